@@ -1,0 +1,48 @@
+"""Generalized linear network eigenmodels. Only the names exported here are public."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from glnem.errors import GlnemWarning, InputError
+    from glnem.fitting import fit
+    from glnem.network.network import Network
+    from glnem.network.reading import read_network
+    from glnem.posterior.fit import Fit, load
+    from glnem.selection import select
+    from glnem.settings import Prior
+
+__all__ = [
+    "Fit",
+    "GlnemWarning",
+    "InputError",
+    "Network",
+    "Prior",
+    "fit",
+    "load",
+    "read_network",
+    "select",
+]
+
+# Imported on first use, so that `glnem --help` answers without loading JAX.
+_HOMES = {
+    "Fit": "posterior.fit",
+    "GlnemWarning": "errors",
+    "InputError": "errors",
+    "Network": "network.network",
+    "Prior": "settings",
+    "fit": "fitting",
+    "load": "posterior.fit",
+    "read_network": "network.reading",
+    "select": "selection",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'glnem' has no attribute {name!r}")
+    return getattr(import_module(f"glnem.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,83 @@
+"""Fit a model to a network: check, sample, align, and warn."""
+
+import sys
+import time
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib import import_module
+from typing import Any
+
+from glnem.errors import GlnemWarning, InputError
+from glnem.inference.draws import Progress
+from glnem.inference.runtime import available_cores
+from glnem.model.checks import check_model
+from glnem.model.model import Model
+from glnem.network.network import Network
+from glnem.posterior.assembly import assemble
+from glnem.posterior.fit import Fit
+from glnem.posterior.samples import Samples
+from glnem.settings import Settings, validated
+
+
+def fit(
+    network: Network,
+    family: str,
+    *,
+    cores: int | None = None,
+    progress: bool | None = None,
+    **settings: Any,
+) -> Fit:
+    """Sample the posterior of a generalized linear network eigenmodel.
+
+    `settings` are `link`; `max_dim` to select the dimension or `dim` to fix it; `prior`;
+    `warmup`, `draws`, `chains`, `seed` and `position_draws`; `sampler` and `swap_slots`.
+    The result does not depend on `cores`, which defaults to all that are available. `progress`
+    defaults to a bar on terminals. A `GlnemWarning` states any reason to doubt the result.
+    """
+    if not isinstance(network, Network):
+        raise InputError(
+            f"fit takes a Network, not a {type(network).__name__}. Build one with "
+            "glnem.read_network or glnem.Network."
+        )
+    chosen = validated(Settings, {"family": family, **settings})
+    for message in check_model(network, Model.from_settings(chosen, network.n_nodes).family):
+        warnings.warn(message, GlnemWarning, stacklevel=2)
+    shown = sys.stderr.isatty() if progress is None else progress
+    result = sample(network, chosen, cores, shown)
+    for message in result.summary().warnings:
+        warnings.warn(message, GlnemWarning, stacklevel=2)
+    return result
+
+
+def sample(network: Network, settings: Settings, cores: int | None, progress: bool = False) -> Fit:
+    """Fit without checking the model or warning about the result."""
+    if cores is not None and cores < 1:
+        raise InputError(f"cores must be 1 or more, not {cores}.")
+    began, model = time.perf_counter(), Model.from_settings(settings, network.n_nodes)
+    cores = min(cores or available_cores(), settings.chains)
+    # Imported on demand, because NumPyro takes a second and only one sampler needs it.
+    sampler = import_module(f"glnem.inference.{settings.sampler}.sampler")
+    with _progress_bar(settings.chains * (settings.warmup + settings.draws), progress) as advance:
+        draws = sampler.sample(network, model, settings, cores, advance)
+    tree = assemble(network, model, settings, draws)
+    tree.attrs["wall_seconds"] = time.perf_counter() - began
+    return Fit(Samples(tree, network))
+
+
+@contextmanager
+def _progress_bar(total: int, shown: bool) -> Iterator[Progress]:
+    if not shown:
+        yield lambda done: None
+        return
+    from tqdm.auto import tqdm
+
+    # A log gets a line now and then; a terminal gets a moving bar.
+    interval = 0.1 if sys.stderr.isatty() else 10.0
+    with tqdm(total=total, desc="Sampling", unit=" draws", mininterval=interval) as bar:
+
+        def advance(done: int) -> None:
+            with bar.get_lock():
+                bar.update(min(done, total - bar.n))
+
+        yield advance

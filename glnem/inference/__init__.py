@@ -1,0 +1,1 @@
+"""The samplers. Each turns a network and a model into unaligned `Draws`."""

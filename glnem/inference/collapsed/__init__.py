@@ -1,0 +1,1 @@
+"""The default sampler, on the posterior with the sticks and slot labels integrated out."""

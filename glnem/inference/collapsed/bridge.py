@@ -1,0 +1,89 @@
+"""A bridge over the improbable eigenvalues that separate one dimension from the next.
+
+A dimension is born at an eigenvalue near 0 and must cross a valley of the posterior to become
+strong. The chain therefore targets posterior × exp(Σ_h g(λ_h)), where the spline g >= 0 fills the
+valley. Keeping each state with probability exp(-Σ_h g(λ_h)) leaves exact, unweighted draws.
+"""
+
+from collections.abc import Sequence
+from itertools import groupby
+
+import numpy as np
+
+from glnem.inference.collapsed.state import Bridge
+from glnem.model.arrays import Array, namespace
+from glnem.model.model import Model
+from glnem.model.priors import log_slab
+
+_KNOTS = np.arange(-16.0, 17.0)
+_HIGHEST = 25.0
+
+NO_BRIDGE = Bridge(np.float64(1.0), np.zeros(len(_KNOTS)))
+
+
+def _splines(eigenvalue: Array, spacing: Array) -> Array:
+    """Quadratic B-splines, which keep the force continuous."""
+    xp = namespace(eigenvalue)
+    distance = xp.abs(eigenvalue[:, None] / spacing - _KNOTS[None, :])
+    return xp.where(distance < 0.5, 0.75 - distance**2, 0.5 * xp.maximum(1.5 - distance, 0.0) ** 2)
+
+
+def log_bridge(bridge: Bridge, eigenvalue: Array) -> Array:
+    return (_splines(eigenvalue, bridge.spacing) * bridge.height[None, :]).sum(axis=1)
+
+
+def posterior_weights(eigenvalue: np.ndarray, bridges: Sequence[Bridge]) -> np.ndarray:
+    """Importance weights of states drawn, in equal numbers, under each of `bridges`.
+
+    The states are treated as draws from the mixture of all the bridged posteriors, whose
+    constants are found by iteration (Vardi's estimator). That is far steadier than undoing each
+    state's own bridge.
+    """
+    runs = [list(run) for _, run in groupby(bridges, key=id)]
+    share = np.array([len(run) for run in runs]) / len(bridges)
+    reach = max(bridge.spacing for bridge in bridges) * (_KNOTS[-1] + 1.5)
+    draw, slot = np.nonzero((eigenvalue != 0) & (np.abs(eigenvalue) < reach))
+    heights = [log_bridge(run[0], eigenvalue[draw, slot]) for run in runs]
+    boost = np.exp([np.bincount(draw, height, len(eigenvalue)) for height in heights])
+    weight = np.ones(len(eigenvalue))
+    for _ in range(50):
+        weight = 1 / ((share / (boost @ weight)) @ boost)
+        weight /= weight.sum()
+    return weight
+
+
+def fit_bridge(
+    model: Model,
+    threshold: float,
+    eigenvalue: np.ndarray,
+    dimension: np.ndarray,
+    weight: np.ndarray,
+    budget: float,
+) -> Bridge:
+    """Fill the valley to the highest level at which exp(-budget) of the states are still kept.
+
+    The arrays describe past states; `weight` comes from `posterior_weights`.
+    """
+    spacing = min(2.5 * threshold, _HIGHEST * model.eigenvalue_scale) / _KNOTS[-1]
+    draw, slot = np.nonzero(np.arange(eigenvalue.shape[1]) < dimension[:, None])
+    counts = np.zeros((len(weight), len(_KNOTS)))
+    np.add.at(counts, draw, _splines(eigenvalue[draw, slot], spacing))
+    # Assume at least what the prior alone would put there, so no unvisited knot becomes a trap.
+    k = min(round(weight @ dimension), model.components - 1)
+    log_odds = model.log_dimension_prior[k + 1] - model.log_dimension_prior[k] + np.log(k + 1)
+    log_prior = log_odds + log_slab(_KNOTS * spacing, model.eigenvalue_scale, True)
+    log_floor = log_prior + np.log(spacing)
+
+    # Occupancy is predicted state by state, since a mode with two weak components is raised twice.
+    height = np.zeros(len(_KNOTS))
+    for level in budget * np.geomspace(1 / 100, 1 / 6, 12):
+        ceiling = np.clip(np.log(level) - log_floor, 0.0, _HIGHEST)
+        trial = height
+        for _ in range(12):
+            raised = weight * np.exp(counts @ trial)
+            occupancy = raised @ counts / raised.sum() + 1e-30
+            trial = np.clip(trial + 0.5 * np.log(level / occupancy), 0.0, ceiling)
+        if np.log(weight @ np.exp(counts @ trial)) > budget:
+            break
+        height = trial
+    return Bridge(np.float64(spacing), height)

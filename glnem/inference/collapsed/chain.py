@@ -1,0 +1,82 @@
+"""One chain: its state, its random numbers, and the draws it keeps."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from threading import Event
+
+import jax
+import numpy as np
+
+from glnem.inference.collapsed.kernel import Trace
+from glnem.inference.collapsed.noise import Noise, draw_noise
+from glnem.inference.collapsed.state import State, Tuning
+from glnem.inference.draws import ChainDraws, Progress
+from glnem.inference.dyads import Dyads
+from glnem.model.model import Model
+
+BATCH = 25
+"""Iterations a compiled call."""
+
+# A chain that keeps nothing for this many iterations is caught on the bridge.
+_PATIENCE = 5000
+
+
+class BridgeTrap(Exception):
+    """The bridge is far too high somewhere that warm-up did not visit."""
+
+
+@dataclass
+class Chain:
+    state: State
+    rng: np.random.Generator
+    stop: Event
+    run_batch: Callable[[Tuning, Noise, State], tuple[State, Trace]]
+
+    def advance(self, tuning: Tuning) -> Trace:
+        if self.stop.is_set():
+            raise InterruptedError
+        self.state, trace = self.run_batch(tuning, noise_for(self.state, self.rng), self.state)
+        return Trace(*map(np.asarray, trace))
+
+    def collect(
+        self, tuning: Tuning, dyads: Dyads, model: Model, draws: int, progress: Progress
+    ) -> ChainDraws:
+        """Run until `draws` states have passed the bridge's thinning."""
+        tuning, d = jax.device_put(tuning), model.components
+        # Components first in memory: pages of those never active are never touched.
+        basis = np.zeros((d, draws, dyads.n), np.float32).transpose(1, 0, 2)
+        parts, times, done, iterations, last_kept = [], [], 0, 0, 0
+        while done < draws:
+            trace = self.advance(tuning)
+            keep = np.flatnonzero(self.rng.standard_exponential(BATCH) >= trace.log_bridge)
+            keep = keep[: draws - done]
+            used = trace.dimension[keep].max(initial=0)
+            basis[done : done + len(keep), :used] = trace.basis[keep, :used]
+            parts.append([field[keep] for field in trace[1:]])
+            times.append(iterations + keep + 1)
+            done, iterations = done + len(keep), iterations + BATCH
+            last_kept = iterations if len(keep) else last_kept
+            if iterations - last_kept > _PATIENCE or iterations > 30 * done + 2 * _PATIENCE:
+                raise BridgeTrap
+            progress(len(keep))
+        kept = Trace(basis, *map(np.concatenate, zip(*parts, strict=True)))
+        return ChainDraws(
+            beta=kept.coefficient @ dyads.to_beta.T,
+            eigenvalue=kept.eigenvalue[:, :d],
+            included=np.arange(d) < kept.dimension[:, None],
+            basis=basis,
+            extra=model.family.constrain(kept.free.T).T,
+            log_likelihood=kept.log_likelihood,
+            stats={
+                "acceptance_rate": kept.acceptance.astype(np.float32),
+                "n_steps": kept.steps.astype(np.int16),
+                "step_size": np.exp(kept.log_step).astype(np.float32),
+                "diverging": kept.diverging,
+                "iterations": np.diff(np.concatenate(times), prepend=0).astype(np.int32),
+            },
+        )
+
+
+def noise_for(state: State, rng: np.random.Generator, count: int = BATCH) -> Noise:
+    width, n = state.basis.shape
+    return draw_noise(rng, count, n, width, len(state.coefficient), len(state.free))

@@ -1,0 +1,66 @@
+"""Birth and death of a latent dimension."""
+
+import jax
+import jax.numpy as jnp
+
+from glnem.inference.collapsed.bridge import log_bridge
+from glnem.inference.collapsed.noise import JumpNoise
+from glnem.inference.collapsed.state import State, Tuning
+from glnem.inference.collapsed.target import Target, predictor, total_kernel
+from glnem.model.arrays import Array
+from glnem.model.families import Family
+from glnem.model.priors import log_slab
+
+
+def log_orderings(dimension: Array) -> Array:
+    """The places that a newborn can take among `dimension` exchangeable components."""
+    return jnp.log(dimension)
+
+
+def jump_step(
+    family: Family, target: Target, tuning: Tuning, noise: JumpNoise, state: State
+) -> State:
+    """Propose a birth or a death, with delayed acceptance.
+
+    A newborn has a uniform direction and an eigenvalue from q = N(0, birth_sd²). A death picks
+    component j with probability proportional to f_j = q(λ_j) / prior(λ_j). So a birth to k
+    components has the ratio LR × p(k) / p(k - 1) × k / Σ f_j. The factor after LR is tested
+    first, which refuses most proposals without touching the data.
+    """
+    slots = jnp.arange(len(state.eigenvalue))
+    larger = state.dimension + noise.is_birth
+    newborn = noise.is_birth & (slots == state.dimension)
+    eigenvalue = jnp.where(newborn, tuning.birth_sd * noise.eigenvalue, state.eigenvalue)
+    log_frailty = (
+        jax.scipy.stats.norm.logpdf(eigenvalue, scale=tuning.birth_sd)
+        - log_slab(eigenvalue, target.eigenvalue_scale, target.is_laplace)
+        - log_bridge(tuning.bridge, eigenvalue)
+    )
+    log_frailty = jnp.where(slots < larger, log_frailty, -jnp.inf)
+    log_birth_ratio = (
+        target.log_dimension_prior[larger]
+        - target.log_dimension_prior[larger - 1]
+        + log_orderings(larger)
+        - jax.nn.logsumexp(log_frailty)
+    )
+    log_ratio = jnp.where(noise.is_birth, log_birth_ratio, -log_birth_ratio)
+
+    def test_likelihood(state: State) -> State:
+        direction = noise.direction - noise.direction.mean()
+        direction -= (state.basis @ direction) @ state.basis
+        basis = jnp.where(newborn[:, None], direction / jnp.linalg.norm(direction), state.basis)
+        victim = jnp.argmax(log_frailty + noise.victim)
+        source = jnp.where(~noise.is_birth & (slots == victim), larger - 1, slots)
+        dimension = jnp.where(noise.is_birth, larger, larger - 1)
+        survives = slots < dimension
+        basis, values = basis[source] * survives[:, None], eigenvalue[source] * survives
+        eta = predictor(target, basis, values, state.coefficient)
+        kernel = total_kernel(family, target, eta, state.free)
+        proposed = state._replace(
+            basis=basis, eigenvalue=values, dimension=dimension, eta=eta, kernel=kernel
+        )
+        accepted = noise.log_uniform[1] < kernel - state.kernel
+        return jax.tree.map(lambda new, old: jnp.where(accepted, new, old), proposed, state)
+
+    passes = (larger > 0) & (noise.log_uniform[0] < log_ratio)
+    return jax.lax.cond(passes, test_likelihood, lambda state: state, state)

@@ -1,0 +1,67 @@
+"""One iteration, and a compiled batch of them."""
+
+from functools import partial
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+
+from glnem.inference.collapsed.bridge import log_bridge
+from glnem.inference.collapsed.hmc import hmc_step
+from glnem.inference.collapsed.jumps import jump_step
+from glnem.inference.collapsed.noise import Noise
+from glnem.inference.collapsed.nuisance_step import nuisance_step
+from glnem.inference.collapsed.state import State, Tuning
+from glnem.inference.collapsed.target import Target
+from glnem.inference.runtime import COMPILER_OPTIONS
+from glnem.model.arrays import Array
+from glnem.model.families import Family
+
+
+class Trace(NamedTuple):
+    """What is recorded of each iteration."""
+
+    basis: Array
+    eigenvalue: Array
+    dimension: Array
+    coefficient: Array
+    free: Array
+    log_likelihood: Array
+    log_bridge: Array
+    log_step: Array
+    acceptance: Array
+    steps: Array
+    diverging: Array
+
+
+def iterate(
+    family: Family, target: Target, tuning: Tuning, noise: Noise, state: State
+) -> tuple[State, Trace]:
+    state, info = hmc_step(family, target, tuning, noise.hmc, state)
+    state = nuisance_step(family, target, tuning.nuisance, noise.nuisance, state)
+    state, _ = jax.lax.scan(
+        lambda state, noise: (jump_step(family, target, tuning, noise, state), None),
+        state,
+        noise.jumps,
+    )
+    active = jnp.arange(len(state.eigenvalue)) < state.dimension
+    return state, Trace(
+        state.basis.astype(jnp.float32),
+        state.eigenvalue,
+        state.dimension,
+        state.coefficient,
+        state.free,
+        state.kernel + state.normalizer,
+        (active * log_bridge(tuning.bridge, state.eigenvalue)).sum(),
+        state.log_step,
+        *info,
+    )
+
+
+@partial(jax.jit, static_argnums=0, compiler_options=COMPILER_OPTIONS)
+def iterate_batch(
+    family: Family, target: Target, tuning: Tuning, noise: Noise, state: State
+) -> tuple[State, Trace]:
+    return jax.lax.scan(
+        lambda state, noise: iterate(family, target, tuning, noise, state), state, noise
+    )

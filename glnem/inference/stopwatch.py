@@ -1,0 +1,15 @@
+"""CPU time by phase."""
+
+import time
+
+
+class Stopwatch:
+    def __init__(self) -> None:
+        self.seconds = dict.fromkeys(("setup", "compile", "warmup", "sampling"), 0.0)
+        self._last = time.process_time()
+
+    def charge(self, phase: str) -> None:
+        """Add the CPU time of all threads since the last call to `phase`."""
+        now = time.process_time()
+        self.seconds[phase] += now - self._last
+        self._last = now

@@ -1,0 +1,1 @@
+"""The probability model: families, links, the latent term and the priors."""

@@ -1,0 +1,61 @@
+"""One formula for two array libraries.
+
+Samplers trace the model with JAX. Set-up and post-processing call it with NumPy, which spares
+them JAX's import and a compilation for every small operation.
+"""
+
+from collections.abc import Callable
+from functools import cache
+from typing import Any, TypeAlias
+
+import numpy as np
+import scipy.special
+
+Array: TypeAlias = Any
+
+
+def is_numpy(*arrays: Array) -> bool:
+    return all(isinstance(array, np.ndarray | np.generic | float | int) for array in arrays)
+
+
+def namespace(*arrays: Array) -> Any:
+    if is_numpy(*arrays):
+        return np
+    import jax.numpy
+
+    return jax.numpy
+
+
+def special(*arrays: Array) -> Any:
+    if is_numpy(*arrays):
+        return scipy.special
+    import jax.scipy.special
+
+    return jax.scipy.special
+
+
+def softplus(x: Array) -> Array:
+    """log(1 + exp(x)) without overflow."""
+    if is_numpy(x):
+        return np.maximum(x, 0) + np.log1p(np.exp(-np.abs(x)))
+    return _traced_softplus()(x)
+
+
+@cache
+def _traced_softplus() -> Callable[[Array], Array]:
+    import jax
+    import jax.numpy as jnp
+
+    @jax.custom_jvp
+    def traced(x: Array) -> Array:
+        # XLA calls libm once an element for a double's log1p. This series for the same
+        # function, 2 atanh(s) with s <= 1/3, is as exact and vectorises.
+        small = jnp.exp(-jnp.abs(x))
+        s = small / (2 + small)
+        series = 0.0
+        for odd in range(31 if x.dtype == jnp.float64 else 13, 0, -2):
+            series = series * (s * s) + 2 / odd
+        return jnp.maximum(x, 0) + s * series
+
+    traced.defjvps(lambda tangent, _, x: tangent * jax.nn.sigmoid(x))
+    return traced

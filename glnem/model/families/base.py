@@ -1,0 +1,102 @@
+"""What every family provides."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from glnem.errors import InputError, listing
+from glnem.model.arrays import Array, namespace
+from glnem.model.links import LINKS, Link
+from glnem.model.nuisance import Nuisance
+
+
+@dataclass(frozen=True)
+class Family(ABC):
+    """A likelihood with a link.
+
+    The log density is `trials * kernel(y / trials, eta) + normalizer(y)`. Only the kernel
+    involves the linear predictor `eta`, so samplers evaluate the normalizer rarely. `trials` is
+    1 except in the binomial family. `extra[i]` is the value of `nuisance[i]`.
+    """
+
+    link_name: str
+
+    name: ClassVar[str]
+    links: ClassVar[tuple[str, ...]]
+    """The links it accepts; the first is the default."""
+    support: ClassVar[str]
+    nuisance: ClassVar[tuple[Nuisance, ...]] = ()
+    has_trials: ClassVar[bool] = False
+    has_zeros: ClassVar[bool] = True
+    """Whether a weight of exactly zero, meaning no tie, has positive probability."""
+
+    def __post_init__(self) -> None:
+        if self.link_name not in self.links:
+            raise InputError(
+                f"The {self.name} family has no link {self.link_name!r}. "
+                f"Choose from {listing(self.links)}."
+            )
+
+    @property
+    def link(self) -> Link:
+        return LINKS[self.link_name]
+
+    @abstractmethod
+    def supports(self, y: np.ndarray, trials: Array = 1.0) -> np.ndarray: ...
+
+    @abstractmethod
+    def kernel(self, y: Array, eta: Array, extra: Array) -> Array: ...
+
+    @abstractmethod
+    def normalizer(self, y: Array, extra: Array, trials: Array = 1.0) -> Array: ...
+
+    @abstractmethod
+    def score(self, y: Array, eta: Array, extra: Array) -> Array:
+        """The kernel's derivative in eta."""
+
+    @abstractmethod
+    def information(self, eta: np.ndarray, extra: Array) -> np.ndarray:
+        """The score's variance."""
+
+    @abstractmethod
+    def deviance(self, y: np.ndarray, eta: np.ndarray, extra: Array) -> np.ndarray:
+        """The unit deviance of one trial."""
+
+    @abstractmethod
+    def draw(
+        self, rng: np.random.Generator, eta: np.ndarray, extra: Array, trials: Array = 1.0
+    ) -> np.ndarray: ...
+
+    def smooth(self, y: np.ndarray) -> np.ndarray:
+        """A first guess of the means, inside the link's domain."""
+        return y
+
+    def initial_extra(self, y: np.ndarray) -> np.ndarray:
+        """A first guess of the nuisance parameters, from which they are optimised."""
+        return np.array([parameter.constrain(0.0) for parameter in self.nuisance])
+
+    def log_density(self, y: Array, eta: Array, extra: Array, trials: Array = 1.0) -> Array:
+        return trials * self.kernel(y / trials, eta, extra) + self.normalizer(y, extra, trials)
+
+    def tie_probability(self, eta: np.ndarray, extra: Array, trials: Array = 1.0) -> np.ndarray:
+        """P(weight != 0). The normalizer of a zero is 0 in every family that has zeros."""
+        if not self.has_zeros:
+            return np.ones_like(eta)
+        return -np.expm1(trials * self.kernel(0.0, eta, extra))
+
+    def constrain(self, free: Array) -> Array:
+        """The nuisance parameters from their unconstrained values, along the first axis."""
+        values = [parameter.constrain(free[i]) for i, parameter in enumerate(self.nuisance)]
+        return namespace(free).stack(values) if values else free
+
+    def unconstrain(self, extra: Array) -> np.ndarray:
+        return np.array([p.unconstrain(extra[i]) for i, p in enumerate(self.nuisance)])
+
+    def free_log_prior(self, free: Array, dispersion_scale: Array) -> Array:
+        return sum(p.free_log_prior(free[i], dispersion_scale) for i, p in enumerate(self.nuisance))
+
+
+def is_count(y: np.ndarray) -> np.ndarray:
+    return (y >= 0) & (y == np.round(y))

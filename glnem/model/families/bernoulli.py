@@ -1,0 +1,20 @@
+"""Ties that are present or absent."""
+
+import numpy as np
+
+from glnem.model.arrays import Array
+from glnem.model.families.binomial import Binomial
+
+
+class Bernoulli(Binomial):
+    name = "bernoulli"
+    support = "0 and 1"
+    has_trials = False
+
+    def normalizer(self, y: Array, extra: Array, trials: Array = 1.0) -> Array:
+        return 0.0 * y
+
+    def draw(
+        self, rng: np.random.Generator, eta: np.ndarray, extra: Array, trials: Array = 1.0
+    ) -> np.ndarray:
+        return (rng.random(eta.shape) < self.link.mean(eta)).astype(float)

@@ -1,0 +1,41 @@
+"""Real weights. The dispersion is the variance."""
+
+import numpy as np
+
+from glnem.model.arrays import Array, namespace
+from glnem.model.families.base import Family
+from glnem.model.nuisance import Dispersion
+
+
+class Gaussian(Family):
+    name = "gaussian"
+    links = ("identity",)
+    support = "real numbers"
+    nuisance = (Dispersion(),)
+    has_zeros = False
+
+    def supports(self, y: np.ndarray, trials: Array = 1.0) -> np.ndarray:
+        return np.isfinite(y)
+
+    def kernel(self, y: Array, eta: Array, extra: Array) -> Array:
+        return (y - eta) ** 2 * (-0.5 / extra[0])
+
+    def normalizer(self, y: Array, extra: Array, trials: Array = 1.0) -> Array:
+        return 0.0 * y - 0.5 * namespace(extra[0]).log(2 * np.pi * extra[0])
+
+    def score(self, y: Array, eta: Array, extra: Array) -> Array:
+        return (y - eta) * (1 / extra[0])
+
+    def information(self, eta: np.ndarray, extra: Array) -> np.ndarray:
+        return np.ones_like(eta) / extra[0]
+
+    def deviance(self, y: np.ndarray, eta: np.ndarray, extra: Array) -> np.ndarray:
+        return (y - eta) ** 2
+
+    def draw(
+        self, rng: np.random.Generator, eta: np.ndarray, extra: Array, trials: Array = 1.0
+    ) -> np.ndarray:
+        return rng.normal(eta, np.sqrt(extra[0]))
+
+    def initial_extra(self, y: np.ndarray) -> np.ndarray:
+        return np.array([np.var(y) or 1.0])

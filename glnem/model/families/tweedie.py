@@ -1,0 +1,151 @@
+"""Non-negative weights with exact zeros: a Poisson sum of gamma variables.
+
+The variance is dispersion * mean**power. The normalizer is the series of Dunn and Smyth (2005),
+W = sum over j >= 1 of exp(j z) / (j! Γ(j shape)).
+"""
+
+from collections.abc import Callable
+from functools import cache, partial
+
+import numpy as np
+
+from glnem.model.arrays import Array, is_numpy, namespace, special
+from glnem.model.families.base import Family
+from glnem.model.families.poisson import draw_counts
+from glnem.model.nuisance import Dispersion, Power
+
+# When every series of a batch ends this early, all share one table of gamma functions.
+_SHARED_LENGTHS = (16, 32, 96)
+_WINDOW = np.arange(-23.0, 33.0)
+
+
+class Tweedie(Family):
+    name = "tweedie"
+    links = ("log",)
+    support = "numbers from 0 up"
+    nuisance = (Dispersion(), Power())
+
+    def supports(self, y: np.ndarray, trials: Array = 1.0) -> np.ndarray:
+        return y >= 0
+
+    def kernel(self, y: Array, eta: Array, extra: Array) -> Array:
+        dispersion, power = extra[0], extra[1]
+        falling, rising = _powers(eta, power)
+        return y * falling * (1 / (dispersion * (1 - power))) - rising * (
+            1 / (dispersion * (2 - power))
+        )
+
+    def normalizer(self, y: Array, extra: Array, trials: Array = 1.0) -> Array:
+        dispersion, power = extra[0], extra[1]
+        xp = namespace(y, dispersion)
+        shape = (2 - power) / (power - 1)
+        log_y = xp.log(xp.where(y > 0, y, 1.0))
+        z = shape * (log_y - xp.log(power - 1)) - (1 + shape) * xp.log(dispersion)
+        z = xp.where(y > 0, z - xp.log(2 - power), -50.0)
+        series = _series(z, shape)[0] if is_numpy(z) else _differentiable_series()(z, shape)
+        return xp.where(y > 0, series - log_y, 0.0)
+
+    def score(self, y: Array, eta: Array, extra: Array) -> Array:
+        falling, rising = _powers(eta, extra[1])
+        return (y * falling - rising) * (1 / extra[0])
+
+    def information(self, eta: np.ndarray, extra: Array) -> np.ndarray:
+        return np.exp((2 - extra[1]) * eta) / extra[0]
+
+    def deviance(self, y: np.ndarray, eta: np.ndarray, extra: Array) -> np.ndarray:
+        power = extra[1]
+        saturated = y ** (2 - power) / ((1 - power) * (2 - power))
+        return 2 * (saturated - extra[0] * self.kernel(y, eta, extra))
+
+    def draw(
+        self, rng: np.random.Generator, eta: np.ndarray, extra: Array, trials: Array = 1.0
+    ) -> np.ndarray:
+        dispersion, power = extra[0], extra[1]
+        events = draw_counts(rng, np.exp((2 - power) * eta) / (dispersion * (2 - power)))
+        scale = dispersion * (power - 1) * np.exp((power - 1) * eta)
+        total = rng.gamma(events * (2 - power) / (power - 1), scale)
+        return np.where(events > 0, np.maximum(total, np.finfo(float).tiny), 0.0)
+
+    def smooth(self, y: np.ndarray) -> np.ndarray:
+        return y + (np.quantile(y[y > 0], 0.25) if y.any() else 1.0)
+
+    def initial_extra(self, y: np.ndarray) -> np.ndarray:
+        # At power 1.5, the dispersion that gives the observed share of zeros.
+        zeros = np.clip(np.mean(y == 0), 0.01, 0.99)
+        return np.array([2 * np.sqrt(np.mean(y) or 1.0) / -np.log(zeros), 1.5])
+
+
+def _powers(eta: Array, power: Array) -> tuple[Array, Array]:
+    """mean**(1 - power) and mean**(2 - power)."""
+    exp = namespace(eta, power).exp
+    return exp((1 - power) * eta), exp((2 - power) * eta)
+
+
+def _peak(z: Array, shape: Array) -> tuple[Array, Array]:
+    """The index of the largest term, and the spread of the terms around it."""
+    xp = namespace(z)
+    peak = xp.exp((z - shape * xp.log(shape)) / (1 + shape))
+    return peak, xp.sqrt(peak / (1 + shape))
+
+
+def _sum_terms(z: Array, shape: Array, j: Array, slopes: bool) -> tuple[Array, ...]:
+    """log W over the indices j, and with `slopes` its derivatives in z and in the shape."""
+    xp, functions = namespace(z), special(z)
+    valid, j = j >= 1, xp.maximum(j, 1.0)
+    gammas = functions.gammaln(j + 1) + functions.gammaln(j * shape)
+    log_terms = j * z - xp.where(valid, gammas, xp.inf)
+    largest = log_terms.max(axis=0)
+    terms = xp.exp(log_terms - largest)
+    total = terms.sum(axis=0)
+    if not slopes:
+        return (largest + xp.log(total),)
+    by_shape = -(terms * (j * functions.digamma(j * shape))).sum(axis=0)
+    return largest + xp.log(total), (terms * j).sum(axis=0) / total, by_shape / total
+
+
+def _from_one(z: Array, shape: Array, length: int, slopes: bool) -> tuple[Array, ...]:
+    j = namespace(z).arange(1, length + 1, dtype=z.dtype)
+    return _sum_terms(z, shape, j.reshape((-1,) + (1,) * z.ndim), slopes)
+
+
+def _around_peak(z: Array, shape: Array, slopes: bool) -> tuple[Array, ...]:
+    """Sum every `stride`-th term around the largest.
+
+    The terms form a smooth bell, so by Poisson summation a stride of 0.6 of its spread errs by
+    under 1e-9, and a fixed number of terms serves any peak.
+    """
+    xp = namespace(z)
+    peak, spread = _peak(z, shape)
+    stride = xp.maximum(xp.floor(0.6 * spread), 1.0)
+    window = xp.asarray(_WINDOW, dtype=z.dtype).reshape((-1,) + (1,) * z.ndim)
+    value, *derivatives = _sum_terms(z, shape, xp.round(peak) + stride * window, slopes)
+    return value + xp.log(stride), *derivatives
+
+
+def _series(z: Array, shape: Array, slopes: bool = False) -> tuple[Array, ...]:
+    xp = namespace(z)
+    peak, spread = _peak(xp.max(z, initial=-50.0), shape)
+    method = xp.sum(peak + 7 * spread + 6 > xp.asarray(_SHARED_LENGTHS))
+    methods: list[Callable[..., tuple[Array, ...]]]
+    methods = [partial(_from_one, length=length, slopes=slopes) for length in _SHARED_LENGTHS]
+    methods.append(partial(_around_peak, slopes=slopes))
+    if is_numpy(z):
+        return methods[method](z, shape)
+    import jax
+
+    return jax.lax.switch(method, methods, z, shape)
+
+
+@cache
+def _differentiable_series() -> Callable[[Array, Array], Array]:
+    """Reverse mode through the switch would store every branch's terms."""
+    import jax
+
+    series = jax.custom_jvp(lambda z, shape: _series(z, shape)[0])
+
+    @series.defjvp
+    def _(primals: tuple[Array, Array], tangents: tuple[Array, Array]) -> tuple[Array, Array]:
+        value, by_z, by_shape = _series(*primals, slopes=True)
+        return value, by_z * tangents[0] + by_shape * tangents[1]
+
+    return series

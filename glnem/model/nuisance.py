@@ -1,0 +1,54 @@
+"""Parameters of a family besides its mean, each with its prior on an unconstrained scale."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+import scipy.special
+
+from glnem.model.arrays import Array, namespace, softplus, special
+
+
+class Nuisance(ABC):
+    name: str
+
+    @abstractmethod
+    def constrain(self, free: Array) -> Array: ...
+
+    @abstractmethod
+    def unconstrain(self, value: Array) -> Array: ...
+
+    @abstractmethod
+    def free_log_prior(self, free: Array, dispersion_scale: Array) -> Array:
+        """Log density of the unconstrained value, so with the Jacobian."""
+
+
+class Dispersion(Nuisance):
+    """Half-Cauchy."""
+
+    name = "dispersion"
+
+    def constrain(self, free: Array) -> Array:
+        return namespace(free).exp(free)
+
+    def unconstrain(self, value: Array) -> Array:
+        return np.log(value)
+
+    def free_log_prior(self, free: Array, dispersion_scale: Array) -> Array:
+        centred = free - namespace(dispersion_scale).log(dispersion_scale)
+        return centred - softplus(2 * centred) + float(np.log(2 / np.pi))
+
+
+class Power(Nuisance):
+    """Uniform. It stops short of 1 and 2, near which the Tweedie density degenerates."""
+
+    name = "power"
+    low, high = 1.01, 1.99
+
+    def constrain(self, free: Array) -> Array:
+        return self.low + (self.high - self.low) * special(free).expit(free)
+
+    def unconstrain(self, value: Array) -> Array:
+        return scipy.special.logit((value - self.low) / (self.high - self.low))
+
+    def free_log_prior(self, free: Array, dispersion_scale: Array) -> Array:
+        return free - 2 * softplus(free)

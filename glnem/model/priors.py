@@ -1,0 +1,32 @@
+"""The prior of the dimension and of the eigenvalues."""
+
+import numpy as np
+from scipy.special import betaln, gammaln, logsumexp
+
+from glnem.model.arrays import Array, namespace
+
+
+def ssibp_log_probabilities(d: int, a: float, kappa: float) -> np.ndarray:
+    """log p(k) for k = 0..d under the SS-IBP.
+
+    Stick h lets slot h, and each later slot still in play, survive with probability ν_h. So the
+    count is a chain of beta-binomial thinnings: sums of positive terms, which never cancel.
+    """
+    log_p = np.zeros(1)
+    for slot in range(d, 0, -1):
+        b = kappa + 1 if slot == 1 else 1.0
+        size = np.arange(1, len(log_p) + 1)[:, None]
+        count = np.arange(len(log_p) + 1)[None, :]
+        lost = np.maximum(size - count, 0)
+        thinning = gammaln(size + 1) - gammaln(count + 1) - gammaln(lost + 1)
+        thinning = thinning + betaln(count + a, lost + b) - betaln(a, b)
+        log_p = logsumexp(np.where(count <= size, log_p[:, None] + thinning, -np.inf), axis=0)
+    return log_p
+
+
+def log_slab(eigenvalue: Array, scale: Array, is_laplace: Array) -> Array:
+    """Laplace under the SS-IBP, normal at a fixed dimension."""
+    xp = namespace(eigenvalue, scale)
+    size = xp.abs(eigenvalue) / scale
+    shape = xp.where(is_laplace, size + np.log(2), 0.5 * size**2 + 0.5 * np.log(2 * np.pi))
+    return -shape - xp.log(scale)

@@ -1,0 +1,40 @@
+"""Undo the signed permutations that the likelihood cannot see."""
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+
+def match(reference: np.ndarray, basis: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For each row of `basis`, its row of `reference` and its sign in the closest match."""
+    overlap = basis @ reference.T
+    rows, places = linear_sum_assignment(np.abs(overlap), maximize=True)
+    return places, np.where(overlap[rows, places] < 0, -1.0, 1.0)
+
+
+def align(
+    reference: np.ndarray, basis: np.ndarray, present: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """For each draw and each row of `reference`: the draw's row that goes there, and its sign.
+
+    `reference` has zeros for the rows it lacks. Rows not `present` get the sign 0.
+    """
+    draws, d = present.shape
+    source, sign = np.empty((draws, d), int), np.zeros((draws, d), np.float32)
+    # A faint preference for the first empty row stops extra components from scattering.
+    preference = 1e-9 * np.arange(d)
+    for first in range(0, draws, 1000):
+        block = slice(first, first + 1000)
+        used = np.flatnonzero(present[block].any(axis=0))
+        overlap = np.zeros((len(present[block]), d, d))
+        overlap[:, :, used] = reference @ basis[block][:, used].transpose(0, 2, 1)
+        gain = (np.abs(overlap) - preference[:, None]) * present[block, None, :]
+        source[block] = [linear_sum_assignment(matrix, maximize=True)[1] for matrix in gain]
+        matched = np.take_along_axis(overlap, source[block, :, None], axis=2)[..., 0]
+        sign[block] = np.where(matched < 0, -1, 1)
+    return source, sign * np.take_along_axis(present, source, axis=1)
+
+
+def frechet_mean(mean_basis: np.ndarray) -> np.ndarray:
+    """The orthonormal rows nearest to the posterior mean's: its polar factor."""
+    left, _, right = np.linalg.svd(mean_basis, full_matrices=False)
+    return left @ right

@@ -1,0 +1,96 @@
+"""The result of a fit."""
+
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from glnem.errors import InputError
+from glnem.files import PathLike
+from glnem.network.network import Network
+from glnem.posterior import criteria, prediction
+from glnem.posterior.estimates import position_table
+from glnem.posterior.samples import Samples
+from glnem.posterior.storage import read_tree, write_tree
+from glnem.posterior.summary import Summary, summarise
+
+
+class Fit:
+    """Aligned posterior draws, with the network and the settings that gave them.
+
+    Get one from `glnem.fit` or `glnem.load`.
+    """
+
+    def __init__(self, samples: Samples) -> None:
+        self._samples = samples
+        self._summary: Summary | None = None
+
+    @property
+    def tree(self) -> xr.DataTree:
+        """Everything the file holds, in ArviZ's layout."""
+        return self._samples.tree
+
+    @property
+    def posterior(self) -> xr.Dataset:
+        return self._samples.posterior.to_dataset()
+
+    @property
+    def network(self) -> Network:
+        return self._samples.network
+
+    def save(self, path: PathLike) -> None:
+        """Write one NetCDF file. An existing file is replaced only by a complete one."""
+        write_tree(self.tree, path)
+
+    def summary(self) -> Summary:
+        """Estimates, diagnostics, and any reasons not to trust them."""
+        self._summary = self._summary or summarise(self._samples)
+        return self._summary
+
+    def positions(self, components: int | None = None) -> pd.DataFrame:
+        """The Fréchet mean of the positions; by default, of as many as the modal dimension."""
+        available = int((self._samples.pooled("included", True).any(axis=0)).sum())
+        if components is not None and not 0 <= components <= available:
+            raise InputError(f"The draws hold {available} component(s). Ask for that many at most.")
+        return position_table(self._samples, components)
+
+    def predict(
+        self, dyads: Iterable[tuple[Any, Any]] | None = None, *, level: float = 0.95, seed: int = 0
+    ) -> pd.DataFrame:
+        """For each pair of node names, or for every dyad: the expected weight (`mean`, `lower`,
+        `upper`), an interval for the weight itself, and the probability that it is not zero."""
+        pairs = (
+            self.network.dyads if dyads is None else prediction.pairs_named(self._samples, dyads)
+        )
+        return prediction.predict(self._samples, pairs, level, seed)
+
+    def simulate(self, count: int = 1, *, seed: int = 0) -> Iterator[Network]:
+        """Networks from the posterior predictive, on the same nodes and covariates."""
+        weights = prediction.simulate_weights(self._samples, count, seed)
+        return map(self.network.with_weights, weights)
+
+    def statistics(self) -> dict[str, float]:
+        """AIC, BIC, DIC, WAIC, deviance explained, AUC for zeros, and R² for non-zeros."""
+        if not len(self.network.observed_dyads[0]):
+            raise InputError("No dyad is observed, so there is no fit to measure.")
+        return criteria.information_criteria(self._samples) | criteria.goodness_of_fit(
+            self._samples
+        )
+
+    def __repr__(self) -> str:
+        return repr(self.summary())
+
+
+def samples_of(fit: Fit) -> Samples:
+    """The arrays behind a fit, for the rest of the package. They are not public."""
+    return fit._samples
+
+
+def load(path: PathLike) -> Fit:
+    """Read a fit file."""
+    tree = read_tree(path)
+    try:
+        return Fit(Samples(tree))
+    except (KeyError, IndexError, ValueError) as error:
+        raise InputError(f"{path} is incomplete or was edited. Repeat the fit. ({error})") from None

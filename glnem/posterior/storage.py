@@ -1,0 +1,108 @@
+"""The fit file: one NetCDF file that holds the draws, the network and the settings."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from glnem.errors import InputError
+from glnem.files import PathLike, atomic
+from glnem.network.network import Network
+
+FORMAT_VERSION = 1
+
+_REQUIRED = {
+    "posterior": {"beta", "dimension", "eigenvalue", "included", "position", "node", "term"},
+    "sample_stats": {"lp", "total_log_likelihood", "diverging"},
+    "observed_data": {"weight", "source", "target"},
+}
+
+
+def network_groups(network: Network) -> dict[str, xr.Dataset]:
+    pairs = network.dyads
+    observed = xr.Dataset(
+        {"weight": ("dyad", network.weights[pairs])},
+        {"source": ("dyad", pairs[0]), "target": ("dyad", pairs[1])},
+        {"self_loops": int(network.self_loops)},
+    )
+    constant = xr.Dataset()
+    if network.covariates:
+        values = np.array([matrix[pairs] for matrix in network.covariates.values()])
+        constant["covariate"] = (("covariate_name", "dyad"), values)
+        constant["covariate_name"] = np.array(list(network.covariates), dtype=object)
+    for name, matrix in (("offset", network.offset), ("trials", network.trials)):
+        if matrix is not None:
+            constant[name] = ("dyad", matrix[pairs])
+    return {"observed_data": observed, "constant_data": constant}
+
+
+def network_from(tree: xr.DataTree) -> Network:
+    observed, constant = tree["observed_data"], tree.children.get("constant_data", {})
+    nodes = tree["posterior"]["node"].values
+    rows, columns = observed["source"].values, observed["target"].values
+
+    def square(values: Any) -> np.ndarray:
+        matrix = np.full((len(nodes), len(nodes)), np.nan)
+        matrix[rows, columns] = matrix[columns, rows] = values
+        return matrix
+
+    terms = tree["posterior"]["term"].values[1:]
+    return Network(
+        square(observed["weight"]),
+        nodes=nodes,
+        covariates={term: square(constant["covariate"][k]) for k, term in enumerate(terms)},
+        offset=square(constant["offset"]) if "offset" in constant else None,
+        trials=square(constant["trials"]) if "trials" in constant else None,
+        self_loops=bool(observed.attrs["self_loops"]),
+        max_nodes=len(nodes),
+    )
+
+
+def write_tree(tree: xr.DataTree, path: PathLike) -> None:
+    # The checksum turns a damaged byte into an error instead of a wrong number.
+    packed = {"zlib": True, "complevel": 1, "shuffle": True, "fletcher32": True}
+    encoding = {
+        group.path: {
+            name: packed
+            for name, variable in group.variables.items()
+            if variable.dtype.kind in "biuf" and variable.size
+        }
+        for group in tree.subtree
+    }
+    with atomic(path) as partial:
+        try:
+            tree.to_netcdf(partial, engine="netcdf4", encoding=encoding)
+        except RuntimeError as error:
+            raise InputError(f"Could not write {path} ({error}). Is the disk full?") from None
+
+
+def read_tree(path: PathLike) -> xr.DataTree:
+    path = Path(path)
+    if not path.is_file():
+        raise InputError(f"There is no file {path}. Give the --out path of a finished fit.")
+    try:
+        with xr.open_datatree(path.resolve(), engine="netcdf4") as tree:
+            _check_format(tree, path)
+            return tree.load()
+    except InputError:
+        raise
+    except (OSError, RuntimeError, ValueError, KeyError, AttributeError, IndexError):
+        raise InputError(
+            f"{path} is damaged, or is not a NetCDF file. Give a file that `glnem fit` wrote; "
+            "if this is one, copy it again or repeat the fit."
+        ) from None
+
+
+def _check_format(tree: xr.DataTree, path: Path) -> None:
+    found = tree.attrs.get("glnem_format_version")
+    if not isinstance(found, int | np.integer):
+        raise InputError(f"{path} is not a glnem fit. Give a file that `glnem fit` wrote.")
+    if found > FORMAT_VERSION:
+        raise InputError(
+            f"{path} has format version {found}, and this glnem reads up to version "
+            f"{FORMAT_VERSION}. Upgrade glnem."
+        )
+    for group, names in _REQUIRED.items():
+        if group not in tree.children or not names <= set(tree[group].variables):
+            raise InputError(f"{path} lacks part of its {group} group. Repeat the fit.")

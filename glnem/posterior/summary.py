@@ -1,0 +1,88 @@
+"""The summary of a fit, as tables, as text and as JSON."""
+
+import json
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from glnem.posterior import estimates
+from glnem.posterior.samples import Samples
+from glnem.posterior.trust import convergence_warnings, prior_warnings
+
+
+@dataclass(frozen=True, repr=False)
+class Summary:
+    """Intervals (`lower`, `upper`) are central 95% credible intervals."""
+
+    network: str
+    model: str
+    sampling: str
+    coefficients: pd.DataFrame
+    nuisance: pd.DataFrame
+    dimension: pd.DataFrame
+    dimension_ess: float
+    components: pd.DataFrame
+    warnings: list[str]
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain JSON types. Numbers that are not finite become None."""
+
+        def plain(value: Any) -> Any:
+            if isinstance(value, pd.DataFrame):
+                rows = value.reset_index().to_dict("records")
+                return [{key: plain(cell) for key, cell in row.items()} for row in rows]
+            return None if isinstance(value, float) and not np.isfinite(value) else value
+
+        return {name: plain(value) for name, value in vars(self).items()}
+
+    def __repr__(self) -> str:
+        visited = self.dimension[self.dimension["probability"] > 0]
+        sections = {
+            "Coefficients (lower to upper is the central 95% interval)": self.coefficients,
+            "Other parameters": self.nuisance,
+            f"Latent dimension (effective draws: {self.dimension_ess:.0f})": visited,
+            "Eigenvalues, given inclusion": self.components[self.components["inclusion"] >= 0.01],
+        }
+        parts = [f"Network:  {self.network}\nModel:    {self.model}\nSampling: {self.sampling}"]
+        parts += [
+            f"{title}\n{formatted(table).rename_axis(None).to_string()}"
+            for title, table in sections.items()
+            if len(table)
+        ]
+        return "\n\n".join(parts + [f"Warning: {warning}" for warning in self.warnings])
+
+
+def formatted(table: pd.DataFrame) -> pd.DataFrame:
+    patterns = {"ess": ".0f", "rhat": ".3f", "probability": ".4f", "inclusion": ".3f"}
+    patterns |= {"mcse": ".2g", "sd": ".3g"}
+    columns = {
+        name: [format(value, patterns.get(str(name), ".4g")) for value in values]
+        for name, values in table.items()
+    }
+    return pd.DataFrame(columns, table.index)
+
+
+def summarise(samples: Samples) -> Summary:
+    settings, model = samples.settings, samples.model
+    coefficients, nuisance = estimates.coefficient_table(samples), estimates.nuisance_table(samples)
+    dimension = estimates.dimension_table(samples)
+    rule = "selected from 0 to" if model.selects_dimension else "fixed at"
+    seconds = json.loads(samples.tree.attrs["timings"])
+    warnings = convergence_warnings(samples, pd.concat([coefficients, nuisance]), dimension)
+    return Summary(
+        network=repr(samples.network),
+        model=f"{settings.family}, {settings.link} link, dimension {rule} {model.components}",
+        sampling=(
+            f"{settings.sampler} sampler, {settings.chains} chain(s) of {settings.draws:,} draws "
+            f"after {settings.warmup:,} warm-up iterations, seed {settings.seed}, "
+            f"{sum(seconds.values()):.1f} CPU seconds"
+        ),
+        coefficients=coefficients,
+        nuisance=nuisance,
+        dimension=dimension,
+        dimension_ess=estimates.bulk_ess(samples.by_chain("dimension")),
+        components=estimates.component_table(samples),
+        warnings=warnings + prior_warnings(samples),
+    )

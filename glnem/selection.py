@@ -1,0 +1,129 @@
+"""Choose a fixed dimension by information criteria or by cross-validation over dyads."""
+
+import hashlib
+import json
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from glnem.errors import InputError
+from glnem.model.checks import check_model
+from glnem.model.model import Model
+from glnem.network.network import Network
+from glnem.posterior.criteria import held_out_log_likelihood, information_criteria
+from glnem.posterior.estimates import rhat
+from glnem.posterior.fit import Fit, samples_of
+from glnem.posterior.samples import Pairs
+from glnem.posterior.trust import dimension_disagreement
+from glnem.settings import DEFAULT_MAX_DIM, Settings, validated
+
+CRITERIA = ("aic", "bic", "dic", "waic")
+CONVERGED_RHAT = 1.05
+Spread = Literal["sd", "se"]
+
+
+def derive_seed(*identity: object) -> int:
+    """A seed that depends on these values and on nothing else."""
+    return int.from_bytes(hashlib.sha256(json.dumps(identity).encode()).digest()[:7])
+
+
+def split_dyads(network: Network, folds: int, seed: int) -> list[Pairs]:
+    rows, columns = network.observed_dyads
+    if not 2 <= folds <= len(rows):
+        raise InputError(f"Use 2 to {len(rows):,} folds, or 0 to skip cross-validation.")
+    parts = np.array_split(np.random.default_rng(seed).permutation(len(rows)), folds)
+    return [(rows[np.sort(part)], columns[np.sort(part)]) for part in parts]
+
+
+def convergence(fit: Fit) -> dict[str, Any]:
+    """A verdict for fits that are made by the hundred, and the CPU time without compilation."""
+    samples = samples_of(fit)
+    largest = float(np.max([rhat(beta) for beta in np.moveaxis(samples.by_chain("beta"), 2, 0)]))
+    seconds = json.loads(fit.tree.attrs["timings"])
+    return {
+        "rhat": largest,
+        "converged": bool(largest <= CONVERGED_RHAT and dimension_disagreement(samples) <= 0.5),
+        "cpu_seconds": sum(seconds.values()) - seconds["compile"],
+    }
+
+
+def score(fit: Fit, whole: Network, held_out: Pairs | None) -> dict[str, Any]:
+    samples = samples_of(fit)
+    if held_out is None:
+        return information_criteria(samples) | convergence(fit)
+    value = held_out_log_likelihood(samples, held_out, whole.weights[held_out])
+    return {"held_out": value} | convergence(fit)
+
+
+@dataclass(frozen=True, repr=False)
+class Selection:
+    """`table` has a row a dimension, and `chosen` gives each criterion's dimension."""
+
+    table: pd.DataFrame
+    chosen: dict[str, int]
+
+    def __repr__(self) -> str:
+        choices = ", ".join(f"{name} {k}" for name, k in self.chosen.items())
+        text = f"{self.table.to_string(float_format='{:.1f}'.format)}\n\nChosen: {choices}"
+        if failed := self.table["unconverged"].sum():
+            text += (
+                f"\n\nWarning: {failed} fit(s) have an R-hat above {CONVERGED_RHAT}. "
+                "Raise --warmup and --draws."
+            )
+        return text
+
+
+def compare(scores: pd.DataFrame, spread: Spread) -> Selection:
+    """From one row a fit, with its `dimension` and the columns that `score` gives."""
+    groups = scores.groupby("dimension")
+    present = [name for name in CRITERIA if name in scores and scores[name].notna().any()]
+    table = groups[present].first()
+    chosen = {name: int(table[name].idxmin()) for name in present}
+    if "held_out" in scores and scores["held_out"].notna().any():
+        table["cv"], table["cv_sd"] = groups["held_out"].mean(), groups["held_out"].std()
+        table["cv_se"] = table["cv_sd"] / np.sqrt(groups["held_out"].count())
+        best = int(table["cv"].idxmax())
+        enough = table["cv"] >= table["cv"][best] - table[f"cv_{spread}"][best]
+        chosen |= {"cv": best, "cv_1se": int(enough.idxmax())}
+    table["unconverged"] = groups["converged"].size() - groups["converged"].sum()
+    return Selection(table, chosen)
+
+
+def select(
+    network: Network,
+    family: str,
+    *,
+    max_dim: int | None = None,
+    folds: int = 5,
+    spread: Spread = "sd",
+    cores: int | None = None,
+    progress: bool = False,
+    **settings: Any,
+) -> Selection:
+    """Fit each dimension from 1 to `max_dim`, and compare AIC, BIC, DIC, WAIC and CV.
+
+    Every dimension sees the same `folds`; 0 skips cross-validation. The one-standard-error rule
+    uses the folds' standard deviation (`spread="sd"`, as the paper's code does) or their standard
+    error ("se"). `settings` are those of `fit`, with shorter chains by default.
+    """
+    from tqdm.auto import tqdm
+
+    from glnem.fitting import sample
+
+    if spread not in ("sd", "se"):
+        raise InputError(f"spread is 'sd' or 'se', not {spread!r}.")
+    largest = min(DEFAULT_MAX_DIM, network.n_nodes - 2) if max_dim is None else max_dim
+    defaults = {"warmup": 500, "draws": 500, "chains": 2, "position_draws": 500}
+    base = validated(Settings, defaults | settings | {"family": family, "max_dim": largest})
+    check_model(network, Model.from_settings(base, network.n_nodes).family)
+    parts = split_dyads(network, folds, derive_seed(base.seed, "folds")) if folds else []
+    jobs = [(k, f, part) for k in range(1, largest + 1) for f, part in enumerate([None, *parts])]
+    rows = []
+    for k, fold, held_out in tqdm(jobs, desc="Fits", disable=not progress):
+        update = {"dim": k, "max_dim": None, "seed": derive_seed(base.seed, k, fold)}
+        seen = network if held_out is None else network.hide(*held_out)
+        fit = sample(seen, base.model_copy(update=update), cores)
+        rows.append({"dimension": k} | score(fit, network, held_out))
+    return compare(pd.DataFrame(rows), spread)

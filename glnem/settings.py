@@ -1,0 +1,99 @@
+"""The settings of a fit. The API, the command line and the workflow all validate through these."""
+
+from typing import Annotated, Any, Literal, Self, TypeVar
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+
+from glnem.errors import InputError
+
+DEFAULT_MAX_DIM = 8
+DEFAULT_MAX_NODES = 5000
+
+Count = Annotated[int, Field(ge=1, strict=True)]
+Natural = Annotated[int, Field(ge=0, strict=True)]
+Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
+SamplerName = Literal["collapsed", "paper"]
+
+
+class Strict(BaseModel):
+    """Refuses unknown keys."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, use_attribute_docstrings=True)
+
+
+class Prior(Strict):
+    """Hyperparameters. Those left unset take the paper's values, which depend on n and d."""
+
+    a: Positive | None = None
+    """First shape of the SS-IBP's sticks. Unset: 1/d."""
+    kappa: Annotated[float, Field(ge=0, allow_inf_nan=False)] | None = None
+    """Penalty on the first stick. Unset: d^1.1."""
+    slab_scale: Positive | None = None
+    """Scale b of the Laplace slab. Unset: sqrt(n/2)."""
+    spike_ratio: Annotated[float, Field(ge=0, lt=1)] = 0.0
+    """The spike's scale as a share v0 of the slab's. Above 0 it needs the paper sampler."""
+    eigenvalue_sd: Positive | None = None
+    """Standard deviation of the eigenvalues at a fixed dimension. Unset: sqrt(n)."""
+    coefficient_sd: Positive = 10.0
+    """Standard deviation of every coefficient, the intercept included."""
+    dispersion_scale: Positive = 1.0
+    """Scale of the half-Cauchy prior on the dispersion."""
+
+
+class Chains(Strict):
+    """How long to sample."""
+
+    warmup: Natural = 1000
+    """Tuning iterations a chain, all discarded."""
+    draws: Annotated[int, Field(ge=4, strict=True)] = 2000
+    """Kept draws a chain."""
+    chains: Count = 4
+    """Number of chains."""
+    position_draws: Count = 1000
+    """Most draws of the latent positions to keep, over all chains."""
+
+
+class Settings(Chains):
+    """Everything besides the network that determines a fit."""
+
+    family: str
+    link: str | None = None
+    max_dim: Annotated[int, Field(ge=1, le=100, strict=True)] | None = None
+    dim: Annotated[int, Field(ge=0, le=100, strict=True)] | None = None
+    prior: Prior = Prior()
+    sampler: SamplerName = "collapsed"
+    swap_slots: bool = False
+    seed: Natural = 0
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.dim is not None and self.max_dim is not None:
+            raise ValueError("give max_dim to select the dimension or dim to fix it, not both")
+        if self.sampler != "paper" and self.swap_slots:
+            raise ValueError("swap_slots belongs to Algorithm 1: set sampler to 'paper' too")
+        if self.sampler != "paper" and self.prior.spike_ratio > 0:
+            raise ValueError("a spike_ratio above 0 needs Algorithm 1: set sampler to 'paper'")
+        return self
+
+
+Schema = TypeVar("Schema", bound=BaseModel)
+
+
+def validated(schema: type[Schema], values: Any, subject: str = "settings") -> Schema:
+    """Validate `values`, and list every fault in one plain message."""
+    try:
+        return schema.model_validate(values)
+    except ValidationError as error:
+        faults = "".join(f"\n  {_describe(fault)}" for fault in error.errors())
+        raise InputError(f"Mend the {subject}:{faults}") from None
+
+
+def _describe(fault: Any) -> str:
+    key = ".".join(str(part) for part in fault["loc"])
+    if fault["type"] == "extra_forbidden":
+        return f"{key}: unknown key; check its spelling or remove it"
+    if fault["type"] == "missing":
+        return f"{key}: required"
+    if fault["type"] == "value_error":
+        return (f"{key}: " if key else "") + str(fault["ctx"]["error"])
+    return f"{key}: {fault['msg']}, not {fault['input']!r}"

@@ -1,0 +1,1 @@
+"""The paper: its data sets, simulation designs, metrics and published values."""

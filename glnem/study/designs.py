@@ -1,0 +1,61 @@
+"""The simulated networks of the paper's section 6.1 and of its zero-inflation study."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from glnem.model.families import family_named
+from glnem.model.latent import centred_qr, latent_term
+from glnem.network.network import Network
+
+TRUE_DIMENSION = 3
+SLOPES = (-0.5, 0.5, 0.0, 0.0)
+
+
+@dataclass(frozen=True)
+class Design:
+    family: str
+    label: str
+    signal: float
+    """The eigenvalues are centred on plus or minus `signal` × n."""
+    intercept: float = -1.0
+    extra: tuple[float, ...] = ()
+    zero_inflation: float = 0.0
+
+
+DESIGNS = {
+    "bernoulli": Design("bernoulli", "Bernoulli", 1.0),
+    "gaussian": Design("gaussian", "Gaussian", 1.0, intercept=1.0, extra=(9.0,)),
+    "poisson": Design("poisson", "Poisson", 0.5),
+    "negbinom": Design("negbinom", "Negative binomial", 0.5, extra=(0.5,)),
+    "tweedie": Design("tweedie", "Tweedie", 2.0, extra=(10.0, 1.6)),
+    "zip": Design("poisson", "Zero-inflated Poisson", 0.5, zero_inflation=0.1),
+}
+
+
+class Truth(NamedTuple):
+    beta: np.ndarray
+    basis: np.ndarray
+    eigenvalue: np.ndarray
+
+
+def generate(design: Design, n: int, seed: int) -> tuple[Network, Truth]:
+    rng, d = np.random.default_rng(seed), TRUE_DIMENSION
+    cluster = rng.choice([-1.0, 1.0], n)
+    basis, _ = centred_qr(rng.normal(cluster / np.sqrt(d), 0.1, (d, n)))
+    eigenvalue = rng.normal(rng.choice([-1.0, 1.0], d) * design.signal * n, np.sqrt(n))
+    beta = np.array([design.intercept, *SLOPES])
+    pairs = np.triu_indices(n, 1)
+
+    def square(values: np.ndarray) -> np.ndarray:
+        matrix = np.zeros((n, n))
+        matrix[pairs] = values
+        return matrix + matrix.T
+
+    x = rng.uniform(-1, 1, (len(SLOPES), len(pairs[0])))
+    eta = beta[0] + beta[1:] @ x + latent_term(basis, eigenvalue)[pairs]
+    y = family_named(design.family).draw(rng, eta, design.extra)
+    y[rng.random(len(y)) < design.zero_inflation] = 0.0
+    covariates = {f"x{k + 2}": square(values) for k, values in enumerate(x)}
+    return Network(square(y), covariates=covariates), Truth(beta, basis, eigenvalue)

@@ -1,0 +1,121 @@
+import numpy as np
+import pytest
+import statsmodels.api as sm
+from helpers import N, small_network, symmetric, z_score
+
+import glnem
+from glnem.model.priors import ssibp_log_probabilities
+from glnem.posterior.estimates import mcse
+from glnem.study.datasets import tree
+
+LIMIT = 4.0
+SPREAD = {"a": 2.0, "kappa": 0.5, "slab_scale": 3.0, "coefficient_sd": 2.0}
+
+
+def empty_network(n):
+    x = symmetric(np.random.default_rng(0), n)
+    return glnem.Network(np.full((n, n), np.nan), covariates={"x": x})
+
+
+def assert_prior(posterior, n, spike_ratio=0.0):
+    dimension, eigenvalue = posterior.dimension.values, posterior.eigenvalue.values
+    p = np.exp(ssibp_log_probabilities(4, SPREAD["a"], SPREAD["kappa"]))
+    mean = p @ np.arange(5)
+    scores = [z_score(dimension == k, p[k]) for k in range(5)]
+    slabs = mean + spike_ratio * (4 - mean)
+    scores.append(z_score(np.abs(eigenvalue).sum(axis=2), 3 * slabs))
+    scores.append(z_score(eigenvalue.sum(axis=2), 0))
+    for beta in np.moveaxis(posterior.beta.values, 2, 0):
+        scores += [z_score(beta, 0), z_score(beta**2, 4)]
+    position = posterior.position.values.astype(float)
+    present = (position != 0).any(axis=2).sum(axis=2)
+    # Moments of a uniform unit vector orthogonal to the ones.
+    scores.append(z_score((position[:, :, 0] ** 2).sum(axis=2) - present / n, 0))
+    fourth = 3 * (n - 1) / (n * (n + 1))
+    scores.append(z_score((position**4).sum(axis=(2, 3)) - present * fourth, 0))
+    assert np.abs(scores).max() < LIMIT, np.round(scores, 1)
+    assert mcse(dimension == 1) < 0.02
+
+
+@pytest.mark.parametrize("draws", [6000, pytest.param(60_000, marks=pytest.mark.long)])
+def test_without_data_the_default_sampler_returns_the_prior(draws):
+    settings = {"max_dim": 4, "prior": SPREAD, "draws": draws, "position_draws": 8000}
+    fit = glnem.fit(empty_network(N), "negbinom", **settings)
+    assert fit.tree["sample_stats"]["iterations"].mean() > 1.02, "the bridge must be in use"
+    assert_prior(fit.posterior, N)
+    assert abs(z_score(fit.posterior.dispersion.values < 2, 2 * np.arctan(2) / np.pi)) < LIMIT
+
+
+@pytest.mark.parametrize(("swaps", "spike_ratio"), [(False, 0.0), (True, 0.2)])
+def test_without_data_algorithm_1_returns_the_prior(swaps, spike_ratio):
+    prior = SPREAD | {"spike_ratio": spike_ratio}
+    settings = {"sampler": "paper", "swap_slots": swaps, "chains": 2, "draws": 4000, "warmup": 300}
+    fit = glnem.fit(empty_network(8), "poisson", max_dim=4, prior=prior, **settings)
+    assert_prior(fit.posterior, 8, spike_ratio)
+
+
+def test_a_fixed_dimension_has_the_normal_prior():
+    posterior = glnem.fit(empty_network(N), "poisson", dim=3).posterior
+    assert (posterior.dimension == 3).all()
+    assert abs(z_score((posterior.eigenvalue.values**2).sum(axis=2), 3 * N)) < LIMIT
+
+
+@pytest.mark.parametrize(
+    ("name", "link", "reference"),
+    [
+        ("bernoulli", "probit", sm.families.Binomial(sm.families.links.Probit())),
+        ("binomial", "cloglog", sm.families.Binomial(sm.families.links.CLogLog())),
+        ("gaussian", None, sm.families.Gaussian()),
+        ("poisson", None, sm.families.Poisson()),
+        ("negbinom", None, sm.families.NegativeBinomial(alpha=0.3)),
+        ("gamma", None, sm.families.Gamma(sm.families.links.Log())),
+        ("tweedie", None, sm.families.Tweedie(var_power=1.5)),
+    ],
+)
+def test_dimension_zero_is_a_glm(name, link, reference):
+    network, _ = small_network(name, eigenvalue=(), link=link)
+    pairs = network.observed_dyads
+    y, design = network.weights[pairs], sm.add_constant(network.covariates["x"][pairs])
+    y = y if network.trials is None else np.column_stack([y, network.trials[pairs] - y])
+    glm = sm.GLM(y, design, reference).fit()
+    ours = glnem.fit(network, name, link=link, dim=0, warmup=300, draws=1000).summary().coefficients
+    assert (np.abs(ours["mean"] - glm.params) < 0.2 * glm.bse).all()
+    np.testing.assert_allclose(ours["sd"], glm.bse, rtol=0.15)
+
+
+def assert_agreement(first, second, names):
+    for name in names:
+        a, b = (np.atleast_3d(fit.posterior[name].values) for fit in (first, second))
+        for j in range(a.shape[2]):
+            error = np.hypot(mcse(a[..., j]), mcse(b[..., j]))
+            assert abs(a[..., j].mean() - b[..., j].mean()) <= LIMIT * error, (name, j)
+
+
+@pytest.mark.parametrize(
+    ("name", "dim"),
+    [
+        ("tweedie", 1),
+        ("binomial", 0),
+        *(
+            pytest.param(name, 1, marks=pytest.mark.long)
+            for name in ("bernoulli", "gaussian", "poisson", "negbinom", "gamma", "beta")
+        ),
+    ],
+)
+def test_the_samplers_agree_at_a_fixed_dimension(name, dim):
+    network, _ = small_network(name, eigenvalue=(40.0,)[:dim])
+    settings = {"dim": dim, "warmup": 400, "draws": 1000, "chains": 2}
+    ours, paper = (glnem.fit(network, name, sampler=s, **settings) for s in ("collapsed", "paper"))
+    assert set(ours.posterior.variables) == set(paper.posterior.variables)
+    assert_agreement(
+        ours, paper, {"beta", "eigenvalue", "dispersion", "power"} & set(ours.posterior)
+    )
+
+
+@pytest.mark.parametrize("draws", [4000, pytest.param(30_000, marks=pytest.mark.long)])
+def test_algorithm_1_with_swaps_agrees_on_the_tree_network(data_folder, draws):
+    network, settings = tree(data_folder), {"max_dim": 10, "chains": 2, "draws": draws}
+    ours = glnem.fit(network, "negbinom", **settings)
+    paper = glnem.fit(network, "negbinom", sampler="paper", swap_slots=True, **settings)
+    assert_agreement(ours, paper, ["beta", "dispersion", "dimension"])
+    assert paper.summary().dimension["mcse"][1] < 0.005

@@ -1,0 +1,133 @@
+import subprocess
+import sys
+
+import jax
+import numpy as np
+import pytest
+import xarray as xr
+from helpers import ROOT, small_network
+
+import glnem
+from glnem.inference import cache
+from glnem.inference.collapsed import chain, warmup
+from glnem.inference.collapsed.bridge import NO_BRIDGE
+
+
+def healthy(network, family, **settings):
+    fit = glnem.fit(network, family, warmup=500, draws=1000, **settings)
+    assert all(np.isfinite(values).all() for values in fit.posterior.data_vars.values())
+    summary = fit.summary()
+    assert summary.coefficients["rhat"].max() < 1.03
+    assert summary.coefficients["ess"].min() > 200
+    assert fit.tree["sample_stats"]["acceptance_rate"].mean("draw").min() > 0.5
+    return summary
+
+
+def rescaled(network, weights=1.0, covariate=1.0):
+    covariates = {"x": covariate * network.covariates["x"]}
+    return glnem.Network(weights * network.weights, covariates=covariates)
+
+
+def test_a_covariate_in_other_units_only_rescales_its_coefficient():
+    network, _ = small_network("poisson")
+    plain = healthy(network, "poisson").coefficients
+    scaled = healthy(rescaled(network, covariate=1e6), "poisson").coefficients
+    assert (np.abs(scaled["mean"] * [1, 1e6] - plain["mean"]) < 0.2 * plain["sd"]).all()
+
+
+def test_tweedie_weights_in_other_units_only_shift_the_intercept():
+    network, _ = small_network("tweedie", eigenvalue=(40.0,))
+    plain = healthy(network, "tweedie").coefficients
+    scaled = healthy(rescaled(network, weights=1e3), "tweedie").coefficients
+    assert (np.abs(scaled["mean"] - [np.log(1e3), 0] - plain["mean"]) < 0.3 * plain["sd"]).all()
+
+
+def test_gaussian_weights_in_other_units_name_the_priors_in_conflict():
+    network = small_network("gaussian")[0]
+    assert not any("prior" in text for text in healthy(network, "gaussian").warnings)
+    network = rescaled(network, weights=1e3)
+    text = " ".join(healthy(network, "gaussian").warnings)
+    assert "prior.slab_scale" in text and "prior.coefficient_sd" in text
+    mended = healthy(network, "gaussian", prior={"slab_scale": 4e3, "coefficient_sd": 1e4})
+    assert mended.dimension["probability"].idxmax() == 2
+    assert not any("prior" in text for text in mended.warnings)
+
+
+@pytest.mark.parametrize("family", ["poisson", "negbinom"])
+def test_counts_near_a_hundred_thousand(family):
+    summary = healthy(small_network(family, beta=(11.5, -0.4))[0], family)
+    errors = (summary.coefficients["mean"] - [11.5, -0.4]) / summary.coefficients["sd"]
+    assert np.abs(errors).max() < 4
+    assert summary.dimension["probability"].idxmax() == 2
+
+
+def test_isolated_nodes():
+    network, _ = small_network("poisson")
+    weights = network.weights.copy()
+    weights[:3] = weights[:, :3] = 0
+    weights[3] = weights[:, 3] = np.nan
+    healthy(network.with_weights(weights), "poisson")
+
+
+def test_a_density_of_one_percent():
+    network, _ = small_network("bernoulli", eigenvalue=(), beta=(-4.7, -0.4), n=80)
+    assert 0.005 < np.nanmean(network.weights) < 0.015
+    assert healthy(network, "bernoulli").dimension["probability"][0] > 0.9
+
+
+def test_no_latent_structure_selects_dimension_zero():
+    summary = healthy(small_network("poisson", eigenvalue=())[0], "poisson")
+    assert summary.dimension["probability"][0] > 0.95
+
+
+def test_a_seed_repeats_exactly_on_any_number_of_cores():
+    network, settings = small_network("poisson")[0], {"warmup": 100, "draws": 100, "chains": 3}
+    one, two = (glnem.fit(network, "poisson", cores=c, seed=5, **settings) for c in (1, 2))
+    xr.testing.assert_identical(one.posterior, two.posterior)
+    other = glnem.fit(network, "poisson", seed=6, **settings)
+    assert not np.array_equal(one.posterior.beta, other.posterior.beta)
+
+
+def test_a_further_fit_of_the_same_shape_compiles_nothing(caplog):
+    settings = {"warmup": 50, "draws": 50}
+    with jax.log_compiles():
+        glnem.fit(small_network("tweedie", n=17)[0], "tweedie", **settings)
+        assert "Compiling" in caplog.text
+        caplog.clear()
+        other = small_network("tweedie", n=17, seed=1)[0].hide([0], [1])
+        glnem.fit(other, "tweedie", dim=3, warmup=75, draws=30, chains=1, prior={"kappa": 2})
+    assert "Compiling" not in caplog.text
+
+
+def test_a_chain_caught_on_the_bridge_still_finishes(monkeypatch):
+    wall = NO_BRIDGE._replace(spacing=np.float64(10.0), height=NO_BRIDGE.height + 20)
+    monkeypatch.setattr(warmup, "fit_bridge", lambda *_: wall)
+    monkeypatch.setattr(chain, "_PATIENCE", 100)
+    fit = glnem.fit(small_network("poisson")[0], "poisson", warmup=100, draws=100, chains=1)
+    assert "warm-up was repeated" in fit.tree.attrs["notes"]
+    assert fit.posterior.dimension[0, -1] == 2
+
+
+def test_the_shared_cache_only_ever_holds_whole_entries(tmp_path):
+    shared, first, second = (tmp_path / name for name in ("shared", "first", "second"))
+    first.mkdir(), second.mkdir()
+    (first / "key-cache").write_bytes(b"code")
+    cache.publish(first, shared)
+    (shared / ".other-cache.123.part").write_bytes(b"half")
+    cache.borrow(shared, second)
+    assert {entry.name: entry.read_bytes() for entry in second.iterdir()} == {"key-cache": b"code"}
+
+
+def test_a_second_process_reuses_the_compilation(tmp_path, monkeypatch):
+    monkeypatch.setenv("GLNEM_CACHE", str(tmp_path))
+    monkeypatch.setenv("JAX_LOG_COMPILES", "1")
+    code = (
+        "import glnem, helpers as h; glnem.fit(h.small_network('poisson')[0], 'poisson', draws=9)"
+    )
+    logs = [
+        subprocess.run(
+            [sys.executable, "-c", code], cwd=ROOT / "tests", check=True, capture_output=True
+        ).stderr
+        for _ in range(2)
+    ]
+    assert [b"cache hit for 'jit_iterate_batch'" in log for log in logs] == [False, True]
