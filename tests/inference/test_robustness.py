@@ -101,7 +101,7 @@ def test_a_further_fit_of_the_same_shape_compiles_nothing(caplog):
 
 def test_a_chain_caught_on_the_bridge_still_finishes(monkeypatch):
     wall = NO_BRIDGE._replace(spacing=np.float64(10.0), height=NO_BRIDGE.height + 20)
-    monkeypatch.setattr(warmup, "fit_bridge", lambda *_: wall)
+    monkeypatch.setattr(warmup, "fit_bridge", lambda *_, **__: wall)
     monkeypatch.setattr(chain, "_PATIENCE", 100)
     fit = glnem.fit(small_network("poisson")[0], "poisson", warmup=100, draws=100, chains=1)
     assert "warm-up was repeated" in fit.tree.attrs["notes"]

@@ -17,6 +17,7 @@ from glnem.model.priors import log_slab
 
 _KNOTS = np.arange(-16.0, 17.0)
 _HIGHEST = 25.0
+_FEWEST_VISITS = 2.0
 
 NO_BRIDGE = Bridge(np.float64(1.0), np.zeros(len(_KNOTS)))
 
@@ -32,12 +33,12 @@ def log_bridge(bridge: Bridge, eigenvalue: Array) -> Array:
     return (_splines(eigenvalue, bridge.spacing) * bridge.height[None, :]).sum(axis=1)
 
 
-def posterior_weights(eigenvalue: np.ndarray, bridges: Sequence[Bridge]) -> np.ndarray:
+def posterior_weights(eigenvalue: np.ndarray, bridges: Sequence[Bridge], chains: int) -> np.ndarray:
     """Importance weights of states drawn, in equal numbers, under each of `bridges`.
 
     The states are treated as draws from the mixture of all the bridged posteriors, whose
     constants are found by iteration (Vardi's estimator). That is far steadier than undoing each
-    state's own bridge.
+    state's own bridge. `eigenvalue` holds the chains one after another.
     """
     runs = [list(run) for _, run in groupby(bridges, key=id)]
     share = np.array([len(run) for run in runs]) / len(bridges)
@@ -49,40 +50,52 @@ def posterior_weights(eigenvalue: np.ndarray, bridges: Sequence[Bridge]) -> np.n
     for _ in range(50):
         weight = 1 / ((share / (boost @ weight)) @ boost)
         weight /= weight.sum()
-    return weight
+    # A chain that has not left the bridge of late may have found a mode better than any before
+    # it, which weights from the past would deny. So each chain's latest states get a fixed share.
+    by_chain = weight.reshape(chains, -1)
+    latest = by_chain * (np.arange(by_chain.shape[1]) >= by_chain.shape[1] // 2)
+    return 0.7 * weight + 0.3 * (latest / latest.sum(axis=1, keepdims=True)).ravel() / chains
 
 
 def fit_bridge(
     model: Model,
     threshold: float,
     eigenvalue: np.ndarray,
-    dimension: np.ndarray,
     weight: np.ndarray,
     budget: float,
+    explore: bool,
 ) -> Bridge:
     """Fill the valley to the highest level at which exp(-budget) of the states are still kept.
 
-    The arrays describe past states; `weight` comes from `posterior_weights`.
+    The arrays describe past states; `weight` comes from `posterior_weights`. Unless the bridge
+    is to `explore`, it stays at 0 where no state has been: it could hold a chain there for long.
     """
     spacing = min(2.5 * threshold, _HIGHEST * model.eigenvalue_scale) / _KNOTS[-1]
-    draw, slot = np.nonzero(np.arange(eigenvalue.shape[1]) < dimension[:, None])
+    draw, slot = np.nonzero(eigenvalue)
     counts = np.zeros((len(weight), len(_KNOTS)))
     np.add.at(counts, draw, _splines(eigenvalue[draw, slot], spacing))
-    # Assume at least what the prior alone would put there, so no unvisited knot becomes a trap.
-    k = min(round(weight @ dimension), model.components - 1)
+    # No knot is raised further than the prior alone calls for.
+    k = min(round(weight[draw].sum()), model.components - 1)
     log_odds = model.log_dimension_prior[k + 1] - model.log_dimension_prior[k] + np.log(k + 1)
     log_prior = log_odds + log_slab(_KNOTS * spacing, model.eigenvalue_scale, True)
     log_floor = log_prior + np.log(spacing)
+    highest = np.where(explore | (counts.sum(axis=0) >= _FEWEST_VISITS), _HIGHEST, 0.0)
+
+    # Walls would stall trajectories, so the bridge slopes gently, down to 0 at both ends.
+    slope = 1.0 + 1.5 * spacing / model.eigenvalue_scale
+    highest = np.minimum(highest, slope * (_KNOTS[-1] + 1 - np.abs(_KNOTS)))
+    rise = slope * np.abs(_KNOTS[:, None] - _KNOTS)
 
     # Occupancy is predicted state by state, since a mode with two weak components is raised twice.
     height = np.zeros(len(_KNOTS))
     for level in budget * np.geomspace(1 / 100, 1 / 6, 12):
-        ceiling = np.clip(np.log(level) - log_floor, 0.0, _HIGHEST)
+        ceiling = np.clip(np.log(level) - log_floor, 0.0, highest)
         trial = height
         for _ in range(12):
             raised = weight * np.exp(counts @ trial)
             occupancy = raised @ counts / raised.sum() + 1e-30
             trial = np.clip(trial + 0.5 * np.log(level / occupancy), 0.0, ceiling)
+            trial = (trial + rise).min(axis=1)
         if np.log(weight @ np.exp(counts @ trial)) > budget:
             break
         height = trial

@@ -17,8 +17,9 @@ from glnem.model.model import Model
 BATCH = 25
 """Iterations a compiled call."""
 
-# A chain that keeps nothing for this many iterations is caught on the bridge.
-_PATIENCE = 5000
+# A chain that falls this many iterations behind the slowest tolerable pace is caught.
+_PATIENCE = 3000
+_MOST_ITERATIONS_A_DRAW = 12
 
 
 class BridgeTrap(Exception):
@@ -45,7 +46,7 @@ class Chain:
         tuning, d = jax.device_put(tuning), model.components
         # Components first in memory: pages of those never active are never touched.
         basis = np.zeros((d, draws, dyads.n), np.float32).transpose(1, 0, 2)
-        parts, times, done, iterations, last_kept = [], [], 0, 0, 0
+        parts, times, done, iterations = [], [], 0, 0
         while done < draws:
             trace = self.advance(tuning)
             keep = np.flatnonzero(self.rng.standard_exponential(BATCH) >= trace.log_bridge)
@@ -55,8 +56,7 @@ class Chain:
             parts.append([field[keep] for field in trace[1:]])
             times.append(iterations + keep + 1)
             done, iterations = done + len(keep), iterations + BATCH
-            last_kept = iterations if len(keep) else last_kept
-            if iterations - last_kept > _PATIENCE or iterations > 30 * done + 2 * _PATIENCE:
+            if iterations > _PATIENCE + _MOST_ITERATIONS_A_DRAW * done:
                 raise BridgeTrap
             progress(len(keep))
         kept = Trace(basis, *map(np.concatenate, zip(*parts, strict=True)))

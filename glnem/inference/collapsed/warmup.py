@@ -83,20 +83,22 @@ class Tuner:
         # The first third may still remember the start.
         recent = zip(*self.batches[len(self.batches) // 3 :], strict=True)
         chains = [Trace(*map(np.concatenate, zip(*traces, strict=True))) for traces in recent]
-        past = Trace(*map(np.concatenate, zip(*chains, strict=True)))
         masses, bridge = self._masses(), NO_BRIDGE
         length = _length(chains, masses.coefficient_scale)
         if self.model.selects_dimension:
             # Weak components come and go without help. Only doubt about strong ones needs a
             # high bridge and long trajectories.
-            past = Trace(*(field[:: 1 + len(field) // _MOST_STATES] for field in past))
-            strong = (np.abs(past.eigenvalue) > 0.75 * masses.threshold).sum(axis=1)
-            weight = posterior_weights(past.eigenvalue, self.bridges[len(self.batches) // 3 :])
+            every = 1 + len(chains) * len(chains[0].dimension) // _MOST_STATES
+            eigenvalue = np.concatenate([chain.eigenvalue[::every] for chain in chains])
+            strong = (np.abs(eigenvalue) > 0.75 * masses.threshold).sum(axis=1)
+            weight = posterior_weights(
+                eigenvalue, self.bridges[len(self.batches) // 3 :], len(chains)
+            )
             sure = np.bincount(strong, weight).max() > _SURE * weight.sum()
             length = length if sure else max(length, _LENGTH_IN_DOUBT)
             budget = _BUDGET_WHEN_SURE if final and sure else _BUDGET_IN_DOUBT
             bridge = fit_bridge(
-                self.model, masses.threshold, past.eigenvalue, past.dimension, weight, budget
+                self.model, masses.threshold, eigenvalue, weight, budget, explore=not final
             )
         free = np.concatenate([chain.free[len(chain.free) // 2 :] for chain in chains])
         centre = free.mean(axis=0)
