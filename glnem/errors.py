@@ -1,5 +1,6 @@
 """The error and the warning that are addressed to users."""
 
+import warnings
 from collections.abc import Iterable
 
 
@@ -9,6 +10,14 @@ class InputError(ValueError):
 
 class GlnemWarning(UserWarning):
     """A result exists, but there is a stated reason to doubt it."""
+
+
+class Note(GlnemWarning):
+    """Something was decided about the input that the user should know of."""
+
+
+def note(message: str) -> None:
+    warnings.warn(message, Note, stacklevel=2)
 
 
 def listing(names: Iterable[object], most: int = 6) -> str:

@@ -1,9 +1,9 @@
 """Choose a fixed dimension by information criteria or by cross-validation over dyads."""
 
-import hashlib
 import json
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -17,16 +17,12 @@ from glnem.posterior.estimates import rhat
 from glnem.posterior.fit import Fit, samples_of
 from glnem.posterior.samples import Pairs
 from glnem.posterior.trust import dimension_disagreement
+from glnem.seeds import derive_seed
 from glnem.settings import DEFAULT_MAX_DIM, Settings, validated
 
 CRITERIA = ("aic", "bic", "dic", "waic")
 CONVERGED_RHAT = 1.05
 Spread = Literal["sd", "se"]
-
-
-def derive_seed(*identity: object) -> int:
-    """A seed that depends on these values and on nothing else."""
-    return int.from_bytes(hashlib.sha256(json.dumps(identity).encode()).digest()[:7])
 
 
 def split_dyads(network: Network, folds: int, seed: int) -> list[Pairs]:
@@ -35,6 +31,26 @@ def split_dyads(network: Network, folds: int, seed: int) -> list[Pairs]:
         raise InputError(f"Use 2 to {len(rows):,} folds, or 0 to skip cross-validation.")
     parts = np.array_split(np.random.default_rng(seed).permutation(len(rows)), folds)
     return [(rows[np.sort(part)], columns[np.sort(part)]) for part in parts]
+
+
+class FixedFit(NamedTuple):
+    fold: int
+    """0 is the whole network."""
+    network: Network
+    held_out: Pairs | None
+    settings: Settings
+
+
+def fixed_dimension_fits(
+    network: Network, settings: Settings, dimensions: Iterable[int], folds: int
+) -> Iterator[FixedFit]:
+    """Every dimension gets the same folds, and a fit's network lacks its held-out weights."""
+    parts = split_dyads(network, folds, derive_seed(settings.seed, "folds")) if folds else []
+    for k in dimensions:
+        for fold, held_out in enumerate([None, *parts]):
+            update = {"dim": k, "max_dim": None, "seed": derive_seed(settings.seed, k, fold)}
+            seen = network if held_out is None else network.hide(*held_out)
+            yield FixedFit(fold, seen, held_out, settings.model_copy(update=update))
 
 
 def convergence(fit: Fit) -> dict[str, Any]:
@@ -118,12 +134,8 @@ def select(
     defaults = {"warmup": 500, "draws": 500, "chains": 2, "position_draws": 500}
     base = validated(Settings, defaults | settings | {"family": family, "max_dim": largest})
     check_model(network, Model.from_settings(base, network.n_nodes).family)
-    parts = split_dyads(network, folds, derive_seed(base.seed, "folds")) if folds else []
-    jobs = [(k, f, part) for k in range(1, largest + 1) for f, part in enumerate([None, *parts])]
-    rows = []
-    for k, fold, held_out in tqdm(jobs, desc="Fits", disable=not progress):
-        update = {"dim": k, "max_dim": None, "seed": derive_seed(base.seed, k, fold)}
-        seen = network if held_out is None else network.hide(*held_out)
-        fit = sample(seen, base.model_copy(update=update), cores)
-        rows.append({"dimension": k} | score(fit, network, held_out))
+    jobs, rows = fixed_dimension_fits(network, base, range(1, largest + 1), folds), []
+    for job in tqdm(jobs, desc="Fits", total=largest * (folds + 1), disable=not progress):
+        fit = sample(job.network, job.settings, cores)
+        rows.append({"dimension": job.settings.dim} | score(fit, network, job.held_out))
     return compare(pd.DataFrame(rows), spread)

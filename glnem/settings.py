@@ -76,6 +76,39 @@ class Settings(Chains):
         return self
 
 
+class Reading(Strict):
+    """How to turn a user's files into a network."""
+
+    layout: Literal["auto", "table", "matrix"] = "auto"
+    """A table with a row a dyad, or an adjacency matrix."""
+    source: str | None = None
+    """The column of first nodes, if its header is unusual."""
+    target: str | None = None
+    """The column of second nodes."""
+    weight: str | None = None
+    """The column, or edge attribute, of weights."""
+    absent: Literal["zero", "missing"] | None = None
+    """What a pair that is not listed means."""
+    symmetrize: Literal["sum", "mean", "max", "min"] | None = None
+    """How to combine two different weights of one pair."""
+    self_loops: bool = False
+    """Model the diagonal too."""
+    formula: str | None = None
+    """The terms, such as `log(distance) + sum(log(gdp))`. Unset: every covariate as it is."""
+    offset: str | None = None
+    """An expression added to the linear predictor, such as `log(exposure)`."""
+    trials: str | None = None
+    """An expression for the binomial family's number of trials."""
+    encoding: str | None = None
+    """The text encoding, if it is neither Unicode nor Western European."""
+    decimal: Literal[".", ","] | None = None
+    """The decimal mark, where the numbers leave it in doubt."""
+    sheet: str | None = None
+    """The worksheet that holds the network."""
+    max_nodes: Count = DEFAULT_MAX_NODES
+    """Larger networks are refused before any memory is allocated."""
+
+
 Schema = TypeVar("Schema", bound=BaseModel)
 
 

@@ -58,10 +58,10 @@ class Network:
         if blank := [name for name in self.nodes if not name or "\0" in name]:
             raise InputError(f"A node's name is empty or holds a NUL: {listing(blank)}. Rename it.")
         self.self_loops = bool(self_loops)
-        self.weights = self._matrix(weights, "The weights")
+        self.weights = symmetric_matrix(weights, self.nodes, self.self_loops, "The weights")
         if np.isinf(self.weights).any():
             raise InputError(
-                f"The weight of {self.name_dyad(np.isinf(self.weights))} is infinite. "
+                f"The weight of {_first_pair(np.isinf(self.weights), self.nodes)} is infinite. "
                 "Correct it, or leave it empty (NaN) to mark the dyad as unobserved."
             )
         self.covariates = {
@@ -110,11 +110,6 @@ class Network:
             max_nodes=self.n_nodes,
         )
 
-    def name_dyad(self, where: np.ndarray) -> str:
-        """Name the first pair that a boolean matrix marks."""
-        i, j = np.unravel_index(np.argmax(where), where.shape)
-        return f"({self.nodes[i]!r}, {self.nodes[j]!r})"
-
     def __repr__(self) -> str:
         y = self.weights[self.observed_dyads]
         zeros = f"{np.mean(y == 0):.1%}" if y.size else "no"
@@ -124,55 +119,65 @@ class Network:
             f"{zeros} zeros; terms: {', '.join(self.terms)}"
         )
 
-    def _matrix(self, values: Any, subject: str) -> np.ndarray:
-        if isinstance(values, pd.DataFrame):
-            values = self._by_name(values, subject)
-        if np.shape(values) != (self.n_nodes, self.n_nodes):
-            raise InputError(
-                f"{subject} must have a row and a column for each of the {self.n_nodes} nodes; "
-                f"the shape given is {np.shape(values)}."
-            )
-        try:
-            matrix = np.array(values.toarray() if sparse.issparse(values) else values, dtype=float)
-        except (TypeError, ValueError) as error:
-            raise InputError(f"{subject} must hold numbers only: {error}.") from None
-        if np.ma.isMaskedArray(values):
-            matrix[np.ma.getmaskarray(values)] = np.nan
-        if not self.self_loops:
-            np.fill_diagonal(matrix, np.nan)
-        if not np.array_equal(matrix, matrix.T, equal_nan=True):
-            scale = np.max(np.abs(matrix), where=np.isfinite(matrix), initial=0)
-            differs = ~np.isclose(matrix, matrix.T, rtol=1e-9, atol=1e-13 * scale, equal_nan=True)
-            if differs.any():
-                raise InputError(
-                    f"{subject} must be symmetric, but the two directions of "
-                    f"{self.name_dyad(differs)} differ. Networks are undirected here: combine "
-                    "the directions first, for example by their sum."
-                )
-            matrix = (matrix + matrix.T) / 2
-        matrix.flags.writeable = False
-        return matrix
-
-    def _by_name(self, frame: pd.DataFrame, subject: str) -> np.ndarray:
-        unlabelled = pd.RangeIndex(len(frame))
-        named = frame.rename(index=str, columns=str)
-        if frame.index.equals(unlabelled) and set(named.index) != set(self.nodes):
-            if frame.columns.equals(unlabelled):
-                return frame.to_numpy(na_value=np.nan)
-            named = named.set_axis(named.columns) if len(frame) == frame.shape[1] else named
-        if named.index.has_duplicates or named.columns.has_duplicates:
-            raise InputError(f"{subject}: a node is named twice. Keep one row and column a node.")
-        if absent := [n for n in self.nodes if n not in named.index or n not in named.columns]:
-            raise InputError(f"{subject}: no row or no column is named {listing(absent)}. Add it.")
-        return named.loc[list(self.nodes), list(self.nodes)].to_numpy(na_value=np.nan)
-
     def _known(self, values: Any, subject: str) -> np.ndarray:
-        matrix = self._matrix(values, subject)
+        matrix = symmetric_matrix(values, self.nodes, self.self_loops, subject)
         lacking = ~np.isfinite(matrix) & ~np.isnan(self.weights)
         if lacking.any():
             raise InputError(
                 f"{subject} is missing or infinite for {np.triu(lacking).sum():,} observed "
-                f"dyad(s), first {self.name_dyad(lacking)}. It is never taken as zero: fill it "
+                f"dyad(s), first {_first_pair(lacking, self.nodes)}. It is never taken as zero: fill it "
                 "in, or empty the weight to mark the dyad as unobserved."
             )
         return matrix
+
+
+def symmetric_matrix(
+    values: Any, nodes: tuple[str, ...], self_loops: bool, subject: str
+) -> np.ndarray:
+    """A read-only copy in the order of `nodes`."""
+    if isinstance(values, pd.DataFrame):
+        values = _by_name(values, nodes, subject)
+    if np.shape(values) != (len(nodes), len(nodes)):
+        raise InputError(
+            f"{subject} must have a row and a column for each of the {len(nodes)} nodes; "
+            f"the shape given is {np.shape(values)}."
+        )
+    try:
+        matrix = np.array(values.toarray() if sparse.issparse(values) else values, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{subject} must hold numbers only: {error}.") from None
+    if np.ma.isMaskedArray(values):
+        matrix[np.ma.getmaskarray(values)] = np.nan
+    if not self_loops:
+        np.fill_diagonal(matrix, np.nan)
+    if not np.array_equal(matrix, matrix.T, equal_nan=True):
+        scale = np.max(np.abs(matrix), where=np.isfinite(matrix), initial=0)
+        differs = ~np.isclose(matrix, matrix.T, rtol=1e-9, atol=1e-13 * scale, equal_nan=True)
+        if differs.any():
+            raise InputError(
+                f"{subject} must be symmetric, but the two directions of "
+                f"{_first_pair(differs, nodes)} differ. Networks are undirected here: combine "
+                "the directions first, for example by their sum."
+            )
+        matrix = (matrix + matrix.T) / 2
+    matrix.flags.writeable = False
+    return matrix
+
+
+def _by_name(frame: pd.DataFrame, nodes: tuple[str, ...], subject: str) -> np.ndarray:
+    unlabelled = pd.RangeIndex(len(frame))
+    named = frame.rename(index=str, columns=str)
+    if frame.index.equals(unlabelled) and set(named.index) != set(nodes):
+        if frame.columns.equals(unlabelled):
+            return frame.to_numpy(na_value=np.nan)
+        named = named.set_axis(named.columns) if len(frame) == frame.shape[1] else named
+    if named.index.has_duplicates or named.columns.has_duplicates:
+        raise InputError(f"{subject}: a node is named twice. Keep one row and column a node.")
+    if absent := [n for n in nodes if n not in named.index or n not in named.columns]:
+        raise InputError(f"{subject}: no row or no column is named {listing(absent)}. Add it.")
+    return named.loc[list(nodes), list(nodes)].to_numpy(na_value=np.nan)
+
+
+def _first_pair(where: np.ndarray, nodes: tuple[str, ...]) -> str:
+    i, j = np.unravel_index(np.argmax(where), where.shape)
+    return f"({nodes[i]!r}, {nodes[j]!r})"

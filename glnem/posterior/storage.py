@@ -15,7 +15,7 @@ FORMAT_VERSION = 1
 _REQUIRED = {
     "posterior": {"beta", "dimension", "eigenvalue", "included", "position", "node", "term"},
     "sample_stats": {"lp", "total_log_likelihood", "diverging"},
-    "observed_data": {"weight", "source", "target"},
+    "observed_data": {"weight", "source", "target", "node"},
 }
 
 
@@ -23,7 +23,11 @@ def network_groups(network: Network) -> dict[str, xr.Dataset]:
     pairs = network.dyads
     observed = xr.Dataset(
         {"weight": ("dyad", network.weights[pairs])},
-        {"source": ("dyad", pairs[0]), "target": ("dyad", pairs[1])},
+        {
+            "source": ("dyad", pairs[0]),
+            "target": ("dyad", pairs[1]),
+            "node": np.array(network.nodes, dtype=object),
+        },
         {"self_loops": int(network.self_loops)},
     )
     constant = xr.Dataset()
@@ -39,7 +43,7 @@ def network_groups(network: Network) -> dict[str, xr.Dataset]:
 
 def network_from(tree: xr.DataTree) -> Network:
     observed, constant = tree["observed_data"], tree.children.get("constant_data", {})
-    nodes = tree["posterior"]["node"].values
+    nodes = observed["node"].values
     rows, columns = observed["source"].values, observed["target"].values
 
     def square(values: Any) -> np.ndarray:
@@ -47,7 +51,7 @@ def network_from(tree: xr.DataTree) -> Network:
         matrix[rows, columns] = matrix[columns, rows] = values
         return matrix
 
-    terms = tree["posterior"]["term"].values[1:]
+    terms = constant["covariate_name"].values if "covariate" in constant else []
     return Network(
         square(observed["weight"]),
         nodes=nodes,
@@ -57,6 +61,16 @@ def network_from(tree: xr.DataTree) -> Network:
         self_loops=bool(observed.attrs["self_loops"]),
         max_nodes=len(nodes),
     )
+
+
+def write_network(network: Network, path: PathLike) -> None:
+    """A network alone, as the workflow passes it from one rule to the next."""
+    write_tree(xr.DataTree.from_dict(network_groups(network)), path)
+
+
+def read_prepared_network(path: PathLike) -> Network:
+    with xr.open_datatree(path, engine="netcdf4") as tree:
+        return network_from(tree)
 
 
 def write_tree(tree: xr.DataTree, path: PathLike) -> None:

@@ -1,0 +1,24 @@
+from snakemake.utils import min_version
+
+min_version("9.27")
+
+# A preset replaces the default one. Merged, the default's small grid would leak into it.
+if not workflow.overwrite_configfiles:
+
+    configfile: f"{workflow.basedir}/config/config.yaml"
+
+
+report: "workflow/report/workflow.rst"
+
+
+include: "workflow/rules/common.smk"
+include: "workflow/rules/data.smk"
+include: "workflow/rules/example.smk"
+include: "workflow/rules/simulations.smk"
+include: "workflow/rules/applications.smk"
+
+
+rule all:
+    default_target: True
+    input:
+        default_outputs(),

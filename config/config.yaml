@@ -1,0 +1,24 @@
+# The default preset: every stage at a small size, with no download.
+# Every key is described in docs/configuration.md.
+results: results/default
+
+example: {warmup: 1000, draws: 1000, chains: 4}
+
+simulations:
+  recovery:
+    sizes: &small {bernoulli: [50], gaussian: [50], poisson: [50], negbinom: [50], tweedie: [50]}
+    replicates: 3
+    sampling: &short {warmup: 300, draws: 400, chains: 2, position_draws: 200}
+  criteria:
+    sizes: *small
+    replicates: 1
+    folds: 2
+    sampling: {warmup: 150, draws: 150, chains: 1, position_draws: 150}
+  zero_inflation:
+    sizes: [50]
+    replicates: 3
+    sampling: *short
+
+# Run by `snakemake applications`, which needs the three networks.
+applications:
+  sampling: {warmup: 1000, draws: 2500, chains: 4}

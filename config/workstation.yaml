@@ -1,0 +1,31 @@
+# Every table and figure of the paper on 2 cores, with shorter chains for the simulations.
+results: results/workstation
+
+simulations:
+  recovery:
+    sizes:
+      bernoulli: [100, 200, 300]
+      gaussian: [100, 200, 300]
+      poisson: [100, 200, 300]
+      negbinom: [100, 150, 200]
+      tweedie: [50, 100, 150]
+    replicates: 50
+    batch: 25
+    sampling: &short {warmup: 250, draws: 400, chains: 2, position_draws: 400}
+  criteria:
+    sizes: {bernoulli: [100], gaussian: [100], poisson: [100], negbinom: [100], tweedie: [50]}
+    replicates: 5
+    batch: 5
+    sampling: {warmup: 150, draws: 300, chains: 1, position_draws: 300}
+  zero_inflation:
+    sizes: [100, 200]
+    replicates: 50
+    batch: 25
+    sampling: *short
+
+applications:
+  by_default: true
+  sampling: {warmup: 7500, draws: 15000, chains: 4, position_draws: 2000}
+  seeds: 2
+  protein_cv: {warmup: 300, draws: 500, chains: 1, position_draws: 500}
+  algorithm_1: {warmup: 1000, draws: 5000, chains: 4}

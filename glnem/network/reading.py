@@ -1,0 +1,110 @@
+"""Build a network from files or Python objects, matching everything by node name."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from glnem.errors import InputError, listing, note
+from glnem.network.matrices import read_matrix
+from glnem.network.network import Network, check_size, symmetric_matrix
+from glnem.network.pairs import Pairing
+from glnem.network.sheets import read_sheet
+from glnem.network.sources import Listing, is_path, read_attributes, read_listing
+from glnem.network.terms import Variables, as_formula, formula_terms, plain_terms
+from glnem.settings import Reading, validated
+
+
+def read_network(
+    data: Any, *, nodes: Any = None, covariates: Mapping[str, Any] | None = None, **options: Any
+) -> Network:
+    """Read an edge list, a dyad table, an adjacency matrix or a graph.
+
+    `data` is a path (CSV, TSV, text, xlsx or GraphML), a DataFrame, a NumPy or SciPy matrix, or a
+    networkx graph. `nodes` is a table of node attributes, and `covariates` are matrices by name;
+    each may be a path too. `options` are `formula`, `offset`, `trials`, `source`, `target`,
+    `weight`, `absent`, `symmetrize`, `self_loops`, `layout`, `encoding`, `decimal`, `sheet` and
+    `max_nodes`, as in `glnem fit --help`.
+    """
+    chosen = validated(Reading, options, "reading options")
+    found = read_listing(data, chosen)
+    if nodes is not None:
+        _add_attributes(found, nodes, chosen)
+    n = len(found.nodes)
+    check_size(n, chosen.max_nodes)
+    if n < 3:
+        raise InputError(f"{found.name} has {n} node(s), and a network needs 3. Check the file.")
+    _note_similar_names(found)
+    pairing = Pairing(found, chosen, n)
+    matrices = {
+        str(name): _covariate_matrix(str(name), source, found, chosen)
+        for name, source in (covariates or {}).items()
+    }
+    variables = Variables(pairing, found.columns, matrices, found.attributes)
+    listed = [] if found.columns is None else list(found.columns.frame)
+    if twice := set(listed) & set(matrices):
+        raise InputError(f"{listing(twice)} is both a column and a matrix. Rename one.")
+
+    special = {"offset": as_formula(chosen.offset), "trials": as_formula(chosen.trials)}
+    reserved = {name for text in special.values() for name in variables.named_in(text).values()}
+    if not found.columns_are_covariates:
+        listed = [
+            c for c in listed if c in {*reserved, *variables.named_in(chosen.formula).values()}
+        ]
+    weights = pairing.weights(chosen.absent or (None if listed else "zero"))
+    variables.observed = ~np.isnan(weights)
+    if chosen.formula is None:
+        terms = plain_terms(variables, [c for c in [*listed, *matrices] if c not in reserved])
+    else:
+        terms = formula_terms(variables, chosen.formula)
+    more = {name: _single(variables, name, text) for name, text in special.items() if text}
+    return Network(
+        pairing.square(weights),
+        nodes=found.nodes,
+        covariates={name: pairing.square(terms.pop(name)) for name in list(terms)},
+        offset=more.get("offset"),
+        trials=more.get("trials"),
+        self_loops=chosen.self_loops,
+        max_nodes=chosen.max_nodes,
+    )
+
+
+def _add_attributes(found: Listing, source: Any, options: Reading) -> None:
+    found.attributes = read_attributes(source, options, found.nodes)
+    known = set(found.nodes)
+    others = [name for name in found.attributes.frame.index if name not in known]
+    if others and found.lines is not None:
+        note(f"{listing(others)}: in the node table and in no pair, so added without listed ties.")
+        found.nodes += sorted(others)
+    elif others:
+        note(f"{listing(others)}: in the node table and not in the network, so left out.")
+    if options.formula is None:
+        note("Node attributes enter a model only through --formula, such as 'same(group)'.")
+
+
+def _note_similar_names(found: Listing) -> None:
+    alike = defaultdict(list)
+    for name in found.nodes:
+        alike[" ".join(name.casefold().split())].append(name)
+    if similar := [name for names in alike.values() if len(names) > 1 for name in names]:
+        note(f"{listing(similar)} differ only in case or spacing, and are separate nodes.")
+
+
+def _covariate_matrix(name: str, source: Any, found: Listing, options: Reading) -> np.ndarray:
+    subject = f"The covariate {name!r}"
+    if is_path(source):
+        source = read_matrix(read_sheet(source, options.encoding).without_title(), options)
+    if not hasattr(source, "columns") and not found.by_position:
+        raise InputError(
+            f"{subject} has no labels, and the nodes of {found.name} have names. Label its rows "
+            "and columns, since a matching by position could be wrong without a sign."
+        )
+    return symmetric_matrix(source, tuple(found.nodes), options.self_loops, subject)
+
+
+def _single(variables: Variables, role: str, formula: str) -> np.ndarray:
+    columns = list(formula_terms(variables, formula).values())
+    if len(columns) != 1:
+        raise InputError(f"--{role} must give one number a pair. Name a column of numbers.")
+    return variables.pairing.square(columns[0])

@@ -1,0 +1,24 @@
+"""The models of the paper's section 7."""
+
+from typing import NamedTuple
+
+MAX_DIM = 10
+PROTEIN_FOLDS = 4
+PROTEIN_DIMENSIONS = range(1, 9)
+
+
+class Application(NamedTuple):
+    network: str
+    family: str
+    nodes: int
+    label: str
+
+
+APPLICATIONS = {
+    "protein": Application("protein", "bernoulli", 230, "Protein, largest component"),
+    "protein_all": Application("protein_all", "bernoulli", 270, "Protein, all nodes"),
+    "tree_poisson": Application("tree", "poisson", 51, "Tree, Poisson"),
+    "tree_negbinom": Application("tree", "negbinom", 51, "Tree, negative binomial"),
+    "banana": Application("banana", "tweedie", 75, "Banana, Tweedie"),
+}
+TREE_FITS = ("tree_poisson", "tree_negbinom")

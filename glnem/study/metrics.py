@@ -1,0 +1,39 @@
+"""How well one fit recovers the parameters that generated its network."""
+
+from typing import Any
+
+import numpy as np
+
+from glnem.model.latent import latent_term
+from glnem.posterior.alignment import match
+from glnem.posterior.fit import Fit, samples_of
+from glnem.selection import convergence
+from glnem.study.designs import Truth
+
+
+def relative_error(estimate: np.ndarray, truth: np.ndarray) -> float:
+    """A ratio of squared norms."""
+    return float(np.sum((estimate - truth) ** 2) / np.sum(truth**2))
+
+
+def recovery(fit: Fit, truth: Truth) -> dict[str, Any]:
+    samples, d, pairs = samples_of(fit), len(truth.eigenvalue), fit.network.dyads
+    basis, _ = samples.point_estimate(d)
+    places, signs = match(truth.basis, basis)
+    eigenvalue, beta = samples.pooled("eigenvalue").mean(axis=0)[:d], samples.pooled("beta")
+    lower, upper = np.quantile(beta, [0.025, 0.975], axis=0)
+    true_latent = latent_term(truth.basis, truth.eigenvalue)
+    record = {
+        # The paper's estimate is the mode over 1..d.
+        "selected": int(samples.dimension_probabilities[1:].argmax() + 1),
+        "true_dimension_probability": float(samples.dimension_probabilities[d]),
+        "weakest_true_eigenvalue": float(np.abs(truth.eigenvalue).min()),
+        "trace_correlation": float(signs @ (basis * truth.basis[places]).sum(axis=1) / d),
+        "eigenvalue_error": relative_error(eigenvalue, truth.eigenvalue[places]),
+        "latent_error": relative_error(samples.mean_latent()[pairs], true_latent[pairs]),
+        "beta_error": relative_error(beta.mean(axis=0), truth.beta),
+    }
+    for j, true in enumerate(truth.beta):
+        record[f"absolute_error_{j + 1}"] = float(abs(beta[:, j].mean() - true))
+        record[f"covered_{j + 1}"] = bool(lower[j] <= true <= upper[j])
+    return record | convergence(fit)

@@ -1,0 +1,115 @@
+"""Fetch pinned files, or take them from the folder that GLNEM_DATA names."""
+
+import hashlib
+import os
+import shutil
+from pathlib import Path, PurePosixPath
+from typing import NamedTuple
+
+from glnem.errors import InputError
+from glnem.files import atomic
+
+AUTHORS_REPOSITORY = (
+    "https://raw.githubusercontent.com/joshloyal/glnem/"
+    "f591207ebcd196a1b50ef5ade958b7e30e25dc09/glnem/datasets/raw_data/"
+)
+
+
+class Source(NamedTuple):
+    path: str
+    sha256: str | None
+
+    @property
+    def name(self) -> str:
+        return PurePosixPath(self.path).name
+
+
+_PROTEIN = (
+    Source("ecoli.dat", "23274c2146bfd9417e94448ae05794cec63656cf6fa4fbbff0e9ba480f3d1988"),
+)
+SOURCES = {
+    "protein": _PROTEIN,
+    "protein_all": _PROTEIN,
+    "tree": (
+        Source(
+            "tree_parasite/tree_adj.npy",
+            "d96368c74cdbe07a46966daf5b11bc050f82f4aa9357891b653f32ae848ef607",
+        ),
+        Source(
+            "tree_parasite/taxonomic_distance.csv",
+            "d1aecd6efd54b0d72ca535f0db42e70d50a944a73682fbee35f045b3a07ab35a",
+        ),
+        Source(
+            "tree_parasite/geographic_distance.csv",
+            "b7d7405be70c64fb8ba84bdc7a2965452a20bd9120629e5678c43ece316cebe4",
+        ),
+        Source(
+            "tree_parasite/genetic_distances_ordered.csv",
+            "b283558d57ea7c92a147e6ae8a566651b6e37fb749664e8531fad82eb3e854c9",
+        ),
+    ),
+    "banana": (
+        Source(
+            "BACI_HS17_V202301/banana.npy",
+            "46cb5dff1b676117173e0352ba9a554f14a1409f78c2bbb53515cafad216e504",
+        ),
+        Source(
+            "BACI_HS17_V202301/countries_banana.csv",
+            "0e81d9d152c8c18c46aeb555afd0e71a2a2278bc23e02e1e1c3d3fb8e3f2ef72",
+        ),
+    ),
+}
+FILES = {source.name: source for sources in SOURCES.values() for source in sources}
+
+
+def sha256(path: Path) -> str:
+    with path.open("rb") as stream:
+        return hashlib.file_digest(stream, "sha256").hexdigest()
+
+
+def retrieve(source: Source, base_url: str, destination: Path, retries: int = 2) -> None:
+    """Put the verified file at `destination`, or leave nothing there."""
+    with atomic(destination) as partial:
+        if folder := os.environ.get("GLNEM_DATA"):
+            _copy(source, base_url, Path(folder), partial)
+        else:
+            _download(source, base_url, partial, retries)
+
+
+def _copy(source: Source, base_url: str, folder: Path, partial: Path) -> None:
+    local = folder / source.name
+    if not local.is_file():
+        raise InputError(
+            f"GLNEM_DATA names the folder {folder}, which has no file {source.name}. Put "
+            f"{base_url}{source.path} there, or unset GLNEM_DATA to download it."
+        )
+    shutil.copyfile(local, partial)
+    if source.sha256 and sha256(partial) != source.sha256:
+        raise InputError(
+            f"{local} is not the expected file: its SHA-256 should be {source.sha256}. "
+            f"Replace it with {base_url}{source.path}."
+        )
+
+
+def _download(source: Source, base_url: str, partial: Path, retries: int) -> None:
+    import pooch
+
+    url = base_url + source.path
+    known_hash = source.sha256 and f"sha256:{source.sha256}"
+    store = pooch.create(
+        partial.parent,
+        base_url="",
+        registry={partial.name: known_hash},
+        urls={partial.name: url},
+        retry_if_failed=retries,
+    )
+    try:
+        store.fetch(partial.name, downloader=pooch.HTTPDownloader(timeout=30))
+    except (OSError, ValueError) as error:
+        cause = type(error).__name__ if isinstance(error, OSError) else "wrong SHA-256"
+        wanted = FILES.values() if source.name in FILES else [source]
+        files = "".join(f"\n  {other.name}  from  {base_url}{other.path}" for other in wanted)
+        raise InputError(
+            f"Could not download {url} in {retries + 1} attempt(s): {cause}. To work offline, put "
+            f"these files in one folder, and set GLNEM_DATA to that folder:{files}"
+        ) from None

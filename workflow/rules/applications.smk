@@ -1,0 +1,70 @@
+"""The paper's three applications."""
+
+
+rule fit_application:
+    input:
+        network=application_network,
+    output:
+        f"{RESULTS}/applications/fits/{{fit}}.{{variant}}.nc",
+    log:
+        f"{RESULTS}/logs/fit_application/{{fit}}.{{variant}}.log",
+    benchmark:
+        f"{RESULTS}/benchmarks/fit_application/{{fit}}.{{variant}}.tsv"
+    wildcard_constraints:
+        variant=r"seed\d+|published|swaps",
+    conda:
+        ENVIRONMENT
+    threads: lambda wildcards: application_settings(wildcards).chains
+    resources:
+        mem_mb=memory(application_budget),
+        runtime=minutes(application_budget),
+    params:
+        settings=lambda wildcards: dumped(application_settings(wildcards)),
+    script:
+        "../scripts/fit.py"
+
+
+rule cross_validate_protein:
+    input:
+        network=f"{RESULTS}/applications/networks/protein.nc",
+    output:
+        f"{RESULTS}/applications/protein_cv/d{{dimension}}.csv",
+    log:
+        f"{RESULTS}/logs/cross_validate_protein/d{{dimension}}.log",
+    benchmark:
+        f"{RESULTS}/benchmarks/cross_validate_protein/d{{dimension}}.tsv"
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=memory(protein_budget(APPLICATIONS.protein_cv, paper.PROTEIN_FOLDS + 1)),
+        runtime=minutes(protein_budget(APPLICATIONS.protein_cv, paper.PROTEIN_FOLDS + 1)),
+    params:
+        settings=dumped(protein_settings(APPLICATIONS.protein_cv)),
+        folds=paper.PROTEIN_FOLDS,
+        keep_positions=10,
+        store=f"{RESULTS}/applications/fits",
+    script:
+        "../scripts/cross_validate.py"
+
+
+rule fit_protein_at_chosen_dimension:
+    input:
+        network=f"{RESULTS}/applications/networks/protein.nc",
+        scores=expand(f"{RESULTS}/applications/protein_cv/d{{d}}.csv", d=paper.PROTEIN_DIMENSIONS),
+    output:
+        f"{RESULTS}/applications/fits/protein.fixed.nc",
+    log:
+        f"{RESULTS}/logs/fit_protein_at_chosen_dimension.log",
+    benchmark:
+        f"{RESULTS}/benchmarks/fit_protein_at_chosen_dimension.tsv"
+    conda:
+        ENVIRONMENT
+    threads: APPLICATIONS.sampling.chains
+    resources:
+        mem_mb=memory(protein_budget(APPLICATIONS.sampling)),
+        runtime=minutes(protein_budget(APPLICATIONS.sampling)),
+    params:
+        settings=dumped(protein_settings(APPLICATIONS.sampling)),
+        spread=APPLICATIONS.spread,
+    script:
+        "../scripts/fit_chosen.py"

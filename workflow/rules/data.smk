@@ -1,0 +1,43 @@
+"""Retrieve the paper's three networks, and prepare them."""
+
+
+rule retrieve:
+    """Local, because compute nodes are often offline."""
+    output:
+        f"{RESULTS}/applications/raw/{{file}}",
+    log:
+        f"{RESULTS}/logs/retrieve/{{file}}.log",
+    benchmark:
+        f"{RESULTS}/benchmarks/retrieve/{{file}}.tsv"
+    wildcard_constraints:
+        file="|".join(FILES),
+    localrule: True
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=scaled(500),
+        runtime=scaled(15),
+    params:
+        url=APPLICATIONS.url,
+        source=lambda wildcards: list(FILES[wildcards.file]),
+    script:
+        "../scripts/retrieve.py"
+
+
+rule prepare:
+    input:
+        lambda wildcards: [f"{RESULTS}/applications/raw/{source.name}" for source in SOURCES[wildcards.network]],
+    output:
+        f"{RESULTS}/applications/networks/{{network}}.nc",
+    log:
+        f"{RESULTS}/logs/prepare/{{network}}.log",
+    benchmark:
+        f"{RESULTS}/benchmarks/prepare/{{network}}.tsv"
+    localrule: True
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=scaled(1000),
+        runtime=scaled(15),
+    script:
+        "../scripts/prepare.py"

@@ -1,0 +1,39 @@
+"""A real network that needs no download."""
+
+
+rule prepare_example:
+    output:
+        f"{RESULTS}/example/network.nc",
+    log:
+        f"{RESULTS}/logs/prepare_example.log",
+    benchmark:
+        f"{RESULTS}/benchmarks/prepare_example.tsv"
+    localrule: True
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=scaled(1000),
+        runtime=scaled(15),
+    script:
+        "../scripts/prepare_example.py"
+
+
+rule fit_example:
+    input:
+        network=f"{RESULTS}/example/network.nc",
+    output:
+        f"{RESULTS}/example/les_miserables.nc",
+    log:
+        f"{RESULTS}/logs/fit_example.log",
+    benchmark:
+        f"{RESULTS}/benchmarks/fit_example.tsv"
+    conda:
+        ENVIRONMENT
+    threads: lambda wildcards: CONFIG.example.chains
+    resources:
+        mem_mb=memory(lambda wildcards: Budget(77, example_settings(wildcards))),
+        runtime=minutes(lambda wildcards: Budget(77, example_settings(wildcards))),
+    params:
+        settings=lambda wildcards: dumped(example_settings(wildcards)),
+    script:
+        "../scripts/fit.py"

@@ -1,0 +1,232 @@
+"""The workflow's configuration: the one source of its validation and of its reference."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, FilePath, model_validator
+
+from glnem.model.families import family_named
+from glnem.settings import (
+    Chains,
+    Count,
+    Natural,
+    Positive,
+    Prior,
+    Reading,
+    SamplerName,
+    Settings,
+    Strict,
+)
+from glnem.study.retrieval import AUTHORS_REPOSITORY
+
+# Names become parts of paths and of shell commands.
+Name = Annotated[str, Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9_]{0,63}$")]
+Design = Literal["bernoulli", "gaussian", "poisson", "negbinom", "tweedie"]
+Nodes = Annotated[int, Field(ge=12, le=5000, strict=True)]
+Folds = Annotated[int, Field(ge=2, le=50, strict=True)]
+Spread = Literal["sd", "se"]
+MaxDim = Annotated[int, Field(ge=3, le=10, strict=True)]
+
+
+class Grid(Strict):
+    replicates: Count = 50
+    """Simulated networks a cell."""
+    batch: Count = 10
+    """Replicates a job. Results do not depend on it."""
+    sampling: Chains = Chains()
+    """Chain lengths."""
+
+
+class Recovery(Grid):
+    sizes: Annotated[dict[Design, Annotated[list[Nodes], Field(min_length=1)]], Field(min_length=1)]
+    """The numbers of nodes, by family."""
+
+
+class Criteria(Recovery):
+    folds: Folds = 5
+    """Folds of cross-validation."""
+    spread: Spread = "sd"
+    """The 1SE rule's margin: the folds' standard deviation, or their standard error."""
+    without_cv: dict[Design, list[Nodes]] = Field({})
+    """Cells that skip cross-validation."""
+
+
+class ZeroInflation(Grid):
+    sizes: Annotated[list[Nodes], Field(min_length=1)]
+    """The numbers of nodes."""
+
+
+class Simulations(Strict):
+    max_dim: MaxDim = 8
+    """The truncation level, and the largest fixed dimension."""
+    keep_positions: Count = 10
+    """Draws of the positions that each stored fit keeps. Metrics use `position_draws`."""
+    recovery: Recovery | None = None
+    """The SS-IBP fits: Table 1 and the SS-IBP's rows of Figures 1 and 2."""
+    criteria: Criteria | None = None
+    """The competing criteria, on the first replicates of `recovery`."""
+    zero_inflation: ZeroInflation | None = None
+    """Figure 8, and Tables 2 and 3."""
+
+    @model_validator(mode="after")
+    def _criteria_share_networks(self) -> Self:
+        if self.criteria is None:
+            return self
+        if self.recovery is None or self.criteria.replicates > self.recovery.replicates:
+            raise ValueError("criteria needs a recovery study with at least as many replicates")
+        for design, sizes in self.criteria.sizes.items():
+            if lacking := set(sizes) - set(self.recovery.sizes.get(design, [])):
+                raise ValueError(
+                    f"add {sorted(lacking)} to recovery.sizes.{design}, as in criteria"
+                )
+        return self
+
+
+class Applications(Strict):
+    by_default: bool = False
+    """Whether the default target includes them. `snakemake applications` always runs them."""
+    sampling: Chains = Chains()
+    """Chain lengths of the five fits."""
+    seeds: Count = 1
+    """Independent repeats of each fit. The figures use the first."""
+    protein_cv: Chains = Chains(warmup=300, draws=300, chains=1, position_draws=300)
+    """Chain lengths of the protein network's cross-validation."""
+    spread: Spread = "sd"
+    """The 1SE rule's margin there."""
+    algorithm_1: Chains | None = None
+    """Chain lengths of the tree fits by Algorithm 1, with and without slot swaps. Unset: none."""
+    url: str = AUTHORS_REPOSITORY
+    """Where the three networks are downloaded from. Their hashes are fixed."""
+
+
+class UserModel(Chains):
+    family: str
+    """The family's name."""
+    link: str | None = None
+    """Unset: the family's default."""
+    max_dim: Count | None = None
+    """The truncation level. Unset: 8."""
+    dim: Natural | None = None
+    """A fixed dimension instead."""
+    prior: Prior = Prior()
+    """Overrides the top-level prior."""
+    formula: str | None = None
+    """Overrides the network's formula."""
+    select: bool = False
+    """Also compare fixed dimensions by AIC, BIC, DIC, WAIC and cross-validation."""
+    folds: Folds | Literal[0] = 5
+    """Folds of that comparison; 0 skips cross-validation."""
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        family_named(self.family, self.link)
+        if self.dim is not None and self.max_dim is not None:
+            raise ValueError("give max_dim to select the dimension or dim to fix it, not both")
+        return self
+
+
+Models = Annotated[dict[Name, UserModel], Field(min_length=1)]
+
+
+class UserNetwork(Reading):
+    file: FilePath
+    """The network, in any format that `glnem fit` reads."""
+    nodes: FilePath | None = None
+    """A table of node attributes."""
+    covariates: dict[str, FilePath] = Field({})
+    """Covariate matrices, by name."""
+    models: Models
+    """The models to fit, by name."""
+
+
+class Archive(Strict):
+    release: Annotated[str, Field(pattern=r"^\d{6}[a-z]?$")]
+    """CEPII's release, in quotes."""
+    path: str | None = None
+    """A local zip or folder. Unset: download."""
+    url: str | None = None
+    """The folder to download from. Unset: CEPII's current one."""
+    sha256: Annotated[str, Field(pattern="^[0-9a-f]{64}$")] | None = None
+    """The downloaded zip's hash, if you want it pinned."""
+
+
+class Cepii(Strict):
+    nomenclature: Annotated[str, Field(pattern=r"^HS\d\d$")] = "HS17"
+    """The revision of the Harmonized System."""
+    baci: Archive = Archive(release="202601")
+    """The trade flows."""
+    gravity: Archive = Archive(release="202211")
+    """The covariates."""
+
+
+class TradeNetwork(Strict):
+    products: Annotated[list[Annotated[str, Field(pattern=r"^(\d\d){1,3}$")]], Field(min_length=1)]
+    """HS codes of 2, 4 or 6 digits, in quotes."""
+    year: Annotated[int, Field(ge=1995, strict=True)]
+    """The year of trade and covariates."""
+    countries: Annotated[int, Field(ge=5, strict=True)] = 75
+    """How many of the largest traders to keep."""
+    models: Models = Field({"gravity": UserModel(family="tweedie")})
+    """The models to fit, by name."""
+
+
+class Figures(Strict):
+    dpi: Annotated[int, Field(ge=50, le=1200)] = 150
+    """Resolution of the PNG files."""
+    font_scale: Positive = 1.0
+    """Size of all text."""
+
+
+class Config(Strict):
+    results: Annotated[str, Field(pattern=r"^[^{}]*[^{}/]$")] = "results/own"
+    """The folder for everything that this configuration makes, with no slash at the end."""
+    seed: Natural = 2309
+    """The master seed."""
+    sampler: SamplerName = "collapsed"
+    """`paper` runs every study with Algorithm 1."""
+    swap_slots: bool = False
+    """Add the slot swap to Algorithm 1."""
+    prior: Prior = Prior()
+    """Hyperparameters of every fit."""
+    example: Chains | None = None
+    """Chain lengths of the fit to Les Misérables. Unset: no such fit."""
+    simulations: Simulations = Simulations()
+    """The simulation studies."""
+    applications: Applications = Applications()
+    """The paper's three networks."""
+    networks: dict[Name, UserNetwork] = Field({})
+    """Your own networks, by name."""
+    trade: dict[Name, TradeNetwork] = Field({})
+    """Trade networks built from CEPII's files, by name."""
+    cepii: Cepii = Cepii()
+    """Where those files come from."""
+    figures: Figures = Figures()
+    """Style. Changing it refits nothing."""
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        models = [m for net in (self.networks | self.trade).values() for m in net.models.values()]
+        for prior in (self.prior, *(model.prior for model in models)):
+            if self.sampler != "paper" and (self.swap_slots or prior.spike_ratio):
+                raise ValueError("swap_slots and prior.spike_ratio need `sampler: paper`")
+        if shared := set(self.networks) & set(self.trade):
+            raise ValueError(f"{sorted(shared)} stands under both networks and trade: rename one")
+        return self
+
+    def settings(
+        self, family: str, chains: Chains, fixed: bool = False, **more: object
+    ) -> Settings:
+        """Settings without the hyperparameters that this fit ignores, so they never refit it."""
+        prior = self.prior.model_dump(exclude_defaults=True)
+        if isinstance(chains, UserModel):
+            prior |= chains.prior.model_dump(exclude_unset=True)
+        ignored = {"a", "kappa", "slab_scale", "spike_ratio"} if fixed else {"eigenvalue_sd"}
+        if not family_named(family).nuisance:
+            ignored.add("dispersion_scale")
+        values = chains.model_dump(include=set(Chains.model_fields)) | {
+            "family": family,
+            "prior": {key: value for key, value in prior.items() if key not in ignored},
+            "sampler": self.sampler,
+            "swap_slots": self.swap_slots and not fixed,
+            "seed": self.seed,
+        }
+        return Settings.model_validate(values | more)

@@ -1,0 +1,17 @@
+"""Turn one application's raw files into a network."""
+
+from pathlib import Path
+
+from job import Job, run
+
+from glnem.posterior.storage import write_network
+from glnem.study.datasets import DATASETS
+
+
+def main(job: Job) -> None:
+    network = DATASETS[job.wildcards.network](Path(job.input[0]).parent)
+    print(network)
+    write_network(network, job.output[0])
+
+
+run(main, globals())
