@@ -12,13 +12,18 @@ report: "workflow/report/workflow.rst"
 
 
 include: "workflow/rules/common.smk"
+include: "workflow/rules/study_functions.smk"
+include: "workflow/rules/network_functions.smk"
 include: "workflow/rules/data.smk"
 include: "workflow/rules/example.smk"
 include: "workflow/rules/simulations.smk"
 include: "workflow/rules/applications.smk"
+include: "workflow/rules/networks.smk"
+include: "workflow/rules/report.smk"
 
 
 rule all:
     default_target: True
     input:
-        default_outputs(),
+        [f"{RESULTS}/report.html"] if study_outputs() else [],
+        own_outputs(),

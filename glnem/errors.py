@@ -12,6 +12,10 @@ class GlnemWarning(UserWarning):
     """A result exists, but there is a stated reason to doubt it."""
 
 
+class FitWarning(GlnemWarning):
+    """One of the warnings that a fit's summary lists."""
+
+
 class Note(GlnemWarning):
     """Something was decided about the input that the user should know of."""
 

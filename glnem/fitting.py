@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from importlib import import_module
 from typing import Any
 
-from glnem.errors import GlnemWarning, InputError
+from glnem.errors import FitWarning, GlnemWarning, InputError
 from glnem.inference.draws import Progress
 from glnem.inference.runtime import available_cores
 from glnem.model.checks import check_model
@@ -46,7 +46,7 @@ def fit(
     shown = sys.stderr.isatty() if progress is None else progress
     result = sample(network, chosen, cores, shown)
     for message in result.summary().warnings:
-        warnings.warn(message, GlnemWarning, stacklevel=2)
+        warnings.warn(message, FitWarning, stacklevel=2)
     return result
 
 

@@ -79,6 +79,12 @@ class Selection:
 
     table: pd.DataFrame
     chosen: dict[str, int]
+    spread: Spread
+
+    def with_choices(self) -> pd.DataFrame:
+        """The table as plain columns, with the criteria that chose each dimension."""
+        names = [" ".join(c for c, k in self.chosen.items() if k == d) for d in self.table.index]
+        return self.table.assign(chosen_by=names).reset_index()
 
     def __repr__(self) -> str:
         choices = ", ".join(f"{name} {k}" for name, k in self.chosen.items())
@@ -104,7 +110,7 @@ def compare(scores: pd.DataFrame, spread: Spread) -> Selection:
         enough = table["cv"] >= table["cv"][best] - table[f"cv_{spread}"][best]
         chosen |= {"cv": best, "cv_1se": int(enough.idxmax())}
     table["unconverged"] = groups["converged"].size() - groups["converged"].sum()
-    return Selection(table, chosen)
+    return Selection(table, chosen, spread)
 
 
 def select(

@@ -115,6 +115,8 @@ class UserModel(Chains):
     """Also compare fixed dimensions by AIC, BIC, DIC, WAIC and cross-validation."""
     folds: Folds | Literal[0] = 5
     """Folds of that comparison; 0 skips cross-validation."""
+    selection: Chains = Chains(warmup=500, draws=500, chains=2, position_draws=500)
+    """Chain lengths of each fit of that comparison."""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -208,17 +210,24 @@ class Config(Strict):
         for prior in (self.prior, *(model.prior for model in models)):
             if self.sampler != "paper" and (self.swap_slots or prior.spike_ratio):
                 raise ValueError("swap_slots and prior.spike_ratio need `sampler: paper`")
+        if any(model.formula for net in self.trade.values() for model in net.models.values()):
+            raise ValueError("a trade network has the gravity model's five terms: remove `formula`")
         if shared := set(self.networks) & set(self.trade):
             raise ValueError(f"{sorted(shared)} stands under both networks and trade: rename one")
         return self
 
     def settings(
-        self, family: str, chains: Chains, fixed: bool = False, **more: object
+        self,
+        family: str,
+        chains: Chains,
+        fixed: bool = False,
+        own: Prior | None = None,
+        **more: object,
     ) -> Settings:
         """Settings without the hyperparameters that this fit ignores, so they never refit it."""
         prior = self.prior.model_dump(exclude_defaults=True)
-        if isinstance(chains, UserModel):
-            prior |= chains.prior.model_dump(exclude_unset=True)
+        if own:
+            prior |= own.model_dump(exclude_unset=True)
         ignored = {"a", "kappa", "slab_scale", "spike_ratio"} if fixed else {"eigenvalue_sd"}
         if not family_named(family).nuisance:
             ignored.add("dispersion_scale")

@@ -75,6 +75,14 @@ def read_listing(source: Any, options: Reading) -> Listing:
     return _from_matrix(source, "The matrix", options)
 
 
+def read_pairs(path: Any) -> list[tuple[str, str]]:
+    """The pairs that a file lists, whatever else it holds."""
+    found = read_listing(path, Reading(layout="table", weight=EVERY_PAIR_A_TIE))
+    return [
+        (found.nodes[i], found.nodes[j]) for i, j in zip(found.first, found.second, strict=True)
+    ]
+
+
 def _end_columns(headers: Sequence[str], options: Reading) -> tuple[str, str] | None:
     by_key = {key(header): header for header in reversed(headers)}
     for source, target in ENDS:
@@ -99,9 +107,9 @@ def _from_sheet(sheet: Sheet, options: Reading) -> Listing:
         if ends := _end_columns(sheet.cells[first], options):
             titled = sheet.rows(slice(first, None)).without_empty_columns()
             headers = [tidy(text) for text in titled.cells[0]]
-            if label_layout(titled) and len(headers) > 5 and options.layout == "auto":
-                if set(headers[1:]) == set(titled.cells[1:, 0]):
-                    break
+            # The labels of a matrix can include the likes of i and j.
+            if options.layout == "auto" and sorted(headers[1:]) == sorted(titled.cells[1:, 0]):
+                break
             ends = (tidy(ends[0]), tidy(ends[1]))
             table = tables.from_sheet(titled.rows(slice(1, None)), headers, ends, options.decimal)
             return _from_table(table, ends, options)

@@ -22,3 +22,8 @@ APPLICATIONS = {
     "banana": Application("banana", "tweedie", 75, "Banana, Tweedie"),
 }
 TREE_FITS = ("tree_poisson", "tree_negbinom")
+SAMPLERS = {
+    "seed1": "Default sampler",
+    "swaps": "Algorithm 1 with swaps",
+    "published": "Algorithm 1 as published",
+}

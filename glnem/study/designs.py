@@ -32,6 +32,8 @@ DESIGNS = {
     "tweedie": Design("tweedie", "Tweedie", 2.0, extra=(10.0, 1.6)),
     "zip": Design("poisson", "Zero-inflated Poisson", 0.5, zero_inflation=0.1),
 }
+CANONICAL = ("bernoulli", "gaussian", "poisson")
+"""The designs with a canonical link, which the paper draws in a figure of their own."""
 
 
 class Truth(NamedTuple):

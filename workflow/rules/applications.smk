@@ -68,3 +68,92 @@ rule fit_protein_at_chosen_dimension:
         spread=APPLICATIONS.spread,
     script:
         "../scripts/fit_chosen.py"
+
+
+rule tabulate_applications:
+    input:
+        fits=application_fits(paper.APPLICATIONS, SEEDS),
+        scores=expand(f"{RESULTS}/applications/protein_cv/d{{d}}.csv", d=paper.PROTEIN_DIMENSIONS),
+    output:
+        estimates=table("applications", "Applications"),
+        mixing=table("mixing", "Applications"),
+        numbers=f"{RESULTS}/numbers/applications.csv",
+    log:
+        f"{RESULTS}/logs/tabulate_applications.log",
+    benchmark:
+        f"{RESULTS}/benchmarks/tabulate_applications.tsv"
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=scaled(4000),
+        runtime=scaled(15),
+    params:
+        spread=APPLICATIONS.spread,
+    script:
+        "../scripts/tabulate_applications.py"
+
+
+rule plot_applications:
+    input:
+        fits=application_fits(paper.APPLICATIONS, ["seed1"]),
+        fixed=f"{RESULTS}/applications/fits/protein.fixed.nc",
+        scores=expand(f"{RESULTS}/applications/protein_cv/d{{d}}.csv", d=paper.PROTEIN_DIMENSIONS),
+    output:
+        **{f"figure{i}": figure(f"figure{i}", "Applications") for i in APPLICATION_FIGURES},
+    log:
+        f"{RESULTS}/logs/plot_applications.log",
+    benchmark:
+        f"{RESULTS}/benchmarks/plot_applications.tsv"
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=scaled(4000),
+        runtime=scaled(15),
+    params:
+        spread=APPLICATIONS.spread,
+        style=STYLE,
+    script:
+        "../scripts/plot_applications.py"
+
+
+rule tabulate_samplers:
+    input:
+        application_fits(paper.TREE_FITS, paper.SAMPLERS),
+    output:
+        table("samplers", "Applications"),
+    log:
+        f"{RESULTS}/logs/tabulate_samplers.log",
+    benchmark:
+        f"{RESULTS}/benchmarks/tabulate_samplers.tsv"
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=scaled(2000),
+        runtime=scaled(15),
+    script:
+        "../scripts/tabulate_samplers.py"
+
+
+rule plot_samplers:
+    input:
+        application_fits(paper.TREE_FITS, paper.SAMPLERS),
+    output:
+        figure("dimension_by_sampler", "Applications"),
+    log:
+        f"{RESULTS}/logs/plot_samplers.log",
+    benchmark:
+        f"{RESULTS}/benchmarks/plot_samplers.tsv"
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=scaled(2000),
+        runtime=scaled(15),
+    params:
+        style=STYLE,
+    script:
+        "../scripts/plot_samplers.py"
+
+
+rule applications:
+    input:
+        application_outputs(),

@@ -37,3 +37,21 @@ rule fit_example:
         settings=lambda wildcards: dumped(example_settings(wildcards)),
     script:
         "../scripts/fit.py"
+
+
+rule summarise_example:
+    input:
+        f"{RESULTS}/example/les_miserables.nc",
+    output:
+        table("example", "Example"),
+    log:
+        f"{RESULTS}/logs/summarise_example.log",
+    benchmark:
+        f"{RESULTS}/benchmarks/summarise_example.tsv"
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=scaled(2000),
+        runtime=scaled(15),
+    script:
+        "../scripts/summarise_example.py"

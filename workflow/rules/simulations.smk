@@ -44,3 +44,110 @@ rule fit_criteria_batch:
         store=f"{RESULTS}/simulations/fits",
     script:
         "../scripts/fit_criteria_batch.py"
+
+
+rule tabulate_recovery:
+    input:
+        recovery_batches,
+    output:
+        recovery=table("table1", "Simulations"),
+        coverage=table("coverage", "Simulations"),
+        selection=table("ssibp_selection", "Simulations"),
+        records=f"{RESULTS}/simulations/recovery.csv",
+        numbers=f"{RESULTS}/numbers/recovery.csv",
+    log:
+        f"{RESULTS}/logs/tabulate_recovery.log",
+    benchmark:
+        f"{RESULTS}/benchmarks/tabulate_recovery.tsv"
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=scaled(2000),
+        runtime=scaled(15),
+    script:
+        "../scripts/tabulate_recovery.py"
+
+
+rule tabulate_methods:
+    input:
+        ssibp=recovery_batches,
+        fixed=criteria_batches,
+    output:
+        methods=table("methods", "Simulations"),
+        choices=f"{RESULTS}/simulations/choices.csv",
+    log:
+        f"{RESULTS}/logs/tabulate_methods.log",
+    benchmark:
+        f"{RESULTS}/benchmarks/tabulate_methods.tsv"
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=scaled(2000),
+        runtime=scaled(15),
+    params:
+        spread=SIMULATIONS.criteria.spread if SIMULATIONS.criteria else "sd",
+    script:
+        "../scripts/tabulate_methods.py"
+
+
+rule plot_selection:
+    input:
+        f"{RESULTS}/simulations/choices.csv",
+    output:
+        figure("figure{number,[12]}", "Simulations"),
+    log:
+        f"{RESULTS}/logs/plot_selection/figure{{number}}.log",
+    benchmark:
+        f"{RESULTS}/benchmarks/plot_selection/figure{{number}}.tsv"
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=scaled(2000),
+        runtime=scaled(15),
+    params:
+        max_dim=SIMULATIONS.max_dim,
+        style=STYLE,
+    script:
+        "../scripts/plot_selection.py"
+
+
+rule tabulate_zero_inflation:
+    input:
+        zero_inflation_batches,
+    output:
+        recovery=table("table2", "Simulations"),
+        coefficients=table("table3", "Simulations"),
+        records=f"{RESULTS}/simulations/zero_inflation.csv",
+        numbers=f"{RESULTS}/numbers/zero_inflation.csv",
+    log:
+        f"{RESULTS}/logs/tabulate_zero_inflation.log",
+    benchmark:
+        f"{RESULTS}/benchmarks/tabulate_zero_inflation.tsv"
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=scaled(2000),
+        runtime=scaled(15),
+    script:
+        "../scripts/tabulate_zero_inflation.py"
+
+
+rule plot_zero_inflation:
+    input:
+        f"{RESULTS}/simulations/zero_inflation.csv",
+    output:
+        figure("figure8", "Simulations"),
+    log:
+        f"{RESULTS}/logs/plot_zero_inflation.log",
+    benchmark:
+        f"{RESULTS}/benchmarks/plot_zero_inflation.tsv"
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=scaled(2000),
+        runtime=scaled(15),
+    params:
+        max_dim=SIMULATIONS.max_dim,
+        style=STYLE,
+    script:
+        "../scripts/plot_zero_inflation.py"

@@ -1,0 +1,3 @@
+from glnem.cli.main import main
+
+main()

@@ -1,0 +1,138 @@
+"""The commands that read a network and sample."""
+
+import warnings
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option
+
+import glnem
+from glnem.cli import options as o
+from glnem.cli.console import check_output, emit, show, tell
+from glnem.errors import FitWarning, InputError
+
+
+def _given(arguments: dict[str, Any], schema: Any) -> dict[str, Any]:
+    return {
+        name: arguments[name] for name in schema.model_fields if arguments.get(name) is not None
+    }
+
+
+def _prepare(arguments: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
+    """The network and the settings that a command's arguments describe."""
+    from glnem.model.families import family_named
+    from glnem.settings import Prior, Reading, Settings, validated
+
+    settings = _given(arguments, Settings) | {"prior": _given(arguments, Prior)}
+    validated(Settings, settings, "options")
+    family_named(arguments["family"], arguments["link"])
+    covariates = {}
+    for text in arguments["covariate"] or []:
+        name, _, path = text.partition("=")
+        if not name or not path or name in covariates:
+            raise InputError(f"Write --covariate NAME=FILE, with each name once, not {text!r}.")
+        covariates[name] = Path(path)
+    data, nodes = arguments["data"], arguments["nodes"]
+    check_output(arguments["out"], data, nodes, *covariates.values())
+    options = _given(arguments, Reading)
+    network = glnem.read_network(data, nodes=nodes, covariates=covariates, **options)
+    tell(f"Read {network}")
+    return network, settings | {"cores": arguments["cores"], "progress": not arguments["quiet"]}
+
+
+def fit(
+    data: o.Data,
+    family: o.Family,
+    out: Annotated[Path, Option(help="The NetCDF file to write.")],
+    link: o.Link = None,
+    formula: o.Formula = None,
+    offset: o.Offset = None,
+    trials: o.Trials = None,
+    max_dim: o.MaxDim = None,
+    dim: o.Dim = None,
+    nodes: o.Nodes = None,
+    covariate: o.Covariate = None,
+    source: o.Source = None,
+    target: o.Target = None,
+    weight: o.Weight = None,
+    absent: o.Absent = None,
+    symmetrize: o.Symmetrize = None,
+    self_loops: o.SelfLoops = False,
+    layout: o.Layout = None,
+    encoding: o.Encoding = None,
+    decimal: o.Decimal = None,
+    sheet: o.Sheet = None,
+    max_nodes: o.MaxNodes = None,
+    warmup: o.Warmup = None,
+    draws: o.Draws = None,
+    chains: o.Chains = None,
+    seed: o.Seed = None,
+    cores: o.Cores = None,
+    position_draws: o.PositionDraws = None,
+    sampler: o.Sampler = None,
+    swap_slots: o.SwapSlots = False,
+    a: o.A = None,
+    kappa: o.Kappa = None,
+    slab_scale: o.SlabScale = None,
+    spike_ratio: o.SpikeRatio = None,
+    eigenvalue_sd: o.EigenvalueSd = None,
+    coefficient_sd: o.CoefficientSd = None,
+    dispersion_scale: o.DispersionScale = None,
+    quiet: o.Quiet = False,
+) -> None:
+    """Fit a network, select its latent dimension, and save the posterior."""
+    network, settings = _prepare(locals())
+    with warnings.catch_warnings():
+        # The summary below ends with these.
+        warnings.simplefilter("ignore", FitWarning)
+        result = glnem.fit(network, **settings)
+    result.save(out)
+    show(result.summary())
+    tell(f"Wrote {out}")
+
+
+def select(
+    data: o.Data,
+    family: o.Family,
+    out: Annotated[Path | None, Option(help="Also write the comparison as CSV.")] = None,
+    folds: Annotated[int, Option(help="Folds of cross-validation; 0 skips it.")] = 5,
+    spread: Annotated[
+        str, Option(help="The 1SE rule's margin: the folds' sd, or their se.")
+    ] = "sd",
+    link: o.Link = None,
+    formula: o.Formula = None,
+    offset: o.Offset = None,
+    trials: o.Trials = None,
+    max_dim: o.MaxDim = None,
+    nodes: o.Nodes = None,
+    covariate: o.Covariate = None,
+    source: o.Source = None,
+    target: o.Target = None,
+    weight: o.Weight = None,
+    absent: o.Absent = None,
+    symmetrize: o.Symmetrize = None,
+    self_loops: o.SelfLoops = False,
+    layout: o.Layout = None,
+    encoding: o.Encoding = None,
+    decimal: o.Decimal = None,
+    sheet: o.Sheet = None,
+    max_nodes: o.MaxNodes = None,
+    warmup: o.Warmup = None,
+    draws: o.Draws = None,
+    chains: o.Chains = None,
+    seed: o.Seed = None,
+    cores: o.Cores = None,
+    sampler: o.Sampler = None,
+    eigenvalue_sd: o.EigenvalueSd = None,
+    coefficient_sd: o.CoefficientSd = None,
+    dispersion_scale: o.DispersionScale = None,
+    quiet: o.Quiet = False,
+) -> None:
+    """Compare fixed dimensions by AIC, BIC, DIC, WAIC and cross-validation."""
+    network, settings = _prepare(locals())
+    from glnem.report.tables import csv_text
+
+    selection = glnem.select(network, folds=folds, **settings | {"spread": spread})
+    show(selection)
+    if out:
+        emit([csv_text(selection.with_choices())], out)

@@ -1,0 +1,110 @@
+"""The commands that read a fit file."""
+
+import json
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+import glnem
+from glnem.cli import options as o
+from glnem.cli.console import check_output, emit, show, tell
+from glnem.errors import InputError
+
+RandomSeed = Annotated[int, Option(min=0, help="Seed of the simulated weights.")]
+
+
+def _load(fit: Path, out: Path | None, *inputs: Path | None) -> "glnem.Fit":
+    check_output(out, fit, *inputs)
+    result = glnem.load(fit)
+    for warning in result.summary().warnings:
+        tell(f"Warning: {warning}")
+    return result
+
+
+def summary(
+    fit: o.FitFile, as_json: Annotated[bool, Option("--json", help="Print JSON.")] = False
+) -> None:
+    """Print estimates, the dimension's posterior, and any warnings."""
+    result = glnem.load(fit).summary()
+    show(json.dumps(result.to_dict(), indent=2, allow_nan=False) if as_json else result)
+
+
+def predict(
+    fit: o.FitFile,
+    out: o.CsvOut = None,
+    dyads: Annotated[
+        Path | None, Option(help="A table of pairs, with the columns source and target.")
+    ] = None,
+    unobserved: Annotated[bool, Option("--unobserved", help="Only the unobserved dyads.")] = False,
+    level: Annotated[float, Option(help="Probability of the intervals.")] = 0.95,
+    seed: RandomSeed = 0,
+) -> None:
+    """Predict each dyad's mean, intervals and probability of a tie, as CSV."""
+    import numpy as np
+
+    from glnem.network.sources import read_pairs
+    from glnem.report.tables import csv_text
+
+    result = _load(fit, out, dyads)
+    network, pairs = result.network, None
+    if dyads and unobserved:
+        raise InputError("Give --dyads or --unobserved, not both.")
+    if dyads:
+        pairs = read_pairs(dyads)
+    if unobserved:
+        hidden = np.transpose(network.dyads)[np.isnan(network.weights[network.dyads])]
+        pairs = [(network.nodes[i], network.nodes[j]) for i, j in hidden]
+    table = result.predict(pairs, level=level, seed=seed)
+    if unknown := table["mean"].isna().sum():
+        tell(f"Note: {unknown:,} dyad(s) lack a covariate, so their predictions are empty.")
+    emit([csv_text(table)], out)
+
+
+def positions(
+    fit: o.FitFile,
+    out: o.CsvOut = None,
+    components: Annotated[int | None, Option(help="Default: the modal dimension.")] = None,
+) -> None:
+    """Write each node's latent position (the Fréchet mean), as CSV."""
+    from glnem.report.tables import csv_text
+
+    emit([csv_text(_load(fit, out).positions(components).reset_index())], out)
+
+
+def simulate(
+    fit: o.FitFile,
+    out: o.CsvOut = None,
+    count: Annotated[int, Option(min=1, help="Networks to draw.")] = 1,
+    seed: RandomSeed = 0,
+) -> None:
+    """Draw networks from the posterior predictive, as CSV.
+
+    With several networks, a column `replicate` tells them apart.
+    """
+    import numpy as np
+    import pandas as pd
+
+    from glnem.report.tables import csv_text
+
+    result = _load(fit, out)
+    nodes, pairs = np.array(result.network.nodes, dtype=object), result.network.dyads
+
+    def tables() -> Iterator[str]:
+        for replicate, network in enumerate(result.simulate(count, seed=seed), 1):
+            columns = {"source": nodes[pairs[0]], "target": nodes[pairs[1]]}
+            table = pd.DataFrame(columns | {"weight": network.weights[pairs]})
+            yield csv_text(
+                table.assign(replicate=replicate) if count > 1 else table, replicate == 1
+            )
+
+    emit(tables(), out)
+
+
+def report(fit: o.FitFile, out: Annotated[Path, Option(help="The HTML file to write.")]) -> None:
+    """Write one self-contained HTML page about a fit."""
+    result = _load(fit, out)
+    from glnem.report.fit_page import fit_page
+
+    emit([fit_page(result, f"Network fit: {fit.name}")], out)

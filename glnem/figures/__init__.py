@@ -1,0 +1,16 @@
+"""Figures of any fit. Each function returns a matplotlib Figure."""
+
+from glnem.figures.checks import predictive_checks
+from glnem.figures.effects import coefficients
+from glnem.figures.latent import latent_map, position_against_strength
+from glnem.figures.selection import cross_validation
+from glnem.figures.traces import diagnostics
+
+__all__ = [
+    "coefficients",
+    "cross_validation",
+    "diagnostics",
+    "latent_map",
+    "position_against_strength",
+    "predictive_checks",
+]

@@ -1,0 +1,69 @@
+"""Maps of the latent space."""
+
+import numpy as np
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+
+from glnem.figures.labels import label_points
+from glnem.figures.style import GREY, colour, message, new_figure, style
+from glnem.posterior.fit import Fit, samples_of
+from glnem.posterior.geometry import leading_position, map_coordinates, node_strength
+
+_MOST_EDGES = 1500
+_NO_STRUCTURE = "The most probable dimension is 0, so there is no latent space to draw."
+
+
+@style()
+def position_against_strength(fit: Fit) -> Figure:
+    """The leading component against each node's sum of weights."""
+    samples = samples_of(fit)
+    if not samples.modal_dimension:
+        return message(_NO_STRUCTURE)
+    strength, position = node_strength(fit.network), leading_position(samples)
+    figure = new_figure(5.5, 3.8)
+    axes = figure.subplots()
+    axes.scatter(strength, position, s=18, color=colour(0))
+    correlation = np.corrcoef(strength, position)[0, 1]
+    axes.set(xlabel="Weighted degree", ylabel="Latent position, component 1")
+    axes.set_title(f"Pearson correlation {correlation:.2f}")
+    return figure
+
+
+@style()
+def latent_map(fit: Fit, labels: int = 80) -> Figure:
+    """The assortative components against the disassortative ones, with the observed ties.
+
+    If all components have one sign, the map shows the first two. The `labels` nodes farthest
+    from the centre are named.
+    """
+    samples = samples_of(fit)
+    if samples.modal_dimension < 2:
+        return position_against_strength(fit)
+    points, titles = map_coordinates(samples)
+    figure = new_figure(9, 7.5)
+    axes = figure.subplots()
+    rows, columns = fit.network.observed_dyads
+    weights = fit.network.weights[rows, columns]
+    excess = weights - (0.0 if samples.family.has_zeros else np.median(weights))
+    shown = np.argsort(excess, kind="stable")[-_MOST_EDGES:]
+    shown = shown[excess[shown] > 0]
+    if len(shown):
+        share = excess[shown] / excess[shown].max()
+        widths = 0.15 + share * (4.0 if np.ptp(share) else 0.25)
+        segments = np.stack([points[rows[shown]], points[columns[shown]]], axis=1)
+        axes.add_collection(
+            LineCollection(
+                list(segments), linewidths=widths, colors=[colour(9)], alpha=0.45, zorder=1
+            )
+        )
+    axes.axhline(0, color=GREY, lw=0.6, ls="--")
+    axes.axvline(0, color=GREY, lw=0.6, ls="--")
+    axes.scatter(*points.T, s=14, color=colour(3), zorder=3)
+    axes.margins(0.07)
+    axes.set(xlabel=titles[0], ylabel=titles[1])
+    remoteness = np.linalg.norm(points / points.std(axis=0), axis=1)
+    # Central nodes choose first, since they have the least room.
+    label_points(
+        axes, points, fit.network.nodes, np.argsort(remoteness)[max(len(points) - labels, 0) :]
+    )
+    return figure

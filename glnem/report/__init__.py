@@ -1,0 +1,1 @@
+"""Tables and pages for people. In all of them, a user's text stays text."""

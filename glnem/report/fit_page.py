@@ -1,0 +1,90 @@
+"""The report of one fit."""
+
+import io
+import warnings
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from glnem import figures
+from glnem.figures.style import style
+from glnem.model.links import Link
+from glnem.posterior.fit import Fit, samples_of
+from glnem.posterior.summary import formatted
+from glnem.report.pages import data_url, render
+from glnem.report.tables import Table
+
+_STATISTICS = {
+    "waic": "WAIC (smaller is better)",
+    "deviance_explained": "Share of deviance explained",
+    "zero_auc": "AUC for telling ties from zeros",
+    "nonzero_r2": "R² of the non-zero weights",
+}
+_HEADERS = {"lower": "2.5%", "upper": "97.5%", "mcse": "MC error", "ess": "ESS", "rhat": "R-hat"}
+
+
+def explain_effect(link: Link, estimate: pd.Series) -> str:
+    values = estimate[["mean", "lower", "upper"]].to_numpy(float)
+
+    def with_interval(numbers: np.ndarray) -> str:
+        # Enough digits to tell a factor such as 1.00002 from 1.
+        digits = int(np.clip(2 - np.log10(np.ptp(numbers) / np.abs(numbers).max()), 3, 12))
+        return "{:.{d}g} (95% interval {:.{d}g} to {:.{d}g})".format(*numbers, d=digits)
+
+    factors = np.exp(np.clip(values, -700, 700))
+    with np.errstate(all="ignore"):
+        texts = [with_interval(x) if np.ptp(x) else f"{x[0]:.3g}" for x in (values, factors)]
+    doubt = " The interval includes no effect." if values[1] < 0 < values[2] else ""
+    return f"One unit more {link.effect.format(value=texts[0], factor=texts[1])}.{doubt}"
+
+
+@style()
+def _image(figure: Figure) -> str:
+    stream = io.BytesIO()
+    figure.savefig(stream, format="png", dpi=130)
+    return data_url(stream.getvalue())
+
+
+def _html(caption: str, frame: pd.DataFrame) -> str:
+    return Table(caption, frame, formatted(frame).rename(columns=_HEADERS).reset_index()).html()
+
+
+def fit_page(fit: Fit, title: str) -> str:
+    samples, summary = samples_of(fit), fit.summary()
+    observed = len(fit.network.observed_dyads[0]) > 0
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        images = {
+            "coefficients": _image(figures.coefficients(fit)),
+            "map": _image(figures.latent_map(fit)) if observed else None,
+            "diagnostics": _image(figures.diagnostics(fit)),
+            "checks": _image(figures.predictive_checks(fit)) if observed else None,
+        }
+    statistics = fit.statistics() if observed else {}
+    parameters = pd.concat([summary.coefficients, summary.nuisance]).rename_axis("parameter")
+    dimension, components = summary.dimension, summary.components
+    return render(
+        "fit.html",
+        title=title,
+        summary=summary,
+        link=samples.settings.link,
+        effects={
+            term: explain_effect(samples.family.link, estimate)
+            for term, estimate in summary.coefficients.iloc[1:].iterrows()
+        },
+        mode=samples.modal_dimension,
+        mode_probability=samples.dimension_probabilities.max(),
+        selects=samples.model.selects_dimension,
+        images=images,
+        parameters=_html("Posterior estimates.", parameters),
+        dimension=_html("Posterior of the dimension.", dimension[dimension["probability"] > 0]),
+        components=_html(
+            "Eigenvalues, given inclusion.", components[components["inclusion"] >= 0.01]
+        ),
+        statistics={
+            label: statistics[name]
+            for name, label in _STATISTICS.items()
+            if np.isfinite(statistics.get(name, np.nan))
+        },
+    )

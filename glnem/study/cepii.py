@@ -1,0 +1,135 @@
+"""Stream CEPII's BACI and Gravity files, from a zip or a folder."""
+
+import re
+import zipfile
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from pathlib import Path, PurePosixPath
+from typing import IO
+
+import pandas as pd
+
+from glnem.errors import InputError, listing
+
+BACI_URL = "https://www.cepii.fr/DATA_DOWNLOAD/baci/data/"
+GRAVITY_URL = "https://www.cepii.fr/DATA_DOWNLOAD/gravity/data/"
+PAIR_COLUMNS = ["distw_harmonic", "comlang_off", "contig", "fta_wto"]
+_GRAVITY_COLUMNS = [
+    "year",
+    "iso3_o",
+    "iso3_d",
+    "country_exists_o",
+    "country_exists_d",
+    "gdp_o",
+    *PAIR_COLUMNS,
+]
+_BYTES_A_CHUNK = 30_000_000
+# BACI files Taiwan under "Other Asia, not elsewhere specified", without an ISO code.
+_TAIWAN = 490
+
+
+@contextmanager
+def open_member(archive: Path, pattern: str) -> Iterator[IO[bytes]]:
+    """The one file of a zip or folder whose name matches."""
+
+    def choose(names: list[str]) -> str:
+        found = [name for name in names if re.fullmatch(pattern, PurePosixPath(name).name)]
+        if len(found) != 1:
+            raise InputError(
+                f"{archive} must hold one file like {pattern}, and has {len(found)} among "
+                f"{listing(names) or 'no files'}. Check the release, the nomenclature and the year."
+            )
+        return found[0]
+
+    if archive.is_dir():
+        with open(choose([path.as_posix() for path in archive.rglob("*.csv")]), "rb") as stream:
+            yield stream
+        return
+    try:
+        with zipfile.ZipFile(archive) as zipped, zipped.open(choose(zipped.namelist())) as stream:
+            yield stream
+    except (zipfile.BadZipFile, FileNotFoundError) as error:
+        raise InputError(f"Cannot read the zip {archive} ({error}). Download it again.") from None
+
+
+def chunks(stream: IO[bytes], columns: list[str], subject: str) -> Iterator[pd.DataFrame]:
+    """Only `columns`, a bounded number of rows at a time. They are ASCII in every encoding."""
+    header = stream.readline().decode("utf-8-sig", "replace")
+    separator, decimal = (";", ",") if ";" in header else (",", ".")
+    names = [name.strip().strip('"') for name in header.split(separator)]
+    if lacking := [column for column in columns if column not in names]:
+        raise InputError(
+            f"{subject} lacks the column(s) {listing(lacking, 20)}. Use CEPII's full file."
+        )
+    try:
+        yield from pd.read_csv(
+            stream,
+            sep=separator,
+            decimal=decimal,
+            names=names,
+            usecols=columns,
+            encoding="latin-1",
+            chunksize=_BYTES_A_CHUNK // (10 * len(names)),
+            low_memory=False,
+        )
+    except pd.errors.ParserError as error:
+        raise InputError(f"{subject} is damaged ({error}). Download it again.") from None
+
+
+def _numbers(chunk: pd.DataFrame, columns: list[str], subject: str) -> pd.DataFrame:
+    values = chunk[columns].apply(pd.to_numeric, errors="coerce")
+    if values.isna().any(axis=None):
+        line = values.isna().any(axis=1).idxmax() + 2
+        raise InputError(f"{subject}, line {line}: not a whole row of numbers. Download it again.")
+    return values
+
+
+def country_codes(stream: IO[bytes]) -> dict[int, str]:
+    """BACI's numbers are not always ISO's, and some countries have two, so join on ISO3."""
+    table = pd.read_csv(stream, encoding="latin-1", dtype=str, keep_default_na=False)
+    column = next((c for c in ("country_iso3", "iso_3digit_alpha") if c in table), None)
+    if column is None:
+        raise InputError("The country file has no ISO3 column. Use the one that came with BACI.")
+    codes = dict(zip(table.iloc[:, 0].astype(int), table[column].str.strip(), strict=True))
+    return {k: v for k, v in codes.items() if re.fullmatch("[A-Z]{3}", v)} | {_TAIWAN: "TWN"}
+
+
+def trade_flows(stream: IO[bytes], products: Collection[str], year: int) -> pd.Series:
+    """Thousands of dollars by (exporter, importer) code. Products are matched by prefix."""
+    parts, seen, columns = [], set(), ["t", "i", "j", "k", "v"]
+    for chunk in chunks(stream, columns, "The BACI file"):
+        # As numbers, product codes match with or without their leading zero.
+        chunk = _numbers(chunk, columns, "The BACI file")
+        wanted = pd.Series(False, chunk.index)
+        for product in products:
+            matches = (chunk["k"] // 10 ** (6 - len(product)) == int(product)) & (
+                chunk["t"] == year
+            )
+            seen |= {product} if matches.any() else set()
+            wanted |= matches
+        parts.append(chunk[wanted].groupby(["i", "j"])["v"].sum())
+    if lacking := sorted(set(products) - seen):
+        raise InputError(
+            f"BACI has no trade in {listing(lacking)} for {year}. Codes depend on the nomenclature: "
+            "bananas are 080390 in HS17 and 080300 in HS92."
+        )
+    return pd.concat(parts).groupby(level=["i", "j"]).sum()
+
+
+def gravity_rows(stream: IO[bytes], year: int) -> pd.DataFrame:
+    """One year's pairs of existing countries: a defunct territory shares its successor's ISO3."""
+    parts = [
+        chunk[
+            (chunk["year"] == year)
+            & (chunk["country_exists_o"] == 1)
+            & (chunk["country_exists_d"] == 1)
+        ]
+        for chunk in chunks(stream, _GRAVITY_COLUMNS, "The Gravity file")
+    ]
+    if not sum(map(len, parts)):
+        raise InputError(f"The Gravity file has no rows for {year}. Choose a year that it covers.")
+    rows = pd.concat(parts)
+    if (twice := rows.duplicated(["iso3_o", "iso3_d"])).any():
+        pair = listing(rows.loc[twice, ["iso3_o", "iso3_d"]].iloc[0])
+        raise InputError(f"The Gravity file lists {pair} twice for {year}. Use CEPII's own file.")
+    return rows

@@ -1,0 +1,63 @@
+"""Ours beside the published. This is the only module that reads the published values."""
+
+from importlib.resources import files
+
+import numpy as np
+import pandas as pd
+
+from glnem.report.tables import Table
+
+PUBLISHED_REPLICATES = 50
+FEWEST_REPLICATES = 10
+STANDARD_ERRORS = 3
+
+_RULE = (
+    "Ours agrees when it lies within the allowance of the published value. The allowance is the "
+    f"stated tolerance plus {STANDARD_ERRORS} Monte Carlo errors. For the simulations the tolerance "
+    "is the published rounding, and the error counts the paper's own "
+    f"{PUBLISHED_REPLICATES} replicates too. Under {FEWEST_REPLICATES} replicates there is no verdict."
+)
+
+
+def published() -> pd.DataFrame:
+    with files("glnem.study").joinpath("published.csv").open(encoding="utf-8") as stream:
+        return pd.read_csv(stream, dtype={"published": str})
+
+
+def judge(stated: pd.DataFrame, ours: pd.DataFrame) -> pd.DataFrame:
+    rows = stated.merge(ours, on="id", how="left")
+    both_studies = np.sqrt(1 + rows["replicates"].fillna(0) / PUBLISHED_REPLICATES)
+    rows["allowance"] = rows["tolerance"] + STANDARD_ERRORS * rows["mcse"].fillna(0) * both_studies
+    gap = rows["ours"] - rows["published"].astype(float)
+    merit = gap * rows["better"].map({"higher": 1.0, "lower": -1.0})
+    verdicts = {
+        "not run": rows["ours"].isna(),
+        "too few replicates": rows["replicates"] < FEWEST_REPLICATES,
+        "agrees": gap.abs() <= rows["allowance"],
+        "better": merit > 0,
+        "worse": merit < 0,
+    }
+    rows["verdict"] = np.select(list(verdicts.values()), list(verdicts), "differs")
+    unlike = rows["verdict"].isin(["better", "worse", "differs"])
+    rows["cause"] = rows["cause"].fillna("Not established.").where(unlike, "")
+    return rows.drop(columns="better")
+
+
+def comparison_table(rows: pd.DataFrame) -> Table:
+    ran = rows[rows["verdict"] != "not run"]
+    error = ran["mcse"].map(lambda value: f" ({value:.2g})" if value > 0 else "")
+    display = pd.DataFrame(
+        {
+            "Where": ran["where"],
+            "Quantity": ran["quantity"],
+            "Published": ran["published"],
+            "Ours (MC error)": [f"{v:.4g}{e}" for v, e in zip(ran["ours"], error, strict=True)],
+            "Allowance": ran["allowance"].map("{:.2g}".format),
+            "Verdict": ran["verdict"],
+            "Cause": ran["cause"],
+        }
+    )
+    counts = ", ".join(
+        f"{count} {verdict}" for verdict, count in rows["verdict"].value_counts().items()
+    )
+    return Table(f"Of {len(rows)} numbers: {counts}. {_RULE}", rows, display)

@@ -1,0 +1,83 @@
+"""Every table and figure of the reproduction, under the paper's numbering, as one page."""
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from glnem.report.pages import data_url, render
+
+
+class Exhibit(NamedTuple):
+    stem: str
+    heading: str
+    note: str = ""
+
+
+_SLOTS = (
+    "Algorithm 1 flips one indicator at a time, so a strong dimension stays in the slot where it "
+    "first landed, and the empty slots before it are included too readily. With a move that swaps "
+    "two slots it targets the same posterior as the default sampler."
+)
+_BANANA = (
+    "This is the authors' archived array. Its log covariates are truncated to integers, and "
+    "Germany, Vietnam and Pakistan have zeros for distance and the three indicators."
+)
+SECTIONS = {
+    "Simulations": (
+        Exhibit("table1", "Table 1. Parameter recovery"),
+        Exhibit("figure1", "Figure 1. Dimension selection, canonical links"),
+        Exhibit("figure2", "Figure 2. Dimension selection, other links"),
+    ),
+    "Applications": (
+        Exhibit("figure3", "Figure 3. Protein: posterior predictive checks"),
+        Exhibit("figure4", "Figure 4. Tree: coefficients"),
+        Exhibit("figure5", "Figure 5. Tree: latent position and weighted degree"),
+        Exhibit("figure6", "Figure 6. Banana: coefficients", _BANANA),
+        Exhibit("figure7", "Figure 7. Banana: latent space"),
+    ),
+    "Supplement": (
+        Exhibit("figure8", "Figure 8. Zero-inflation: dimension selection"),
+        Exhibit("table2", "Table 2. Zero-inflation: parameter recovery"),
+        Exhibit("table3", "Table 3. Zero-inflation: coefficients"),
+        Exhibit("figure9", "Figure 9. Protein: cross-validation"),
+        Exhibit("diagnostics_protein", "Figure 10. Protein: diagnostics"),
+        Exhibit("diagnostics_tree_poisson", "Figure 11. Tree, Poisson: diagnostics"),
+        Exhibit("diagnostics_tree_negbinom", "Figure 12. Tree, negative binomial: diagnostics"),
+        Exhibit("diagnostics_banana", "Figure 13. Banana: diagnostics"),
+    ),
+    "Beyond the paper": (
+        Exhibit("ssibp_selection", "The SS-IBP on every replicate"),
+        Exhibit("coverage", "Coverage of the intervals"),
+        Exhibit("methods", "Accuracy and cost of each method"),
+        Exhibit("applications", "Estimates of the applications"),
+        Exhibit("mixing", "Mixing of the applications"),
+        Exhibit("dimension_by_sampler", "The default sampler beside Algorithm 1", _SLOTS),
+        Exhibit("samplers", "The same, as numbers"),
+        Exhibit("diagnostics_protein_all", "Protein, all 270 nodes: diagnostics"),
+        Exhibit("example", "Les Misérables: estimates"),
+        Exhibit("diagnostics_example", "Les Misérables: diagnostics"),
+    ),
+    "Ours beside the published": (Exhibit("comparison", "Each number that the paper states"),),
+}
+
+
+def reproduction_page(paths: Iterable[Path]) -> str:
+    """From whichever PNG figures and HTML tables exist among `paths`."""
+    made = {path.stem: path for path in paths if path.suffix in (".png", ".html")}
+    sections: dict[str, list[dict[str, Any]]] = {}
+    missing = []
+    for section, exhibits in SECTIONS.items():
+        for exhibit in exhibits:
+            path = made.get(exhibit.stem)
+            if path is None:
+                if exhibit.heading.startswith(("Table", "Figure")):
+                    missing.append(exhibit.heading.partition(".")[0])
+                continue
+            is_image = path.suffix == ".png"
+            content = {
+                "image": data_url(path.read_bytes()) if is_image else None,
+                "table": None if is_image else path.read_text(encoding="utf-8"),
+            }
+            sections.setdefault(section, []).append(exhibit._asdict() | content)
+    title = "Reproduction of Loyal and Chen (2023)"
+    return render("reproduction.html", title=title, sections=sections, missing=missing)

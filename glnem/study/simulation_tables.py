@@ -1,0 +1,141 @@
+"""Tables of the simulation studies, from one record a fit. No fit is ever left out."""
+
+import pandas as pd
+
+from glnem.report.tables import Table
+from glnem.selection import CONVERGED_RHAT, Spread, compare
+from glnem.study.designs import DESIGNS, SLOPES, TRUE_DIMENSION
+
+METRICS = {
+    "trace_correlation": "U trace corr.",
+    "eigenvalue_error": "Λ rel. error",
+    "latent_error": "UΛUᵀ rel. error",
+    "beta_error": "β rel. error",
+}
+COEFFICIENTS = range(1, len(SLOPES) + 2)
+ABSOLUTE_ERRORS = {f"absolute_error_{j}": f"β{j}" for j in COEFFICIENTS}
+METHODS = {
+    "ssibp": "SS-IBP",
+    "cv": "K-fold CV",
+    "cv_1se": "K-fold CV 1SE",
+    "aic": "AIC",
+    "bic": "BIC",
+    "dic": "DIC",
+    "waic": "WAIC",
+}
+CELL = ["design", "n"]
+_LENGTHS = ["sampler", "chains", "warmup", "draws"]
+_UNCONVERGED = (
+    f"Unconverged fits (R-hat of a coefficient above {CONVERGED_RHAT}, or chains at different "
+    "dimensions) are counted, and kept in every figure."
+)
+
+
+def lengths(records: pd.DataFrame) -> str:
+    sampler, chains, warmup, draws = records[_LENGTHS].iloc[0]
+    return f"{sampler} sampler, {chains} × {draws:,} draws after {warmup:,} warm-up"
+
+
+def _by_cell(records: pd.DataFrame, **columns: tuple[str, str]) -> pd.DataFrame:
+    records = records.assign(unconverged=~records["converged"])
+    counts = {"replicates": ("replicate", "nunique"), "unconverged": ("unconverged", "sum")}
+    settings = {name: (name, "first") for name in _LENGTHS}
+    return records.groupby(CELL, sort=False).agg(**columns, **counts, **settings).reset_index()
+
+
+def _displayed(data: pd.DataFrame, columns: dict[str, pd.Series]) -> pd.DataFrame:
+    cell = {"Network": data["design"].map(lambda name: DESIGNS[name].label), "n": data["n"]}
+    counts = {"Replicates": data["replicates"], "Unconverged": data["unconverged"]}
+    return pd.DataFrame(cell | columns | counts)
+
+
+def medians(records: pd.DataFrame, metrics: dict[str, str], subject: str) -> Table:
+    summaries = {
+        f"{m}_{s}": (m, f) for m in metrics for s, f in (("median", "median"), ("sd", "std"))
+    }
+    data = _by_cell(records, **summaries)
+    columns = {
+        label: data[f"{m}_median"].map("{:#.3g}".format) + data[f"{m}_sd"].map(" ({:#.2g})".format)
+        for m, label in metrics.items()
+    }
+    caption = f"{subject}: median (sd) over replicates; {lengths(records)}. {_UNCONVERGED}"
+    return Table(caption, data, _displayed(data, columns))
+
+
+def coverage(records: pd.DataFrame) -> Table:
+    names = {f"covered_{j}": f"β{j}" for j in COEFFICIENTS} | {"covered": "All"}
+    records = records.assign(covered=records[list(names)[:-1]].mean(axis=1))
+    data = _by_cell(records, **{name: (name, "mean") for name in names})
+    columns = {label: data[name].map("{:.0%}".format) for name, label in names.items()}
+    caption = (
+        f"Coverage of the central 95% intervals, β1 being the intercept; {lengths(records)}. "
+        f"Over all cells it is {records['covered'].mean():.1%}."
+    )
+    return Table(caption, data, _displayed(data, columns))
+
+
+def ssibp_selection(records: pd.DataFrame) -> Table:
+    selected = records["selected"]
+    shares = {
+        "fewer": selected < TRUE_DIMENSION,
+        "correct": selected == TRUE_DIMENSION,
+        "more": selected > TRUE_DIMENSION,
+    }
+    means = {name: (name, "mean") for name in (*shares, "true_dimension_probability")}
+    data = _by_cell(records.assign(**shares), **means)
+    columns = {name.capitalize(): data[name].map("{:.0%}".format) for name in shares}
+    columns[f"Mean P(dimension = {TRUE_DIMENSION})"] = data["true_dimension_probability"].map(
+        "{:.3f}".format
+    )
+    caption = f"How often the SS-IBP selects the true dimension; {lengths(records)}. {_UNCONVERGED}"
+    return Table(caption, data, _displayed(data, columns))
+
+
+def choices(ssibp: pd.DataFrame, fixed: pd.DataFrame | None, spread: Spread) -> pd.DataFrame:
+    """A row a replicate and method. Where the criteria ran, the SS-IBP has just their networks."""
+    keys, rows = [*CELL, "replicate"], []
+
+    def add(identity: tuple, method: str, selected: int, fits: pd.DataFrame) -> None:
+        row = dict(zip(keys, identity, strict=True)) | {"method": method, "selected": selected}
+        totals = {"cpu_seconds": fits["cpu_seconds"].sum(), "converged": fits["converged"].all()}
+        rows.append(row | totals | fits[_LENGTHS].iloc[0].to_dict())
+
+    compared = {} if fixed is None else dict(list(fixed.groupby(keys)))
+    cells = {identity[:2] for identity in compared}
+    for identity, fit in ssibp.groupby(keys, sort=False):
+        if identity in compared or identity[:2] not in cells:
+            add(identity, "ssibp", fit["selected"].iloc[0], fit)
+        if identity in compared:
+            fits = compared[identity]
+            for method, selected in compare(fits, spread).chosen.items():
+                add(identity, method, selected, fits[(fits["fold"] > 0) == method.startswith("cv")])
+    return pd.DataFrame(rows)
+
+
+def methods(chosen: pd.DataFrame) -> Table:
+    chosen = chosen.assign(correct=chosen["selected"] == TRUE_DIMENSION)
+    parts = [
+        _by_cell(part, correct=("correct", "mean"), cpu_seconds=("cpu_seconds", "mean")).assign(
+            method=method
+        )
+        for _, cell in chosen.groupby(CELL, sort=False)
+        for method, part in cell.groupby("method", sort=False)
+    ]
+    data = pd.concat(parts, ignore_index=True)
+    columns = {
+        "Method": data["method"].map(METHODS),
+        "Correct": data["correct"].map("{:.0%}".format),
+        "CPU seconds": data["cpu_seconds"].map("{:.1f}".format),
+    }
+    caption = (
+        "Each method's share of correct dimensions, and the CPU time of all its fits to one "
+        f"network, without compilation. {method_lengths(chosen)} A replicate is unconverged if "
+        "any of the method's fits is."
+    )
+    return Table(caption, data, _displayed(data, columns))
+
+
+def method_lengths(chosen: pd.DataFrame) -> str:
+    ours, others = chosen[chosen["method"] == "ssibp"], chosen[chosen["method"] != "ssibp"]
+    text = f"SS-IBP: {lengths(ours)}."
+    return f"{text} Each fixed dimension: {lengths(others)}." if len(others) else text

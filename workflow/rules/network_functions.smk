@@ -1,0 +1,81 @@
+"""Inputs, settings and outputs of users' own networks, from the configuration."""
+
+from glnem.settings import Reading
+from glnem.study.cepii import BACI_URL, GRAVITY_URL
+
+OWN = CONFIG.networks | CONFIG.trade
+BACI = f"BACI_{CONFIG.cepii.nomenclature}_V{CONFIG.cepii.baci.release}"
+GRAVITY = f"Gravity_csv_V{CONFIG.cepii.gravity.release}"
+ARCHIVES = {BACI: CONFIG.cepii.baci, GRAVITY: CONFIG.cepii.gravity}
+# Until a network has been read, its size is a guess. Resources are computed again at submission.
+GUESSED_NODES = 300
+
+
+def archive_path(name):
+    return ARCHIVES[name].path or f"{RESULTS}/cepii/{name}.zip"
+
+
+def archive_url(name):
+    return ARCHIVES[name].url or (BACI_URL if name == BACI else GRAVITY_URL)
+
+
+def own_model(wildcards):
+    return OWN[wildcards.network].models[wildcards.model]
+
+
+def own_network(wildcards):
+    name = "trade" if wildcards.network in CONFIG.trade else f"network.{wildcards.model}"
+    return f"{RESULTS}/networks/{wildcards.network}/{name}.nc"
+
+
+def network_files(wildcards):
+    network = CONFIG.networks[wildcards.network]
+    return {
+        "data": str(network.file),
+        "nodes": [str(network.nodes)] if network.nodes else [],
+        "covariates": [str(path) for path in network.covariates.values()],
+    }
+
+
+def reading_options(wildcards):
+    network = CONFIG.networks[wildcards.network]
+    options = network.model_dump(include=set(Reading.model_fields), exclude_defaults=True)
+    formula = own_model(wildcards).formula or network.formula
+    return options | {"formula": formula, "covariates": list(network.covariates)}
+
+
+def own_settings(wildcards, selecting=False):
+    model = own_model(wildcards)
+    seed = derive_seed(CONFIG.seed, wildcards.network, wildcards.model)
+    more = {"link": model.link, "max_dim": model.max_dim, "seed": seed}
+    if selecting:
+        return CONFIG.settings(model.family, model.selection, True, model.prior, **more)
+    return CONFIG.settings(model.family, model, model.dim is not None, model.prior, dim=model.dim, **more)
+
+
+def own_nodes(wildcards):
+    import netCDF4
+
+    if not Path(own_network(wildcards)).exists():
+        return GUESSED_NODES
+    with netCDF4.Dataset(own_network(wildcards)) as stored:
+        return stored["observed_data"].dimensions["node"].size
+
+
+def own_budget(wildcards):
+    return Budget(own_nodes(wildcards), own_settings(wildcards))
+
+
+def selection_budget(wildcards):
+    model = own_model(wildcards)
+    fits = (model.max_dim or 8) * (model.folds + 1)
+    return Budget(own_nodes(wildcards), own_settings(wildcards, selecting=True), fits)
+
+
+def own_outputs():
+    return [
+        f"{RESULTS}/networks/{network}/{name}/{file}"
+        for network, entry in OWN.items()
+        for name, model in entry.models.items()
+        for file in ["report.html"] + ["selection.csv"] * model.select
+    ]

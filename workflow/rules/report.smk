@@ -1,0 +1,58 @@
+"""Diagnostics of any of the study's fits, the comparison with the paper, and the page of it all."""
+
+
+rule plot_diagnostics:
+    input:
+        diagnosed_fit,
+    output:
+        figure("diagnostics_{name}", "Diagnostics"),
+    log:
+        f"{RESULTS}/logs/plot_diagnostics/{{name}}.log",
+    benchmark:
+        f"{RESULTS}/benchmarks/plot_diagnostics/{{name}}.tsv"
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=scaled(2000),
+        runtime=scaled(15),
+    params:
+        style=STYLE,
+    script:
+        "../scripts/plot_diagnostics.py"
+
+
+rule compare:
+    input:
+        [path for path in study_outputs() if Path(path).parent.name == "numbers"],
+    output:
+        table("comparison", "Comparison"),
+    log:
+        f"{RESULTS}/logs/compare.log",
+    benchmark:
+        f"{RESULTS}/benchmarks/compare.tsv"
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=scaled(2000),
+        runtime=scaled(15),
+    script:
+        "../scripts/compare.py"
+
+
+rule reproduction_report:
+    input:
+        study_outputs(),
+        table_paths("comparison"),
+    output:
+        f"{RESULTS}/report.html",
+    log:
+        f"{RESULTS}/logs/reproduction_report.log",
+    benchmark:
+        f"{RESULTS}/benchmarks/reproduction_report.tsv"
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=scaled(2000),
+        runtime=scaled(15),
+    script:
+        "../scripts/reproduction_report.py"

@@ -1,0 +1,126 @@
+"""Inputs, settings and outputs of the paper's studies, from the configuration."""
+
+SEEDS = [f"seed{repeat + 1}" for repeat in range(APPLICATIONS.seeds)]
+APPLICATION_FIGURES = (3, 4, 5, 6, 7, 9)
+
+
+def batches(prefix, grid):
+    return [
+        f"{RESULTS}/simulations/batches/{prefix}/{first}-{min(first + grid.batch - 1, grid.replicates)}.csv"
+        for first in range(1, grid.replicates + 1, grid.batch)
+    ]
+
+
+def cells(grid):
+    return [(design, n) for design, sizes in grid.sizes.items() for n in sorted(set(sizes))]
+
+
+def recovery_batches(wildcards):
+    grid = SIMULATIONS.recovery
+    return [path for d, n in cells(grid) for path in batches(f"ssibp/{d}-{d}-n{n}", grid)]
+
+
+def criteria_batches(wildcards):
+    grid = SIMULATIONS.criteria
+    if grid is None:
+        return []
+    return [path for d, n in cells(grid) for path in batches(f"criteria/{d}-n{n}", grid)]
+
+
+def zero_inflation_batches(wildcards):
+    grid = SIMULATIONS.zero_inflation
+    prefixes = expand("ssibp/zip-{f}-n{n}", f=["poisson", "negbinom"], n=sorted(set(grid.sizes)))
+    return [path for prefix in prefixes for path in batches(prefix, grid)]
+
+
+def batch_size(wildcards):
+    return int(wildcards.last) - int(wildcards.first) + 1
+
+
+def ssibp_settings(wildcards):
+    grid = SIMULATIONS.zero_inflation if wildcards.design == "zip" else SIMULATIONS.recovery
+    return CONFIG.settings(wildcards.family, grid.sampling, max_dim=SIMULATIONS.max_dim)
+
+
+def ssibp_budget(wildcards):
+    return Budget(int(wildcards.n), ssibp_settings(wildcards), batch_size(wildcards))
+
+
+def criteria_settings(wildcards):
+    sampling = SIMULATIONS.criteria.sampling
+    return CONFIG.settings(wildcards.design, sampling, fixed=True, max_dim=SIMULATIONS.max_dim)
+
+
+def criteria_folds(wildcards):
+    grid = SIMULATIONS.criteria
+    return 0 if int(wildcards.n) in grid.without_cv.get(wildcards.design, []) else grid.folds
+
+
+def criteria_budget(wildcards):
+    fits = batch_size(wildcards) * SIMULATIONS.max_dim * (criteria_folds(wildcards) + 1)
+    return Budget(int(wildcards.n), criteria_settings(wildcards), fits)
+
+
+def example_settings(wildcards):
+    return CONFIG.settings("negbinom", CONFIG.example, seed=derive_seed(CONFIG.seed, "example"))
+
+
+def application_network(wildcards):
+    return f"{RESULTS}/applications/networks/{paper.APPLICATIONS[wildcards.fit].network}.nc"
+
+
+def application_settings(wildcards):
+    """`variant` is seed1, seed2, ..., or Algorithm 1 as `published` or with `swaps`."""
+    more = {"max_dim": paper.MAX_DIM, "seed": derive_seed(CONFIG.seed, wildcards.fit, wildcards.variant)}
+    sampling = APPLICATIONS.sampling
+    if not wildcards.variant.startswith("seed"):
+        sampling = APPLICATIONS.algorithm_1
+        more |= {"sampler": "paper", "swap_slots": wildcards.variant == "swaps"}
+    return CONFIG.settings(paper.APPLICATIONS[wildcards.fit].family, sampling, **more)
+
+
+def application_budget(wildcards):
+    return Budget(paper.APPLICATIONS[wildcards.fit].nodes, application_settings(wildcards))
+
+
+def application_fits(fits, variants):
+    return [f"{RESULTS}/applications/fits/{fit}.{variant}.nc" for fit in fits for variant in variants]
+
+
+def protein_settings(sampling):
+    return CONFIG.settings("bernoulli", sampling, True, seed=derive_seed(CONFIG.seed, "protein"))
+
+
+def protein_budget(sampling, fits=1):
+    nodes = paper.APPLICATIONS["protein"].nodes
+    return lambda wildcards: Budget(nodes, protein_settings(sampling), fits)
+
+
+def diagnosed_fit(wildcards):
+    if wildcards.name == "example":
+        return f"{RESULTS}/example/les_miserables.nc"
+    return application_fits([wildcards.name], ["seed1"])
+
+
+def application_outputs():
+    paths = [f"{RESULTS}/numbers/applications.csv", *table_paths("applications", "mixing")]
+    paths += figure_paths(*(f"figure{number}" for number in APPLICATION_FIGURES))
+    paths += figure_paths(*(f"diagnostics_{fit}" for fit in paper.APPLICATIONS))
+    if APPLICATIONS.algorithm_1:
+        paths += table_paths("samplers") + figure_paths("dimension_by_sampler")
+    return paths
+
+
+def study_outputs():
+    paths = application_outputs() if APPLICATIONS.by_default else []
+    if CONFIG.example:
+        paths += table_paths("example") + figure_paths("diagnostics_example")
+    if SIMULATIONS.recovery:
+        paths += [f"{RESULTS}/numbers/recovery.csv"]
+        paths += table_paths("table1", "coverage", "ssibp_selection", "methods")
+        figures = {"figure1" if d in CANONICAL else "figure2" for d in SIMULATIONS.recovery.sizes}
+        paths += figure_paths(*sorted(figures))
+    if SIMULATIONS.zero_inflation:
+        paths += [f"{RESULTS}/numbers/zero_inflation.csv"]
+        paths += table_paths("table2", "table3") + figure_paths("figure8")
+    return paths
