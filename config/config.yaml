@@ -6,16 +6,16 @@ example: {warmup: 1000, draws: 1000, chains: 4}
 
 simulations:
   recovery:
-    sizes: &small {bernoulli: [50], gaussian: [50], poisson: [50], negbinom: [50], tweedie: [50]}
+    sizes: &small {bernoulli: [100], gaussian: [100], poisson: [100], negbinom: [100], tweedie: [50]}
     replicates: 3
     sampling: &short {warmup: 300, draws: 400, chains: 2, position_draws: 200}
   criteria:
     sizes: *small
     replicates: 1
     folds: 2
-    sampling: {warmup: 150, draws: 150, chains: 1, position_draws: 150}
+    sampling: {warmup: 150, draws: 400, chains: 1, position_draws: 100}
   zero_inflation:
-    sizes: [50]
+    sizes: [100]
     replicates: 3
     sampling: *short
 

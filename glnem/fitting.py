@@ -11,7 +11,7 @@ from typing import Any
 from glnem.errors import FitWarning, GlnemWarning, InputError
 from glnem.inference.draws import Progress
 from glnem.inference.runtime import available_cores
-from glnem.model.checks import check_model
+from glnem.model.checks import check_model, rank_warnings
 from glnem.model.model import Model
 from glnem.network.network import Network
 from glnem.posterior.assembly import assemble
@@ -41,12 +41,15 @@ def fit(
             "glnem.read_network or glnem.Network."
         )
     chosen = validated(Settings, {"family": family, **settings})
-    for message in check_model(network, Model.from_settings(chosen, network.n_nodes).family):
+    check_model(network, Model.from_settings(chosen, network.n_nodes).family)
+    early = rank_warnings(network)
+    for message in early:
         warnings.warn(message, GlnemWarning, stacklevel=2)
     shown = sys.stderr.isatty() if progress is None else progress
     result = sample(network, chosen, cores, shown)
     for message in result.summary().warnings:
-        warnings.warn(message, FitWarning, stacklevel=2)
+        if message not in early:
+            warnings.warn(message, FitWarning, stacklevel=2)
     return result
 
 

@@ -79,8 +79,8 @@ class Settings(Chains):
 class Reading(Strict):
     """How to turn a user's files into a network."""
 
-    layout: Literal["auto", "table", "matrix"] = "auto"
-    """A table with a row a dyad, or an adjacency matrix."""
+    layout: Literal["auto", "table", "matrix", "labelled", "unlabelled"] = "auto"
+    """`table` or `matrix`; for a matrix of numbers alone, `labelled` or `unlabelled`."""
     source: str | None = None
     """The column of first nodes, if its header is unusual."""
     target: str | None = None

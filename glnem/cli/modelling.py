@@ -132,7 +132,8 @@ def select(
     network, settings = _prepare(locals())
     from glnem.report.tables import csv_text
 
-    selection = glnem.select(network, folds=folds, **settings | {"spread": spread})
+    settings |= {"folds": folds, "spread": spread}
+    selection = glnem.select(network, **settings)
     show(selection)
     if out:
         emit([csv_text(selection.with_choices())], out)

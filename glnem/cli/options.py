@@ -22,7 +22,7 @@ Quiet = Annotated[bool, Option("--quiet", help="Show no progress.")]
 
 Nodes = Annotated[Path | None, reading("A table of node attributes.")]
 Covariate = Annotated[list[str] | None, reading("A covariate matrix as NAME=FILE. Repeatable.")]
-Layout = Annotated[str | None, reading("table or matrix, if the file is misjudged.")]
+Layout = Annotated[str | None, reading("table, matrix, or a labelled or unlabelled matrix.")]
 Source = Annotated[str | None, reading("The column of first nodes.")]
 Target = Annotated[str | None, reading("The column of second nodes.")]
 Weight = Annotated[str | None, reading("The column of weights, or 1 if every row is a tie.")]

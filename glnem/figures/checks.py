@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from glnem.figures.style import DASHES, Fits, colour, grid, named, new_figure, plain, style
+from glnem.figures.style import DASHES, Fits, bands, colour, grid, named, new_figure, plain, style
 from glnem.posterior.fit import samples_of
 from glnem.posterior.predictive import Statistics, predictive_statistics
 
@@ -21,7 +21,7 @@ def predictive_checks(fits: Fits, *, count: int = 200, seed: int = 0) -> Figure:
     statistics = [predictive_statistics(samples_of(fit), count, seed) for fit in fits.values()]
     first = samples_of(next(iter(fits.values())))
     figure = new_figure(9, 5.8)
-    top, bottom = figure.subfigures(2, 1, height_ratios=[1, 1.3])
+    top, bottom = bands(figure, 1, 1.3)
     scalars = {"transitivity": "Transitivity", "zeros": "Share of zeros"}
     if not first.family.has_zeros:
         scalars = {"transitivity": "Transitivity of the weights above the median"}
@@ -48,7 +48,7 @@ def _histograms(axes: Any, series: list[np.ndarray], title: str) -> None:
     axes.locator_params(axis="x", nbins=5)
 
 
-def _bands(axes: Any, x: np.ndarray, curves: list[np.ndarray]) -> None:
+def _envelopes(axes: Any, x: np.ndarray, curves: list[np.ndarray]) -> None:
     for i, curve in enumerate(curves):
         lower, middle, upper = np.quantile(curve[1:], [0.025, 0.5, 0.975], axis=0)
         axes.fill_between(x, lower, upper, color=colour(i), alpha=0.2, lw=0)
@@ -59,13 +59,13 @@ def _bands(axes: Any, x: np.ndarray, curves: list[np.ndarray]) -> None:
 def _degrees(axes: Any, statistics: list[Statistics]) -> None:
     top = max(s.degree.max() for s in statistics) + 1
     counts = [np.array([np.bincount(row, minlength=top) for row in s.degree]) for s in statistics]
-    _bands(axes, np.arange(top), counts)
+    _envelopes(axes, np.arange(top), counts)
     axes.set(xlabel="Degree (median and 95% band)", ylabel="Nodes")
 
 
 def _strengths(axes: Any, statistics: list[Statistics]) -> None:
     ordered = [np.sort(s.strength, axis=1) for s in statistics]
-    _bands(axes, np.arange(1, ordered[0].shape[1] + 1), ordered)
+    _envelopes(axes, np.arange(1, ordered[0].shape[1] + 1), ordered)
     observed = ordered[0][0]
     if observed[0] >= 0 and observed[-1] > 20 * np.median(observed) > 0:
         axes.set_yscale("symlog", linthresh=observed[observed > 0][0])

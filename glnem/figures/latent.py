@@ -58,7 +58,7 @@ def latent_map(fit: Fit, labels: int = 80) -> Figure:
         )
     axes.axhline(0, color=GREY, lw=0.6, ls="--")
     axes.axvline(0, color=GREY, lw=0.6, ls="--")
-    axes.scatter(*points.T, s=14, color=colour(3), zorder=3)
+    axes.scatter(points[:, 0], points[:, 1], s=14, color=colour(3), zorder=3)
     axes.margins(0.07)
     axes.set(xlabel=titles[0], ylabel=titles[1])
     remoteness = np.linalg.norm(points / points.std(axis=0), axis=1)

@@ -53,6 +53,11 @@ def new_figure(width: float, height: float) -> Figure:
     return Figure(figsize=(width, height), layout="constrained")
 
 
+def bands(figure: Figure, *heights: float) -> Any:
+    """Subfigures from top to bottom."""
+    return figure.subfigures(len(heights), 1, height_ratios=heights)
+
+
 def grid(figure: Any, count: int, columns: int) -> list[Any]:
     columns = min(count, columns)
     axes = figure.subplots(-(-count // columns), columns, squeeze=False).ravel()
@@ -61,7 +66,7 @@ def grid(figure: Any, count: int, columns: int) -> list[Any]:
     return list(axes[:count])
 
 
-def colour(index: int) -> Any:
+def colour(index: int | np.integer) -> Any:
     return PALETTE[index % len(PALETTE)]
 
 

@@ -5,7 +5,16 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from glnem.figures.style import GREY, colour, grid, new_figure, plain, style, whole_number_ticks
+from glnem.figures.style import (
+    GREY,
+    bands,
+    colour,
+    grid,
+    new_figure,
+    plain,
+    style,
+    whole_number_ticks,
+)
 from glnem.posterior.fit import Fit, samples_of
 from glnem.posterior.samples import Samples
 
@@ -23,7 +32,7 @@ def diagnostics(fit: Fit) -> Figure:
     traces.append(("Log-likelihood", samples.by_chain("total_log_likelihood")))
     rows = -(-len(traces) // 3)
     figure = new_figure(9, 4.6 + 1.55 * rows)
-    top, middle, bottom = figure.subfigures(3, 1, height_ratios=[2.3, 1.55 * rows, 2.3])
+    top, middle, bottom = bands(figure, 2.3, 1.55 * rows, 2.3)
     _eigenvalues(top.subplots(), samples)
     for axes, (title, values) in zip(grid(middle, len(traces), 3), traces, strict=True):
         _trace(axes, values, colour(0))

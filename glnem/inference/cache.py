@@ -36,7 +36,7 @@ def shared_folder() -> Path | None:
 
 @cache
 def _private_folder() -> Path | None:
-    if jax.config.jax_compilation_cache_dir or shared_folder() is None:
+    if jax.config.values["jax_compilation_cache_dir"] or shared_folder() is None:
         return None
     folder = tempfile.mkdtemp(prefix="glnem-cache-")
     atexit.register(shutil.rmtree, folder, ignore_errors=True)

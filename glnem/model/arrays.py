@@ -52,7 +52,7 @@ def _traced_softplus() -> Callable[[Array], Array]:
         # function, 2 atanh(s) with s <= 1/3, is as exact and vectorises.
         small = jnp.exp(-jnp.abs(x))
         s = small / (2 + small)
-        series = 0.0
+        series: Array = 0.0
         for odd in range(31 if x.dtype == jnp.float64 else 13, 0, -2):
             series = series * (s * s) + 2 / odd
         return jnp.maximum(x, 0) + s * series

@@ -8,12 +8,10 @@ from glnem.model.families.base import is_count
 from glnem.network.network import INTERCEPT, Network
 
 
-def check_model(network: Network, family: Family) -> list[str]:
-    """Raise on what is fatal, and return warnings about the rest."""
-    if not len(network.observed_dyads[0]):
-        return []
-    _check_support(network, family)
-    return _check_covariates(network)
+def check_model(network: Network, family: Family) -> None:
+    if len(network.observed_dyads[0]):
+        _check_support(network, family)
+        _check_covariates(network)
 
 
 def _check_support(network: Network, family: Family) -> None:
@@ -51,9 +49,9 @@ def _check_support(network: Network, family: Family) -> None:
         )
 
 
-def _check_covariates(network: Network) -> list[str]:
+def _check_covariates(network: Network) -> None:
     if not network.covariates:
-        return []
+        return
     names, pairs = np.array(list(network.covariates)), network.observed_dyads
     design = np.array([matrix[pairs] for matrix in network.covariates.values()])
     constant = np.ptp(design, axis=1) <= 1e-13 * np.abs(design).max(axis=1)
@@ -62,14 +60,21 @@ def _check_covariates(network: Network) -> list[str]:
             f"{listing(names[constant])}: constant over the observed dyads, so the same as the "
             f"{INTERCEPT}. Drop it from the model."
         )
-    scale = design.std(axis=1)
     design -= design.mean(axis=1, keepdims=True)
-    design /= scale[:, None]
+    design /= design.std(axis=1, keepdims=True)
     if (dependent := _dependent(design)).any():
         raise InputError(
             f"The covariates {listing(names[dependent], 12)} are collinear over the observed "
             "dyads: one is a linear function of the others. Drop one of them."
         )
+
+
+def rank_warnings(network: Network) -> list[str]:
+    """The paper's condition for telling the coefficients from the latent term."""
+    if not network.covariates:
+        return []
+    names = np.array(list(network.covariates))
+    scale = np.array([np.std(x, where=np.isfinite(x)) or 1.0 for x in network.covariates.values()])
     averages = np.array([_node_averages(matrix) for matrix in network.covariates.values()])
     averages = (averages - averages.mean(axis=1, keepdims=True)) / scale[:, None]
     if (dependent := _dependent(averages)).any():

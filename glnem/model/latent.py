@@ -36,6 +36,7 @@ def centred_qr(raw: Array, active: Array = None) -> tuple[Array, Array]:
     gram = centred @ centred.T
     if active is not None:
         gram = gram + np.eye(d, dtype=raw.dtype) * xp.where(active, 0, 1)[None, :].astype(raw.dtype)
+    whitener: Array
     if is_numpy(raw):
         whitener = np.linalg.inv(np.linalg.cholesky(gram))
     else:

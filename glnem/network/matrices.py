@@ -27,12 +27,17 @@ def label_layout(sheet: Sheet) -> tuple[bool, bool] | None:
         return True, True
     if not all(map(looks_numeric, cells[0])):
         return (True, True) if height > 3 else None
-    # A blank corner is a sign of labels, unless the whole diagonal is blank.
-    blank = [text.lower() in MISSING for text in cells.diagonal()]
-    whole_numbers = _could_label(top) and np.strings.isdigit(top).all()
-    numbered = blank[0] and _could_label(top) and (whole_numbers or not all(blank))
-    if numbered and set(top) == set(side):
-        return True, True
+    if _could_label(top) and set(top) == set(side) and np.strings.isdigit(top).all():
+        blank = [text.lower() in MISSING for text in cells.diagonal()]
+        counts_up = (np.diff(top.astype(float)) == 1).all()
+        if blank[0] and (counts_up or not all(blank)):
+            return True, True
+        if height > 3 and (blank[0] or counts_up):
+            raise InputError(
+                f"{sheet.name}, row {sheet.lines[0]}: these numbers could be labels or weights. "
+                "Say which, with --layout labelled or --layout unlabelled. In a covariate's "
+                "matrix, write a word in the corner if they are labels."
+            )
     return (False, False) if height > 3 or (cells == cells.T).all() else None
 
 
@@ -42,7 +47,9 @@ def _could_label(cells: np.ndarray) -> bool:
 
 def read_matrix(sheet: Sheet, options: Reading) -> pd.DataFrame | np.ndarray:
     """A labelled frame, or an array if the file has no labels."""
-    layout = label_layout(sheet)
+    stated = {"labelled": (True, True), "unlabelled": (False, False)}.get(options.layout)
+    is_square = sheet.cells.shape[0] == sheet.cells.shape[1]
+    layout = stated if stated and is_square else label_layout(sheet)
     if layout is None and sheet.cells.shape == (3, 3):
         layout = False, False
     if layout is None:
@@ -74,6 +81,9 @@ def read_matrix(sheet: Sheet, options: Reading) -> pd.DataFrame | np.ndarray:
         return values
     row_names = [tidy(text) for text in body.cells[:, 0]] if side else column_names
     column_names = column_names if top else row_names
+    by_case = {name.casefold(): name for name in row_names}
+    if len(by_case) == len(row_names):
+        column_names = [by_case.get(name.casefold(), name) for name in column_names]
     if unmatched := sorted(set(row_names) ^ set(column_names)):
         raise InputError(
             f"{sheet.name}: the row and column labels differ in {listing(unmatched)}. Give each "

@@ -125,8 +125,8 @@ class Network:
         if lacking.any():
             raise InputError(
                 f"{subject} is missing or infinite for {np.triu(lacking).sum():,} observed "
-                f"dyad(s), first {_first_pair(lacking, self.nodes)}. It is never taken as zero: fill it "
-                "in, or empty the weight to mark the dyad as unobserved."
+                f"dyad(s), first {_first_pair(lacking, self.nodes)}. It is never taken as zero: "
+                "fill it in, or empty the weight to mark the dyad as unobserved."
             )
         return matrix
 

@@ -83,9 +83,7 @@ class Pairing:
     def _same_direction_repeats(self) -> int:
         twice = self.listed[self.place] == 2
         rows, kept = self.rows[twice], self.row_of[self.place[twice]]
-        return np.count_nonzero(
-            (rows != kept) & (self.listing.first[rows] == self.listing.first[kept])
-        )
+        return int(((rows != kept) & (self.listing.first[rows] == self.listing.first[kept])).sum())
 
     def _require_agreement(self, values: np.ndarray, subject: str, mend: str) -> None:
         mine, kept = values[self.rows], values[self.row_of[self.place]]

@@ -1,6 +1,5 @@
 """Build a network from files or Python objects, matching everything by node name."""
 
-from collections import defaultdict
 from collections.abc import Mapping
 from typing import Any
 
@@ -12,6 +11,7 @@ from glnem.network.network import Network, check_size, symmetric_matrix
 from glnem.network.pairs import Pairing
 from glnem.network.sheets import read_sheet
 from glnem.network.sources import Listing, is_path, read_attributes, read_listing
+from glnem.network.tables import note_lookalikes
 from glnem.network.terms import Variables, as_formula, formula_terms, plain_terms
 from glnem.settings import Reading, validated
 
@@ -35,7 +35,7 @@ def read_network(
     check_size(n, chosen.max_nodes)
     if n < 3:
         raise InputError(f"{found.name} has {n} node(s), and a network needs 3. Check the file.")
-    _note_similar_names(found)
+    note_lookalikes(found.nodes, "nodes")
     pairing = Pairing(found, chosen, n)
     matrices = {
         str(name): _covariate_matrix(str(name), source, found, chosen)
@@ -83,18 +83,13 @@ def _add_attributes(found: Listing, source: Any, options: Reading) -> None:
         note("Node attributes enter a model only through --formula, such as 'same(group)'.")
 
 
-def _note_similar_names(found: Listing) -> None:
-    alike = defaultdict(list)
-    for name in found.nodes:
-        alike[" ".join(name.casefold().split())].append(name)
-    if similar := [name for names in alike.values() if len(names) > 1 for name in names]:
-        note(f"{listing(similar)} differ only in case or spacing, and are separate nodes.")
-
-
 def _covariate_matrix(name: str, source: Any, found: Listing, options: Reading) -> np.ndarray:
     subject = f"The covariate {name!r}"
     if is_path(source):
-        source = read_matrix(read_sheet(source, options.encoding).without_title(), options)
+        sheet = read_sheet(source, options.encoding).without_title()
+        # A covariate without labels can only go with a matrix that has none.
+        layout = "unlabelled" if options.layout == "unlabelled" else "matrix"
+        source = read_matrix(sheet, options.model_copy(update={"layout": layout}))
     if not hasattr(source, "columns") and not found.by_position:
         raise InputError(
             f"{subject} has no labels, and the nodes of {found.name} have names. Label its rows "

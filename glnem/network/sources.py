@@ -66,12 +66,12 @@ def read_listing(source: Any, options: Reading) -> Listing:
         return _from_sheet(read_sheet(source, options.encoding, options.sheet), options)
     if hasattr(source, "is_multigraph"):
         return _from_graph(source, "The graph", options)
-    if isinstance(source, pd.DataFrame) and options.layout != "matrix":
+    if isinstance(source, pd.DataFrame) and options.layout in ("auto", "table"):
         headers = [tidy(str(header)) for header in source.columns]
         if ends := _end_columns(headers, options):
             return _from_table(tables.from_frame(source, ends, "The table"), ends, options)
         if options.layout == "table" or source.shape[0] != source.shape[1]:
-            raise _no_ends("The table", headers, options)
+            raise _no_ends("The table", headers, source.shape, options)
     return _from_matrix(source, "The matrix", options)
 
 
@@ -92,18 +92,19 @@ def _end_columns(headers: Sequence[str], options: Reading) -> tuple[str, str] | 
     return None
 
 
-def _no_ends(name: str, headers: Sequence[str], options: Reading) -> InputError:
+def _no_ends(name: str, headers: Sequence[str], shape: tuple[int, ...], options: Reading) -> InputError:
     asked = [column for column in (options.source, options.target) if column]
+    no_matrix = f", and with {shape[0]:,} rows and {shape[1]:,} columns it is no square matrix"
     return InputError(
-        f"{name} has no columns {listing(asked or ENDS[0])}"
-        f"{'' if asked else ', and is no square matrix'}. Its first row holds {listing(headers)}. "
-        "Name the two columns of nodes with --source and --target, or add the header "
-        "source,target,weight."
+        f"{name} has no columns {listing(asked or ENDS[0])}{'' if asked else no_matrix}. Its first "
+        f"row holds {listing(headers)}. Name a table's columns of nodes with --source and "
+        "--target; from a matrix, delete any totals and notes."
     )
 
 
 def _from_sheet(sheet: Sheet, options: Reading) -> Listing:
-    for first in range(0 if options.layout == "matrix" else min(len(sheet.cells), 100)):
+    is_matrix = options.layout not in ("auto", "table")
+    for first in range(0 if is_matrix else min(len(sheet.cells), 100)):
         if ends := _end_columns(sheet.cells[first], options):
             titled = sheet.rows(slice(first, None)).without_empty_columns()
             headers = [tidy(text) for text in titled.cells[0]]
@@ -115,12 +116,12 @@ def _from_sheet(sheet: Sheet, options: Reading) -> Listing:
             return _from_table(table, ends, options)
     sheet = sheet.without_title()
     named = options.source or options.target
-    if options.layout == "matrix" or (
+    if is_matrix or (
         options.layout == "auto" and not named and label_layout(sheet)
     ):
         return _from_matrix(read_matrix(sheet, options), sheet.name, options, is_file=True)
     if named or not _is_bare_edge_list(sheet):
-        raise _no_ends(sheet.name, sheet.cells[0], options)
+        raise _no_ends(sheet.name, sheet.cells[0], sheet.cells.shape, options)
     note(f"{sheet.name} has no header, so row {sheet.lines[0]} was read as the first pair.")
     headers = ["source", "target", "weight"][: sheet.cells.shape[1]]
     return _from_table(
@@ -193,7 +194,7 @@ def _from_matrix(matrix: Any, name: str, options: Reading, is_file: bool = False
             raise InputError(f"{name}: the row and column labels differ. Spell them alike.")
     try:
         dense = matrix.toarray() if sparse.issparse(matrix) else matrix
-        values = np.ma.filled(np.ma.asarray(dense, dtype=float), np.nan)
+        values: np.ndarray = np.ma.filled(np.ma.asarray(dense, dtype=float), np.nan)
     except (TypeError, ValueError) as error:
         raise InputError(f"{name} must hold numbers only: {error}.") from None
     symmetric = np.allclose(values, values.T, rtol=1e-9, atol=0, equal_nan=True)

@@ -1,6 +1,8 @@
 """Tables with named columns, from a sheet or from a data frame."""
 
 import re
+import unicodedata
+from collections import defaultdict
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field
 
@@ -15,6 +17,17 @@ from glnem.network.sheets import Sheet, tidy
 def key(header: str) -> str:
     """A header without its case, spaces and punctuation."""
     return re.sub(r"[\W_]", "", tidy(header)).casefold() or header
+
+
+def note_lookalikes(names: Iterable[str], kind: str) -> None:
+    alike = defaultdict(list)
+    for name in names:
+        alike[key(unicodedata.normalize("NFKC", name))].append(name)
+    if similar := [name for group in alike.values() if len(group) > 1 for name in group]:
+        note(
+            f"{listing(similar)} differ only in case, spacing or punctuation, and count as "
+            f"separate {kind}. If they are one, spell them alike."
+        )
 
 
 def find(wanted: str, names: Iterable[str]) -> str | None:
@@ -38,6 +51,8 @@ class Table:
         if name in self.faults:
             raise InputError(self.faults[name])
         values = self.frame[name]
+        if values.dtype == "category":
+            note_lookalikes(values.cat.categories, f"values of {name!r}")
         if values.dtype == "category" and "NA" in values.cat.categories:
             note(
                 f"{self.name}: 'NA' in {name!r} is a category. Empty the cells if it means missing."

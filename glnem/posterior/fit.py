@@ -33,7 +33,7 @@ class Fit:
 
     @property
     def posterior(self) -> xr.Dataset:
-        return self._samples.posterior.to_dataset()
+        return self._samples.posterior
 
     @property
     def network(self) -> Network:

@@ -19,7 +19,7 @@ def pairs_named(samples: Samples, dyads: Iterable[tuple[Any, Any]]) -> Pairs:
     names = [(str(source), str(target)) for source, target in dyads]
     if unknown := sorted({name for pair in names for name in pair} - set(place)):
         raise InputError(
-            f"The fit has no node {listing(unknown)}. Check the spelling; a new node needs a new fit."
+            f"The fit has no node {listing(unknown)}. Check the spelling, or fit it anew."
         )
     rows, columns = np.array([[place[a], place[b]] for a, b in names], int).reshape(-1, 2).T
     if not network.self_loops and (loops := rows[rows == columns]).size:

@@ -20,7 +20,7 @@ Pairs = tuple[np.ndarray, np.ndarray]
 
 class Samples:
     def __init__(self, tree: xr.DataTree, network: Network | None = None) -> None:
-        self.tree, self.posterior = tree, tree["posterior"]
+        self.tree, self.posterior = tree, tree.children["posterior"].to_dataset()
         self.network = network or network_from(tree)
         self.settings = validated(Settings, json.loads(tree.attrs["settings"]), "fit's settings")
         self.model = Model.from_settings(self.settings, self.network.n_nodes)

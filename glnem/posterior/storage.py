@@ -42,7 +42,8 @@ def network_groups(network: Network) -> dict[str, xr.Dataset]:
 
 
 def network_from(tree: xr.DataTree) -> Network:
-    observed, constant = tree["observed_data"], tree.children.get("constant_data", {})
+    observed = tree.children["observed_data"].to_dataset()
+    constant = tree.children.get("constant_data", xr.DataTree()).to_dataset()
     nodes = observed["node"].values
     rows, columns = observed["source"].values, observed["target"].values
 
@@ -51,7 +52,7 @@ def network_from(tree: xr.DataTree) -> Network:
         matrix[rows, columns] = matrix[columns, rows] = values
         return matrix
 
-    terms = constant["covariate_name"].values if "covariate" in constant else []
+    terms: Any = constant["covariate_name"].values if "covariate" in constant else []
     return Network(
         square(observed["weight"]),
         nodes=nodes,

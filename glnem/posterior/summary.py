@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from glnem.model.checks import rank_warnings
 from glnem.posterior import estimates
 from glnem.posterior.samples import Samples
 from glnem.posterior.trust import convergence_warnings, prior_warnings
@@ -84,5 +85,5 @@ def summarise(samples: Samples) -> Summary:
         dimension=dimension,
         dimension_ess=estimates.bulk_ess(samples.by_chain("dimension")),
         components=estimates.component_table(samples),
-        warnings=warnings + prior_warnings(samples),
+        warnings=warnings + prior_warnings(samples) + rank_warnings(samples.network),
     )

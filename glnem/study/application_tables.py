@@ -1,6 +1,7 @@
 """Tables of several fits side by side."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -86,7 +87,9 @@ def samplers(fits: Mapping[tuple[str, str], Fit]) -> Table:
         samples, table = samples_of(fit), fit.summary().dimension.loc[1:top]
         by_chain = {"Mean dimension by chain": samples.by_chain("dimension").mean(axis=1).round(2)}
         has_slots = "last_slot" in fit.tree["sample_stats"]
-        slots = np.median(samples.by_chain("last_slot"), axis=1).astype(int) if has_slots else []
+        slots: Any = (
+            np.median(samples.by_chain("last_slot"), axis=1).astype(int) if has_slots else []
+        )
         by_chain["Last slot in use by chain"] = slots
         lists = {key: " ".join(map(str, values)) for key, values in by_chain.items()}
         head = {"Fit": name, "Sampler": sampler}

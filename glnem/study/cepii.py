@@ -41,6 +41,7 @@ def open_member(archive: Path, pattern: str) -> Iterator[IO[bytes]]:
             )
         return found[0]
 
+    stream: IO[bytes]
     if archive.is_dir():
         with open(choose([path.as_posix() for path in archive.rglob("*.csv")]), "rb") as stream:
             yield stream
@@ -110,8 +111,8 @@ def trade_flows(stream: IO[bytes], products: Collection[str], year: int) -> pd.S
         parts.append(chunk[wanted].groupby(["i", "j"])["v"].sum())
     if lacking := sorted(set(products) - seen):
         raise InputError(
-            f"BACI has no trade in {listing(lacking)} for {year}. Codes depend on the nomenclature: "
-            "bananas are 080390 in HS17 and 080300 in HS92."
+            f"BACI has no trade in {listing(lacking)} for {year}. Codes depend on the "
+            "nomenclature: bananas are 080390 in HS17 and 080300 in HS92."
         )
     return pd.concat(parts).groupby(level=["i", "j"]).sum()
 

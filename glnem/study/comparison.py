@@ -13,9 +13,10 @@ STANDARD_ERRORS = 3
 
 _RULE = (
     "Ours agrees when it lies within the allowance of the published value. The allowance is the "
-    f"stated tolerance plus {STANDARD_ERRORS} Monte Carlo errors. For the simulations the tolerance "
-    "is the published rounding, and the error counts the paper's own "
-    f"{PUBLISHED_REPLICATES} replicates too. Under {FEWEST_REPLICATES} replicates there is no verdict."
+    f"stated tolerance plus {STANDARD_ERRORS} Monte Carlo errors. For the simulations the "
+    "tolerance is the published rounding, and the error counts the paper's own "
+    f"{PUBLISHED_REPLICATES} replicates too. Under {FEWEST_REPLICATES} replicates there is no "
+    "verdict."
 )
 
 

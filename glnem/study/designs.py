@@ -22,6 +22,7 @@ class Design:
     intercept: float = -1.0
     extra: tuple[float, ...] = ()
     zero_inflation: float = 0.0
+    slopes: tuple[float, ...] = SLOPES
 
 
 DESIGNS = {
@@ -47,7 +48,7 @@ def generate(design: Design, n: int, seed: int) -> tuple[Network, Truth]:
     cluster = rng.choice([-1.0, 1.0], n)
     basis, _ = centred_qr(rng.normal(cluster / np.sqrt(d), 0.1, (d, n)))
     eigenvalue = rng.normal(rng.choice([-1.0, 1.0], d) * design.signal * n, np.sqrt(n))
-    beta = np.array([design.intercept, *SLOPES])
+    beta = np.array([design.intercept, *design.slopes])
     pairs = np.triu_indices(n, 1)
 
     def square(values: np.ndarray) -> np.ndarray:
@@ -55,7 +56,7 @@ def generate(design: Design, n: int, seed: int) -> tuple[Network, Truth]:
         matrix[pairs] = values
         return matrix + matrix.T
 
-    x = rng.uniform(-1, 1, (len(SLOPES), len(pairs[0])))
+    x = rng.uniform(-1, 1, (len(design.slopes), len(pairs[0])))
     eta = beta[0] + beta[1:] @ x + latent_term(basis, eigenvalue)[pairs]
     y = family_named(design.family).draw(rng, eta, design.extra)
     y[rng.random(len(y)) < design.zero_inflation] = 0.0

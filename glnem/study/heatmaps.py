@@ -41,7 +41,7 @@ def _heatmap(axes: Any, cell: pd.DataFrame, by: str, rows: dict[str, str], max_d
             color="0.55",
             fontsize="small",
         )
-    outline = {"fill": False, "edgecolor": "0.4", "lw": 2, "clip_on": False}
+    outline: dict[str, Any] = {"fill": False, "edgecolor": "0.4", "lw": 2, "clip_on": False}
     axes.add_patch(Rectangle((TRUE_DIMENSION - 1, 0), 1, len(rows), **outline))
     axes.tick_params(length=0, labelrotation=0)
     axes.set(xlabel="Selected dimension", ylabel="")
@@ -53,7 +53,7 @@ def selection_heatmaps(chosen: pd.DataFrame, max_dim: int) -> Figure:
     columns = designs["n"].nunique().max()
     rows = {method: label for method, label in METHODS.items() if method in set(chosen["method"])}
     figure = new_figure(max(1.2 + 2.9 * columns, 5), 0.7 + (0.9 + 0.24 * len(rows)) * len(designs))
-    panels = figure.subplots(len(designs), columns, squeeze=False)
+    panels = figure.subplots(len(designs), columns, squeeze=False, gridspec_kw={"hspace": 0.1})
     for line, (design, cells) in zip(panels, designs, strict=True):
         for axes, (n, cell) in zip(line, cells.groupby("n"), strict=False):
             _heatmap(axes, cell, "method", rows, max_dim)

@@ -13,6 +13,7 @@ from helpers import stiefel, symmetric
 from scipy import stats
 
 import glnem
+from glnem.fitting import sample
 from glnem.inference.collapsed import jumps
 from glnem.inference.collapsed.bridge import NO_BRIDGE, log_bridge
 from glnem.inference.collapsed.chain import noise_for
@@ -121,8 +122,6 @@ def test_the_test_fails_without_the_orderings_of_a_birth(monkeypatch):
 @pytest.mark.parametrize("name", FAMILIES)
 def test_whole_fits_are_calibrated(name):
     """Simulation-based calibration of the start, the tuning and the thinning together."""
-    from glnem.fitting import sample
-
     rng, ranks = np.random.default_rng(2), []
     for seed in range(200):
         model, settings = model_of(name, warmup=150, draws=200, chains=1, seed=seed)

@@ -1,4 +1,4 @@
-"""The paper's three applications."""
+# The paper's three applications.
 
 
 rule fit_application:

@@ -1,4 +1,4 @@
-"""The validated configuration, and the functions that the rules share."""
+# The validated configuration, and the functions that the rules share.
 
 import sys
 from pathlib import Path
@@ -57,7 +57,9 @@ def minutes(budget):
 
 
 def table_paths(*stems):
-    return [f"{RESULTS}/tables/{stem}.{kind}" for stem in stems for kind in ("csv", "md", "tex", "html")]
+    return [
+        f"{RESULTS}/tables/{stem}.{kind}" for stem in stems for kind in ("csv", "md", "tex", "html")
+    ]
 
 
 def figure_paths(*stems):

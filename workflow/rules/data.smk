@@ -1,4 +1,4 @@
-"""Retrieve the paper's three networks, and prepare them."""
+# Retrieve the paper's three networks, and prepare them.
 
 
 rule retrieve:
@@ -26,7 +26,9 @@ rule retrieve:
 
 rule prepare:
     input:
-        lambda wildcards: [f"{RESULTS}/applications/raw/{source.name}" for source in SOURCES[wildcards.network]],
+        lambda wildcards: [
+            f"{RESULTS}/applications/raw/{source.name}" for source in SOURCES[wildcards.network]
+        ],
     output:
         f"{RESULTS}/applications/networks/{{network}}.nc",
     log:

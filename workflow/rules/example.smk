@@ -1,4 +1,4 @@
-"""A real network that needs no download."""
+# A real network that needs no download.
 
 
 rule prepare_example:

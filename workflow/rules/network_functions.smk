@@ -1,4 +1,4 @@
-"""Inputs, settings and outputs of users' own networks, from the configuration."""
+# Inputs, settings and outputs of users' own networks, from the configuration.
 
 from glnem.settings import Reading
 from glnem.study.cepii import BACI_URL, GRAVITY_URL
@@ -50,7 +50,9 @@ def own_settings(wildcards, selecting=False):
     more = {"link": model.link, "max_dim": model.max_dim, "seed": seed}
     if selecting:
         return CONFIG.settings(model.family, model.selection, True, model.prior, **more)
-    return CONFIG.settings(model.family, model, model.dim is not None, model.prior, dim=model.dim, **more)
+    return CONFIG.settings(
+        model.family, model, model.dim is not None, model.prior, dim=model.dim, **more
+    )
 
 
 def own_nodes(wildcards):

@@ -1,7 +1,6 @@
-"""Users' own networks, and trade networks built from CEPII's files.
-
-`update` keeps a finished output until its replacement is whole.
-"""
+# Users' own networks, and trade networks built from CEPII's files.
+#
+# `update` keeps a finished output until its replacement is whole.
 
 
 rule read_network:

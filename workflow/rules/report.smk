@@ -1,4 +1,4 @@
-"""Diagnostics of any of the study's fits, the comparison with the paper, and the page of it all."""
+# Diagnostics of any of the study's fits, the comparison with the paper, and the page of it all.
 
 
 rule plot_diagnostics:

@@ -1,8 +1,7 @@
-"""The simulation studies.
-
-A job fits a batch of replicates, and its output is their records. The fits themselves go to a
-store that outlives the job, so a repeated or regrouped batch refits only what is missing.
-"""
+# The simulation studies.
+#
+# A job fits a batch of replicates, and its output is their records. The fits themselves go to a
+# store that outlives the job, so a repeated or regrouped batch refits only what is missing.
 
 
 rule fit_ssibp_batch:

@@ -1,4 +1,4 @@
-"""Inputs, settings and outputs of the paper's studies, from the configuration."""
+# Inputs, settings and outputs of the paper's studies, from the configuration.
 
 SEEDS = [f"seed{repeat + 1}" for repeat in range(APPLICATIONS.seeds)]
 APPLICATION_FIGURES = (3, 4, 5, 6, 7, 9)
@@ -71,7 +71,10 @@ def application_network(wildcards):
 
 def application_settings(wildcards):
     """`variant` is seed1, seed2, ..., or Algorithm 1 as `published` or with `swaps`."""
-    more = {"max_dim": paper.MAX_DIM, "seed": derive_seed(CONFIG.seed, wildcards.fit, wildcards.variant)}
+    more = {
+        "max_dim": paper.MAX_DIM,
+        "seed": derive_seed(CONFIG.seed, wildcards.fit, wildcards.variant),
+    }
     sampling = APPLICATIONS.sampling
     if not wildcards.variant.startswith("seed"):
         sampling = APPLICATIONS.algorithm_1
@@ -84,7 +87,9 @@ def application_budget(wildcards):
 
 
 def application_fits(fits, variants):
-    return [f"{RESULTS}/applications/fits/{fit}.{variant}.nc" for fit in fits for variant in variants]
+    return [
+        f"{RESULTS}/applications/fits/{fit}.{variant}.nc" for fit in fits for variant in variants
+    ]
 
 
 def protein_settings(sampling):

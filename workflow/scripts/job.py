@@ -15,7 +15,7 @@ Job: TypeAlias = Any
 
 def run(main: Callable[[Job], None], script_globals: dict[str, Any]) -> None:
     job = script_globals["snakemake"]
-    warnings.formatwarning = lambda message, *_: f"Warning: {message}\n"  # type: ignore[assignment]
+    warnings.formatwarning = lambda message, *_, **__: f"Warning: {message}\n"
     with open(job.log[0], "w", encoding="utf-8", buffering=1) as log:
         try:
             with redirect_stdout(log), redirect_stderr(log):

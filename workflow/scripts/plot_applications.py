@@ -32,8 +32,9 @@ def main(job: Job) -> None:
             job, footnote(figure, f"Each fit: {lengths_of(fits['banana'])}."), job.output[name]
         )
     text = (
-        f"Bars are one standard error over {scores['fold'].max()} folds. Each fit: {lengths(scores)}. "
-        f"{selection.table['unconverged'].sum()} of {len(scores)} fits are unconverged, and included."
+        f"Bars are one standard error over {scores['fold'].max()} folds. Each fit: "
+        f"{lengths(scores)}. {selection.table['unconverged'].sum()} of {len(scores)} fits are "
+        "unconverged, and included."
     )
     save_figure(job, footnote(figures.cross_validation(selection), text), job.output.figure9)
 

@@ -75,7 +75,7 @@ def starting_state(
     )
     precision = np.eye(terms + k) / model.eigenvalue_variance
     precision[:terms, :terms] = dyads.coefficient_precision(model.coefficient_sd)
-    observed = np.count_nonzero(dyads.weight)
+    observed = int(np.count_nonzero(dyads.weight))
     precision *= max(len(sample.rows), 1) / max(observed, 1)
     eigenvalue, fitted = np.zeros(width), np.zeros(terms + k)
     free, covariance = np.zeros(len(family.nuisance)), np.eye(len(family.nuisance))

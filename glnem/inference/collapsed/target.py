@@ -50,7 +50,7 @@ def build_target(dyads: Dyads, model: Model, width: int, force_dtype: type = np.
         values, counts = np.unique(y, return_counts=True)
         capacity, fixed = len(dyads.response) // _BLOCK + 1, 0.0
     else:
-        values = counts = np.zeros(0)
+        values, counts = np.zeros(0), np.zeros(0, int)
         capacity, fixed = 0, model.family.normalizer(y * trials, (), trials).sum()
     padding = (0, capacity * _BLOCK - len(values))
     distinct = np.pad(values, padding, constant_values=values[-1] if len(values) else FILLER)

@@ -1,0 +1,61 @@
+PYTHON ?= python3
+CORES ?= all
+# Further arguments for Snakemake, such as ARGS="--configfile config/workstation.yaml".
+ARGS ?=
+BIN := .venv/bin
+export PATH := $(CURDIR)/$(BIN):$(PATH)
+
+.PHONY: run resume test test-long test-slurm test-wheel lint format benchmark docs-reproduction docs-configuration lock
+
+run: .venv/installed
+	$(BIN)/snakemake $(ARGS) --cores $(CORES) --rerun-incomplete
+
+# A run that was killed outright leaves its lock behind.
+resume: .venv/installed
+	$(BIN)/snakemake $(ARGS) --unlock
+	$(MAKE) run
+
+test: .venv/installed
+	$(BIN)/pytest -n auto --maxprocesses 4
+
+test-long: .venv/installed
+	$(BIN)/pytest -n auto --maxprocesses 4 -m long
+
+test-slurm: .venv/installed
+	bash tools/test_slurm.sh
+
+test-wheel: .venv/installed
+	bash tools/test_wheel.sh
+
+lint: .venv/installed
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/snakefmt --check Snakefile workflow
+	$(BIN)/snakemake --lint
+
+format: .venv/installed
+	$(BIN)/ruff check --fix-only .
+	$(BIN)/ruff format .
+	$(BIN)/snakefmt Snakefile workflow
+
+benchmark: .venv/installed
+	$(BIN)/python benchmarks/run.py $(ARGS)
+
+docs-reproduction: .venv/installed
+	$(BIN)/python tools/refresh_reproduction.py results/workstation
+
+docs-configuration: .venv/installed
+	PYTHONPATH=workflow $(BIN)/python tools/refresh_configuration.py
+
+lock: .venv/installed
+	$(BIN)/uv pip compile pyproject.toml --extra dev --universal --python-version 3.11 \
+		--no-header --no-annotate --quiet -o requirements.lock
+	$(BIN)/python tools/refresh_environment.py
+
+.venv/installed: pyproject.toml requirements.lock
+	@$(PYTHON) -c 'import sys; sys.exit("glnem needs Python 3.11 or later: set PYTHON to one." if sys.version_info < (3, 11) else 0)'
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet -r requirements.lock
+	$(BIN)/python -m pip install --quiet --no-deps --editable .
+	touch $@

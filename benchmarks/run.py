@@ -1,0 +1,152 @@
+"""Both samplers in one run, one process at a time: run.py [samplers] [scaling] [latency].
+
+Run nothing else meanwhile. The tables go to results/benchmark/.
+"""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from cases import CASES
+
+from glnem.errors import InputError
+from glnem.report.tables import Table, write_csv
+from glnem.study import datasets
+from glnem.study.retrieval import AUTHORS_REPOSITORY, FILES, retrieve
+
+OUT = Path("results/benchmark")
+DATA = OUT / "data"
+SEEDS = (1, 2)
+LENGTHS = {"warmup": 1000, "draws": 2000, "chains": 1}
+# NumPyro users may run in either precision, so the baseline gets whichever serves it better.
+VARIANTS = {
+    "default": {"sampler": "collapsed", "single": False},
+    "paper, double": {"sampler": "paper", "single": False},
+    "paper, single": {"sampler": "paper", "single": True},
+}
+
+
+def timed(command: list[str], cache: str, one_core: bool = True) -> tuple[str, dict[str, float]]:
+    def pin() -> None:
+        if one_core and hasattr(os, "sched_setaffinity"):
+            os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
+
+    began = time.perf_counter()
+    environment = os.environ | {"GLNEM_CACHE": cache}
+    done = subprocess.run(
+        command, env=environment, preexec_fn=pin, stdout=subprocess.PIPE, check=True
+    )
+    return done.stdout.decode(), {"process": time.perf_counter() - began}
+
+
+def measure(kind: str, cache: str, **arguments: Any) -> dict[str, Any]:
+    script = str(Path(__file__).with_name("measure.py"))
+    output, times = timed([sys.executable, script, kind, json.dumps(arguments)], cache)
+    print(kind, arguments, output.strip(), flush=True)
+    return json.loads(output) | times
+
+
+def geometric_mean(values: Any) -> float:
+    return float(np.exp(np.mean(np.log(values))))
+
+
+def samplers(cache: str) -> Table:
+    runs = pd.DataFrame(
+        {"case": case, "variant": variant, "seed": seed}
+        | measure(
+            "efficiency", cache, case=case, folder=str(DATA), seed=seed, **LENGTHS, **settings
+        )
+        for case in CASES
+        for seed in SEEDS
+        for variant, settings in VARIANTS.items()
+    )
+    rows = []
+    for case, own in runs.groupby("case", sort=False):
+        means = own.drop(columns=["case", "seed"]).groupby("variant").agg(geometric_mean)
+        best = means.drop("default")["bulk"].idxmax()
+        ours, theirs = means.loc["default"], means.loc[best]
+        rows.append(
+            {
+                "Case": case,
+                "Bulk ESS/s": f"{ours['bulk']:,.0f} / {theirs['bulk']:,.1f}",
+                "Ratio": ours["bulk"] / theirs["bulk"],
+                "Tail ESS/s": f"{ours['tail']:,.0f} / {theirs['tail']:,.1f}",
+                "Dimension ESS/s": f"{ours['dimension']:,.1f} / {theirs['dimension']:,.1f}",
+                "Forces a draw": f"{ours['steps']:.0f} / {theirs['steps']:.0f}",
+                "Process, s": f"{ours['process']:.0f} / {theirs['process']:.0f}",
+                "Baseline's precision": best.split()[-1],
+            }
+        )
+    display = pd.DataFrame(rows)
+    ratio = geometric_mean(display["Ratio"])
+    caption = f"Default sampler / Algorithm 1. Geometric mean ratio: {ratio:.1f}."
+    return Table(caption, runs, display.round({"Ratio": 1}))
+
+
+def scaling(cache: str) -> Table:
+    draws = {100: 3000, 300: 1000, 1000: 200, 3000: 50}
+    data = pd.DataFrame(
+        {"n": n} | measure("scaling", cache, n=n, warmup=200 if n < 3000 else 100, draws=count)
+        for n, count in draws.items()
+    )
+    display = pd.DataFrame(
+        {
+            "n": data["n"].astype(str),
+            "ms an iteration": (1e3 * data["iteration"]).round(2),
+            "ns an iteration, over n²": (1e9 * data["iteration"] / data["n"] ** 2).round(1),
+            "Forces an iteration": data["steps"].round(1),
+            "Share at the floor": (data["floor"] / data["iteration"]).map("{:.0%}".format),
+            "Peak memory, GB": data["peak_gb"].round(2),
+        }
+    )
+    slope = np.polyfit(np.log(data["n"]), np.log(data["iteration"]), 1)[0]
+    return Table(f"Time an iteration grows as n to the power {slope:.2f}.", data, display)
+
+
+def latency(_: str) -> Table:
+    network, rows = datasets.tree(DATA), []
+    nodes, pairs = np.array(network.nodes), network.dyads
+    columns = {
+        "source": nodes[pairs[0]],
+        "target": nodes[pairs[1]],
+        "weight": network.weights[pairs],
+    }
+    covariates = {name: values[pairs] for name, values in network.covariates.items()}
+    write_csv(pd.DataFrame(columns | covariates), DATA / "tree.csv")
+    for family in ("negbinom", "poisson"):
+        command = [sys.executable, "-m", "glnem", "fit", str(DATA / "tree.csv"), "--quiet"]
+        command += ["--family", family, "--out", str(DATA / "tree.nc")]
+        with tempfile.TemporaryDirectory() as empty:
+            cold, warm = (timed(command, empty, one_core=False)[1]["process"] for _ in range(2))
+        rows.append({"Family": family, "Cold cache, s": cold, "Warm cache, s": warm})
+    data = pd.DataFrame(rows)
+    caption = f"glnem fit on the tree network with default settings, on {os.cpu_count()} cores."
+    return Table(caption, data, data.round(1))
+
+
+def main() -> None:
+    parts = {"samplers": samplers, "scaling": scaling, "latency": latency}
+    if unknown := set(sys.argv[1:]) - set(parts):
+        sys.exit(f"Unknown part {sorted(unknown)}. Choose from {list(parts)}.")
+    try:
+        for name, source in FILES.items():
+            if not (DATA / name).exists():
+                retrieve(source, AUTHORS_REPOSITORY, DATA / name)
+    except InputError as error:
+        sys.exit(f"Error: {error}")
+    with tempfile.TemporaryDirectory() as cache:
+        for name in sys.argv[1:] or parts:
+            table = parts[name](cache)
+            table.write([OUT / f"{name}.csv", OUT / f"{name}.md"])
+            print(table.markdown(), flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,121 @@
+import io
+import json
+import re
+import shlex
+import shutil
+import signal
+import subprocess
+import sys
+
+import pandas as pd
+import pytest
+from helpers import ROOT
+
+import glnem
+from glnem.cli.main import main
+from glnem.cli.workflow import snakemake_arguments
+
+SHORT = "--warmup 100 --draws 50 --chains 2"
+FIT = f"fit examples/karate_ties.csv --family poisson {SHORT}"
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch, capsys):
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    monkeypatch.chdir(tmp_path)
+
+    def run(command, status=0):
+        with pytest.raises(SystemExit) as stop:
+            main(shlex.split(command))
+        printed = capsys.readouterr()
+        assert stop.value.code == status, printed.err
+        return printed
+
+    return run
+
+
+def test_help_does_not_import_the_heavy_libraries():
+    command = [sys.executable, "-X", "importtime", "-m", "glnem", "fit", "--help"]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    imported = set(re.findall(r"\| +(\w+)$", done.stderr, re.MULTILINE))
+    assert "typer" in imported and not imported & {"jax", "numpy", "pandas"}
+
+
+def test_the_tutorial_runs_as_written(run, tmp_path):
+    text = (ROOT / "docs" / "tutorial.md").read_text()
+    commands = re.findall(r"^glnem (.*)$", text.replace("\\\n", ""), re.MULTILINE)
+    assert len(commands) >= 6
+    for command in commands:
+        run(command)
+        if out := re.search(r"--out (\S+)", command):
+            assert (tmp_path / out[1]).stat().st_size > 100
+    scope = {}
+    for block in re.findall(r"```python\n(.*?)```", text, re.DOTALL):
+        exec(block, scope)
+    assert scope["fit"].summary().coefficients.loc["same(club)", "lower"] > 0
+
+
+def test_fit_says_what_it_read_and_every_reader_of_the_file_agrees(run, tmp_path):
+    with (tmp_path / "examples" / "karate_ties.csv").open("a") as stream:
+        stream.write("1,34,\n")
+    printed = run(f"{FIT} --out a.nc --seed 4 --slab-scale 7")
+    assert printed.err.startswith("Read 34 nodes, 561 dyads (1 unobserved), 86.1% zeros; terms")
+    assert "Warning: Too few effective draws" in printed.out
+    assert run("summary a.nc").out == printed.out
+    fit = glnem.load("a.nc")
+    assert json.loads(fit.tree.attrs["settings"])["prior"]["slab_scale"] == 7
+    first = json.loads(run("summary a.nc --json").out)["coefficients"][0]
+    assert (first["term"], first["mean"]) == ("Intercept", pytest.approx(fit.posterior.beta.mean()))
+    hidden = pd.read_csv(io.StringIO(run("predict a.nc --unobserved").out))
+    assert hidden[["source", "target"]].values.tolist() == [[1, 34]]
+    (tmp_path / "pairs.csv").write_text("From;To;why\n34;1;curious\n")
+    asked = pd.read_csv(io.StringIO(run("predict a.nc --dyads pairs.csv").out))
+    assert asked["mean"][0] == pytest.approx(hidden["mean"][0])
+    run("simulate a.nc --out again.csv")
+    assert glnem.read_network("again.csv").nodes == fit.network.nodes
+
+
+@pytest.mark.parametrize(
+    ("command", "message"),
+    [
+        ("fit nowhere.csv --family poisson --out a.nc", "no file nowhere.csv"),
+        ("fit examples/karate_ties.csv --family poison --out a.nc", "'poisson'"),
+        ("fit examples/karate_ties.csv --family bernoulli --out a.nc", "negbinom"),
+        (f"{FIT} --draws 0 --out a.nc", "draws"),
+        (f"{FIT} --absent maybe --out a.nc", "'zero' or 'missing'"),
+        (f"{FIT} --covariate km --out a.nc", "NAME=FILE"),
+        (f"{FIT} --out examples", "is a folder"),
+        (f"{FIT} --out examples/karate_ties.csv", "also an input"),
+        ("summary examples/karate_ties.csv", "not a NetCDF file"),
+        ("report examples/karate_ties.csv --out a.nc", "not a NetCDF file"),
+    ],
+)
+def test_errors_are_plain_and_lose_nothing(run, tmp_path, command, message):
+    (tmp_path / "a.nc").write_text("precious")
+    error = run(command, status=1).err
+    assert "Error: " in error and message in error and "Traceback" not in error
+    assert (tmp_path / "a.nc").read_text() == "precious"
+
+
+def test_an_interrupt_keeps_the_old_output(run, tmp_path):
+    (tmp_path / "a.nc").write_text("precious")
+    command = [sys.executable, "-m", "glnem", *FIT.split(), "--warmup", "9000000", "--out", "a.nc"]
+    # A test runner in the background hands down an ignored SIGINT.
+    handler = signal.signal(signal.SIGINT, signal.default_int_handler)
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
+        signal.signal(signal.SIGINT, handler)
+        try:
+            while process.stderr.readline().count("draws/s") == 0 and process.poll() is None:
+                pass
+            process.send_signal(signal.SIGINT)
+            assert "Traceback" not in process.communicate(timeout=120)[1]
+        finally:
+            process.kill()
+    assert process.returncode == 130 and (tmp_path / "a.nc").read_text() == "precious"
+
+
+def test_run_finds_the_packaged_presets(run):
+    arguments = snakemake_arguments(["--configfile", "config/paper.yaml", "-n"])
+    assert arguments[:2] == ["--cores", "all"]
+    assert arguments[-2:] == [str(ROOT / "config" / "paper.yaml"), "-n"]
+    assert "all" not in snakemake_arguments(["-c1"])

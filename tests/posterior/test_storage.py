@@ -1,0 +1,104 @@
+import json
+
+import arviz
+import netCDF4
+import numpy as np
+import pytest
+import xarray as xr
+from helpers import ROOT, small_network, symmetric
+
+import glnem
+from glnem import InputError
+
+
+@pytest.fixture
+def path(count_fit, tmp_path):
+    count_fit.save(tmp_path / "fit.nc")
+    return tmp_path / "fit.nc"
+
+
+def test_a_fit_survives_the_round_trip(count_fit, path):
+    loaded = glnem.load(path)
+    xr.testing.assert_equal(loaded.tree, count_fit.tree)
+    assert repr(loaded) == repr(count_fit)
+    np.testing.assert_array_equal(loaded.network.weights, count_fit.network.weights)
+
+
+def test_offsets_trials_loops_and_odd_names_survive(tmp_path):
+    n = 30
+    weights = np.nan_to_num(small_network("binomial")[0].weights)
+    network = glnem.Network(
+        weights,
+        nodes=["007", "NA", "a/b", "日本", *range(n - 4)],
+        covariates={"a/b <c>": symmetric(np.random.default_rng(0), n)},
+        offset=np.full((n, n), 0.5),
+        trials=np.full((n, n), 9),
+        self_loops=True,
+    )
+    glnem.fit(network, "binomial", dim=0, warmup=50, draws=10, chains=1).save(tmp_path / "a.nc")
+    loaded = glnem.load(tmp_path / "a.nc").network
+    assert (loaded.nodes, loaded.terms, loaded.self_loops) == (network.nodes, network.terms, True)
+    for name in ("weights", "offset", "trials"):
+        np.testing.assert_array_equal(getattr(loaded, name), getattr(network, name))
+
+
+def test_xarray_and_arviz_open_the_file(path):
+    with xr.open_datatree(path) as tree:
+        posterior = tree["posterior"]
+        assert posterior["beta"].dims == ("chain", "draw", "term")
+        assert posterior["dimension"].dims == ("chain", "draw")
+        assert list(posterior["term"].values) == ["Intercept", "x"]
+        settings = json.loads(tree.attrs["settings"])
+        assert (settings["seed"], settings["prior"]["slab_scale"]) == (1, 15**0.5)
+        assert "jax" in json.loads(tree.attrs["versions"])
+    theirs = arviz.summary(arviz.from_netcdf(path), var_names="beta", round_to="none")
+    ours = glnem.load(path).summary().coefficients
+    expected = theirs[["mean", "ess_bulk", "r_hat", "mcse_mean"]]
+    np.testing.assert_allclose(ours[["mean", "ess", "rhat", "mcse"]], expected, rtol=1e-3)
+
+
+def test_format_version_1_still_opens():
+    fit = glnem.load(ROOT / "tests" / "posterior" / "format_1.nc")
+    with netCDF4.Dataset(ROOT / "tests" / "posterior" / "format_1.nc") as stored:
+        assert stored.glnem_format_version == 1
+        beta = stored["posterior/beta"][:].mean(axis=(0, 1))
+    assert fit.network.terms == ("Intercept", "same(club)")
+    assert np.nansum(fit.network.weights) == 2 * 231
+    np.testing.assert_allclose(fit.summary().coefficients["mean"], beta)
+    assert len(fit.positions(1)) == 34 and fit.predict()["mean"].notna().all()
+
+
+def test_a_newer_format_asks_for_an_upgrade(path):
+    with netCDF4.Dataset(path, "a") as stored:
+        stored.glnem_format_version = 2
+    with pytest.raises(InputError, match=r"version 2.*Upgrade"):
+        glnem.load(path)
+
+
+def test_damaged_and_foreign_files(path):
+    whole = path.read_bytes()
+    middle = len(whole) // 2
+    for content in (
+        b"",
+        b"text",
+        whole[:middle],
+        whole[:middle] + bytes(50) + whole[middle + 50 :],
+    ):
+        path.write_bytes(content)
+        with pytest.raises(InputError, match="damaged"):
+            glnem.load(path)
+    xr.Dataset({"a": ("x", [1])}).to_netcdf(path)
+    with pytest.raises(InputError, match="not a glnem fit"):
+        glnem.load(path)
+
+
+def test_an_interrupted_save_keeps_the_old_file(count_fit, path, monkeypatch):
+    def interrupted(self, partial, **_):
+        partial.write_bytes(b"half")
+        raise KeyboardInterrupt
+
+    before = path.read_bytes()
+    monkeypatch.setattr(xr.DataTree, "to_netcdf", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        count_fit.save(path)
+    assert path.read_bytes() == before and list(path.parent.iterdir()) == [path]

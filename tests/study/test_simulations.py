@@ -1,0 +1,96 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import glnem
+from glnem.model.latent import latent_term
+from glnem.posterior.fit import Fit
+from glnem.posterior.samples import Samples
+from glnem.settings import Settings
+from glnem.study import simulation_tables as tables
+from glnem.study.comparison import judge, published
+from glnem.study.designs import DESIGNS, Truth, generate
+from glnem.study.experiments import Replicate, ssibp_record
+from glnem.study.metrics import recovery
+from glnem.study.store import FitStore
+
+
+@pytest.mark.parametrize("name", DESIGNS)
+def test_the_generator_follows_section_6_1(name):
+    design, n = DESIGNS[name], 200
+    network, truth = generate(design, n, seed=0)
+    np.testing.assert_allclose(truth.basis @ truth.basis.T, np.eye(3), atol=1e-9)
+    assert (np.abs(np.abs(truth.eigenvalue) - design.signal * n) < 4 * n**0.5).all()
+    assert np.abs(truth.basis[0]).min() > 0.3 / n**0.5, "two separate clusters"
+    x = np.array([values[network.dyads] for values in network.covariates.values()])
+    np.testing.assert_allclose(x.var(axis=1), 1 / 3, rtol=0.05)
+    eta = truth.beta[0] + x.T @ [-0.5, 0.5, 0, 0]
+    eta += latent_term(truth.basis, truth.eigenvalue)[network.dyads]
+    mean = {"bernoulli": 1 / (1 + np.exp(-eta)), "gaussian": eta}.get(name, np.exp(eta))
+    residual = network.weights[network.dyads] - (0.9 if name == "zip" else 1) * mean
+    assert abs(residual.mean()) < 4 * residual.std() / len(eta) ** 0.5
+
+
+def test_metrics_ignore_order_and_sign_and_use_squared_norms():
+    network, truth = generate(DESIGNS["poisson"], 30, seed=0)
+    tree = glnem.fit(network, "poisson", dim=3, warmup=0, draws=10, chains=1).tree
+    posterior, order = tree["posterior"], [2, 0, 1]
+    posterior["position"].values[...] = truth.basis[order].T * [1, -1, -1]
+    posterior["eigenvalue"].values[...] = 1.1 * truth.eigenvalue[order]
+    posterior["beta"].values[...] = np.linspace(1.1, 1.3, 10)[:, None] * truth.beta
+    record = recovery(Fit(Samples(tree)), Truth(*truth))
+    found = [record[name] for name in tables.METRICS]
+    np.testing.assert_allclose(found, [1, 0.01, 0.01, 0.04], rtol=1e-4)
+    assert (record["covered_1"], record["covered_4"]) == (False, True)
+
+
+def test_the_store_refits_only_what_changed_or_broke(tmp_path):
+    store, replicate = FitStore(tmp_path, keep_positions=4), Replicate("poisson", 30, 1)
+    settings = Settings(family="poisson", warmup=50, draws=20, chains=2)
+    path = tmp_path / "poisson-n30" / "r1" / "poisson-ssibp.nc"
+    first, written = ssibp_record(store, replicate, settings), path.stat().st_mtime_ns
+    assert ssibp_record(store, replicate, settings) == first and path.stat().st_mtime_ns == written
+    assert glnem.load(path).posterior.sizes["position_draw"] == 2
+    path.write_bytes(path.read_bytes()[:500])
+    assert ssibp_record(store, replicate, settings)["beta_error"] == first["beta_error"]
+    longer = settings.model_copy(update={"draws": 24})
+    assert ssibp_record(store, replicate, longer)["beta_error"] != first["beta_error"]
+
+
+LENGTHS = {"sampler": "collapsed", "chains": 2, "warmup": 10, "draws": 20}
+RECORDS = pd.DataFrame(
+    {"design": "poisson", "n": 50, "replicate": [1, 2, 3], "beta_error": [1.0, 2.0, 9.0]}
+    | {"converged": [True, True, False], "selected": [3, 3, 2], "cpu_seconds": 1.0}
+    | LENGTHS
+)
+
+
+def test_unconverged_fits_are_counted_and_kept():
+    table = tables.medians(RECORDS, {"beta_error": "β"}, "Errors")
+    assert table.display.values.tolist() == [["Poisson", 50, "2.00 (4.4)", 3, 1]]
+    assert "2 × 20 draws after 10 warm-up" in table.caption
+
+
+def test_all_methods_are_compared_on_the_same_networks():
+    fixed = pd.DataFrame(
+        {"design": "poisson", "n": 50, "replicate": 2, "dimension": [1, 1, 1, 2, 2, 2]}
+        | {"fold": [0, 1, 2] * 2, "aic": [5, None, None, 4, None, None], "cpu_seconds": 2.0}
+        | {"held_out": [None, -1, -2, None, -8, -9], "converged": True}
+        | LENGTHS
+    )
+    chosen = tables.choices(RECORDS, fixed, "sd")[
+        ["replicate", "method", "selected", "cpu_seconds"]
+    ]
+    expected = [[2, "ssibp", 3, 1], [2, "aic", 2, 4], [2, "cv", 1, 8], [2, "cv_1se", 1, 8]]
+    assert chosen.values.tolist() == expected
+
+
+def test_verdicts_follow_the_stated_rule():
+    stated = pd.DataFrame({"id": list("abcdef"), "published": "1.0", "tolerance": 0.05})
+    stated = stated.assign(better=["lower"] * 3 + [None] * 3, cause=[None] * 3 + ["Known."] * 3)
+    ours = pd.DataFrame({"id": list("abcde"), "ours": [1.09, 1.1, 0.9, 1.09, 1.0], "mcse": 0.01})
+    rows = judge(stated, ours.assign(replicates=[50, 50, 50, None, 3]))
+    verdicts = ["agrees", "worse", "better", "differs", "too few replicates", "not run"]
+    assert list(rows["verdict"]) == verdicts
+    assert list(rows["cause"][:4]) == ["", "Not established.", "Not established.", "Known."]
+    assert published()["id"].is_unique

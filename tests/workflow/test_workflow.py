@@ -1,0 +1,171 @@
+import contextlib
+import json
+import os
+import re
+import shutil
+import signal
+import subprocess
+import sys
+import time
+
+import compare_results
+import pandas as pd
+import pytest
+from cepii_files import write_archives
+from helpers import ROOT
+
+import glnem
+
+TINY = {"warmup": 50, "draws": 40, "chains": 2}
+GRID = {"sizes": {"poisson": [30]}, "sampling": TINY}
+
+
+def study(replicates=3, batch=3, **more):
+    recovery = GRID | {"replicates": replicates, "batch": batch}
+    simulations = {
+        "max_dim": 3,
+        "recovery": recovery,
+        "criteria": GRID | {"replicates": 1, "folds": 2},
+    }
+    return {"results": "out", "simulations": simulations} | more
+
+
+CHOICES = "out/simulations/choices.csv"
+
+
+def command(folder, config, *arguments, cores=2):
+    folder.mkdir(exist_ok=True)
+    (folder / "own.json").write_text(json.dumps(config))
+    options = ["--configfile", "own.json", "--cores", str(cores), "--rerun-incomplete"]
+    return [sys.executable, "-m", "snakemake", "-s", str(ROOT / "Snakefile"), *options, *arguments]
+
+
+def snakemake(folder, config, *arguments, status=0, cores=2):
+    line = command(folder, config, *arguments, cores=cores)
+    done = subprocess.run(line, cwd=folder, capture_output=True, text=True)
+    assert done.returncode == status, done.stderr
+    return done.stdout + done.stderr
+
+
+def written(folder):
+    return {path: path.stat().st_mtime_ns for path in (folder / "out").rglob("*.nc")}
+
+
+def planned(output):
+    return set(re.findall(r"^(?:local)?rule (\w+):", output, re.MULTILINE))
+
+
+@pytest.mark.parametrize(
+    ("config", "message"),
+    [
+        ({"sed": 1}, "sed: unknown key"),
+        (study(replicates=0), "simulations.recovery.replicates"),
+        (study(prior={"spike_ratio": 0.1}), "sampler: paper"),
+        ({"networks": {"a;b": {"file": "own.json", "models": {"m": {"family": "beta"}}}}}, "a;b"),
+        (
+            {"networks": {"a": {"file": "own.json", "models": {"m": {"family": "x"}}}}},
+            "no family 'x'",
+        ),
+        ({"trade": {"a": {"products": [80390], "year": 2018}}}, "trade.a.products"),
+    ],
+)
+def test_a_bad_configuration_is_refused_before_any_job(tmp_path, config, message):
+    output = snakemake(tmp_path, config, status=1)
+    assert message in output and "Traceback" not in output and not planned(output)
+
+
+@pytest.mark.parametrize("preset", ["workstation", "paper"])
+def test_the_large_presets_plan_every_stage(tmp_path, preset):
+    output = snakemake(tmp_path, {}, "-n", "--configfile", str(ROOT / "config" / f"{preset}.yaml"))
+    wanted = {"fit_criteria_batch", "plot_zero_inflation", "plot_applications", "plot_samplers"}
+    assert wanted <= planned(output)
+    assert len(set(re.findall(r"ssibp/((\w+)-\2-n\d+)/", output))) == 15
+
+
+def test_results_survive_batching_cores_and_a_kill_and_nothing_is_refitted(tmp_path):
+    whole, pieces = tmp_path / "whole", tmp_path / "pieces"
+    snakemake(whole, study(), CHOICES, cores=1)
+    assert "Nothing to be done" in snakemake(whole, study(), CHOICES)
+
+    with subprocess.Popen(
+        command(pieces, study(2, 1), CHOICES),
+        cwd=pieces,
+        start_new_session=True,
+        stderr=subprocess.DEVNULL,
+    ) as process:
+        while len(written(pieces)) < 2 and process.poll() is None:
+            time.sleep(0.02)
+        with contextlib.suppress(ProcessLookupError):
+            os.killpg(process.pid, signal.SIGKILL)
+    assert not (pieces / CHOICES).exists()
+    snakemake(pieces, study(2, 1), "--unlock")
+    survivors = written(pieces)
+    snakemake(pieces, study(3, 2), CHOICES)
+    assert survivors.items() < written(pieces).items()
+    first, second = (compare_results.posteriors(folder / "out") for folder in (whole, pieces))
+    assert len(first) == 3 + 9 and first.keys() == second.keys()
+    assert all(first[name].identical(second[name]) for name in first)
+    tables = [
+        pd.read_csv(folder / CHOICES).drop(columns="cpu_seconds") for folder in (whole, pieces)
+    ]
+    pd.testing.assert_frame_equal(*tables)
+
+    def replanned(**change):
+        return planned(snakemake(whole, study(**change), "-n", CHOICES)) - {"tabulate_methods"}
+
+    assert replanned(prior={"slab_scale": 3}) == {"fit_ssibp_batch"}
+    assert replanned(prior={"eigenvalue_sd": 3}) == {"fit_criteria_batch"}
+    assert replanned(prior={"dispersion_scale": 3}) == set()
+    snakemake(whole, study(), "out/figures/figure1.png")
+    restyled = snakemake(whole, study(figures={"dpi": 72}), "-n", "out/figures/figure1.png")
+    assert planned(restyled) == {"plot_selection"}
+
+
+def test_own_and_trade_networks_need_only_configuration(tmp_path):
+    data = "my ties; $(x).csv"
+    shutil.copy(ROOT / "examples" / "karate_ties.csv", tmp_path / data)
+    baci, gravity = write_archives(tmp_path)
+    model = TINY | {
+        "family": "poisson",
+        "select": True,
+        "max_dim": 2,
+        "folds": 2,
+        "selection": TINY,
+    }
+    karate = {"file": data, "nodes": str(ROOT / "examples" / "karate_members.csv")}
+    karate |= {"formula": "same(club)", "models": {"counts": model}}
+    bananas = {"products": ["0803"], "year": 2018, "countries": 6}
+    bananas |= {"models": {"m": TINY | {"family": "gaussian", "dim": 0}}}
+    cepii = {
+        "baci": {"release": "202601", "path": str(baci)},
+        "gravity": {"release": "202211", "path": str(gravity)},
+    }
+    config = {"results": "out", "networks": {"karate": karate}, "cepii": cepii}
+    config["trade"] = {"bananas": bananas}
+    snakemake(tmp_path, config)
+    folder = tmp_path / "out" / "networks" / "karate" / "counts"
+    assert glnem.load(folder / "fit.nc").network.terms == ("Intercept", "same(club)")
+    assert list(pd.read_csv(folder / "selection.csv")["dimension"]) == [1, 2]
+    assert "Agreement" in (folder.parent.parent / "bananas" / "m" / "report.html").read_text()
+    assert (
+        "GDP: VEN"
+        in (tmp_path / "out" / "logs" / "build_trade_network" / "bananas.log").read_text()
+    )
+    assert "Nothing to be done" in snakemake(tmp_path, config)
+
+    before = {path: path.read_bytes() for path in folder.iterdir()}
+    model["family"] = "bernoulli"
+    output = snakemake(tmp_path, config, status=1)
+    assert "takes 0 and 1" in output and "Traceback" not in output
+    assert {path: path.read_bytes() for path in folder.iterdir()} == before
+
+
+def test_the_applications_reach_the_report(tmp_path, data_folder, monkeypatch):
+    monkeypatch.setenv("GLNEM_DATA", str(data_folder))
+    short = {"warmup": 100, "draws": 40, "chains": 1}
+    lengths = {"sampling": short, "protein_cv": short | {"warmup": 25, "draws": 10}}
+    snakemake(tmp_path, {"results": "out", "applications": lengths | {"by_default": True}})
+    page = (tmp_path / "out" / "report.html").read_text()
+    assert page.count("<img") == 11 and "did not make: Table 1," in page
+    compared = pd.read_csv(tmp_path / "out" / "tables" / "comparison.csv")
+    assert (compared[compared["where"].str.startswith("Section")]["verdict"] != "not run").all()

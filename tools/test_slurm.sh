@@ -1,0 +1,80 @@
+#!/usr/bin/env bash
+# Run a small grid on a single-node Slurm on loopback, and compare it with a local run.
+# It needs root on Debian or Ubuntu, and a machine with no Slurm of its own.
+set -euo pipefail
+root="$(cd "$(dirname "$0")/.." && pwd)"
+# The executor's job step drops SLURM_CONF, so the file must stand in Slurm's default place.
+conf=/etc/slurm/slurm.conf
+
+refuse() { echo "Error: $1" >&2; exit 1; }
+for existing in "${SLURM_CONF:-}" "$conf" /etc/slurm-llnl/slurm.conf /run/slurm/conf/slurm.conf; do
+    if [ -e "$existing" ] || [ -L "$existing" ]; then
+        refuse "$existing exists, and this test never touches an existing Slurm. Run it in a fresh container."
+    fi
+done
+[ "$(id -u)" = 0 ] || refuse "This test installs and starts Slurm, so it needs root. Run it in a container."
+if ! command -v slurmctld slurmd munged sbatch | wc -l | grep -qx 4; then
+    apt-get update -qq
+    DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends \
+        slurmctld slurmd slurm-client munge > /dev/null
+fi
+
+work="$(mktemp -d)"
+chmod 755 "$work"
+stop() {
+    timeout 10 scancel --user=root 2> /dev/null || true
+    for daemon in slurmd slurmctld munged; do
+        if [ -f "$work/$daemon.pid" ]; then kill "$(cat "$work/$daemon.pid")" || true; fi
+    done
+    sleep 2
+    rm -rf "$conf" "$work"
+}
+trap stop EXIT
+
+mkdir -p "$work/state" "$work/spool" "$work/run" "$(dirname "$conf")"
+(umask 077 && head -c 1024 /dev/urandom > "$work/munge.key")
+cat > "$conf" <<EOF
+ClusterName=local
+SlurmctldHost=localhost(127.0.0.1)
+CommunicationParameters=NoCtldInAddrAny,NoInAddrAny
+SlurmUser=root
+AuthInfo=socket=$work/munge.socket
+StateSaveLocation=$work/state
+SlurmdSpoolDir=$work/spool
+SlurmctldPidFile=$work/slurmctld.pid
+SlurmdPidFile=$work/slurmd.pid
+SlurmctldLogFile=$work/slurmctld.log
+SlurmdLogFile=$work/slurmd.log
+ProctrackType=proctrack/linuxproc
+TaskPlugin=task/none
+MpiDefault=none
+MailProg=/bin/true
+SelectType=select/cons_tres
+SelectTypeParameters=CR_CPU_Memory
+SchedulerParameters=batch_sched_delay=0
+ReturnToService=2
+MinJobAge=3600
+NodeName=localhost NodeAddr=127.0.0.1 CPUs=2 RealMemory=8000
+PartitionName=main Nodes=localhost Default=YES MaxTime=INFINITE State=UP
+EOF
+munged --key-file="$work/munge.key" --socket="$work/munge.socket" --pid-file="$work/munged.pid" \
+    --log-file="$work/munged.log" --seed-file="$work/munged.seed"
+slurmctld -c
+slurmd -N localhost
+for _ in $(seq 30); do
+    [ "$(sinfo --noheader --format=%t)" = idle ] && break
+    sleep 1
+done
+
+cd "$work/run"
+cp "$root/examples/"*.csv .
+export GLNEM_CACHE="$work/cache"
+workflow=(snakemake --snakefile "$root/Snakefile" --configfile "$root/tests/workflow/slurm_grid.yaml")
+timeout -k 10 1200 "${workflow[@]}" --profile "$root/workflow/profiles/slurm" --config results=slurm \
+    --slurm-no-account --slurm-status-command squeue --slurm-init-seconds-before-status-checks 2 \
+    --seconds-between-status-checks 2
+completed="$(squeue --noheader --states=COMPLETED | wc -l)"
+[ "$completed" -gt 0 ] || refuse "No job ran on Slurm."
+"${workflow[@]}" --cores 1 --config results=local --quiet all
+python "$root/tools/compare_results.py" slurm local
+echo "$completed jobs ran on Slurm."
