@@ -53,6 +53,8 @@ class Criteria(Recovery):
 class ZeroInflation(Grid):
     sizes: Annotated[list[Nodes], Field(min_length=1)]
     """The numbers of nodes."""
+    signal: Positive = 0.5
+    """The eigenvalues are centred on ± this times n. The paper's text gives 0.5."""
 
 
 class Simulations(Strict):

@@ -92,7 +92,9 @@ def _end_columns(headers: Sequence[str], options: Reading) -> tuple[str, str] | 
     return None
 
 
-def _no_ends(name: str, headers: Sequence[str], shape: tuple[int, ...], options: Reading) -> InputError:
+def _no_ends(
+    name: str, headers: Sequence[str], shape: tuple[int, ...], options: Reading
+) -> InputError:
     asked = [column for column in (options.source, options.target) if column]
     no_matrix = f", and with {shape[0]:,} rows and {shape[1]:,} columns it is no square matrix"
     return InputError(
@@ -116,9 +118,7 @@ def _from_sheet(sheet: Sheet, options: Reading) -> Listing:
             return _from_table(table, ends, options)
     sheet = sheet.without_title()
     named = options.source or options.target
-    if is_matrix or (
-        options.layout == "auto" and not named and label_layout(sheet)
-    ):
+    if is_matrix or (options.layout == "auto" and not named and label_layout(sheet)):
         return _from_matrix(read_matrix(sheet, options), sheet.name, options, is_file=True)
     if named or not _is_bare_edge_list(sheet):
         raise _no_ends(sheet.name, sheet.cells[0], sheet.cells.shape, options)

@@ -1,7 +1,7 @@
 """The fits of one replicate. Every seed comes from the master seed and the fit's identity."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 from glnem.network.network import Network
@@ -18,6 +18,12 @@ class Replicate:
     design: str
     n: int
     replicate: int
+    signal: float | None = None
+    """Overrides the design's."""
+
+    @property
+    def key(self) -> Record:
+        return {"design": self.design, "n": self.n, "replicate": self.replicate}
 
     @property
     def folder(self) -> str:
@@ -27,11 +33,15 @@ class Replicate:
         return derive_seed(master, self.design, self.n, self.replicate, purpose)
 
     def generate(self, master: int) -> tuple[Network, Truth]:
-        return generate(DESIGNS[self.design], self.n, self.seed(master, "network"))
+        design = DESIGNS[self.design]
+        design = replace(design, signal=self.signal or design.signal)
+        return generate(design, self.n, self.seed(master, "network"))
 
 
-def replicates(design: str, n: int, first: int, last: int) -> list[Replicate]:
-    return [Replicate(design, n, number) for number in range(first, last + 1)]
+def replicates(
+    design: str, n: int, first: int, last: int, signal: float | None = None
+) -> list[Replicate]:
+    return [Replicate(design, n, number, signal) for number in range(first, last + 1)]
 
 
 def ssibp_record(store: FitStore, replicate: Replicate, settings: Settings) -> Record:
@@ -40,7 +50,7 @@ def ssibp_record(store: FitStore, replicate: Replicate, settings: Settings) -> R
     own = settings.model_copy(update={"seed": replicate.seed(settings.seed, settings.family)})
     name = f"{replicate.folder}/{settings.family}-ssibp"
     record = store.record(name, network, own, partial(recovery, truth=truth))
-    return vars(replicate) | {"family": settings.family} | record
+    return replicate.key | {"family": settings.family} | record
 
 
 def criteria_records(
@@ -50,7 +60,7 @@ def criteria_records(
     own = settings.model_copy(update={"seed": replicate.seed(settings.seed, "criteria")})
     dimensions = range(1, (settings.max_dim or 0) + 1)
     for record in fixed_records(store, replicate.folder, network, own, dimensions, folds):
-        yield vars(replicate) | record
+        yield replicate.key | record
 
 
 def fixed_records(

@@ -18,6 +18,7 @@ rule fit_ssibp_batch:
         runtime=minutes(ssibp_budget),
     params:
         settings=lambda wildcards: dumped(ssibp_settings(wildcards)),
+        signal=ssibp_signal,
         keep_positions=SIMULATIONS.keep_positions,
         store=f"{RESULTS}/simulations/fits",
     script:

@@ -42,6 +42,10 @@ def ssibp_settings(wildcards):
     return CONFIG.settings(wildcards.family, grid.sampling, max_dim=SIMULATIONS.max_dim)
 
 
+def ssibp_signal(wildcards):
+    return SIMULATIONS.zero_inflation.signal if wildcards.design == "zip" else None
+
+
 def ssibp_budget(wildcards):
     return Budget(int(wildcards.n), ssibp_settings(wildcards), batch_size(wildcards))
 

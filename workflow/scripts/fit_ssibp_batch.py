@@ -14,7 +14,7 @@ from glnem.study.store import FitStore
 def main(job: Job) -> None:
     store = FitStore(Path(job.params.store), job.params.keep_positions, job.threads)
     settings, cell = Settings(**job.params.settings), job.wildcards
-    batch = replicates(cell.design, int(cell.n), int(cell.first), int(cell.last))
+    batch = replicates(cell.design, int(cell.n), int(cell.first), int(cell.last), job.params.signal)
     records = [ssibp_record(store, replicate, settings) for replicate in batch]
     write_text(job.output[0], pd.DataFrame(records).to_csv(index=False))
 
