@@ -24,8 +24,8 @@ def note(message: str) -> None:
     warnings.warn(message, Note, stacklevel=2)
 
 
-def listing(names: Iterable[object], most: int = 6) -> str:
+def quoted(names: Iterable[object], most: int = 6) -> str:
     """Quote the first few names for a message."""
-    quoted = [repr(str(name)) for name in names]
-    rest = f" and {len(quoted) - most} more" if len(quoted) > most else ""
-    return ", ".join(quoted[:most]) + rest
+    texts = [repr(str(name)) for name in names]
+    rest = f" and {len(texts) - most} more" if len(texts) > most else ""
+    return ", ".join(texts[:most]) + rest

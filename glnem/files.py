@@ -11,6 +11,10 @@ from glnem.errors import InputError
 PathLike = str | os.PathLike[str]
 
 
+def is_path(source: object) -> bool:
+    return isinstance(source, str | os.PathLike)
+
+
 def check_writable(path: PathLike) -> Path:
     """Create the folder of `path`, so that a bad path fails before any long work."""
     path = Path(path)

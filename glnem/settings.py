@@ -1,8 +1,9 @@
 """The settings of a fit. The API, the command line and the workflow all validate through these."""
 
+from numbers import Integral
 from typing import Annotated, Any, Literal, Self, TypeVar
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator, model_validator
 
 from glnem.errors import InputError
 
@@ -19,6 +20,11 @@ class Strict(BaseModel):
     """Refuses unknown keys."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, use_attribute_docstrings=True)
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _accept_numpy_integers(cls, value: Any) -> Any:
+        return int(value) if isinstance(value, Integral) and not isinstance(value, bool) else value
 
 
 class Prior(Strict):

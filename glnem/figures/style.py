@@ -11,6 +11,7 @@ import matplotlib
 import numpy as np
 import seaborn as sns
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from glnem.files import atomic
 from glnem.posterior.fit import Fit, samples_of
@@ -50,7 +51,7 @@ def plain(text: str, longest: int = 40) -> str:
 
 
 def new_figure(width: float, height: float) -> Figure:
-    return Figure(figsize=(width, height), layout="constrained")
+    return Figure(figsize=(width, height), layout=ConstrainedLayoutEngine(wspace=0.05))
 
 
 def bands(figure: Figure, *heights: float) -> Any:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from glnem.errors import InputError, listing
+from glnem.errors import InputError, quoted
 from glnem.model.families import FAMILIES, Family
 from glnem.model.families.base import is_count
 from glnem.network.network import INTERCEPT, Network
@@ -57,14 +57,14 @@ def _check_covariates(network: Network) -> None:
     constant = np.ptp(design, axis=1) <= 1e-13 * np.abs(design).max(axis=1)
     if constant.any():
         raise InputError(
-            f"{listing(names[constant])}: constant over the observed dyads, so the same as the "
+            f"{quoted(names[constant])}: constant over the observed dyads, so the same as the "
             f"{INTERCEPT}. Drop it from the model."
         )
     design -= design.mean(axis=1, keepdims=True)
     design /= design.std(axis=1, keepdims=True)
     if (dependent := _dependent(design)).any():
         raise InputError(
-            f"The covariates {listing(names[dependent], 12)} are collinear over the observed "
+            f"The covariates {quoted(names[dependent], 12)} are collinear over the observed "
             "dyads: one is a linear function of the others. Drop one of them."
         )
 
@@ -79,7 +79,7 @@ def rank_warnings(network: Network) -> list[str]:
     averages = (averages - averages.mean(axis=1, keepdims=True)) / scale[:, None]
     if (dependent := _dependent(averages)).any():
         return [
-            f"Averaged by node, {listing(names[dependent], 12)} and the {INTERCEPT} are linearly "
+            f"Averaged by node, {quoted(names[dependent], 12)} and the {INTERCEPT} are linearly "
             "dependent. The paper's rank condition fails, so the latent term may absorb part of "
             "these effects. Read them with care, or drop one."
         ]

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from glnem.errors import InputError, listing
+from glnem.errors import InputError, quoted
 from glnem.network.network import check_size
 from glnem.network.numbers import MISSING, decimal_mark, looks_numeric, to_numbers
 from glnem.network.sheets import Sheet, tidy
@@ -86,10 +86,10 @@ def read_matrix(sheet: Sheet, options: Reading) -> pd.DataFrame | np.ndarray:
         column_names = [by_case.get(name.casefold(), name) for name in column_names]
     if unmatched := sorted(set(row_names) ^ set(column_names)):
         raise InputError(
-            f"{sheet.name}: the row and column labels differ in {listing(unmatched)}. Give each "
+            f"{sheet.name}: the row and column labels differ in {quoted(unmatched)}. Give each "
             "node one row and one column, spelt alike."
         )
     if len(set(row_names)) < len(row_names):
         repeated = sorted({name for name in row_names if row_names.count(name) > 1})
-        raise InputError(f"{sheet.name} names {listing(repeated)} twice. Keep one row and column.")
+        raise InputError(f"{sheet.name} names {quoted(repeated)} twice. Keep one row and column.")
     return pd.DataFrame(values, row_names, column_names)[row_names]

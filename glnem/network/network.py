@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from glnem.errors import InputError, listing
+from glnem.errors import InputError, quoted
 from glnem.settings import DEFAULT_MAX_NODES
 
 INTERCEPT = "Intercept"
@@ -54,9 +54,9 @@ class Network:
             nodes = weights.index if isinstance(weights, pd.DataFrame) else range(shape[0])
         self.nodes = tuple(str(node) for node in nodes)
         if repeated := [name for name, count in Counter(self.nodes).items() if count > 1]:
-            raise InputError(f"Node names must be unique. Rename {listing(repeated)}.")
+            raise InputError(f"Node names must be unique. Rename {quoted(repeated)}.")
         if blank := [name for name in self.nodes if not name or "\0" in name]:
-            raise InputError(f"A node's name is empty or holds a NUL: {listing(blank)}. Rename it.")
+            raise InputError(f"A node's name is empty or holds a NUL: {quoted(blank)}. Rename it.")
         self.self_loops = bool(self_loops)
         self.weights = symmetric_matrix(weights, self.nodes, self.self_loops, "The weights")
         if np.isinf(self.weights).any():
@@ -174,7 +174,7 @@ def _by_name(frame: pd.DataFrame, nodes: tuple[str, ...], subject: str) -> np.nd
     if named.index.has_duplicates or named.columns.has_duplicates:
         raise InputError(f"{subject}: a node is named twice. Keep one row and column a node.")
     if absent := [n for n in nodes if n not in named.index or n not in named.columns]:
-        raise InputError(f"{subject}: no row or no column is named {listing(absent)}. Add it.")
+        raise InputError(f"{subject}: no row or no column is named {quoted(absent)}. Add it.")
     return named.loc[list(nodes), list(nodes)].to_numpy(na_value=np.nan)
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from glnem.errors import InputError, note
-from glnem.network.sources import Listing
+from glnem.network.listing import Listing
 from glnem.settings import Reading
 
 

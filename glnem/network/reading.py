@@ -5,12 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from glnem.errors import InputError, listing, note
+from glnem.errors import InputError, note, quoted
+from glnem.files import is_path
+from glnem.network.attributes import read_attributes
+from glnem.network.listing import Listing
 from glnem.network.matrices import read_matrix
 from glnem.network.network import Network, check_size, symmetric_matrix
 from glnem.network.pairs import Pairing
 from glnem.network.sheets import read_sheet
-from glnem.network.sources import Listing, is_path, read_attributes, read_listing
+from glnem.network.sources import read_listing
 from glnem.network.tables import note_lookalikes
 from glnem.network.terms import Variables, as_formula, formula_terms, plain_terms
 from glnem.settings import Reading, validated
@@ -44,7 +47,7 @@ def read_network(
     variables = Variables(pairing, found.columns, matrices, found.attributes)
     listed = [] if found.columns is None else list(found.columns.frame)
     if twice := set(listed) & set(matrices):
-        raise InputError(f"{listing(twice)} is both a column and a matrix. Rename one.")
+        raise InputError(f"{quoted(twice)} is both a column and a matrix. Rename one.")
 
     special = {"offset": as_formula(chosen.offset), "trials": as_formula(chosen.trials)}
     reserved = {name for text in special.values() for name in variables.named_in(text).values()}
@@ -75,10 +78,10 @@ def _add_attributes(found: Listing, source: Any, options: Reading) -> None:
     known = set(found.nodes)
     others = [name for name in found.attributes.frame.index if name not in known]
     if others and found.lines is not None:
-        note(f"{listing(others)}: in the node table and in no pair, so added without listed ties.")
+        note(f"{quoted(others)}: in the node table and in no pair, so added without listed ties.")
         found.nodes += sorted(others)
     elif others:
-        note(f"{listing(others)}: in the node table and not in the network, so left out.")
+        note(f"{quoted(others)}: in the node table and not in the network, so left out.")
     if options.formula is None:
         note("Node attributes enter a model only through --formula, such as 'same(group)'.")
 

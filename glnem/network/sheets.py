@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from glnem.errors import InputError, listing, note
+from glnem.errors import InputError, note, quoted
 from glnem.files import PathLike
 
 TEXT = np.dtypes.StringDType()
@@ -181,7 +181,7 @@ def _workbook_rows(path: Path, sheet: str | None) -> Iterator[Row]:
 def _worksheet(book: Any, path: Path, sheet: str | None) -> Any:
     if sheet is not None:
         if sheet not in book.sheetnames:
-            raise InputError(f"{path} has no sheet {sheet!r}. It has {listing(book.sheetnames)}.")
+            raise InputError(f"{path} has no sheet {sheet!r}. It has {quoted(book.sheetnames)}.")
         return book[sheet]
     filled = [
         page
@@ -190,7 +190,7 @@ def _worksheet(book: Any, path: Path, sheet: str | None) -> Any:
     ]
     if len(filled) > 1:
         raise InputError(
-            f"{path} has several sheets: {listing(page.title for page in filled)}. Choose the "
+            f"{path} has several sheets: {quoted(page.title for page in filled)}. Choose the "
             "network's with --sheet; node attributes and covariates each need a file of one sheet."
         )
     return (filled or book.worksheets)[0]

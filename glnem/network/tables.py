@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from glnem.errors import InputError, listing, note
+from glnem.errors import InputError, note, quoted
 from glnem.network.numbers import decimal_mark, looks_numeric, to_numbers
 from glnem.network.sheets import Sheet, tidy
 
@@ -25,7 +25,7 @@ def note_lookalikes(names: Iterable[str], kind: str) -> None:
         alike[key(unicodedata.normalize("NFKC", name))].append(name)
     if similar := [name for group in alike.values() if len(group) > 1 for name in group]:
         note(
-            f"{listing(similar)} differ only in case, spacing or punctuation, and count as "
+            f"{quoted(similar)} differ only in case, spacing or punctuation, and count as "
             f"separate {kind}. If they are one, spell them alike."
         )
 
@@ -137,7 +137,7 @@ def _has_units(cells: np.ndarray) -> bool:
 
 def _refuse_repeats(name: str, headers: Sequence[str]) -> None:
     if repeated := sorted({header for header in headers if header and headers.count(header) > 1}):
-        raise InputError(f"{name} has two columns named {listing(repeated)}. Rename or delete one.")
+        raise InputError(f"{name} has two columns named {quoted(repeated)}. Rename or delete one.")
 
 
 def _check_shape(body: Sheet, headers: Sequence[str]) -> None:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from glnem.errors import InputError, listing
+from glnem.errors import InputError, quoted
 from glnem.network.network import INTERCEPT
 from glnem.network.pairs import Pairing
 from glnem.network.tables import Table, find
@@ -66,7 +66,7 @@ class Variables:
             elif name not in FUNCTIONS and "value" in name.roles:
                 raise InputError(
                     f"The formula names {str(name)!r}, but the variables are "
-                    f"{listing(self.dyadic + self.nodal, 20) or 'none'}. Check the spelling, put a "
+                    f"{quoted(self.dyadic + self.nodal, 20) or 'none'}. Check the spelling, put a "
                     "name with spaces in `backticks`, or give node attributes with --nodes."
                 )
         return found
@@ -88,7 +88,8 @@ class Variables:
                     "With --absent zero, give it for every pair as a matrix (--covariate), or "
                     "leave it out with --formula."
                     if unlisted
-                    else "Fill it in, or empty the weight to mark the pair as unobserved."
+                    else "Fill it in, leave it out with --formula, or empty the weight to mark "
+                    "the pair as unobserved."
                 )
             )
         return values
@@ -100,7 +101,7 @@ class Variables:
         needed = np.unique(ends[self.observed])
         if (lacking := needed[values.isna().to_numpy()[needed]]).size:
             raise InputError(
-                f"{self.attributes.name} has no {name!r} for {listing(nodes[i] for i in lacking)}. "
+                f"{self.attributes.name} has no {name!r} for {quoted(nodes[i] for i in lacking)}. "
                 "It is never taken as zero: fill it in, spell the names as in the network, or "
                 "leave the attribute out of the formula."
             )
@@ -130,7 +131,7 @@ def formula_terms(variables: Variables, formula: str) -> dict[str, np.ndarray]:
     """One value a dyad for each term; NaN where an unobserved dyad lacks a variable."""
     names = variables.named_in(formula)
     if both := set(names.values()) & set(variables.dyadic) & set(variables.nodal):
-        raise InputError(f"{listing(both)} is a covariate and a node attribute. Rename one.")
+        raise InputError(f"{quoted(both)} is a covariate and a node attribute. Rename one.")
     dyadic = {k: variables.by_dyad(v) for k, v in names.items() if v in variables.dyadic}
     nodal = {k: variables.at_both_ends(v) for k, v in names.items() if v in variables.nodal}
     data = pd.DataFrame(dyadic, index=range(len(variables.pairing.listed)))

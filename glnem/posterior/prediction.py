@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from glnem.errors import InputError, listing
+from glnem.errors import InputError, quoted
 from glnem.posterior.samples import Pairs, Samples
 
 _CELLS_A_BLOCK = 1_000_000
@@ -19,7 +19,7 @@ def pairs_named(samples: Samples, dyads: Iterable[tuple[Any, Any]]) -> Pairs:
     names = [(str(source), str(target)) for source, target in dyads]
     if unknown := sorted({name for pair in names for name in pair} - set(place)):
         raise InputError(
-            f"The fit has no node {listing(unknown)}. Check the spelling, or fit it anew."
+            f"The fit has no node {quoted(unknown)}. Check the spelling, or fit it anew."
         )
     rows, columns = np.array([[place[a], place[b]] for a, b in names], int).reshape(-1, 2).T
     if not network.self_loops and (loops := rows[rows == columns]).size:

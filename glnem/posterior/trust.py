@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from glnem.errors import listing
+from glnem.errors import quoted
 from glnem.posterior.estimates import rhat
 from glnem.posterior.samples import Samples
 
@@ -26,14 +26,14 @@ def convergence_warnings(
     unmixed = parameters[~(parameters["rhat"] <= LARGEST_RHAT)]
     if len(unmixed):
         found.append(
-            f"The chains have not mixed for {listing(unmixed.index)}: R-hat is up to "
+            f"The chains have not mixed for {quoted(unmixed.index)}: R-hat is up to "
             f"{unmixed['rhat'].max():.3f}, above {LARGEST_RHAT}. {_LONGER}"
         )
     needed = ESS_A_CHAIN * min(samples.settings.chains, 4)
     scarce = parameters[~(parameters["ess"] >= needed)]
     if len(scarce):
         found.append(
-            f"Too few effective draws of {listing(scarce.index)}: as few as "
+            f"Too few effective draws of {quoted(scarce.index)}: as few as "
             f"{scarce['ess'].min():.0f}, where {needed} are needed. {_LONGER}"
         )
     if dimension_disagreement(samples) > 0.3:
@@ -81,7 +81,7 @@ def prior_warnings(samples: Samples) -> list[str]:
     if constrained.any():
         found.append(
             f"The prior of the coefficients (sd {model.coefficient_sd:g}) constrains "
-            f"{listing(np.array(samples.network.terms)[constrained])} in these units. Rescale "
+            f"{quoted(np.array(samples.network.terms)[constrained])} in these units. Rescale "
             "the data, or raise --coefficient-sd (prior.coefficient_sd)."
         )
     if model.components == 0:

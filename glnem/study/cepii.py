@@ -9,7 +9,7 @@ from typing import IO
 
 import pandas as pd
 
-from glnem.errors import InputError, listing
+from glnem.errors import InputError, quoted
 
 BACI_URL = "https://www.cepii.fr/DATA_DOWNLOAD/baci/data/"
 GRAVITY_URL = "https://www.cepii.fr/DATA_DOWNLOAD/gravity/data/"
@@ -37,7 +37,7 @@ def open_member(archive: Path, pattern: str) -> Iterator[IO[bytes]]:
         if len(found) != 1:
             raise InputError(
                 f"{archive} must hold one file like {pattern}, and has {len(found)} among "
-                f"{listing(names) or 'no files'}. Check the release, the nomenclature and the year."
+                f"{quoted(names) or 'no files'}. Check the release, the nomenclature and the year."
             )
         return found[0]
 
@@ -60,7 +60,7 @@ def chunks(stream: IO[bytes], columns: list[str], subject: str) -> Iterator[pd.D
     names = [name.strip().strip('"') for name in header.split(separator)]
     if lacking := [column for column in columns if column not in names]:
         raise InputError(
-            f"{subject} lacks the column(s) {listing(lacking, 20)}. Use CEPII's full file."
+            f"{subject} lacks the column(s) {quoted(lacking, 20)}. Use CEPII's full file."
         )
     try:
         yield from pd.read_csv(
@@ -111,7 +111,7 @@ def trade_flows(stream: IO[bytes], products: Collection[str], year: int) -> pd.S
         parts.append(chunk[wanted].groupby(["i", "j"])["v"].sum())
     if lacking := sorted(set(products) - seen):
         raise InputError(
-            f"BACI has no trade in {listing(lacking)} for {year}. Codes depend on the "
+            f"BACI has no trade in {quoted(lacking)} for {year}. Codes depend on the "
             "nomenclature: bananas are 080390 in HS17 and 080300 in HS92."
         )
     return pd.concat(parts).groupby(level=["i", "j"]).sum()
@@ -131,6 +131,6 @@ def gravity_rows(stream: IO[bytes], year: int) -> pd.DataFrame:
         raise InputError(f"The Gravity file has no rows for {year}. Choose a year that it covers.")
     rows = pd.concat(parts)
     if (twice := rows.duplicated(["iso3_o", "iso3_d"])).any():
-        pair = listing(rows.loc[twice, ["iso3_o", "iso3_d"]].iloc[0])
+        pair = quoted(rows.loc[twice, ["iso3_o", "iso3_d"]].iloc[0])
         raise InputError(f"The Gravity file lists {pair} twice for {year}. Use CEPII's own file.")
     return rows

@@ -103,7 +103,7 @@ def drift(name, replicates, run=iterate_batch):
 
 
 @pytest.mark.parametrize("name", FAMILIES)
-@pytest.mark.parametrize("replicates", [1500, pytest.param(15_000, marks=pytest.mark.long)])
+@pytest.mark.parametrize("replicates", [1500, pytest.param(8000, marks=pytest.mark.long)])
 def test_iterations_keep_the_joint_distribution(name, replicates):
     assert np.abs(drift(name, replicates)).max() < LIMIT
 

@@ -84,7 +84,7 @@ def test_a_seed_repeats_exactly_on_any_number_of_cores():
     network, settings = small_network("poisson")[0], {"warmup": 100, "draws": 100, "chains": 3}
     one, two = (glnem.fit(network, "poisson", cores=c, seed=5, **settings) for c in (1, 2))
     xr.testing.assert_identical(one.posterior, two.posterior)
-    other = glnem.fit(network, "poisson", seed=6, **settings)
+    other = glnem.fit(network, "poisson", seed=np.int64(6), **settings)
     assert not np.array_equal(one.posterior.beta, other.posterior.beta)
 
 

@@ -1,6 +1,6 @@
 """The families, by name."""
 
-from glnem.errors import InputError, listing
+from glnem.errors import InputError, quoted
 from glnem.model.families.base import Family
 from glnem.model.families.bernoulli import Bernoulli
 from glnem.model.families.beta import Beta
@@ -20,6 +20,6 @@ FAMILIES: dict[str, type[Family]] = {family.name: family for family in _CLASSES}
 
 def family_named(name: str, link: str | None = None) -> Family:
     if name not in FAMILIES:
-        raise InputError(f"There is no family {name!r}. Choose from {listing(FAMILIES, 99)}.")
+        raise InputError(f"There is no family {name!r}. Choose from {quoted(FAMILIES, 99)}.")
     family = FAMILIES[name]
     return family(link or family.links[0])

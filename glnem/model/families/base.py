@@ -6,7 +6,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from glnem.errors import InputError, listing
+from glnem.errors import InputError, quoted
 from glnem.model.arrays import Array, namespace
 from glnem.model.links import LINKS, Link
 from glnem.model.nuisance import Nuisance
@@ -36,7 +36,7 @@ class Family(ABC):
         if self.link_name not in self.links:
             raise InputError(
                 f"The {self.name} family has no link {self.link_name!r}. "
-                f"Choose from {listing(self.links)}."
+                f"Choose from {quoted(self.links)}."
             )
 
     @property
