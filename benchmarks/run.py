@@ -25,7 +25,8 @@ OUT = Path("results/benchmark")
 DATA = OUT / "data"
 SEEDS = (1, 2)
 LENGTHS = {"warmup": 1000, "draws": 2000, "chains": 1}
-# NumPyro users may run in either precision, so the baseline gets whichever serves it better.
+# NumPyro users may run in either precision, so the baseline gets whichever did better on the
+# first seed.
 VARIANTS = {
     "default": {"sampler": "collapsed", "single": False},
     "paper, double": {"sampler": "paper", "single": False},
@@ -58,19 +59,24 @@ def geometric_mean(values: Any) -> float:
 
 
 def samplers(cache: str) -> Table:
-    runs = pd.DataFrame(
-        {"case": case, "variant": variant, "seed": seed}
-        | measure(
-            "efficiency", cache, case=case, folder=str(DATA), seed=seed, **LENGTHS, **settings
-        )
-        for case in CASES
-        for seed in SEEDS
-        for variant, settings in VARIANTS.items()
-    )
+    def run(case: str, variant: str, seed: int) -> dict[str, Any]:
+        settings = LENGTHS | VARIANTS[variant] | {"seed": seed}
+        result = measure("efficiency", cache, case=case, folder=str(DATA), **settings)
+        return {"case": case, "variant": variant, "seed": seed} | result
+
+    records = []
+    for case in CASES:
+        first, *others = (run(case, variant, SEEDS[0]) for variant in VARIANTS)
+        winner = max(others, key=lambda record: record["bulk"])
+        records += [first, winner]
+        records += [
+            run(case, v, seed) for seed in SEEDS[1:] for v in ("default", winner["variant"])
+        ]
+    runs = pd.DataFrame(records)
     rows = []
     for case, own in runs.groupby("case", sort=False):
         means = own.drop(columns=["case", "seed"]).groupby("variant").agg(geometric_mean)
-        best = means.drop("default")["bulk"].idxmax()
+        (best,) = means.index.drop("default")
         ours, theirs = means.loc["default"], means.loc[best]
         rows.append(
             {

@@ -169,3 +169,13 @@ def test_the_applications_reach_the_report(tmp_path, data_folder, monkeypatch):
     assert page.count("<img") == 11 and "did not make: Table 1," in page
     compared = pd.read_csv(tmp_path / "out" / "tables" / "comparison.csv")
     assert (compared[compared["where"].str.startswith("Section")]["verdict"] != "not run").all()
+
+
+def test_the_slurm_test_refuses_an_existing_configuration(tmp_path, monkeypatch):
+    (tmp_path / "slurm.conf").write_text("mine")
+    monkeypatch.setenv("SLURM_CONF", str(tmp_path / "slurm.conf"))
+    done = subprocess.run(
+        ["bash", ROOT / "tools" / "test_slurm.sh"], capture_output=True, text=True
+    )
+    assert done.returncode == 1 and "never touches an existing Slurm" in done.stderr
+    assert (tmp_path / "slurm.conf").read_text() == "mine"
