@@ -15,7 +15,7 @@ from cases import CASES, large_network
 
 from glnem.fitting import sample
 from glnem.inference.collapsed.chain import BATCH
-from glnem.inference.runtime import COMPILER_OPTIONS
+from glnem.inference.runtime import COMPILER_OPTIONS, here
 from glnem.settings import Settings
 
 
@@ -48,8 +48,8 @@ def _fastest(function: Callable[..., Any], *arguments: Any) -> float:
 def floor_seconds(n: int, covariates: int) -> float:
     """The bare products and exponentials of one force, in single precision."""
     rng, repeats = np.random.default_rng(0), max(int(2e7 / n**2), 3)
-    basis = jax.device_put((rng.normal(size=(8, n)) / n).astype(np.float32))
-    design = jax.device_put(rng.random((covariates, n, n), np.float32))
+    basis = here((rng.normal(size=(8, n)) / n).astype(np.float32))
+    design = here(rng.random((covariates, n, n), np.float32))
 
     def force(basis: Any, design: Any) -> Any:
         eta = jax.numpy.tensordot(basis, basis, axes=(0, 0))

@@ -1,12 +1,16 @@
-"""JAX's process-wide settings, and chains on threads."""
+"""Chains on threads, each computing on one core."""
 
 import os
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from threading import Event
+from functools import cache
+from itertools import count
+from threading import Event, local
+from typing import Any, TypeVar
 
 import jax
+import numpy as np
 import scipy.linalg  # noqa: F401  JAX borrows this BLAS, and only a loaded one can be limited.
 from threadpoolctl import ThreadpoolController
 
@@ -14,13 +18,10 @@ from glnem.inference.cache import compilation_cache
 
 COMPILER_OPTIONS = {"xla_cpu_prefer_vector_width": 512}
 
-# One thread a computation, so that chains scale with cores and sums don't depend on them. XLA
-# sizes its pool when JAX first computes: if the caller has used JAX before this import, fits are
-# still right, but their rounding may depend on the number of cores.
-os.environ.setdefault("PJRT_NPROC", "1")
 jax.config.update("jax_enable_x64", True)
-# Asynchronous dispatch would queue every chain on that one thread.
-jax.config.update("jax_cpu_enable_async_dispatch", False)
+
+Tree = TypeVar("Tree")
+_thread = local()
 
 
 def available_cores() -> int:
@@ -29,12 +30,53 @@ def available_cores() -> int:
     return os.cpu_count() or 1
 
 
+@cache
+def worker_device(worker: int) -> Any:
+    """On a CPU, a client of its own with a single thread.
+
+    JAX has no dependable thread setting. In one shared pool of one thread, all chains would
+    queue; in a larger one, XLA splits sums by its size, so draws would depend on the cores.
+    """
+    if jax.default_backend() != "cpu":
+        return jax.local_devices()[0]
+    try:
+        from jaxlib.xla_client import make_cpu_client
+    except ImportError:
+        # It is not a stable interface. Without it, fits are still right, on JAX's own threads.
+        return jax.local_devices()[0]
+
+    before = os.environ.get("PJRT_NPROC")
+    os.environ["PJRT_NPROC"] = "1"
+    try:
+        return make_cpu_client(asynchronous=False).local_devices()[0]
+    finally:
+        del os.environ["PJRT_NPROC"]
+        if before is not None:
+            os.environ["PJRT_NPROC"] = before
+
+
+def here(tree: Tree) -> Tree:
+    """These arrays on the calling thread's device. Between CPU clients nothing is copied."""
+    device = getattr(_thread, "device", None) or worker_device(0)
+
+    def move(array: Any) -> Any:
+        if isinstance(array, jax.Array) and array.committed and array.device is device:
+            return array
+        return jax.device_put(np.asarray(array), device)
+
+    return jax.tree.map(move, tree)
+
+
 @contextmanager
 def chain_pool(cores: int) -> Iterator[tuple[ThreadPoolExecutor, Event]]:
     """Threads for the chains, and an event that tells them to stop after an interrupt."""
-    stop = Event()
+    stop, numbers, devices = Event(), count(), [worker_device(i) for i in range(cores)]
+
+    def take_device() -> None:
+        _thread.device = devices[next(numbers)]
+
     with ThreadpoolController().limit(limits=1), compilation_cache():
-        pool = ThreadPoolExecutor(cores)
+        pool = ThreadPoolExecutor(cores, initializer=take_device)
         try:
             yield pool, stop
         finally:

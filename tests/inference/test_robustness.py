@@ -1,5 +1,6 @@
 import subprocess
 import sys
+import threading
 
 import jax
 import numpy as np
@@ -8,7 +9,7 @@ import xarray as xr
 from helpers import ROOT, small_network
 
 import glnem
-from glnem.inference import cache
+from glnem.inference import cache, runtime
 from glnem.inference.collapsed import chain, warmup
 from glnem.inference.collapsed.bridge import NO_BRIDGE
 
@@ -81,15 +82,28 @@ def test_no_latent_structure_selects_dimension_zero():
 
 
 def test_a_seed_repeats_exactly_on_any_number_of_cores():
-    network, settings = small_network("poisson")[0], {"warmup": 100, "draws": 100, "chains": 3}
+    # Large enough that XLA would split its sums over a shared pool of threads.
+    network, settings = small_network("poisson", n=300)[0], {"warmup": 25, "draws": 25, "chains": 3}
     one, two = (glnem.fit(network, "poisson", cores=c, seed=5, **settings) for c in (1, 2))
     xr.testing.assert_identical(one.posterior, two.posterior)
     other = glnem.fit(network, "poisson", seed=np.int64(6), **settings)
     assert not np.array_equal(one.posterior.beta, other.posterior.beta)
 
 
+def test_each_worker_computes_on_a_client_of_its_own():
+    both = threading.Barrier(2, timeout=60)
+
+    def client(_):
+        both.wait()
+        return runtime.here(np.zeros(1)).device.client
+
+    with runtime.chain_pool(2) as (pool, _):
+        first, second = pool.map(client, range(2))
+    assert first is not second
+
+
 def test_a_further_fit_of_the_same_shape_compiles_nothing(caplog):
-    settings = {"warmup": 50, "draws": 50}
+    settings = {"warmup": 50, "draws": 50, "cores": 1}
     with jax.log_compiles():
         glnem.fit(small_network("tweedie", n=17)[0], "tweedie", **settings)
         assert "Compiling" in caplog.text

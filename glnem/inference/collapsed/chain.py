@@ -1,17 +1,19 @@
 """One chain: its state, its random numbers, and the draws it keeps."""
 
-from collections.abc import Callable
+from collections.abc import Iterator
 from dataclasses import dataclass
 from threading import Event
 
-import jax
 import numpy as np
 
-from glnem.inference.collapsed.kernel import Trace
+from glnem.inference.collapsed.kernel import Trace, iterate_batch
 from glnem.inference.collapsed.noise import Noise, draw_noise
 from glnem.inference.collapsed.state import State, Tuning
+from glnem.inference.collapsed.target import Target
 from glnem.inference.draws import ChainDraws, Progress
 from glnem.inference.dyads import Dyads
+from glnem.inference.runtime import here
+from glnem.model.families import Family
 from glnem.model.model import Model
 
 BATCH = 25
@@ -31,24 +33,28 @@ class Chain:
     state: State
     rng: np.random.Generator
     stop: Event
-    run_batch: Callable[[Tuning, Noise, State], tuple[State, Trace]]
+    family: Family
+    target: Target
 
-    def advance(self, tuning: Tuning) -> Trace:
-        if self.stop.is_set():
-            raise InterruptedError
-        self.state, trace = self.run_batch(tuning, noise_for(self.state, self.rng), self.state)
-        return Trace(*map(np.asarray, trace))
+    def batches(self, tuning: Tuning) -> Iterator[Trace]:
+        """Iterate on the calling thread's device, for as long as the caller asks."""
+        target, tuning, self.state = here((self.target, tuning, self.state))
+        while not self.stop.is_set():
+            noise = noise_for(self.state, self.rng)
+            self.state, trace = iterate_batch(self.family, target, tuning, noise, self.state)
+            yield Trace(*map(np.asarray, trace))
+        raise InterruptedError
 
     def collect(
         self, tuning: Tuning, dyads: Dyads, model: Model, draws: int, progress: Progress
     ) -> ChainDraws:
         """Run until `draws` states have passed the bridge's thinning."""
-        tuning, d = jax.device_put(tuning), model.components
+        batches, d = self.batches(tuning), model.components
         # Components first in memory: pages of those never active are never touched.
         basis = np.zeros((d, draws, dyads.n), np.float32).transpose(1, 0, 2)
         parts, times, done, iterations = [], [], 0, 0
         while done < draws:
-            trace = self.advance(tuning)
+            trace = next(batches)
             keep = np.flatnonzero(self.rng.standard_exponential(BATCH) >= trace.log_bridge)
             keep = keep[: draws - done]
             used = trace.dimension[keep].max(initial=0)

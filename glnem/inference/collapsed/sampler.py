@@ -2,7 +2,6 @@
 
 from functools import partial
 
-import jax
 import numpy as np
 
 from glnem.errors import InputError
@@ -15,7 +14,7 @@ from glnem.inference.collapsed.target import Target, build_target
 from glnem.inference.collapsed.warmup import Tuner
 from glnem.inference.draws import ChainDraws, Draws, Progress
 from glnem.inference.dyads import Dyads
-from glnem.inference.runtime import chain_pool
+from glnem.inference.runtime import chain_pool, here
 from glnem.inference.stopwatch import Stopwatch
 from glnem.model.model import Model
 from glnem.network.network import Network
@@ -41,14 +40,18 @@ def sample(
         ]
         target = build_target(dyads, model, width)
         states = [with_likelihood(state, model, target) for state, _ in starts]
-        target = jax.device_put(target)
+        target = here(target)
         tuner = Tuner(dyads, model, states, starts[0][1])
-        run_batch = partial(iterate_batch, model.family, target)
-        chains = [Chain(s, rng, stop, run_batch) for s, rng in zip(states, rngs, strict=True)]
+        chains = [
+            Chain(s, rng, stop, model.family, target) for s, rng in zip(states, rngs, strict=True)
+        ]
         watch.charge("setup")
 
         noise = noise_for(states[0], shared)
-        iterate_batch.lower(model.family, target, tuner.tuning, noise, states[0]).compile()
+        # Once here, so that the other workers find it in the cache.
+        iterate_batch.lower(
+            model.family, target, here(tuner.tuning), noise, here(states[0])
+        ).compile()
         del starts, states
         watch.charge("compile")
 

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from concurrent.futures import Executor
 from functools import partial
+from itertools import islice
 
-import jax
 import numpy as np
 
 from glnem.inference.collapsed.bridge import NO_BRIDGE, fit_bridge, posterior_weights
@@ -48,7 +48,7 @@ class Tuner:
         while remaining:
             batches = min(1 + len(self.batches) // 6, remaining)
             gain = max(0.4 / np.sqrt(1 + len(self.batches)), 0.02)
-            tuning = jax.device_put(self.tuning._replace(step_gain=np.float64(gain)))
+            tuning = self.tuning._replace(step_gain=np.float64(gain))
             window = partial(self._window, tuning=tuning, batches=batches, progress=progress)
             traces, curvatures = zip(*pool.map(window, chains), strict=True)
             self.batches += map(list, zip(*traces, strict=True))
@@ -66,8 +66,8 @@ class Tuner:
         self, chain: Chain, tuning: Tuning, batches: int, progress: Progress
     ) -> tuple[list[Trace], Curvature]:
         traces = []
-        for _ in range(batches):
-            traces.append(chain.advance(tuning)._replace(basis=np.zeros(0)))
+        for trace in islice(chain.batches(tuning), batches):
+            traces.append(trace._replace(basis=np.zeros(0)))
             progress(BATCH)
         return traces, measure_curvature(self.model.family, self.dyads, chain.state)
 

@@ -1,7 +1,8 @@
 """Run Algorithm 1: a start with every indicator on, then NUTS and Gibbs in turn."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
+from itertools import islice
 from typing import Any, NamedTuple
 
 import jax
@@ -14,7 +15,7 @@ from glnem.inference.draws import ChainDraws, Draws, Progress
 from glnem.inference.dyads import Dyads
 from glnem.inference.paper.gibbs import swap_slots, update_indicators
 from glnem.inference.paper.model import Data, Indicators, eigenmodel
-from glnem.inference.runtime import COMPILER_OPTIONS, chain_pool
+from glnem.inference.runtime import COMPILER_OPTIONS, chain_pool, here
 from glnem.inference.stopwatch import Stopwatch
 from glnem.model.arrays import Array
 from glnem.model.model import Model
@@ -83,37 +84,42 @@ def sample(
     watch, n, d = Stopwatch(), network.n_nodes, model.components
     with chain_pool(cores) as (pool, stop):
 
-        def advance(step: Step, count: int, state: State, shown: bool = True) -> State:
-            for _ in range(count):
-                state = iterate(step, state, shown)[0]
-            return state
+        def iterations(step: Step, state: State) -> Iterator[tuple[State, Record]]:
+            own, state = here((data, state))
+            while not stop.is_set():
+                state, record = step(own, state)
+                yield state, record
+            raise InterruptedError
 
-        def iterate(step: Step, state: State, shown: bool = True) -> tuple[State, Record]:
-            if stop.is_set():
-                raise InterruptedError
-            result = step(data, state)
-            progress(int(shown))
-            return result
+        def advance(step: Step, count: int, state: State, shown: bool) -> State:
+            for reached, _ in islice(iterations(step, state), count):
+                state = reached
+                progress(int(shown))
+            return state
 
         def collect(step: Step, state: State) -> ChainDraws:
             columns: dict[str, np.ndarray] = {}
-            for draw in range(settings.draws):
-                state, record = iterate(step, state)
+            for draw, (_, record) in enumerate(islice(iterations(step, state), settings.draws)):
                 for name, value in record.items():
                     if draw == 0:
                         columns[name] = np.empty((settings.draws, *value.shape), value.dtype)
                     columns[name][draw] = value
+                progress(1)
             fields = ("beta", "eigenvalue", "included", "basis", "extra", "log_likelihood")
             return ChainDraws(**{name: columns.pop(name) for name in fields}, stats=columns)
 
-        data = jax.device_put(Data.from_dyads(Dyads.from_network(network), model))
-        all_on = Indicators(jnp.ones(d, bool), jnp.arange(d))
+        data = here(Data.from_dyads(Dyads.from_network(network), model))
+        all_on = Indicators(np.ones(d, bool), np.arange(d))
         seeds = np.random.default_rng(settings.seed).integers(2**31, size=(settings.chains, 3))
-        keys = [[jax.random.key(seed) for seed in row] for row in seeds]
+        keys = [[np.asarray(jax.random.PRNGKey(seed)) for seed in row] for row in seeds]
         program = partial(eigenmodel, model, n)
         # NumPyro's default start, uniform on (-2, 2), as in the paper.
         initialize = jax.jit(
-            lambda key, data: initialize_model(key, program, model_args=(data, all_on)).param_info.z
+            lambda key, data: (
+                initialize_model(
+                    key, program, model_args=(data, jax.tree.map(jnp.asarray, all_on))
+                ).param_info.z
+            )
         )
         parameters = [initialize(key[0], data) for key in keys]
         watch.charge("setup")
@@ -121,10 +127,11 @@ def sample(
         def launch(warmup: int, gibbs: bool, stage: int) -> tuple[Step, list[State]]:
             begin, step = build_kernel(model, n, warmup, gibbs, settings.swap_slots)
             states = [
-                begin(data, z, all_on, key[stage]) for z, key in zip(parameters, keys, strict=True)
+                begin(data, here(z), all_on, key[stage])
+                for z, key in zip(parameters, keys, strict=True)
             ]
             # The first iteration settles the state's weak types, which compiles a second time.
-            step(data, step(data, states[0])[0])
+            step(data, step(data, here(states[0]))[0])
             watch.charge("compile")
             states = list(pool.map(partial(advance, step, warmup, shown=stage == 2), states))
             watch.charge("warmup")
