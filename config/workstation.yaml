@@ -14,7 +14,7 @@ simulations:
     sampling: &short {warmup: 250, draws: 400, chains: 2, position_draws: 400}
   criteria:
     sizes: {bernoulli: [100], gaussian: [100], poisson: [100], negbinom: [100], tweedie: [50]}
-    replicates: 5
+    replicates: 10
     batch: 5
     sampling: {warmup: 150, draws: 300, chains: 1, position_draws: 300}
   zero_inflation:

@@ -48,7 +48,8 @@ def worker_device(worker: int) -> Any:
     before = os.environ.get("PJRT_NPROC")
     os.environ["PJRT_NPROC"] = "1"
     try:
-        return make_cpu_client(asynchronous=False).local_devices()[0]
+        client: Any = make_cpu_client(asynchronous=False)
+        return client.local_devices()[0]
     finally:
         del os.environ["PJRT_NPROC"]
         if before is not None:
