@@ -24,7 +24,7 @@ from glnem.study.retrieval import AUTHORS_REPOSITORY, FILES, retrieve
 OUT = Path("results/benchmark")
 DATA = OUT / "data"
 SEEDS = (1, 2)
-LENGTHS = {"warmup": 1000, "draws": 2000, "chains": 1}
+LENGTHS = {"warmup": 750, "draws": 1500, "chains": 1}
 # NumPyro users may run in either precision, so the baseline gets whichever did better on the
 # first seed.
 VARIANTS = {
