@@ -27,8 +27,11 @@ grep -q figure1.png workflow-report.html
 
 install --reinstall-package glnem "glnem @ git+file://$root"
 packaged | diff "$work/from-wheel.txt" -
-rm -r results/default/tables results/default/report.html
-glnem run --quiet all
-test -s results/default/report.html
-glnem run --configfile config/paper.yaml --dry-run --quiet all
+# The files are the same, so one stage is enough.
+mkdir "$work/from git"
+cd "$work/from git"
+glnem run results/default/tables/example.md --quiet all
+test -s results/default/tables/example.md
+glnem run --configfile config/paper.yaml --dry-run > "$work/plan.txt" 2>&1
+grep -q results/paper/report.html "$work/plan.txt"
 echo "The wheel and the git URL both work."
