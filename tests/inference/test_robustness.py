@@ -135,9 +135,8 @@ def test_the_shared_cache_only_ever_holds_whole_entries(tmp_path):
 def test_a_second_process_reuses_the_compilation(tmp_path, monkeypatch):
     monkeypatch.setenv("GLNEM_CACHE", str(tmp_path))
     monkeypatch.setenv("JAX_LOG_COMPILES", "1")
-    code = (
-        "import glnem, helpers as h; glnem.fit(h.small_network('poisson')[0], 'poisson', draws=9)"
-    )
+    code = "import glnem, helpers; network, _ = helpers.small_network('poisson'); "
+    code += "glnem.fit(network, 'poisson', draws=9, cores=1)"
     logs = [
         subprocess.run(
             [sys.executable, "-c", code], cwd=ROOT / "tests", check=True, capture_output=True
