@@ -3,7 +3,7 @@
 import json
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from typing import Any, Literal, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -18,11 +18,10 @@ from glnem.posterior.fit import Fit, samples_of
 from glnem.posterior.samples import Pairs
 from glnem.posterior.trust import dimension_disagreement
 from glnem.seeds import derive_seed
-from glnem.settings import DEFAULT_MAX_DIM, Settings, validated
+from glnem.settings import DEFAULT_MAX_DIM, Settings, Spread, validated
 
 CRITERIA = ("aic", "bic", "dic", "waic")
 CONVERGED_RHAT = 1.05
-Spread = Literal["sd", "se"]
 
 
 def split_dyads(network: Network, folds: int, seed: int) -> list[Pairs]:

@@ -13,6 +13,7 @@ DEFAULT_MAX_NODES = 5000
 Count = Annotated[int, Field(ge=1, strict=True)]
 Natural = Annotated[int, Field(ge=0, strict=True)]
 Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
+Spread = Literal["sd", "se"]
 SamplerName = Literal["collapsed", "paper"]
 
 

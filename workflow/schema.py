@@ -14,6 +14,7 @@ from glnem.settings import (
     Reading,
     SamplerName,
     Settings,
+    Spread,
     Strict,
 )
 from glnem.study.retrieval import AUTHORS_REPOSITORY
@@ -23,7 +24,6 @@ Name = Annotated[str, Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9_]{0,63}$")]
 Design = Literal["bernoulli", "gaussian", "poisson", "negbinom", "tweedie"]
 Nodes = Annotated[int, Field(ge=12, le=5000, strict=True)]
 Folds = Annotated[int, Field(ge=2, le=50, strict=True)]
-Spread = Literal["sd", "se"]
 MaxDim = Annotated[int, Field(ge=3, le=10, strict=True)]
 
 

@@ -131,6 +131,13 @@ class Network:
         return matrix
 
 
+def dyad_matrix(n: int, pairs: tuple[np.ndarray, ...], values: Any) -> np.ndarray:
+    """The symmetric matrix with `values` at `pairs`, and NaN elsewhere."""
+    matrix = np.full((n, n), np.nan)
+    matrix[pairs] = matrix[pairs[::-1]] = values
+    return matrix
+
+
 def symmetric_matrix(
     values: Any, nodes: tuple[str, ...], self_loops: bool, subject: str
 ) -> np.ndarray:

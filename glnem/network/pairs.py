@@ -7,6 +7,7 @@ import pandas as pd
 
 from glnem.errors import InputError, note
 from glnem.network.listing import Listing
+from glnem.network.network import dyad_matrix
 from glnem.settings import Reading
 
 
@@ -76,9 +77,7 @@ class Pairing:
         return self.name(dyad) + where
 
     def square(self, values: np.ndarray) -> np.ndarray:
-        matrix = np.full((self.n, self.n), np.nan)
-        matrix[self.dyads] = matrix[self.dyads[::-1]] = values
-        return matrix
+        return dyad_matrix(self.n, self.dyads, values)
 
     def _same_direction_repeats(self) -> int:
         twice = self.listed[self.place] == 2

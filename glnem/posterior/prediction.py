@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from glnem.errors import InputError, quoted
+from glnem.network.network import dyad_matrix
 from glnem.posterior.samples import Pairs, Samples
 
 _CELLS_A_BLOCK = 1_000_000
@@ -74,8 +75,4 @@ def simulate_weights(samples: Samples, count: int, seed: int) -> Iterator[np.nda
     pairs = (rows[known], columns[known])
     draws = np.resize(rng.permutation(len(samples.basis)), count)
     for eta, extra in samples.each_draw(pairs, draws):
-        weights = np.full((n, n), np.nan)
-        weights[pairs] = weights[pairs[::-1]] = samples.family.draw(
-            rng, eta, extra, samples.trials(pairs)
-        )
-        yield weights
+        yield dyad_matrix(n, pairs, samples.family.draw(rng, eta, extra, samples.trials(pairs)))

@@ -1,5 +1,6 @@
 """The fit file: one NetCDF file that holds the draws, the network and the settings."""
 
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -8,7 +9,7 @@ import xarray as xr
 
 from glnem.errors import InputError
 from glnem.files import PathLike, atomic
-from glnem.network.network import Network
+from glnem.network.network import Network, dyad_matrix
 
 FORMAT_VERSION = 1
 
@@ -45,13 +46,8 @@ def network_from(tree: xr.DataTree) -> Network:
     observed = tree.children["observed_data"].to_dataset()
     constant = tree.children.get("constant_data", xr.DataTree()).to_dataset()
     nodes = observed["node"].values
-    rows, columns = observed["source"].values, observed["target"].values
-
-    def square(values: Any) -> np.ndarray:
-        matrix = np.full((len(nodes), len(nodes)), np.nan)
-        matrix[rows, columns] = matrix[columns, rows] = values
-        return matrix
-
+    pairs = (observed["source"].values, observed["target"].values)
+    square = partial(dyad_matrix, len(nodes), pairs)
     terms: Any = constant["covariate_name"].values if "covariate" in constant else []
     return Network(
         square(observed["weight"]),
@@ -85,9 +81,9 @@ def write_tree(tree: xr.DataTree, path: PathLike) -> None:
         }
         for group in tree.subtree
     }
-    with atomic(path) as partial:
+    with atomic(path) as unfinished:
         try:
-            tree.to_netcdf(partial, engine="netcdf4", encoding=encoding)
+            tree.to_netcdf(unfinished, engine="netcdf4", encoding=encoding)
         except RuntimeError as error:
             raise InputError(f"Could not write {path} ({error}). Is the disk full?") from None
 

@@ -1,13 +1,14 @@
 """The simulated networks of the paper's section 6.1 and of its zero-inflation study."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from glnem.model.families import family_named
 from glnem.model.latent import centred_qr, latent_term
-from glnem.network.network import Network
+from glnem.network.network import Network, dyad_matrix
 
 TRUE_DIMENSION = 3
 SLOPES = (-0.5, 0.5, 0.0, 0.0)
@@ -50,12 +51,7 @@ def generate(design: Design, n: int, seed: int) -> tuple[Network, Truth]:
     eigenvalue = rng.normal(rng.choice([-1.0, 1.0], d) * design.signal * n, np.sqrt(n))
     beta = np.array([design.intercept, *design.slopes])
     pairs = np.triu_indices(n, 1)
-
-    def square(values: np.ndarray) -> np.ndarray:
-        matrix = np.zeros((n, n))
-        matrix[pairs] = values
-        return matrix + matrix.T
-
+    square = partial(dyad_matrix, n, pairs)
     x = rng.uniform(-1, 1, (len(design.slopes), len(pairs[0])))
     eta = beta[0] + beta[1:] @ x + latent_term(basis, eigenvalue)[pairs]
     y = family_named(design.family).draw(rng, eta, design.extra)

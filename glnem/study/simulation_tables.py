@@ -2,8 +2,10 @@
 
 import pandas as pd
 
+from glnem.figures.style import chain_lengths
 from glnem.report.tables import Table
-from glnem.selection import CONVERGED_RHAT, Spread, compare
+from glnem.selection import CONVERGED_RHAT, compare
+from glnem.settings import Spread
 from glnem.study.designs import DESIGNS, SLOPES, TRUE_DIMENSION
 
 METRICS = {
@@ -33,7 +35,7 @@ _UNCONVERGED = (
 
 def lengths(records: pd.DataFrame) -> str:
     sampler, chains, warmup, draws = records[_LENGTHS].iloc[0]
-    return f"{sampler} sampler, {chains} × {draws:,} draws after {warmup:,} warm-up"
+    return f"{sampler} sampler, {chain_lengths(chains, warmup, draws)}"
 
 
 def _by_cell(records: pd.DataFrame, **columns: tuple[str, str]) -> pd.DataFrame:

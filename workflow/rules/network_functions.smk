@@ -1,6 +1,6 @@
 # Inputs, settings and outputs of users' own networks, from the configuration.
 
-from glnem.settings import Reading
+from glnem.settings import DEFAULT_MAX_DIM, Reading
 from glnem.study.cepii import BACI_URL, GRAVITY_URL
 
 OWN = CONFIG.networks | CONFIG.trade
@@ -70,7 +70,7 @@ def own_budget(wildcards):
 
 def selection_budget(wildcards):
     model = own_model(wildcards)
-    fits = (model.max_dim or 8) * (model.folds + 1)
+    fits = (model.max_dim or DEFAULT_MAX_DIM) * (model.folds + 1)
     return Budget(own_nodes(wildcards), own_settings(wildcards, selecting=True), fits)
 
 
