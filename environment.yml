@@ -38,6 +38,7 @@ dependencies:
       - h5netcdf==1.9.0
       - h5py==3.16.0
       - humanfriendly==10.1
+      - hypothesis==6.177.1
       - idna==3.22
       - immutables==0.21
       - iniconfig==2.3.1
@@ -87,6 +88,7 @@ dependencies:
       - python-dateutil==4.0.0
       - pytokens==0.4.1
       - pyyaml==6.0.5
+      - rdata==1.1.0
       - referencing==0.37.0
       - requests==2.34.2
       - rich==15.0.0
@@ -109,6 +111,7 @@ dependencies:
       - snakemake-interface-report-plugins==1.3.0
       - snakemake-interface-scheduler-plugins==2.0.2
       - snakemake-interface-storage-plugins==4.4.1
+      - sortedcontainers==2.4.0
       - sqlalchemy==2.0.59
       - sqlmodel==0.0.37
       - statsmodels==0.15.0

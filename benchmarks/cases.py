@@ -4,8 +4,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from glnem.network.network import Network
-from glnem.study import datasets
-from glnem.study.designs import DESIGNS, Design, generate
+from glnem.study.data import datasets
+from glnem.study.simulations.designs import DESIGNS, Design, generate
 
 
 class Case(NamedTuple):

@@ -18,8 +18,8 @@ from cases import CASES
 
 from glnem.errors import InputError
 from glnem.report.tables import Table, write_csv
-from glnem.study import datasets
-from glnem.study.retrieval import AUTHORS_REPOSITORY, FILES, retrieve
+from glnem.study.data import datasets
+from glnem.study.data.retrieval import AUTHORS_REPOSITORY, FILES, retrieve
 
 OUT = Path("results/benchmark")
 DATA = OUT / "data"

@@ -17,7 +17,7 @@ from glnem.settings import (
     Spread,
     Strict,
 )
-from glnem.study.retrieval import AUTHORS_REPOSITORY
+from glnem.study.data.retrieval import AUTHORS_REPOSITORY
 
 # Names become parts of paths and of shell commands.
 Name = Annotated[str, Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9_]{0,63}$")]

@@ -44,7 +44,7 @@ def predict(
     """Predict each dyad's mean, intervals and probability of a tie, as CSV."""
     import numpy as np
 
-    from glnem.network.sources import read_pairs
+    from glnem.network.readers.detect import read_pairs
     from glnem.report.tables import csv_text
 
     result = _load(fit, out, dyads)

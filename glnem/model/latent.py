@@ -5,7 +5,7 @@ A `basis` is Uᵀ: one row a component, so that the long axis is contiguous.
 
 import numpy as np
 
-from glnem.model.arrays import Array, is_numpy, namespace
+from glnem.arrays import Array, is_numpy, namespace
 
 
 def latent_term(basis: Array, eigenvalue: Array) -> Array:

@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 import scipy.special
 
-from glnem.model.arrays import Array, namespace, softplus, special
+from glnem.arrays import Array, namespace, softplus, special
 
 
 class Nuisance(ABC):

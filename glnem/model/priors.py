@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import betaln, gammaln, logsumexp
 
-from glnem.model.arrays import Array, namespace
+from glnem.arrays import Array, namespace
 
 
 def ssibp_log_probabilities(d: int, a: float, kappa: float) -> np.ndarray:

@@ -7,15 +7,15 @@ import numpy as np
 
 from glnem.errors import InputError, note, quoted
 from glnem.files import is_path
-from glnem.network.attributes import read_attributes
-from glnem.network.listing import Listing
-from glnem.network.matrices import read_matrix
 from glnem.network.network import Network, check_size, symmetric_matrix
-from glnem.network.pairs import Pairing
-from glnem.network.sheets import read_sheet
-from glnem.network.sources import read_listing
-from glnem.network.tables import note_lookalikes
-from glnem.network.terms import Variables, as_formula, formula_terms, plain_terms
+from glnem.network.readers.attributes import read_attributes
+from glnem.network.readers.cells.sheets import read_sheet
+from glnem.network.readers.cells.tables import note_lookalikes
+from glnem.network.readers.detect import read_listing
+from glnem.network.readers.listing import Listing
+from glnem.network.readers.matrix import read_matrix
+from glnem.network.readers.merging import Pairing
+from glnem.network.terms.formulas import Variables, as_formula, formula_terms, plain_terms
 from glnem.settings import Reading, validated
 
 

@@ -6,7 +6,7 @@ from helpers import N, small_network, symmetric, z_score
 import glnem
 from glnem.model.priors import ssibp_log_probabilities
 from glnem.posterior.estimates import mcse
-from glnem.study.datasets import tree
+from glnem.study.data.datasets import tree
 
 LIMIT = 4.0
 SPREAD = {"a": 2.0, "kappa": 0.5, "slab_scale": 3.0, "coefficient_sd": 2.0}

@@ -8,7 +8,7 @@ from helpers import EXTRA, FAMILY_LINKS
 from scipy import special, stats
 
 from glnem import InputError
-from glnem.model.arrays import softplus
+from glnem.arrays import softplus
 from glnem.model.families import FAMILIES, family_named
 
 MEANS = {

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import glnem
-from glnem.study.applications import APPLICATIONS, MAX_DIM
-from glnem.study.datasets import DATASETS
+from glnem.study.data.applications import APPLICATIONS, MAX_DIM
+from glnem.study.data.datasets import DATASETS
 
 NOTEBOOKS = {
     "tree_negbinom": [

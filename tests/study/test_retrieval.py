@@ -6,7 +6,7 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 import pytest
 
 from glnem import InputError
-from glnem.study.retrieval import FILES, Source, retrieve
+from glnem.study.data.retrieval import FILES, Source, retrieve
 
 GOOD = b"0 1\n1 0\n" * 1000
 SOURCE = Source("folder/tiny.dat", hashlib.sha256(GOOD).hexdigest())

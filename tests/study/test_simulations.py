@@ -7,12 +7,12 @@ from glnem.model.latent import latent_term
 from glnem.posterior.fit import Fit
 from glnem.posterior.samples import Samples
 from glnem.settings import Settings
-from glnem.study import simulation_tables as tables
-from glnem.study.comparison import judge, published
-from glnem.study.designs import DESIGNS, Truth, generate
-from glnem.study.experiments import Replicate, ssibp_record
-from glnem.study.metrics import recovery
-from glnem.study.store import FitStore
+from glnem.study.exhibits import simulation_tables as tables
+from glnem.study.exhibits.comparison import judge, published
+from glnem.study.simulations.designs import DESIGNS, Truth, generate
+from glnem.study.simulations.experiments import Replicate, ssibp_record
+from glnem.study.simulations.metrics import recovery
+from glnem.study.simulations.store import FitStore
 
 
 @pytest.mark.parametrize("name", DESIGNS)

@@ -6,8 +6,8 @@ import pytest
 from cepii_files import GDP, distance, write_archives
 
 from glnem import InputError
-from glnem.study import cepii
-from glnem.study.trade import build_network
+from glnem.study.data import cepii
+from glnem.study.data.trade import build_network
 
 
 def build(archives, products=("080390",), year=2018, countries=6):

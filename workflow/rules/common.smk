@@ -11,9 +11,9 @@ from schema import Config
 from glnem.errors import InputError
 from glnem.seeds import derive_seed
 from glnem.settings import validated
-from glnem.study import applications as paper
-from glnem.study.designs import CANONICAL
-from glnem.study.retrieval import FILES, SOURCES
+from glnem.study.data import applications as paper
+from glnem.study.simulations.designs import CANONICAL
+from glnem.study.data.retrieval import FILES, SOURCES
 
 try:
     CONFIG = validated(Config, config, "configuration")

@@ -1,7 +1,7 @@
 # Inputs, settings and outputs of users' own networks, from the configuration.
 
 from glnem.settings import DEFAULT_MAX_DIM, Reading
-from glnem.study.cepii import BACI_URL, GRAVITY_URL
+from glnem.study.data.cepii import BACI_URL, GRAVITY_URL
 
 OWN = CONFIG.networks | CONFIG.trade
 BACI = f"BACI_{CONFIG.cepii.nomenclature}_V{CONFIG.cepii.baci.release}"

@@ -5,7 +5,7 @@ from pathlib import Path
 from job import Job, run
 
 from glnem.posterior.storage import write_network
-from glnem.study.trade import build_network
+from glnem.study.data.trade import build_network
 
 
 def main(job: Job) -> None:

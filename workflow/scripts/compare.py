@@ -4,8 +4,8 @@ import pandas as pd
 from job import Job, run
 from outputs import read_records
 
-from glnem.study.comparison import comparison_table, judge, published
-from glnem.study.numbers import Number
+from glnem.study.exhibits.comparison import comparison_table, judge, published
+from glnem.study.exhibits.numbers import Number
 
 
 def main(job: Job) -> None:

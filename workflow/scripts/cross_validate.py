@@ -8,8 +8,8 @@ from job import Job, run
 from glnem.files import write_text
 from glnem.posterior.storage import read_prepared_network
 from glnem.settings import Settings
-from glnem.study.experiments import fixed_records
-from glnem.study.store import FitStore
+from glnem.study.simulations.experiments import fixed_records
+from glnem.study.simulations.store import FitStore
 
 
 def main(job: Job) -> None:

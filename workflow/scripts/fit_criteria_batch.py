@@ -7,8 +7,8 @@ from job import Job, run
 
 from glnem.files import write_text
 from glnem.settings import Settings
-from glnem.study.experiments import criteria_records, replicates
-from glnem.study.store import FitStore
+from glnem.study.simulations.experiments import criteria_records, replicates
+from glnem.study.simulations.store import FitStore
 
 
 def main(job: Job) -> None:

@@ -7,8 +7,8 @@ from job import Job, run
 
 from glnem.files import write_text
 from glnem.settings import Settings
-from glnem.study.experiments import replicates, ssibp_record
-from glnem.study.store import FitStore
+from glnem.study.simulations.experiments import replicates, ssibp_record
+from glnem.study.simulations.store import FitStore
 
 
 def main(job: Job) -> None:

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 import glnem
 from glnem.figures import style
-from glnem.study.applications import APPLICATIONS, SAMPLERS
+from glnem.study.data.applications import APPLICATIONS, SAMPLERS
 
 
 def read_records(paths: Iterable[str]) -> pd.DataFrame:

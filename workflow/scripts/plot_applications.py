@@ -7,7 +7,7 @@ import glnem
 from glnem import figures
 from glnem.figures.style import footnote, lengths_of
 from glnem.selection import compare
-from glnem.study.simulation_tables import lengths
+from glnem.study.exhibits.simulation_tables import lengths
 
 
 def main(job: Job) -> None:

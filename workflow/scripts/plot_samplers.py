@@ -3,7 +3,7 @@
 from job import Job, run
 from outputs import read_sampler_fits, save_figure, use_style
 
-from glnem.study.sampler_figure import dimension_by_sampler
+from glnem.study.exhibits.sampler_figure import dimension_by_sampler
 
 
 def main(job: Job) -> None:

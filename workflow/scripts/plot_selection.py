@@ -3,8 +3,8 @@
 from job import Job, run
 from outputs import read_records, save_figure, use_style
 
-from glnem.study.designs import CANONICAL
-from glnem.study.heatmaps import selection_heatmaps
+from glnem.study.exhibits.heatmaps import selection_heatmaps
+from glnem.study.simulations.designs import CANONICAL
 
 
 def main(job: Job) -> None:

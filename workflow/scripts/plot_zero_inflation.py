@@ -3,7 +3,7 @@
 from job import Job, run
 from outputs import read_records, save_figure, use_style
 
-from glnem.study.heatmaps import zero_inflation_heatmaps
+from glnem.study.exhibits.heatmaps import zero_inflation_heatmaps
 
 
 def main(job: Job) -> None:

@@ -5,7 +5,7 @@ from pathlib import Path
 from job import Job, run
 
 from glnem.posterior.storage import write_network
-from glnem.study.datasets import DATASETS
+from glnem.study.data.datasets import DATASETS
 
 
 def main(job: Job) -> None:

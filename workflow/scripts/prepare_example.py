@@ -3,7 +3,7 @@
 from job import Job, run
 
 from glnem.posterior.storage import write_network
-from glnem.study.datasets import les_miserables
+from glnem.study.data.datasets import les_miserables
 
 
 def main(job: Job) -> None:

@@ -5,7 +5,7 @@ from pathlib import Path
 from job import Job, run
 
 from glnem.files import write_text
-from glnem.study.exhibits import reproduction_page
+from glnem.study.exhibits.page import reproduction_page
 
 
 def main(job: Job) -> None:

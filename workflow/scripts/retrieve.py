@@ -4,7 +4,7 @@ from pathlib import Path
 
 from job import Job, run
 
-from glnem.study.retrieval import Source, retrieve
+from glnem.study.data.retrieval import Source, retrieve
 
 
 def main(job: Job) -> None:

@@ -3,7 +3,7 @@
 from job import Job, run
 
 import glnem
-from glnem.study.application_tables import estimates
+from glnem.study.exhibits.application_tables import estimates
 
 
 def main(job: Job) -> None:

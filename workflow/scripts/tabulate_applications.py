@@ -6,9 +6,9 @@ from outputs import read_fits, read_records
 
 from glnem.report.tables import write_csv
 from glnem.selection import compare
-from glnem.study.application_tables import estimates, mixing
-from glnem.study.applications import APPLICATIONS
-from glnem.study.numbers import application_numbers
+from glnem.study.data.applications import APPLICATIONS
+from glnem.study.exhibits.application_tables import estimates, mixing
+from glnem.study.exhibits.numbers import application_numbers
 
 
 def main(job: Job) -> None:

@@ -4,7 +4,7 @@ from job import Job, run
 from outputs import read_records
 
 from glnem.report.tables import write_csv
-from glnem.study.simulation_tables import choices, methods
+from glnem.study.exhibits.simulation_tables import choices, methods
 
 
 def main(job: Job) -> None:

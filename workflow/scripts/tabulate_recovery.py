@@ -5,8 +5,8 @@ from job import Job, run
 from outputs import read_records
 
 from glnem.report.tables import write_csv
-from glnem.study import simulation_tables as tables
-from glnem.study.numbers import metric_numbers
+from glnem.study.exhibits import simulation_tables as tables
+from glnem.study.exhibits.numbers import metric_numbers
 
 
 def main(job: Job) -> None:

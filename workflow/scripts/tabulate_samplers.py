@@ -3,7 +3,7 @@
 from job import Job, run
 from outputs import read_sampler_fits
 
-from glnem.study.application_tables import samplers
+from glnem.study.exhibits.application_tables import samplers
 
 
 def main(job: Job) -> None:

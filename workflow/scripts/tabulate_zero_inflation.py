@@ -5,8 +5,8 @@ from job import Job, run
 from outputs import read_records
 
 from glnem.report.tables import write_csv
-from glnem.study.numbers import metric_numbers, zero_inflation_numbers
-from glnem.study.simulation_tables import ABSOLUTE_ERRORS, METRICS, medians
+from glnem.study.exhibits.numbers import metric_numbers, zero_inflation_numbers
+from glnem.study.exhibits.simulation_tables import ABSOLUTE_ERRORS, METRICS, medians
 
 
 def main(job: Job) -> None:

@@ -10,8 +10,8 @@ from itertools import groupby
 
 import numpy as np
 
+from glnem.arrays import Array, namespace
 from glnem.inference.collapsed.state import Bridge
-from glnem.model.arrays import Array, namespace
 from glnem.model.model import Model
 from glnem.model.priors import log_slab
 

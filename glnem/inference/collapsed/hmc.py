@@ -3,12 +3,12 @@
 import jax
 import jax.numpy as jnp
 
+from glnem.arrays import Array
 from glnem.inference.collapsed.bridge import log_bridge
 from glnem.inference.collapsed.mass import ANCHOR_SD, anchor_coordinate, inverse_root_masses
 from glnem.inference.collapsed.noise import HmcNoise
 from glnem.inference.collapsed.state import Info, State, Tuning
 from glnem.inference.collapsed.target import Target, likelihood_force, predictor, total_kernel
-from glnem.model.arrays import Array
 from glnem.model.families import Family
 from glnem.model.latent import centred_qr
 from glnem.model.priors import log_slab

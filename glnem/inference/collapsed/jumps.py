@@ -3,11 +3,11 @@
 import jax
 import jax.numpy as jnp
 
+from glnem.arrays import Array
 from glnem.inference.collapsed.bridge import log_bridge
 from glnem.inference.collapsed.noise import JumpNoise
 from glnem.inference.collapsed.state import State, Tuning
 from glnem.inference.collapsed.target import Target, predictor, total_kernel
-from glnem.model.arrays import Array
 from glnem.model.families import Family
 from glnem.model.priors import log_slab
 

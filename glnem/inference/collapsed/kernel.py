@@ -6,6 +6,7 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 
+from glnem.arrays import Array
 from glnem.inference.collapsed.bridge import log_bridge
 from glnem.inference.collapsed.hmc import hmc_step
 from glnem.inference.collapsed.jumps import jump_step
@@ -14,7 +15,6 @@ from glnem.inference.collapsed.nuisance_step import nuisance_step
 from glnem.inference.collapsed.state import State, Tuning
 from glnem.inference.collapsed.target import Target
 from glnem.inference.runtime import COMPILER_OPTIONS
-from glnem.model.arrays import Array
 from glnem.model.families import Family
 
 

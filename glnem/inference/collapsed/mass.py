@@ -10,9 +10,9 @@ from typing import NamedTuple
 import jax.numpy as jnp
 import numpy as np
 
+from glnem.arrays import Array, namespace
 from glnem.inference.collapsed.state import State, Tuning
 from glnem.inference.dyads import Dyads
-from glnem.model.arrays import Array, namespace
 from glnem.model.families import Family
 
 ANCHOR_SD = 0.15

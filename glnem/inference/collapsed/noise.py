@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from glnem.model.arrays import Array
+from glnem.arrays import Array
 
 JUMP_ATTEMPTS = 2
 STUDENT_DEGREES = 6

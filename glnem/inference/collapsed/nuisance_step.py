@@ -2,10 +2,10 @@
 
 import jax.numpy as jnp
 
+from glnem.arrays import Array
 from glnem.inference.collapsed.noise import STUDENT_DEGREES, NuisanceNoise
 from glnem.inference.collapsed.state import NuisanceProposal, State
 from glnem.inference.collapsed.target import Target, total_kernel, total_normalizer
-from glnem.model.arrays import Array
 from glnem.model.families import Family
 
 

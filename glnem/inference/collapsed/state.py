@@ -7,7 +7,7 @@ the rest are zero.
 
 from typing import NamedTuple
 
-from glnem.model.arrays import Array
+from glnem.arrays import Array
 
 
 class State(NamedTuple):

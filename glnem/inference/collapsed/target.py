@@ -6,8 +6,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from glnem.arrays import Array
 from glnem.inference.dyads import FILLER, Dyads
-from glnem.model.arrays import Array
 from glnem.model.families import Family
 from glnem.model.latent import centred_qr, latent_gradients, latent_term
 from glnem.model.model import Model

@@ -3,8 +3,8 @@
 import jax
 import jax.numpy as jnp
 
+from glnem.arrays import Array
 from glnem.inference.paper.model import Data, Indicators, indicator_log_prior, switched
-from glnem.model.arrays import Array
 from glnem.model.model import Model
 
 

@@ -7,8 +7,8 @@ import numpy as np
 import numpyro
 import numpyro.distributions as dist
 
+from glnem.arrays import Array
 from glnem.inference.dyads import Dyads
-from glnem.model.arrays import Array
 from glnem.model.latent import centred_qr, latent_term
 from glnem.model.model import Model
 

@@ -11,13 +11,13 @@ import numpy as np
 from numpyro.infer.hmc import HMCState, hmc
 from numpyro.infer.util import constrain_fn, initialize_model, potential_energy
 
+from glnem.arrays import Array
 from glnem.inference.draws import ChainDraws, Draws, Progress
 from glnem.inference.dyads import Dyads
 from glnem.inference.paper.gibbs import swap_slots, update_indicators
 from glnem.inference.paper.model import Data, Indicators, eigenmodel
 from glnem.inference.runtime import COMPILER_OPTIONS, chain_pool, here
 from glnem.inference.stopwatch import Stopwatch
-from glnem.model.arrays import Array
 from glnem.model.model import Model
 from glnem.network.network import Network
 from glnem.settings import Settings

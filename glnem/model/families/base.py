@@ -6,8 +6,8 @@ from typing import ClassVar
 
 import numpy as np
 
+from glnem.arrays import Array, namespace
 from glnem.errors import InputError, quoted
-from glnem.model.arrays import Array, namespace
 from glnem.model.links import LINKS, Link
 from glnem.model.nuisance import Nuisance
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from glnem.model.arrays import Array
+from glnem.arrays import Array
 from glnem.model.families.binomial import Binomial
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import polygamma
 
-from glnem.model.arrays import Array, namespace, special
+from glnem.arrays import Array, namespace, special
 from glnem.model.families.base import Family
 from glnem.model.links import PROBABILITY_LINKS, ProbabilityLink
 from glnem.model.nuisance import Dispersion

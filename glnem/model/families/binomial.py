@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import xlogy
 
-from glnem.model.arrays import Array, special
+from glnem.arrays import Array, special
 from glnem.model.families.base import Family, is_count
 from glnem.model.links import PROBABILITY_LINKS, ProbabilityLink
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from glnem.model.arrays import Array, namespace, special
+from glnem.arrays import Array, namespace, special
 from glnem.model.families.base import Family
 from glnem.model.nuisance import Dispersion
 

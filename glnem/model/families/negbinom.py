@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import expit, xlogy
 
-from glnem.model.arrays import Array, namespace, softplus, special
+from glnem.arrays import Array, namespace, softplus, special
 from glnem.model.families.base import Family, is_count
 from glnem.model.families.poisson import draw_counts
 from glnem.model.nuisance import Dispersion

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import xlogy
 
-from glnem.model.arrays import Array, namespace, special
+from glnem.arrays import Array, namespace, special
 from glnem.model.families.base import Family, is_count
 
 # NumPy refuses Poisson rates beyond about 9e18.

@@ -9,7 +9,7 @@ from functools import cache, partial
 
 import numpy as np
 
-from glnem.model.arrays import Array, is_numpy, namespace, special
+from glnem.arrays import Array, is_numpy, namespace, special
 from glnem.model.families.base import Family
 from glnem.model.families.poisson import draw_counts
 from glnem.model.nuisance import Dispersion, Power

@@ -8,9 +8,9 @@ from glnem.network.network import Network
 from glnem.seeds import derive_seed
 from glnem.selection import fixed_dimension_fits, score
 from glnem.settings import Settings
-from glnem.study.designs import DESIGNS, Truth, generate
-from glnem.study.metrics import recovery
-from glnem.study.store import FitStore, Record
+from glnem.study.simulations.designs import DESIGNS, Truth, generate
+from glnem.study.simulations.metrics import recovery
+from glnem.study.simulations.store import FitStore, Record
 
 
 @dataclass(frozen=True)

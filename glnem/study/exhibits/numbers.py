@@ -12,7 +12,7 @@ from glnem.posterior.estimates import mcse
 from glnem.posterior.fit import Fit, samples_of
 from glnem.posterior.geometry import leading_position, node_strength
 from glnem.posterior.samples import Samples
-from glnem.study.designs import TRUE_DIMENSION
+from glnem.study.simulations.designs import TRUE_DIMENSION
 
 
 class Number(NamedTuple):

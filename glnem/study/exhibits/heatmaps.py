@@ -9,8 +9,8 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
 from glnem.figures.style import footnote, new_figure, style
-from glnem.study.designs import DESIGNS, TRUE_DIMENSION
-from glnem.study.simulation_tables import METHODS, lengths, method_lengths
+from glnem.study.exhibits.simulation_tables import METHODS, lengths, method_lengths
+from glnem.study.simulations.designs import DESIGNS, TRUE_DIMENSION
 
 
 def _heatmap(axes: Any, cell: pd.DataFrame, by: str, rows: dict[str, str], max_dim: int) -> None:

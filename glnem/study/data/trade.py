@@ -8,7 +8,7 @@ import pandas as pd
 
 from glnem.errors import InputError, note
 from glnem.network.network import Network
-from glnem.study import cepii
+from glnem.study.data import cepii
 
 
 def _left_out(countries: Iterable[object], reason: str) -> None:

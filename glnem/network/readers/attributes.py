@@ -7,9 +7,9 @@ import pandas as pd
 
 from glnem.errors import InputError, quoted
 from glnem.files import is_path
-from glnem.network import tables
-from glnem.network.sheets import read_sheet, tidy
-from glnem.network.tables import Table, key
+from glnem.network.readers.cells import tables
+from glnem.network.readers.cells.sheets import read_sheet, tidy
+from glnem.network.readers.cells.tables import Table, key
 from glnem.settings import Reading
 
 _NODE_HEADERS = ("node", "id", "name", "label")

@@ -9,8 +9,8 @@ import pandas as pd
 
 from glnem.errors import InputError, quoted
 from glnem.network.network import INTERCEPT
-from glnem.network.pairs import Pairing
-from glnem.network.tables import Table, find
+from glnem.network.readers.cells.tables import Table, find
+from glnem.network.readers.merging import Pairing
 
 _MOST_LEVELS = 30
 _WRAP = (

@@ -21,7 +21,7 @@ _RULE = (
 
 
 def published() -> pd.DataFrame:
-    with files("glnem.study").joinpath("published.csv").open(encoding="utf-8") as stream:
+    with files("glnem.study.exhibits").joinpath("published.csv").open(encoding="utf-8") as stream:
         return pd.read_csv(stream, dtype={"published": str})
 
 

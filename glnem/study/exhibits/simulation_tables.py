@@ -6,7 +6,7 @@ from glnem.figures.style import chain_lengths
 from glnem.report.tables import Table
 from glnem.selection import CONVERGED_RHAT, compare
 from glnem.settings import Spread
-from glnem.study.designs import DESIGNS, SLOPES, TRUE_DIMENSION
+from glnem.study.simulations.designs import DESIGNS, SLOPES, TRUE_DIMENSION
 
 METRICS = {
     "trace_correlation": "U trace corr.",

@@ -6,10 +6,10 @@ from xml.etree.ElementTree import ParseError
 import pandas as pd
 
 from glnem.errors import InputError
-from glnem.network import tables
-from glnem.network.listing import Listing, from_table
 from glnem.network.network import check_size
-from glnem.network.sheets import existing, tidy
+from glnem.network.readers.cells import tables
+from glnem.network.readers.cells.sheets import existing, tidy
+from glnem.network.readers.listing import Listing, from_table
 from glnem.settings import Reading
 
 

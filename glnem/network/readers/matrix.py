@@ -5,9 +5,9 @@ import pandas as pd
 
 from glnem.errors import InputError, quoted
 from glnem.network.network import check_size
-from glnem.network.numbers import MISSING, decimal_mark, looks_numeric, to_numbers
-from glnem.network.sheets import Sheet, tidy
-from glnem.network.tables import not_a_number
+from glnem.network.readers.cells.numbers import MISSING, decimal_mark, looks_numeric, to_numbers
+from glnem.network.readers.cells.sheets import Sheet, tidy
+from glnem.network.readers.cells.tables import not_a_number
 from glnem.settings import Reading
 
 

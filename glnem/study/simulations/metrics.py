@@ -8,7 +8,7 @@ from glnem.model.latent import latent_term
 from glnem.posterior.alignment import match
 from glnem.posterior.fit import Fit, samples_of
 from glnem.selection import convergence
-from glnem.study.designs import Truth
+from glnem.study.simulations.designs import Truth
 
 
 def relative_error(estimate: np.ndarray, truth: np.ndarray) -> float:

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from glnem.errors import InputError
-from glnem.network.sheets import Sheet
+from glnem.network.readers.cells.sheets import Sheet
 
 MISSING = frozenset({"", "na", "n/a", "#n/a", "<na>", "nan", "null", "none", "."})
 _TRUTH = {"true": 1.0, "false": 0.0, "yes": 1.0, "no": 0.0}

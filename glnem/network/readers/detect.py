@@ -9,14 +9,14 @@ from scipy import sparse
 
 from glnem.errors import InputError, note, quoted
 from glnem.files import is_path
-from glnem.network import tables
-from glnem.network.graphs import from_graph, read_graphml
-from glnem.network.listing import EVERY_PAIR_A_TIE, Listing, from_table
-from glnem.network.matrices import label_layout, read_matrix
 from glnem.network.network import check_size
-from glnem.network.numbers import looks_numeric
-from glnem.network.sheets import Sheet, read_sheet, tidy
-from glnem.network.tables import key
+from glnem.network.readers.cells import tables
+from glnem.network.readers.cells.numbers import looks_numeric
+from glnem.network.readers.cells.sheets import Sheet, read_sheet, tidy
+from glnem.network.readers.cells.tables import key
+from glnem.network.readers.graph import from_graph, read_graphml
+from glnem.network.readers.listing import EVERY_PAIR_A_TIE, Listing, from_table
+from glnem.network.readers.matrix import label_layout, read_matrix
 from glnem.settings import Reading
 
 ENDS = [

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from glnem.errors import InputError, quoted
-from glnem.network import tables
-from glnem.network.tables import Table, key
+from glnem.network.readers.cells import tables
+from glnem.network.readers.cells.tables import Table, key
 from glnem.settings import Reading
 
 _WEIGHTS = ("weight", "weights", "value", "count")

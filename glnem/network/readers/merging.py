@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from glnem.errors import InputError, note
-from glnem.network.listing import Listing
 from glnem.network.network import dyad_matrix
+from glnem.network.readers.listing import Listing
 from glnem.settings import Reading
 
 

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from glnem.errors import InputError, note, quoted
-from glnem.network.numbers import decimal_mark, looks_numeric, to_numbers
-from glnem.network.sheets import Sheet, tidy
+from glnem.network.readers.cells.numbers import decimal_mark, looks_numeric, to_numbers
+from glnem.network.readers.cells.sheets import Sheet, tidy
 
 
 def key(header: str) -> str:

@@ -1,0 +1,1 @@
+"""Real networks: where they come from, and how they are built."""

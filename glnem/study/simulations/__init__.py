@@ -1,0 +1,1 @@
+"""Experiments with many fits: their designs, their records, and the store of the fits."""
