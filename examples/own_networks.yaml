@@ -7,5 +7,10 @@ networks:
     nodes: examples/karate_members.csv
     formula: same(club)
     models:
-      counts: {family: negbinom, select: true, max_dim: 4}
-      poisson: {family: poisson}
+      counts: {family: negbinom, node_effects: true, select: true, max_dim: 4}
+      poisson: {family: poisson, node_effects: true}
+  women:
+    file: examples/southern_women.csv
+    bipartite: true
+    models:
+      attendance: {family: bernoulli}

@@ -30,8 +30,9 @@ def fit(
 ) -> Fit:
     """Sample the posterior of a generalized linear network eigenmodel.
 
-    `settings` are `link`; `max_dim` to select the dimension or `dim` to fix it; `prior`;
-    `warmup`, `draws`, `chains`, `seed` and `position_draws`; `sampler` and `swap_slots`.
+    `settings` are `link`, `node_effects` and `reciprocity`; `max_dim` to select the dimension or
+    `dim` to fix it; `prior`; `warmup`, `draws`, `chains`, `seed` and `position_draws`; `sampler`
+    and `swap_slots`.
     The result does not depend on `cores`, which defaults to all that are available. `progress`
     defaults to a bar on terminals. A `GlnemWarning` states any reason to doubt the result.
     """
@@ -41,7 +42,7 @@ def fit(
             "glnem.read_network or glnem.Network."
         )
     chosen = validated(Settings, {"family": family, **settings})
-    check_model(network, Model.from_settings(chosen, network.n_nodes).family)
+    check_model(network, Model.from_settings(chosen, network.kind).family)
     early = rank_warnings(network)
     for message in early:
         warnings.warn(message, GlnemWarning, stacklevel=2)
@@ -57,7 +58,7 @@ def sample(network: Network, settings: Settings, cores: int | None, progress: bo
     """Fit without checking the model or warning about the result."""
     if cores is not None and cores < 1:
         raise InputError(f"cores must be 1 or more, not {cores}.")
-    began, model = time.perf_counter(), Model.from_settings(settings, network.n_nodes)
+    began, model = time.perf_counter(), Model.from_settings(settings, network.kind)
     cores = min(cores or available_cores(), settings.chains)
     # Imported on demand, because NumPyro takes a second and only one sampler needs it.
     sampler = import_module(f"glnem.inference.{settings.sampler}.sampler")

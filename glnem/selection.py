@@ -11,11 +11,11 @@ import pandas as pd
 from glnem.errors import InputError
 from glnem.model.checks import check_model
 from glnem.model.model import Model
+from glnem.network.kinds import Pairs
 from glnem.network.network import Network
 from glnem.posterior.criteria import held_out_log_likelihood, information_criteria
 from glnem.posterior.estimates import rhat
 from glnem.posterior.fit import Fit, samples_of
-from glnem.posterior.samples import Pairs
 from glnem.posterior.trust import dimension_disagreement
 from glnem.seeds import derive_seed
 from glnem.settings import DEFAULT_MAX_DIM, Settings, Spread, validated
@@ -25,11 +25,14 @@ CONVERGED_RHAT = 1.05
 
 
 def split_dyads(network: Network, folds: int, seed: int) -> list[Pairs]:
+    """A pair's two directions share a fold, or the one would give the other away."""
     rows, columns = network.observed_dyads
-    if not 2 <= folds <= len(rows):
-        raise InputError(f"Use 2 to {len(rows):,} folds, or 0 to skip cross-validation.")
-    parts = np.array_split(np.random.default_rng(seed).permutation(len(rows)), folds)
-    return [(rows[np.sort(part)], columns[np.sort(part)]) for part in parts]
+    pair = network.kind.pair_numbers((rows, columns))
+    count = int(pair.max(initial=-1)) + 1
+    if not 2 <= folds <= count:
+        raise InputError(f"Use 2 to {count:,} folds, or 0 to skip cross-validation.")
+    parts = np.array_split(np.random.default_rng(seed).permutation(count), folds)
+    return [(rows[held], columns[held]) for held in (np.isin(pair, part) for part in parts)]
 
 
 class FixedFit(NamedTuple):
@@ -68,7 +71,7 @@ def score(fit: Fit, whole: Network, held_out: Pairs | None) -> dict[str, Any]:
     samples = samples_of(fit)
     if held_out is None:
         return information_criteria(samples) | convergence(fit)
-    value = held_out_log_likelihood(samples, held_out, whole.weights[held_out])
+    value = held_out_log_likelihood(samples, whole, held_out)
     return {"held_out": value} | convergence(fit)
 
 
@@ -135,10 +138,10 @@ def select(
 
     if spread not in ("sd", "se"):
         raise InputError(f"spread is 'sd' or 'se', not {spread!r}.")
-    largest = min(DEFAULT_MAX_DIM, network.n_nodes - 2) if max_dim is None else max_dim
+    largest = min(DEFAULT_MAX_DIM, network.kind.largest_dimension) if max_dim is None else max_dim
     defaults = {"warmup": 500, "draws": 500, "chains": 2, "position_draws": 500}
     base = validated(Settings, defaults | settings | {"family": family, "max_dim": largest})
-    check_model(network, Model.from_settings(base, network.n_nodes).family)
+    check_model(network, Model.from_settings(base, network.kind).family)
     jobs, rows = fixed_dimension_fits(network, base, range(1, largest + 1), folds), []
     for job in tqdm(jobs, desc="Fits", total=largest * (folds + 1), disable=not progress):
         fit = sample(job.network, job.settings, cores)

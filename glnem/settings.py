@@ -14,6 +14,7 @@ Count = Annotated[int, Field(ge=1, strict=True)]
 Natural = Annotated[int, Field(ge=0, strict=True)]
 Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
 Spread = Literal["sd", "se"]
+Combination = Literal["sum", "mean", "max", "min"]
 SamplerName = Literal["collapsed", "paper"]
 
 
@@ -45,6 +46,8 @@ class Prior(Strict):
     """Standard deviation of every coefficient, the intercept included."""
     dispersion_scale: Positive = 1.0
     """Scale of the half-Cauchy prior on the dispersion."""
+    node_scale: Positive = 1.0
+    """Scale of the half-Cauchy prior on each standard deviation of the node effects."""
 
 
 class Chains(Strict):
@@ -65,6 +68,8 @@ class Settings(Chains):
 
     family: str
     link: str | None = None
+    node_effects: bool | None = None
+    reciprocity: bool | None = None
     max_dim: Annotated[int, Field(ge=1, le=100, strict=True)] | None = None
     dim: Annotated[int, Field(ge=0, le=100, strict=True)] | None = None
     prior: Prior = Prior()
@@ -76,6 +81,11 @@ class Settings(Chains):
     def _consistent(self) -> Self:
         if self.dim is not None and self.max_dim is not None:
             raise ValueError("give max_dim to select the dimension or dim to fix it, not both")
+        if self.sampler == "paper" and (self.node_effects or self.reciprocity):
+            raise ValueError(
+                "Algorithm 1 is the published model, which has no node effects and no reciprocity: "
+                "drop them, or use the default sampler"
+            )
         if self.sampler != "paper" and self.swap_slots:
             raise ValueError("swap_slots belongs to Algorithm 1: set sampler to 'paper' too")
         if self.sampler != "paper" and self.prior.spike_ratio > 0:
@@ -86,6 +96,10 @@ class Settings(Chains):
 class Reading(Strict):
     """How to turn a user's files into a network."""
 
+    directed: bool = False
+    """Ties run from source to target, or from row to column."""
+    bipartite: bool = False
+    """Sources and targets, or rows and columns, are two sets of nodes."""
     layout: Literal["auto", "table", "matrix", "labelled", "unlabelled"] = "auto"
     """`table` or `matrix`; for a matrix of numbers alone, `labelled` or `unlabelled`."""
     source: str | None = None
@@ -96,8 +110,10 @@ class Reading(Strict):
     """The column, or edge attribute, of weights."""
     absent: Literal["zero", "missing"] | None = None
     """What a pair that is not listed means."""
-    symmetrize: Literal["sum", "mean", "max", "min"] | None = None
-    """How to combine two different weights of one pair."""
+    symmetrize: Combination | None = None
+    """How to combine the different weights of one pair into an undirected tie."""
+    repeats: Combination | None = None
+    """How to combine the rows of one dyad in a directed or bipartite network."""
     self_loops: bool = False
     """Model the diagonal too."""
     formula: str | None = None

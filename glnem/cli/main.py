@@ -19,6 +19,7 @@ for command in (
     results.report,
     results.predict,
     results.positions,
+    results.node_effects,
     results.simulate,
     modelling.select,
 ):

@@ -18,7 +18,7 @@ def _given(arguments: dict[str, Any], schema: Any) -> dict[str, Any]:
     }
 
 
-def _prepare(arguments: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
+def _prepare(data: Path, out: Path | None, arguments: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
     """The network and the settings that a command's arguments describe."""
     from glnem.model.families import family_named
     from glnem.settings import Prior, Reading, Settings, validated
@@ -32,56 +32,23 @@ def _prepare(arguments: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
         if not name or not path or name in covariates:
             raise InputError(f"Write --covariate NAME=FILE, with each name once, not {text!r}.")
         covariates[name] = Path(path)
-    data, nodes = arguments["data"], arguments["nodes"]
-    check_output(arguments["out"], data, nodes, *covariates.values())
+    tables = {name: arguments[name] for name in ("nodes", "column_nodes")}
+    check_output(out, data, *tables.values(), *covariates.values())
     options = _given(arguments, Reading)
-    network = glnem.read_network(data, nodes=nodes, covariates=covariates, **options)
+    network = glnem.read_network(data, covariates=covariates, **tables, **options)
     tell(f"Read {network}")
     return network, settings | {"cores": arguments["cores"], "progress": not arguments["quiet"]}
 
 
+@o.taking(o.SHARED | o.OF_ONE_FIT)
 def fit(
     data: o.Data,
     family: o.Family,
     out: Annotated[Path, Option(help="The NetCDF file to write.")],
-    link: o.Link = None,
-    formula: o.Formula = None,
-    offset: o.Offset = None,
-    trials: o.Trials = None,
-    max_dim: o.MaxDim = None,
-    dim: o.Dim = None,
-    nodes: o.Nodes = None,
-    covariate: o.Covariate = None,
-    source: o.Source = None,
-    target: o.Target = None,
-    weight: o.Weight = None,
-    absent: o.Absent = None,
-    symmetrize: o.Symmetrize = None,
-    self_loops: o.SelfLoops = False,
-    layout: o.Layout = None,
-    encoding: o.Encoding = None,
-    decimal: o.Decimal = None,
-    sheet: o.Sheet = None,
-    max_nodes: o.MaxNodes = None,
-    warmup: o.Warmup = None,
-    draws: o.Draws = None,
-    chains: o.Chains = None,
-    seed: o.Seed = None,
-    cores: o.Cores = None,
-    position_draws: o.PositionDraws = None,
-    sampler: o.Sampler = None,
-    swap_slots: o.SwapSlots = False,
-    a: o.A = None,
-    kappa: o.Kappa = None,
-    slab_scale: o.SlabScale = None,
-    spike_ratio: o.SpikeRatio = None,
-    eigenvalue_sd: o.EigenvalueSd = None,
-    coefficient_sd: o.CoefficientSd = None,
-    dispersion_scale: o.DispersionScale = None,
-    quiet: o.Quiet = False,
+    **options: Any,
 ) -> None:
     """Fit a network, select its latent dimension, and save the posterior."""
-    network, settings = _prepare(locals())
+    network, settings = _prepare(data, out, options | {"family": family})
     with warnings.catch_warnings():
         # The summary below ends with these.
         warnings.simplefilter("ignore", FitWarning)
@@ -91,6 +58,7 @@ def fit(
     tell(f"Wrote {out}")
 
 
+@o.taking(o.SHARED)
 def select(
     data: o.Data,
     family: o.Family,
@@ -99,37 +67,10 @@ def select(
     spread: Annotated[
         str, Option(help="The 1SE rule's margin: the folds' sd, or their se.")
     ] = "sd",
-    link: o.Link = None,
-    formula: o.Formula = None,
-    offset: o.Offset = None,
-    trials: o.Trials = None,
-    max_dim: o.MaxDim = None,
-    nodes: o.Nodes = None,
-    covariate: o.Covariate = None,
-    source: o.Source = None,
-    target: o.Target = None,
-    weight: o.Weight = None,
-    absent: o.Absent = None,
-    symmetrize: o.Symmetrize = None,
-    self_loops: o.SelfLoops = False,
-    layout: o.Layout = None,
-    encoding: o.Encoding = None,
-    decimal: o.Decimal = None,
-    sheet: o.Sheet = None,
-    max_nodes: o.MaxNodes = None,
-    warmup: o.Warmup = None,
-    draws: o.Draws = None,
-    chains: o.Chains = None,
-    seed: o.Seed = None,
-    cores: o.Cores = None,
-    sampler: o.Sampler = None,
-    eigenvalue_sd: o.EigenvalueSd = None,
-    coefficient_sd: o.CoefficientSd = None,
-    dispersion_scale: o.DispersionScale = None,
-    quiet: o.Quiet = False,
+    **options: Any,
 ) -> None:
     """Compare fixed dimensions by AIC, BIC, DIC, WAIC and cross-validation."""
-    network, settings = _prepare(locals())
+    network, settings = _prepare(data, out, options | {"family": family})
     from glnem.report.tables import csv_text
 
     settings |= {"folds": folds, "spread": spread}

@@ -1,69 +1,100 @@
 """The options that several commands share."""
 
+import inspect
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument, Option
 
+from glnem.model.family_names import FAMILY_NAMES
+
 
 def _group(panel: str) -> Any:
-    return lambda text, *names: Option(*names, help=text, rich_help_panel=panel, show_default=False)
+    def option(kind: Any, text: str, *names: str) -> Any:
+        own = Option(*names, help=text, rich_help_panel=panel, show_default=False)
+        return Annotated[kind | None, own]
+
+    return option
 
 
 reading, model, sampling, prior = map(_group, ("Reading", "Model", "Sampling", "Prior"))
 
 Data = Annotated[
-    Path,
-    Argument(help="Edge list, dyad table or adjacency matrix: CSV, TSV, text, xlsx or GraphML."),
+    Path, Argument(help="Edge list, dyad table or matrix: CSV, TSV, text, xlsx or GraphML.")
 ]
 FitFile = Annotated[Path, Argument(help="A file that `glnem fit` wrote.")]
 CsvOut = Annotated[Path | None, Option(help="The CSV file to write. Default: standard output.")]
-Quiet = Annotated[bool, Option("--quiet", help="Show no progress.")]
+Family = Annotated[str, Option(help=f"One of {', '.join(FAMILY_NAMES)}.", rich_help_panel="Model")]
 
-Nodes = Annotated[Path | None, reading("A table of node attributes.")]
-Covariate = Annotated[list[str] | None, reading("A covariate matrix as NAME=FILE. Repeatable.")]
-Layout = Annotated[str | None, reading("table, matrix, or a labelled or unlabelled matrix.")]
-Source = Annotated[str | None, reading("The column of first nodes.")]
-Target = Annotated[str | None, reading("The column of second nodes.")]
-Weight = Annotated[str | None, reading("The column of weights, or 1 if every row is a tie.")]
-Absent = Annotated[str | None, reading("zero or missing: what an unlisted pair means.")]
-Symmetrize = Annotated[str | None, reading("sum, mean, max or min of a pair's several weights.")]
-SelfLoops = Annotated[bool, reading("Model the diagonal too.", "--self-loops")]
-Encoding = Annotated[str | None, reading("The text encoding, such as cp1250.")]
-Decimal = Annotated[str | None, reading("The decimal mark: . or ,")]
-Sheet = Annotated[str | None, reading("The worksheet that holds the network.")]
-MaxNodes = Annotated[int | None, reading("Refuse larger networks. Default: 5000.")]
+SHARED = {
+    "link": model(str, "For probabilities: logit (default), probit, cloglog or loglog."),
+    "formula": model(
+        str, "Terms, such as 'log(km) + sender(log(gdp)) + same(bloc)'. Default: all columns."
+    ),
+    "node_effects": model(
+        bool,
+        "Give each node a level of its own. Default: on if directed or bipartite. Use it for "
+        "any real network.",
+    ),
+    "reciprocity": model(
+        bool, "Link a pair's two directions. Default: on for directed gaussian and logit ties."
+    ),
+    "offset": model(str, "Added to the linear predictor, such as 'log(hours)'."),
+    "trials": model(str, "The column of trials, for the binomial family."),
+    "max_dim": model(int, "The largest latent dimension. Default: 8."),
+    "directed": reading(bool, "Ties run from source to target, or row to column.", "--directed"),
+    "bipartite": reading(bool, "Sources and targets are two sets of nodes.", "--bipartite"),
+    "nodes": reading(Path, "A table of node attributes."),
+    "column_nodes": reading(Path, "That of a bipartite network's targets, or columns."),
+    "covariate": reading(list[str], "A covariate matrix as NAME=FILE. Repeatable."),
+    "source": reading(str, "The column of first nodes."),
+    "target": reading(str, "The column of second nodes."),
+    "weight": reading(str, "The column of weights, or 1 if every row is a tie."),
+    "absent": reading(str, "zero or missing: what an unlisted pair means."),
+    "symmetrize": reading(str, "sum, mean, max or min of a pair's several weights."),
+    "repeats": reading(str, "The same for one dyad's rows, if directed or bipartite."),
+    "self_loops": reading(bool, "Model the diagonal too.", "--self-loops"),
+    "layout": reading(str, "table, matrix, or a labelled or unlabelled matrix."),
+    "encoding": reading(str, "The text encoding, such as cp1250."),
+    "decimal": reading(str, "The decimal mark: . or ,"),
+    "sheet": reading(str, "The worksheet that holds the network."),
+    "max_nodes": reading(int, "Refuse larger networks. Default: 5000."),
+    "warmup": sampling(int, "Tuning iterations a chain. Default: 1000 (select: 500)."),
+    "draws": sampling(int, "Kept draws a chain. Default: 2000 (select: 500)."),
+    "chains": sampling(int, "Default: 4 (select: 2)."),
+    "seed": sampling(int, "Default: 0."),
+    "cores": sampling(int, "Chains to run at once. Default: all cores."),
+    "sampler": sampling(str, "collapsed (default), or paper for Algorithm 1."),
+    "eigenvalue_sd": prior(float, "At a fixed dimension. Default: sqrt(n)."),
+    "coefficient_sd": prior(float, "Default: 10."),
+    "dispersion_scale": prior(float, "Half-Cauchy scale. Default: 1."),
+    "node_scale": prior(float, "Half-Cauchy scale of the node effects' sd. Default: 1."),
+    "quiet": Annotated[bool | None, Option("--quiet", help="Show no progress.")],
+}
+OF_ONE_FIT = {
+    "dim": model(int, "Fix the latent dimension instead of selecting it."),
+    "position_draws": sampling(int, "Draws of the positions to keep. Default: 1000."),
+    "swap_slots": sampling(bool, "Add the slot swap to Algorithm 1.", "--swap-slots"),
+    "a": prior(float, "First shape of the SS-IBP's sticks. Default: 1/d.", "--a"),
+    "kappa": prior(float, "Penalty on the first stick. Default: d^1.1."),
+    "slab_scale": prior(float, "Laplace scale of the eigenvalues. Default: sqrt(n/2)."),
+    "spike_ratio": prior(float, "v0, for a continuous spike in Algorithm 1. Default: 0."),
+}
 
-Family = Annotated[
-    str, model("bernoulli, binomial, poisson, negbinom, gaussian, gamma, beta or tweedie.")
-]
-Link = Annotated[
-    str | None, model("For probabilities: logit (default), probit, cloglog or loglog.")
-]
-Formula = Annotated[
-    str | None,
-    model("Terms, such as 'log(km) + sum(log(gdp)) + same(bloc)'. Default: all columns."),
-]
-Offset = Annotated[str | None, model("Added to the linear predictor, such as 'log(hours)'.")]
-Trials = Annotated[str | None, model("The column of trials, for the binomial family.")]
-MaxDim = Annotated[int | None, model("The largest latent dimension. Default: 8.")]
-Dim = Annotated[int | None, model("Fix the latent dimension instead of selecting it.")]
 
-Warmup = Annotated[int | None, sampling("Tuning iterations a chain. Default: 1000 (select: 500).")]
-Draws = Annotated[int | None, sampling("Kept draws a chain. Default: 2000 (select: 500).")]
-Chains = Annotated[int | None, sampling("Default: 4 (select: 2).")]
-Seed = Annotated[int | None, sampling("Default: 0.")]
-Cores = Annotated[int | None, sampling("Chains to run at once. Default: all cores.")]
-PositionDraws = Annotated[int | None, sampling("Draws of the positions to keep. Default: 1000.")]
-Sampler = Annotated[str | None, sampling("collapsed (default), or paper for Algorithm 1.")]
-SwapSlots = Annotated[bool, sampling("Add the slot swap to Algorithm 1.", "--swap-slots")]
+def taking(options: dict[str, Any]) -> Callable[[Any], Any]:
+    """Put `options` in place of a command's `**options`, since Typer reads the signature."""
 
-A = Annotated[float | None, prior("First shape of the SS-IBP's sticks. Default: 1/d.", "--a")]
-Kappa = Annotated[float | None, prior("Penalty on the first stick. Default: d^1.1.")]
-SlabScale = Annotated[float | None, prior("Laplace scale of the eigenvalues. Default: sqrt(n/2).")]
-SpikeRatio = Annotated[
-    float | None, prior("v0, for a continuous spike in Algorithm 1. Default: 0.")
-]
-EigenvalueSd = Annotated[float | None, prior("At a fixed dimension. Default: sqrt(n).")]
-CoefficientSd = Annotated[float | None, prior("Default: 10.")]
-DispersionScale = Annotated[float | None, prior("Half-Cauchy scale. Default: 1.")]
+    def decorate(command: Any) -> Any:
+        signature, keyword = inspect.signature(command), inspect.Parameter.KEYWORD_ONLY
+        *own, _ = signature.parameters.values()
+        shared = [
+            inspect.Parameter(name, keyword, default=None, annotation=annotation)
+            for name, annotation in options.items()
+        ]
+        command.__signature__ = signature.replace(parameters=[*own, *shared])
+        command.__annotations__ |= options
+        return command
+
+    return decorate

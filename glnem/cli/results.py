@@ -54,8 +54,8 @@ def predict(
     if dyads:
         pairs = read_pairs(dyads)
     if unobserved:
-        hidden = np.transpose(network.dyads)[np.isnan(network.weights[network.dyads])]
-        pairs = [(network.nodes[i], network.nodes[j]) for i, j in hidden]
+        hidden = np.transpose(network.dyads)[np.isnan(network.weight_values.at(network.dyads))]
+        pairs = [(network.nodes[i], network.column_nodes[j]) for i, j in hidden]
     table = result.predict(pairs, level=level, seed=seed)
     if unknown := table["mean"].isna().sum():
         tell(f"Note: {unknown:,} dyad(s) lack a covariate, so their predictions are empty.")
@@ -73,6 +73,13 @@ def positions(
     emit([csv_text(_load(fit, out).positions(components).reset_index())], out)
 
 
+def node_effects(fit: o.FitFile, out: o.CsvOut = None) -> None:
+    """Write each node's effect, with its 95% interval, as CSV."""
+    from glnem.report.tables import csv_text
+
+    emit([csv_text(_load(fit, out).node_effects().reset_index())], out)
+
+
 def simulate(
     fit: o.FitFile,
     out: o.CsvOut = None,
@@ -83,18 +90,14 @@ def simulate(
 
     With several networks, a column `replicate` tells them apart.
     """
-    import numpy as np
-    import pandas as pd
-
     from glnem.report.tables import csv_text
 
     result = _load(fit, out)
-    nodes, pairs = np.array(result.network.nodes, dtype=object), result.network.dyads
+    pairs = result.network.dyads
 
     def tables() -> Iterator[str]:
         for replicate, network in enumerate(result.simulate(count, seed=seed), 1):
-            columns = {"source": nodes[pairs[0]], "target": nodes[pairs[1]]}
-            table = pd.DataFrame(columns | {"weight": network.weights[pairs]})
+            table = network.labels.frame(pairs).assign(weight=network.weight_values.at(pairs))
             yield csv_text(
                 table.assign(replicate=replicate) if count > 1 else table, replicate == 1
             )

@@ -8,27 +8,37 @@ from matplotlib.lines import Line2D
 
 from glnem.figures.style import DASHES, Fits, bands, colour, grid, named, new_figure, plain, style
 from glnem.posterior.fit import samples_of
-from glnem.posterior.predictive import Statistics, predictive_statistics
+from glnem.posterior.predictive import predictive_statistics
 
 
 @style()
 def predictive_checks(fits: Fits, *, count: int = 200, seed: int = 0) -> Figure:
-    """Transitivity, share of zeros, and degree or strength, in `count` simulated networks.
+    """Structure, share of zeros, and degree or strength, in `count` simulated networks.
 
-    Give a mapping from labels to fits of one network to compare models.
+    Structure is transitivity; in a directed network reciprocity too; and in a bipartite one
+    nestedness and the closure of four-cycles. Give a mapping from labels to fits of one network to
+    compare models.
     """
     fits = named(fits)
     statistics = [predictive_statistics(samples_of(fit), count, seed) for fit in fits.values()]
     first = samples_of(next(iter(fits.values())))
+    kind, has_zeros = first.kind, first.family.has_zeros
     figure = new_figure(9, 5.8)
     top, bottom = bands(figure, 1, 1.3)
-    scalars = {"transitivity": "Transitivity", "zeros": "Share of zeros"}
-    if not first.family.has_zeros:
-        scalars = {"transitivity": "Transitivity of the weights above the median"}
-    for axes, (name, title) in zip(grid(top, len(scalars), 2), scalars.items(), strict=True):
-        _histograms(axes, [getattr(s, name) for s in statistics], title)
-    weights = first.network.weights[first.network.observed_dyads]
-    (_degrees if np.isin(weights, (0, 1)).all() else _strengths)(bottom.subplots(), statistics)
+    of_what = "" if has_zeros else ", of the weights above the median"
+    scalars = {
+        check.title + of_what: [s.structure[:, j] for s in statistics]
+        for j, check in enumerate(kind.checks)
+    }
+    if has_zeros:
+        scalars["Share of zeros"] = [s.zeros for s in statistics]
+    for axes, (title, series) in zip(grid(top, len(scalars), 3), scalars.items(), strict=True):
+        _histograms(axes, series, title)
+    is_binary = np.isin(first.network.weight_values.at(first.network.observed_dyads), (0, 1)).all()
+    panels = grid(bottom, len(kind.sides), 2)
+    for axes, side, role in zip(panels, kind.sides, kind.roles, strict=True):
+        series = [(s.degree if is_binary else s.strength)[:, side] for s in statistics]
+        (_degrees if is_binary else _strengths)(axes, series, f"{role.capitalize()}s")
     handles = [Line2D([], [], color=colour(i), ls=DASHES[i % 4]) for i in range(len(fits))]
     handles.append(Line2D([], [], color="black", marker="o", ms=3))
     labels = [*(plain(name) for name in fits), "Observed"]
@@ -56,17 +66,17 @@ def _envelopes(axes: Any, x: np.ndarray, curves: list[np.ndarray]) -> None:
     axes.plot(x, curves[0][0], "o", color="black", ms=3)
 
 
-def _degrees(axes: Any, statistics: list[Statistics]) -> None:
-    top = max(s.degree.max() for s in statistics) + 1
-    counts = [np.array([np.bincount(row, minlength=top) for row in s.degree]) for s in statistics]
+def _degrees(axes: Any, series: list[np.ndarray], nodes: str) -> None:
+    top = max(degree.max() for degree in series) + 1
+    counts = [np.array([np.bincount(row, minlength=top) for row in degree]) for degree in series]
     _envelopes(axes, np.arange(top), counts)
-    axes.set(xlabel="Degree (median and 95% band)", ylabel="Nodes")
+    axes.set(xlabel="Degree (median and 95% band)", ylabel=nodes)
 
 
-def _strengths(axes: Any, statistics: list[Statistics]) -> None:
-    ordered = [np.sort(s.strength, axis=1) for s in statistics]
+def _strengths(axes: Any, series: list[np.ndarray], nodes: str) -> None:
+    ordered = [np.sort(strength, axis=1) for strength in series]
     _envelopes(axes, np.arange(1, ordered[0].shape[1] + 1), ordered)
     observed = ordered[0][0]
     if observed[0] >= 0 and observed[-1] > 20 * np.median(observed) > 0:
         axes.set_yscale("symlog", linthresh=observed[observed > 0][0])
-    axes.set(xlabel="Nodes, by rank (median and 95% band)", ylabel="Strength (sum of weights)")
+    axes.set(xlabel=f"{nodes}, by rank (median and 95% band)", ylabel="Strength (sum of weights)")

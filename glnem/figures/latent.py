@@ -1,16 +1,28 @@
 """Maps of the latent space."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from glnem.figures.labels import label_points
 from glnem.figures.style import GREY, colour, message, new_figure, style
+from glnem.network.kinds import Kind
 from glnem.posterior.fit import Fit, samples_of
 from glnem.posterior.geometry import leading_position, map_coordinates, node_strength
 
 _MOST_EDGES = 1500
 _NO_STRUCTURE = "The most probable dimension is 0, so there is no latent space to draw."
+
+
+def _scatter_sides(axes: Any, kind: Kind, points: np.ndarray, size: float, alone: int) -> None:
+    colours = (3, 0) if len(kind.sides) > 1 else (alone,)
+    for side, role, shade, marker in zip(kind.sides, kind.roles, colours, "o^", strict=False):
+        look = {"color": colour(shade), "marker": marker, "label": f"{role.capitalize()}s"}
+        axes.scatter(*points[side].T, s=size, zorder=3, **look)
+    if len(kind.sides) > 1:
+        axes.figure.legend(loc="outside upper center", ncols=2)
 
 
 @style()
@@ -22,10 +34,11 @@ def position_against_strength(fit: Fit) -> Figure:
     strength, position = node_strength(fit.network), leading_position(samples)
     figure = new_figure(5.5, 3.8)
     axes = figure.subplots()
-    axes.scatter(strength, position, s=18, color=colour(0))
-    correlation = np.corrcoef(strength, position)[0, 1]
+    _scatter_sides(axes, samples.kind, np.column_stack([strength, position]), 18, 0)
+    sides = zip(samples.kind.split(strength), samples.kind.split(position), strict=True)
+    correlations = " and ".join(f"{np.corrcoef(x, y)[0, 1]:.2f}" for x, y in sides)
     axes.set(xlabel="Weighted degree", ylabel="Latent position, component 1")
-    axes.set_title(f"Pearson correlation {correlation:.2f}")
+    axes.set_title(f"Pearson correlation {correlations}")
     return figure
 
 
@@ -33,8 +46,9 @@ def position_against_strength(fit: Fit) -> Figure:
 def latent_map(fit: Fit, labels: int = 80) -> Figure:
     """The assortative components against the disassortative ones, with the observed ties.
 
-    If all components have one sign, the map shows the first two. The `labels` nodes farthest
-    from the centre are named.
+    If all components have one sign, the map shows the first two. So it does for senders and
+    receivers, or rows and columns, which share one map. The `labels` nodes farthest from the
+    centre are named.
     """
     samples = samples_of(fit)
     if samples.modal_dimension < 2:
@@ -42,8 +56,8 @@ def latent_map(fit: Fit, labels: int = 80) -> Figure:
     points, titles = map_coordinates(samples)
     figure = new_figure(9, 7.5)
     axes = figure.subplots()
-    rows, columns = fit.network.observed_dyads
-    weights = fit.network.weights[rows, columns]
+    kind, pairs = samples.kind, fit.network.observed_dyads
+    (rows, columns), weights = kind.ends_of(pairs), fit.network.weight_values.at(pairs)
     excess = weights - (0.0 if samples.family.has_zeros else np.median(weights))
     shown = np.argsort(excess, kind="stable")[-_MOST_EDGES:]
     shown = shown[excess[shown] > 0]
@@ -58,12 +72,11 @@ def latent_map(fit: Fit, labels: int = 80) -> Figure:
         )
     axes.axhline(0, color=GREY, lw=0.6, ls="--")
     axes.axvline(0, color=GREY, lw=0.6, ls="--")
-    axes.scatter(points[:, 0], points[:, 1], s=14, color=colour(3), zorder=3)
+    _scatter_sides(axes, kind, points, 14, 3)
     axes.margins(0.07)
     axes.set(xlabel=titles[0], ylabel=titles[1])
     remoteness = np.linalg.norm(points / points.std(axis=0), axis=1)
     # Central nodes choose first, since they have the least room.
-    label_points(
-        axes, points, fit.network.nodes, np.argsort(remoteness)[max(len(points) - labels, 0) :]
-    )
+    names = [name for side in fit.network.labels.sides for name in side]
+    label_points(axes, points, names, np.argsort(remoteness)[max(len(points) - labels, 0) :])
     return figure

@@ -28,7 +28,10 @@ def diagnostics(fit: Fit) -> Figure:
     samples = samples_of(fit)
     terms = samples.network.terms[:_MOST_TERMS]
     traces = [(plain(term, 30), samples.by_chain("beta")[..., j]) for j, term in enumerate(terms)]
-    traces += [(p.name.capitalize(), samples.by_chain(p.name)) for p in samples.family.nuisance]
+    traces += [
+        (name.replace("_", " ").capitalize(), samples.by_chain(name))
+        for name in samples.parameter_names
+    ]
     traces.append(("Log-likelihood", samples.by_chain("total_log_likelihood")))
     rows = -(-len(traces) // 3)
     figure = new_figure(9, 4.6 + 1.55 * rows)
@@ -65,9 +68,17 @@ def _eigenvalues(axes: Any, samples: Samples) -> None:
     shown = np.flatnonzero(samples.inclusion >= 0.01)
     for h in shown:
         values = np.where(eigenvalue[..., h] != 0, eigenvalue[..., h], np.nan)
-        _trace(axes, values, colour(h), ls="", marker=".", ms=1.5, label=f"λ{h + 1}")
+        _trace(
+            axes,
+            values,
+            colour(h),
+            ls="",
+            marker=".",
+            ms=1.5,
+            label=f"{samples.kind.strength_symbol}{h + 1}",
+        )
     axes.axhline(0, color=GREY, lw=0.6)
-    _mark_chains(axes, samples, "Eigenvalues")
+    _mark_chains(axes, samples, f"{samples.kind.strength_name.capitalize()}s")
     if len(shown):
         columns = 1 + len(shown) // 9
         axes.legend(loc="center left", bbox_to_anchor=(1, 0.5), markerscale=6, ncols=columns)

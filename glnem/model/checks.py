@@ -3,33 +3,35 @@
 import numpy as np
 
 from glnem.errors import InputError, quoted
+from glnem.model.dyad_table import DyadTable
 from glnem.model.families import FAMILIES, Family
 from glnem.model.families.base import is_count
 from glnem.network.network import INTERCEPT, Network
+from glnem.network.values import Values
 
 
 def check_model(network: Network, family: Family) -> None:
-    if len(network.observed_dyads[0]):
-        _check_support(network, family)
-        _check_covariates(network)
+    if network.n_observed:
+        table = DyadTable.of(network, network.observed_dyads, family.is_reciprocal)
+        _check_support(network, table, family)
+        _check_covariates(network, table)
+        _check_directions(table)
 
 
-def _check_support(network: Network, family: Family) -> None:
-    pairs = network.observed_dyads
-    if family.has_trials and network.trials is None:
+def _check_support(network: Network, table: DyadTable, family: Family) -> None:
+    if family.has_trials and network.trial_values is None:
         raise InputError(
             f"The {family.name} family needs each dyad's number of trials. Name its column with "
             "--trials (trials in Python), or use bernoulli for a single trial."
         )
-    if network.trials is not None and not family.has_trials:
+    if network.trial_values is not None and not family.has_trials:
         raise InputError(f"The {family.name} family has no trials. Drop them, or use binomial.")
-    y, trials = network.weights[pairs], 1.0 if network.trials is None else network.trials[pairs]
+    y, trials = table.y, table.trials
 
     def name(where: np.ndarray) -> str:
-        first = where.argmax()
-        return f"({network.nodes[pairs[0][first]]!r}, {network.nodes[pairs[1][first]]!r})"
+        return network.labels.pair(*(ends[where.argmax()] for ends in table.pairs))
 
-    if (impossible := ~is_count(np.asarray(trials))).any():
+    if (impossible := ~is_count(trials)).any():
         raise InputError(f"Trials must be whole numbers. Correct those of {name(impossible)}.")
     if (outside := ~family.supports(y, trials)).any():
         suitable = [
@@ -49,18 +51,36 @@ def _check_support(network: Network, family: Family) -> None:
         )
 
 
-def _check_covariates(network: Network) -> None:
-    if not network.covariates:
+def _check_directions(table: DyadTable) -> None:
+    """Reciprocity has no posterior if one direction determines the other."""
+    if table.reverse is None:
         return
-    names, pairs = np.array(list(network.covariates)), network.observed_dyads
-    design = np.array([matrix[pairs] for matrix in network.covariates.values()])
+    both = ~np.isnan(table.reverse.y) & (table.pairs[0] != table.pairs[1])
+    y, other = table.y[both], table.reverse.y[both]
+    if len(y) and np.ptp(y) and np.allclose(y, other, rtol=1e-9, atol=0):
+        raise InputError(
+            "Every pair has the same weight in both directions, so each tie would count twice. "
+            "Drop --directed."
+        )
+    if len(y) and np.ptp(y) and np.ptp(y + other) <= 1e-9 * np.ptp(y):
+        raise InputError(
+            f"The two directions of every pair add up to {y[0] + other[0]:g}, so one determines "
+            "the other. Leave one direction of each pair unobserved (--absent missing, or an empty "
+            "weight), and give --no-reciprocity."
+        )
+
+
+def _check_covariates(network: Network, table: DyadTable) -> None:
+    names, design = np.array(network.terms[1:]), table.covariates
+    if not len(names):
+        return
     constant = np.ptp(design, axis=1) <= 1e-13 * np.abs(design).max(axis=1)
     if constant.any():
         raise InputError(
             f"{quoted(names[constant])}: constant over the observed dyads, so the same as the "
             f"{INTERCEPT}. Drop it from the model."
         )
-    design -= design.mean(axis=1, keepdims=True)
+    design = design - design.mean(axis=1, keepdims=True)
     design /= design.std(axis=1, keepdims=True)
     if (dependent := _dependent(design)).any():
         raise InputError(
@@ -71,12 +91,10 @@ def _check_covariates(network: Network) -> None:
 
 def rank_warnings(network: Network) -> list[str]:
     """The paper's condition for telling the coefficients from the latent term."""
-    if not network.covariates:
+    names = np.array(network.terms[1:])
+    if not len(names):
         return []
-    names = np.array(list(network.covariates))
-    scale = np.array([np.std(x, where=np.isfinite(x)) or 1.0 for x in network.covariates.values()])
-    averages = np.array([_node_averages(matrix) for matrix in network.covariates.values()])
-    averages = (averages - averages.mean(axis=1, keepdims=True)) / scale[:, None]
+    averages = np.array([_node_averages(network, x) for x in network.covariate_values.values()])
     if (dependent := _dependent(averages)).any():
         return [
             f"Averaged by node, {quoted(names[dependent], 12)} and the {INTERCEPT} are linearly "
@@ -86,9 +104,14 @@ def rank_warnings(network: Network) -> list[str]:
     return []
 
 
-def _node_averages(matrix: np.ndarray) -> np.ndarray:
-    known = np.isfinite(matrix)
-    return np.where(known, matrix, 0).sum(axis=1) / np.maximum(known.sum(axis=1), 1)
+def _node_averages(network: Network, covariate: Values) -> np.ndarray:
+    """By end, centred on each side, and in units of the covariate's sd."""
+    kind, x = network.kind, covariate.at(network.dyads)
+    known = np.isfinite(x)
+    pairs, x = (network.dyads[0][known], network.dyads[1][known]), x[known]
+    x = (x - x.mean()) / (x.std() or 1.0) if len(x) else x
+    averages = kind.row_sums(pairs, x) / np.maximum(kind.row_sums(pairs, np.ones_like(x)), 1)
+    return kind.join([side - side.mean() for side in kind.split(averages)])
 
 
 def _dependent(rows: np.ndarray) -> np.ndarray:

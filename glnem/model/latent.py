@@ -1,4 +1,4 @@
-"""The latent term U Λ Uᵀ, and the centred QR map that gives U its prior.
+"""The centred QR map, which gives each side's positions their prior, and its gradient.
 
 A `basis` is Uᵀ: one row a component, so that the long axis is contiguous.
 """
@@ -6,24 +6,11 @@ A `basis` is Uᵀ: one row a component, so that the long axis is contiguous.
 import numpy as np
 
 from glnem.arrays import Array, is_numpy, namespace
+from glnem.network.kinds import Kind
 
 
-def latent_term(basis: Array, eigenvalue: Array) -> Array:
-    scaled = basis * eigenvalue[:, None]
-    if is_numpy(scaled):
-        return scaled.T @ basis
-    return namespace(scaled).tensordot(scaled, basis, axes=(0, 0))
-
-
-def latent_at(basis: Array, eigenvalue: Array, rows: Array, columns: Array) -> np.ndarray:
-    """The latent term at some dyads only. Leading axes, such as draws, are kept."""
-    total = np.zeros((*eigenvalue.shape[:-1], len(rows)))
-    for h in range(eigenvalue.shape[-1]):
-        if eigenvalue[..., h].any():
-            component = basis[..., h, :]
-            scaled = component * eigenvalue[..., h, None]
-            total += scaled.take(rows, axis=-1) * component.take(columns, axis=-1)
-    return total
+def orthonormal(kind: Kind, raw: Array, active: Array = None) -> Array:
+    return kind.join([centred_qr(side, active)[0] for side in kind.split(raw)])
 
 
 def centred_qr(raw: Array, active: Array = None) -> tuple[Array, Array]:
@@ -51,7 +38,8 @@ def centred_qr(raw: Array, active: Array = None) -> tuple[Array, Array]:
 def latent_gradients(
     pulled: Array, basis: Array, whitener: Array, eigenvalue: Array
 ) -> tuple[Array, Array]:
-    """Gradients in the raw rows and the eigenvalues, from `pulled` = basis @ score matrix."""
+    """For one side, from its part of `Kind.pull(basis, score matrix)`: the gradient in its raw
+    rows, and its share of the gradient in the eigenvalues."""
     xp, (d, n) = namespace(pulled), basis.shape
     overlap = pulled @ basis.T
     weighted = eigenvalue[:, None] * overlap

@@ -1,4 +1,4 @@
-"""A family and a prior, with every default resolved for a network's size."""
+"""A family and a prior, with every default resolved for a network's kind and size."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -6,14 +6,17 @@ from functools import cached_property
 import numpy as np
 
 from glnem.errors import InputError
-from glnem.model.families import Family, family_named
+from glnem.model.families import Family, family_named, with_reciprocity
 from glnem.model.priors import log_slab, ssibp_log_probabilities
+from glnem.network.kinds import Kind
 from glnem.settings import DEFAULT_MAX_DIM, Prior, Settings
 
 
 @dataclass(frozen=True)
 class Model:
     family: Family
+    kind: Kind
+    node_effects: bool
     components: int
     """The truncation level d, or the fixed dimension."""
     selects_dimension: bool
@@ -23,21 +26,32 @@ class Model:
     spike_ratio: float
     coefficient_sd: float
     dispersion_scale: float
+    node_scale: float
 
     @classmethod
-    def from_settings(cls, settings: Settings, n: int) -> "Model":
-        prior, selects = settings.prior, settings.dim is None
+    def from_settings(cls, settings: Settings, kind: Kind) -> "Model":
+        prior, selects, n = settings.prior, settings.dim is None, kind.size
         d = settings.dim
         if d is None:
-            d = settings.max_dim or min(DEFAULT_MAX_DIM, n - 2)
-        if d > n - 2:
+            d = settings.max_dim or min(DEFAULT_MAX_DIM, kind.largest_dimension)
+        if d > kind.largest_dimension:
             raise InputError(
-                f"A network of {n} nodes supports at most {n - 2} latent dimension(s), not {d}. "
-                f"Lower {'--max-dim' if selects else '--dim'}."
+                f"A network of {kind.description} supports at most {kind.largest_dimension} latent "
+                f"dimension(s), not {d}. Lower {'--max-dim' if selects else '--dim'}."
+            )
+        node_effects = (
+            not kind.symmetric if settings.node_effects is None else settings.node_effects
+        )
+        if settings.sampler == "paper" and not kind.symmetric:
+            raise InputError(
+                f"Algorithm 1 is the published model, of undirected networks, and this one is "
+                f"{kind.name}. Drop --sampler paper."
             )
         slab_scale = prior.slab_scale or (n / 2) ** 0.5
         return cls(
-            family=family_named(settings.family, settings.link),
+            family=_family(settings, kind),
+            kind=kind,
+            node_effects=node_effects,
             components=d,
             selects_dimension=selects,
             a=prior.a or 1 / max(d, 1),
@@ -46,6 +60,7 @@ class Model:
             spike_ratio=prior.spike_ratio,
             coefficient_sd=prior.coefficient_sd,
             dispersion_scale=prior.dispersion_scale,
+            node_scale=prior.node_scale,
         )
 
     def resolve(self, settings: Settings) -> Settings:
@@ -57,6 +72,8 @@ class Model:
         return settings.model_copy(
             update={
                 "link": self.family.link_name,
+                "node_effects": self.node_effects,
+                "reciprocity": self.family.is_reciprocal,
                 "max_dim" if self.selects_dimension else "dim": self.components,
                 "prior": Prior(**(settings.prior.model_dump() | used)),
             }
@@ -75,7 +92,7 @@ class Model:
     def log_prior(
         self, beta: np.ndarray, eigenvalue: np.ndarray, included: np.ndarray, extra: np.ndarray
     ) -> np.ndarray:
-        """The collapsed prior of each draw (the first axis), up to a constant."""
+        """The collapsed prior of each draw (the first axis), without the node effects'."""
         slab = log_slab(eigenvalue, self.eigenvalue_scale, self.selects_dimension)
         free = self.family.unconstrain(extra.T)
         return (
@@ -84,3 +101,15 @@ class Model:
             - 0.5 * (beta**2).sum(axis=1) / self.coefficient_sd**2
             + self.family.free_log_prior(free, self.dispersion_scale)
         )
+
+
+def _family(settings: Settings, kind: Kind) -> Family:
+    plain = family_named(settings.family, settings.link)
+    reciprocal = with_reciprocity(plain) if kind.has_reverse else None
+    if settings.reciprocity and reciprocal is None:
+        raise InputError(
+            "Reciprocity is a parameter only of directed networks (--directed), in the gaussian "
+            "family and in bernoulli with the logit link. Drop --reciprocity: any other directed "
+            "fit measures what it leaves out."
+        )
+    return plain if reciprocal is None or settings.reciprocity is False else reciprocal

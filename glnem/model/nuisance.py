@@ -52,3 +52,34 @@ class Power(Nuisance):
 
     def free_log_prior(self, free: Array, dispersion_scale: Array) -> Array:
         return free - 2 * softplus(free)
+
+
+class Correlation(Nuisance):
+    """Uniform. Of the errors of a pair's two directions."""
+
+    name = "reciprocity"
+
+    def constrain(self, free: Array) -> Array:
+        return namespace(free).tanh(free)
+
+    def unconstrain(self, value: Array) -> Array:
+        return np.arctanh(value)
+
+    def free_log_prior(self, free: Array, dispersion_scale: Array) -> Array:
+        return 2 * free - 2 * softplus(2 * free) + float(np.log(2))
+
+
+class LogOddsRatio(Nuisance):
+    """Normal. What a tie adds to the log odds of its reverse."""
+
+    name = "reciprocity"
+    sd = 5.0
+
+    def constrain(self, free: Array) -> Array:
+        return free
+
+    def unconstrain(self, value: Array) -> Array:
+        return value
+
+    def free_log_prior(self, free: Array, dispersion_scale: Array) -> Array:
+        return -0.5 * (free / self.sd) ** 2 - float(np.log(self.sd * np.sqrt(2 * np.pi)))

@@ -5,27 +5,30 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.stats import rankdata
 
-from glnem.model.latent import latent_at
-from glnem.posterior.samples import Pairs, Samples
+from glnem.model.dyad_table import DyadTable
+from glnem.network.kinds import Pairs
+from glnem.network.network import Network
+from glnem.posterior.samples import Predictors, Samples
 
 
-def log_densities(samples: Samples, pairs: Pairs) -> Iterator[np.ndarray]:
-    """The log density of each observed dyad, one draw at a time."""
-    family, y, trials = samples.family, samples.network.weights[pairs], samples.trials(pairs)
-    distinct, inverse = np.unique(y, return_inverse=True)
-    fixed = None if family.nuisance else family.normalizer(y, (), trials)
-    share = y / np.maximum(trials, 1)
-    for eta, extra in samples.each_draw(pairs):
-        normalizer = family.normalizer(distinct, extra)[inverse] if fixed is None else fixed
-        yield trials * family.kernel(share, eta, extra) + normalizer
+def log_densities(samples: Samples) -> Iterator[np.ndarray]:
+    """The log density of each observed pair, with both its directions, one draw at a time."""
+    family, table = samples.family, samples.table()
+    seen, pair = table.observed(), samples.kind.pair_numbers(table.pairs)
+    distinct, inverse = np.unique(table.y, return_inverse=True)
+    fixed = None if family.nuisance else family.normalizer(table.y, (), table.trials)
+    for at in samples.each_draw(table):
+        normalizer = family.normalizer(distinct, at.extra)[inverse] if fixed is None else fixed
+        yield np.bincount(pair, family.joint_kernel(seen, *at) + normalizer)
 
 
 def waic(samples: Samples) -> float:
     """On the deviance scale, from running sums, so no draws × dyads array exists."""
-    pairs = samples.network.observed_dyads
-    mean, squares = np.zeros(len(pairs[0])), np.zeros(len(pairs[0]))
+    mean, squares = np.zeros(
+        (2, samples.kind.pair_numbers(samples.network.observed_dyads).max() + 1)
+    )
     largest, total, count = np.full_like(mean, -np.inf), np.zeros_like(mean), 0
-    for count, value in enumerate(log_densities(samples, pairs), 1):
+    for count, value in enumerate(log_densities(samples), 1):
         deviation = value - mean
         mean += deviation / count
         squares += deviation * (value - mean)
@@ -36,31 +39,31 @@ def waic(samples: Samples) -> float:
     return float(-2 * (largest + np.log(total / count)).sum() + 2 * squares.sum() / (count - 1))
 
 
-def plug_in_log_likelihood(samples: Samples, pairs: Pairs, y: np.ndarray, eta: np.ndarray) -> float:
-    trials, extra = samples.trials(pairs), samples.extra().mean(axis=1)
-    tried = trials > 0
-    return float(samples.family.log_density(y[tried], eta[tried], extra, trials[tried]).sum())
+def _log_likelihood(samples: Samples, table: DyadTable, at: Predictors) -> float:
+    family = samples.family
+    normalizer = family.normalizer(table.y, at.extra, table.trials)
+    return float((family.joint_kernel(table.observed(), *at) + normalizer).sum())
 
 
 def information_criteria(samples: Samples) -> dict[str, float]:
     """AIC, BIC and DIC plug in the Fréchet mean at the modal dimension, and posterior means."""
-    network, k = samples.network, samples.modal_dimension
-    pairs = network.observed_dyads
-    eta = samples.regression(samples.pooled("beta").mean(axis=0), pairs)
-    eta += latent_at(*samples.point_estimate(k), *pairs)
-    deviance = -2 * plug_in_log_likelihood(samples, pairs, network.weights[pairs], eta)
-    parameters = network.n_nodes * k + k + len(network.terms)
+    kind, k, table = samples.kind, samples.modal_dimension, samples.table()
+    latent = kind.latent(*samples.point_estimate(k))
+    at = samples.plug_in(table, samples.pooled("beta").mean(axis=0), latent)
+    deviance = -2 * _log_likelihood(samples, table, at)
+    parameters = kind.n_ends * (k + samples.model.node_effects) + k + len(samples.network.terms)
     return {
         "aic": deviance + 2 * parameters,
-        "bic": float(deviance + parameters * np.log(len(pairs[0]))),
+        "bic": float(deviance + parameters * np.log(len(table.y))),
         "dic": float(-4 * samples.pooled("total_log_likelihood").mean() - deviance),
         "waic": waic(samples),
     }
 
 
-def held_out_log_likelihood(samples: Samples, pairs: Pairs, y: np.ndarray) -> float:
+def held_out_log_likelihood(samples: Samples, whole: Network, pairs: Pairs) -> float:
     """At the posterior means of the linear predictor and of the nuisance parameters."""
-    return plug_in_log_likelihood(samples, pairs, y, samples.mean_predictor(pairs))
+    table, beta = samples.table(pairs, whole), samples.pooled("beta", True).mean(axis=0)
+    return _log_likelihood(samples, table, samples.plug_in(table, beta, samples.mean_latent()))
 
 
 def area_under_curve(score: np.ndarray, positive: np.ndarray) -> float:
@@ -76,12 +79,13 @@ def goodness_of_fit(samples: Samples, draws: np.ndarray | None = None) -> dict[s
 
     All use each dyad's posterior mean weight, and compare it with one mean for all dyads.
     """
-    family, pairs = samples.family, samples.network.observed_dyads
-    y, trials = samples.network.weights[pairs], samples.trials(pairs)
+    family, table = samples.family, samples.table()
+    y, trials, seen = table.y, table.trials, table.observed()
     mean, tie, count = np.zeros(len(y)), np.zeros(len(y)), 0
-    for eta, extra in samples.each_draw(pairs, draws):
+    for at in samples.each_draw(table, draws):
+        eta = family.marginal(seen, *at)
         mean += family.link.mean(eta)
-        tie += family.tie_probability(eta, extra, trials)
+        tie += family.tie_probability(eta, at.extra, trials)
         count += 1
     mean, extra, ties = mean / count, samples.extra().mean(axis=1), y != 0
 

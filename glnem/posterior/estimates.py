@@ -55,7 +55,7 @@ def coefficient_table(samples: Samples) -> pd.DataFrame:
 
 
 def nuisance_table(samples: Samples) -> pd.DataFrame:
-    names = [parameter.name for parameter in samples.family.nuisance]
+    names = samples.parameter_names
     rows = [describe(samples.by_chain(name)) for name in names]
     return pd.DataFrame(rows, pd.Index(names, name="parameter"), _COLUMNS, dtype=float)
 
@@ -83,5 +83,17 @@ def component_table(samples: Samples) -> pd.DataFrame:
 def position_table(samples: Samples, components: int | None = None) -> pd.DataFrame:
     k = samples.modal_dimension if components is None else components
     basis, _ = samples.point_estimate(k)
-    index = pd.Index(samples.network.nodes, name="node")
+    index = samples.network.labels.index()
     return pd.DataFrame(basis.T, index, [f"component_{h + 1}" for h in range(len(basis))])
+
+
+def node_effect_table(samples: Samples) -> pd.DataFrame:
+    effect = np.asarray(samples.effect)
+    lower, upper = np.quantile(effect, [0.025, 0.975], axis=0)
+    columns = {
+        "mean": effect.mean(axis=0),
+        "sd": effect.std(axis=0),
+        "lower": lower,
+        "upper": upper,
+    }
+    return pd.DataFrame(columns, samples.network.labels.index())

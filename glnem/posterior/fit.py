@@ -10,7 +10,7 @@ from glnem.errors import InputError
 from glnem.files import PathLike
 from glnem.network.network import Network
 from glnem.posterior import criteria, prediction
-from glnem.posterior.estimates import position_table
+from glnem.posterior.estimates import node_effect_table, position_table
 from glnem.posterior.samples import Samples
 from glnem.posterior.storage import read_tree, write_tree
 from glnem.posterior.summary import Summary, summarise
@@ -55,6 +55,12 @@ class Fit:
             raise InputError(f"The draws hold {available} component(s). Ask for that many at most.")
         return position_table(self._samples, components)
 
+    def node_effects(self) -> pd.DataFrame:
+        """Each node's effect beyond the covariates: `mean`, `sd`, and the central 95% interval."""
+        if self._samples.effect is None:
+            raise InputError("This fit has no node effects. Fit it again with --node-effects.")
+        return node_effect_table(self._samples)
+
     def predict(
         self, dyads: Iterable[tuple[Any, Any]] | None = None, *, level: float = 0.95, seed: int = 0
     ) -> pd.DataFrame:
@@ -72,7 +78,7 @@ class Fit:
 
     def statistics(self) -> dict[str, float]:
         """AIC, BIC, DIC, WAIC, deviance explained, AUC for zeros, and R² for non-zeros."""
-        if not len(self.network.observed_dyads[0]):
+        if not self.network.n_observed:
             raise InputError("No dyad is observed, so there is no fit to measure.")
         return criteria.information_criteria(self._samples) | criteria.goodness_of_fit(
             self._samples
@@ -92,5 +98,5 @@ def load(path: PathLike) -> Fit:
     tree = read_tree(path)
     try:
         return Fit(Samples(tree))
-    except (KeyError, IndexError, ValueError) as error:
+    except (KeyError, IndexError, TypeError, ValueError) as error:
         raise InputError(f"{path} is incomplete or was edited. Repeat the fit. ({error})") from None

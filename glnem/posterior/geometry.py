@@ -7,7 +7,9 @@ from glnem.posterior.samples import Samples
 
 
 def node_strength(network: Network) -> np.ndarray:
-    return np.nansum(network.weights, axis=1)
+    """By end, the sum of the observed weights."""
+    pairs = network.observed_dyads
+    return network.kind.row_sums(pairs, network.weight_values.at(pairs))
 
 
 def leading_position(samples: Samples) -> np.ndarray:
@@ -28,5 +30,6 @@ def map_coordinates(samples: Samples) -> tuple[np.ndarray, list[str]]:
             for name, group in groups.items()
         ]
         return np.column_stack(axes), titles
-    kind = "assortative" if eigenvalue[0] > 0 else "disassortative"
-    return scaled[:2].T, [f"Component {h + 1} ({kind}, λ = {eigenvalue[h]:.3g})" for h in (0, 1)]
+    return scaled[:2].T, [
+        f"Component {h + 1} ({samples.kind.describe(eigenvalue[h])})" for h in (0, 1)
+    ]

@@ -6,49 +6,69 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from glnem.arrays import Array
 from glnem.errors import InputError, quoted
-from glnem.network.network import dyad_matrix
-from glnem.posterior.samples import Pairs, Samples
+from glnem.model.dyad_table import DyadTable
+from glnem.model.simulation import draw_weights
+from glnem.network.kinds import Pairs
+from glnem.network.values import Listed
+from glnem.posterior.samples import Samples
 
 _CELLS_A_BLOCK = 1_000_000
 _COLUMNS = ["mean", "lower", "upper", "weight_lower", "weight_upper", "tie_probability"]
 
 
 def pairs_named(samples: Samples, dyads: Iterable[tuple[Any, Any]]) -> Pairs:
-    network = samples.network
-    place = {name: i for i, name in enumerate(network.nodes)}
+    labels, kind = samples.network.labels, samples.kind
     names = [(str(source), str(target)) for source, target in dyads]
-    if unknown := sorted({name for pair in names for name in pair} - set(place)):
+    indices = []
+    for end, (side, role) in enumerate(((labels.rows, "row"), (labels.columns, "column"))):
+        place = {name: i for i, name in enumerate(side)}
+        if unknown := sorted({pair[end] for pair in names} - set(place)):
+            what, mend = "node", "or fit it anew"
+            if not kind.shares_nodes:
+                what, mend = f"{role} node", "and name the row of each pair first"
+            raise InputError(
+                f"The fit has no {what} {quoted(unknown)}. Check the spelling, {mend}."
+            )
+        indices.append(np.array([place[pair[end]] for pair in names], int))
+    rows, columns = indices
+    if (loops := rows[~kind.is_dyad(rows, columns)]).size:
         raise InputError(
-            f"The fit has no node {quoted(unknown)}. Check the spelling, or fit it anew."
-        )
-    rows, columns = np.array([[place[a], place[b]] for a, b in names], int).reshape(-1, 2).T
-    if not network.self_loops and (loops := rows[rows == columns]).size:
-        raise InputError(
-            f"{network.nodes[loops[0]]!r} is paired with itself, and the fit has no self-loops. "
+            f"{labels.rows[loops[0]]!r} is paired with itself, and the fit has no self-loops. "
             "Drop that pair."
         )
     return rows, columns
 
 
-def predictable(samples: Samples, pairs: Pairs) -> np.ndarray:
-    """False where an unobserved dyad lacks a covariate, its offset or its trials."""
-    ones = np.ones(len(samples.network.terms))
-    with np.errstate(invalid="ignore"):
-        return np.isfinite(samples.regression(ones, pairs) + samples.trials(pairs))
+def _predictive_parameters(samples: Samples, table: DyadTable) -> tuple[Array, Array]:
+    """An unobserved dyad learns from its observed reverse. An observed one is drawn afresh."""
+    family, seen, (eta, reverse, extra) = (
+        samples.family,
+        table.observed(),
+        samples.predictors(table),
+    )
+    alone = family.marginal(seen, eta, reverse, extra)
+    if seen.reverse_weight is None:
+        return alone, extra
+    learns = (seen.weight == 0) & (seen.reverse_weight > 0)
+    given, own = family.given_reverse(eta, reverse, seen.reverse_response, extra)
+    return np.where(learns, given, alone), [
+        np.where(learns, *values) for values in zip(own, extra, strict=False)
+    ]
 
 
 def predict(samples: Samples, pairs: Pairs, level: float, seed: int) -> pd.DataFrame:
     if not 0 < level < 1:
         raise InputError(f"The interval's level must lie between 0 and 1, like 0.95, not {level}.")
-    family, rng = samples.family, np.random.default_rng(seed)
-    tails, extra = [(1 - level) / 2, (1 + level) / 2], samples.extra(True)[:, :, None]
+    family, rng, whole = samples.family, np.random.default_rng(seed), samples.table(pairs)
+    tails = [(1 - level) / 2, (1 + level) / 2]
     values = np.full((len(pairs[0]), len(_COLUMNS)), np.nan)
-    known, size = np.flatnonzero(predictable(samples, pairs)), _CELLS_A_BLOCK // len(samples.basis)
+    known, size = np.flatnonzero(whole.is_predictable), _CELLS_A_BLOCK // len(samples.basis)
     for first in range(0, len(known), size + 1):
         block = known[first : first + size + 1]
-        some = (pairs[0][block], pairs[1][block])
-        eta, trials = samples.predictor(some), samples.trials(some)
+        table = samples.table((pairs[0][block], pairs[1][block]))
+        (eta, extra), trials = _predictive_parameters(samples, table), table.trials
         mean = trials * family.link.mean(eta)
         weights = family.draw(rng, eta, extra, trials)
         values[block, 0] = mean.mean(axis=0)
@@ -56,23 +76,14 @@ def predict(samples: Samples, pairs: Pairs, level: float, seed: int) -> pd.DataF
         values[block, 3:5] = np.quantile(weights, tails, axis=0, method="inverted_cdf").T
         if family.has_zeros:
             values[block, 5] = family.tie_probability(eta, extra, trials).mean(axis=0)
-    nodes = np.array(samples.network.nodes, dtype=object)
-    observed = samples.network.weights[pairs]
-    table = pd.DataFrame(
-        {"source": nodes[pairs[0]], "target": nodes[pairs[1]], "observed": observed}
-    )
-    return table.join(pd.DataFrame(values, columns=_COLUMNS))
+    named = samples.network.labels.frame(pairs).assign(observed=whole.y)
+    return named.join(pd.DataFrame(values, columns=_COLUMNS))
 
 
-def simulate_weights(samples: Samples, count: int, seed: int) -> Iterator[np.ndarray]:
-    """Weight matrices, each from a random posterior draw."""
-    rng, n, (rows, columns) = (
-        np.random.default_rng(seed),
-        samples.network.n_nodes,
-        samples.network.dyads,
-    )
-    known = predictable(samples, (rows, columns))
-    pairs = (rows[known], columns[known])
-    draws = np.resize(rng.permutation(len(samples.basis)), count)
-    for eta, extra in samples.each_draw(pairs, draws):
-        yield dyad_matrix(n, pairs, samples.family.draw(rng, eta, extra, samples.trials(pairs)))
+def simulate_weights(samples: Samples, count: int, seed: int) -> Iterator[Listed]:
+    """Each from a random posterior draw."""
+    rng, (rows, columns) = np.random.default_rng(seed), samples.network.dyads
+    known = samples.table((rows, columns)).is_predictable
+    table = samples.table((rows[known], columns[known]))
+    for at in samples.each_draw(table, np.resize(rng.permutation(len(samples.basis)), count)):
+        yield draw_weights(samples.family, samples.kind, rng, table, *at)

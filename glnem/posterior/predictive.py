@@ -4,27 +4,22 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from glnem.network.values import Listed
 from glnem.posterior.prediction import simulate_weights
 from glnem.posterior.samples import Samples
-
-
-def transitivity(ties: np.ndarray) -> float:
-    """The share of paths of length two that are closed."""
-    adjacency = ties.astype(np.float32)
-    degree = adjacency.sum(axis=1, dtype=float)
-    paths = degree @ (degree - 1)
-    closed = ((adjacency @ adjacency) * adjacency).sum(dtype=float)
-    return float(closed / paths) if paths else np.nan
 
 
 @dataclass(frozen=True)
 class Statistics:
     """Row 0 is the observed network, and the other rows are simulated ones."""
 
-    transitivity: np.ndarray
+    structure: np.ndarray
+    """(network, check), for the checks of the kind."""
     zeros: np.ndarray
     degree: np.ndarray
+    """(network, end)"""
     strength: np.ndarray
+    """(network, end)"""
 
 
 def predictive_statistics(samples: Samples, count: int = 200, seed: int = 0) -> Statistics:
@@ -32,14 +27,17 @@ def predictive_statistics(samples: Samples, count: int = 200, seed: int = 0) -> 
 
     In families without zeros, a tie is a weight above the observed median.
     """
-    weights = samples.network.weights
-    observed = ~np.isnan(weights) & ~np.eye(len(weights), dtype=bool)
-    cut = 0.0 if samples.family.has_zeros else np.median(weights[observed])
+    kind, (rows, columns) = samples.kind, samples.network.observed_dyads
+    between = (rows != columns) | (not kind.shares_nodes)
+    pairs, observed = (rows[between], columns[between]), samples.network.weight_values
+    places = kind.place(*pairs)
+    cut = 0.0 if samples.family.has_zeros else np.median(observed.at_places(places))
 
-    def measure(weights: np.ndarray) -> tuple[float, float, np.ndarray, np.ndarray]:
-        ties = observed & (weights > cut)
-        strength = np.where(observed, weights, 0).sum(axis=1)
-        return transitivity(ties), np.mean(weights[observed] == 0), ties.sum(axis=1), strength
+    def measure(weights: Listed) -> tuple[list[float], float, np.ndarray, np.ndarray]:
+        y = weights.at_places(places)
+        ties = kind.matrix(pairs, y > cut, False, bool)
+        degree, strength = kind.sum_by_end(pairs, y > cut).astype(int), kind.sum_by_end(pairs, y)
+        return [check.measure(ties) for check in kind.checks], np.mean(y == 0), degree, strength
 
-    rows = [measure(weights), *map(measure, simulate_weights(samples, count, seed))]
-    return Statistics(*map(np.array, zip(*rows, strict=True)))
+    measured = [measure(observed), *map(measure, simulate_weights(samples, count, seed))]
+    return Statistics(*map(np.array, zip(*measured, strict=True)))

@@ -3,19 +3,37 @@
 import json
 from collections.abc import Iterator
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
+from glnem.model import node_effects
+from glnem.model.dyad_table import DyadTable
 from glnem.model.families import Family
-from glnem.model.latent import latent_at, latent_term
 from glnem.model.model import Model
+from glnem.network.kinds import Kind, Pairs
 from glnem.network.network import Network
 from glnem.posterior.alignment import frechet_mean
-from glnem.posterior.storage import network_from
+from glnem.posterior.network_groups import network_from
 from glnem.settings import Settings, validated
 
-Pairs = tuple[np.ndarray, np.ndarray]
+
+def evenly_spaced(total: int, most: int) -> np.ndarray:
+    count = min(total, most)
+    return np.arange(count) * total // max(count, 1)
+
+
+def position_names(kind: Kind) -> list[str]:
+    return ["position", *kind.side_names("position")[1:]]
+
+
+class Predictors(NamedTuple):
+    """What a family takes, for the dyads of a table."""
+
+    eta: np.ndarray
+    reverse: np.ndarray | None
+    extra: np.ndarray
 
 
 class Samples:
@@ -23,8 +41,19 @@ class Samples:
         self.tree, self.posterior = tree, tree.children["posterior"].to_dataset()
         self.network = network or network_from(tree)
         self.settings = validated(Settings, json.loads(tree.attrs["settings"]), "fit's settings")
-        self.model = Model.from_settings(self.settings, self.network.n_nodes)
+        self.kind: Kind = self.network.kind
+        self.model = Model.from_settings(self.settings, self.kind)
         self.family: Family = self.model.family
+        effects = self.kind.side_names("effect") * self.model.node_effects
+        needed = {*position_names(self.kind), *self.parameter_names, *effects}
+        if lacking := needed - set(self.posterior.data_vars):
+            raise KeyError(", ".join(sorted(lacking)))
+
+    @property
+    def parameter_names(self) -> list[str]:
+        """The scalars besides the coefficients."""
+        of_nodes = node_effects.parameter_names(self.kind) * self.model.node_effects
+        return [parameter.name for parameter in self.family.nuisance] + of_nodes
 
     def by_chain(self, name: str) -> np.ndarray:
         group = self.posterior if name in self.posterior else self.tree["sample_stats"]
@@ -44,8 +73,16 @@ class Samples:
 
     @cached_property
     def basis(self) -> np.ndarray:
-        """(draw, component, node), for the draws with positions."""
-        return np.ascontiguousarray(self.pooled("position").transpose(0, 2, 1), dtype=float)
+        """(draw, component, end), for the draws with positions."""
+        sides = [self.pooled(name).transpose(0, 2, 1) for name in position_names(self.kind)]
+        return np.ascontiguousarray(self.kind.join(sides), dtype=float)
+
+    @cached_property
+    def effect(self) -> np.ndarray | None:
+        """(draw, end), for the same draws."""
+        if not self.model.node_effects:
+            return None
+        return self.kind.join([*map(self.pooled, self.kind.side_names("effect"))]).astype(float)
 
     @cached_property
     def inclusion(self) -> np.ndarray:
@@ -69,42 +106,48 @@ class Samples:
         totals = (self.pooled("eigenvalue")[:, :k] * included).sum(axis=0)
         present = self.pooled("included", True)[:, :k, None]
         mean_basis = (self.basis[:, :k] * present).sum(axis=0) / np.maximum(present.sum(axis=0), 1)
-        return frechet_mean(mean_basis), totals / np.maximum(included.sum(axis=0), 1)
+        basis = self.kind.join([*map(frechet_mean, self.kind.split(mean_basis))])
+        return basis, totals / np.maximum(included.sum(axis=0), 1)
 
     def mean_latent(self) -> np.ndarray:
-        """The posterior mean of U Λ Uᵀ."""
+        """The posterior mean of the latent term, as a matrix."""
         eigenvalue = self.pooled("eigenvalue", True)
         active = eigenvalue != 0
-        return latent_term(self.basis[active], eigenvalue[active]) / len(eigenvalue)
+        return self.kind.latent(self.basis[active], eigenvalue[active]) / len(eigenvalue)
 
-    def regression(self, beta: np.ndarray, pairs: Pairs) -> np.ndarray:
-        """The covariates' and the offset's part of the predictor. `beta` may have a draw axis."""
-        columns = [matrix[pairs] for matrix in self.network.covariates.values()]
-        eta = beta @ np.array([np.ones(len(pairs[0])), *columns])
-        return eta if self.network.offset is None else eta + self.network.offset[pairs]
+    def table(self, pairs: Pairs | None = None, network: Network | None = None) -> DyadTable:
+        """By default, of the dyads that the fit saw."""
+        network = network or self.network
+        pairs = network.observed_dyads if pairs is None else pairs
+        return DyadTable.of(network, pairs, self.family.is_reciprocal)
 
-    def trials(self, pairs: Pairs) -> np.ndarray:
-        known = self.network.trials
-        return np.ones(len(pairs[0])) if known is None else known[pairs]
+    def plug_in(self, table: DyadTable, beta: np.ndarray, latent: np.ndarray) -> Predictors:
+        """With the posterior means of the node effects and the nuisance parameters."""
+        if self.effect is not None:
+            latent = latent + self.kind.additive(self.effect.mean(axis=0))
+        eta, reverse = table.both(lambda side: side.regression(beta) + latent[side.pairs])
+        return Predictors(eta, reverse, self.extra().mean(axis=1))
 
-    def mean_predictor(self, pairs: Pairs) -> np.ndarray:
-        beta = self.pooled("beta", True).mean(axis=0)
-        return self.regression(beta, pairs) + self.mean_latent()[pairs]
-
-    def predictor(self, pairs: Pairs, draws: np.ndarray | slice = slice(None)) -> np.ndarray:
-        """(draw, dyad), so for a block of dyads or a few draws only."""
-        latent = latent_at(self.basis[draws], self.pooled("eigenvalue", True)[draws], *pairs)
-        return self.regression(self.pooled("beta", True)[draws], pairs) + latent
-
-    def each_draw(
-        self, pairs: Pairs, draws: np.ndarray | None = None
-    ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        """The predictor and the nuisance parameters, one draw at a time."""
+    def predictors(self, table: DyadTable) -> Predictors:
+        """(draw, dyad), so for a block of dyads only."""
         beta, eigenvalue = self.pooled("beta", True), self.pooled("eigenvalue", True)
-        design = np.array([matrix[pairs] for matrix in self.network.covariates.values()])
-        design = design.reshape(len(design), len(pairs[0]))
-        offset = 0.0 if self.network.offset is None else self.network.offset[pairs]
-        index, extra = pairs[0].astype(np.int64) * self.network.n_nodes + pairs[1], self.extra(True)
+
+        def predictor(side: DyadTable) -> np.ndarray:
+            eta = side.regression(beta) + self.kind.latent_at(self.basis, eigenvalue, side.pairs)
+            return (
+                eta if self.effect is None else eta + self.kind.additive_at(self.effect, side.pairs)
+            )
+
+        return Predictors(*table.both(predictor), self.extra(True)[:, :, None])
+
+    def each_draw(self, table: DyadTable, draws: np.ndarray | None = None) -> Iterator[Predictors]:
+        beta, eigenvalue = self.pooled("beta", True), self.pooled("eigenvalue", True)
+        extra, cells = self.extra(True), np.ravel_multi_index(table.pairs, self.kind.shape)
         for s in range(len(beta)) if draws is None else draws:
-            latent = latent_term(self.basis[s], eigenvalue[s]).take(index)
-            yield beta[s, 0] + offset + beta[s, 1:] @ design + latent, extra[:, s]
+            matrix = self.kind.latent(self.basis[s], eigenvalue[s])
+            if self.effect is not None:
+                matrix += self.kind.additive(self.effect[s])
+            eta, reverse = table.regression(beta[s]) + matrix.take(cells), None
+            if table.reverse is not None:
+                reverse = table.reverse.regression(beta[s]) + matrix[table.reverse.pairs]
+            yield Predictors(eta, reverse, extra[:, s])

@@ -1,63 +1,22 @@
 """The fit file: one NetCDF file that holds the draws, the network and the settings."""
 
-from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from glnem.errors import InputError
 from glnem.files import PathLike, atomic
-from glnem.network.network import Network, dyad_matrix
+from glnem.network.network import Network
+from glnem.posterior.network_groups import network_from, network_groups
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 _REQUIRED = {
     "posterior": {"beta", "dimension", "eigenvalue", "included", "position", "node", "term"},
     "sample_stats": {"lp", "total_log_likelihood", "diverging"},
     "observed_data": {"weight", "source", "target", "node"},
 }
-
-
-def network_groups(network: Network) -> dict[str, xr.Dataset]:
-    pairs = network.dyads
-    observed = xr.Dataset(
-        {"weight": ("dyad", network.weights[pairs])},
-        {
-            "source": ("dyad", pairs[0]),
-            "target": ("dyad", pairs[1]),
-            "node": np.array(network.nodes, dtype=object),
-        },
-        {"self_loops": int(network.self_loops)},
-    )
-    constant = xr.Dataset()
-    if network.covariates:
-        values = np.array([matrix[pairs] for matrix in network.covariates.values()])
-        constant["covariate"] = (("covariate_name", "dyad"), values)
-        constant["covariate_name"] = np.array(list(network.covariates), dtype=object)
-    for name, matrix in (("offset", network.offset), ("trials", network.trials)):
-        if matrix is not None:
-            constant[name] = ("dyad", matrix[pairs])
-    return {"observed_data": observed, "constant_data": constant}
-
-
-def network_from(tree: xr.DataTree) -> Network:
-    observed = tree.children["observed_data"].to_dataset()
-    constant = tree.children.get("constant_data", xr.DataTree()).to_dataset()
-    nodes = observed["node"].values
-    pairs = (observed["source"].values, observed["target"].values)
-    square = partial(dyad_matrix, len(nodes), pairs)
-    terms: Any = constant["covariate_name"].values if "covariate" in constant else []
-    return Network(
-        square(observed["weight"]),
-        nodes=nodes,
-        covariates={term: square(constant["covariate"][k]) for k, term in enumerate(terms)},
-        offset=square(constant["offset"]) if "offset" in constant else None,
-        trials=square(constant["trials"]) if "trials" in constant else None,
-        self_loops=bool(observed.attrs["self_loops"]),
-        max_nodes=len(nodes),
-    )
 
 
 def write_network(network: Network, path: PathLike) -> None:

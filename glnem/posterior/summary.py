@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 
 from glnem.model.checks import rank_warnings
-from glnem.posterior import estimates
+from glnem.network.kinds import KINDS
+from glnem.posterior import estimates, trust
+from glnem.posterior.residuals import residual_reciprocity
 from glnem.posterior.samples import Samples
-from glnem.posterior.trust import convergence_warnings, prior_warnings
 
 
 @dataclass(frozen=True, repr=False)
@@ -26,6 +27,10 @@ class Summary:
     dimension_ess: float
     components: pd.DataFrame
     warnings: list[str]
+    notes: list[str]
+    kind: str
+    residual_reciprocity: float | None
+    """Measured in directed fits that have no parameter for it."""
 
     def to_dict(self) -> dict[str, Any]:
         """Plain JSON types. Numbers that are not finite become None."""
@@ -40,11 +45,14 @@ class Summary:
 
     def __repr__(self) -> str:
         visited = self.dimension[self.dimension["probability"] > 0]
+        strength = KINDS[self.kind].strength_name
         sections = {
             "Coefficients (lower to upper is the central 95% interval)": self.coefficients,
             "Other parameters": self.nuisance,
             f"Latent dimension (effective draws: {self.dimension_ess:.0f})": visited,
-            "Eigenvalues, given inclusion": self.components[self.components["inclusion"] >= 0.01],
+            f"{strength.capitalize()}s, given inclusion": self.components[
+                self.components["inclusion"] >= 0.01
+            ],
         }
         parts = [f"Network:  {self.network}\nModel:    {self.model}\nSampling: {self.sampling}"]
         parts += [
@@ -52,6 +60,7 @@ class Summary:
             for title, table in sections.items()
             if len(table)
         ]
+        parts += [f"Note: {note}" for note in self.notes]
         return "\n\n".join(parts + [f"Warning: {warning}" for warning in self.warnings])
 
 
@@ -71,10 +80,20 @@ def summarise(samples: Samples) -> Summary:
     dimension = estimates.dimension_table(samples)
     rule = "selected from 0 to" if model.selects_dimension else "fixed at"
     seconds = json.loads(samples.tree.attrs["timings"])
-    warnings = convergence_warnings(samples, pd.concat([coefficients, nuisance]), dimension)
+    warnings = trust.convergence_warnings(samples, pd.concat([coefficients, nuisance]), dimension)
+    warnings += trust.prior_warnings(samples) + rank_warnings(samples.network)
+    residual = residual_reciprocity(samples)
+    notes, doubts = trust.reciprocity_remarks(samples, residual)
+    parts = ["node effects"] * model.node_effects + ["reciprocity"] * model.family.is_reciprocal
+    parts = [
+        settings.family,
+        f"{settings.link} link",
+        *parts,
+        f"dimension {rule} {model.components}",
+    ]
     return Summary(
         network=repr(samples.network),
-        model=f"{settings.family}, {settings.link} link, dimension {rule} {model.components}",
+        model=", ".join(parts),
         sampling=(
             f"{settings.sampler} sampler, {settings.chains} chain(s) of {settings.draws:,} draws "
             f"after {settings.warmup:,} warm-up iterations, seed {settings.seed}, "
@@ -85,5 +104,8 @@ def summarise(samples: Samples) -> Summary:
         dimension=dimension,
         dimension_ess=estimates.bulk_ess(samples.by_chain("dimension")),
         components=estimates.component_table(samples),
-        warnings=warnings + prior_warnings(samples) + rank_warnings(samples.network),
+        warnings=warnings + trust.node_effect_warnings(samples) + doubts,
+        notes=notes,
+        kind=samples.kind.name,
+        residual_reciprocity=None if residual is None else residual.correlation,
     )

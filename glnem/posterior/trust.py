@@ -4,11 +4,16 @@ import numpy as np
 import pandas as pd
 
 from glnem.errors import quoted
+from glnem.model.families import with_reciprocity
 from glnem.posterior.estimates import rhat
+from glnem.posterior.residuals import ResidualReciprocity, node_variation
 from glnem.posterior.samples import Samples
 
 LARGEST_RHAT = 1.01
 ESS_A_CHAIN = 100
+# A 95% interval that should be this much wider covers 90%.
+TOO_NARROW = 1.2
+_PLAIN_Z = 4.0
 _LONGER = "Run longer: raise --warmup and --draws."
 
 
@@ -57,7 +62,7 @@ def convergence_warnings(
             "Algorithm 1 as published cannot move a dimension to another slot, so its dimension "
             "probabilities depend on the seed. Add --swap-slots, or use the default sampler."
         )
-    room = model.components < samples.network.n_nodes - 2
+    room = model.components < samples.kind.largest_dimension
     if model.selects_dimension and room and samples.dimension_probabilities[-1] > 0.05:
         found.append(
             f"The largest dimension allowed, {model.components}, has probability "
@@ -69,8 +74,8 @@ def convergence_warnings(
 
 def prior_warnings(samples: Samples) -> list[str]:
     """Where the units of the data let a prior, not the data, decide the answer."""
-    model, pairs, found = samples.model, samples.network.observed_dyads, []
-    if not len(pairs[0]):
+    model, found = samples.model, []
+    if not samples.network.n_observed:
         return ["No dyad is observed, so these are draws from the prior."]
     beta = samples.pooled("beta")
     variance = model.coefficient_sd**2
@@ -86,15 +91,16 @@ def prior_warnings(samples: Samples) -> list[str]:
         )
     if model.components == 0:
         return found
-    eta, extra = next(samples.each_draw(pairs, np.array([len(samples.basis) - 1])))
+    table = samples.table()
+    at = next(samples.each_draw(table, np.array([len(samples.basis) - 1])))
     with np.errstate(all="ignore"):
-        information = np.mean(samples.trials(pairs) * samples.family.information(eta, extra))
-        resolution = np.sqrt(2 / information)
+        information = samples.family.joint_information(table.observed(), *at).own.mean()
+        resolution = np.sqrt(samples.kind.cells_a_dyad / information)
     setting = "slab_scale" if model.selects_dimension else "eigenvalue_sd"
     ratio = resolution / model.eigenvalue_scale
     too_wide = model.selects_dimension and ratio < 1e-4
     if ratio > 3 or too_wide:
-        suggestion = resolution * np.sqrt(samples.network.n_nodes) / 4
+        suggestion = resolution * np.sqrt(samples.kind.size) / 4
         found.append(
             f"The prior of the eigenvalues (scale {model.eigenvalue_scale:.3g}) is far too "
             f"{'wide' if too_wide else 'narrow'} for these data, which resolve an eigenvalue to "
@@ -102,3 +108,51 @@ def prior_warnings(samples: Samples) -> list[str]:
             f"--{setting.replace('_', '-')} (prior.{setting}) near {suggestion:.2g}."
         )
     return found
+
+
+def too_narrow_terms(samples: Samples) -> dict[str, float]:
+    """The terms that node effects would widen, and by how much.
+
+    The intercept is not judged: it is the mean over these very nodes.
+    """
+    network = samples.network
+    if samples.model.node_effects or not network.n_observed or len(network.terms) == 1:
+        return {}
+    with np.errstate(all="ignore"):
+        z, widening = node_variation(samples)
+    by_term = zip(network.terms[1:], widening, strict=True)
+    return {term: factor for term, factor in by_term if z > _PLAIN_Z and factor > TOO_NARROW}
+
+
+def node_effect_warnings(samples: Samples) -> list[str]:
+    if not (narrow := too_narrow_terms(samples)):
+        return []
+    flag = "the default sampler and " * (samples.settings.sampler == "paper") + "--node-effects"
+    return [
+        f"The nodes differ more than this model explains. So the intervals of {quoted(narrow, 12)} "
+        f"are too narrow, by a factor of up to about {max(narrow.values()):.1f}, and could show an "
+        f"effect where there is none. Fit again with {flag} (node_effects=True)."
+    ]
+
+
+def reciprocity_remarks(
+    samples: Samples, residual: ResidualReciprocity | None
+) -> tuple[list[str], list[str]]:
+    """Notes, and warnings."""
+    if samples.family.is_reciprocal:
+        return [f"Reciprocity is {samples.family.reciprocity_meaning}."], []
+    if residual is None:
+        return [], []
+    factor = np.sqrt(1 + max(residual.correlation, 0.0))
+    text = (
+        "This model has no reciprocity, and the residuals of a pair's two directions have the "
+        f"correlation {residual.correlation:.2f}. "
+    )
+    if factor < 1.005:
+        return [text + "That does not narrow the intervals of symmetric terms."], []
+    terms = f" ({quoted(residual.symmetric_terms, 12)})" if residual.symmetric_terms else ""
+    text += f"Intervals of symmetric terms{terms} should be up to {factor:.2f} times as wide."
+    if factor < 1.1 or not terms:
+        return [text], []
+    mend = ", or drop --no-reciprocity" if with_reciprocity(samples.family) else ""
+    return [], [f"{text} Widen them by that factor{mend}."]

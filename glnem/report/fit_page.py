@@ -21,6 +21,7 @@ _STATISTICS = {
     "zero_auc": "AUC for telling ties from zeros",
     "nonzero_r2": "R² of the non-zero weights",
 }
+_EXTREMES = 5
 _HEADERS = {"lower": "2.5%", "upper": "97.5%", "mcse": "MC error", "ess": "ESS", "rhat": "R-hat"}
 
 
@@ -50,9 +51,22 @@ def _html(caption: str, frame: pd.DataFrame) -> str:
     return Table(caption, frame, formatted(frame).rename(columns=_HEADERS).reset_index()).html()
 
 
+def _extreme_nodes(fit: Fit) -> list[str]:
+    kind, table, parts = fit.network.kind, fit.node_effects(), []
+    for side, role, names in zip(kind.sides, kind.roles, fit.network.labels.sides, strict=True):
+        own = table.iloc[side].set_axis(pd.Index(names, name=role))
+        ranked = own.sort_values("mean", ascending=False)
+        caption = f"The {role} effects."
+        if len(ranked) > 2 * _EXTREMES:
+            ranked = pd.concat([ranked.head(_EXTREMES), ranked.tail(_EXTREMES)])
+            caption = f"The {_EXTREMES} highest and the {_EXTREMES} lowest {role} effects."
+        parts.append(_html(caption, ranked))
+    return parts
+
+
 def fit_page(fit: Fit, title: str) -> str:
     samples, summary = samples_of(fit), fit.summary()
-    observed = len(fit.network.observed_dyads[0]) > 0
+    observed = fit.network.n_observed > 0
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         images = {
@@ -73,6 +87,8 @@ def fit_page(fit: Fit, title: str) -> str:
             term: explain_effect(samples.family.link, estimate)
             for term, estimate in summary.coefficients.iloc[1:].iterrows()
         },
+        kind=samples.kind,
+        node_effects=_extreme_nodes(fit) if samples.model.node_effects else [],
         mode=samples.modal_dimension,
         mode_probability=samples.dimension_probabilities.max(),
         selects=samples.model.selects_dimension,
@@ -80,7 +96,8 @@ def fit_page(fit: Fit, title: str) -> str:
         parameters=_html("Posterior estimates.", parameters),
         dimension=_html("Posterior of the dimension.", dimension[dimension["probability"] > 0]),
         components=_html(
-            "Eigenvalues, given inclusion.", components[components["inclusion"] >= 0.01]
+            f"{samples.kind.strength_name.capitalize()}s, given inclusion.",
+            components[components["inclusion"] >= 0.01],
         ),
         statistics={
             label: statistics[name]

@@ -75,6 +75,24 @@ def test_fit_says_what_it_read_and_every_reader_of_the_file_agrees(run, tmp_path
     assert glnem.read_network("again.csv").nodes == fit.network.nodes
 
 
+def test_every_command_serves_a_bipartite_network(run, tmp_path):
+    events = pd.read_csv("examples/southern_women.csv", index_col=0).columns
+    pd.DataFrame({"event": events, "number": range(14)}).to_csv("events.csv", index=False)
+    model = "examples/southern_women.csv --family bernoulli --column-nodes events.csv"
+    model += f" --formula receiver(number) {SHORT}"
+    printed = run(f"fit {model} --dim 2 --out a.nc")
+    assert "18 + 14 nodes, bipartite" in printed.err and "column_sd" in printed.out
+    for command, columns in (("positions", "component_1"), ("node-effects", "mean")):
+        table = pd.read_csv(io.StringIO(run(f"{command} a.nc").out))
+        assert list(table)[:3] == ["side", "node", columns]
+        assert table["side"].value_counts().to_dict() == {"row": 18, "column": 14}
+    (tmp_path / "pairs.csv").write_text("source,target\nLaura Mandeville,E14\n")
+    assert run("predict a.nc --dyads pairs.csv").out.count("Laura Mandeville,E14,0.0,") == 1
+    run("simulate a.nc --out again.csv")
+    assert glnem.read_network("again.csv", bipartite=True).weights.shape == (18, 14)
+    assert "cv_1se" in run(f"select {model} --max-dim 2 --folds 2").out
+
+
 @pytest.mark.parametrize(
     ("command", "message"),
     [
@@ -83,6 +101,8 @@ def test_fit_says_what_it_read_and_every_reader_of_the_file_agrees(run, tmp_path
         ("fit examples/karate_ties.csv --family bernoulli --out a.nc", "negbinom"),
         (f"{FIT} --draws 0 --out a.nc", "draws"),
         (f"{FIT} --absent maybe --out a.nc", "'zero' or 'missing'"),
+        (f"{FIT} --directed --sampler paper --out a.nc", "published model"),
+        (f"{FIT} --node-effects --sampler paper --out a.nc", "no node effects"),
         (f"{FIT} --covariate km --out a.nc", "NAME=FILE"),
         (f"{FIT} --out examples", "is a folder"),
         (f"{FIT} --out examples/karate_ties.csv", "also an input"),

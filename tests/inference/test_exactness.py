@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 import statsmodels.api as sm
 from helpers import N, small_network, symmetric, z_score
+from scipy import stats
 
 import glnem
 from glnem.model.priors import ssibp_log_probabilities
@@ -17,14 +18,14 @@ def empty_network(n):
     return glnem.Network(np.full((n, n), np.nan), covariates={"x": x})
 
 
-def assert_prior(posterior, n, spike_ratio=0.0):
+def assert_prior(posterior, n, spike_ratio=0.0, signed=True):
     dimension, eigenvalue = posterior.dimension.values, posterior.eigenvalue.values
     p = np.exp(ssibp_log_probabilities(4, SPREAD["a"], SPREAD["kappa"]))
     mean = p @ np.arange(5)
     scores = [z_score(dimension == k, p[k]) for k in range(5)]
     slabs = mean + spike_ratio * (4 - mean)
     scores.append(z_score(np.abs(eigenvalue).sum(axis=2), 3 * slabs))
-    scores.append(z_score(eigenvalue.sum(axis=2), 0))
+    scores.append(z_score(eigenvalue.sum(axis=2), 0 if signed else 3 * slabs))
     for beta in np.moveaxis(posterior.beta.values, 2, 0):
         scores += [z_score(beta, 0), z_score(beta**2, 4)]
     position = posterior.position.values.astype(float)
@@ -52,6 +53,36 @@ def test_without_data_algorithm_1_returns_the_prior(swaps, spike_ratio):
     settings = {"sampler": "paper", "swap_slots": swaps, "chains": 2, "draws": 4000, "warmup": 300}
     fit = glnem.fit(empty_network(8), "poisson", max_dim=4, prior=prior, **settings)
     assert_prior(fit.posterior, 8, spike_ratio)
+
+
+@pytest.mark.parametrize(
+    ("name", "kind", "shape"),
+    [
+        ("gaussian", "directed", (N, N)),
+        pytest.param("bernoulli", "directed", (N, N), marks=pytest.mark.long),
+        ("poisson", "bipartite", (24, 36)),
+        pytest.param("poisson", "undirected", (N, N), marks=pytest.mark.long),
+    ],
+)
+def test_without_data_every_kind_returns_the_prior(name, kind, shape):
+    covariates = dict.fromkeys("xz", np.ones(shape))
+    options = {} if kind == "undirected" else {kind: True}
+    network = glnem.Network(np.full(shape, np.nan), covariates=covariates, **options)
+    settings = {"max_dim": 4, "draws": 3000, "position_draws": 12_000, "node_effects": True}
+    posterior = glnem.fit(network, name, prior=SPREAD | {"node_scale": 2.0}, **settings).posterior
+    scores = []
+    for role, n in zip(network.kind.roles, shape, strict=False):
+        position = posterior.get(f"{role}_position", posterior.position)
+        assert_prior(posterior.assign(position=position), n, signed=kind == "undirected")
+        sd, effect = posterior[f"{role}_sd"].values, posterior[f"{role}_effect"].values
+        scores += [z_score(sd < x, stats.halfcauchy.cdf(x, scale=2)) for x in (0.3, 2, 10)]
+        scores.append(z_score((effect[..., 0] / sd) ** 2, 1))
+    if kind == "directed":
+        reciprocity = stats.uniform(-1, 2) if name == "gaussian" else stats.norm(0, 5)
+        for x in (-0.8, 0.1, 0.6):
+            scores.append(z_score(posterior.node_correlation.values < x, (1 + x) / 2))
+            scores.append(z_score(posterior.reciprocity.values < x, reciprocity.cdf(x)))
+    assert np.abs(scores).max() < LIMIT, np.round(scores, 1)
 
 
 def test_a_fixed_dimension_has_the_normal_prior():

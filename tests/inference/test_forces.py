@@ -2,52 +2,134 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from helpers import EXTRA, FAMILY_LINKS, symmetric
+from helpers import EXTRA, FAMILY_LINKS, draw_pairs, pair_log_likelihood, symmetric
 
 from glnem import Network
-from glnem.inference.collapsed.target import build_target, likelihood_force, predictor, total_kernel
+from glnem.inference.collapsed.curvature import measure_curvature
+from glnem.inference.collapsed.effect_information import exact_shifts
+from glnem.inference.collapsed.state import Position, State, Structure
+from glnem.inference.collapsed.target import build_target, evaluated, likelihood_force
 from glnem.inference.dyads import Dyads
 from glnem.model.model import Model
+from glnem.network.kinds import KINDS
 from glnem.settings import Settings
 
+CASES = [(name, link, "undirected", False) for name, link in FAMILY_LINKS] + [
+    ("poisson", None, "undirected", True),
+    ("gaussian", None, "directed", True),
+    ("bernoulli", "logit", "directed", True),
+    ("bernoulli", "probit", "directed", False),
+    ("tweedie", None, "directed", True),
+    ("binomial", None, "bipartite", True),
+    ("negbinom", None, "bipartite", False),
+]
 
-@pytest.mark.parametrize(("name", "link"), FAMILY_LINKS)
-def test_forces_equal_automatic_derivatives(name, link):
-    """With an offset, self-loops, an unobserved dyad and inactive components."""
-    rng, n, k, width = np.random.default_rng(0), 9, 3, 5
-    model = Model.from_settings(Settings(family=name, link=link, max_dim=width), n)
-    family, extra = model.family, np.array(EXTRA.get(name, ()))
-    trials = np.full((n, n), 4.0) if family.has_trials else None
-    y = np.triu(family.draw(rng, np.zeros((n, n)), extra, 4 if family.has_trials else 1))
-    x, offset = symmetric(rng, n) + 2, 0.2 * symmetric(rng, n)
+
+@pytest.mark.parametrize(("name", "link", "kind", "node_effects"), CASES)
+def test_forces_equal_automatic_derivatives(name, link, kind, node_effects):
+    """With an offset, self-loops, unobserved dyads and inactive components."""
+    rng, k, width = np.random.default_rng(0), 3, 5
+    shape = (7, 11) if kind == "bipartite" else (9, 9)
+    settings = Settings(family=name, link=link, max_dim=width, node_effects=node_effects)
+    model = Model.from_settings(settings, KINDS[kind](shape, kind != "bipartite"))
+    family, size = model.family, 4.0 if model.family.has_trials else 1.0
+    extra = np.array([*EXTRA.get(name, ()), *[0.6] * family.is_reciprocal])
+    x, offset = (
+        symmetric(rng, 9) if kind == "undirected" else rng.normal(size=shape) for _ in "xo"
+    )
     network = Network(
-        y + np.triu(y, 1).T, covariates={"x": x}, offset=offset, trials=trials, self_loops=True
-    ).hide([0], [1])
-    dyads, pairs = Dyads.from_network(network), network.observed_dyads
-    active = np.arange(width) < k
-    position = (
-        rng.normal(size=(width, n)) * active[:, None],
+        draw_pairs(family, kind, rng, np.zeros(shape), extra, size),
+        covariates={"x": x + 2},
+        offset=0.2 * offset,
+        trials=np.full(shape, size) if family.has_trials else None,
+        self_loops=True,
+        directed=kind == "directed",
+        bipartite=kind == "bipartite",
+    ).hide([0, 2, 3], [1, 3, 2])
+    dyads, pairs = Dyads.from_network(network, family.is_reciprocal), network.observed_dyads
+    active, ends = np.arange(width) < k, model.kind.n_ends
+    position = Position(
+        rng.normal(size=(width, ends)) * active[:, None],
         rng.normal(size=width) * active,
-        0.3 * rng.normal(size=2),
+        np.append(0.3 * rng.normal(size=2), extra[: len(extra) * family.moves_with_mean]),
+        0.3 * rng.normal(size=ends) if node_effects else None,
     )
+    sides = [slice(shape[0]), slice(-shape[1], None)]
 
-    def plain(raw, eigenvalue, coefficient):
-        q = jnp.linalg.qr(jnp.column_stack([jnp.ones(n), raw[:k].T]))[0][:, 1:]
-        beta = dyads.to_beta @ coefficient
-        eta = beta[0] + beta[1] * x + offset + q @ jnp.diag(eigenvalue[:k]) @ q.T
-        size = 4.0 if family.has_trials else 1.0
-        return size * family.kernel(network.weights[pairs] / size, eta[pairs], extra).sum(), q.T
+    def plain(position):
+        raw, eigenvalue, linear, effect = position
+        u, v = (
+            jnp.linalg.qr(jnp.column_stack([jnp.ones(n), raw[:k, side].T]))
+            for n, side in zip(shape, sides, strict=True)
+        )
+        u, v = ((q * jnp.sign(jnp.diag(r)))[:, 1:] for q, r in (u, v))
+        beta = dyads.to_beta @ linear[:2]
+        eta = beta[0] + beta[1] * (x + 2) + 0.2 * offset + u @ jnp.diag(eigenvalue[:k]) @ v.T
+        eta += 0 if effect is None else effect[sides[0], None] + effect[None, sides[1]]
+        if family.is_reciprocal:
+            own = linear[2:] if family.moves_with_mean else extra
+            total = pair_log_likelihood(name, network.weights, eta, own)
+            total -= family.normalizer(network.weights[pairs], extra).sum()
+        else:
+            total = size * family.kernel(network.weights[pairs] / size, eta[pairs], extra).sum()
+        return total, jnp.vstack([u, v]).T[:, :ends]
 
-    (value, basis), expected = jax.jit(jax.value_and_grad(plain, (0, 1, 2), has_aux=True))(
-        *position
-    )
+    (value, basis), expected = jax.jit(jax.value_and_grad(plain, has_aux=True))(position)
+    structure = Structure(family, model.kind)
     for dtype, tolerance in [(np.float64, 1e-9), (np.float32, 2e-4)]:
         target = build_target(dyads, model, width, dtype)
         with jax.numpy_rank_promotion("raise"):
             force = jax.jit(likelihood_force, static_argnums=0)
-            forces = force(family, target.grid, position, active, extra)
-        for ours, automatic in zip(forces, expected, strict=True):
+            forces = force(structure, target.grid, position, active, extra)
+        for ours, automatic in zip(*map(jax.tree.leaves, (forces, expected)), strict=True):
             assert ours.dtype == dtype
             np.testing.assert_allclose(ours, automatic, rtol=tolerance, atol=tolerance)
-    eta = predictor(target, basis, position[1][:k], position[2])
-    assert total_kernel(family, target, eta, family.unconstrain(extra)) == pytest.approx(value)
+    free = family.unconstrain(extra)
+    state = State(basis, position[1][:k], k, position[2][:2], free, 0, 0, 0, 0, position.effect)
+    found = jax.jit(evaluated, static_argnums=0)(structure, target, state)
+    assert found.kernel == pytest.approx(value)
+
+
+@pytest.mark.parametrize("name", ["gaussian", "bernoulli"])
+def test_the_information_of_reciprocal_pairs_is_the_hessian(name):
+    """Both links are canonical, so the observed information is the expected one."""
+    rng, n = np.random.default_rng(0), 6
+    model = Model.from_settings(Settings(family=name, dim=0), KINDS["directed"]((n, n)))
+    family, x = model.family, rng.normal(size=(n, n))
+    extra = np.array([*EXTRA.get(name, ()), 0.6])
+    network = Network(
+        draw_pairs(family, "directed", rng, x, extra), covariates={"x": x}, directed=True
+    )
+    dyads, linear = Dyads.from_network(network, True), 2 + family.moves_with_mean
+
+    def log_likelihood(values):
+        beta, effect = dyads.to_beta @ values[:2], values[linear:]
+        eta = beta[0] + beta[1] * x + effect[:n, None] + effect[n:]
+        own = values[2:3] if family.moves_with_mean else extra
+        return pair_log_likelihood(name, network.weights, eta, own)
+
+    values = np.concatenate([[0.1, 0.4, 0.6][:linear], rng.normal(size=2 * n)])
+    hessian = -np.asarray(jax.jit(jax.hessian(log_likelihood))(values))
+    basis, effect = np.zeros((0, 2 * n)), values[linear:]
+    eta = dyads.predictor(values[:2], basis, np.zeros(0), effect)
+    state = State(
+        basis, np.zeros(0), 0, values[:2], family.unconstrain(extra), eta, 0, 0, 0, effect
+    )
+    found = measure_curvature(family, dyads, state._replace(effect_covariance=np.eye(2)))
+    prior = np.diag([0, 0, 1 / 25][:linear])
+    np.testing.assert_allclose(found.linear - prior, hessian[:linear, :linear], atol=1e-9)
+    across, among = hessian[:linear, linear:], hessian[linear:, linear:]
+    remainder = hessian[:linear, :linear] - across @ np.linalg.pinv(among, 1e-9) @ across.T
+    np.testing.assert_allclose(found.effects.remainder - prior, remainder, atol=1e-3)
+
+
+def test_only_terms_that_node_effects_imitate_exactly_get_a_gibbs_step():
+    rng, n = np.random.default_rng(0), 12
+    z, y = rng.normal(size=(n, 1)), np.where(rng.random((n, n)) < 0.4, np.nan, 1.0)
+    covariates = {"level": z + 2 * z.T, "rounded": (z + 0 * z.T).round(9) + 1e-6 * z * z.T}
+    dyads = Dyads.from_network(Network(y, covariates=covariates, directed=True))
+    coefficient, effect = exact_shifts(dyads)
+    assert list(coefficient.any(axis=0)) == [True, True, False] and effect[-1].all()
+    for shift in zip(coefficient, effect, strict=True):
+        change = dyads.predictor(shift[0], np.zeros((0, 2 * n)), np.zeros(0), shift[1])
+        assert np.abs(change[dyads.seen.weight > 0]).max() < 1e-9

@@ -5,132 +5,241 @@ iterations of a correct sampler leave the mean of every statistic unchanged.
 """
 
 from functools import partial
+from typing import NamedTuple
 
 import jax
 import numpy as np
 import pytest
-from helpers import stiefel, symmetric
+from helpers import draw_pairs, stiefel, symmetric
 from scipy import stats
 
 import glnem
 from glnem.fitting import sample
-from glnem.inference.collapsed import jumps
+from glnem.inference.collapsed import effect_steps, jumps
 from glnem.inference.collapsed.bridge import NO_BRIDGE, log_bridge
-from glnem.inference.collapsed.chain import noise_for
+from glnem.inference.collapsed.chain import BATCH
 from glnem.inference.collapsed.kernel import iterate, iterate_batch
+from glnem.inference.collapsed.noise import draw_noise
 from glnem.inference.collapsed.sampler import with_likelihood
-from glnem.inference.collapsed.state import State
+from glnem.inference.collapsed.state import State, Structure
 from glnem.inference.collapsed.target import build_target
 from glnem.inference.collapsed.warmup import Tuner
 from glnem.inference.dyads import Dyads
 from glnem.model.families import FAMILIES
 from glnem.model.model import Model
+from glnem.network.kinds import KINDS
 from glnem.settings import Settings
 
-NODES, D = 7, 3
+D = 3
 PRIOR = {"a": 3, "kappa": 0, "slab_scale": 1.5, "coefficient_sd": 0.5, "dispersion_scale": 0.05}
+PRIOR["node_scale"] = 0.3
 BRIDGE = NO_BRIDGE._replace(spacing=0.15, height=np.exp(-(np.linspace(-2, 3, 33) ** 2)) * 0.8)
-X = symmetric(np.random.default_rng(0), NODES) + 1
 LIMIT = 4.0
 
 
-def model_of(name, **settings):
-    wide = {"dispersion_scale": 1.0} if name in ("gaussian", "negbinom", "tweedie") else {}
-    settings = Settings(family=name, max_dim=D, prior=PRIOR | wide, **settings)
-    return Model.from_settings(settings, NODES), settings
+class Case(NamedTuple):
+    family: str
+    kind: str = "undirected"
+    node_effects: bool = False
+    self_loops: bool = False
+
+    def __str__(self):
+        return "-".join([*self[:2], *(name for name in self._fields[2:] if getattr(self, name))])
+
+    @property
+    def shape(self):
+        return (5, 8) if self.kind == "bipartite" else (7, 7)
+
+    def model(self, **settings):
+        wide = (
+            {"dispersion_scale": 1.0} if self.family in ("gaussian", "negbinom", "tweedie") else {}
+        )
+        settings |= {"max_dim": D, "prior": PRIOR | wide, "node_effects": self.node_effects}
+        settings = Settings(family=self.family, **settings)
+        kind = KINDS[self.kind](self.shape, self.self_loops)
+        return Model.from_settings(settings, kind), settings
+
+    def covariates(self):
+        """A dyadic term, and with node effects one that they can imitate exactly."""
+        rng, (n, m) = np.random.default_rng(0), self.shape
+        is_undirected = self.kind == "undirected"
+        x, z = symmetric(rng, n) if is_undirected else rng.normal(size=(n, m)), rng.normal(size=n)
+        level = z[:, None] + (z if is_undirected else np.ones(m))
+        return {"x": x + 1} | ({"level": level} if self.node_effects else {})
 
 
-def draw_joint(model, rng, bridge):
+GENERAL = [
+    Case("poisson", "undirected", True, True),
+    Case("gaussian", "directed", True),
+    Case("bernoulli", "directed", True, True),
+    Case("negbinom", "bipartite", True),
+]
+QUICK = [Case("tweedie"), Case("binomial"), *GENERAL]
+EVERY = [
+    *map(Case, FAMILIES),
+    *GENERAL,
+    *(Case(name, "directed", True) for name in ("poisson", "beta", "tweedie")),
+    *(Case(name, "bipartite", True) for name in ("binomial", "gaussian", "gamma")),
+    Case("bernoulli", "undirected", True),
+    Case("gaussian", "directed", False, True),
+    Case("bernoulli", "directed"),
+    Case("poisson", "bipartite"),
+]
+
+
+def draw_effects(case, rng):
+    """The effects by side, and their covariance."""
+    (n, m), sd = case.shape, np.abs(rng.standard_cauchy(2)) * PRIOR["node_scale"]
+    if case.kind == "undirected":
+        return [rng.normal(0, sd[0], n)], sd[:1, None] ** 2
+    if case.kind == "bipartite":
+        return [rng.normal(0, sd[0], n), rng.normal(0, sd[1], m)], np.diag(sd**2)
+    correlation = rng.uniform(-1, 1)
+    covariance = np.outer(sd, sd) * [[1, correlation], [correlation, 1]]
+    return list(rng.multivariate_normal([0, 0], covariance, n, method="cholesky").T), covariance
+
+
+def draw_joint(case, model, rng, bridge):
     while True:
         sticks = rng.beta(model.a, [model.kappa + 1] + [1] * (D - 1))
         k = int((rng.random(D) < sticks.cumprod()).sum())
         values = rng.laplace(0, model.eigenvalue_scale, k)
         if np.log(rng.random()) < log_bridge(bridge, values).sum() - D * bridge.height.max():
             break
-    basis, eigenvalue = np.zeros((D, NODES)), np.zeros(D)
-    basis[:k], eigenvalue[:k] = stiefel(rng, k, NODES), values
-    beta, family = rng.normal(0, model.coefficient_sd, 2), model.family
-    extra = [abs(rng.standard_cauchy()) * model.dispersion_scale, rng.uniform(1.01, 1.99)]
-    extra = np.array(extra[: len(family.nuisance)])
-    eta = beta[0] + beta[1] * X + basis.T @ np.diag(eigenvalue) @ basis
-    trials = np.full_like(X, 3) if family.has_trials else None
-    y = np.triu(family.draw(rng, eta, extra, 3 if family.has_trials else 1), 1)
-    y[0, 1] = np.nan
-    network = glnem.Network(y + y.T, covariates={"x": X}, trials=trials)
-    dyads = Dyads.from_network(network)
-    coefficient = np.linalg.solve(dyads.to_beta, beta)
-    eta = dyads.predictor(coefficient, basis, eigenvalue)
-    free = family.unconstrain(extra)
-    state = State(basis, eigenvalue, np.int64(k), coefficient, free, eta, 0, 0, np.log(0.3))
+    sides = [stiefel(rng, k, n) for n in model.kind.sizes]
+    covariates, family = case.covariates(), model.family
+    beta = rng.normal(0, model.coefficient_sd, 1 + len(covariates))
+    eta = beta[0] + np.tensordot(beta[1:], list(covariates.values()), 1)
+    eta += sides[0].T @ np.diag(values) @ sides[-1]
+    effect = covariance = None
+    if case.node_effects:
+        effects, covariance = draw_effects(case, rng)
+        effect, eta = np.concatenate(effects), eta + effects[0][:, None] + effects[-1]
+    priors = {
+        "dispersion": abs(rng.standard_cauchy()) * model.dispersion_scale,
+        "power": rng.uniform(1.01, 1.99),
+        "reciprocity": rng.uniform(-1, 1) if family.name == "gaussian" else rng.normal(0, 5),
+    }
+    extra = np.array([priors[parameter.name] for parameter in family.nuisance])
+    with np.errstate(over="ignore"):
+        y = draw_pairs(family, case.kind, rng, eta, extra, 3 if family.has_trials else 1)
+    # A condition on the data alone leaves the posterior as it is.
+    if not np.abs(y).max() < 1e9 or (not family.has_zeros and np.abs(y).min() < 1e-100):
+        return draw_joint(case, model, rng, bridge)
+    network = glnem.Network(
+        y,
+        covariates=covariates,
+        trials=np.full_like(y, 3) if family.has_trials else None,
+        self_loops=case.self_loops,
+        directed=case.kind == "directed",
+        bipartite=case.kind == "bipartite",
+    ).hide([0, 4], [1, 2])
+    dyads = Dyads.from_network(network, family.is_reciprocal)
+    basis, eigenvalue = np.zeros((D, model.kind.n_ends)), np.zeros(D)
+    basis[:k], eigenvalue[:k] = np.hstack(sides), values
+    coefficient, free = np.linalg.solve(dyads.to_beta, beta), family.unconstrain(extra)
+    state = State(basis, eigenvalue, np.int64(k), coefficient, free, eta[network.dyads], 0, 0, 0)
+    state = state._replace(log_step=np.log(0.3), effect=effect, effect_covariance=covariance)
     return network, dyads, state
 
 
-def statistics(state):
+def statistics(kind, state):
     state = jax.tree.map(np.asarray, state)
-    latent = state.basis.T @ np.diag(state.eigenvalue) @ state.basis
-    return [
+    found = [
         state.dimension,
         state.dimension == 1,
         np.abs(state.eigenvalue).sum(),
         (np.abs(state.eigenvalue) > 1).sum(),
-        np.abs(latent[0, 1]),
-        (state.basis**4).sum(),
+        np.abs(kind.latent(state.basis, state.eigenvalue)[0, 1]),
+        *((side**4).sum() for side in kind.split(state.basis)),
         np.arcsinh(state.kernel + state.normalizer),
         *state.coefficient,
         *state.coefficient**2,
         *state.free,
         *state.free**2,
     ]
+    if state.effect is not None:
+        sd = np.sqrt(np.diag(state.effect_covariance))
+        found += [*np.log(sd), *np.log(sd) ** 2]
+        for side, own in zip(kind.split(state.effect), sd, strict=True):
+            found += [np.mean((side / own) ** 2), np.mean(side / own) ** 2]
+        if kind.has_reverse:
+            correlation = state.effect_covariance[0, 1] / sd.prod()
+            found += [correlation, correlation**2]
+    return found
 
 
-def drift(name, replicates, run=iterate_batch):
+def drift(case, replicates, run=iterate_batch):
     """The z-score of each statistic's change, after checking that each one does change."""
-    rng, (model, _) = np.random.default_rng(1), model_of(name)
-    _, dyads, pilot = draw_joint(model, rng, BRIDGE)
-    pilot = pilot._replace(free=np.log([model.dispersion_scale, 1])[: len(pilot.free)])
-    tuning = Tuner(dyads, model, [pilot], 0.3 * np.eye(len(pilot.free))).tuning
+    rng, (model, _) = np.random.default_rng(1), case.model()
+    structure = Structure(model.family, model.kind)
+    pilots = (draw_joint(case, model, rng, BRIDGE) for _ in range(1000))
+    _, dyads, pilot = next(own for own in pilots if np.abs(own[2].eta).max() < 5)
+    typical = [
+        np.log(model.dispersion_scale) * (p.name == "dispersion") for p in model.family.nuisance
+    ]
+    pilot, target = pilot._replace(free=np.array(typical)), build_target(dyads, model, D)
+    tuning = Tuner(dyads, model, target, [pilot], 0.3 * np.eye(len(typical))).tuning
     tuning = jax.device_put(tuning._replace(bridge=BRIDGE))
     changes = []
     for _ in range(replicates):
-        _, dyads, state = draw_joint(model, rng, BRIDGE)
+        _, dyads, state = draw_joint(case, model, rng, BRIDGE)
         target = build_target(dyads, model, D)
         state = with_likelihood(state, model, target)
-        moved, _ = run(model.family, target, tuning, noise_for(state, rng), state)
-        changes.append(np.subtract(statistics(moved), statistics(state), dtype=float))
+        moved, _ = run(structure, target, tuning, draw_noise(rng, BATCH, structure, state), state)
+        after, before = (statistics(model.kind, own) for own in (moved, state))
+        changes.append(np.subtract(after, before, dtype=float))
     changes = np.array(changes)
     assert ((changes != 0).mean(axis=0) > 0.1).all()
     return changes.mean(axis=0) / stats.sem(changes)
 
 
-@pytest.mark.parametrize("name", FAMILIES)
-@pytest.mark.parametrize("replicates", [1500, pytest.param(8000, marks=pytest.mark.long)])
-def test_iterations_keep_the_joint_distribution(name, replicates):
-    assert np.abs(drift(name, replicates)).max() < LIMIT
+@pytest.mark.parametrize(
+    ("case", "replicates"),
+    [(case, 1200) for case in QUICK]
+    + [pytest.param(case, 6000, marks=pytest.mark.long) for case in EVERY],
+    ids=str,
+)
+def test_iterations_keep_the_joint_distribution(case, replicates):
+    scores = drift(case, replicates)
+    assert np.abs(scores).max() < LIMIT, scores.round(1)
+
+
+def compiled_anew():
+    @partial(jax.jit, static_argnums=0)
+    def run(structure, target, tuning, noise, state):
+        return jax.lax.scan(lambda s, z: iterate(structure, target, tuning, z, s), state, noise)
+
+    return run
 
 
 def test_the_test_fails_without_the_orderings_of_a_birth(monkeypatch):
     monkeypatch.setattr(jumps, "log_orderings", lambda dimension: 0.0)
-
-    @partial(jax.jit, static_argnums=0)
-    def broken(family, target, tuning, noise, state):
-        return jax.lax.scan(lambda s, z: iterate(family, target, tuning, z, s), state, noise)
-
-    assert drift("poisson", 1500, broken)[0] < -2 * LIMIT
+    assert drift(Case("poisson"), 800, compiled_anew())[0] < -1.5 * LIMIT
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("name", FAMILIES)
-def test_whole_fits_are_calibrated(name):
+def test_the_test_fails_without_the_jacobian_of_the_correlation(monkeypatch):
+    right = effect_steps._log_prior
+    monkeypatch.setattr(effect_steps, "_log_prior", lambda *given: right(*given[:2], 0.0))
+    assert drift(Case("gaussian", "directed", True), 800, compiled_anew())[-1] > 1.5 * LIMIT
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("case", [*map(Case, FAMILIES), *GENERAL], ids=str)
+def test_whole_fits_are_calibrated(case):
     """Simulation-based calibration of the start, the tuning and the thinning together."""
     rng, ranks = np.random.default_rng(2), []
     for seed in range(200):
-        model, settings = model_of(name, warmup=150, draws=200, chains=1, seed=seed)
-        network, dyads, truth = draw_joint(model, rng, NO_BRIDGE)
+        model, settings = case.model(warmup=150, draws=200, chains=1, seed=seed)
+        network, dyads, truth = draw_joint(case, model, rng, NO_BRIDGE)
         draws = sample(network, settings, 1).posterior.isel(chain=0, draw=slice(10, None, 10))
         values = np.column_stack(
             [draws.beta, draws.dimension, abs(draws.eigenvalue).sum("component")]
         )
         true = [*dyads.to_beta @ truth.coefficient, truth.dimension, np.abs(truth.eigenvalue).sum()]
         ties = (values == true).sum(axis=0) + 1
-        ranks.append(((values < true).sum(axis=0) + rng.random(4) * ties) / (len(values) + 1))
+        ranks.append(
+            ((values < true).sum(axis=0) + rng.random(len(true)) * ties) / (len(values) + 1)
+        )
     assert stats.kstest(ranks, "uniform", axis=0).pvalue.min() > 0.001

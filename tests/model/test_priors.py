@@ -10,6 +10,7 @@ from glnem.model.latent import centred_qr
 from glnem.model.model import Model
 from glnem.model.nuisance import Dispersion, Power
 from glnem.model.priors import log_slab, ssibp_log_probabilities
+from glnem.network.kinds import Bipartite, Directed, Undirected
 from glnem.settings import Settings
 
 
@@ -49,11 +50,14 @@ def test_dimension_prior_matches_the_stick_breaking_process():
 
 
 def test_defaults_are_the_papers():
-    model = Model.from_settings(Settings(family="poisson"), 200)
+    model = Model.from_settings(Settings(family="poisson"), Undirected((200, 200)))
     assert (model.components, model.eigenvalue_scale, model.coefficient_sd) == (8, 10, 10)
     expected = [0.9873265, 0.01253417, 1.379285e-4, 1.374883e-6]
     np.testing.assert_allclose(np.exp(model.log_dimension_prior[:4]), expected, rtol=1e-6)
-    assert Model.from_settings(Settings(family="poisson", dim=2), 100).eigenvalue_scale == 10
+    fixed = Settings(family="poisson", dim=2)
+    for kind in (Undirected((100, 100)), Directed((100, 100)), Bipartite((25, 400))):
+        model = Model.from_settings(fixed, kind)
+        assert (model.eigenvalue_scale, model.node_effects) == (10, kind.name != "undirected")
 
 
 @pytest.mark.parametrize("spike_ratio", [0.0, 0.1])

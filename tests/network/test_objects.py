@@ -91,6 +91,11 @@ def test_node_attributes_become_dyadic_terms():
     ]
 
 
+def test_a_formula_may_quote_names_and_combine_the_two_ends_itself():
+    found = terms(formula="Q('road km') + I(gdp.max(axis=1))")
+    assert found == {"Q('road km')": [1, 2, 3, 4, 6], "I(gdp.max(axis=1))": [2, 4, 8, 4, 8]}
+
+
 def test_categories_have_the_same_terms_with_and_without_a_formula():
     expected = {
         "road km": [1, 2, 3, 4, 6],

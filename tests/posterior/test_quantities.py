@@ -9,8 +9,9 @@ from helpers import small_network
 from scipy import stats
 
 import glnem
+from glnem.network.statistics import transitivity
 from glnem.posterior.fit import Fit, samples_of
-from glnem.posterior.predictive import predictive_statistics, transitivity
+from glnem.posterior.predictive import predictive_statistics
 from glnem.posterior.samples import Samples
 from glnem.selection import compare, fixed_dimension_fits, score
 from glnem.settings import Settings

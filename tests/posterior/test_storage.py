@@ -68,10 +68,30 @@ def test_format_version_1_still_opens():
     assert len(fit.positions(1)) == 34 and fit.predict()["mean"].notna().all()
 
 
+def test_format_version_1_is_saved_again_whole(tmp_path):
+    fit = glnem.load(ROOT / "tests" / "posterior" / "format_1.nc")
+    fit.save(tmp_path / "again.nc")
+    xr.testing.assert_identical(glnem.load(tmp_path / "again.nc").tree, fit.tree)
+    stored, network = fit.tree["constant_data"]["covariate"][0], fit.network
+    np.testing.assert_array_equal(network.covariates["same(club)"][network.dyads], stored)
+    assert "node effects" not in fit.summary().model and not network.directed
+
+
+def test_format_version_2_still_opens():
+    fit = glnem.load(ROOT / "tests" / "posterior" / "format_2.nc")
+    network, stored = fit.network, fit.tree["constant_data"]["covariate"]
+    assert fit.tree.attrs["glnem_format_version"] == 2 and network.directed
+    assert network.terms == ("Intercept", "sender(age)", "log1p(absdiff(age))", "km")
+    np.testing.assert_allclose([x[network.dyads] for x in network.covariates.values()], stored)
+    assert {"reciprocity", "node_correlation"} < set(fit.summary().nuisance.index)
+    assert fit.positions(1).shape == (20, 1) and len(fit.node_effects()) == 20
+    assert fit.predict()["mean"].notna().all()
+
+
 def test_a_newer_format_asks_for_an_upgrade(path):
     with netCDF4.Dataset(path, "a") as stored:
-        stored.glnem_format_version = 2
-    with pytest.raises(InputError, match=r"version 2.*Upgrade"):
+        stored.glnem_format_version = 3
+    with pytest.raises(InputError, match=r"version 3.*Upgrade"):
         glnem.load(path)
 
 

@@ -74,6 +74,9 @@ def fit_bridge(
     draw, slot = np.nonzero(eigenvalue)
     counts = np.zeros((len(weight), len(_KNOTS)))
     np.add.at(counts, draw, _splines(eigenvalue[draw, slot], spacing))
+    if not model.kind.symmetric:
+        # The sign means nothing, so a visit on one side counts for both.
+        counts = (counts + counts[:, ::-1]) / 2
     # No knot is raised further than the prior alone calls for.
     k = min(round(weight[draw].sum()), model.components - 1)
     log_odds = model.log_dimension_prior[k + 1] - model.log_dimension_prior[k] + np.log(k + 1)

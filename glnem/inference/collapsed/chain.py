@@ -2,18 +2,19 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from operator import itemgetter
 from threading import Event
 
+import jax
 import numpy as np
 
-from glnem.inference.collapsed.kernel import Trace, iterate_batch
-from glnem.inference.collapsed.noise import Noise, draw_noise
-from glnem.inference.collapsed.state import State, Tuning
+from glnem.inference.collapsed.kernel import Trace, concatenated, iterate_batch
+from glnem.inference.collapsed.noise import draw_noise
+from glnem.inference.collapsed.state import State, Structure, Tuning
 from glnem.inference.collapsed.target import Target
 from glnem.inference.draws import ChainDraws, Progress
 from glnem.inference.dyads import Dyads
 from glnem.inference.runtime import here
-from glnem.model.families import Family
 from glnem.model.model import Model
 
 BATCH = 25
@@ -33,16 +34,16 @@ class Chain:
     state: State
     rng: np.random.Generator
     stop: Event
-    family: Family
+    structure: Structure
     target: Target
 
     def batches(self, tuning: Tuning) -> Iterator[Trace]:
         """Iterate on the calling thread's device, for as long as the caller asks."""
         target, tuning, self.state = here((self.target, tuning, self.state))
         while not self.stop.is_set():
-            noise = noise_for(self.state, self.rng)
-            self.state, trace = iterate_batch(self.family, target, tuning, noise, self.state)
-            yield Trace(*map(np.asarray, trace))
+            noise = draw_noise(self.rng, BATCH, self.structure, self.state)
+            self.state, trace = iterate_batch(self.structure, target, tuning, noise, self.state)
+            yield jax.tree.map(np.asarray, trace)
         raise InterruptedError
 
     def collect(
@@ -51,7 +52,7 @@ class Chain:
         """Run until `draws` states have passed the bridge's thinning."""
         batches, d = self.batches(tuning), model.components
         # Components first in memory: pages of those never active are never touched.
-        basis = np.zeros((d, draws, dyads.n), np.float32).transpose(1, 0, 2)
+        basis = np.zeros((d, draws, dyads.kind.n_ends), np.float32).transpose(1, 0, 2)
         parts, times, done, iterations = [], [], 0, 0
         while done < draws:
             trace = next(batches)
@@ -59,13 +60,14 @@ class Chain:
             keep = keep[: draws - done]
             used = trace.dimension[keep].max(initial=0)
             basis[done : done + len(keep), :used] = trace.basis[keep, :used]
-            parts.append([field[keep] for field in trace[1:]])
+            parts.append(jax.tree.map(itemgetter(keep), trace._replace(basis=None)))
             times.append(iterations + keep + 1)
             done, iterations = done + len(keep), iterations + BATCH
             if iterations > _PATIENCE + _MOST_ITERATIONS_A_DRAW * done:
                 raise BridgeTrap
             progress(len(keep))
-        kept = Trace(basis, *map(np.concatenate, zip(*parts, strict=True)))
+        kept = concatenated(parts)
+        model.kind.fold_signs(basis, kept.eigenvalue[:, :d])
         return ChainDraws(
             beta=kept.coefficient @ dyads.to_beta.T,
             eigenvalue=kept.eigenvalue[:, :d],
@@ -80,9 +82,6 @@ class Chain:
                 "diverging": kept.diverging,
                 "iterations": np.diff(np.concatenate(times), prepend=0).astype(np.int32),
             },
+            effect=kept.effect,
+            effect_covariance=kept.effect_covariance,
         )
-
-
-def noise_for(state: State, rng: np.random.Generator, count: int = BATCH) -> Noise:
-    width, n = state.basis.shape
-    return draw_noise(rng, count, n, width, len(state.coefficient), len(state.free))

@@ -6,9 +6,8 @@ import jax.numpy as jnp
 from glnem.arrays import Array
 from glnem.inference.collapsed.bridge import log_bridge
 from glnem.inference.collapsed.noise import JumpNoise
-from glnem.inference.collapsed.state import State, Tuning
-from glnem.inference.collapsed.target import Target, predictor, total_kernel
-from glnem.model.families import Family
+from glnem.inference.collapsed.state import State, Structure, Tuning, choose
+from glnem.inference.collapsed.target import Target, evaluated
 from glnem.model.priors import log_slab
 
 
@@ -17,8 +16,15 @@ def log_orderings(dimension: Array) -> Array:
     return jnp.log(dimension)
 
 
+def _orthogonal(normal: Array, basis: Array) -> Array:
+    """A uniform centred direction, orthogonal to one side's `basis`."""
+    direction = normal - normal.mean()
+    direction -= (basis @ direction) @ basis
+    return direction / jnp.linalg.norm(direction)
+
+
 def jump_step(
-    family: Family, target: Target, tuning: Tuning, noise: JumpNoise, state: State
+    structure: Structure, target: Target, tuning: Tuning, noise: JumpNoise, state: State
 ) -> State:
     """Propose a birth or a death, with delayed acceptance.
 
@@ -46,21 +52,19 @@ def jump_step(
     log_ratio = jnp.where(noise.is_birth, log_birth_ratio, -log_birth_ratio)
 
     def test_likelihood(state: State) -> State:
-        direction = noise.direction - noise.direction.mean()
-        direction -= (state.basis @ direction) @ state.basis
-        basis = jnp.where(newborn[:, None], direction / jnp.linalg.norm(direction), state.basis)
+        kind = structure.kind
+        direction = kind.join(
+            [*map(_orthogonal, kind.split(noise.direction), kind.split(state.basis))]
+        )
+        basis = jnp.where(newborn[:, None], direction[None, :], state.basis)
         victim = jnp.argmax(log_frailty + noise.victim)
         source = jnp.where(~noise.is_birth & (slots == victim), larger - 1, slots)
         dimension = jnp.where(noise.is_birth, larger, larger - 1)
         survives = slots < dimension
         basis, values = basis[source] * survives[:, None], eigenvalue[source] * survives
-        eta = predictor(target, basis, values, state.coefficient)
-        kernel = total_kernel(family, target, eta, state.free)
-        proposed = state._replace(
-            basis=basis, eigenvalue=values, dimension=dimension, eta=eta, kernel=kernel
-        )
-        accepted = noise.log_uniform[1] < kernel - state.kernel
-        return jax.tree.map(lambda new, old: jnp.where(accepted, new, old), proposed, state)
+        proposed = state._replace(basis=basis, eigenvalue=values, dimension=dimension)
+        proposed = evaluated(structure, target, proposed)
+        return choose(noise.log_uniform[1] < proposed.kernel - state.kernel, proposed, state)
 
     passes = (larger > 0) & (noise.log_uniform[0] < log_ratio)
     return jax.lax.cond(passes, test_likelihood, lambda state: state, state)

@@ -1,22 +1,22 @@
-"""Mass matrices from the Fisher information.
+"""The mass of a trajectory, from what warm-up has measured and what the trajectory leaves fixed.
 
 Components swap places, so a component's mass is looked up by the size of its eigenvalue, in a
 table that warm-up fills from the components it has seen.
 """
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 
 from glnem.arrays import Array, namespace
-from glnem.inference.collapsed.state import State, Tuning
-from glnem.inference.dyads import Dyads
-from glnem.model.families import Family
+from glnem.inference.collapsed.state import EffectTuning, Position, Tuning
+from glnem.model.node_effects import ByNode
+from glnem.network.kinds import Kind
 
 ANCHOR_SD = 0.15
-_KNOTS = np.arange(-20.0, 21.0)
+KNOTS = np.arange(-20.0, 21.0)
 
 
 def anchor_coordinate(eigenvalue: Array, unit: Array) -> Array:
@@ -24,92 +24,72 @@ def anchor_coordinate(eigenvalue: Array, unit: Array) -> Array:
     return namespace(eigenvalue).arcsinh(eigenvalue / unit)
 
 
-def inverse_root_masses(tuning: Tuning, anchor: Array, active: Array) -> tuple[Array, Array]:
-    """For the raw rows and for the eigenvalues. Zero freezes the inactive ones."""
-    place = jnp.clip(anchor / tuning.anchor_spacing, _KNOTS[0], _KNOTS[-1])
-    blend = jnp.maximum(1 - jnp.abs(place[:, None] - _KNOTS[None, :]), 0.0)
-    n = tuning.node_information.shape[1]
+class Scales(NamedTuple):
+    """A square root S of the inverse mass. Zeros freeze the inactive components."""
+
+    raw: Array
+    """(width, end)"""
+    eigenvalue: Array
+    """(width)"""
+    linear: Array
+    """(linear, linear)"""
+    effect: ByNode | None = None
+    compensation: Array = None
+    """(linear, end): how the effects give way to each momentum of the linear parameters."""
+
+    # Sums of products, and not matrix products, so that XLA fuses them with their neighbours.
+
+    def velocity(self, kind: Kind, momentum: Position) -> Position:
+        effect = None
+        if self.effect is not None:
+            effect = self.effect.times(kind, momentum.effect)
+            effect -= (momentum.linear[:, None] * self.compensation).sum(axis=0)
+        linear = (self.linear * momentum.linear[None, :]).sum(axis=1)
+        return Position(
+            self.raw * momentum.raw, self.eigenvalue * momentum.eigenvalue, linear, effect
+        )
+
+    def kick(self, kind: Kind, force: Position) -> Position:
+        """The transpose of `velocity`."""
+        linear, effect = (force.linear[:, None] * self.linear).sum(axis=0), None
+        if self.effect is not None:
+            effect = self.effect.times(kind, force.effect)
+            linear -= (self.compensation * jnp.expand_dims(force.effect, 0)).sum(axis=1)
+        return Position(self.raw * force.raw, self.eigenvalue * force.eigenvalue, linear, effect)
+
+
+def scales_for(
+    kind: Kind, tuning: Tuning, anchor: Array, active: Array, prior: ByNode | None
+) -> Scales:
+    """`prior` is the precision of the node effects."""
+    place = jnp.clip(anchor / tuning.anchor_spacing, KNOTS[0], KNOTS[-1])
+    blend = jnp.maximum(1 - jnp.abs(place[:, None] - KNOTS[None, :]), 0.0)
     slope = tuning.anchor_unit * jnp.cosh(anchor)
     squared = (tuning.anchor_unit * jnp.sinh(anchor)) ** 2 + (ANCHOR_SD * slope) ** 2
-    raw = 1 + squared[:, None] * (blend @ tuning.node_information) / n
+    sizes = kind.by_end(np.array(kind.sizes))[None, :]
+    raw = 1 + squared[:, None] * (blend @ tuning.node_information) / sizes
     eigenvalue = blend @ tuning.eigenvalue_information + (ANCHOR_SD * slope) ** -2
-    return active[:, None] / jnp.sqrt(raw), active / jnp.sqrt(eigenvalue)
-
-
-class Curvature(NamedTuple):
-    """The Fisher information at one state."""
-
-    coefficient: np.ndarray
-    node_mean: np.ndarray
-    eigenvalue: np.ndarray
-    by_node: np.ndarray
-    by_eigenvalue: np.ndarray
-
-
-def measure_curvature(family: Family, dyads: Dyads, state: State) -> Curvature:
-    k = int(state.dimension)
-    with np.errstate(all="ignore"):
-        information = family.information(
-            np.asarray(state.eta), family.constrain(np.asarray(state.free))
-        )
-        weight = np.where(dyads.weight > 0, dyads.weight * information, 0.0)
-    coefficient = np.empty((len(dyads.design) + 1,) * 2)
-    for row, covariate in zip(coefficient, (1.0, *dyads.design), strict=True):
-        weighted = weight * covariate
-        row[0], row[1:] = weighted.sum(), dyads.design @ weighted
-    matrix = dyads.square(weight, loops=2)
-    squares = np.asarray(state.basis)[:k] ** 2
-    by_node = squares @ matrix
-    return Curvature(
-        coefficient,
-        matrix.mean(axis=1),
-        np.asarray(state.eigenvalue)[:k],
-        by_node,
-        0.5 * (by_node * squares).sum(axis=1),
+    latent = active[:, None] / jnp.sqrt(raw), active / jnp.sqrt(eigenvalue)
+    if prior is None or tuning.effects is None:
+        return Scales(*latent, tuning.linear_scale)
+    precision, effect, compensation = with_effects(kind, tuning.effects, prior)
+    whitener = jax.scipy.linalg.solve_triangular(
+        jnp.linalg.cholesky(precision), np.eye(len(precision)), lower=True
     )
+    return Scales(*latent, tuning.linear_scale @ whitener.T, effect, whitener @ compensation)
 
 
-class Masses(NamedTuple):
-    threshold: float
-    """About the smallest eigenvalue that the data can detect."""
-    birth_sd: float
-    coefficient_scale: np.ndarray
-    anchor_unit: float
-    anchor_spacing: float
-    node_information: np.ndarray
-    eigenvalue_information: np.ndarray
+def with_effects(kind: Kind, tuning: EffectTuning, prior: ByNode) -> tuple[Array, ByNode, Array]:
+    """The linear parameters' precision with the effects integrated out, the effects' scale given
+    them, and how far the effects' conditional means fall as each parameter rises.
 
-
-def fit_masses(
-    curvatures: Sequence[Curvature], coefficient_precision: np.ndarray, eigenvalue_variance: float
-) -> Masses:
-    node_mean = np.mean([c.node_mean for c in curvatures], axis=0)
-    threshold = np.sqrt(len(node_mean) / (np.median(node_mean) + 1 / eigenvalue_variance))
-    unit = 3 * threshold
-    seen = anchor_coordinate(np.concatenate([c.eigenvalue for c in curvatures]), unit)
-    spacing = max(np.abs(seen).max(initial=0.0), 1.0) / _KNOTS[-1]
-    distance = (_KNOTS[:, None] * spacing - seen) / max(spacing, ANCHOR_SD)
-    closeness = np.exp(-0.5 * distance**2)
-    # Where no component has been seen, assume an evenly spread one.
-    fallback = 0.05
-    total = closeness.sum(axis=1) + fallback
-    by_node = closeness @ np.concatenate([c.by_node for c in curvatures]) + fallback * node_mean
-    by_eigenvalue = closeness @ np.concatenate([c.by_eigenvalue for c in curvatures])
-    by_eigenvalue += fallback * node_mean.mean() / 2
-    precision = np.mean([c.coefficient for c in curvatures], axis=0) + coefficient_precision
-    return Masses(
-        threshold=threshold,
-        birth_sd=(node_mean.mean() / 2 + 1 / eigenvalue_variance) ** -0.5,
-        coefficient_scale=inverse_root(precision),
-        anchor_unit=unit,
-        anchor_spacing=spacing,
-        node_information=by_node / total[:, None],
-        eigenvalue_information=by_eigenvalue / total + 1 / eigenvalue_variance,
+    A node gives way fully if its data outweigh the prior, and not at all in the opposite case.
+    """
+    scale = tuning.information.plus(prior).inverse_root(kind)
+    pulled = tuning.information.times(kind, tuning.imitation)
+    compensation = scale.times(kind, scale.times(kind, pulled))
+    return (
+        tuning.remainder + prior.times(kind, compensation) @ tuning.imitation.T,
+        scale,
+        compensation,
     )
-
-
-def inverse_root(precision: np.ndarray) -> np.ndarray:
-    """S with S Sᵀ = precision⁻¹, even when the diagonal spans many orders of magnitude."""
-    scale = np.abs(np.diag(precision)) ** -0.5
-    values, vectors = np.linalg.eigh(precision * np.outer(scale, scale))
-    return scale[:, None] * vectors / np.sqrt(np.maximum(np.abs(values), 1e-14))

@@ -9,6 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from glnem.arrays import Array
+from glnem.inference.collapsed.state import Position, State, Structure
+from glnem.model.node_effects import free_entries
 
 JUMP_ATTEMPTS = 2
 STUDENT_DEGREES = 6
@@ -16,10 +18,12 @@ STUDENT_DEGREES = 6
 
 class HmcNoise(NamedTuple):
     triangle: Array
-    """Bartlett's factor of a Wishart(n - 1) matrix."""
+    """For each side of n ends, (width, width): Bartlett's factor of a Wishart(n - 1) matrix."""
     row_mean: Array
+    """For each side, (width)."""
     anchor: Array
-    momentum: tuple[Array, Array, Array]
+    """(width)"""
+    momentum: Position
     step_jitter: Array
     length_jitter: Array
     rounding: Array
@@ -28,6 +32,7 @@ class HmcNoise(NamedTuple):
 
 class NuisanceNoise(NamedTuple):
     student: Array
+    """(nuisance parameter)"""
     walk_scale: Array
     """0 asks for an independence proposal."""
     log_uniform: Array
@@ -36,35 +41,60 @@ class NuisanceNoise(NamedTuple):
 class JumpNoise(NamedTuple):
     is_birth: Array
     direction: Array
+    """(end)"""
     eigenvalue: Array
     victim: Array
+    """(width)"""
     log_uniform: Array
+    """(2)"""
+
+
+class EffectNoise(NamedTuple):
+    shift: Array
+    """(shift)"""
+    triangle: Array
+    """(side, side): Bartlett's factor."""
+    walk: Array
+    """(side, side)"""
+    log_uniform: Array
+    """(2)"""
 
 
 class Noise(NamedTuple):
     hmc: HmcNoise
     nuisance: NuisanceNoise
     jumps: JumpNoise
+    effects: EffectNoise | None
 
 
-def draw_noise(
-    rng: np.random.Generator, count: int, n: int, width: int, terms: int, extras: int
-) -> Noise:
+def draw_noise(rng: np.random.Generator, count: int, structure: Structure, state: State) -> Noise:
+    (family, kind), (width, ends) = structure, state.basis.shape
+    terms, extras, has_effects = len(state.coefficient), len(state.free), state.effect is not None
+
     def normal(*shape: int) -> np.ndarray:
         return rng.standard_normal((count, *shape))
 
     def log_uniform(*shape: int) -> np.ndarray:
         return -rng.standard_exponential((count, *shape))
 
-    triangle = np.tril(normal(width, width), -1)
-    diagonal = np.arange(width)
-    degrees = np.maximum(n - 1 - diagonal, 1)
-    triangle[:, diagonal, diagonal] = np.sqrt(rng.chisquare(degrees, (count, width)))
+    def bartlett(degrees: np.ndarray) -> np.ndarray:
+        triangle, diagonal = (
+            np.tril(normal(len(degrees), len(degrees)), -1),
+            np.arange(len(degrees)),
+        )
+        triangle[:, diagonal, diagonal] = np.sqrt(rng.chisquare(degrees, (count, len(degrees))))
+        return triangle
+
     hmc = HmcNoise(
-        triangle=triangle,
-        row_mean=normal(width) / np.sqrt(n),
+        triangle=[bartlett(np.maximum(n - 1 - np.arange(width), 1)) for n in kind.sizes],
+        row_mean=[normal(width) / np.sqrt(n) for n in kind.sizes],
         anchor=normal(width),
-        momentum=(normal(width, n), normal(width), normal(terms)),
+        momentum=Position(
+            normal(width, ends),
+            normal(width),
+            normal(terms + extras * family.moves_with_mean),
+            normal(ends) if has_effects else None,
+        ),
         step_jitter=rng.uniform(0.7, 1.2, count),
         length_jitter=rng.uniform(0.6, 1.4, count),
         rounding=rng.random(count),
@@ -75,9 +105,18 @@ def draw_noise(
     nuisance = NuisanceNoise(normal(extras) * tails, walk_scale, log_uniform())
     jumps = JumpNoise(
         is_birth=rng.random((count, JUMP_ATTEMPTS)) < 0.5,
-        direction=normal(JUMP_ATTEMPTS, n),
+        direction=normal(JUMP_ATTEMPTS, ends),
         eigenvalue=normal(JUMP_ATTEMPTS),
         victim=rng.gumbel(size=(count, JUMP_ATTEMPTS, width)),
         log_uniform=log_uniform(JUMP_ATTEMPTS, 2),
     )
-    return Noise(hmc, nuisance, jumps)
+    if not has_effects:
+        return Noise(hmc, nuisance, jumps, None)
+    entries = free_entries(kind)
+    effects = EffectNoise(
+        shift=normal(terms + 1),
+        triangle=bartlett(kind.sizes - np.tril(entries).sum(axis=1)) * entries,
+        walk=normal(*entries.shape) * rng.uniform(0.7, 3.0, (count, 1, 1)) / len(entries) ** 0.5,
+        log_uniform=log_uniform(2),
+    )
+    return Noise(hmc, nuisance, jumps, effects)

@@ -13,7 +13,7 @@ def nuisance_step(
     family: Family, target: Target, proposal: NuisanceProposal, noise: NuisanceNoise, state: State
 ) -> State:
     """Mostly independent Student proposals; a random walk rescues a chain far from their centre."""
-    if not family.nuisance:
+    if not family.nuisance or family.moves_with_mean:
         return state
     walks = noise.walk_scale > 0
     shift = proposal.scale @ noise.student

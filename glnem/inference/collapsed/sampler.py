@@ -6,10 +6,11 @@ import numpy as np
 
 from glnem.errors import InputError
 from glnem.inference.collapsed.bridge import NO_BRIDGE
-from glnem.inference.collapsed.chain import BridgeTrap, Chain, noise_for
+from glnem.inference.collapsed.chain import BATCH, BridgeTrap, Chain
 from glnem.inference.collapsed.kernel import iterate_batch
+from glnem.inference.collapsed.noise import draw_noise
 from glnem.inference.collapsed.start import residual_spectrum, starting_dimensions, starting_state
-from glnem.inference.collapsed.state import State, Tuning
+from glnem.inference.collapsed.state import State, Structure, Tuning
 from glnem.inference.collapsed.target import Target, build_target
 from glnem.inference.collapsed.warmup import Tuner
 from glnem.inference.draws import ChainDraws, Draws, Progress
@@ -29,7 +30,8 @@ def sample(
     watch, notes = Stopwatch(), []
     with chain_pool(cores) as (pool, stop):
         shared, *rngs = np.random.default_rng(settings.seed).spawn(settings.chains + 1)
-        dyads = Dyads.from_network(network)
+        dyads = Dyads.from_network(network, model.family.is_reciprocal)
+        structure = Structure(model.family, model.kind)
         # One width for all small dimensions, so that comparing them compiles once.
         width = max(model.components, DEFAULT_MAX_DIM)
         spectrum = residual_spectrum(dyads, model, shared)
@@ -41,17 +43,15 @@ def sample(
         target = build_target(dyads, model, width)
         states = [with_likelihood(state, model, target) for state, _ in starts]
         target = here(target)
-        tuner = Tuner(dyads, model, states, starts[0][1])
+        tuner = Tuner(dyads, model, target, states, starts[0][1])
         chains = [
-            Chain(s, rng, stop, model.family, target) for s, rng in zip(states, rngs, strict=True)
+            Chain(s, rng, stop, structure, target) for s, rng in zip(states, rngs, strict=True)
         ]
         watch.charge("setup")
 
-        noise = noise_for(states[0], shared)
+        noise = draw_noise(shared, BATCH, structure, states[0])
         # Once here, so that the other workers find it in the cache.
-        iterate_batch.lower(
-            model.family, target, here(tuner.tuning), noise, here(states[0])
-        ).compile()
+        iterate_batch.lower(structure, target, here(tuner.tuning), noise, here(states[0])).compile()
         del starts, states
         watch.charge("compile")
 
@@ -77,11 +77,11 @@ def sample(
 
 def with_likelihood(state: State, model: Model, target: Target) -> State:
     """Fill in the totals with NumPy, which needs no compilation."""
-    family, observed = model.family, target.weight > 0
+    family, reverse = model.family, None if target.reverse is None else state.eta[target.reverse]
     extra = family.constrain(state.free)
     with np.errstate(all="ignore"):
-        terms = family.kernel(target.response[observed], state.eta[observed], extra)
-        kernel, normalizer = target.weight[observed] @ terms, target.fixed_normalizer
+        kernel = family.joint_kernel(target.seen, state.eta, reverse, extra).sum()
+        normalizer = target.fixed_normalizer
         for block in range(target.blocks):
             normalizer += target.multiplicity[block] @ family.normalizer(
                 target.distinct[block], extra

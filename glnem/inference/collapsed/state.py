@@ -2,25 +2,57 @@
 
 All of them are arguments of the compiled code, so networks of one shape share a compilation.
 Shapes are static: there are `width` components, of which the first `dimension` are active and
-the rest are zero.
+the rest are zero. A field without a stated shape is a scalar.
 """
 
 from typing import NamedTuple
 
+import jax
+import jax.numpy as jnp
+
 from glnem.arrays import Array
+from glnem.model.families import Family
+from glnem.model.node_effects import ByNode
+from glnem.network.kinds import Kind
+
+
+class Structure(NamedTuple):
+    """What the compiled code depends on, besides the shapes."""
+
+    family: Family
+    kind: Kind
 
 
 class State(NamedTuple):
     basis: Array
+    """(width, end)"""
     eigenvalue: Array
+    """(width). With two sides it is a singular value with a sign."""
     dimension: Array
     coefficient: Array
+    """(term), of the standardised design."""
     free: Array
-    """The nuisance parameters, unconstrained."""
+    """(nuisance parameter), unconstrained."""
     eta: Array
+    """(dyad)"""
     kernel: Array
     normalizer: Array
     log_step: Array
+    effect: Array = None
+    """(end). None without node effects."""
+    effect_covariance: Array = None
+    """(side, side)"""
+
+
+class Position(NamedTuple):
+    """What a trajectory moves. Momenta and forces have the same shapes."""
+
+    raw: Array
+    """(width, end): rows whose centred QR is the basis."""
+    eigenvalue: Array
+    linear: Array
+    """The coefficients, and then the nuisance parameters that move with the mean."""
+    effect: Array
 
 
 class Bridge(NamedTuple):
@@ -28,32 +60,53 @@ class Bridge(NamedTuple):
 
     spacing: Array
     height: Array
+    """(knot)"""
 
 
 class NuisanceProposal(NamedTuple):
     centre: Array
+    """(nuisance parameter)"""
     scale: Array
     """A square root of the covariance."""
     inverse_scale: Array
+
+
+class EffectTuning(NamedTuple):
+    """The Fisher information that involves the node effects."""
+
+    information: ByNode
+    imitation: Array
+    """(linear, end): the effects that best imitate a unit of each linear parameter."""
+    remainder: Array
+    """(linear, linear): the precision that is left after that imitation, with the prior's."""
 
 
 class Tuning(NamedTuple):
     step_gain: Array
     """How fast the step size adapts: 0 after warm-up."""
     length: Array
-    coefficient_scale: Array
-    """A square root of the inverse mass."""
+    linear_scale: Array
+    """(linear, linear): a square root of the inverse mass."""
     anchor_unit: Array
     anchor_spacing: Array
     node_information: Array
-    """For a component at each anchor knot: sum over j of w_ij u_j², by node i."""
+    """(knot, end): for a component at each anchor knot, the sum over j of w_ij u_j²."""
     eigenvalue_information: Array
+    """(knot)"""
     birth_sd: Array
     bridge: Bridge
     nuisance: NuisanceProposal
+    effects: EffectTuning | None
+    """In the coordinates of `linear_scale`, in which it is well conditioned."""
 
 
 class Info(NamedTuple):
     acceptance: Array
     steps: Array
     diverging: Array
+
+
+def choose(accepted: Array, proposed: State, current: State) -> State:
+    return jax.tree.map(
+        lambda new, old: old if new is old else jnp.where(accepted, new, old), proposed, current
+    )

@@ -4,14 +4,16 @@ from collections.abc import Sequence
 from concurrent.futures import Executor
 from functools import partial
 from itertools import islice
+from typing import Any
 
 import numpy as np
 
 from glnem.inference.collapsed.bridge import NO_BRIDGE, fit_bridge, posterior_weights
 from glnem.inference.collapsed.chain import BATCH, Chain
-from glnem.inference.collapsed.kernel import Trace
-from glnem.inference.collapsed.mass import Curvature, Masses, fit_masses, measure_curvature
+from glnem.inference.collapsed.curvature import Curvature, Masses, fit_masses, measure_curvature
+from glnem.inference.collapsed.kernel import Trace, concatenated
 from glnem.inference.collapsed.state import Bridge, NuisanceProposal, State, Tuning
+from glnem.inference.collapsed.target import Target
 from glnem.inference.draws import Progress
 from glnem.inference.dyads import Dyads
 from glnem.model.model import Model
@@ -29,8 +31,20 @@ _LONGEST = 8.0
 
 class Tuner:
     def __init__(
-        self, dyads: Dyads, model: Model, states: Sequence[State], covariance: np.ndarray
+        self,
+        dyads: Dyads,
+        model: Model,
+        target: Target,
+        states: Sequence[State],
+        covariance: np.ndarray,
     ) -> None:
+        shifts = (
+            np.zeros((1, len(dyads.to_beta)))
+            if target.shift_coefficient is None
+            else target.shift_coefficient
+        )
+        self.by_trajectory: Any = ~np.asarray(shifts).any(axis=0)
+        """The coefficients that no Gibbs step refreshes."""
         self.dyads, self.model, self.first_covariance = dyads, model, covariance
         self.curvatures = [[measure_curvature(model.family, dyads, state) for state in states]]
         self.batches: list[list[Trace]] = []
@@ -67,7 +81,7 @@ class Tuner:
     ) -> tuple[list[Trace], Curvature]:
         traces = []
         for trace in islice(chain.batches(tuning), batches):
-            traces.append(trace._replace(basis=np.zeros(0)))
+            traces.append(trace._replace(basis=None, effect=None))
             progress(BATCH)
         return traces, measure_curvature(self.model.family, self.dyads, chain.state)
 
@@ -75,16 +89,16 @@ class Tuner:
         recent = self.curvatures[len(self.curvatures) // 2 :]
         return fit_masses(
             [curvature for window in recent for curvature in window],
+            self.model,
             self.dyads.coefficient_precision(self.model.coefficient_sd),
-            self.model.eigenvalue_variance,
         )
 
     def _retune(self, final: bool) -> None:
         # The first third may still remember the start.
         recent = zip(*self.batches[len(self.batches) // 3 :], strict=True)
-        chains = [Trace(*map(np.concatenate, zip(*traces, strict=True))) for traces in recent]
+        chains = list(map(concatenated, recent))
         masses, bridge = self._masses(), NO_BRIDGE
-        length = _length(chains, masses.coefficient_scale)
+        length = _length(chains, masses.linear_scale, self.by_trajectory)
         if self.model.selects_dimension:
             # Weak components come and go without help. Only doubt about strong ones needs a
             # high bridge and long trajectories.
@@ -109,15 +123,16 @@ class Tuner:
         self.tuning = _assemble(masses, bridge, _proposal(centre, covariance), length)
 
 
-def _length(chains: Sequence[Trace], coefficient_scale: np.ndarray) -> float:
+def _length(chains: Sequence[Trace], linear_scale: np.ndarray, counted: np.ndarray) -> float:
     """Long enough for the slowest coefficient.
 
     The mass knows each coefficient's spread given the latent term. Where the latent term can
     imitate a covariate, the real spread is wider and the motion slower by the same factor.
     """
-    conditional = (coefficient_scale**2).sum(axis=1)
+    conditional = (linear_scale[: len(counted)] ** 2).sum(axis=1)
     ratios = [chain.coefficient.var(axis=0) / conditional for chain in chains]
-    return float(np.clip(_LENGTH * np.sqrt(np.mean(ratios, axis=0).max()), _LENGTH, _LONGEST))
+    slowest = np.mean(ratios, axis=0).max(where=counted, initial=1.0)
+    return float(min(_LENGTH * np.sqrt(slowest), _LONGEST))
 
 
 def _proposal(centre: np.ndarray, covariance: np.ndarray) -> NuisanceProposal:
@@ -129,7 +144,7 @@ def _assemble(masses: Masses, bridge: Bridge, nuisance: NuisanceProposal, length
     return Tuning(
         step_gain=np.float64(0.0),
         length=np.float64(length),
-        coefficient_scale=masses.coefficient_scale,
+        linear_scale=masses.linear_scale,
         anchor_unit=np.float64(masses.anchor_unit),
         anchor_spacing=np.float64(masses.anchor_spacing),
         node_information=masses.node_information,
@@ -137,4 +152,5 @@ def _assemble(masses: Masses, bridge: Bridge, nuisance: NuisanceProposal, length
         birth_sd=np.float64(masses.birth_sd),
         bridge=bridge,
         nuisance=nuisance,
+        effects=masses.effects,
     )

@@ -9,7 +9,7 @@ import numpyro.distributions as dist
 
 from glnem.arrays import Array
 from glnem.inference.dyads import Dyads
-from glnem.model.latent import centred_qr, latent_term
+from glnem.model.latent import centred_qr
 from glnem.model.model import Model
 
 
@@ -29,17 +29,16 @@ class Data(NamedTuple):
 
     @classmethod
     def from_dyads(cls, dyads: Dyads, model: Model) -> "Data":
-        seen = dyads.subset(np.flatnonzero(dyads.weight))
-        y, trials = seen.response, seen.weight
+        used = dyads.subset(np.flatnonzero(dyads.seen.weight))
+        y, trials = used.seen.response, used.seen.weight
         fixed = 0.0 if model.family.nuisance else model.family.normalizer(y * trials, (), trials)
         return cls(
-            seen.rows,
-            seen.columns,
+            *used.pairs,
             y,
             trials,
-            seen.design,
-            0.0 if seen.offset is None else seen.offset,
-            seen.to_beta,
+            used.design,
+            0.0 if used.offset is None else used.offset,
+            used.to_beta,
             *np.unique(y, return_counts=True),
             np.sum(fixed),
         )
@@ -76,7 +75,7 @@ def eigenmodel(model: Model, n: int, data: Data, indicators: Indicators) -> None
     eigenvalue = numpyro.deterministic("eigenvalue", switched(model, strength, indicators.on))
     eta = coefficient[0] + coefficient[1:] @ data.design + data.offset
     eta = numpyro.deterministic(
-        "eta", eta + latent_term(basis, eigenvalue)[data.rows, data.columns]
+        "eta", eta + model.kind.latent(basis, eigenvalue)[data.rows, data.columns]
     )
     extra, normalizer = jnp.zeros(0), data.fixed_normalizer
     if family.nuisance:

@@ -1,21 +1,20 @@
 """The families, by name."""
 
+from importlib import import_module
+
 from glnem.errors import InputError, quoted
 from glnem.model.families.base import Family
-from glnem.model.families.bernoulli import Bernoulli
-from glnem.model.families.beta import Beta
-from glnem.model.families.binomial import Binomial
-from glnem.model.families.gamma import Gamma
-from glnem.model.families.gaussian import Gaussian
-from glnem.model.families.negbinom import NegativeBinomial
-from glnem.model.families.poisson import Poisson
-from glnem.model.families.tweedie import Tweedie
+from glnem.model.families.reciprocal import RECIPROCAL
+from glnem.model.family_names import FAMILY_NAMES
 
-__all__ = ["FAMILIES", "Family", "family_named"]
+__all__ = ["FAMILIES", "Family", "family_named", "with_reciprocity"]
 
-# Narrowest support first: that is the order in which families are suggested.
-_CLASSES = (Bernoulli, Binomial, NegativeBinomial, Poisson, Beta, Gamma, Tweedie, Gaussian)
-FAMILIES: dict[str, type[Family]] = {family.name: family for family in _CLASSES}
+FAMILIES: dict[str, type[Family]] = {
+    name: member
+    for name in FAMILY_NAMES
+    for member in vars(import_module(f"{__name__}.{name}")).values()
+    if isinstance(member, type) and vars(member).get("name") == name
+}
 
 
 def family_named(name: str, link: str | None = None) -> Family:
@@ -23,3 +22,12 @@ def family_named(name: str, link: str | None = None) -> Family:
         raise InputError(f"There is no family {name!r}. Choose from {quoted(FAMILIES, 99)}.")
     family = FAMILIES[name]
     return family(link or family.links[0])
+
+
+def with_reciprocity(family: Family) -> Family | None:
+    reciprocal = RECIPROCAL.get(family.name)
+    return (
+        reciprocal(family.link_name)
+        if reciprocal and family.link_name in reciprocal.links
+        else None
+    )

@@ -10,6 +10,7 @@ from glnem.arrays import Array, namespace
 from glnem.errors import InputError, quoted
 from glnem.model.links import LINKS, Link
 from glnem.model.nuisance import Nuisance
+from glnem.model.observed import Information, Observed
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,10 @@ class Family(ABC):
     has_trials: ClassVar[bool] = False
     has_zeros: ClassVar[bool] = True
     """Whether a weight of exactly zero, meaning no tie, has positive probability."""
+    moves_with_mean: ClassVar[bool] = False
+    """Whether the nuisance parameters trade off with the mean, so that HMC must move them too."""
+    is_reciprocal: ClassVar[bool] = False
+    reciprocity_meaning: ClassVar[str]
 
     def __post_init__(self) -> None:
         if self.link_name not in self.links:
@@ -85,6 +90,39 @@ class Family(ABC):
         if not self.has_zeros:
             return np.ones_like(eta)
         return -np.expm1(trials * self.kernel(0.0, eta, extra))
+
+    # Many dyads at once. `reverse` is each one's predictor in the other direction, and matters
+    # only in the reciprocal families.
+
+    def joint_kernel(self, seen: Observed, eta: Array, reverse: Array, extra: Array) -> Array:
+        """Terms that add up to the log-likelihood, less the normalizers."""
+        terms = seen.weight * self.kernel(seen.response, eta, extra)
+        return namespace(terms).where(seen.weight > 0, terms, 0)
+
+    def joint_score(self, seen: Observed, eta: Array, reverse: Array, extra: Array) -> Array:
+        terms = seen.weight * self.score(seen.response, eta, extra)
+        return namespace(terms).where(seen.weight > 0, terms, 0)
+
+    def free_score(self, seen: Observed, eta: Array, reverse: Array, extra: Array) -> Array:
+        """The gradient in the unconstrained parameters that move with the mean."""
+        return namespace(eta).zeros(0, eta.dtype)
+
+    def joint_information(
+        self, seen: Observed, eta: np.ndarray, reverse: Array, extra: Array
+    ) -> Information:
+        with np.errstate(all="ignore"):
+            terms = seen.weight * self.information(eta, extra)
+        return Information(np.where(seen.weight > 0, terms, 0.0))
+
+    def marginal(self, seen: Observed, eta: Array, reverse: Array, extra: Array) -> Array:
+        """The predictor of a dyad whose reverse is not known."""
+        return eta
+
+    def given_reverse(
+        self, eta: Array, reverse: Array, y: Array, extra: Array
+    ) -> tuple[Array, Array]:
+        """The predictor and the nuisance parameters, if the reverse has the weight `y`."""
+        return eta, extra
 
     def constrain(self, free: Array) -> Array:
         """The nuisance parameters from their unconstrained values, along the first axis."""

@@ -1,17 +1,19 @@
 """Real weights. The dispersion is the variance."""
 
+from typing import ClassVar
+
 import numpy as np
 
 from glnem.arrays import Array, namespace
 from glnem.model.families.base import Family
-from glnem.model.nuisance import Dispersion
+from glnem.model.nuisance import Dispersion, Nuisance
 
 
 class Gaussian(Family):
     name = "gaussian"
     links = ("identity",)
     support = "real numbers"
-    nuisance = (Dispersion(),)
+    nuisance: ClassVar[tuple[Nuisance, ...]] = (Dispersion(),)
     has_zeros = False
 
     def supports(self, y: np.ndarray, trials: Array = 1.0) -> np.ndarray:

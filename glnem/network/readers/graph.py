@@ -5,11 +5,12 @@ from xml.etree.ElementTree import ParseError
 
 import pandas as pd
 
-from glnem.errors import InputError
+from glnem.errors import InputError, note
 from glnem.network.network import check_size
 from glnem.network.readers.cells import tables
 from glnem.network.readers.cells.sheets import existing, tidy
-from glnem.network.readers.listing import Listing, from_table
+from glnem.network.readers.edge_list import from_table
+from glnem.network.readers.listing import Listing
 from glnem.settings import Reading
 
 
@@ -25,20 +26,70 @@ def read_graphml(path: Any) -> Any:
 
 
 def from_graph(graph: Any, name: str, options: Reading) -> Listing:
-    check_size(len(graph), options.max_nodes)
-    nodes, ends = [tidy(str(node)) for node in graph], ("\0source", "\0target")
-    if len(set(nodes)) < len(nodes) or not graph.number_of_edges():
+    names, ends = {node: tidy(str(node)) for node in graph}, ("\0source", "\0target")
+    if len(set(names.values())) < len(names) or not graph.number_of_edges():
         raise InputError(f"{name} needs edges, and nodes whose names differ as text. Mend it.")
+    nodes, edges = list(names.values()), list(graph.edges(data=True))
+    sides = (nodes, nodes)
+    if options.bipartite:
+        rows = _row_nodes(graph, name)
+        sides = ([names[n] for n in graph if n in rows], [names[n] for n in graph if n not in rows])
+        edges = [(a, b, data) if a in rows else (b, a, data) for a, b, data in edges]
+    elif options.directed and not graph.is_directed():
+        note(f"{name} is undirected, so each edge was read as a tie in both directions.")
+        edges += [(b, a, data) for a, b, data in edges if a != b]
+    elif _marked_rows(graph):
+        note(f"{name} marks two sets of nodes. Add --bipartite to model the pairs between them.")
+    check_size((len(sides[0]), len(sides[1])), options.max_nodes)
     edge_default, node_default = (
         graph.graph.get(f"{kind}_default", {}) for kind in ("edge", "node")
     )
-    edges = [
-        edge_default | data | {ends[0]: str(a), ends[1]: str(b)}
-        for a, b, data in graph.edges(data=True)
-    ]
-    result = from_table(tables.from_frame(pd.DataFrame(edges), ends, name), ends, options, nodes)
+    frame = pd.DataFrame(
+        [edge_default | data | {ends[0]: names[a], ends[1]: names[b]} for a, b, data in edges]
+    )
+    result = from_table(tables.from_frame(frame, ends, name), ends, options, sides)
     attributes = pd.DataFrame([node_default | data for _, data in graph.nodes(data=True)])
     scalar = [c for c, values in attributes.items() if values.map(pd.api.types.is_scalar).all()]
-    result.attributes = tables.from_frame(attributes[scalar], (), name)
-    result.attributes.frame.index = pd.Index(nodes)
+    table = tables.from_frame(attributes[scalar], (), name)
+    table.frame.index = pd.Index(nodes)
+    result.attributes, result.says_directed = (table, table), graph.is_directed()
     return result
+
+
+def _separates(graph: Any, rows: set[Any]) -> bool:
+    return all((a in rows) != (b in rows) for a, b in graph.edges())
+
+
+def _marked_rows(graph: Any) -> set[Any] | None:
+    """By networkx's attribute `bipartite`, or igraph's `type`."""
+    for attribute in ("bipartite", "type"):
+        marks = {node: str(mark) for node, mark in graph.nodes(data=attribute)}
+        if len(levels := set(marks.values())) == 2 and "None" not in levels:
+            rows = {node for node, mark in marks.items() if mark == min(levels)}
+            if _separates(graph, rows):
+                return rows
+    return None
+
+
+def _row_nodes(graph: Any, name: str) -> set[Any]:
+    import networkx
+
+    if marked := _marked_rows(graph):
+        return marked
+    undirected = graph.to_undirected(as_view=True)
+    senders = {a for a, _ in graph.edges()}
+    if (
+        graph.is_directed()
+        and not networkx.number_of_isolates(graph)
+        and _separates(graph, senders)
+    ):
+        return senders
+    if not networkx.is_bipartite(undirected):
+        raise InputError(f"{name} has a cycle of odd length, so drop --bipartite.")
+    if not networkx.is_connected(undirected):
+        raise InputError(
+            f"{name} falls into parts, so its two sides are in doubt. Give each node the "
+            "attribute `bipartite`: 0 for a row and 1 for a column."
+        )
+    colours = networkx.bipartite.color(undirected)
+    return {node for node in graph if colours[node] == colours[next(iter(graph))]}

@@ -1,6 +1,7 @@
-"""The paper's three networks, from the files of the authors' repository."""
+"""The paper's three networks, from the authors' repository, and the index of all data sets."""
 
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -8,6 +9,7 @@ import pandas as pd
 from scipy.sparse.csgraph import connected_components
 
 from glnem.network.network import Network
+from glnem.study.data import public
 
 BANANA_COUNTRIES = 75
 _BANANA_SHAPE = (6, 196, 196)
@@ -64,9 +66,21 @@ def les_miserables() -> Network:
     return Network(networkx.to_pandas_adjacency(networkx.les_miserables_graph()))
 
 
+def ties_of(network: Network) -> Network:
+    return network.with_weights(np.sign(network.weights))
+
+
 DATASETS: dict[str, Callable[[Path], Network]] = {
     "protein": protein,
     "protein_all": protein_all,
     "tree": tree,
     "banana": banana,
+    "les_miserables": lambda _: ties_of(les_miserables()),
+    "cowork": partial(public.lazega, relation="cowork"),
+    "advice": partial(public.lazega, relation="advice"),
+    "friendship": partial(public.lazega, relation="friendship"),
+    "ir90s": public.ir90s,
+    "sheep": public.sheep,
+    "gravity": public.gravity,
+    "pollination": public.pollination,
 }

@@ -9,25 +9,30 @@ from typing import NamedTuple
 from glnem.errors import InputError
 from glnem.files import atomic
 
+_GITHUB = "https://raw.githubusercontent.com/"
 AUTHORS_REPOSITORY = (
-    "https://raw.githubusercontent.com/joshloyal/glnem/"
-    "f591207ebcd196a1b50ef5ade958b7e30e25dc09/glnem/datasets/raw_data/"
+    _GITHUB + "joshloyal/glnem/f591207ebcd196a1b50ef5ade958b7e30e25dc09/glnem/datasets/raw_data/"
 )
 
 
 class Source(NamedTuple):
     path: str
     sha256: str | None
+    repository: str | None = None
+    """Its address, unless that is the one that `retrieve` is given."""
 
     @property
     def name(self) -> str:
         return PurePosixPath(self.path).name
 
+    def url(self, base_url: str) -> str:
+        return (self.repository or base_url) + self.path
+
 
 _PROTEIN = (
     Source("ecoli.dat", "23274c2146bfd9417e94448ae05794cec63656cf6fa4fbbff0e9ba480f3d1988"),
 )
-SOURCES = {
+SOURCES: dict[str, tuple[Source, ...]] = {
     "protein": _PROTEIN,
     "protein_all": _PROTEIN,
     "tree": (
@@ -59,6 +64,48 @@ SOURCES = {
         ),
     ),
 }
+_AMEN = _GITHUB + "pdhoff/amen/aa6ca84d0452bddda093e7c12f3f6d9374d9aff8/"
+_LAZEGA = (
+    Source(
+        "data/lazegalaw.RData",
+        "8803b3b9015ff3b8fe2611012f85fa2a143de8faecaedb3485ba0246049acb45",
+        _AMEN,
+    ),
+)
+SOURCES |= {
+    "les_miserables": (),
+    "cowork": _LAZEGA,
+    "advice": _LAZEGA,
+    "friendship": _LAZEGA,
+    "ir90s": (
+        Source(
+            "data/IR90s.RData",
+            "200d8901b8d74b83a564f940b701198684c7d723adaf2d3bc9d5557d61e23910",
+            _AMEN,
+        ),
+    ),
+    "sheep": (
+        Source(
+            "data/sheep.RData",
+            "5389212a9dcc9c1232bfcdbd517460fdaa5dda7f27abbed831d72f67702dd72b",
+            _AMEN,
+        ),
+    ),
+    "gravity": (
+        Source(
+            "data/gravity_zeros.rdata",
+            "8cf4e19fb7af5b4ff07aae7791fdc1ef5c3f0711e8a3f01e0b5b9fbbfdb7d6ba",
+            _GITHUB + "cran/gravity/54ff5abd2cb7d60f2db3b1c8caa5aa6faad661ad/",
+        ),
+    ),
+    "pollination": (
+        Source(
+            "data/M_PL_006.csv",
+            "f7004d7d2f2fc3d96774d29a0e8b9b253e24f64cafaa08d06e065d907555e6b6",
+            _GITHUB + "jgalgarra/bipartgraph/cffd8ae57459d1b517768319a98c51428f5c3299/",
+        ),
+    ),
+}
 FILES = {source.name: source for sources in SOURCES.values() for source in sources}
 
 
@@ -81,20 +128,20 @@ def _copy(source: Source, base_url: str, folder: Path, partial: Path) -> None:
     if not local.is_file():
         raise InputError(
             f"GLNEM_DATA names the folder {folder}, which has no file {source.name}. Put "
-            f"{base_url}{source.path} there, or unset GLNEM_DATA to download it."
+            f"{source.url(base_url)} there, or unset GLNEM_DATA to download it."
         )
     shutil.copyfile(local, partial)
     if source.sha256 and sha256(partial) != source.sha256:
         raise InputError(
             f"{local} is not the expected file: its SHA-256 should be {source.sha256}. "
-            f"Replace it with {base_url}{source.path}."
+            f"Replace it with {source.url(base_url)}."
         )
 
 
 def _download(source: Source, base_url: str, partial: Path, retries: int) -> None:
     import pooch
 
-    url = base_url + source.path
+    url = source.url(base_url)
     known_hash = source.sha256 and f"sha256:{source.sha256}"
     store = pooch.create(
         partial.parent,
@@ -108,7 +155,7 @@ def _download(source: Source, base_url: str, partial: Path, retries: int) -> Non
     except (OSError, ValueError) as error:
         cause = type(error).__name__ if isinstance(error, OSError) else "wrong SHA-256"
         wanted = FILES.values() if source.name in FILES else [source]
-        files = "".join(f"\n  {other.name}  from  {base_url}{other.path}" for other in wanted)
+        files = "".join(f"\n  {other.name}  from  {other.url(base_url)}" for other in wanted)
         raise InputError(
             f"Could not download {url} in {retries + 1} attempt(s): {cause}. To work offline, put "
             f"these files in one folder, and set GLNEM_DATA to that folder:{files}"

@@ -7,8 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from glnem.model.families import family_named
-from glnem.model.latent import centred_qr, latent_term
-from glnem.network.network import Network, dyad_matrix
+from glnem.model.latent import centred_qr
+from glnem.network.kinds import Undirected
+from glnem.network.network import Network
 
 TRUE_DIMENSION = 3
 SLOPES = (-0.5, 0.5, 0.0, 0.0)
@@ -50,10 +51,11 @@ def generate(design: Design, n: int, seed: int) -> tuple[Network, Truth]:
     basis, _ = centred_qr(rng.normal(cluster / np.sqrt(d), 0.1, (d, n)))
     eigenvalue = rng.normal(rng.choice([-1.0, 1.0], d) * design.signal * n, np.sqrt(n))
     beta = np.array([design.intercept, *design.slopes])
-    pairs = np.triu_indices(n, 1)
-    square = partial(dyad_matrix, n, pairs)
+    kind = Undirected((n, n))
+    pairs = kind.pairs()
+    square = partial(kind.matrix, pairs)
     x = rng.uniform(-1, 1, (len(design.slopes), len(pairs[0])))
-    eta = beta[0] + beta[1:] @ x + latent_term(basis, eigenvalue)[pairs]
+    eta = beta[0] + beta[1:] @ x + kind.latent(basis, eigenvalue)[pairs]
     y = family_named(design.family).draw(rng, eta, design.extra)
     y[rng.random(len(y)) < design.zero_inflation] = 0.0
     covariates = {f"x{k + 2}": square(values) for k, values in enumerate(x)}

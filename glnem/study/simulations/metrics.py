@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 
-from glnem.model.latent import latent_term
 from glnem.posterior.alignment import match
 from glnem.posterior.fit import Fit, samples_of
 from glnem.selection import convergence
@@ -22,7 +21,7 @@ def recovery(fit: Fit, truth: Truth) -> dict[str, Any]:
     places, signs = match(truth.basis, basis)
     eigenvalue, beta = samples.pooled("eigenvalue").mean(axis=0)[:d], samples.pooled("beta")
     lower, upper = np.quantile(beta, [0.025, 0.975], axis=0)
-    true_latent = latent_term(truth.basis, truth.eigenvalue)
+    true_latent = samples.kind.latent(truth.basis, truth.eigenvalue)
     record = {
         # The paper's estimate is the mode over 1..d.
         "selected": int(samples.dimension_probabilities[1:].argmax() + 1),

@@ -1,0 +1,145 @@
+"""The Fisher information at the states of warm-up, and the masses that it gives."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from glnem.inference.collapsed.effect_information import EffectInformation
+from glnem.inference.collapsed.mass import ANCHOR_SD, KNOTS, anchor_coordinate, with_effects
+from glnem.inference.collapsed.state import EffectTuning, State
+from glnem.inference.dyads import Dyads
+from glnem.model.families import Family
+from glnem.model.model import Model
+from glnem.model.node_effects import ByNode
+
+
+class Curvature(NamedTuple):
+    """The Fisher information at one state."""
+
+    linear: np.ndarray
+    """(linear, linear)"""
+    node_mean: np.ndarray
+    """(end): the mean information of its dyads."""
+    eigenvalue: np.ndarray
+    """(component)"""
+    by_node: np.ndarray
+    """(component, end)"""
+    by_eigenvalue: np.ndarray
+    """(component)"""
+    effects: EffectTuning | None
+    effect_covariance: np.ndarray | None
+
+
+def measure_curvature(family: Family, dyads: Dyads, state: State) -> Curvature:
+    kind, k, eta = dyads.kind, int(state.dimension), np.asarray(state.eta)
+    extra = family.constrain(np.asarray(state.free))
+    information = family.joint_information(dyads.seen, eta, dyads.reversed(eta), extra)
+    terms, moving = len(dyads.to_beta), len(extra) * family.moves_with_mean
+    linear, with_ends = np.empty((terms + moving,) * 2), np.zeros((terms + moving, kind.n_ends))
+    for j, covariate in enumerate((np.ones_like(eta), *dyads.design, *[None] * moving)):
+        if covariate is None:
+            weighted = information.with_free[j - terms]
+        else:
+            weighted = information.own * covariate
+            if information.reverse is not None:
+                weighted += information.reverse * dyads.reversed(covariate)
+        linear[j, 0], linear[j, 1:terms] = weighted.sum(), dyads.design @ weighted
+        if state.effect is not None:
+            with_ends[j] = kind.sum_by_end(dyads.pairs, weighted)
+    if moving:
+        linear[:terms, terms:], linear[terms:, terms:] = linear[terms:, :terms].T, information.free
+    matrix = dyads.matrix(information.own, summed=True)
+    squares = np.asarray(state.basis)[:k] ** 2
+    by_node = kind.pull(squares, matrix)
+    effects = None
+    if state.effect is not None:
+        reverse = None if information.reverse is None else dyads.matrix(information.reverse)
+        effects = _imitation(EffectInformation(kind, matrix, reverse), linear, with_ends)
+    return Curvature(
+        linear,
+        kind.pull(kind.by_end(1 / np.array(kind.sizes)), matrix),
+        np.asarray(state.eigenvalue)[:k],
+        by_node,
+        0.5 * (by_node * squares).sum(axis=1),
+        effects,
+        None if effects is None else np.asarray(state.effect_covariance),
+    )
+
+
+def _imitation(
+    information: EffectInformation, linear: np.ndarray, with_ends: np.ndarray
+) -> EffectTuning:
+    imitation = information.solve(with_ends, 1e-6 * information.by_node.own)
+    # Written out as a quadratic form, it stays positive however rough the solution is.
+    shared = imitation @ with_ends.T
+    remainder = linear - shared - shared.T + imitation @ information.times(imitation).T
+    return EffectTuning(information.by_node, imitation, remainder)
+
+
+class Masses(NamedTuple):
+    threshold: float
+    """About the smallest eigenvalue that the data can detect."""
+    birth_sd: float
+    linear_scale: np.ndarray
+    anchor_unit: float
+    anchor_spacing: float
+    node_information: np.ndarray
+    eigenvalue_information: np.ndarray
+    effects: EffectTuning | None
+
+
+def fit_masses(
+    curvatures: Sequence[Curvature], model: Model, coefficient_precision: np.ndarray
+) -> Masses:
+    kind, eigenvalue_variance = model.kind, model.eigenvalue_variance
+    node_mean = np.mean([c.node_mean for c in curvatures], axis=0)
+    threshold = np.sqrt(kind.size / (np.median(node_mean) + 1 / eigenvalue_variance))
+    unit = 3 * threshold
+    seen = anchor_coordinate(np.concatenate([c.eigenvalue for c in curvatures]), unit)
+    spacing = max(np.abs(seen).max(initial=0.0), 1.0) / KNOTS[-1]
+    knots, seen = (x if kind.symmetric else np.abs(x) for x in (KNOTS, seen))
+    distance = (knots[:, None] * spacing - seen) / max(spacing, ANCHOR_SD)
+    closeness = np.exp(-0.5 * distance**2)
+    # Where no component has been seen, assume an evenly spread one.
+    fallback, even = 0.05, node_mean.mean() / kind.cells_a_dyad
+    total = closeness.sum(axis=1) + fallback
+    by_node = closeness @ np.concatenate([c.by_node for c in curvatures]) + fallback * node_mean
+    by_eigenvalue = closeness @ np.concatenate([c.by_eigenvalue for c in curvatures])
+    by_eigenvalue += fallback * even
+    linear_scale, effects = _linear_masses(curvatures, model, coefficient_precision)
+    return Masses(
+        threshold=threshold,
+        birth_sd=(even + 1 / eigenvalue_variance) ** -0.5,
+        linear_scale=linear_scale,
+        anchor_unit=unit,
+        anchor_spacing=spacing,
+        node_information=by_node / total[:, None],
+        eigenvalue_information=by_eigenvalue / total + 1 / eigenvalue_variance,
+        effects=effects,
+    )
+
+
+def _linear_masses(
+    curvatures: Sequence[Curvature], model: Model, coefficient_precision: np.ndarray
+) -> tuple[np.ndarray, EffectTuning | None]:
+    linear = np.mean([c.linear for c in curvatures], axis=0)
+    prior = np.pad(coefficient_precision, (0, len(linear) - len(coefficient_precision)))
+    if not model.node_effects:
+        return inverse_root(linear + prior), None
+    information, imitation, remainder = (
+        np.mean(field, axis=0) for field in zip(*(c.effects or () for c in curvatures), strict=True)
+    )
+    effects = EffectTuning(ByNode(*information), imitation, remainder + prior)
+    covariance = np.mean(np.array([c.effect_covariance for c in curvatures]), axis=0)
+    typical = ByNode.repeating(model.kind, np.linalg.inv(covariance))
+    scale = inverse_root(with_effects(model.kind, effects, typical)[0])
+    whitened = scale.T @ effects.remainder @ scale + 1e-6 * np.eye(len(scale))
+    return scale, EffectTuning(effects.information, scale.T @ imitation, whitened)
+
+
+def inverse_root(precision: np.ndarray) -> np.ndarray:
+    """S with S Sᵀ = precision⁻¹, even when the diagonal spans many orders of magnitude."""
+    scale = np.abs(np.diag(precision)) ** -0.5
+    values, vectors = np.linalg.eigh(precision * np.outer(scale, scale))
+    return scale[:, None] * vectors / np.sqrt(np.maximum(np.abs(values), 1e-14))

@@ -1,0 +1,129 @@
+"""The families in which a pair's two directions have a closed joint likelihood."""
+
+import numpy as np
+from scipy.special import expit
+
+from glnem.arrays import Array, namespace, softplus
+from glnem.model.families.base import Family
+from glnem.model.families.bernoulli import Bernoulli
+from glnem.model.families.gaussian import Gaussian
+from glnem.model.nuisance import Correlation, Dispersion, LogOddsRatio
+from glnem.model.observed import Information, Observed
+
+# A self-loop has no reverse, which is as if that could never be a tie.
+_NEVER = -40.0
+
+
+class Reciprocal(Family):
+    """The methods for one dyad are those of the plain family. They apply to a dyad alone after
+    `marginal`, and to a dyad whose reverse is known after `given_reverse`."""
+
+    is_reciprocal = True
+
+    def joint_kernel(self, seen: Observed, eta: Array, reverse: Array, extra: Array) -> Array:
+        """Each direction of an observed pair holds half of its density."""
+        y, other, half = seen.response, seen.reverse_response, 0.5 * seen.reverse_weight
+        alone = self.kernel(y, self.marginal(seen, eta, reverse, extra), extra)
+        after = self.log_density(other, *self.given_reverse(reverse, eta, y, extra))
+        terms = (1 - half) * alone + half * (after - self.normalizer(other, extra))
+        return namespace(terms).where(seen.weight > 0, terms, 0)
+
+
+class ReciprocalGaussian(Reciprocal, Gaussian):
+    nuisance = (Dispersion(), Correlation())
+    reciprocity_meaning = "the correlation of the errors of a pair's two directions"
+
+    def given_reverse(
+        self, eta: Array, reverse: Array, y: Array, extra: Array
+    ) -> tuple[Array, Array]:
+        variance, correlation = extra[0], extra[1]
+        return eta + correlation * (y - reverse), [variance * (1 - correlation**2)]
+
+    def joint_score(self, seen: Observed, eta: Array, reverse: Array, extra: Array) -> Array:
+        variance, correlation, where = extra[0], extra[1], namespace(eta).where
+        error, both = seen.response - eta, seen.reverse_weight > 0
+        paired = error - correlation * (seen.reverse_response - reverse)
+        score = where(
+            both, paired * (1 / (variance * (1 - correlation**2))), error * (1 / variance)
+        )
+        return where(seen.weight > 0, score, 0)
+
+    def joint_information(
+        self, seen: Observed, eta: np.ndarray, reverse: Array, extra: Array
+    ) -> Information:
+        correlation = extra[1] * seen.reverse_weight
+        own = seen.weight / (extra[0] * (1 - correlation**2))
+        return Information(own, -correlation * own)
+
+    def initial_extra(self, y: np.ndarray) -> np.ndarray:
+        return np.append(super().initial_extra(y), 0.0)
+
+
+class ReciprocalBernoulli(Reciprocal, Bernoulli):
+    """Holland and Leinhardt's p1: P(y, y') is proportional to exp(η y + η' y' + ρ y y')."""
+
+    links = ("logit",)
+    nuisance = (LogOddsRatio(),)
+    moves_with_mean = True
+    reciprocity_meaning = (
+        "what a tie adds to the log odds of its reverse, so the coefficients are conditional on "
+        "the reverse tie"
+    )
+
+    def marginal(self, seen: Observed, eta: Array, reverse: Array, extra: Array) -> Array:
+        reverse = _unless_loop(seen, reverse)
+        return eta + softplus(reverse + extra[0]) - softplus(reverse)
+
+    def given_reverse(
+        self, eta: Array, reverse: Array, y: Array, extra: Array
+    ) -> tuple[Array, Array]:
+        return eta + extra[0] * y, extra
+
+    def _expectations(
+        self, seen: Observed, eta: Array, reverse: Array, extra: Array
+    ) -> tuple[Array, Array, Array]:
+        """The chances of a tie and of a mutual pair, and the tie given what is observed."""
+        xp, boost = namespace(eta), namespace(eta).exp(extra[0])
+        # Clipped, so that the product of both odds is finite in single precision.
+        odds, other = (xp.exp(xp.minimum(x, 30.0)) for x in (eta, _unless_loop(seen, reverse)))
+        mutual = odds * other * boost
+        share = 1 / (1 + odds + other + mutual)
+        given = odds * xp.where(seen.reverse_response > 0.5, boost, 1)
+        tie = xp.where(seen.weight > 0, seen.response, given / (1 + given))
+        return (odds + mutual) * share, mutual * share, tie
+
+    def joint_score(self, seen: Observed, eta: Array, reverse: Array, extra: Array) -> Array:
+        chance, _, tie = self._expectations(seen, eta, reverse, extra)
+        return namespace(eta).where(seen.weight + seen.reverse_weight > 0, tie - chance, 0)
+
+    def free_score(self, seen: Observed, eta: Array, reverse: Array, extra: Array) -> Array:
+        _, mutual, tie = self._expectations(seen, eta, reverse, extra)
+        # A pair counts once: at its unobserved direction if it has one, and else half at each.
+        share = seen.reverse_weight * (1 - 0.5 * seen.weight)
+        return (share * (tie * seen.reverse_response - mutual)).sum()[None]
+
+    def joint_information(
+        self, seen: Observed, eta: np.ndarray, reverse: Array, extra: Array
+    ) -> Information:
+        chance, mutual, _ = self._expectations(seen, eta, reverse, extra)
+        other, both = (
+            expit(self.marginal(seen, reverse, eta, extra)),
+            seen.weight * seen.reverse_weight,
+        )
+        return Information(
+            own=seen.weight * chance * (1 - chance),
+            reverse=both * (mutual - chance * other),
+            with_free=(both * mutual * (1 - chance))[None],
+            free=np.array([[0.5 * both @ (mutual * (1 - mutual)) + LogOddsRatio.sd**-2]]),
+        )
+
+
+def _unless_loop(seen: Observed, reverse: Array) -> Array:
+    return (
+        reverse if seen.is_loop is None else namespace(reverse).where(seen.is_loop, _NEVER, reverse)
+    )
+
+
+RECIPROCAL: dict[str, type[Family]] = {
+    family.name: family for family in (ReciprocalBernoulli, ReciprocalGaussian)
+}

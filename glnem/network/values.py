@@ -1,0 +1,156 @@
+"""A number for every dyad, without a matrix: listed for some dyads, or derived from the nodes."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from glnem.network.kinds import Kind, Pairs
+
+
+class Values(ABC):
+    @abstractmethod
+    def at(self, pairs: Pairs) -> np.ndarray:
+        """NaN where unknown."""
+
+    @property
+    @abstractmethod
+    def surely_finite(self) -> bool:
+        """True only if that is plain without visiting the dyads."""
+
+    def dense(self, kind: Kind) -> np.ndarray:
+        """A read-only matrix, with NaN where there is no dyad."""
+        pairs = kind.pairs()
+        matrix = kind.matrix(pairs, self.at(pairs))
+        matrix.flags.writeable = False
+        return matrix
+
+
+@dataclass(frozen=True, eq=False)
+class Listed(Values):
+    kind: Kind
+    places: np.ndarray | None
+    """Sorted. None lists every dyad."""
+    values: np.ndarray
+    fill: float = np.nan
+    """The value of the dyads that are not listed."""
+
+    @classmethod
+    def of_all(cls, kind: Kind, values: np.ndarray) -> "Listed":
+        """From a value for each dyad. Zeros or NaNs are left out, if they are most of them."""
+        for fill, differs in ((0.0, values != 0), (np.nan, ~np.isnan(values))):
+            if 2 * np.count_nonzero(differs) < len(values):
+                return cls(kind, np.flatnonzero(differs), values[differs], fill)
+        return cls(kind, None, values)
+
+    @property
+    def listed(self) -> np.ndarray:
+        return np.arange(self.kind.n_dyads) if self.places is None else self.places
+
+    @property
+    def n_unlisted(self) -> int:
+        return self.kind.n_dyads - len(self.values)
+
+    def at(self, pairs: Pairs) -> np.ndarray:
+        places = self.kind.place(*pairs)
+        return np.where(places < 0, np.nan, self.at_places(places))
+
+    def at_places(self, places: np.ndarray) -> np.ndarray:
+        if self.places is None:
+            return self.values[places]
+        if not len(self.places):
+            return np.full(places.shape, self.fill)
+        index = np.minimum(np.searchsorted(self.places, places), len(self.places) - 1)
+        return np.where(self.places[index] == places, self.values[index], self.fill)
+
+    @property
+    def surely_finite(self) -> bool:
+        filled = np.isfinite(self.fill) or not self.n_unlisted
+        return bool(filled and np.isfinite(self.values).all())
+
+    def count(self, condition: Callable[[Any], Any]) -> int:
+        return int(condition(self.values).sum() + condition(self.fill) * self.n_unlisted)
+
+    def known(self) -> Iterator[np.ndarray]:
+        """The places whose value is not NaN, in blocks."""
+        if np.isnan(self.fill):
+            yield self.listed[~np.isnan(self.values)]
+            return
+        for places in self.kind.blocks():
+            yield places[~np.isnan(self.at_places(places))]
+
+    def without(self, places: np.ndarray) -> "Listed":
+        """A copy with NaN at these places."""
+        listed = None if self.places is None else np.union1d(self.places, places)
+        values = self.values.copy() if listed is None else self.at_places(listed)
+        values[places if listed is None else np.searchsorted(listed, places)] = np.nan
+        return Listed(self.kind, listed, values, self.fill)
+
+
+@dataclass(frozen=True, eq=False)
+class AtEnd(Values):
+    """A node attribute, at a dyad's row (end 0) or its column (end 1)."""
+
+    end: int
+    values: np.ndarray
+
+    def at(self, pairs: Pairs) -> np.ndarray:
+        return self.values[pairs[self.end]]
+
+    @property
+    def surely_finite(self) -> bool:
+        return bool(np.abs(self.values).max() < 1e15)
+
+
+@dataclass(frozen=True)
+class Constant(Values):
+    value: float
+
+    def at(self, pairs: Pairs) -> np.ndarray:
+        return np.full(len(pairs[0]), self.value)
+
+    @property
+    def surely_finite(self) -> bool:
+        return abs(self.value) < 1e15
+
+
+def _comparison(compare: np.ufunc) -> Callable[[np.ndarray, np.ndarray], np.ndarray]:
+    return lambda a, b: np.where(np.isnan(a) | np.isnan(b), np.nan, compare(a, b))
+
+
+_COMPARISONS = ("equal", "not_equal", "less", "less_equal", "greater", "greater_equal")
+_ALWAYS_FINITE = ("add", "subtract", "multiply", "negative", "abs", *_COMPARISONS)
+_PARTIAL = ("divide", "power", "sqrt", "exp", "log", "log1p", "log2", "log10")
+OPERATIONS: dict[str, Callable[..., np.ndarray]] = {
+    name: _comparison(getattr(np, name)) if name in _COMPARISONS else getattr(np, name)
+    for name in (*_ALWAYS_FINITE, *_PARTIAL)
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Derived(Values):
+    """One of `OPERATIONS` on node attributes. It is data, so that a file can hold it safely."""
+
+    operation: str
+    arguments: tuple[Values, ...]
+
+    def at(self, pairs: Pairs) -> np.ndarray:
+        with np.errstate(all="ignore"):
+            values = OPERATIONS[self.operation](*(part.at(pairs) for part in self.arguments))
+        return np.where(np.isfinite(values), values, np.nan)
+
+    @property
+    def surely_finite(self) -> bool:
+        return self.operation in _ALWAYS_FINITE and all(a.surely_finite for a in self.arguments)
+
+
+def gaps(values: Values, weights: Listed) -> tuple[int, int]:
+    """How many observed dyads lack a finite value, and the place of the first."""
+    count, first = 0, -1
+    for places in () if values.surely_finite else weights.known():
+        lacking = places[~np.isfinite(values.at(weights.kind.pairs(places)))]
+        first = int(lacking[0]) if len(lacking) and not count else first
+        count += len(lacking)
+    return count, first

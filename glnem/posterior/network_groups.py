@@ -1,0 +1,111 @@
+"""A network as the groups `observed_data` and `constant_data` of a file."""
+
+import json
+from functools import reduce
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from glnem.network.kinds import KINDS, Kind
+from glnem.network.labels import Labels, checked_names
+from glnem.network.network import Network
+from glnem.network.values import OPERATIONS, AtEnd, Constant, Derived, Listed, Values
+
+MOST_DYADS_IN_FULL = 5000 * 5001 // 2
+"""Up to here a file lists every dyad, so that any NetCDF reader finds them all."""
+
+
+def node_coordinates(network: Network) -> dict[str, np.ndarray]:
+    sides = zip(network.kind.axes, network.labels.sides, strict=True)
+    return {axis: np.array(names, dtype=object) for axis, names in sides}
+
+
+def network_groups(network: Network) -> dict[str, xr.Dataset]:
+    kind, weights, covariates = network.kind, network.weight_values, network.covariate_values
+    single = {"offset": network.offset_values, "trials": network.trial_values}
+    single = {name: values for name, values in single.items() if values is not None}
+    pairs = network.dyads if kind.n_dyads <= MOST_DYADS_IN_FULL else None
+    if pairs is None:
+        every = (weights, *covariates.values(), *single.values())
+        pairs = kind.pairs(reduce(np.union1d, (x.listed for x in every if isinstance(x, Listed))))
+    observed = xr.Dataset(
+        {"weight": ("dyad", weights.at(pairs))},
+        {"source": ("dyad", pairs[0]), "target": ("dyad", pairs[1])} | node_coordinates(network),
+        {"self_loops": int(kind.self_loops), "kind": kind.name, "unlisted_weight": weights.fill},
+    )
+    constant, attributes = xr.Dataset(), list[np.ndarray]()
+    if covariates:
+        values = np.array([covariate.at(pairs) for covariate in covariates.values()])
+        constant["covariate"] = (("covariate_name", "dyad"), values)
+        constant["covariate_name"] = np.array(list(covariates), dtype=object)
+    recipes: dict[str, Any] = {"covariate": [_recipe(x, attributes) for x in covariates.values()]}
+    for name, own in single.items():
+        assert own is not None
+        constant[name], recipes[name] = ("dyad", own.at(pairs)), _recipe(own, attributes)
+    if attributes:
+        constant["node_attribute"] = ("node_attribute_entry", np.concatenate(attributes))
+    constant.attrs["recipes"] = json.dumps(recipes)
+    return {"observed_data": observed, "constant_data": constant}
+
+
+def _recipe(values: Values, attributes: list[np.ndarray]) -> list[Any]:
+    """How to get the value of a dyad that is not listed. Adds to `attributes` what that needs."""
+    match values:
+        case Listed(fill=fill):
+            return ["unlisted", None if np.isnan(fill) else fill]
+        case Constant(value):
+            return ["constant", value]
+        case AtEnd(end, by_node):
+            attributes.append(by_node)
+            return [("source", "target")[end], sum(map(len, attributes[:-1]))]
+        case Derived(operation, arguments):
+            return [operation, *(_recipe(argument, attributes) for argument in arguments)]
+    raise TypeError(values)
+
+
+def _derived(recipe: list[Any], kind: Kind, attributes: np.ndarray) -> Values:
+    match recipe:
+        case ["constant", value]:
+            return Constant(float(value))
+        case ["source" | "target" as side, first]:
+            end = int(side == "target")
+            return AtEnd(end, attributes[first + np.arange(kind.shape[end])])
+        case [operation, *arguments] if operation in OPERATIONS:
+            return Derived(operation, tuple(_derived(x, kind, attributes) for x in arguments))
+    raise ValueError(f"unknown recipe {recipe}")
+
+
+def network_from(tree: xr.DataTree) -> Network:
+    """Format 1 has no `kind` and no recipes: it is undirected, and lists every dyad."""
+    observed = tree.children["observed_data"].to_dataset()
+    constant = tree.children.get("constant_data", xr.DataTree()).to_dataset()
+    named = KINDS[observed.attrs.get("kind", "undirected")]
+    rows, columns = (checked_names(observed[named.axes[side]].values) for side in (0, -1))
+    labels = Labels.of(named, rows, columns, bool(observed.attrs["self_loops"]))
+    kind, recipes = labels.kind, json.loads(constant.attrs.get("recipes", "{}"))
+    places = kind.place(observed["source"].values, observed["target"].values)
+    if (np.diff(places, prepend=-1, append=kind.n_dyads) <= 0).any():
+        raise ValueError("the dyads are out of order")
+
+    def listed(values: np.ndarray, fill: float | None) -> Listed:
+        if len(places) == kind.n_dyads:
+            return Listed.of_all(kind, values)
+        return Listed(kind, places, values, np.nan if fill is None else float(fill))
+
+    def restored(values: xr.DataArray, recipe: list[Any] | None) -> Values:
+        if recipe is None or recipe[0] == "unlisted":
+            return listed(values.values, recipe[1] if recipe else None)
+        return _derived(recipe, kind, constant["node_attribute"].values)
+
+    terms: Any = constant["covariate_name"].values if "covariate" in constant else []
+    own = recipes.get("covariate", [None] * len(terms))
+    return Network.from_values(
+        labels,
+        listed(observed["weight"].values, observed.attrs.get("unlisted_weight")),
+        {str(term): restored(constant["covariate"][k], own[k]) for k, term in enumerate(terms)},
+        *(
+            restored(constant[name], recipes.get(name)) if name in constant else None
+            for name in ("offset", "trials")
+        ),
+    )

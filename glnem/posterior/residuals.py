@@ -1,0 +1,87 @@
+"""Dependence that a model leaves in its residuals, and what that does to the intervals.
+
+The residuals are scores at posterior draws, where a right model leaves them independent.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from glnem.model.dyad_table import DyadTable
+from glnem.network.values import Listed
+from glnem.posterior.samples import Samples, evenly_spaced
+
+_MOST_DRAWS = 20
+_DYADS_IN_ALL = 5_000_000
+
+
+def _scores(samples: Samples, table: DyadTable) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Each dyad's score and its variance, at a few draws."""
+    count = int(np.clip(_DYADS_IN_ALL // len(table.y), 2, _MOST_DRAWS))
+    family, seen = samples.family, table.observed()
+    for at in samples.each_draw(table, evenly_spaced(len(samples.basis), count)):
+        with np.errstate(all="ignore"):
+            yield family.joint_score(seen, *at), family.joint_information(seen, *at).own
+
+
+class NodeVariation(NamedTuple):
+    z: float
+    """How many standard errors it lies above none."""
+    widening: np.ndarray
+    """(term): the factor by which node effects would widen each interval."""
+
+
+def node_variation(samples: Samples) -> NodeVariation:
+    """A node's total score has the variance D + τ² D², if D is its information and τ the sd of
+    effects that the model lacks. Those move the coefficients by a linear map."""
+    kind, table = samples.kind, samples.table()
+    squares, weight, count = np.zeros(kind.n_ends), np.zeros(len(table.y)), 0
+    spread = 0.0
+    for score, information in _scores(samples, table):
+        squares += kind.sum_by_end(table.pairs, score) ** 2
+        weight, spread, count = weight + information, spread + score @ score, count + 1
+    # Overdispersion widens the totals too, and is no sign of node effects.
+    overdispersion = max(spread / weight.sum(), 1.0)
+    squares, weight = squares / count, weight / count
+    total = kind.sum_by_end(table.pairs, weight)
+    # Between weighing nodes equally, which the least informed would swamp, and weighing by D.
+    trust = 1 / (total + total.mean())
+    excess = trust @ (squares - overdispersion * total)
+    variance = max(excess / (trust @ total**2), 0.0)
+
+    centred = table.covariates - (table.covariates @ weight / weight.sum())[:, None]
+    scale = np.sqrt(centred**2 @ weight)
+    scaled = centred / np.where(scale > 0, scale, 1.0)[:, None]
+    with_ends = np.array([kind.sum_by_end(table.pairs, x * weight) for x in scaled])
+    response = np.linalg.pinv((scaled * weight) @ scaled.T) @ with_ends
+    added = variance * (response**2).sum(axis=1) / scale**2
+    return NodeVariation(
+        z=float(excess / (overdispersion * np.sqrt(2 * ((trust * total) ** 2).sum()))),
+        widening=np.sqrt(1 + added / samples.pooled("beta")[:, 1:].var(axis=0)),
+    )
+
+
+class ResidualReciprocity(NamedTuple):
+    correlation: float
+    symmetric_terms: list[str]
+
+
+def residual_reciprocity(samples: Samples) -> ResidualReciprocity | None:
+    """None if the model has reciprocity, or no pair was observed in two directions."""
+    kind, network = samples.kind, samples.network
+    if not kind.has_reverse or samples.family.is_reciprocal:
+        return None
+    table = samples.table()
+    rows, columns = table.pairs
+    index = Listed(kind, kind.place(rows, columns), np.arange(len(rows), dtype=float))
+    reverse = index.at((columns, rows))
+    own = np.flatnonzero(~np.isnan(reverse) & (rows != columns))
+    if not len(own):
+        return None
+    other = reverse[own].astype(int)
+    sums = np.array([(s[own] @ s[other], s @ s) for s, _ in _scores(samples, table)]).sum(axis=0)
+    centred = table.covariates[:, own] - table.covariates[:, own].mean(axis=1, keepdims=True)
+    alike = (centred * table.covariates[:, other]).sum(axis=1) > 0.5 * (centred**2).sum(axis=1)
+    names = [term for term, is_alike in zip(network.terms[1:], alike, strict=True) if is_alike]
+    return ResidualReciprocity(float(sums[0] / sums[1]), names)

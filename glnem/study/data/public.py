@@ -1,0 +1,88 @@
+"""Public networks of all three kinds, beyond the paper's. docs/data.md gives their credits."""
+
+import warnings
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from glnem.network.network import Network
+from glnem.network.reading import read_network
+
+TRADE_FORMULA = (
+    "sender(log(pop)) + sender(log(gdp)) + sender(polity) + receiver(log(pop)) "
+    "+ receiver(log(gdp)) + receiver(polity) + conflicts + distance + {igos} + polity_int"
+)
+GRAVITY_FORMULA = "log(distw) + log(gdp_o) + log(gdp_d) + rta + contig + comlang_off + comcur"
+
+
+def r_object(path: Path) -> Any:
+    """The one object of an RData file. The format is parsed, and nothing in it is run."""
+    import rdata
+
+    with warnings.catch_warnings():
+        # These files predate R's marks of encoding, and hold ASCII only.
+        warnings.filterwarnings("ignore", "Unknown encoding")
+        (content,) = rdata.read_rda(path).values()
+    return content
+
+
+def ir90s(folder: Path, largest: int | None = None) -> Network:
+    """log(1 + exports) among 130 countries, or among those with the `largest` GDPs."""
+    data = r_object(folder / "IR90s.RData")
+    countries = data["nodevars"].to_pandas()
+    if largest:
+        countries = countries.nlargest(largest, "gdp").sort_index()
+    layers = {
+        str(name): data["dyadvars"]
+        .sel(dim_2=name)
+        .to_pandas()
+        .loc[countries.index, countries.index]
+        for name in data["dyadvars"]["dim_2"].values
+    }
+    # Some pairs of smaller countries share no organisation.
+    formula = TRADE_FORMULA.format(igos="log(shared_igos)" if largest else "log1p(shared_igos)")
+    exports = np.log1p(layers.pop("exports").fillna(0))
+    return read_network(exports, nodes=countries, covariates=layers, formula=formula, directed=True)
+
+
+def lazega(folder: Path, relation: str) -> Network:
+    """Advice or friendship (directed), or cowork, among the 71 lawyers of one firm."""
+    data, directed = r_object(folder / "lazegalaw.RData"), relation != "cowork"
+    seniority = "sender(seniority) + receiver(seniority)" if directed else "sum(seniority)"
+    return read_network(
+        np.nan_to_num(data["Y"].sel(dim_2=relation).values),
+        nodes=pd.DataFrame(data["X"].values, columns=data["X"]["dim_1"].values),
+        formula=f"same(office) + same(practice) + same(female) + {seniority}",
+        directed=directed,
+    )
+
+
+def sheep(folder: Path) -> Network:
+    """How often each of 28 bighorn ewes dominated another."""
+    data = r_object(folder / "sheep.RData")
+    return read_network(
+        np.asarray(data["dom"]),
+        nodes=pd.DataFrame({"age": data["age"]}),
+        formula="sender(age) + receiver(age)",
+        directed=True,
+    )
+
+
+def gravity(folder: Path) -> Network:
+    """Flows of trade among 166 countries, with their zeros."""
+    return read_network(
+        r_object(folder / "gravity_zeros.rdata"),
+        source="iso_o",
+        target="iso_d",
+        weight="flow",
+        absent="missing",
+        formula=GRAVITY_FORMULA,
+        directed=True,
+    )
+
+
+def pollination(folder: Path) -> Network:
+    """Visits of 61 pollinators to 17 plants."""
+    return read_network(folder / "M_PL_006.csv", bipartite=True)
