@@ -18,6 +18,7 @@ include: "workflow/rules/data.smk"
 include: "workflow/rules/example.smk"
 include: "workflow/rules/simulations.smk"
 include: "workflow/rules/applications.smk"
+include: "workflow/rules/general.smk"
 include: "workflow/rules/networks.smk"
 include: "workflow/rules/report.smk"
 

@@ -18,7 +18,14 @@ simulations:
     sizes: [100]
     replicates: 3
     sampling: *short
+  two_sided:
+    sizes: {poisson: [50]}
+    dimensions: [2]
+    replicates: 3
+    sampling: *short
 
-# Run by `snakemake applications`, which needs the three networks.
+# Run by `snakemake applications`, which needs the three networks. `snakemake placebos` needs
+# downloads too.
 applications:
+  node_effects: {warmup: 1000, draws: 2500, chains: 4}
   sampling: {warmup: 1000, draws: 2500, chains: 4}

@@ -30,4 +30,5 @@ applications:
   by_default: true
   sampling: {warmup: 7500, draws: 15000, chains: 4, position_draws: 2000}
   protein_cv: {warmup: 7500, draws: 15000, chains: 1}
+  node_effects: {warmup: 7500, draws: 15000, chains: 4, position_draws: 2000}
   algorithm_1: {warmup: 7500, draws: 15000, chains: 4}

@@ -22,10 +22,18 @@ simulations:
     replicates: 50
     batch: 25
     sampling: *short
+  two_sided:
+    sizes: {bernoulli: [100], gaussian: [80], poisson: [80]}
+    replicates: 20
+    batch: 20
+    sampling: {warmup: 250, draws: 500, chains: 1, position_draws: 10}
+
+placebos: {by_default: true, batch: 50}
 
 applications:
   by_default: true
   sampling: {warmup: 7500, draws: 15000, chains: 4, position_draws: 2000}
   seeds: 2
   protein_cv: {warmup: 300, draws: 500, chains: 1, position_draws: 500}
+  node_effects: {warmup: 1000, draws: 4000, chains: 4}
   algorithm_1: {warmup: 1000, draws: 5000, chains: 4}

@@ -1,4 +1,4 @@
-"""Copy tables and small figures from a results folder into docs/reproduction.md."""
+"""Copy tables and small figures from a results folder into the docs."""
 
 import re
 import sys
@@ -10,25 +10,34 @@ DOCS = Path(__file__).resolve().parent.parent / "docs"
 WIDTH = 1000
 
 
-def main() -> None:
-    results, page = Path(sys.argv[1]), DOCS / "reproduction.md"
-    if not (results / "report.html").exists():
-        sys.exit(
-            f"{results} has no report. Run snakemake --configfile config/workstation.yaml first."
-        )
-
+def refresh(page: Path, results: Path) -> None:
     def table(match: re.Match[str]) -> str:
-        content = (results / "tables" / f"{match[1]}.md").read_text(encoding="utf-8")
-        return f"<!-- table {match[1]} -->\n{content}<!-- end -->"
+        path = results / "tables" / f"{match[1]}.md"
+        if not path.exists():
+            print(f"{page.name}: kept the table {match[1]}, which {results} lacks.")
+            return match[0]
+        return f"<!-- table {match[1]} -->\n{path.read_text(encoding='utf-8')}<!-- end -->"
 
     text = page.read_text(encoding="utf-8")
     text = re.sub(r"<!-- table (\w+) -->.*?<!-- end -->", table, text, flags=re.DOTALL)
-    (DOCS / "images").mkdir(exist_ok=True)
     for name in re.findall(r"\(images/(\w+\.png)\)", text):
+        if not (results / "figures" / name).exists():
+            print(f"{page.name}: kept the figure {name}, which {results} lacks.")
+            continue
         image = Image.open(results / "figures" / name).convert("RGB")
         image.thumbnail((WIDTH, 2 * WIDTH), Image.Resampling.LANCZOS)
         image.quantize(128, Image.Quantize.FASTOCTREE).save(DOCS / "images" / name, optimize=True)
     page.write_text(text, encoding="utf-8")
+
+
+def main() -> None:
+    results = Path(sys.argv[1])
+    if not (results / "tables").is_dir():
+        sys.exit(
+            f"{results} has no tables. Run snakemake --configfile config/workstation.yaml first."
+        )
+    for name in ("reproduction.md", "validation.md"):
+        refresh(DOCS / name, results)
 
 
 if __name__ == "__main__":

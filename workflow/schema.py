@@ -1,6 +1,6 @@
 """The workflow's configuration: the one source of its validation and of its reference."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, FilePath, model_validator
 
@@ -17,6 +17,7 @@ from glnem.settings import (
     Spread,
     Strict,
 )
+from glnem.study.data.applications import PLACEBO_HOSTS
 from glnem.study.data.retrieval import AUTHORS_REPOSITORY
 
 # Names become parts of paths and of shell commands.
@@ -57,6 +58,11 @@ class ZeroInflation(Grid):
     """The eigenvalues are centred on ± this times n. The paper's text gives 0.5."""
 
 
+class TwoSided(Recovery):
+    dimensions: Annotated[list[Natural], Field(min_length=1)] = Field([0, 2, 4])
+    """The true dimensions."""
+
+
 class Simulations(Strict):
     max_dim: MaxDim = 8
     """The truncation level, and the largest fixed dimension."""
@@ -68,6 +74,14 @@ class Simulations(Strict):
     """The competing criteria, on the first replicates of `recovery`."""
     zero_inflation: ZeroInflation | None = None
     """Figure 8, and Tables 2 and 3."""
+    two_sided: TwoSided | None = None
+    """Directed networks of each size, and bipartite ones with as many dyads."""
+
+    @model_validator(mode="after")
+    def _dimensions_can_be_found(self) -> Self:
+        if self.two_sided and max(self.two_sided.dimensions) > self.max_dim:
+            raise ValueError("two_sided.dimensions go beyond max_dim: lower them, or raise it")
+        return self
 
     @model_validator(mode="after")
     def _criteria_share_networks(self) -> Self:
@@ -96,8 +110,27 @@ class Applications(Strict):
     """The 1SE rule's margin there."""
     algorithm_1: Chains | None = None
     """Chain lengths of the tree fits by Algorithm 1, with and without slot swaps. Unset: none."""
+    node_effects: Chains | None = None
+    """Chain lengths of the fits with node effects. Unset: none."""
     url: str = AUTHORS_REPOSITORY
     """Where the three networks are downloaded from. Their hashes are fixed."""
+
+
+class Placebos(Grid):
+    by_default: bool = False
+    """Whether the default target includes them. `snakemake placebos` always runs them."""
+    networks: Annotated[list[str], Field(min_length=1)] = Field(default=list(PLACEBO_HOSTS))
+    """The real networks."""
+    replicates: Count = 100
+    """Noise attributes a network. Each is fitted with node effects and without."""
+    sampling: Chains = Chains(warmup=300, draws=600, chains=1, position_draws=20)
+    """Chain lengths."""
+
+    @model_validator(mode="after")
+    def _known(self) -> Self:
+        if unknown := set(self.networks) - set(PLACEBO_HOSTS):
+            raise ValueError(f"no network {sorted(unknown)}: choose from {list(PLACEBO_HOSTS)}")
+        return self
 
 
 class UserModel(Chains):
@@ -105,6 +138,10 @@ class UserModel(Chains):
     """The family's name."""
     link: str | None = None
     """Unset: the family's default."""
+    node_effects: bool | None = None
+    """Give each node a level of its own. Unset: only if the network is directed or bipartite."""
+    reciprocity: bool | None = None
+    """Link a pair's two directions. Unset: in directed Gaussian and Bernoulli-logit models."""
     max_dim: Count | None = None
     """The truncation level. Unset: 8."""
     dim: Natural | None = None
@@ -136,6 +173,8 @@ class UserNetwork(Reading):
     """The network, in any format that `glnem fit` reads."""
     nodes: FilePath | None = None
     """A table of node attributes."""
+    column_nodes: FilePath | None = None
+    """That of a bipartite network's targets, or columns."""
     covariates: dict[str, FilePath] = Field({})
     """Covariate matrices, by name."""
     models: Models
@@ -169,6 +208,8 @@ class TradeNetwork(Strict):
     """The year of trade and covariates."""
     countries: Annotated[int, Field(ge=5, strict=True)] = 75
     """How many of the largest traders to keep."""
+    directed: bool = False
+    """Keep exports and imports apart, instead of adding them up."""
     models: Models = Field({"gravity": UserModel(family="tweedie")})
     """The models to fit, by name."""
 
@@ -186,7 +227,7 @@ class Config(Strict):
     seed: Natural = 2309
     """The master seed."""
     sampler: SamplerName = "collapsed"
-    """`paper` runs every study with Algorithm 1."""
+    """`paper` runs the paper's studies, and your own networks, with Algorithm 1."""
     swap_slots: bool = False
     """Add the slot swap to Algorithm 1."""
     prior: Prior = Prior()
@@ -197,6 +238,8 @@ class Config(Strict):
     """The simulation studies."""
     applications: Applications = Applications()
     """The paper's three networks."""
+    placebos: Placebos = Placebos()
+    """Noise attributes on real networks."""
     networks: dict[Name, UserNetwork] = Field({})
     """Your own networks, by name."""
     trade: dict[Name, TradeNetwork] = Field({})
@@ -212,8 +255,10 @@ class Config(Strict):
         for prior in (self.prior, *(model.prior for model in models)):
             if self.sampler != "paper" and (self.swap_slots or prior.spike_ratio):
                 raise ValueError("swap_slots and prior.spike_ratio need `sampler: paper`")
+        if self.sampler == "paper" and any(m.node_effects or m.reciprocity for m in models):
+            raise ValueError("`sampler: paper` has no node effects and no reciprocity: remove it")
         if any(model.formula for net in self.trade.values() for model in net.models.values()):
-            raise ValueError("a trade network has the gravity model's five terms: remove `formula`")
+            raise ValueError("a trade network has the gravity model's terms: remove `formula`")
         if shared := set(self.networks) & set(self.trade):
             raise ValueError(f"{sorted(shared)} stands under both networks and trade: rename one")
         return self
@@ -233,6 +278,8 @@ class Config(Strict):
         ignored = {"a", "kappa", "slab_scale", "spike_ratio"} if fixed else {"eigenvalue_sd"}
         if not family_named(family).nuisance:
             ignored.add("dispersion_scale")
+        if more.get("node_effects", False) is False:
+            ignored.add("node_scale")
         values = chains.model_dump(include=set(Chains.model_fields)) | {
             "family": family,
             "prior": {key: value for key, value in prior.items() if key not in ignored},
@@ -241,3 +288,9 @@ class Config(Strict):
             "seed": self.seed,
         }
         return Settings.model_validate(values | more)
+
+    def general_settings(self, family: str, chains: Chains, **more: Any) -> Settings:
+        """For the studies with node effects, which only the default sampler has."""
+        prior = self.prior.model_copy(update={"spike_ratio": 0.0})
+        own = self.model_copy(update={"sampler": "collapsed", "swap_slots": False, "prior": prior})
+        return own.settings(family, chains, node_effects=True, **more)

@@ -3,16 +3,17 @@ import pandas as pd
 import pytest
 
 import glnem
-from glnem.model.latent import latent_term
 from glnem.posterior.fit import Fit
 from glnem.posterior.samples import Samples
 from glnem.settings import Settings
+from glnem.study.exhibits import general_tables
 from glnem.study.exhibits import simulation_tables as tables
 from glnem.study.exhibits.comparison import judge, published
 from glnem.study.simulations.designs import DESIGNS, Truth, generate
 from glnem.study.simulations.experiments import Replicate, ssibp_record
 from glnem.study.simulations.metrics import recovery
 from glnem.study.simulations.store import FitStore
+from glnem.study.simulations.two_sided import Cell
 
 
 @pytest.mark.parametrize("name", DESIGNS)
@@ -25,10 +26,46 @@ def test_the_generator_follows_section_6_1(name):
     x = np.array([values[network.dyads] for values in network.covariates.values()])
     np.testing.assert_allclose(x.var(axis=1), 1 / 3, rtol=0.05)
     eta = truth.beta[0] + x.T @ [-0.5, 0.5, 0, 0]
-    eta += latent_term(truth.basis, truth.eigenvalue)[network.dyads]
+    eta += (truth.basis.T * truth.eigenvalue @ truth.basis)[network.dyads]
     mean = {"bernoulli": 1 / (1 + np.exp(-eta)), "gaussian": eta}.get(name, np.exp(eta))
     residual = network.weights[network.dyads] - (0.9 if name == "zip" else 1) * mean
     assert abs(residual.mean()) < 4 * residual.std() / len(eta) ** 0.5
+
+
+def test_the_two_sided_generator_has_the_stated_parts():
+    network, beta = Cell("directed", "gaussian", 150, 2).generate(seed=0)
+    design = np.array([np.ones((150, 150)), *network.covariates.values()])
+    residual = np.nan_to_num(network.weights - np.tensordot(beta, design, 1))
+    senders, receivers = residual.mean(axis=1), residual.mean(axis=0)
+    # A mean of 150 errors of variance 9 adds 0.06 to each variance.
+    np.testing.assert_allclose([senders.var(), receivers.var()], [0.42, 0.22], rtol=0.3)
+    u, s, vt = np.linalg.svd(residual - senders[:, None] - receivers)
+    assert (s[:2] > 120).all() and s[2] < 80
+    noise = u[:, 2:] * s[2:] @ vt[2:]
+    assert np.corrcoef(noise.ravel(), noise.T.ravel())[0, 1] == pytest.approx(0.5, abs=0.05)
+    assert Cell("bipartite", "poisson", 40, 0).generate(seed=0)[0].weights.shape == (32, 50)
+
+
+def test_the_placebo_table_counts_unwarned_findings():
+    records = pd.DataFrame(
+        {"network": "tree", "kind": "undirected", "attribute": [1, 2, 3, 4] * 2, "converged": True}
+        | {"node_effects": [False] * 4 + [True] * 4, "sum": [1, 1, 1, 0, 0, 0, 0, 1]}
+        | {"sum_warned": [1, 0, 0, 1, 0, 0, 0, 0], "sender": np.nan}
+        | LENGTHS
+    )
+    assert general_tables.placebos(records).display.values[:, 1:].tolist() == [
+        ["sum", "75%", "50%", "25%"]
+    ]
+
+
+@pytest.mark.parametrize(
+    "name", ["poisson", *(pytest.param(name, marks=pytest.mark.long) for name in DESIGNS)]
+)
+def test_the_papers_designs_never_ask_for_node_effects(name, request):
+    for seed in range(10 if request.node.get_closest_marker("long") else 2):
+        network = generate(DESIGNS[name], 50 if name == "tweedie" else 100, seed)[0]
+        fit = glnem.fit(network, DESIGNS[name].family, warmup=200, draws=200, chains=1)
+        assert "--node-effects" not in repr(fit)
 
 
 def test_metrics_ignore_order_and_sign_and_use_squared_norms():

@@ -10,8 +10,8 @@ from glnem.study.data import cepii
 from glnem.study.data.trade import build_network
 
 
-def build(archives, products=("080390",), year=2018, countries=6):
-    return build_network(*archives, "HS17", "202601", products, year, countries)
+def build(archives, products=("080390",), year=2018, countries=6, directed=False):
+    return build_network(*archives, "HS17", "202601", products, year, countries, directed)
 
 
 @pytest.mark.parametrize("old_layout", [False, True])
@@ -32,6 +32,16 @@ def test_totals_covariates_and_countries_left_out(tmp_path, monkeypatch, old_lay
     text = " ".join(str(note.message) for note in notes)
     for part in ("no country: 697.", "Gravity: SCG.", "GDP: VEN.", "agreement: NRU."):
         assert part in text
+
+
+def test_a_directed_network_runs_from_exporter_to_importer(tmp_path):
+    archives = write_archives(tmp_path)
+    network, both = build(archives, directed=True), build(archives)
+    usa, france = network.nodes.index("USA"), network.nodes.index("FRA")
+    assert network.weights[usa, france] == 10 * 842 + 251 and network.nodes == both.nodes
+    np.testing.assert_array_equal(network.weights + network.weights.T, both.weights)
+    sizes = [network.covariates[f"{role} GDP"][usa, france] for role in ("Exporter", "Importer")]
+    np.testing.assert_allclose(sizes, np.log([GDP["USA"], GDP["FRA"]]))
 
 
 def test_products_match_by_prefix_and_count_once(tmp_path):

@@ -66,6 +66,7 @@ def planned(output):
             {"networks": {"a": {"file": "own.json", "models": {"m": {"family": "x"}}}}},
             "no family 'x'",
         ),
+        ({"placebos": {"networks": ["karate"]}}, "no network ['karate']"),
         ({"trade": {"a": {"products": [80390], "year": 2018}}}, "trade.a.products"),
     ],
 )
@@ -78,6 +79,7 @@ def test_a_bad_configuration_is_refused_before_any_job(tmp_path, config, message
 def test_the_large_presets_plan_every_stage(tmp_path, preset):
     output = snakemake(tmp_path, {}, "-n", "--configfile", str(ROOT / "config" / f"{preset}.yaml"))
     wanted = {"fit_criteria_batch", "plot_zero_inflation", "plot_applications", "plot_samplers"}
+    wanted |= {"tabulate_node_effects"}
     assert wanted <= planned(output)
     assert len(set(re.findall(r"ssibp/((\w+)-\2-n\d+)/", output))) == 15
 
@@ -134,8 +136,8 @@ def test_own_and_trade_networks_need_only_configuration(tmp_path):
     }
     karate = {"file": data, "nodes": str(ROOT / "examples" / "karate_members.csv")}
     karate |= {"formula": "same(club)", "models": {"counts": model}}
-    bananas = {"products": ["0803"], "year": 2018, "countries": 6}
-    bananas |= {"models": {"m": TINY | {"family": "gaussian", "dim": 0}}}
+    bananas = {"products": ["0803"], "year": 2018, "countries": 6, "directed": True}
+    bananas |= {"models": {"m": TINY | {"family": "gaussian", "dim": 0, "reciprocity": False}}}
     cepii = {
         "baci": {"release": "202601", "path": str(baci)},
         "gravity": {"release": "202211", "path": str(gravity)},
@@ -146,7 +148,8 @@ def test_own_and_trade_networks_need_only_configuration(tmp_path):
     folder = tmp_path / "out" / "networks" / "karate" / "counts"
     assert glnem.load(folder / "fit.nc").network.terms == ("Intercept", "same(club)")
     assert list(pd.read_csv(folder / "selection.csv")["dimension"]) == [1, 2]
-    assert "Agreement" in (folder.parent.parent / "bananas" / "m" / "report.html").read_text()
+    page = (folder.parent.parent / "bananas" / "m" / "report.html").read_text()
+    assert "Exporter GDP" in page and "sender_sd" in page and "has no reciprocity" in page
     assert (
         "GDP: VEN"
         in (tmp_path / "out" / "logs" / "build_trade_network" / "bananas.log").read_text()
@@ -158,6 +161,16 @@ def test_own_and_trade_networks_need_only_configuration(tmp_path):
     output = snakemake(tmp_path, config, status=1)
     assert "takes 0 and 1" in output and "Traceback" not in output
     assert {path: path.read_bytes() for path in folder.iterdir()} == before
+
+
+def test_the_placebo_stage_needs_no_download_for_les_miserables(tmp_path):
+    grid = {"networks": ["les_miserables"], "replicates": 2, "sampling": TINY | {"chains": 1}}
+    snakemake(tmp_path, {"results": "out", "placebos": grid}, "placebos")
+    table = pd.read_csv(tmp_path / "out" / "tables" / "placebos.csv")
+    assert list(table["Term"]) == ["sum", "absdiff", "same"]
+    fits = [glnem.load(path) for path in sorted((tmp_path / "out").rglob("a1-*.nc"))]
+    assert ["node_sd" in fit.posterior for fit in fits] == [True, False]
+    assert fits[0].tree["constant_data"].equals(fits[1].tree["constant_data"])
 
 
 def test_the_applications_reach_the_report(tmp_path, data_folder, monkeypatch):

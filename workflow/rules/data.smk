@@ -1,4 +1,4 @@
-# Retrieve the paper's three networks, and prepare them.
+# Retrieve the public networks, and prepare them.
 
 
 rule retrieve:
@@ -41,5 +41,7 @@ rule prepare:
     resources:
         mem_mb=scaled(1000),
         runtime=scaled(15),
+    params:
+        folder=lambda wildcards, output: str(Path(output[0]).parent.with_name("raw")),
     script:
         "../scripts/prepare.py"

@@ -1,5 +1,7 @@
 # Inputs, settings and outputs of users' own networks, from the configuration.
 
+from math import ceil
+
 from glnem.settings import DEFAULT_MAX_DIM, Reading
 from glnem.study.data.cepii import BACI_URL, GRAVITY_URL
 
@@ -33,6 +35,7 @@ def network_files(wildcards):
     return {
         "data": str(network.file),
         "nodes": [str(network.nodes)] if network.nodes else [],
+        "column_nodes": [str(network.column_nodes)] if network.column_nodes else [],
         "covariates": [str(path) for path in network.covariates.values()],
     }
 
@@ -47,7 +50,8 @@ def reading_options(wildcards):
 def own_settings(wildcards, selecting=False):
     model = own_model(wildcards)
     seed = derive_seed(CONFIG.seed, wildcards.network, wildcards.model)
-    more = {"link": model.link, "max_dim": model.max_dim, "seed": seed}
+    more = model.model_dump(include={"link", "max_dim", "node_effects", "reciprocity"})
+    more["seed"] = seed
     if selecting:
         return CONFIG.settings(model.family, model.selection, True, model.prior, **more)
     return CONFIG.settings(
@@ -61,7 +65,8 @@ def own_nodes(wildcards):
     if not Path(own_network(wildcards)).exists():
         return GUESSED_NODES
     with netCDF4.Dataset(own_network(wildcards)) as stored:
-        return stored["observed_data"].dimensions["node"].size
+        sizes = stored["observed_data"].dimensions
+        return ceil((sizes["node"].size * sizes.get("column_node", sizes["node"]).size) ** 0.5)
 
 
 def own_budget(wildcards):

@@ -4,9 +4,9 @@ SEEDS = [f"seed{repeat + 1}" for repeat in range(APPLICATIONS.seeds)]
 APPLICATION_FIGURES = (3, 4, 5, 6, 7, 9)
 
 
-def batches(prefix, grid):
+def batches(prefix, grid, stage="simulations"):
     return [
-        f"{RESULTS}/simulations/batches/{prefix}/{first}-{min(first + grid.batch - 1, grid.replicates)}.csv"
+        f"{RESULTS}/{stage}/batches/{prefix}/{first}-{min(first + grid.batch - 1, grid.replicates)}.csv"
         for first in range(1, grid.replicates + 1, grid.batch)
     ]
 
@@ -65,6 +65,43 @@ def criteria_budget(wildcards):
     return Budget(int(wildcards.n), criteria_settings(wildcards), fits)
 
 
+def two_sided_batches(wildcards):
+    grid = SIMULATIONS.two_sided
+    prefixes = [
+        f"{kind}/{design}-n{n}-d{dimension}"
+        for kind in ("directed", "bipartite")
+        for design, n in cells(grid)
+        for dimension in sorted(set(grid.dimensions))
+    ]
+    return [path for prefix in prefixes for path in batches(prefix, grid)]
+
+
+def two_sided_settings(wildcards):
+    sampling = SIMULATIONS.two_sided.sampling
+    return CONFIG.general_settings(wildcards.design, sampling, max_dim=SIMULATIONS.max_dim)
+
+
+def two_sided_budget(wildcards):
+    return Budget(int(wildcards.n), two_sided_settings(wildcards), batch_size(wildcards))
+
+
+def placebo_batches(wildcards):
+    grid = CONFIG.placebos
+    return [
+        path for name in dict.fromkeys(grid.networks) for path in batches(name, grid, "placebos")
+    ]
+
+
+def placebo_settings(wildcards):
+    family = paper.PLACEBO_HOSTS[wildcards.network].family
+    return CONFIG.general_settings(family, CONFIG.placebos.sampling)
+
+
+def placebo_budget(wildcards):
+    nodes = paper.PLACEBO_HOSTS[wildcards.network].nodes
+    return Budget(nodes, placebo_settings(wildcards), 2 * batch_size(wildcards))
+
+
 def example_settings(wildcards):
     return CONFIG.settings("negbinom", CONFIG.example, seed=derive_seed(CONFIG.seed, "example"))
 
@@ -74,16 +111,18 @@ def application_network(wildcards):
 
 
 def application_settings(wildcards):
-    """`variant` is seed1, seed2, ..., or Algorithm 1 as `published` or with `swaps`."""
+    """`variant` is seed1, seed2, ..., `nodes`, or Algorithm 1 as `published` or with `swaps`."""
     more = {
         "max_dim": paper.MAX_DIM,
         "seed": derive_seed(CONFIG.seed, wildcards.fit, wildcards.variant),
     }
-    sampling = APPLICATIONS.sampling
+    family, sampling = paper.APPLICATIONS[wildcards.fit].family, APPLICATIONS.sampling
+    if wildcards.variant == "nodes":
+        return CONFIG.general_settings(family, APPLICATIONS.node_effects, **more)
     if not wildcards.variant.startswith("seed"):
         sampling = APPLICATIONS.algorithm_1
         more |= {"sampler": "paper", "swap_slots": wildcards.variant == "swaps"}
-    return CONFIG.settings(paper.APPLICATIONS[wildcards.fit].family, sampling, **more)
+    return CONFIG.settings(family, sampling, **more)
 
 
 def application_budget(wildcards):
@@ -117,6 +156,8 @@ def application_outputs():
     paths += figure_paths(*(f"diagnostics_{fit}" for fit in paper.APPLICATIONS))
     if APPLICATIONS.algorithm_1:
         paths += table_paths("samplers") + figure_paths("dimension_by_sampler")
+    if APPLICATIONS.node_effects:
+        paths += table_paths("node_effects")
     return paths
 
 
@@ -132,4 +173,8 @@ def study_outputs():
     if SIMULATIONS.zero_inflation:
         paths += [f"{RESULTS}/numbers/zero_inflation.csv"]
         paths += table_paths("table2", "table3") + figure_paths("figure8")
+    if SIMULATIONS.two_sided:
+        paths += table_paths("two_sided")
+    if CONFIG.placebos.by_default:
+        paths += table_paths("placebos")
     return paths

@@ -1,4 +1,4 @@
-"""Turn one application's raw files into a network."""
+"""Turn one data set's raw files into a network."""
 
 from pathlib import Path
 
@@ -9,7 +9,7 @@ from glnem.study.data.datasets import DATASETS
 
 
 def main(job: Job) -> None:
-    network = DATASETS[job.wildcards.network](Path(job.input[0]).parent)
+    network = DATASETS[job.wildcards.network](Path(job.params.folder))
     print(network)
     write_network(network, job.output[0])
 

@@ -1,4 +1,4 @@
-"""The models of the paper's section 7."""
+"""The models of the paper's section 7, and those of the real networks that host placebos."""
 
 from typing import NamedTuple
 
@@ -22,6 +22,17 @@ APPLICATIONS = {
     "banana": Application("banana", "tweedie", 75, "Banana, Tweedie"),
 }
 TREE_FITS = ("tree_poisson", "tree_negbinom")
+WITH_NODE_EFFECTS = ("protein", *TREE_FITS, "banana")
+PLACEBO_HOSTS = {
+    host.network: host
+    for host in (
+        Application("les_miserables", "bernoulli", 77, "Les Misérables, ties"),
+        Application("tree", "negbinom", 51, "Tree"),
+        Application("advice", "bernoulli", 71, "Lawyers' advice"),
+        Application("sheep", "negbinom", 28, "Sheep"),
+        Application("pollination", "negbinom", 78, "Pollination"),
+    )
+}
 SAMPLERS = {
     "seed1": "Default sampler",
     "swaps": "Algorithm 1 with swaps",

@@ -16,20 +16,22 @@ def _left_out(countries: Iterable[object], reason: str) -> None:
         note(f"Left out, {reason}: {', '.join(names)}.")
 
 
-def total_trade(flows: pd.Series, codes: Mapping[int, str]) -> pd.DataFrame:
-    """Both directions summed, by ISO3."""
+def exports(flows: pd.Series, codes: Mapping[int, str]) -> pd.DataFrame:
+    """From row to column, by ISO3."""
     table = flows.rename("v").reset_index()
     _left_out({*table["i"], *table["j"]} - set(codes), "as BACI codes of no country")
     table = table.assign(i=table["i"].map(codes), j=table["j"].map(codes)).dropna()
     table = table[table["i"] != table["j"]]
     countries = sorted({*table["i"], *table["j"]})
     directed = table.pivot_table("v", "i", "j", "sum").reindex(index=countries, columns=countries)
-    return directed.fillna(0) + directed.fillna(0).T
+    return directed.fillna(0)
 
 
-def trade_network(trade: pd.DataFrame, gravity: pd.DataFrame, countries: int) -> Network:
+def trade_network(
+    flows: pd.DataFrame, gravity: pd.DataFrame, countries: int, directed: bool
+) -> Network:
     """The largest traders that have every covariate. Those passed over are named in notes."""
-    gdp = gravity.groupby("iso3_o")["gdp_o"].first()
+    trade, gdp = flows + flows.T, gravity.groupby("iso3_o")["gdp_o"].first()
     ranked = trade.sum(axis=1).sort_values(ascending=False, kind="stable").index
     _left_out(ranked.difference(gdp.index), "as defunct or absent from Gravity")
     _left_out(ranked.intersection(gdp.index[~(gdp > 0)]), "for lack of GDP")
@@ -54,15 +56,20 @@ def trade_network(trade: pd.DataFrame, gravity: pd.DataFrame, countries: int) ->
         )
     keep, names = np.ix_(usable[:countries], usable[:countries]), ranked[usable[:countries]]
     log_gdp = np.log(gdp[names].to_numpy(float))
+    sizes = {"GDP": log_gdp[:, None] + log_gdp}
+    if directed:
+        exporter = np.tile(log_gdp[:, None], countries)
+        sizes = {"Exporter GDP": exporter, "Importer GDP": exporter.T}
     with np.errstate(divide="ignore"):
         covariates = {
             "Distance": np.log(layers["distw_harmonic"][keep]),
-            "GDP": log_gdp[:, None] + log_gdp,
+            **sizes,
             "Language": layers["comlang_off"][keep],
             "Border": layers["contig"][keep],
             "Agreement": layers["fta_wto"][keep],
         }
-    return Network(trade.loc[names, names], covariates=covariates)
+    weights = (flows if directed else trade).loc[names, names]
+    return Network(weights, covariates=covariates, directed=directed)
 
 
 def build_network(
@@ -73,6 +80,7 @@ def build_network(
     products: Collection[str],
     year: int,
     countries: int,
+    directed: bool = False,
 ) -> Network:
     """`baci` and `gravity` are zips or folders."""
     with cepii.open_member(baci, rf"country_codes_V{release}\.csv") as stream:
@@ -81,4 +89,4 @@ def build_network(
         flows = cepii.trade_flows(stream, products, year)
     with cepii.open_member(gravity, r"Gravity_V\w+\.csv") as stream:
         covariates = cepii.gravity_rows(stream, year)
-    return trade_network(total_trade(flows, codes), covariates, countries)
+    return trade_network(exports(flows, codes), covariates, countries, directed)

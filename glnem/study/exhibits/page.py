@@ -46,6 +46,9 @@ SECTIONS = {
         Exhibit("diagnostics_banana", "Figure 13. Banana: diagnostics"),
     ),
     "Beyond the paper": (
+        Exhibit("node_effects", "The applications with node effects"),
+        Exhibit("placebos", "Noise attributes on real networks"),
+        Exhibit("two_sided", "Simulated directed and bipartite networks"),
         Exhibit("ssibp_selection", "The SS-IBP on every replicate"),
         Exhibit("coverage", "Coverage of the intervals"),
         Exhibit("methods", "Accuracy and cost of each method"),

@@ -1,0 +1,105 @@
+# Beyond the paper: placebos on real networks, directed and bipartite simulations, and the
+# applications with node effects.
+
+
+rule fit_placebo_batch:
+    input:
+        network=f"{RESULTS}/applications/networks/{{network}}.nc",
+    output:
+        f"{RESULTS}/placebos/batches/{{network}}/{{first}}-{{last}}.csv",
+    log:
+        f"{RESULTS}/logs/fit_placebo_batch/{{network}}-{{first}}-{{last}}.log",
+    benchmark:
+        f"{RESULTS}/benchmarks/fit_placebo_batch/{{network}}-{{first}}-{{last}}.tsv"
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=memory(placebo_budget),
+        runtime=minutes(placebo_budget),
+    params:
+        settings=lambda wildcards: dumped(placebo_settings(wildcards)),
+        keep_positions=SIMULATIONS.keep_positions,
+        store=f"{RESULTS}/placebos/fits",
+    script:
+        "../scripts/fit_placebo_batch.py"
+
+
+rule tabulate_placebos:
+    input:
+        placebo_batches,
+    output:
+        table("placebos", "Beyond the paper"),
+    log:
+        f"{RESULTS}/logs/tabulate_placebos.log",
+    benchmark:
+        f"{RESULTS}/benchmarks/tabulate_placebos.tsv"
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=scaled(2000),
+        runtime=scaled(15),
+    script:
+        "../scripts/tabulate_placebos.py"
+
+
+rule placebos:
+    input:
+        table_paths("placebos"),
+
+
+rule fit_two_sided_batch:
+    output:
+        f"{RESULTS}/simulations/batches/{{kind}}/{{design}}-n{{n}}-d{{dimension}}/{{first}}-{{last}}.csv",
+    log:
+        f"{RESULTS}/logs/fit_two_sided_batch/{{kind}}-{{design}}-n{{n}}-d{{dimension}}-{{first}}-{{last}}.log",
+    benchmark:
+        f"{RESULTS}/benchmarks/fit_two_sided_batch/{{kind}}-{{design}}-n{{n}}-d{{dimension}}-{{first}}-{{last}}.tsv"
+    wildcard_constraints:
+        kind="directed|bipartite",
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=memory(two_sided_budget),
+        runtime=minutes(two_sided_budget),
+    params:
+        settings=lambda wildcards: dumped(two_sided_settings(wildcards)),
+        keep_positions=SIMULATIONS.keep_positions,
+        store=f"{RESULTS}/simulations/fits",
+    script:
+        "../scripts/fit_two_sided_batch.py"
+
+
+rule tabulate_two_sided:
+    input:
+        two_sided_batches,
+    output:
+        table("two_sided", "Beyond the paper"),
+    log:
+        f"{RESULTS}/logs/tabulate_two_sided.log",
+    benchmark:
+        f"{RESULTS}/benchmarks/tabulate_two_sided.tsv"
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=scaled(2000),
+        runtime=scaled(15),
+    script:
+        "../scripts/tabulate_two_sided.py"
+
+
+rule tabulate_node_effects:
+    input:
+        application_fits(paper.WITH_NODE_EFFECTS, ["seed1", "nodes"]),
+    output:
+        table("node_effects", "Beyond the paper"),
+    log:
+        f"{RESULTS}/logs/tabulate_node_effects.log",
+    benchmark:
+        f"{RESULTS}/benchmarks/tabulate_node_effects.tsv"
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=scaled(4000),
+        runtime=scaled(15),
+    script:
+        "../scripts/tabulate_node_effects.py"
