@@ -47,6 +47,30 @@ def ir90s(folder: Path, largest: int | None = None) -> Network:
     return read_network(exports, nodes=countries, covariates=layers, formula=formula, directed=True)
 
 
+def ir90s_summed(folder: Path) -> Network:
+    """The same countries' trade in both directions."""
+    data = r_object(folder / "IR90s.RData")
+    exports, distance = (data["dyadvars"].sel(dim_2=k).to_pandas() for k in ("exports", "distance"))
+    return read_network(
+        exports + exports.T,
+        nodes=data["nodevars"].to_pandas(),
+        covariates={"distance": distance},
+        formula="log1p(distance) + sum(log(gdp))",
+    )
+
+
+def coldwar(folder: Path) -> Network:
+    """Cooperation less conflict among 66 countries in 1985."""
+    data = r_object(folder / "coldwar.RData")
+    relations = data["cc"].sel(dim_2="1985").to_pandas()
+    return Network(relations, covariates={"distance": np.asarray(data["distance"])})
+
+
+def asoiaf(folder: Path) -> Network:
+    """How often 187 characters of a novel are named near each other."""
+    return read_network(folder / "asoiaf-book1-edges.csv", formula="1", absent="zero")
+
+
 def lazega(folder: Path, relation: str) -> Network:
     """Advice or friendship (directed), or cowork, among the 71 lawyers of one firm."""
     data, directed = r_object(folder / "lazegalaw.RData"), relation != "cowork"

@@ -84,6 +84,20 @@ SOURCES |= {
             _AMEN,
         ),
     ),
+    "coldwar": (
+        Source(
+            "data/coldwar.RData",
+            "d9844459cd398f03bd9e07c76646dfc72f9c568552577c1706389a59a55825fe",
+            _AMEN,
+        ),
+    ),
+    "asoiaf": (
+        Source(
+            "data/asoiaf-book1-edges.csv",
+            "07548679891f9c785ed74c0f8d37e66b166bdc8ba57b0c7da4d790a7d8c3de83",
+            _GITHUB + "mathbeveridge/asoiaf/4003f7928ee65da712e9db44b3df860375d958e5/",
+        ),
+    ),
     "sheep": (
         Source(
             "data/sheep.RData",
@@ -106,6 +120,7 @@ SOURCES |= {
         ),
     ),
 }
+SOURCES["ir90s_summed"] = SOURCES["ir90s"]
 FILES = {source.name: source for sources in SOURCES.values() for source in sources}
 
 
