@@ -1,6 +1,6 @@
 PYTHON ?= python3
 CORES ?= all
-# Further arguments for Snakemake, such as ARGS="--configfile config/workstation.yaml".
+# Further arguments for Snakemake, pytest or the benchmarks, such as ARGS="--configfile config/workstation.yaml".
 ARGS ?=
 BIN := .venv/bin
 export PATH := $(CURDIR)/$(BIN):$(PATH)
@@ -16,10 +16,10 @@ resume: .venv/installed
 	$(MAKE) run
 
 test: .venv/installed
-	$(BIN)/pytest -n auto --maxprocesses 4
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal $(ARGS)
 
 test-long: .venv/installed
-	$(BIN)/pytest -n auto --maxprocesses 4 -m long
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal -m long $(ARGS)
 
 test-slurm: .venv/installed
 	bash tools/test_slurm.sh

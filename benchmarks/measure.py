@@ -14,7 +14,7 @@ from arviz_stats.base import array_stats
 from cases import CASES, large_network
 
 from glnem.fitting import sample
-from glnem.inference.collapsed.chain import BATCH
+from glnem.inference.collapsed.kernel import BATCH
 from glnem.inference.runtime import COMPILER_OPTIONS, here
 from glnem.settings import Settings
 
@@ -65,7 +65,7 @@ def floor_seconds(n: int, covariates: int) -> float:
 
 
 def scaling(n: int, warmup: int, draws: int) -> dict[str, float]:
-    settings = Settings(family="bernoulli", warmup=warmup, draws=draws, chains=1)
+    settings = Settings(family="bernoulli", max_dim=8, warmup=warmup, draws=draws, chains=1)
     fit = sample(large_network(n), settings, cores=1)
     fit.summary()
     # Kilobytes on Linux, bytes on macOS.

@@ -1,29 +1,24 @@
-"""Both samplers in one run, one process at a time: run.py [samplers] [scaling] [latency].
+"""One process at a time: run.py [samplers] [released] [directed] [defaults] [scaling] [latency].
 
 Run nothing else meanwhile. The tables go to results/benchmark/.
 """
 
-import json
 import os
-import subprocess
 import sys
 import tempfile
-import time
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from cases import CASES
+from processes import DATA, OUT, SEEDS, geometric_mean, measure, timed
+from suite import defaults, directed, released
 
 from glnem.errors import InputError
 from glnem.report.tables import Table, write_csv
 from glnem.study.data import datasets
 from glnem.study.data.retrieval import AUTHORS_REPOSITORY, FILES, retrieve
 
-OUT = Path("results/benchmark")
-DATA = OUT / "data"
-SEEDS = (1, 2)
 LENGTHS = {"warmup": 750, "draws": 1500, "chains": 1}
 # NumPyro users may run in either precision, so the baseline gets whichever did better on the
 # first seed.
@@ -32,30 +27,6 @@ VARIANTS = {
     "paper, double": {"sampler": "paper", "single": False},
     "paper, single": {"sampler": "paper", "single": True},
 }
-
-
-def timed(command: list[str], cache: str, one_core: bool = True) -> tuple[str, dict[str, float]]:
-    def pin() -> None:
-        if one_core and hasattr(os, "sched_setaffinity"):
-            os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
-
-    began = time.perf_counter()
-    environment = os.environ | {"GLNEM_CACHE": cache}
-    done = subprocess.run(
-        command, env=environment, preexec_fn=pin, stdout=subprocess.PIPE, check=True
-    )
-    return done.stdout.decode(), {"process": time.perf_counter() - began}
-
-
-def measure(kind: str, cache: str, **arguments: Any) -> dict[str, Any]:
-    script = str(Path(__file__).with_name("measure.py"))
-    output, times = timed([sys.executable, script, kind, json.dumps(arguments)], cache)
-    print(kind, arguments, output.strip(), flush=True)
-    return json.loads(output) | times
-
-
-def geometric_mean(values: Any) -> float:
-    return float(np.exp(np.mean(np.log(values))))
 
 
 def samplers(cache: str) -> Table:
@@ -138,7 +109,9 @@ def latency(_: str) -> Table:
 
 
 def main() -> None:
-    parts = {"samplers": samplers, "scaling": scaling, "latency": latency}
+    parts = {
+        part.__name__: part for part in (samplers, released, directed, defaults, scaling, latency)
+    }
     if unknown := set(sys.argv[1:]) - set(parts):
         sys.exit(f"Unknown part {sorted(unknown)}. Choose from {list(parts)}.")
     try:

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Iterable
+from typing import Any
 
 
 class InputError(ValueError):
@@ -18,6 +19,14 @@ class FitWarning(GlnemWarning):
 
 class Note(GlnemWarning):
     """Something was decided about the input that the user should know of."""
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C during sampling. `fit` holds the draws so far."""
+
+    def __init__(self, fit: Any) -> None:
+        super().__init__("Sampling was interrupted. This exception's `fit` has the draws so far.")
+        self.fit = fit
 
 
 def note(message: str) -> None:

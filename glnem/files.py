@@ -45,6 +45,12 @@ def atomic(path: PathLike) -> Iterator[Path]:
         partial.unlink(missing_ok=True)
 
 
+def checkpoint_for(out: PathLike) -> Path:
+    """Where a fit that is bound for `out` keeps its state."""
+    out = Path(out)
+    return out.with_name(f".{out.name[:200]}.checkpoint")
+
+
 def write_text(path: PathLike, text: str) -> None:
     with atomic(path) as partial:
         partial.write_text(text, encoding="utf-8", newline="\n")

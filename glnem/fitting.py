@@ -3,13 +3,13 @@
 import sys
 import time
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from importlib import import_module
+from pathlib import Path
 from typing import Any
 
-from glnem.errors import FitWarning, GlnemWarning, InputError
-from glnem.inference.draws import Progress
+from glnem.errors import FitWarning, GlnemWarning, InputError, Interrupted
+from glnem.files import PathLike, check_writable
+from glnem.inference.progress import progress_line
 from glnem.inference.runtime import available_cores
 from glnem.model.checks import check_model, rank_warnings
 from glnem.model.model import Model
@@ -26,15 +26,19 @@ def fit(
     *,
     cores: int | None = None,
     progress: bool | None = None,
+    checkpoint: PathLike | None = None,
     **settings: Any,
 ) -> Fit:
     """Sample the posterior of a generalized linear network eigenmodel.
 
-    `settings` are `link`, `node_effects` and `reciprocity`; `max_dim` to select the dimension or
-    `dim` to fix it; `prior`; `warmup`, `draws`, `chains`, `seed` and `position_draws`; `sampler`
-    and `swap_slots`.
+    `settings` are `link`, `node_effects` and `reciprocity`; `max_dim` to cap the dimension or
+    `dim` to fix it; `prior`; `draws`, or `ess` and `max_iterations` to run until converged;
+    `warmup`, `chains`, `seed` and `position_draws`; `sampler` and `swap_slots`.
     The result does not depend on `cores`, which defaults to all that are available. `progress`
     defaults to a bar on terminals. A `GlnemWarning` states any reason to doubt the result.
+
+    A long fit saves its state to the file `checkpoint`, and the same call goes on from there.
+    After Ctrl-C, the `KeyboardInterrupt` has the attribute `fit` if there are draws to show.
     """
     if not isinstance(network, Network):
         raise InputError(
@@ -42,46 +46,39 @@ def fit(
             "glnem.read_network or glnem.Network."
         )
     chosen = validated(Settings, {"family": family, **settings})
-    check_model(network, Model.from_settings(chosen, network.kind).family)
+    check_model(network, Model.from_settings(chosen, network).family)
     early = rank_warnings(network)
     for message in early:
         warnings.warn(message, GlnemWarning, stacklevel=2)
     shown = sys.stderr.isatty() if progress is None else progress
-    result = sample(network, chosen, cores, shown)
+    result = sample(
+        network, chosen, cores, shown, check_writable(checkpoint) if checkpoint else None
+    )
     for message in result.summary().warnings:
         if message not in early:
             warnings.warn(message, FitWarning, stacklevel=2)
     return result
 
 
-def sample(network: Network, settings: Settings, cores: int | None, progress: bool = False) -> Fit:
+def sample(
+    network: Network,
+    settings: Settings,
+    cores: int | None,
+    progress: bool = False,
+    checkpoint: Path | None = None,
+) -> Fit:
     """Fit without checking the model or warning about the result."""
     if cores is not None and cores < 1:
         raise InputError(f"cores must be 1 or more, not {cores}.")
-    began, model = time.perf_counter(), Model.from_settings(settings, network.kind)
+    began, model = time.perf_counter(), Model.from_settings(settings, network)
     cores = min(cores or available_cores(), settings.chains)
     # Imported on demand, because NumPyro takes a second and only one sampler needs it.
     sampler = import_module(f"glnem.inference.{settings.sampler}.sampler")
-    with _progress_bar(settings.chains * (settings.warmup + settings.draws), progress) as advance:
-        draws = sampler.sample(network, model, settings, cores, advance)
-    tree = assemble(network, model, settings, draws)
+    with progress_line(progress) as line:
+        draws = sampler.sample(network, model, settings, cores, line, checkpoint)
+    tree = assemble(network, settings, draws)
     tree.attrs["wall_seconds"] = time.perf_counter() - began
-    return Fit(Samples(tree, network))
-
-
-@contextmanager
-def _progress_bar(total: int, shown: bool) -> Iterator[Progress]:
-    if not shown:
-        yield lambda done: None
-        return
-    from tqdm.auto import tqdm
-
-    # A log gets a line now and then; a terminal gets a moving bar.
-    interval = 0.1 if sys.stderr.isatty() else 10.0
-    with tqdm(total=total, desc="Sampling", unit=" draws", mininterval=interval) as bar:
-
-        def advance(done: int) -> None:
-            with bar.get_lock():
-                bar.update(min(done, total - bar.n))
-
-        yield advance
+    result = Fit(Samples(tree, network))
+    if draws.ending == "interrupted":
+        raise Interrupted(result)
+    return result

@@ -9,14 +9,13 @@ import numpy as np
 import pandas as pd
 
 from glnem.errors import InputError
+from glnem.inference.diagnostics import disagreement, rhat
 from glnem.model.checks import check_model
 from glnem.model.model import Model
 from glnem.network.kinds import Pairs
 from glnem.network.network import Network
 from glnem.posterior.criteria import held_out_log_likelihood, information_criteria
-from glnem.posterior.estimates import rhat
 from glnem.posterior.fit import Fit, samples_of
-from glnem.posterior.trust import dimension_disagreement
 from glnem.seeds import derive_seed
 from glnem.settings import DEFAULT_MAX_DIM, Settings, Spread, validated
 
@@ -62,7 +61,9 @@ def convergence(fit: Fit) -> dict[str, Any]:
     seconds = json.loads(fit.tree.attrs["timings"])
     return {
         "rhat": largest,
-        "converged": bool(largest <= CONVERGED_RHAT and dimension_disagreement(samples) <= 0.5),
+        "converged": bool(
+            largest <= CONVERGED_RHAT and disagreement(samples.by_chain("dimension")) <= 0.5
+        ),
         "cpu_seconds": sum(seconds.values()) - seconds["compile"],
     }
 
@@ -140,8 +141,10 @@ def select(
         raise InputError(f"spread is 'sd' or 'se', not {spread!r}.")
     largest = min(DEFAULT_MAX_DIM, network.kind.largest_dimension) if max_dim is None else max_dim
     defaults = {"warmup": 500, "draws": 500, "chains": 2, "position_draws": 500}
+    if settings.get("ess"):
+        del defaults["draws"]
     base = validated(Settings, defaults | settings | {"family": family, "max_dim": largest})
-    check_model(network, Model.from_settings(base, network.kind).family)
+    check_model(network, Model.from_settings(base, network).family)
     jobs, rows = fixed_dimension_fits(network, base, range(1, largest + 1), folds), []
     for job in tqdm(jobs, desc="Fits", total=largest * (folds + 1), disable=not progress):
         fit = sample(job.network, job.settings, cores)

@@ -9,9 +9,13 @@ from glnem.errors import InputError
 
 DEFAULT_MAX_DIM = 8
 DEFAULT_MAX_NODES = 5000
+DEFAULT_DRAWS = 2000
+DEFAULT_ESS = 400
+LARGEST_CAP = 32
 
 Count = Annotated[int, Field(ge=1, strict=True)]
 Natural = Annotated[int, Field(ge=0, strict=True)]
+Draws = Annotated[int, Field(ge=4, strict=True)]
 Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
 Spread = Literal["sd", "se"]
 Combination = Literal["sum", "mean", "max", "min"]
@@ -36,8 +40,8 @@ class Prior(Strict):
     """First shape of the SS-IBP's sticks. Unset: 1/d."""
     kappa: Annotated[float, Field(ge=0, allow_inf_nan=False)] | None = None
     """Penalty on the first stick. Unset: d^1.1."""
-    slab_scale: Positive | None = None
-    """Scale b of the Laplace slab. Unset: sqrt(n/2)."""
+    slab_scale: Positive | Literal["auto"] | None = None
+    """Scale b of the Laplace slab, or `auto` to learn it. Unset: sqrt(n/2) if undirected."""
     spike_ratio: Annotated[float, Field(ge=0, lt=1)] = 0.0
     """The spike's scale as a share v0 of the slab's. Above 0 it needs the paper sampler."""
     eigenvalue_sd: Positive | None = None
@@ -48,22 +52,46 @@ class Prior(Strict):
     """Scale of the half-Cauchy prior on the dispersion."""
     node_scale: Positive = 1.0
     """Scale of the half-Cauchy prior on each standard deviation of the node effects."""
+    scale_to_data: bool = False
+    """Measure all these scales in sds of the covariates, and of Gaussian weights."""
+
+    @field_validator("slab_scale", mode="wrap")
+    @classmethod
+    def _number_or_auto(cls, value: Any, validate: Any) -> Any:
+        try:
+            return validate(value)
+        except ValidationError:
+            raise ValueError(f"give a number above 0 or 'auto', not {value!r}") from None
 
 
-class Chains(Strict):
-    """How long to sample."""
-
+class Sampling(Strict):
     warmup: Natural = 1000
     """Tuning iterations a chain, all discarded."""
-    draws: Annotated[int, Field(ge=4, strict=True)] = 2000
-    """Kept draws a chain."""
     chains: Count = 4
     """Number of chains."""
     position_draws: Count = 1000
     """Most draws of the latent positions to keep, over all chains."""
 
 
-class Settings(Chains):
+class Chains(Sampling):
+    """Chains of a fixed length."""
+
+    draws: Draws = DEFAULT_DRAWS
+    """Kept draws a chain."""
+
+
+class OpenChains(Sampling):
+    """Chains that by default run until they have converged."""
+
+    draws: Draws | None = None
+    """Kept draws a chain. Unset: until the diagnostics are met."""
+    ess: Count | None = None
+    """Effective draws to reach, in the bulk and the tails. Unset: 400, in 2,000 draws or more."""
+    max_iterations: Annotated[int, Field(ge=500, strict=True)] | None = None
+    """The most iterations a chain, after warm-up, in which to reach them. Unset: by size."""
+
+
+class Settings(OpenChains):
     """Everything besides the network that determines a fit."""
 
     family: str
@@ -86,6 +114,12 @@ class Settings(Chains):
                 "Algorithm 1 is the published model, which has no node effects and no reciprocity: "
                 "drop them, or use the default sampler"
             )
+        if self.sampler == "paper" and self.prior.slab_scale == "auto":
+            raise ValueError(
+                "Algorithm 1 has a fixed slab: give a number, or use the default sampler"
+            )
+        if self.sampler == "paper" and self.draws is None and (self.ess or self.max_iterations):
+            raise ValueError("Algorithm 1 runs for a fixed length: give draws instead of ess")
         if self.sampler != "paper" and self.swap_slots:
             raise ValueError("swap_slots belongs to Algorithm 1: set sampler to 'paper' too")
         if self.sampler != "paper" and self.prior.spike_ratio > 0:

@@ -8,10 +8,9 @@ from jax.scipy.special import logsumexp
 from jax.scipy.stats import multivariate_normal, norm
 
 from glnem import Network
+from glnem.inference.diagnostics import mcse
 from glnem.model.families import FAMILIES, family_named
 from glnem.model.model import Model
-from glnem.network.kinds import KINDS
-from glnem.posterior.estimates import mcse
 from glnem.settings import Settings
 
 ROOT = Path(__file__).parent.parent
@@ -83,10 +82,17 @@ def pair_log_likelihood(name, y, eta, extra):
     return total + (y[loops, loops] * own - jnp.logaddexp(0, own)).sum()
 
 
+def model_for(kind, shape, self_loops=False, terms=0, **settings):
+    options = {"directed": kind == "directed", "bipartite": kind == "bipartite"}
+    covariates = {str(term): np.zeros(shape) for term in range(terms)}
+    network = Network(np.zeros(shape), covariates=covariates, self_loops=self_loops, **options)
+    return Model.from_settings(Settings(**settings), network)
+
+
 def general_network(name, kind, strength=(25.0, 18.0), seed=0):
     """With node effects of sd 0.5, the coefficients 0.5, -0.4 and 0.3, and any reciprocity 0.6."""
     rng, (n, m) = np.random.default_rng(seed), (24, 36) if kind == "bipartite" else (N, N)
-    family = Model.from_settings(Settings(family=name), KINDS[kind]((n, m))).family
+    family = model_for(kind, (n, m), family=name).family
     sides = [stiefel(rng, len(strength), size) for size in (n, m)]
     x, z, effects = rng.normal(size=(n, m)), rng.normal(size=(n, 1)), rng.normal(0, 0.5, n + m)
     eta = 0.5 - 0.4 * x + 0.3 * z + effects[:n, None] + effects[n:]

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from math import ceil
 
-from glnem.settings import DEFAULT_MAX_DIM, Settings
+from glnem.settings import DEFAULT_DRAWS, DEFAULT_MAX_DIM, LARGEST_CAP, Settings
 
 # A few times what the slowest measured fits take, since a job that overruns is killed.
 _SECONDS_AN_ITERATION = 2e-3
@@ -19,15 +19,22 @@ class Budget:
     settings: Settings
     fits: int = 1
 
+    @property
+    def _draws(self) -> int:
+        """A fit that needs more time than this goes on from its checkpoint in the retry."""
+        return self.settings.draws or 2 * DEFAULT_DRAWS
+
     def memory_mb(self, attempt: int) -> int:
         settings = self.settings
-        components = max(settings.max_dim or 0, settings.dim or 0, DEFAULT_MAX_DIM)
-        positions = 4 * settings.chains * settings.draws * components * self.nodes
+        given = settings.dim if settings.max_dim is None else settings.max_dim
+        components = LARGEST_CAP if given is None else max(given, DEFAULT_MAX_DIM)
+        # Two sides, of four bytes a node.
+        positions = 8 * settings.chains * self._draws * components * self.nodes
         return ceil(1500 + (300 * self.nodes**2 + positions) / 1e6) * 2 ** (attempt - 1)
 
     def minutes(self, attempt: int) -> int:
         settings = self.settings
-        iterations = self.fits * settings.chains * (settings.warmup + settings.draws)
+        iterations = self.fits * settings.chains * (settings.warmup + self._draws)
         seconds = iterations * (_SECONDS_AN_ITERATION + _SECONDS_A_CELL * self.nodes**2)
         factor = _PAPER_SAMPLER_FACTOR if settings.sampler == "paper" else 1
         return ceil(5 + factor * seconds / 60) * 2 ** (attempt - 1)

@@ -9,6 +9,7 @@ from glnem.settings import (
     Chains,
     Count,
     Natural,
+    OpenChains,
     Positive,
     Prior,
     Reading,
@@ -111,7 +112,7 @@ class Applications(Strict):
     algorithm_1: Chains | None = None
     """Chain lengths of the tree fits by Algorithm 1, with and without slot swaps. Unset: none."""
     node_effects: Chains | None = None
-    """Chain lengths of the fits with node effects. Unset: none."""
+    """Chain lengths of the comparison with node effects and without. Unset: none."""
     url: str = AUTHORS_REPOSITORY
     """Where the three networks are downloaded from. Their hashes are fixed."""
 
@@ -133,7 +134,7 @@ class Placebos(Grid):
         return self
 
 
-class UserModel(Chains):
+class UserModel(OpenChains):
     family: str
     """The family's name."""
     link: str | None = None
@@ -143,7 +144,7 @@ class UserModel(Chains):
     reciprocity: bool | None = None
     """Link a pair's two directions. Unset: in directed Gaussian and Bernoulli-logit models."""
     max_dim: Count | None = None
-    """The truncation level. Unset: 8."""
+    """The cap on the dimension. Unset: 8, raised to 16 and 32 if that is too low."""
     dim: Natural | None = None
     """A fixed dimension instead."""
     prior: Prior = Prior()
@@ -266,7 +267,7 @@ class Config(Strict):
     def settings(
         self,
         family: str,
-        chains: Chains,
+        chains: Chains | OpenChains,
         fixed: bool = False,
         own: Prior | None = None,
         **more: object,
@@ -280,7 +281,7 @@ class Config(Strict):
             ignored.add("dispersion_scale")
         if more.get("node_effects", False) is False:
             ignored.add("node_scale")
-        values = chains.model_dump(include=set(Chains.model_fields)) | {
+        values = chains.model_dump(include=set(OpenChains.model_fields)) | {
             "family": family,
             "prior": {key: value for key, value in prior.items() if key not in ignored},
             "sampler": self.sampler,
@@ -293,4 +294,5 @@ class Config(Strict):
         """For the studies with node effects, which only the default sampler has."""
         prior = self.prior.model_copy(update={"spike_ratio": 0.0})
         own = self.model_copy(update={"sampler": "collapsed", "swap_slots": False, "prior": prior})
-        return own.settings(family, chains, node_effects=True, **more)
+        more.setdefault("node_effects", True)
+        return own.settings(family, chains, **more)

@@ -1,6 +1,7 @@
 """The commands that read a network and sample."""
 
 import warnings
+from itertools import count
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -9,7 +10,8 @@ from typer import Option
 import glnem
 from glnem.cli import options as o
 from glnem.cli.console import check_output, emit, show, tell
-from glnem.errors import FitWarning, InputError
+from glnem.errors import FitWarning, InputError, Interrupted
+from glnem.files import checkpoint_for
 
 
 def _given(arguments: dict[str, Any], schema: Any) -> dict[str, Any]:
@@ -49,13 +51,30 @@ def fit(
 ) -> None:
     """Fit a network, select its latent dimension, and save the posterior."""
     network, settings = _prepare(data, out, options | {"family": family})
+    checkpoint = checkpoint_for(out)
     with warnings.catch_warnings():
         # The summary below ends with these.
         warnings.simplefilter("ignore", FitWarning)
-        result = glnem.fit(network, **settings)
+        try:
+            result = glnem.fit(network, checkpoint=checkpoint, **settings)
+        except Interrupted as interrupt:
+            _offer(interrupt.fit, out)
+            raise
     result.save(out)
+    checkpoint.unlink(missing_ok=True)
     show(result.summary())
     tell(f"Wrote {out}")
+
+
+def _offer(partial: Any, out: Path) -> None:
+    """Under a name that is not in use, so that it replaces nothing."""
+    names = (out.with_name(f"{out.stem}.partial{n if n > 1 else ''}{out.suffix}") for n in count(1))
+    path = next(name for name in names if not name.exists())
+    partial.save(path)
+    tell(
+        f"Interrupted. Wrote the {partial.posterior.sizes['draw']:,} draws a chain so far to "
+        f"{path}. Run the same command again to go on from here."
+    )
 
 
 @o.taking(o.SHARED)

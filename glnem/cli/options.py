@@ -42,7 +42,9 @@ SHARED = {
     ),
     "offset": model(str, "Added to the linear predictor, such as 'log(hours)'."),
     "trials": model(str, "The column of trials, for the binomial family."),
-    "max_dim": model(int, "The largest latent dimension. Default: 8."),
+    "max_dim": model(
+        int, "The largest latent dimension. Default: 8, raised to 16 and 32 if that is too low."
+    ),
     "directed": reading(bool, "Ties run from source to target, or row to column.", "--directed"),
     "bipartite": reading(bool, "Sources and targets are two sets of nodes.", "--bipartite"),
     "nodes": reading(Path, "A table of node attributes."),
@@ -61,7 +63,11 @@ SHARED = {
     "sheet": reading(str, "The worksheet that holds the network."),
     "max_nodes": reading(int, "Refuse larger networks. Default: 5000."),
     "warmup": sampling(int, "Tuning iterations a chain. Default: 1000 (select: 500)."),
-    "draws": sampling(int, "Kept draws a chain. Default: 2000 (select: 500)."),
+    "draws": sampling(int, "Kept draws a chain. Default: until converged (select: 500)."),
+    "ess": sampling(int, "Effective draws to reach. Default: 400, in 2000 draws a chain or more."),
+    "max_iterations": sampling(
+        int, "The most a chain, to reach them. Default: 5000 to 60000, by size."
+    ),
     "chains": sampling(int, "Default: 4 (select: 2)."),
     "seed": sampling(int, "Default: 0."),
     "cores": sampling(int, "Chains to run at once. Default: all cores."),
@@ -70,6 +76,11 @@ SHARED = {
     "coefficient_sd": prior(float, "Default: 10."),
     "dispersion_scale": prior(float, "Half-Cauchy scale. Default: 1."),
     "node_scale": prior(float, "Half-Cauchy scale of the node effects' sd. Default: 1."),
+    "scale_to_data": prior(
+        bool,
+        "Measure these scales in sds of the covariates and Gaussian weights.",
+        "--scale-to-data",
+    ),
     "quiet": Annotated[bool | None, Option("--quiet", help="Show no progress.")],
 }
 OF_ONE_FIT = {
@@ -78,7 +89,11 @@ OF_ONE_FIT = {
     "swap_slots": sampling(bool, "Add the slot swap to Algorithm 1.", "--swap-slots"),
     "a": prior(float, "First shape of the SS-IBP's sticks. Default: 1/d.", "--a"),
     "kappa": prior(float, "Penalty on the first stick. Default: d^1.1."),
-    "slab_scale": prior(float, "Laplace scale of the eigenvalues. Default: sqrt(n/2)."),
+    "slab_scale": prior(
+        str,
+        "Laplace scale of the eigenvalues, or auto to learn it. Default: sqrt(n/2) if "
+        "undirected, and else auto.",
+    ),
     "spike_ratio": prior(float, "v0, for a continuous spike in Algorithm 1. Default: 0."),
 }
 

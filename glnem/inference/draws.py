@@ -1,12 +1,14 @@
 """What a sampler returns."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
-Progress = Callable[[int], None]
-"""Told how many more warm-up iterations or kept draws are done."""
+from glnem.model.model import Model
+
+Ending = Literal["draws", "converged", "limit", "interrupted"]
+"""Why sampling ended: at the length asked for, by its checks, at `max_iterations`, or by Ctrl-C."""
 
 
 @dataclass
@@ -29,6 +31,8 @@ class ChainDraws:
     """(draw, end)"""
     effect_covariance: np.ndarray | None = None
     """(draw, side, side)"""
+    slab_scale: np.ndarray | None = None
+    """(draw), if it is learnt."""
 
 
 @dataclass
@@ -37,3 +41,8 @@ class Draws:
     timings: dict[str, float]
     """CPU seconds, summed over threads: `setup`, `compile`, `warmup` and `sampling`."""
     notes: list[str]
+    model: Model
+    """As it was fitted, with the cap that it ended on."""
+    ending: Ending = "draws"
+    standing: str = ""
+    """The diagnostics at the last check."""

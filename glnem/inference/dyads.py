@@ -6,6 +6,7 @@ import numpy as np
 
 from glnem.arrays import Array
 from glnem.model.dyad_table import DyadTable
+from glnem.model.model import Model
 from glnem.model.observed import Observed
 from glnem.network.kinds import Kind, Pairs
 from glnem.network.network import Network
@@ -71,8 +72,9 @@ class Dyads:
         eta += 0.0 if effect is None else self.kind.additive_at(effect, self.pairs)
         return eta if self.offset is None else eta + self.offset
 
-    def coefficient_precision(self, sd: float) -> np.ndarray:
-        return self.to_beta.T @ self.to_beta / sd**2
+    def coefficient_precision(self, model: Model) -> np.ndarray:
+        root = model.coefficient_root @ self.to_beta
+        return root.T @ root
 
 
 def in_use(seen: Observed) -> np.ndarray:

@@ -13,3 +13,8 @@ class Stopwatch:
         now = time.process_time()
         self.seconds[phase] += now - self._last
         self._last = now
+
+    def move(self, source: str, phase: str) -> None:
+        """Count all time so far in `source` as `phase`."""
+        self.seconds[phase] += self.seconds[source]
+        self.seconds[source] = 0.0

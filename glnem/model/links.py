@@ -11,6 +11,8 @@ from glnem.arrays import Array, namespace, softplus, special
 class Link(ABC):
     effect: str
     """How to read a coefficient: `{value}` is it and `{factor}` its exponential."""
+    has_units = False
+    """Whether the predictor is in the units of the weights."""
 
     @abstractmethod
     def mean(self, eta: Array) -> Array: ...
@@ -21,6 +23,7 @@ class Link(ABC):
 
 class Identity(Link):
     effect = "adds {value} to the expected weight"
+    has_units = True
 
     def mean(self, eta: Array) -> Array:
         return eta

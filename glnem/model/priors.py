@@ -5,6 +5,9 @@ from scipy.special import betaln, gammaln, logsumexp
 
 from glnem.arrays import Array, namespace
 
+SLAB_SHAPE = 2
+"""A learnt slab scale is inverse-gamma with this shape, so its prior mean is the paper's scale."""
+
 
 def ssibp_log_probabilities(d: int, a: float, kappa: float) -> np.ndarray:
     """log p(k) for k = 0..d under the SS-IBP.
@@ -30,3 +33,10 @@ def log_slab(eigenvalue: Array, scale: Array, is_laplace: Array) -> Array:
     size = xp.abs(eigenvalue) / scale
     shape = xp.where(is_laplace, size + np.log(2), 0.5 * size**2 + 0.5 * np.log(2 * np.pi))
     return -shape - xp.log(scale)
+
+
+def log_learnt_slab(eigenvalue: np.ndarray, k: np.ndarray, scale: float) -> np.ndarray:
+    """The joint density of each draw's k eigenvalues, with the slab's scale integrated out."""
+    shape, total = SLAB_SHAPE + k, np.abs(eigenvalue).sum(axis=-1)
+    constant = gammaln(shape) - gammaln(SLAB_SHAPE) - k * np.log(2 * scale)
+    return constant - shape * np.log1p(total / scale)

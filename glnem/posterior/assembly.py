@@ -49,7 +49,8 @@ def _node_variables(kind: Kind, chains: list[ChainDraws], kept: np.ndarray) -> d
     }
 
 
-def assemble(network: Network, model: Model, settings: Settings, draws: Draws) -> xr.DataTree:
+def assemble(network: Network, settings: Settings, draws: Draws) -> xr.DataTree:
+    model, count = draws.model, len(draws.chains[0].beta)
     chains, kind = draws.chains, network.kind
     lp = np.array([_log_posterior(model, chain) for chain in chains])
     best_chain, best_draw = np.unravel_index(np.nanargmax(lp), lp.shape)
@@ -57,7 +58,7 @@ def assemble(network: Network, model: Model, settings: Settings, draws: Draws) -
     reference = best.basis[best_draw] * (best.eigenvalue[best_draw] != 0)[:, None]
     # A fixed sign, so that runs with different seeds draw the same map.
     reference *= np.where((reference**3).sum(axis=1) < 0, -1, 1)[:, None]
-    kept = evenly_spaced(settings.draws, max(settings.position_draws // len(chains), 1))
+    kept = evenly_spaced(count, max(settings.position_draws // len(chains), 1))
 
     aligned = []
     for chain in chains:
@@ -84,9 +85,11 @@ def assemble(network: Network, model: Model, settings: Settings, draws: Draws) -
         variables[name] = ((*_THINNED, axis, "component"), positions.transpose(0, 1, 3, 2))
     if model.node_effects:
         variables |= _node_variables(kind, chains, kept)
+    if model.learns_slab:
+        variables["slab_scale"] = (_SAMPLE, np.array([c.slab_scale for c in chains]))
     for i, parameter in enumerate(model.family.nuisance):
         variables[parameter.name] = (_SAMPLE, np.array([c.extra[:, i] for c in chains]))
-    sample = {"chain": np.arange(len(chains)), "draw": np.arange(settings.draws)}
+    sample = {"chain": np.arange(len(chains)), "draw": np.arange(count)}
     coordinates = sample | {
         "position_draw": kept,
         "term": np.array(network.terms, dtype=object),
@@ -97,7 +100,10 @@ def assemble(network: Network, model: Model, settings: Settings, draws: Draws) -
     stats |= {"lp": lp, "total_log_likelihood": np.array([c.log_likelihood for c in chains])}
     attributes = {
         "glnem_format_version": FORMAT_VERSION,
-        "settings": model.resolve(settings).model_dump_json(),
+        "settings": model.resolve(settings).model_copy(update={"draws": count}).model_dump_json(),
+        "requested": settings.model_dump_json(exclude_defaults=True),
+        "ending": draws.ending,
+        "standing": draws.standing,
         "versions": json.dumps(_versions()),
         "timings": json.dumps(draws.timings),
         "notes": json.dumps(draws.notes),

@@ -2,35 +2,9 @@
 
 import numpy as np
 import pandas as pd
-from arviz_stats.base import array_stats
 
+from glnem.inference.diagnostics import bulk_ess, mcse, rhat
 from glnem.posterior.samples import Samples
-
-
-def rhat(values: np.ndarray) -> float:
-    """Rank-normalised split R-hat of (chain, draw). Infinite for different constant chains."""
-    values = values.astype(float)
-    if len(values) == 1:
-        values = values[0, : values.shape[1] // 2 * 2].reshape(2, -1)
-    if not np.ptp(values, axis=1).any():
-        return np.inf if np.ptp(values) else 1.0
-    with np.errstate(all="ignore"):
-        return float(array_stats.rhat(values))
-
-
-def bulk_ess(values: np.ndarray) -> float:
-    with np.errstate(all="ignore"):
-        return float(array_stats.ess(values.astype(float)))
-
-
-def mcse(values: np.ndarray) -> float:
-    """Monte Carlo standard error of the mean of (chain, draw)."""
-    values = values.astype(float)
-    if not np.ptp(values):
-        return 0.0
-    with np.errstate(all="ignore"):
-        standard = (values - values.mean()) / values.std()
-        return float(values.std() / np.sqrt(array_stats.ess(standard, method="mean")))
 
 
 def describe(values: np.ndarray) -> dict[str, float]:

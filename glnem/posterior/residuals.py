@@ -33,8 +33,8 @@ class NodeVariation(NamedTuple):
 
 
 def node_variation(samples: Samples) -> NodeVariation:
-    """A node's total score has the variance D + τ² D², if D is its information and τ the sd of
-    effects that the model lacks. Those move the coefficients by a linear map."""
+    """Under the model, a node's total score has its information D as its variance. Any excess
+    reaches the coefficients through the node's mean covariates and their posterior covariance."""
     kind, table = samples.kind, samples.table()
     squares, weight, count = np.zeros(kind.n_ends), np.zeros(len(table.y)), 0
     spread = 0.0
@@ -45,21 +45,17 @@ def node_variation(samples: Samples) -> NodeVariation:
     overdispersion = max(spread / weight.sum(), 1.0)
     squares, weight = squares / count, weight / count
     total = kind.sum_by_end(table.pairs, weight)
+    excess = squares - overdispersion * total
     # Between weighing nodes equally, which the least informed would swamp, and weighing by D.
     trust = 1 / (total + total.mean())
-    excess = trust @ (squares - overdispersion * total)
-    variance = max(excess / (trust @ total**2), 0.0)
+    error = overdispersion * np.sqrt(2 * ((trust * total) ** 2).sum())
 
     centred = table.covariates - (table.covariates @ weight / weight.sum())[:, None]
-    scale = np.sqrt(centred**2 @ weight)
-    scaled = centred / np.where(scale > 0, scale, 1.0)[:, None]
-    with_ends = np.array([kind.sum_by_end(table.pairs, x * weight) for x in scaled])
-    response = np.linalg.pinv((scaled * weight) @ scaled.T) @ with_ends
-    added = variance * (response**2).sum(axis=1) / scale**2
-    return NodeVariation(
-        z=float(excess / (overdispersion * np.sqrt(2 * ((trust * total) ** 2).sum()))),
-        widening=np.sqrt(1 + added / samples.pooled("beta")[:, 1:].var(axis=0)),
-    )
+    levels = np.array([kind.sum_by_end(table.pairs, x * weight) for x in centred])
+    covariance = np.atleast_2d(np.cov(samples.pooled("beta")[:, 1:].T))
+    response = covariance @ np.divide(levels, total, out=np.zeros_like(levels), where=total > 0)
+    added = np.maximum(response**2 @ excess, 0.0)
+    return NodeVariation(float(trust @ excess / error), np.sqrt(1 + added / np.diag(covariance)))
 
 
 class ResidualReciprocity(NamedTuple):

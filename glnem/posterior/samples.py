@@ -42,7 +42,7 @@ class Samples:
         self.network = network or network_from(tree)
         self.settings = validated(Settings, json.loads(tree.attrs["settings"]), "fit's settings")
         self.kind: Kind = self.network.kind
-        self.model = Model.from_settings(self.settings, self.kind)
+        self.model = Model.from_settings(self.settings, self.network)
         self.family: Family = self.model.family
         effects = self.kind.side_names("effect") * self.model.node_effects
         needed = {*position_names(self.kind), *self.parameter_names, *effects}
@@ -53,7 +53,8 @@ class Samples:
     def parameter_names(self) -> list[str]:
         """The scalars besides the coefficients."""
         of_nodes = node_effects.parameter_names(self.kind) * self.model.node_effects
-        return [parameter.name for parameter in self.family.nuisance] + of_nodes
+        own = [parameter.name for parameter in self.family.nuisance]
+        return own + of_nodes + ["slab_scale"] * self.model.learns_slab
 
     def by_chain(self, name: str) -> np.ndarray:
         group = self.posterior if name in self.posterior else self.tree["sample_stats"]

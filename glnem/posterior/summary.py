@@ -10,6 +10,7 @@ import pandas as pd
 from glnem.model.checks import rank_warnings
 from glnem.network.kinds import KINDS
 from glnem.posterior import estimates, trust
+from glnem.posterior.convergence import convergence_warnings
 from glnem.posterior.residuals import residual_reciprocity
 from glnem.posterior.samples import Samples
 
@@ -80,7 +81,7 @@ def summarise(samples: Samples) -> Summary:
     dimension = estimates.dimension_table(samples)
     rule = "selected from 0 to" if model.selects_dimension else "fixed at"
     seconds = json.loads(samples.tree.attrs["timings"])
-    warnings = trust.convergence_warnings(samples, pd.concat([coefficients, nuisance]), dimension)
+    warnings = convergence_warnings(samples, pd.concat([coefficients, nuisance]), dimension)
     warnings += trust.prior_warnings(samples) + rank_warnings(samples.network)
     residual = residual_reciprocity(samples)
     notes, doubts = trust.reciprocity_remarks(samples, residual)
@@ -105,7 +106,7 @@ def summarise(samples: Samples) -> Summary:
         dimension_ess=estimates.bulk_ess(samples.by_chain("dimension")),
         components=estimates.component_table(samples),
         warnings=warnings + trust.node_effect_warnings(samples) + doubts,
-        notes=notes,
+        notes=json.loads(samples.tree.attrs["notes"]) + notes,
         kind=samples.kind.name,
         residual_reciprocity=None if residual is None else residual.correlation,
     )

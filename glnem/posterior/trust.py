@@ -1,97 +1,55 @@
-"""Reasons not to trust a fit, in plain words."""
+"""Reasons to doubt a model, in plain words: its priors, and dependence that it leaves out."""
 
 import numpy as np
-import pandas as pd
 
 from glnem.errors import quoted
 from glnem.model.families import with_reciprocity
-from glnem.posterior.estimates import rhat
+from glnem.model.priors import SLAB_SHAPE
 from glnem.posterior.residuals import ResidualReciprocity, node_variation
 from glnem.posterior.samples import Samples
 
-LARGEST_RHAT = 1.01
-ESS_A_CHAIN = 100
 # A 95% interval that should be this much wider covers 90%.
 TOO_NARROW = 1.2
+# And one whose centre is off by this many sds covers 87%.
+TOO_BIASED = 0.8
 _PLAIN_Z = 4.0
-_LONGER = "Run longer: raise --warmup and --draws."
-
-
-def dimension_disagreement(samples: Samples) -> float:
-    """The largest gap between two chains in the probability of any one dimension."""
-    dimension = samples.by_chain("dimension")
-    shares = (dimension[..., None] == np.arange(samples.model.components + 1)).mean(axis=1)
-    return float(np.ptp(shares, axis=0).max())
-
-
-def convergence_warnings(
-    samples: Samples, parameters: pd.DataFrame, dimension: pd.DataFrame
-) -> list[str]:
-    found = []
-    unmixed = parameters[~(parameters["rhat"] <= LARGEST_RHAT)]
-    if len(unmixed):
-        found.append(
-            f"The chains have not mixed for {quoted(unmixed.index)}: R-hat is up to "
-            f"{unmixed['rhat'].max():.3f}, above {LARGEST_RHAT}. {_LONGER}"
-        )
-    needed = ESS_A_CHAIN * min(samples.settings.chains, 4)
-    scarce = parameters[~(parameters["ess"] >= needed)]
-    if len(scarce):
-        found.append(
-            f"Too few effective draws of {quoted(scarce.index)}: as few as "
-            f"{scarce['ess'].min():.0f}, where {needed} are needed. {_LONGER}"
-        )
-    if dimension_disagreement(samples) > 0.3:
-        means = ", ".join(f"{k:.1f}" for k in samples.by_chain("dimension").mean(axis=1))
-        found.append(
-            f"The chains disagree on the dimension (their means are {means}), so its "
-            f"probabilities cannot be trusted. {_LONGER}"
-        )
-    elif dimension["mcse"].max() > 0.05:
-        found.append(
-            "The dimension probabilities have a Monte Carlo error of up to "
-            f"{dimension['mcse'].max():.2f}. {_LONGER}"
-        )
-    elif rhat(samples.by_chain("total_log_likelihood")) > 1.1:
-        found.append(f"The chains fit the data unequally well, so some may be stuck. {_LONGER}")
-    if (diverging := samples.pooled("diverging").mean()) > 0.1:
-        found.append(f"{diverging:.0%} of the trajectories diverged. Raise --warmup.")
-    settings, model = samples.settings, samples.model
-    if model.selects_dimension and settings.sampler == "paper" and not settings.swap_slots:
-        found.append(
-            "Algorithm 1 as published cannot move a dimension to another slot, so its dimension "
-            "probabilities depend on the seed. Add --swap-slots, or use the default sampler."
-        )
-    room = model.components < samples.kind.largest_dimension
-    if model.selects_dimension and room and samples.dimension_probabilities[-1] > 0.05:
-        found.append(
-            f"The largest dimension allowed, {model.components}, has probability "
-            f"{samples.dimension_probabilities[-1]:.2f}. Raise --max-dim, or, if the weights are "
-            "overdispersed, choose a family with a dispersion."
-        )
-    return found
 
 
 def prior_warnings(samples: Samples) -> list[str]:
-    """Where the units of the data let a prior, not the data, decide the answer."""
-    model, found = samples.model, []
+    """Where a prior, not the data, decides the answer."""
     if not samples.network.n_observed:
         return ["No dyad is observed, so these are draws from the prior."]
-    beta = samples.pooled("beta")
-    variance = model.coefficient_sd**2
-    share = beta.var(axis=0) / variance
-    # The first-order shift of each posterior mean if the prior were flat, in posterior sds.
-    pull = np.abs(np.atleast_2d(np.cov(beta.T)) @ beta.mean(axis=0)) / variance
+    return _coefficient_warnings(samples) + (
+        _unit_warnings(samples) or _shrinkage_warnings(samples)
+    )
+
+
+def _scaling(samples: Samples) -> str:
+    """The first advice, unless it has been taken."""
+    is_taken = samples.settings.prior.scale_to_data
+    return "" if is_taken else "Give --scale-to-data (prior.scale_to_data). Or else: "
+
+
+def _coefficient_warnings(samples: Samples) -> list[str]:
+    beta, root = samples.pooled("beta"), samples.model.coefficient_root
+    precision = root.T @ root
+    share = beta.var(axis=0) / (np.linalg.inv(root) ** 2).sum(axis=1)
+    # The first-order shift of each posterior mean if the prior were flat.
+    pull = np.abs(np.atleast_2d(np.cov(beta.T)) @ precision @ beta.mean(axis=0))
     constrained = (pull > 0.5 * beta.std(axis=0)) | (share > 0.25)
-    if constrained.any():
-        found.append(
-            f"The prior of the coefficients (sd {model.coefficient_sd:g}) constrains "
-            f"{quoted(np.array(samples.network.terms)[constrained])} in these units. Rescale "
-            "the data, or raise --coefficient-sd (prior.coefficient_sd)."
-        )
+    if not constrained.any():
+        return []
+    return [
+        f"The prior of the coefficients (sd {samples.settings.prior.coefficient_sd:g}) constrains "
+        f"{quoted(np.array(samples.network.terms)[constrained])} in these units. "
+        f"{_scaling(samples)}Raise --coefficient-sd (prior.coefficient_sd)."
+    ]
+
+
+def _unit_warnings(samples: Samples) -> list[str]:
+    model, table = samples.model, samples.table()
     if model.components == 0:
-        return found
-    table = samples.table()
+        return []
     at = next(samples.each_draw(table, np.array([len(samples.basis) - 1])))
     with np.errstate(all="ignore"):
         information = samples.family.joint_information(table.observed(), *at).own.mean()
@@ -99,15 +57,45 @@ def prior_warnings(samples: Samples) -> list[str]:
     setting = "slab_scale" if model.selects_dimension else "eigenvalue_sd"
     ratio = resolution / model.eigenvalue_scale
     too_wide = model.selects_dimension and ratio < 1e-4
-    if ratio > 3 or too_wide:
-        suggestion = resolution * np.sqrt(samples.kind.size) / 4
-        found.append(
-            f"The prior of the eigenvalues (scale {model.eigenvalue_scale:.3g}) is far too "
-            f"{'wide' if too_wide else 'narrow'} for these data, which resolve an eigenvalue to "
-            f"about {resolution:.3g}. It can hide latent structure. Rescale the weights, or set "
-            f"--{setting.replace('_', '-')} (prior.{setting}) near {suggestion:.2g}."
-        )
-    return found
+    if not (ratio > 3 or too_wide):
+        return []
+    suggestion = resolution * np.sqrt(samples.kind.size) / 4 / model.unit
+    return [
+        f"The prior of the eigenvalues (scale {model.eigenvalue_scale:.3g}) is far too "
+        f"{'wide' if too_wide else 'narrow'} for these data, which resolve an eigenvalue to about "
+        f"{resolution:.3g}. It can hide latent structure. "
+        f"{_scaling(samples) * samples.family.link.has_units}"
+        f"Set --{setting.replace('_', '-')} (prior.{setting}) near {suggestion:.2g}."
+    ]
+
+
+def shrinkage_bias(samples: Samples) -> np.ndarray:
+    """How far each coefficient would move, in sds and to first order, under a learnt slab.
+
+    A change of the slab tilts the posterior by the sum of |λ|, so a mean moves by its covariance
+    with that sum.
+    """
+    k, scale = samples.modal_dimension, samples.model.eigenvalue_scale
+    at_mode = samples.pooled("dimension") == k
+    beta, total = samples.pooled("beta"), np.abs(samples.pooled("eigenvalue")[at_mode]).sum(axis=1)
+    tilt = 1 / scale - (k + SLAB_SHAPE) / (scale + total.mean())
+    covariance = (total - total.mean()) @ beta[at_mode] / len(total)
+    with np.errstate(all="ignore"):
+        return np.abs(max(tilt, 0.0) * covariance) / beta.std(axis=0)
+
+
+def _shrinkage_warnings(samples: Samples) -> list[str]:
+    if samples.model.learns_slab or not samples.model.selects_dimension:
+        return []
+    bias = shrinkage_bias(samples)
+    if not (biased := bias > TOO_BIASED).any():
+        return []
+    flag = "the default sampler and " * (samples.settings.sampler == "paper") + "--slab-scale auto"
+    return [
+        f"The latent structure is stronger than its prior expects, and is shrunk. That biases "
+        f"{quoted(np.array(samples.network.terms)[biased], 12)}, by up to about "
+        f"{bias[biased].max():.1f} sd. Fit again with {flag} (prior.slab_scale)."
+    ]
 
 
 def too_narrow_terms(samples: Samples) -> dict[str, float]:

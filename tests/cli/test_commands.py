@@ -14,6 +14,7 @@ from helpers import ROOT
 import glnem
 from glnem.cli.main import main
 from glnem.cli.workflow import snakemake_arguments
+from glnem.inference.collapsed.run import Run
 
 SHORT = "--warmup 100 --draws 50 --chains 2"
 FIT = f"fit examples/karate_ties.csv --family poisson {SHORT}"
@@ -103,6 +104,7 @@ def test_every_command_serves_a_bipartite_network(run, tmp_path):
         (f"{FIT} --absent maybe --out a.nc", "'zero' or 'missing'"),
         (f"{FIT} --directed --sampler paper --out a.nc", "published model"),
         (f"{FIT} --node-effects --sampler paper --out a.nc", "no node effects"),
+        (f"{FIT} --slab-scale big --out a.nc", "'auto'"),
         (f"{FIT} --covariate km --out a.nc", "NAME=FILE"),
         (f"{FIT} --out examples", "is a folder"),
         (f"{FIT} --out examples/karate_ties.csv", "also an input"),
@@ -132,6 +134,23 @@ def test_an_interrupt_keeps_the_old_output(run, tmp_path):
         finally:
             process.kill()
     assert process.returncode == 130 and (tmp_path / "a.nc").read_text() == "precious"
+
+
+def test_an_interrupt_during_sampling_offers_the_draws_and_the_fit_goes_on(
+    run, tmp_path, monkeypatch
+):
+    for name in ("a.nc", "a.partial.nc"):
+        (tmp_path / name).write_text("precious")
+    command, right = f"{FIT} --draws 700 --out a.nc", Run._check
+    monkeypatch.setattr(Run, "_check", lambda *_: signal.default_int_handler(signal.SIGINT, None))
+    assert "700 draws a chain so far to a.partial2.nc" in run(command, status=130).err
+    assert {(tmp_path / name).read_text() for name in ("a.nc", "a.partial.nc")} == {"precious"}
+    assert "interrupted" in run("summary a.partial2.nc").out
+    monkeypatch.setattr(Run, "_check", right)
+    printed = run(command)
+    assert "Going on from" in printed.err and "interrupted" not in printed.out
+    assert glnem.load("a.nc").posterior.identical(glnem.load("a.partial2.nc").posterior)
+    assert not list(tmp_path.glob(".*"))
 
 
 def test_run_finds_the_packaged_presets(run):

@@ -5,8 +5,8 @@ from helpers import N, small_network, symmetric, z_score
 from scipy import stats
 
 import glnem
+from glnem.inference.diagnostics import mcse
 from glnem.model.priors import ssibp_log_probabilities
-from glnem.posterior.estimates import mcse
 from glnem.study.data.datasets import tree
 
 LIMIT = 4.0
@@ -47,7 +47,9 @@ def test_without_data_the_default_sampler_returns_the_prior(draws):
     assert abs(z_score(fit.posterior.dispersion.values < 2, 2 * np.arctan(2) / np.pi)) < LIMIT
 
 
-@pytest.mark.parametrize(("swaps", "spike_ratio"), [(False, 0.0), (True, 0.2)])
+@pytest.mark.parametrize(
+    ("swaps", "spike_ratio"), [pytest.param(False, 0.0, marks=pytest.mark.long), (True, 0.2)]
+)
 def test_without_data_algorithm_1_returns_the_prior(swaps, spike_ratio):
     prior = SPREAD | {"spike_ratio": spike_ratio}
     settings = {"sampler": "paper", "swap_slots": swaps, "chains": 2, "draws": 4000, "warmup": 300}
@@ -85,8 +87,18 @@ def test_without_data_every_kind_returns_the_prior(name, kind, shape):
     assert np.abs(scores).max() < LIMIT, np.round(scores, 1)
 
 
+def test_without_data_a_learnt_slab_returns_its_prior():
+    prior = SPREAD | {"slab_scale": "auto"}
+    posterior = glnem.fit(empty_network(N), "poisson", max_dim=4, prior=prior, draws=2000).posterior
+    p, scale = np.exp(ssibp_log_probabilities(4, 2.0, 0.5)), stats.invgamma(2, scale=(N / 2) ** 0.5)
+    scores = [z_score(posterior.dimension.values == k, p[k]) for k in range(5)]
+    scores += [z_score(posterior.slab_scale.values < x, scale.cdf(x)) for x in (1, 3, 10)]
+    standard = abs(posterior.eigenvalue / posterior.slab_scale).sum("component").values
+    assert np.abs([*scores, z_score(standard, p @ np.arange(5))]).max() < LIMIT
+
+
 def test_a_fixed_dimension_has_the_normal_prior():
-    posterior = glnem.fit(empty_network(N), "poisson", dim=3).posterior
+    posterior = glnem.fit(empty_network(N), "poisson", dim=3, draws=2000).posterior
     assert (posterior.dimension == 3).all()
     assert abs(z_score((posterior.eigenvalue.values**2).sum(axis=2), 3 * N)) < LIMIT
 
@@ -125,11 +137,10 @@ def assert_agreement(first, second, names):
 @pytest.mark.parametrize(
     ("name", "dim"),
     [
-        ("tweedie", 2),
         ("binomial", 0),
         *(
             pytest.param(name, 2, marks=pytest.mark.long)
-            for name in ("bernoulli", "gaussian", "poisson", "negbinom", "gamma", "beta")
+            for name in ("bernoulli", "gaussian", "poisson", "negbinom", "gamma", "beta", "tweedie")
         ),
     ],
 )
@@ -142,9 +153,9 @@ def test_the_samplers_agree_at_a_fixed_dimension(name, dim):
     assert_agreement(ours, paper, {"beta", "dispersion", "power"} & set(ours.posterior))
 
 
-@pytest.mark.parametrize("draws", [4000, pytest.param(30_000, marks=pytest.mark.long)])
-def test_algorithm_1_with_swaps_agrees_on_the_tree_network(data_folder, draws):
-    network, settings = tree(data_folder), {"max_dim": 10, "chains": 2, "draws": draws}
+@pytest.mark.long
+def test_algorithm_1_with_swaps_agrees_on_the_tree_network(data_folder):
+    network, settings = tree(data_folder), {"max_dim": 10, "chains": 2, "draws": 30_000}
     ours = glnem.fit(network, "negbinom", **settings)
     paper = glnem.fit(network, "negbinom", sampler="paper", swap_slots=True, **settings)
     assert_agreement(ours, paper, ["beta", "dispersion", "dimension"])

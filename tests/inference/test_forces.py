@@ -2,7 +2,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from helpers import EXTRA, FAMILY_LINKS, draw_pairs, pair_log_likelihood, symmetric
+from helpers import EXTRA, FAMILY_LINKS, draw_pairs, model_for, pair_log_likelihood, symmetric
 
 from glnem import Network
 from glnem.inference.collapsed.curvature import measure_curvature
@@ -10,9 +10,6 @@ from glnem.inference.collapsed.effect_information import exact_shifts
 from glnem.inference.collapsed.state import Position, State, Structure
 from glnem.inference.collapsed.target import build_target, evaluated, likelihood_force
 from glnem.inference.dyads import Dyads
-from glnem.model.model import Model
-from glnem.network.kinds import KINDS
-from glnem.settings import Settings
 
 CASES = [(name, link, "undirected", False) for name, link in FAMILY_LINKS] + [
     ("poisson", None, "undirected", True),
@@ -30,8 +27,8 @@ def test_forces_equal_automatic_derivatives(name, link, kind, node_effects):
     """With an offset, self-loops, unobserved dyads and inactive components."""
     rng, k, width = np.random.default_rng(0), 3, 5
     shape = (7, 11) if kind == "bipartite" else (9, 9)
-    settings = Settings(family=name, link=link, max_dim=width, node_effects=node_effects)
-    model = Model.from_settings(settings, KINDS[kind](shape, kind != "bipartite"))
+    settings = {"family": name, "link": link, "max_dim": width, "node_effects": node_effects}
+    model = model_for(kind, shape, self_loops=True, terms=1, **settings)
     family, size = model.family, 4.0 if model.family.has_trials else 1.0
     extra = np.array([*EXTRA.get(name, ()), *[0.6] * family.is_reciprocal])
     x, offset = (
@@ -85,7 +82,7 @@ def test_forces_equal_automatic_derivatives(name, link, kind, node_effects):
             assert ours.dtype == dtype
             np.testing.assert_allclose(ours, automatic, rtol=tolerance, atol=tolerance)
     free = family.unconstrain(extra)
-    state = State(basis, position[1][:k], k, position[2][:2], free, 0, 0, 0, 0, position.effect)
+    state = State(basis, position[1][:k], k, position[2][:2], free, 0, 0, 0, 0, 1, position.effect)
     found = jax.jit(evaluated, static_argnums=0)(structure, target, state)
     assert found.kernel == pytest.approx(value)
 
@@ -94,7 +91,7 @@ def test_forces_equal_automatic_derivatives(name, link, kind, node_effects):
 def test_the_information_of_reciprocal_pairs_is_the_hessian(name):
     """Both links are canonical, so the observed information is the expected one."""
     rng, n = np.random.default_rng(0), 6
-    model = Model.from_settings(Settings(family=name, dim=0), KINDS["directed"]((n, n)))
+    model = model_for("directed", (n, n), family=name, dim=0)
     family, x = model.family, rng.normal(size=(n, n))
     extra = np.array([*EXTRA.get(name, ()), 0.6])
     network = Network(
@@ -113,7 +110,7 @@ def test_the_information_of_reciprocal_pairs_is_the_hessian(name):
     basis, effect = np.zeros((0, 2 * n)), values[linear:]
     eta = dyads.predictor(values[:2], basis, np.zeros(0), effect)
     state = State(
-        basis, np.zeros(0), 0, values[:2], family.unconstrain(extra), eta, 0, 0, 0, effect
+        basis, np.zeros(0), 0, values[:2], family.unconstrain(extra), eta, 0, 0, 0, 1, effect
     )
     found = measure_curvature(family, dyads, state._replace(effect_covariance=np.eye(2)))
     prior = np.diag([0, 0, 1 / 25][:linear])

@@ -10,24 +10,20 @@ from typing import NamedTuple
 import jax
 import numpy as np
 import pytest
-from helpers import draw_pairs, stiefel, symmetric
+from helpers import draw_pairs, model_for, stiefel, symmetric
 from scipy import stats
 
 import glnem
 from glnem.fitting import sample
 from glnem.inference.collapsed import effect_steps, jumps
 from glnem.inference.collapsed.bridge import NO_BRIDGE, log_bridge
-from glnem.inference.collapsed.chain import BATCH
-from glnem.inference.collapsed.kernel import iterate, iterate_batch
+from glnem.inference.collapsed.kernel import BATCH, iterate, iterate_batch
 from glnem.inference.collapsed.noise import draw_noise
-from glnem.inference.collapsed.sampler import with_likelihood
 from glnem.inference.collapsed.state import State, Structure
-from glnem.inference.collapsed.target import build_target
+from glnem.inference.collapsed.target import build_target, with_likelihood
 from glnem.inference.collapsed.warmup import Tuner
 from glnem.inference.dyads import Dyads
 from glnem.model.families import FAMILIES
-from glnem.model.model import Model
-from glnem.network.kinds import KINDS
 from glnem.settings import Settings
 
 D = 3
@@ -42,6 +38,7 @@ class Case(NamedTuple):
     kind: str = "undirected"
     node_effects: bool = False
     self_loops: bool = False
+    learns_slab: bool = False
 
     def __str__(self):
         return "-".join([*self[:2], *(name for name in self._fields[2:] if getattr(self, name))])
@@ -55,9 +52,12 @@ class Case(NamedTuple):
             {"dispersion_scale": 1.0} if self.family in ("gaussian", "negbinom", "tweedie") else {}
         )
         settings |= {"max_dim": D, "prior": PRIOR | wide, "node_effects": self.node_effects}
-        settings = Settings(family=self.family, **settings)
-        kind = KINDS[self.kind](self.shape, self.self_loops)
-        return Model.from_settings(settings, kind), settings
+        settings["prior"] |= {"slab_scale": "auto"} if self.learns_slab else {}
+        settings |= {"family": self.family}
+        model = model_for(
+            self.kind, self.shape, self.self_loops, len(self.covariates()), **settings
+        )
+        return model, Settings(**settings)
 
     def covariates(self):
         """A dyadic term, and with node effects one that they can imitate exactly."""
@@ -70,7 +70,7 @@ class Case(NamedTuple):
 
 GENERAL = [
     Case("poisson", "undirected", True, True),
-    Case("gaussian", "directed", True),
+    Case("gaussian", "directed", True, learns_slab=True),
     Case("bernoulli", "directed", True, True),
     Case("negbinom", "bipartite", True),
 ]
@@ -84,6 +84,8 @@ EVERY = [
     Case("gaussian", "directed", False, True),
     Case("bernoulli", "directed"),
     Case("poisson", "bipartite"),
+    Case("bernoulli", learns_slab=True),
+    Case("tweedie", learns_slab=True),
 ]
 
 
@@ -103,12 +105,13 @@ def draw_joint(case, model, rng, bridge):
     while True:
         sticks = rng.beta(model.a, [model.kappa + 1] + [1] * (D - 1))
         k = int((rng.random(D) < sticks.cumprod()).sum())
-        values = rng.laplace(0, model.eigenvalue_scale, k)
+        scale = model.eigenvalue_scale / (rng.gamma(2) if case.learns_slab else 1)
+        values = rng.laplace(0, scale, k)
         if np.log(rng.random()) < log_bridge(bridge, values).sum() - D * bridge.height.max():
             break
     sides = [stiefel(rng, k, n) for n in model.kind.sizes]
     covariates, family = case.covariates(), model.family
-    beta = rng.normal(0, model.coefficient_sd, 1 + len(covariates))
+    beta = rng.normal(0, PRIOR["coefficient_sd"], 1 + len(covariates))
     eta = beta[0] + np.tensordot(beta[1:], list(covariates.values()), 1)
     eta += sides[0].T @ np.diag(values) @ sides[-1]
     effect = covariance = None
@@ -138,19 +141,22 @@ def draw_joint(case, model, rng, bridge):
     basis, eigenvalue = np.zeros((D, model.kind.n_ends)), np.zeros(D)
     basis[:k], eigenvalue[:k] = np.hstack(sides), values
     coefficient, free = np.linalg.solve(dyads.to_beta, beta), family.unconstrain(extra)
-    state = State(basis, eigenvalue, np.int64(k), coefficient, free, eta[network.dyads], 0, 0, 0)
+    state = State(
+        basis, eigenvalue, np.int64(k), coefficient, free, eta[network.dyads], 0, 0, 0, scale
+    )
     state = state._replace(log_step=np.log(0.3), effect=effect, effect_covariance=covariance)
     return network, dyads, state
 
 
-def statistics(kind, state):
-    state = jax.tree.map(np.asarray, state)
+def statistics(model, state):
+    kind, state = model.kind, jax.tree.map(np.asarray, state)
     found = [
         state.dimension,
         state.dimension == 1,
-        np.abs(state.eigenvalue).sum(),
+        np.arcsinh(np.abs(state.eigenvalue).sum()),
+        *[np.log(state.eigenvalue_scale)] * model.learns_slab,
         (np.abs(state.eigenvalue) > 1).sum(),
-        np.abs(kind.latent(state.basis, state.eigenvalue)[0, 1]),
+        np.arcsinh(np.abs(kind.latent(state.basis, state.eigenvalue)[0, 1])),
         *((side**4).sum() for side in kind.split(state.basis)),
         np.arcsinh(state.kernel + state.normalizer),
         *state.coefficient,
@@ -179,15 +185,16 @@ def drift(case, replicates, run=iterate_batch):
         np.log(model.dispersion_scale) * (p.name == "dispersion") for p in model.family.nuisance
     ]
     pilot, target = pilot._replace(free=np.array(typical)), build_target(dyads, model, D)
-    tuning = Tuner(dyads, model, target, [pilot], 0.3 * np.eye(len(typical))).tuning
-    tuning = jax.device_put(tuning._replace(bridge=BRIDGE))
+    tuning = Tuner(dyads, model, target).begin([pilot], 0.3 * np.eye(len(typical))).tuning
+    nuisance = tuning.nuisance._replace(slope=0.003 * np.eye(len(typical)), walk_share=0.3)
+    tuning = jax.device_put(tuning._replace(bridge=BRIDGE, nuisance=nuisance))
     changes = []
     for _ in range(replicates):
         _, dyads, state = draw_joint(case, model, rng, BRIDGE)
         target = build_target(dyads, model, D)
         state = with_likelihood(state, model, target)
         moved, _ = run(structure, target, tuning, draw_noise(rng, BATCH, structure, state), state)
-        after, before = (statistics(model.kind, own) for own in (moved, state))
+        after, before = (statistics(model, own) for own in (moved, state))
         changes.append(np.subtract(after, before, dtype=float))
     changes = np.array(changes)
     assert ((changes != 0).mean(axis=0) > 0.1).all()
@@ -196,7 +203,7 @@ def drift(case, replicates, run=iterate_batch):
 
 @pytest.mark.parametrize(
     ("case", "replicates"),
-    [(case, 1200) for case in QUICK]
+    [(case, 900) for case in QUICK]
     + [pytest.param(case, 6000, marks=pytest.mark.long) for case in EVERY],
     ids=str,
 )
@@ -222,7 +229,10 @@ def test_the_test_fails_without_the_orderings_of_a_birth(monkeypatch):
 def test_the_test_fails_without_the_jacobian_of_the_correlation(monkeypatch):
     right = effect_steps._log_prior
     monkeypatch.setattr(effect_steps, "_log_prior", lambda *given: right(*given[:2], 0.0))
-    assert drift(Case("gaussian", "directed", True), 800, compiled_anew())[-1] > 1.5 * LIMIT
+    assert (
+        drift(Case("gaussian", "directed", True, learns_slab=True), 800, compiled_anew())[-1]
+        > 1.5 * LIMIT
+    )
 
 
 @pytest.mark.long

@@ -54,6 +54,35 @@ def test_gaussian_weights_in_other_units_name_the_priors_in_conflict():
     assert not any("prior" in text for text in mended.warnings)
 
 
+def test_one_flag_scales_every_prior_to_the_data():
+    network, prior = small_network("gaussian")[0], {"scale_to_data": True}
+    odd = glnem.Network(
+        4000 * network.weights, covariates={"x": 1e-6 * network.covariates["x"] + 5e-5}
+    )
+    assert "--scale-to-data" in " ".join(healthy(odd, "gaussian").warnings)
+    plain, scaled = (healthy(own, "gaussian", prior=prior) for own in (network, odd))
+    assert not any("prior" in text for text in scaled.warnings)
+    pairs = [
+        (plain.coefficients.loc["x"], scaled.coefficients.loc["x"] / 4e9),
+        (plain.nuisance.iloc[0], scaled.nuisance.iloc[0] / 4000**2),
+        (plain.components.iloc[0], scaled.components.iloc[0] / 4000),
+    ]
+    for first, second in pairs:
+        assert abs(first["mean"] - second["mean"]) < 0.15 * first["sd"]
+
+
+def test_shrinkage_that_biases_the_intercept_is_named_and_mended():
+    network, _ = small_network("tweedie", eigenvalue=(90.0, -80.0), beta=(-5.0, -0.4))
+    shrunk, learnt = (healthy(network, "tweedie", prior={"slab_scale": s}) for s in (None, "auto"))
+    (warning,) = (text for text in shrunk.warnings if "--slab-scale auto" in text)
+    assert "'Intercept'" in warning and "'x'" not in warning
+    assert not any("--slab-scale" in text for text in learnt.warnings)
+    before, after = (own.coefficients.iloc[0] for own in (shrunk, learnt))
+    stated = float(warning.partition("about ")[2].split()[0])
+    assert 0.6 < (before["mean"] - after["mean"]) / before["sd"] / stated < 1.6
+    assert after["lower"] < -5 < after["upper"]
+
+
 @pytest.mark.parametrize("family", ["poisson", "negbinom"])
 def test_counts_near_a_hundred_thousand(family):
     summary = healthy(small_network(family, beta=(11.5, -0.4))[0], family)

@@ -3,15 +3,12 @@ from math import comb, prod
 
 import numpy as np
 import pytest
-from helpers import stiefel
+from helpers import model_for, stiefel
 from scipy import integrate, stats
 
 from glnem.model.latent import centred_qr
-from glnem.model.model import Model
 from glnem.model.nuisance import Dispersion, Power
-from glnem.model.priors import log_slab, ssibp_log_probabilities
-from glnem.network.kinds import Bipartite, Directed, Undirected
-from glnem.settings import Settings
+from glnem.model.priors import log_learnt_slab, log_slab, ssibp_log_probabilities
 
 
 def rational_probabilities(d, a, kappa):
@@ -50,14 +47,26 @@ def test_dimension_prior_matches_the_stick_breaking_process():
 
 
 def test_defaults_are_the_papers():
-    model = Model.from_settings(Settings(family="poisson"), Undirected((200, 200)))
-    assert (model.components, model.eigenvalue_scale, model.coefficient_sd) == (8, 10, 10)
+    model = model_for("undirected", (200, 200), family="poisson")
+    assert (model.components, model.eigenvalue_scale, model.coefficient_root) == (8, 10, 0.1)
     expected = [0.9873265, 0.01253417, 1.379285e-4, 1.374883e-6]
     np.testing.assert_allclose(np.exp(model.log_dimension_prior[:4]), expected, rtol=1e-6)
-    fixed = Settings(family="poisson", dim=2)
-    for kind in (Undirected((100, 100)), Directed((100, 100)), Bipartite((25, 400))):
-        model = Model.from_settings(fixed, kind)
-        assert (model.eigenvalue_scale, model.node_effects) == (10, kind.name != "undirected")
+    for kind, shape in {
+        "undirected": (100, 100),
+        "directed": (100, 100),
+        "bipartite": (25, 400),
+    }.items():
+        assert model_for(kind, shape, family="poisson", dim=2).eigenvalue_scale == 10
+        model = model_for(kind, shape, family="poisson")
+        assert model.node_effects == model.learns_slab == (kind != "undirected")
+
+
+def test_the_learnt_slab_integrates_its_scale_out():
+    eigenvalue, prior = np.array([4.0, -9.0, 0.0]), stats.invgamma(2, scale=3)
+    density = integrate.quad(
+        lambda b: prior.pdf(b) * stats.laplace.pdf(eigenvalue[:2], scale=b).prod(), 0, np.inf
+    )[0]
+    assert log_learnt_slab(eigenvalue, 2, 3.0) == pytest.approx(np.log(density))
 
 
 @pytest.mark.parametrize("spike_ratio", [0.0, 0.1])

@@ -126,7 +126,11 @@ def test_constant_chains_that_disagree_on_the_dimension_warn(count_fit):
 
 def test_unmixed_coefficients_warn(count_fit):
     shifted = count_fit.posterior.beta.values + np.array([[[0, 0]], [[0, 0.1]]])
-    assert "not mixed for 'x'" in edited(count_fit, beta=shifted)
+    text = edited(count_fit, beta=shifted)
+    assert "different modes" in text and "Run longer" not in text
+    drifting = count_fit.posterior.beta.values + np.linspace([0, 0], [0, 0.3], 400)
+    text = edited(count_fit, beta=drifting)
+    assert "not mixed for 'x'" in text and "Run longer" in text and "modes" not in text
     with pytest.warns(glnem.GlnemWarning, match="Too few effective draws"):
         glnem.fit(count_fit.network, "poisson", warmup=100, draws=10)
 

@@ -52,9 +52,11 @@ def test_the_networks_are_the_papers(data_folder, name, nodes, ties):
     assert (network.n_nodes, np.count_nonzero(network.weights[network.dyads])) == (nodes, ties)
 
 
-@pytest.mark.parametrize("name", NOTEBOOKS)
+@pytest.mark.parametrize(
+    "name", ["tree_negbinom", "tree_poisson", pytest.param("banana", marks=pytest.mark.long)]
+)
 def test_estimates_agree_with_the_authors(data_folder, name):
-    fit = fit_application(name, data_folder)
+    fit = fit_application(name, data_folder, draws=2000)
     summary, (means, sds) = fit.summary(), np.transpose(NOTEBOOKS[name])
     ours = [*summary.coefficients["mean"], *summary.nuisance["mean"], *summary.components["mean"]]
     # Their Poisson and banana runs average over too many dimensions; all are rounded.

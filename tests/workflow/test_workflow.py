@@ -173,13 +173,16 @@ def test_the_placebo_stage_needs_no_download_for_les_miserables(tmp_path):
     assert fits[0].tree["constant_data"].equals(fits[1].tree["constant_data"])
 
 
+@pytest.mark.long
 def test_the_applications_reach_the_report(tmp_path, data_folder, monkeypatch):
     monkeypatch.setenv("GLNEM_DATA", str(data_folder))
     short = {"warmup": 100, "draws": 40, "chains": 1}
     lengths = {"sampling": short, "protein_cv": short | {"warmup": 25, "draws": 10}}
+    lengths["node_effects"] = short
     snakemake(tmp_path, {"results": "out", "applications": lengths | {"by_default": True}})
     page = (tmp_path / "out" / "report.html").read_text()
     assert page.count("<img") == 11 and "did not make: Table 1," in page
+    assert "With node effects" in page and "node_sd" in page
     compared = pd.read_csv(tmp_path / "out" / "tables" / "comparison.csv")
     assert (compared[compared["where"].str.startswith("Section")]["verdict"] != "not run").all()
 

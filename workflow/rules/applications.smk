@@ -11,7 +11,7 @@ rule fit_application:
     benchmark:
         f"{RESULTS}/benchmarks/fit_application/{{fit}}.{{variant}}.tsv"
     wildcard_constraints:
-        variant=r"seed\d+|published|swaps|nodes",
+        variant=r"seed\d+|published|swaps|plain|nodes",
     conda:
         ENVIRONMENT
     threads: lambda wildcards: application_settings(wildcards).chains

@@ -10,7 +10,7 @@ from schema import Config
 
 from glnem.errors import InputError
 from glnem.seeds import derive_seed
-from glnem.settings import validated
+from glnem.settings import DEFAULT_MAX_DIM, validated
 from glnem.study.data import applications as paper
 from glnem.study.simulations.designs import CANONICAL
 from glnem.study.data.retrieval import FILES, SOURCES

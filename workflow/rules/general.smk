@@ -89,7 +89,7 @@ rule tabulate_two_sided:
 
 rule tabulate_node_effects:
     input:
-        application_fits(paper.WITH_NODE_EFFECTS, ["seed1", "nodes"]),
+        application_fits(paper.WITH_NODE_EFFECTS, ["plain", "nodes"]),
     output:
         table("node_effects", "Beyond the paper"),
     log:

@@ -2,7 +2,7 @@
 
 from math import ceil
 
-from glnem.settings import DEFAULT_MAX_DIM, Reading
+from glnem.settings import Reading
 from glnem.study.data.cepii import BACI_URL, GRAVITY_URL
 
 OWN = CONFIG.networks | CONFIG.trade

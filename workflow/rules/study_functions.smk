@@ -94,7 +94,7 @@ def placebo_batches(wildcards):
 
 def placebo_settings(wildcards):
     family = paper.PLACEBO_HOSTS[wildcards.network].family
-    return CONFIG.general_settings(family, CONFIG.placebos.sampling)
+    return CONFIG.general_settings(family, CONFIG.placebos.sampling, max_dim=DEFAULT_MAX_DIM)
 
 
 def placebo_budget(wildcards):
@@ -103,7 +103,8 @@ def placebo_budget(wildcards):
 
 
 def example_settings(wildcards):
-    return CONFIG.settings("negbinom", CONFIG.example, seed=derive_seed(CONFIG.seed, "example"))
+    seed = derive_seed(CONFIG.seed, "example")
+    return CONFIG.settings("negbinom", CONFIG.example, max_dim=DEFAULT_MAX_DIM, seed=seed)
 
 
 def application_network(wildcards):
@@ -111,13 +112,15 @@ def application_network(wildcards):
 
 
 def application_settings(wildcards):
-    """`variant` is seed1, seed2, ..., `nodes`, or Algorithm 1 as `published` or with `swaps`."""
+    """`variant` is seed1, seed2, ...; Algorithm 1 as `published` or with `swaps`; or the pair
+    `plain` and `nodes`, without node effects and with them."""
     more = {
         "max_dim": paper.MAX_DIM,
         "seed": derive_seed(CONFIG.seed, wildcards.fit, wildcards.variant),
     }
     family, sampling = paper.APPLICATIONS[wildcards.fit].family, APPLICATIONS.sampling
-    if wildcards.variant == "nodes":
+    if wildcards.variant in ("plain", "nodes"):
+        more["node_effects"] = wildcards.variant == "nodes"
         return CONFIG.general_settings(family, APPLICATIONS.node_effects, **more)
     if not wildcards.variant.startswith("seed"):
         sampling = APPLICATIONS.algorithm_1

@@ -9,7 +9,7 @@ from glnem.study.exhibits.general_tables import with_node_effects
 
 def main(job: Job) -> None:
     fits = read_fits(job.input)
-    pairs = {APPLICATIONS[n].label: (fits[n, "seed1"], fits[n, "nodes"]) for n in WITH_NODE_EFFECTS}
+    pairs = {APPLICATIONS[n].label: (fits[n, "plain"], fits[n, "nodes"]) for n in WITH_NODE_EFFECTS}
     with_node_effects(pairs).write(job.output)
 
 

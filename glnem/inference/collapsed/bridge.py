@@ -6,7 +6,6 @@ valley. Keeping each state with probability exp(-Σ_h g(λ_h)) leaves exact, unw
 """
 
 from collections.abc import Sequence
-from itertools import groupby
 
 import numpy as np
 
@@ -33,18 +32,19 @@ def log_bridge(bridge: Bridge, eigenvalue: Array) -> Array:
     return (_splines(eigenvalue, bridge.spacing) * bridge.height[None, :]).sum(axis=1)
 
 
-def posterior_weights(eigenvalue: np.ndarray, bridges: Sequence[Bridge], chains: int) -> np.ndarray:
-    """Importance weights of states drawn, in equal numbers, under each of `bridges`.
+def posterior_weights(
+    eigenvalue: np.ndarray, bridges: Sequence[Bridge], lengths: Sequence[int], chains: int
+) -> np.ndarray:
+    """Importance weights of states drawn under each of `bridges`, for so many iterations.
 
     The states are treated as draws from the mixture of all the bridged posteriors, whose
     constants are found by iteration (Vardi's estimator). That is far steadier than undoing each
     state's own bridge. `eigenvalue` holds the chains one after another.
     """
-    runs = [list(run) for _, run in groupby(bridges, key=id)]
-    share = np.array([len(run) for run in runs]) / len(bridges)
+    share = np.array(lengths) / sum(lengths)
     reach = max(bridge.spacing for bridge in bridges) * (_KNOTS[-1] + 1.5)
     draw, slot = np.nonzero((eigenvalue != 0) & (np.abs(eigenvalue) < reach))
-    heights = [log_bridge(run[0], eigenvalue[draw, slot]) for run in runs]
+    heights = [log_bridge(bridge, eigenvalue[draw, slot]) for bridge in bridges]
     boost = np.exp([np.bincount(draw, height, len(eigenvalue)) for height in heights])
     weight = np.ones(len(eigenvalue))
     for _ in range(50):

@@ -1,32 +1,25 @@
-"""One chain: its state, its random numbers, and the draws it keeps."""
+"""One chain: its state and its random numbers."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from operator import itemgetter
 from threading import Event
 
 import jax
 import numpy as np
 
-from glnem.inference.collapsed.kernel import Trace, concatenated, iterate_batch
+from glnem.inference.collapsed.kept import Kept
+from glnem.inference.collapsed.kernel import BATCH, Trace, iterate_batch
 from glnem.inference.collapsed.noise import draw_noise
 from glnem.inference.collapsed.state import State, Structure, Tuning
 from glnem.inference.collapsed.target import Target
-from glnem.inference.draws import ChainDraws, Progress
-from glnem.inference.dyads import Dyads
+from glnem.inference.progress import Progress
 from glnem.inference.runtime import here
-from glnem.model.model import Model
-
-BATCH = 25
-"""Iterations a compiled call."""
 
 # A chain that falls this many iterations behind the slowest tolerable pace is caught.
 _PATIENCE = 3000
 _MOST_ITERATIONS_A_DRAW = 12
-
-
-class BridgeTrap(Exception):
-    """The bridge is far too high somewhere that warm-up did not visit."""
+FEWEST_DRAWS = 10
+"""A chain, for a fit that ends early."""
 
 
 @dataclass
@@ -47,41 +40,19 @@ class Chain:
         raise InterruptedError
 
     def collect(
-        self, tuning: Tuning, dyads: Dyads, model: Model, draws: int, progress: Progress
-    ) -> ChainDraws:
-        """Run until `draws` states have passed the bridge's thinning."""
-        batches, d = self.batches(tuning), model.components
-        # Components first in memory: pages of those never active are never touched.
-        basis = np.zeros((d, draws, dyads.kind.n_ends), np.float32).transpose(1, 0, 2)
-        parts, times, done, iterations = [], [], 0, 0
-        while done < draws:
+        self, kept: Kept, tuning: Tuning, states: int, limit: float, progress: Progress
+    ) -> None:
+        """Run until `states` have passed the bridge's thinning, or for `limit` iterations."""
+        batches = self.batches(tuning)
+        while kept.states < states and not is_caught(kept):
+            if kept.iterations >= limit and kept.count >= FEWEST_DRAWS:
+                return
             trace = next(batches)
-            keep = np.flatnonzero(self.rng.standard_exponential(BATCH) >= trace.log_bridge)
-            keep = keep[: draws - done]
-            used = trace.dimension[keep].max(initial=0)
-            basis[done : done + len(keep), :used] = trace.basis[keep, :used]
-            parts.append(jax.tree.map(itemgetter(keep), trace._replace(basis=None)))
-            times.append(iterations + keep + 1)
-            done, iterations = done + len(keep), iterations + BATCH
-            if iterations > _PATIENCE + _MOST_ITERATIONS_A_DRAW * done:
-                raise BridgeTrap
-            progress(len(keep))
-        kept = concatenated(parts)
-        model.kind.fold_signs(basis, kept.eigenvalue[:, :d])
-        return ChainDraws(
-            beta=kept.coefficient @ dyads.to_beta.T,
-            eigenvalue=kept.eigenvalue[:, :d],
-            included=np.arange(d) < kept.dimension[:, None],
-            basis=basis,
-            extra=model.family.constrain(kept.free.T).T,
-            log_likelihood=kept.log_likelihood,
-            stats={
-                "acceptance_rate": kept.acceptance.astype(np.float32),
-                "n_steps": kept.steps.astype(np.int16),
-                "step_size": np.exp(kept.log_step).astype(np.float32),
-                "diverging": kept.diverging,
-                "iterations": np.diff(np.concatenate(times), prepend=0).astype(np.int32),
-            },
-            effect=kept.effect,
-            effect_covariance=kept.effect_covariance,
-        )
+            passed = np.flatnonzero(self.rng.standard_exponential(BATCH) >= trace.log_bridge)
+            kept.add(trace, passed)
+            progress.advance(len(passed))
+
+
+def is_caught(kept: Kept) -> bool:
+    """Whether the bridge is far too high somewhere that warm-up did not visit."""
+    return kept.iterations > _PATIENCE + _MOST_ITERATIONS_A_DRAW * kept.states

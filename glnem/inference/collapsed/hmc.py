@@ -46,7 +46,7 @@ def hmc_step(
     def log_prior(position: Position) -> Array:
         raw, eigenvalue, linear, effect = position
         tether = (anchor_coordinate(eigenvalue, tuning.anchor_unit) - anchor) / ANCHOR_SD
-        slab = log_slab(eigenvalue, target.eigenvalue_scale, target.is_laplace)
+        slab = log_slab(eigenvalue, state.eigenvalue_scale, target.is_laplace)
         total = (active * (slab + log_bridge(tuning.bridge, eigenvalue) - 0.5 * tether**2)).sum()
         squares = linear[:terms, None] * target.coefficient_precision * linear[None, :terms]
         total -= 0.5 * ((raw**2).sum() + squares.sum())

@@ -1,4 +1,4 @@
-"""Birth and death of a latent dimension."""
+"""Birth and death of a latent dimension, and the scale of the slab that they come from."""
 
 import jax
 import jax.numpy as jnp
@@ -8,7 +8,7 @@ from glnem.inference.collapsed.bridge import log_bridge
 from glnem.inference.collapsed.noise import JumpNoise
 from glnem.inference.collapsed.state import State, Structure, Tuning, choose
 from glnem.inference.collapsed.target import Target, evaluated
-from glnem.model.priors import log_slab
+from glnem.model.priors import SLAB_SHAPE, log_slab
 
 
 def log_orderings(dimension: Array) -> Array:
@@ -39,7 +39,7 @@ def jump_step(
     eigenvalue = jnp.where(newborn, tuning.birth_sd * noise.eigenvalue, state.eigenvalue)
     log_frailty = (
         jax.scipy.stats.norm.logpdf(eigenvalue, scale=tuning.birth_sd)
-        - log_slab(eigenvalue, target.eigenvalue_scale, target.is_laplace)
+        - log_slab(eigenvalue, state.eigenvalue_scale, target.is_laplace)
         - log_bridge(tuning.bridge, eigenvalue)
     )
     log_frailty = jnp.where(slots < larger, log_frailty, -jnp.inf)
@@ -68,3 +68,12 @@ def jump_step(
 
     passes = (larger > 0) & (noise.log_uniform[0] < log_ratio)
     return jax.lax.cond(passes, test_likelihood, lambda state: state, state)
+
+
+def slab_step(target: Target, exponentials: Array, state: State) -> State:
+    """Gibbs: the inverse-gamma prior is conjugate to the Laplace slab."""
+    gamma = (exponentials * (jnp.arange(len(exponentials)) < SLAB_SHAPE + state.dimension)).sum()
+    drawn = (target.eigenvalue_scale + jnp.abs(state.eigenvalue).sum()) / gamma
+    return state._replace(
+        eigenvalue_scale=jnp.where(target.learns_slab, drawn, state.eigenvalue_scale)
+    )

@@ -12,12 +12,15 @@ from glnem.arrays import Array
 from glnem.inference.collapsed.bridge import log_bridge
 from glnem.inference.collapsed.effect_steps import effect_steps
 from glnem.inference.collapsed.hmc import hmc_step
-from glnem.inference.collapsed.jumps import jump_step
+from glnem.inference.collapsed.jumps import jump_step, slab_step
 from glnem.inference.collapsed.noise import Noise
 from glnem.inference.collapsed.nuisance_step import nuisance_step
 from glnem.inference.collapsed.state import State, Structure, Tuning
 from glnem.inference.collapsed.target import Target
 from glnem.inference.runtime import COMPILER_OPTIONS
+
+BATCH = 25
+"""Iterations a compiled call."""
 
 
 class Trace(NamedTuple):
@@ -27,9 +30,11 @@ class Trace(NamedTuple):
     effect: Array
     effect_covariance: Array
     eigenvalue: Array
+    eigenvalue_scale: Array
     dimension: Array
     coefficient: Array
     free: Array
+    free_gradient: Array
     log_likelihood: Array
     log_bridge: Array
     log_step: Array
@@ -46,7 +51,9 @@ def iterate(
     structure: Structure, target: Target, tuning: Tuning, noise: Noise, state: State
 ) -> tuple[State, Trace]:
     state, info = hmc_step(structure, target, tuning, noise.hmc, state)
-    state = nuisance_step(structure.family, target, tuning.nuisance, noise.nuisance, state)
+    state, free_gradient = nuisance_step(
+        structure.family, target, tuning.nuisance, noise.nuisance, state
+    )
     if tuning.effects is not None and noise.effects is not None:
         state = effect_steps(structure, target, tuning.effects, noise.effects, state)
     state, _ = jax.lax.scan(
@@ -54,15 +61,18 @@ def iterate(
         state,
         noise.jumps,
     )
+    state = slab_step(target, noise.slab, state)
     active = jnp.arange(len(state.eigenvalue)) < state.dimension
     return state, Trace(
         state.basis.astype(jnp.float32),
         None if state.effect is None else state.effect.astype(jnp.float32),
         state.effect_covariance,
         state.eigenvalue,
+        state.eigenvalue_scale,
         state.dimension,
         state.coefficient,
         state.free,
+        free_gradient,
         state.kernel + state.normalizer,
         (active * log_bridge(tuning.bridge, state.eigenvalue)).sum(),
         state.log_step,

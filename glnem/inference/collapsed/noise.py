@@ -11,9 +11,10 @@ import numpy as np
 from glnem.arrays import Array
 from glnem.inference.collapsed.state import Position, State, Structure
 from glnem.model.node_effects import free_entries
+from glnem.model.priors import SLAB_SHAPE
 
 JUMP_ATTEMPTS = 2
-STUDENT_DEGREES = 6
+STUDENT_DEGREES = 10
 
 
 class HmcNoise(NamedTuple):
@@ -31,10 +32,12 @@ class HmcNoise(NamedTuple):
 
 
 class NuisanceNoise(NamedTuple):
-    student: Array
+    normal: Array
     """(nuisance parameter)"""
+    chi_square: Array
     walk_scale: Array
-    """0 asks for an independence proposal."""
+    choice: Array
+    """Uniform: between the walk and a step across the centre."""
     log_uniform: Array
 
 
@@ -64,6 +67,8 @@ class Noise(NamedTuple):
     hmc: HmcNoise
     nuisance: NuisanceNoise
     jumps: JumpNoise
+    slab: Array
+    """(width + shape): standard exponentials."""
     effects: EffectNoise | None
 
 
@@ -100,9 +105,11 @@ def draw_noise(rng: np.random.Generator, count: int, structure: Structure, state
         rounding=rng.random(count),
         log_uniform=log_uniform(),
     )
-    tails = np.sqrt(STUDENT_DEGREES / rng.chisquare(STUDENT_DEGREES, (count, 1)))
-    walk_scale = np.exp(rng.uniform(-1.0, 1.5, count)) * (rng.random(count) < 0.4)
-    nuisance = NuisanceNoise(normal(extras) * tails, walk_scale, log_uniform())
+    chi_square = rng.chisquare(STUDENT_DEGREES + extras, count)
+    walk_scale = np.exp(rng.uniform(-1.0, 1.5, count))
+    nuisance = NuisanceNoise(
+        normal(extras), chi_square, walk_scale, rng.random(count), log_uniform()
+    )
     jumps = JumpNoise(
         is_birth=rng.random((count, JUMP_ATTEMPTS)) < 0.5,
         direction=normal(JUMP_ATTEMPTS, ends),
@@ -110,8 +117,9 @@ def draw_noise(rng: np.random.Generator, count: int, structure: Structure, state
         victim=rng.gumbel(size=(count, JUMP_ATTEMPTS, width)),
         log_uniform=log_uniform(JUMP_ATTEMPTS, 2),
     )
+    slab = -log_uniform(width + SLAB_SHAPE)
     if not has_effects:
-        return Noise(hmc, nuisance, jumps, None)
+        return Noise(hmc, nuisance, jumps, slab, None)
     entries = free_entries(kind)
     effects = EffectNoise(
         shift=normal(terms + 1),
@@ -119,4 +127,4 @@ def draw_noise(rng: np.random.Generator, count: int, structure: Structure, state
         walk=normal(*entries.shape) * rng.uniform(0.7, 3.0, (count, 1, 1)) / len(entries) ** 0.5,
         log_uniform=log_uniform(2),
     )
-    return Noise(hmc, nuisance, jumps, effects)
+    return Noise(hmc, nuisance, jumps, slab, effects)

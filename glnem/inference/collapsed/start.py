@@ -68,7 +68,7 @@ def starting_state(
     first, second = kind.ends_of(sample.pairs)
     features = np.vstack([np.ones(len(index)), sample.design, basis[:k, first] * basis[:k, second]])
     precision = np.eye(terms + k) / model.eigenvalue_variance
-    precision[:terms, :terms] = dyads.coefficient_precision(model.coefficient_sd)
+    precision[:terms, :terms] = dyads.coefficient_precision(model)
     precision *= max(len(index), 1) / max(len(observed), 1)
     free, covariance = np.zeros(len(family.nuisance)), np.eye(len(family.nuisance))
     with np.errstate(all="ignore"):
@@ -88,6 +88,7 @@ def starting_state(
         kernel=np.float64(np.nan),
         normalizer=np.float64(np.nan),
         log_step=np.log(_FIRST_STEP),
+        eigenvalue_scale=np.float64(model.eigenvalue_scale),
         effect=effect,
         effect_covariance=None if effect is None else np.diag(glm.effect_variance),
     )

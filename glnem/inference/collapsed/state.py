@@ -38,6 +38,7 @@ class State(NamedTuple):
     kernel: Array
     normalizer: Array
     log_step: Array
+    eigenvalue_scale: Array
     effect: Array = None
     """(end). None without node effects."""
     effect_covariance: Array = None
@@ -64,11 +65,16 @@ class Bridge(NamedTuple):
 
 
 class NuisanceProposal(NamedTuple):
+    reference: Array
+    """(nuisance parameter): where the kernel's gradient is taken."""
     centre: Array
-    """(nuisance parameter)"""
+    """Of the proposal, if that gradient is 0."""
+    slope: Array
+    """(nuisance parameter, nuisance parameter): how the centre follows the gradient."""
     scale: Array
     """A square root of the covariance."""
     inverse_scale: Array
+    walk_share: Array
 
 
 class EffectTuning(NamedTuple):

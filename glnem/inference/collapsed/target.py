@@ -7,6 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from glnem.arrays import Array
+from glnem.errors import InputError
 from glnem.inference.collapsed.effect_information import exact_shifts
 from glnem.inference.collapsed.state import Position, State, Structure
 from glnem.inference.dyads import Dyads
@@ -46,6 +47,8 @@ class Target(NamedTuple):
     coefficient_precision: Array
     """(term, term)"""
     eigenvalue_scale: Array
+    """If it is learnt, that of its own prior."""
+    learns_slab: Array
     is_laplace: Array
     log_dimension_prior: Array
     """(width + 2)"""
@@ -82,8 +85,9 @@ def build_target(dyads: Dyads, model: Model, width: int, force_dtype: type = np.
         multiplicity=np.pad(counts.astype(float), padding).reshape(capacity, _BLOCK),
         blocks=np.int64(-(-len(values) // _BLOCK)),
         fixed_normalizer=np.float64(fixed),
-        coefficient_precision=dyads.coefficient_precision(model.coefficient_sd),
+        coefficient_precision=dyads.coefficient_precision(model),
         eigenvalue_scale=np.float64(model.eigenvalue_scale),
+        learns_slab=np.bool_(model.learns_slab),
         is_laplace=np.bool_(model.selects_dimension),
         log_dimension_prior=log_dimension_prior,
         dispersion_scale=np.float64(model.dispersion_scale),
@@ -188,3 +192,23 @@ def likelihood_force(
         jnp.concatenate(by_linear),
         None if effect is None else pulled[-1],
     )
+
+
+def with_likelihood(state: State, model: Model, target: Target) -> State:
+    """Fill in the totals with NumPy, which needs no compilation."""
+    state = jax.tree.map(np.asarray, state)
+    family, reverse = model.family, None if target.reverse is None else state.eta[target.reverse]
+    extra = family.constrain(state.free)
+    with np.errstate(all="ignore"):
+        kernel = family.joint_kernel(target.seen, state.eta, reverse, extra).sum()
+        normalizer = target.fixed_normalizer
+        for block in range(target.blocks):
+            normalizer += target.multiplicity[block] @ family.normalizer(
+                target.distinct[block], extra
+            )
+    if not np.isfinite(kernel + normalizer):
+        raise InputError(
+            f"The {family.name} likelihood overflows on these data. Rescale the weights, and "
+            "check that the offset is on the link's scale (a logarithm, for counts)."
+        )
+    return state._replace(kernel=np.float64(kernel), normalizer=np.float64(normalizer))

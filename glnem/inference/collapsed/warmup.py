@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from concurrent.futures import Executor
+from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import islice
 from typing import Any
@@ -9,13 +10,14 @@ from typing import Any
 import numpy as np
 
 from glnem.inference.collapsed.bridge import NO_BRIDGE, fit_bridge, posterior_weights
-from glnem.inference.collapsed.chain import BATCH, Chain
+from glnem.inference.collapsed.chain import Chain
 from glnem.inference.collapsed.curvature import Curvature, Masses, fit_masses, measure_curvature
-from glnem.inference.collapsed.kernel import Trace, concatenated
+from glnem.inference.collapsed.kernel import BATCH, Trace, concatenated
+from glnem.inference.collapsed.nuisance_step import fit_proposal, plain_proposal
 from glnem.inference.collapsed.state import Bridge, NuisanceProposal, State, Tuning
 from glnem.inference.collapsed.target import Target
-from glnem.inference.draws import Progress
 from glnem.inference.dyads import Dyads
+from glnem.inference.progress import Progress
 from glnem.model.model import Model
 
 # Components that the bridge adds to a state. About exp(-budget) of the iterations are kept.
@@ -24,80 +26,102 @@ _BUDGET_WHEN_SURE = 0.06
 _SURE = 0.99
 _MOST_STATES = 1500
 # Trajectory lengths, in units where a well-scaled coordinate has period 2π.
+_LENGTH_AT_FIRST = 1.8
 _LENGTH = 2.7
 _LENGTH_IN_DOUBT = 5.0
 _LONGEST = 8.0
+# In batches. Before this, the chains' spread is drift.
+SETTLED = 6
+
+
+@dataclass
+class History:
+    """All that warm-up remembers."""
+
+    tuning: Tuning
+    first_covariance: np.ndarray
+    curvatures: list[list[Curvature]]
+    """For each window, one a chain."""
+    windows: list[list[Trace]] = field(default_factory=list)
+    """Likewise."""
+    bridges: list[Bridge] = field(default_factory=list)
+    """The bridge of each window."""
+    remaining: int = 0
+    """Batches."""
+    undisturbed: int = 0
+    """The first window since a chain was last moved by hand."""
+    referenced: int = 0
+    """The first window whose gradients were taken at the nuisance proposal's present reference."""
+    has_searched: bool = False
+    cap_share: float = 0.0
+    """The posterior probability of the largest dimension."""
+
+    @property
+    def batches(self) -> int:
+        return sum(len(window[0].dimension) for window in self.windows) // BATCH
+
+    def since(self, share: float, first: int) -> int:
+        """The window in which that share of the batches so far ends, or a later `first` one."""
+        ends = np.cumsum([len(window[0].dimension) for window in self.windows])
+        return max(int(np.searchsorted(ends, share * ends[-1], side="right")), first)
 
 
 class Tuner:
-    def __init__(
-        self,
-        dyads: Dyads,
-        model: Model,
-        target: Target,
-        states: Sequence[State],
-        covariance: np.ndarray,
-    ) -> None:
-        shifts = (
-            np.zeros((1, len(dyads.to_beta)))
-            if target.shift_coefficient is None
-            else target.shift_coefficient
-        )
-        self.by_trajectory: Any = ~np.asarray(shifts).any(axis=0)
+    def __init__(self, dyads: Dyads, model: Model, target: Target) -> None:
+        self.dyads, self.model, self.target = dyads, model, target
+        shifts = target.shift_coefficient
+        shifts = np.zeros((1, len(dyads.to_beta))) if shifts is None else np.asarray(shifts)
+        self.by_trajectory: Any = ~shifts.any(axis=0)
         """The coefficients that no Gibbs step refreshes."""
-        self.dyads, self.model, self.first_covariance = dyads, model, covariance
-        self.curvatures = [[measure_curvature(model.family, dyads, state) for state in states]]
-        self.batches: list[list[Trace]] = []
-        """For each batch of iterations so far, one trace a chain."""
-        self.bridges: list[Bridge] = []
-        """The bridge of each batch."""
-        centre = np.mean([state.free for state in states], axis=0)
-        self.tuning = _assemble(self._masses(), NO_BRIDGE, _proposal(centre, covariance), _LENGTH)
 
-    def run(
-        self, chains: Sequence[Chain], iterations: int, pool: Executor, progress: Progress
-    ) -> Tuning:
-        """Warm the chains up, and return the tuning to sample with."""
-        remaining = -(-iterations // BATCH)
-        while remaining:
-            batches = min(1 + len(self.batches) // 6, remaining)
-            gain = max(0.4 / np.sqrt(1 + len(self.batches)), 0.02)
-            tuning = self.tuning._replace(step_gain=np.float64(gain))
-            window = partial(self._window, tuning=tuning, batches=batches, progress=progress)
-            traces, curvatures = zip(*pool.map(window, chains), strict=True)
-            self.batches += map(list, zip(*traces, strict=True))
-            self.bridges += [self.tuning.bridge] * batches
-            self.curvatures.append(list(curvatures))
-            remaining -= batches
-            self._retune(final=not remaining)
-        latest = self.batches[-max(len(self.batches) // 5, 1) :]
-        for chain, traces in zip(chains, zip(*latest, strict=True), strict=False):
-            log_step = np.mean([trace.log_step for trace in traces])
-            chain.state = chain.state._replace(log_step=log_step)
-        return self.tuning
+    def begin(self, states: Sequence[State], covariance: np.ndarray) -> History:
+        curvatures = [[measure_curvature(self.model.family, self.dyads, s) for s in states]]
+        nuisance = plain_proposal(np.mean([state.free for state in states], axis=0), covariance)
+        tuning = _assemble(self._masses(curvatures), NO_BRIDGE, nuisance, _LENGTH_AT_FIRST)
+        return History(tuning, covariance, curvatures)
+
+    def advance(
+        self,
+        history: History,
+        chains: Sequence[Chain],
+        pool: Executor,
+        progress: Progress,
+    ) -> None:
+        """One window. After the last, `history.tuning` is the one to sample with."""
+        batches = min(1 + history.batches // 6, history.remaining)
+        gain = max(0.4 / np.sqrt(1 + history.batches), 0.02)
+        tuning = history.tuning._replace(step_gain=np.float64(gain))
+        window = partial(self._window, tuning=tuning, batches=batches, progress=progress)
+        traces, curvatures = map(list, zip(*pool.map(window, chains), strict=True))
+        history.windows.append(traces)
+        history.bridges.append(history.tuning.bridge)
+        history.curvatures.append(curvatures)
+        history.remaining -= batches
+        self._retune(history)
+        if not history.remaining:
+            latest = zip(*history.windows[history.since(0.8, 0) :], strict=True)
+            for chain, own in zip(chains, latest, strict=True):
+                chain.state = chain.state._replace(log_step=concatenated(own).log_step.mean())
 
     def _window(
         self, chain: Chain, tuning: Tuning, batches: int, progress: Progress
-    ) -> tuple[list[Trace], Curvature]:
+    ) -> tuple[Trace, Curvature]:
         traces = []
         for trace in islice(chain.batches(tuning), batches):
             traces.append(trace._replace(basis=None, effect=None))
-            progress(BATCH)
-        return traces, measure_curvature(self.model.family, self.dyads, chain.state)
+            progress.advance(BATCH)
+        return concatenated(traces), measure_curvature(self.model.family, self.dyads, chain.state)
 
-    def _masses(self) -> Masses:
-        recent = self.curvatures[len(self.curvatures) // 2 :]
-        return fit_masses(
-            [curvature for window in recent for curvature in window],
-            self.model,
-            self.dyads.coefficient_precision(self.model.coefficient_sd),
-        )
+    def _masses(self, curvatures: list[list[Curvature]]) -> Masses:
+        every = [curvature for window in curvatures for curvature in window]
+        return fit_masses(every, self.model, self.dyads.coefficient_precision(self.model))
 
-    def _retune(self, final: bool) -> None:
+    def _retune(self, history: History) -> None:
         # The first third may still remember the start.
-        recent = zip(*self.batches[len(self.batches) // 3 :], strict=True)
-        chains = list(map(concatenated, recent))
-        masses, bridge = self._masses(), NO_BRIDGE
+        first, final = history.since(1 / 3, history.undisturbed), not history.remaining
+        chains = list(map(concatenated, zip(*history.windows[first:], strict=True)))
+        recent = max(len(history.curvatures) // 2, history.undisturbed + 1)
+        masses, bridge = self._masses(history.curvatures[recent:]), NO_BRIDGE
         length = _length(chains, masses.linear_scale, self.by_trajectory)
         if self.model.selects_dimension:
             # Weak components come and go without help. Only doubt about strong ones needs a
@@ -105,22 +129,31 @@ class Tuner:
             every = 1 + len(chains) * len(chains[0].dimension) // _MOST_STATES
             eigenvalue = np.concatenate([chain.eigenvalue[::every] for chain in chains])
             strong = (np.abs(eigenvalue) > 0.75 * masses.threshold).sum(axis=1)
-            weight = posterior_weights(
-                eigenvalue, self.bridges[len(self.batches) // 3 :], len(chains)
-            )
-            sure = np.bincount(strong, weight).max() > _SURE * weight.sum()
+            shares = [len(window[0].dimension) for window in history.windows[first:]]
+            weight = posterior_weights(eigenvalue, history.bridges[first:], shares, len(chains))
+            history.cap_share = float(weight @ (eigenvalue[:, self.model.components - 1] != 0))
+            counts = (strong, np.count_nonzero(eigenvalue, axis=1))
+            sure = max(np.bincount(count, weight).max() for count in counts) > _SURE * weight.sum()
             length = length if sure else max(length, _LENGTH_IN_DOUBT)
-            budget = _BUDGET_WHEN_SURE if final and sure else _BUDGET_IN_DOUBT
-            bridge = fit_bridge(
-                self.model, masses.threshold, eigenvalue, weight, budget, explore=not final
-            )
-        free = np.concatenate([chain.free[len(chain.free) // 2 :] for chain in chains])
-        centre = free.mean(axis=0)
-        scatter = (free - centre).T @ (free - centre)
-        covariance = (scatter + 50 * self.first_covariance) / (len(free) + 50)
-        # Until the chains have settled, their spread is drift, and long trajectories are waste.
-        length = length if final or len(self.batches) >= 6 else _LENGTH
-        self.tuning = _assemble(masses, bridge, _proposal(centre, covariance), length)
+            # After a search, a high bridge would only let the chains lose what it found.
+            is_settled = sure and (final or history.has_searched)
+            budget = _BUDGET_WHEN_SURE if is_settled else _BUDGET_IN_DOUBT
+            scale = float(np.median([chain.eigenvalue_scale for chain in chains]))
+            model = replace(self.model, eigenvalue_scale=scale)
+            bridge = fit_bridge(model, masses.threshold, eigenvalue, weight, budget, not final)
+        length = length if final or history.batches >= SETTLED else _LENGTH_AT_FIRST
+        history.tuning = _assemble(masses, bridge, self._nuisance(history), length)
+
+    def _nuisance(self, history: History) -> NuisanceProposal:
+        first = history.since(2 / 3, max(history.referenced, history.undisturbed))
+        recent = concatenated(trace for window in history.windows[first:] for trace in window)
+        before, guess = history.tuning.nuisance.reference, history.first_covariance
+        fitted = fit_proposal(
+            recent.free, recent.free_gradient, before, guess, not history.remaining
+        )
+        if not np.array_equal(fitted.reference, before):
+            history.referenced = len(history.windows)
+        return fitted
 
 
 def _length(chains: Sequence[Trace], linear_scale: np.ndarray, counted: np.ndarray) -> float:
@@ -133,11 +166,6 @@ def _length(chains: Sequence[Trace], linear_scale: np.ndarray, counted: np.ndarr
     ratios = [chain.coefficient.var(axis=0) / conditional for chain in chains]
     slowest = np.mean(ratios, axis=0).max(where=counted, initial=1.0)
     return float(min(_LENGTH * np.sqrt(slowest), _LONGEST))
-
-
-def _proposal(centre: np.ndarray, covariance: np.ndarray) -> NuisanceProposal:
-    scale = np.linalg.cholesky(covariance)
-    return NuisanceProposal(centre, scale, np.linalg.inv(scale))
 
 
 def _assemble(masses: Masses, bridge: Bridge, nuisance: NuisanceProposal, length: float) -> Tuning:

@@ -54,7 +54,7 @@ def eigenmodel(model: Model, n: int, data: Data, indicators: Indicators) -> None
     d, family = model.components, model.family
     coefficient = numpyro.sample("coefficient", _flat(len(data.to_beta)))
     beta = numpyro.deterministic("beta", data.to_beta @ coefficient)
-    numpyro.factor("beta_prior", dist.Normal(0.0, model.coefficient_sd).log_prob(beta).sum())
+    numpyro.factor("beta_prior", -0.5 * ((model.coefficient_root @ beta) ** 2).sum())
 
     basis, strength = jnp.zeros((d, n)), jnp.zeros(d)
     if d:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import islice
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import jax
@@ -12,15 +13,16 @@ from numpyro.infer.hmc import HMCState, hmc
 from numpyro.infer.util import constrain_fn, initialize_model, potential_energy
 
 from glnem.arrays import Array
-from glnem.inference.draws import ChainDraws, Draws, Progress
+from glnem.inference.draws import ChainDraws, Draws
 from glnem.inference.dyads import Dyads
 from glnem.inference.paper.gibbs import swap_slots, update_indicators
 from glnem.inference.paper.model import Data, Indicators, eigenmodel
+from glnem.inference.progress import Progress
 from glnem.inference.runtime import COMPILER_OPTIONS, chain_pool, here
 from glnem.inference.stopwatch import Stopwatch
 from glnem.model.model import Model
 from glnem.network.network import Network
-from glnem.settings import Settings
+from glnem.settings import DEFAULT_DRAWS, Settings
 
 START_ITERATIONS = 500
 
@@ -79,8 +81,16 @@ def build_kernel(
 
 
 def sample(
-    network: Network, model: Model, settings: Settings, cores: int, progress: Progress
+    network: Network,
+    model: Model,
+    settings: Settings,
+    cores: int,
+    progress: Progress,
+    checkpoint: Path | None,
 ) -> Draws:
+    """It has no checkpoint, and does not check its own convergence."""
+    draws = settings.draws or DEFAULT_DRAWS
+    progress.plan(settings.chains * (settings.warmup + draws), "")
     watch, n, d = Stopwatch(), network.n_nodes, model.components
     with chain_pool(cores) as (pool, stop):
 
@@ -94,17 +104,17 @@ def sample(
         def advance(step: Step, count: int, state: State, shown: bool) -> State:
             for reached, _ in islice(iterations(step, state), count):
                 state = reached
-                progress(int(shown))
+                progress.advance(int(shown))
             return state
 
         def collect(step: Step, state: State) -> ChainDraws:
             columns: dict[str, np.ndarray] = {}
-            for draw, (_, record) in enumerate(islice(iterations(step, state), settings.draws)):
+            for draw, (_, record) in enumerate(islice(iterations(step, state), draws)):
                 for name, value in record.items():
                     if draw == 0:
-                        columns[name] = np.empty((settings.draws, *value.shape), value.dtype)
+                        columns[name] = np.empty((draws, *value.shape), value.dtype)
                     columns[name][draw] = value
-                progress(1)
+                progress.advance(1)
             fields = ("beta", "eigenvalue", "included", "basis", "extra", "log_likelihood")
             return ChainDraws(**{name: columns.pop(name) for name in fields}, stats=columns)
 
@@ -142,4 +152,4 @@ def sample(
         step, states = launch(settings.warmup, model.selects_dimension, 2)
         chains = list(pool.map(partial(collect, step), states))
         watch.charge("sampling")
-    return Draws(chains, watch.seconds, [])
+    return Draws(chains, watch.seconds, [], model)

@@ -32,6 +32,8 @@ class Family(ABC):
     has_trials: ClassVar[bool] = False
     has_zeros: ClassVar[bool] = True
     """Whether a weight of exactly zero, meaning no tie, has positive probability."""
+    with_dispersion: ClassVar[str | None] = None
+    """The family to try if these weights are overdispersed."""
     moves_with_mean: ClassVar[bool] = False
     """Whether the nuisance parameters trade off with the mean, so that HMC must move them too."""
     is_reciprocal: ClassVar[bool] = False

@@ -18,6 +18,7 @@ class Poisson(Family):
     name = "poisson"
     links = ("log",)
     support = "whole numbers from 0 up"
+    with_dispersion = "negbinom"
 
     def supports(self, y: np.ndarray, trials: Array = 1.0) -> np.ndarray:
         return is_count(y)

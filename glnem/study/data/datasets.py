@@ -85,5 +85,6 @@ DATASETS: dict[str, Callable[[Path], Network]] = {
     "asoiaf": public.asoiaf,
     "sheep": public.sheep,
     "gravity": public.gravity,
+    "gravity_summed": public.gravity_summed,
     "pollination": public.pollination,
 }

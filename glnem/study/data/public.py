@@ -24,6 +24,8 @@ def r_object(path: Path) -> Any:
     with warnings.catch_warnings():
         # These files predate R's marks of encoding, and hold ASCII only.
         warnings.filterwarnings("ignore", "Unknown encoding")
+        # A tibble is read as the data frame that it is.
+        warnings.filterwarnings("ignore", "Missing constructor for R class")
         (content,) = rdata.read_rda(path).values()
     return content
 
@@ -105,6 +107,14 @@ def gravity(folder: Path) -> Network:
         formula=GRAVITY_FORMULA,
         directed=True,
     )
+
+
+def gravity_summed(folder: Path) -> Network:
+    """The same, with the two directions added up where both are known."""
+    flows = gravity(folder)
+    distance, origin = (flows.covariates[name] for name in ("log(distw)", "log(gdp_o)"))
+    covariates = {"log(distw)": (distance + distance.T) / 2, "sum(log(gdp))": origin + origin.T}
+    return Network(flows.weights + flows.weights.T, nodes=flows.nodes, covariates=covariates)
 
 
 def pollination(folder: Path) -> Network:

@@ -120,7 +120,7 @@ SOURCES |= {
         ),
     ),
 }
-SOURCES["ir90s_summed"] = SOURCES["ir90s"]
+SOURCES |= {f"{name}_summed": SOURCES[name] for name in ("ir90s", "gravity")}
 FILES = {source.name: source for sources in SOURCES.values() for source in sources}
 
 

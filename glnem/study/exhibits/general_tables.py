@@ -87,11 +87,15 @@ def with_node_effects(fits: Mapping[str, tuple[Fit, Fit]]) -> Table:
             before, was = published.get(parameter, ("", None))
             rows.append((name, parameter, before, text, "yes" * (conclusion != was)))
         rows.append((name, "WAIC", *waic, ""))
+        worst = [
+            pd.concat([s.coefficients, s.nuisance])["rhat"].max() for s in map(Fit.summary, pair)
+        ]
+        rows.append((name, "largest R-hat", *map("{:.3f}".format, worst), ""))
     headers = ["Fit", "Parameter", "The paper's model", "With node effects", "Changes"]
-    data, (first, second) = pd.DataFrame(rows, columns=headers), next(iter(fits.values()))
+    data, first = pd.DataFrame(rows, columns=headers), next(iter(fits.values()))[0]
     caption = (
         "Means with central 95% intervals, and the modal dimension. A conclusion changes if the "
-        "mode does, or the side of 0 on which an interval lies. The paper's model: "
-        f"{lengths_of(first)}. With node effects: {lengths_of(second)}."
+        "mode does, or the side of 0 on which an interval lies. "
+        f"Each fit: {lengths_of(first)}."
     )
     return Table(caption, data, data)

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from arviz_stats.base import array_stats
 
+from glnem.inference.diagnostics import mcse
 from glnem.posterior import criteria
-from glnem.posterior.estimates import mcse
 from glnem.posterior.fit import Fit, samples_of
 from glnem.posterior.geometry import leading_position, node_strength
 from glnem.posterior.samples import Samples

@@ -1,0 +1,87 @@
+"""The draws of one chain so far, thinned so that their memory stays bounded."""
+
+from dataclasses import dataclass, field, replace
+from operator import itemgetter
+
+import jax
+import numpy as np
+
+from glnem.inference.collapsed.kernel import BATCH, Trace, concatenated
+from glnem.inference.draws import ChainDraws
+from glnem.model.model import Model
+
+
+@dataclass
+class Kept:
+    basis: np.ndarray
+    """(component, room, end). Components come first, so that the pages of those that are never
+    active are never touched."""
+    parts: list[Trace] = field(default_factory=list)
+    """Without the basis."""
+    times: list[np.ndarray] = field(default_factory=list)
+    """The iteration of each draw."""
+    iterations: int = 0
+    states: int = 0
+    """How many have passed the bridge's thinning."""
+    stride: int = 1
+
+    @classmethod
+    def with_room(cls, model: Model, draws: int) -> "Kept":
+        return cls(np.zeros((model.components, draws + BATCH, model.kind.n_ends), np.float32))
+
+    @property
+    def count(self) -> int:
+        return self.states // self.stride
+
+    def add(self, trace: Trace, passed: np.ndarray) -> None:
+        keep = passed[(self.states + 1 + np.arange(len(passed))) % self.stride == 0]
+        used, room = trace.dimension[keep].max(initial=0), slice(self.count, self.count + len(keep))
+        self.basis[:used, room] = trace.basis[keep, :used].transpose(1, 0, 2)
+        self.parts.append(jax.tree.map(itemgetter(keep), trace._replace(basis=None)))
+        self.times.append(self.iterations + keep + 1)
+        self.iterations, self.states = self.iterations + BATCH, self.states + len(passed)
+
+    def _joined(self) -> tuple[Trace, np.ndarray, int]:
+        self.parts, self.times = [concatenated(self.parts)], [np.concatenate(self.times)]
+        return self.parts[0], self.times[0], self.parts[0].dimension.max(initial=0)
+
+    def halve(self) -> None:
+        (trace, times, used), before = self._joined(), self.count
+        self.parts = [jax.tree.map(itemgetter(slice(1, None, 2)), trace)]
+        self.times, self.stride = [times[1::2]], 2 * self.stride
+        for component in self.basis[:used]:
+            component[: self.count] = component[1:before:2]
+            component[self.count : before] = 0
+
+    def packed(self) -> "Kept":
+        """Without the room that is not in use."""
+        used = self._joined()[2] if self.parts else 0
+        return replace(self, basis=self.basis[:used, : self.count])
+
+    def unpacked(self, model: Model, draws: int) -> "Kept":
+        basis = Kept.with_room(model, draws).basis
+        basis[: len(self.basis), : self.count] = self.basis
+        return replace(self, basis=basis)
+
+    def draws(self, model: Model, to_beta: np.ndarray, count: int) -> ChainDraws:
+        """The first `count`. The basis is a view, and the signs are not folded."""
+        trace, times, _ = self._joined()
+        kept, d = jax.tree.map(itemgetter(slice(count)), trace), model.components
+        return ChainDraws(
+            beta=kept.coefficient @ to_beta.T,
+            eigenvalue=kept.eigenvalue[:, :d].copy(),
+            included=np.arange(d) < kept.dimension[:, None],
+            basis=self.basis[:, :count].transpose(1, 0, 2),
+            extra=model.family.constrain(kept.free.T).T,
+            log_likelihood=kept.log_likelihood,
+            stats={
+                "acceptance_rate": kept.acceptance.astype(np.float32),
+                "n_steps": kept.steps.astype(np.int16),
+                "step_size": np.exp(kept.log_step).astype(np.float32),
+                "diverging": kept.diverging,
+                "iterations": np.diff(times[:count], prepend=0).astype(np.int32),
+            },
+            effect=kept.effect,
+            effect_covariance=kept.effect_covariance,
+            slab_scale=kept.eigenvalue_scale if model.learns_slab else None,
+        )

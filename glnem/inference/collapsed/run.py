@@ -1,0 +1,255 @@
+"""A fit in progress. It advances a window of warm-up or a round of draws at a time, and between
+two steps all that it needs to go on is its `Snapshot`."""
+
+from concurrent.futures import Executor
+from dataclasses import dataclass, field
+from threading import Event
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from glnem.inference.collapsed.bridge import NO_BRIDGE
+from glnem.inference.collapsed.chain import Chain, is_caught
+from glnem.inference.collapsed.growth import widened
+from glnem.inference.collapsed.kept import Kept
+from glnem.inference.collapsed.kernel import BATCH, iterate_batch
+from glnem.inference.collapsed.length import Length, standing_of
+from glnem.inference.collapsed.modes import unite
+from glnem.inference.collapsed.noise import draw_noise
+from glnem.inference.collapsed.start import residual_spectrum, starting_dimensions, starting_state
+from glnem.inference.collapsed.state import State, Structure
+from glnem.inference.collapsed.target import build_target, with_likelihood
+from glnem.inference.collapsed.warmup import History, Tuner
+from glnem.inference.diagnostics import BINDING_SHARE
+from glnem.inference.draws import ChainDraws, Draws, Ending
+from glnem.inference.dyads import Dyads
+from glnem.inference.progress import Progress
+from glnem.inference.runtime import here
+from glnem.inference.stopwatch import Stopwatch
+from glnem.model.model import Model
+from glnem.settings import DEFAULT_MAX_DIM, Settings
+
+_RETUNINGS = 2
+# Batches of warm-up after which a cap that every chain sits at is raised without waiting.
+_PLAINLY_BINDING = 10
+_DYAD_DRAWS_A_ROUND = 5_000_000
+
+
+@dataclass
+class Ledger:
+    cap: int
+    goal: int = 0
+    """The states a chain at which the next check is due."""
+    retunings: int = 0
+    notes: list[str] = field(default_factory=list)
+    standing: str = ""
+    ending: Ending | None = None
+
+
+class Snapshot(NamedTuple):
+    ledger: Ledger
+    history: History
+    states: list[State]
+    rngs: list[Any]
+    kept: list[Kept]
+    seconds: dict[str, float]
+
+
+class Run:
+    def __init__(
+        self,
+        dyads: Dyads,
+        model: Model,
+        settings: Settings,
+        workers: tuple[Executor, Event],
+        progress: Progress,
+        watch: Stopwatch,
+        snapshot: Snapshot | None,
+    ) -> None:
+        self.dyads, self.first_model, self.settings = dyads, model, settings
+        (self.pool, self.stop), self.progress, self.watch = workers, progress, watch
+        self.length, self.kept = Length(settings), list[Kept]()
+        self.is_whole = False
+        """Whether an interrupt now would leave the kept draws in order."""
+        shared, *self.rngs = np.random.default_rng(settings.seed).spawn(settings.chains + 1)
+        self.ledger = snapshot.ledger if snapshot else Ledger(model.components)
+        if snapshot:
+            self._resume(snapshot)
+            return
+        spectrum = residual_spectrum(dyads, model, shared)
+        dimensions = starting_dimensions(model, spectrum, settings.chains)
+        starts = [
+            starting_state(dyads, model, spectrum, k, self._width, rng)
+            for k, rng in zip(dimensions, self.rngs, strict=True)
+        ]
+        self._begin([state for state, _ in starts], starts[0][1])
+
+    @property
+    def model(self) -> Model:
+        return self.first_model.with_cap(self.ledger.cap, self.settings.prior)
+
+    @property
+    def _width(self) -> int:
+        """One for all small dimensions, so that comparing them compiles once."""
+        return max(self.ledger.cap, DEFAULT_MAX_DIM)
+
+    @property
+    def _limit(self) -> float:
+        return self.length.limit(self.model, self.ledger.goal)
+
+    def _build(self, states: list[State]) -> None:
+        model = self.model
+        target = build_target(self.dyads, model, self._width)
+        structure = Structure(model.family, model.kind)
+        self.tuner, shared = Tuner(self.dyads, model, target), here(target)
+        self.chains = [
+            Chain(state, rng, self.stop, structure, shared)
+            for state, rng in zip(states, self.rngs, strict=True)
+        ]
+
+    def _compile(self) -> None:
+        """Once here, so that the other workers find it in the cache."""
+        self.watch.charge("setup")
+        chain, tuning = self.chains[0], here(self.history.tuning)
+        noise = draw_noise(np.random.default_rng(0), BATCH, chain.structure, chain.state)
+        iterate_batch.lower(
+            chain.structure, chain.target, tuning, noise, here(chain.state)
+        ).compile()
+        self.watch.charge("compile")
+
+    def _begin(self, states: list[State], covariance: np.ndarray) -> None:
+        self._build(states)
+        for chain in self.chains:
+            chain.state = with_likelihood(chain.state, self.model, self.tuner.target)
+        self.history = self.tuner.begin([chain.state for chain in self.chains], covariance)
+        self._compile()
+        self._warm_up_anew()
+
+    def _warm_up_anew(self) -> None:
+        self.history.remaining, self.kept = -(-self.settings.warmup // BATCH), []
+        self.ledger.goal = self.length.first_goal(self.ledger.cap > self.first_model.components)
+        self.ledger.standing = ""
+        self._plan()
+
+    def _plan(self, shortfall: float = 1.0) -> None:
+        states = sum(kept.states for kept in self.kept)
+        needed = max(self.ledger.goal, min(shortfall * states / len(self.chains), self._limit))
+        total = len(self.chains) * (self.history.remaining * BATCH + int(needed))
+        grown = f"cap raised to {self.ledger.cap}" * (self.ledger.cap > self.first_model.components)
+        self.progress.plan(max(total - states, 0), self.ledger.standing or grown)
+
+    def snapshot(self) -> Snapshot:
+        return Snapshot(
+            self.ledger,
+            self.history,
+            [chain.state for chain in self.chains],
+            [rng.bit_generator.state for rng in self.rngs],
+            [kept.packed() for kept in self.kept],
+            self.watch.seconds,
+        )
+
+    def _resume(self, snapshot: Snapshot) -> None:
+        for rng, saved in zip(self.rngs, snapshot.rngs, strict=True):
+            rng.bit_generator.state = saved
+        self.history, self.watch.seconds = snapshot.history, snapshot.seconds
+        self.kept = [kept.unpacked(self.model, self.length.room) for kept in snapshot.kept]
+        self._build(snapshot.states)
+        self._compile()
+        self._plan()
+
+    def step(self) -> None:
+        if self.history.remaining:
+            self._warm_up()
+        else:
+            self._sample()
+
+    @property
+    def _next_cap(self) -> int | None:
+        return self.model.next_cap if self.settings.max_dim is None else None
+
+    def _warm_up(self) -> None:
+        history = self.history
+        self.tuner.advance(history, self.chains, self.pool, self.progress)
+        if not self._next_cap:
+            unite(self.tuner, history, self.chains, self.pool)
+        self.watch.charge("warmup")
+        at_cap = np.mean([trace.dimension == self.ledger.cap for trace in history.windows[-1]])
+        is_plain = history.batches >= _PLAINLY_BINDING and min(at_cap, history.cap_share) > 0.9
+        if self._next_cap and is_plain:
+            self._raise_cap(self._next_cap)
+
+    def _raise_cap(self, cap: int) -> None:
+        self.is_whole, self.kept = False, []
+        self.ledger = Ledger(cap, notes=self.ledger.notes)
+        states = [
+            widened(self.dyads, self.model, chain.state, self._width, i % 2, chain.rng)
+            for i, chain in enumerate(self.chains)
+        ]
+        self._begin(states, self.history.first_covariance)
+
+    def _sample(self) -> None:
+        ledger, limit, tuning = self.ledger, self._limit, self.history.tuning
+        tuning = tuning._replace(bridge=NO_BRIDGE) if ledger.retunings == _RETUNINGS else tuning
+        self.kept = self.kept or [Kept.with_room(self.model, self.length.room) for _ in self.chains]
+        while ledger.goal // self.kept[0].stride > self.length.room:
+            self.is_whole = False
+            for kept in self.kept:
+                kept.halve()
+        self.is_whole = True
+        # In rounds, so that the chains are about equally long whenever the fit is stopped.
+        size = int(np.clip(_DYAD_DRAWS_A_ROUND // self.dyads.kind.n_dyads, BATCH, 500))
+        states = min((min(kept.states for kept in self.kept) // size + 1) * size, ledger.goal)
+
+        def collect(chain: Chain, kept: Kept) -> None:
+            chain.collect(kept, tuning, states, limit, self.progress)
+
+        list(self.pool.map(collect, self.chains, self.kept))
+        self.watch.charge("sampling")
+        is_spent = any(kept.states < states for kept in self.kept)
+        if any(map(is_caught, self.kept)):
+            ledger.retunings += 1
+            ledger.notes.append("A chain was caught on the bridge, so warm-up was repeated.")
+            self.watch.move("sampling", "warmup")
+            self._warm_up_anew()
+        elif states == ledger.goal or is_spent:
+            self._check(is_spent)
+
+    def _check(self, is_spent: bool) -> None:
+        ledger, chains = self.ledger, self._chain_draws()
+        if self._next_cap and np.mean([chain.included[:, -1] for chain in chains]) > BINDING_SHARE:
+            self.watch.move("sampling", "warmup")
+            self._raise_cap(self._next_cap)
+        elif self.length.is_fixed:
+            ledger.ending = "draws"
+        else:
+            standing = standing_of(self.model, chains)
+            shortfall = standing.shortfall(self.length.ess)
+            ledger.standing = standing.describe(self.length.ess)
+            if shortfall <= 1 or is_spent:
+                ledger.ending = "converged" if shortfall <= 1 else "limit"
+            else:
+                ledger.goal = self.length.next_goal(ledger.goal, shortfall)
+            self._plan(shortfall * (ledger.ending is None))
+
+    @property
+    def count(self) -> int:
+        """The draws that every chain has."""
+        return min((min(k.count, self.ledger.goal // k.stride) for k in self.kept), default=0)
+
+    def _chain_draws(self) -> list[ChainDraws]:
+        return [kept.draws(self.model, self.dyads.to_beta, self.count) for kept in self.kept]
+
+    def result(self) -> Draws:
+        """The run cannot go on after this."""
+        chains, notes = self._chain_draws(), self.ledger.notes
+        for chain in chains:
+            self.dyads.kind.fold_signs(chain.basis, chain.eigenvalue)
+        if self.ledger.cap > self.first_model.components:
+            notes.append(
+                f"The cap of {self.first_model.components} on the dimension was too low, and was "
+                f"raised to {self.ledger.cap}."
+            )
+        if (stride := self.kept[0].stride) > 1:
+            notes.append(f"The chains ran long, so one draw in {stride} was kept.")
+        ending = self.ledger.ending or "draws"
+        return Draws(chains, self.watch.seconds, notes, self.model, ending, self.ledger.standing)

@@ -1,0 +1,37 @@
+"""The units in which the priors' scales are meant."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from glnem.model.dyad_table import DyadTable
+from glnem.model.families import Family
+from glnem.network.network import Network
+
+
+class Units(NamedTuple):
+    predictor: float
+    standardise: np.ndarray
+    """(term, term): maps the coefficients to those that the prior is on."""
+
+    @classmethod
+    def plain(cls, network: Network) -> "Units":
+        return cls(1.0, np.eye(len(network.terms)))
+
+
+def data_units(network: Network, family: Family) -> Units:
+    """Slopes are for one sd of a covariate, and the intercept is the predictor at their means.
+
+    Under the identity link the predictor has the weights' units. Their sd is then its unit, and
+    their root mean square the intercept's.
+    """
+    if not network.n_observed:
+        return Units.plain(network)
+    table, unit, level = DyadTable.of(network, network.observed_dyads), 1.0, 1.0
+    if family.link.has_units:
+        y = table.y if table.offset is None else table.y - table.offset
+        unit, level = float(y.std()) or 1.0, float(np.sqrt(np.mean(y**2))) or 1.0
+    spread = table.covariates.std(axis=1)
+    standardise = np.diag([0.0, *np.where(spread > 0, spread, 1.0) / unit])
+    standardise[0] = np.append(1.0, table.covariates.mean(axis=1)) / level
+    return Units(unit, standardise)
