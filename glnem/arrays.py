@@ -34,6 +34,15 @@ def special(*arrays: Array) -> Any:
     return jax.scipy.special
 
 
+def transposed(matrix: Array) -> Array:
+    """For the left of a product, into which XLA would fold a plain one and lose its fast path."""
+    if is_numpy(matrix):
+        return matrix.T
+    import jax
+
+    return jax.lax.optimization_barrier(matrix.T)
+
+
 def softplus(x: Array) -> Array:
     """log(1 + exp(x)) without overflow."""
     if is_numpy(x):

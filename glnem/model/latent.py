@@ -5,7 +5,7 @@ A `basis` is Uᵀ: one row a component, so that the long axis is contiguous.
 
 import numpy as np
 
-from glnem.arrays import Array, is_numpy, namespace
+from glnem.arrays import Array, is_numpy, namespace, transposed
 from glnem.network.kinds import Kind
 
 
@@ -46,4 +46,4 @@ def latent_gradients(
     centred = pulled - (pulled @ np.full(n, 1 / n, pulled.dtype))[:, None]
     rotation = xp.where(np.tri(d, dtype=bool), weighted, weighted.T)
     tangent = eigenvalue[:, None] * centred - rotation @ basis
-    return whitener.T @ tangent, 0.5 * xp.diagonal(overlap)
+    return transposed(whitener) @ tangent, 0.5 * xp.diagonal(overlap)

@@ -15,7 +15,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from glnem.arrays import Array, is_numpy, namespace
+from glnem.arrays import Array, namespace, transposed
 from glnem.network import statistics
 
 Pairs = tuple[np.ndarray, np.ndarray]
@@ -160,10 +160,7 @@ class Kind(ABC):
     def latent(self, basis: Array, eigenvalue: Array) -> Array:
         """U Λ Uᵀ or U S Vᵀ, as a matrix."""
         sides = self.split(basis)
-        scaled = sides[0] * eigenvalue[:, None]
-        if is_numpy(scaled):
-            return scaled.T @ sides[-1]
-        return namespace(scaled).tensordot(scaled, sides[-1], axes=(0, 0))
+        return transposed(sides[0] * eigenvalue[:, None]) @ sides[-1]
 
     def latent_at(self, basis: np.ndarray, eigenvalue: np.ndarray, pairs: Pairs) -> np.ndarray:
         """The latent term at some dyads only. Leading axes, such as draws, are kept."""

@@ -16,7 +16,7 @@ from scipy import stats
 import glnem
 from glnem.fitting import sample
 from glnem.inference.collapsed import effect_steps, jumps
-from glnem.inference.collapsed.bridge import NO_BRIDGE, log_bridge
+from glnem.inference.collapsed.bridge import log_bridge, no_bridge
 from glnem.inference.collapsed.kernel import BATCH, iterate, iterate_batch
 from glnem.inference.collapsed.noise import draw_noise
 from glnem.inference.collapsed.state import State, Structure
@@ -29,7 +29,8 @@ from glnem.settings import Settings
 D = 3
 PRIOR = {"a": 3, "kappa": 0, "slab_scale": 1.5, "coefficient_sd": 0.5, "dispersion_scale": 0.05}
 PRIOR["node_scale"] = 0.3
-BRIDGE = NO_BRIDGE._replace(spacing=0.15, height=np.exp(-(np.linspace(-2, 3, 33) ** 2)) * 0.8)
+HEIGHT = np.outer([0, 0.8, 0.8, 0.3], np.exp(-(np.linspace(-2, 3, 33) ** 2)))
+BRIDGE = no_bridge(D)._replace(spacing=0.15, height=HEIGHT)
 LIMIT = 4.0
 
 
@@ -107,7 +108,8 @@ def draw_joint(case, model, rng, bridge):
         k = int((rng.random(D) < sticks.cumprod()).sum())
         scale = model.eigenvalue_scale / (rng.gamma(2) if case.learns_slab else 1)
         values = rng.laplace(0, scale, k)
-        if np.log(rng.random()) < log_bridge(bridge, values).sum() - D * bridge.height.max():
+        boost = log_bridge(bridge, values, np.ones(k, bool))
+        if np.log(rng.random()) < boost - D * bridge.height.max():
             break
     sides = [stiefel(rng, k, n) for n in model.kind.sizes]
     covariates, family = case.covariates(), model.family
@@ -242,7 +244,7 @@ def test_whole_fits_are_calibrated(case):
     rng, ranks = np.random.default_rng(2), []
     for seed in range(200):
         model, settings = case.model(warmup=150, draws=200, chains=1, seed=seed)
-        network, dyads, truth = draw_joint(case, model, rng, NO_BRIDGE)
+        network, dyads, truth = draw_joint(case, model, rng, no_bridge(D))
         draws = sample(network, settings, 1).posterior.isel(chain=0, draw=slice(10, None, 10))
         values = np.column_stack(
             [draws.beta, draws.dimension, abs(draws.eigenvalue).sum("component")]

@@ -1,6 +1,7 @@
 """How long a fit runs, how its cap grows, and how it survives being stopped."""
 
 import json
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -10,7 +11,7 @@ from helpers import small_network
 import glnem
 from glnem import InputError
 from glnem.inference import checkpoints, diagnostics
-from glnem.inference.collapsed import length, run
+from glnem.inference.collapsed import length, modes, run
 from glnem.inference.collapsed.run import Run
 from glnem.posterior.fit import samples_of
 
@@ -87,6 +88,33 @@ def test_chains_that_start_with_the_wrong_signs_find_the_right_ones(monkeypatch)
     assert signs() == {1}
 
 
+def test_a_slow_dimension_gets_a_second_warm_up_and_a_higher_bridge(monkeypatch):
+    network = small_network("poisson", (25.0, -5.0))[0]
+
+    def fitted(is_slow):
+        monkeypatch.setattr(length.Length, "is_slow", lambda *_: is_slow)
+        return glnem.fit(network, "poisson", warmup=400, ess=1500)
+
+    plain, slow = fitted(False), fitted(True)
+    assert "mixed slowly" in repr(slow) and "mixed slowly" not in repr(plain)
+    paces = [own.tree["sample_stats"]["iterations"].mean() for own in (plain, slow)]
+    assert paces[1] > 1.5 * paces[0]
+    first, second = (own.summary().dimension for own in (plain, slow))
+    error = np.hypot(first["mcse"], second["mcse"]) + 0.002
+    assert (abs(first["probability"] - second["probability"]) < 4 * error).all()
+
+
+def test_a_chain_follows_only_one_that_is_far_better_at_the_same_dimension():
+    noise = np.random.default_rng(0).normal(0, 10, 200)
+
+    def chain(dimension, level):
+        included = np.tile(np.arange(8) < dimension, (200, 1))
+        return SimpleNamespace(included=included, log_likelihood=level + noise)
+
+    chains = [chain(3, 0), chain(3, 100), chain(3, 90), chain(2, -300), chain(4, 400)]
+    assert modes.leaders(chains) == [1, 1, 2, 3, 4]
+
+
 def stopping_at(monkeypatch, step, error):
     right, steps = Run.step, iter(range(10**6))
 
@@ -138,5 +166,5 @@ def test_an_interrupt_carries_the_draws_so_far(monkeypatch, tmp_path):
         glnem.fit(NETWORK, "poisson", warmup=100)
     late.value.fit.save(tmp_path / "a.nc")
     loaded = glnem.load(tmp_path / "a.nc")
-    assert 500 <= (draws := loaded.posterior.sizes["draw"]) < 525
+    assert 250 <= (draws := loaded.posterior.sizes["draw"]) < 275
     assert f"interrupted after {draws} draws" in loaded.summary().warnings[0]

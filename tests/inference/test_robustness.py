@@ -11,7 +11,7 @@ from helpers import ROOT, small_network
 import glnem
 from glnem.inference import cache, runtime
 from glnem.inference.collapsed import chain, warmup
-from glnem.inference.collapsed.bridge import NO_BRIDGE
+from glnem.inference.collapsed.bridge import no_bridge
 
 
 def healthy(network, family, **settings):
@@ -143,7 +143,8 @@ def test_a_further_fit_of_the_same_shape_compiles_nothing(caplog):
 
 
 def test_a_chain_caught_on_the_bridge_still_finishes(monkeypatch):
-    wall = NO_BRIDGE._replace(spacing=np.float64(10.0), height=NO_BRIDGE.height + 20)
+    flat = no_bridge(8)
+    wall = flat._replace(spacing=np.float64(10.0), height=flat.height + 20)
     monkeypatch.setattr(warmup, "fit_bridge", lambda *_, **__: wall)
     monkeypatch.setattr(chain, "_PATIENCE", 100)
     fit = glnem.fit(small_network("poisson")[0], "poisson", warmup=100, draws=100, chains=1)

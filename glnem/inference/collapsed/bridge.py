@@ -1,8 +1,10 @@
 """A bridge over the improbable eigenvalues that separate one dimension from the next.
 
 A dimension is born at an eigenvalue near 0 and must cross a valley of the posterior to become
-strong. The chain therefore targets posterior × exp(Σ_h g(λ_h)), where the spline g >= 0 fills the
-valley. Keeping each state with probability exp(-Σ_h g(λ_h)) leaves exact, unweighted draws.
+strong. The chain therefore targets posterior × exp(Σ_h g_k(λ_h)) at dimension k, where the spline
+g_k >= 0 fills the valley. Keeping each state with probability exp(-Σ_h g_k(λ_h)) leaves exact,
+unweighted draws. There are two splines: one for the dimensions that are in question, and a lower
+one for those above them.
 """
 
 from collections.abc import Sequence
@@ -17,19 +19,42 @@ from glnem.model.priors import log_slab
 _KNOTS = np.arange(-16.0, 17.0)
 _HIGHEST = 25.0
 _FEWEST_VISITS = 2.0
+_RAREST = 0.003
+"""No dimension is given a bridge as if it were less probable than this."""
+_IN_QUESTION = 0.02
+STRONG = 0.75
+"""In thresholds."""
 
-NO_BRIDGE = Bridge(np.float64(1.0), np.zeros(len(_KNOTS)))
+
+def no_bridge(width: int) -> Bridge:
+    return Bridge(np.float64(1.0), np.zeros((width + 1, len(_KNOTS))))
 
 
-def _splines(eigenvalue: Array, spacing: Array) -> Array:
+def _splines(place: Array) -> Array:
     """Quadratic B-splines, which keep the force continuous."""
-    xp = namespace(eigenvalue)
-    distance = xp.abs(eigenvalue[:, None] / spacing - _KNOTS[None, :])
+    xp = namespace(place)
+    distance = xp.abs(place[:, None] - _KNOTS[None, :])
     return xp.where(distance < 0.5, 0.75 - distance**2, 0.5 * xp.maximum(1.5 - distance, 0.0) ** 2)
 
 
-def log_bridge(bridge: Bridge, eigenvalue: Array) -> Array:
-    return (_splines(eigenvalue, bridge.spacing) * bridge.height[None, :]).sum(axis=1)
+def log_bridge(bridge: Bridge, eigenvalue: Array, active: Array) -> Array:
+    """Of one state."""
+    height = bridge.height[active.sum()]
+    return (active[:, None] * _splines(eigenvalue / bridge.spacing) * height[None, :]).sum()
+
+
+def _counts(eigenvalue: np.ndarray, spacing: float) -> np.ndarray:
+    """(state, knot): each spline, summed over the state's components."""
+    state, slot = np.nonzero(
+        (eigenvalue != 0) & (np.abs(eigenvalue) < spacing * (_KNOTS[-1] + 1.5))
+    )
+    place = eigenvalue[state, slot] / spacing
+    nearest, width = np.rint(place), len(_KNOTS) + 6
+    past = place - nearest
+    cells = (state * width + nearest + width // 2).astype(int) + np.array([[-1], [0], [1]])
+    values = np.array([0.5 * (0.5 - past) ** 2, 0.75 - past**2, 0.5 * (0.5 + past) ** 2])
+    counts = np.bincount(cells.ravel(), values.ravel(), len(eigenvalue) * width)
+    return counts.reshape(-1, width)[:, 3:-3]
 
 
 def posterior_weights(
@@ -42,10 +67,10 @@ def posterior_weights(
     state's own bridge. `eigenvalue` holds the chains one after another.
     """
     share = np.array(lengths) / sum(lengths)
-    reach = max(bridge.spacing for bridge in bridges) * (_KNOTS[-1] + 1.5)
-    draw, slot = np.nonzero((eigenvalue != 0) & (np.abs(eigenvalue) < reach))
-    heights = [log_bridge(bridge, eigenvalue[draw, slot]) for bridge in bridges]
-    boost = np.exp([np.bincount(draw, height, len(eigenvalue)) for height in heights])
+    dimension = np.count_nonzero(eigenvalue, axis=1)
+    boost = np.exp(
+        [np.vecdot(_counts(eigenvalue, spacing), height[dimension]) for spacing, height in bridges]
+    )
     weight = np.ones(len(eigenvalue))
     for _ in range(50):
         weight = 1 / ((share / (boost @ weight)) @ boost)
@@ -57,6 +82,34 @@ def posterior_weights(
     return 0.7 * weight + 0.3 * (latest / latest.sum(axis=1, keepdims=True)).ravel() / chains
 
 
+def _shares(
+    model: Model, place: np.ndarray, weight: np.ndarray, strong: float, explore: bool
+) -> tuple[int, np.ndarray]:
+    """The largest dimension in question, and the occupancy to aim for up to it and above it, as
+    (2, knot) and up to a factor. `place` is in knots.
+
+    A valley's stake is the smaller of the probabilities on its two sides. The occupancy ends
+    where the valley does: to raise a rare mode itself would only hold the chain there.
+    """
+    ranked = np.take_along_axis(place, np.argsort(-np.abs(place), axis=1), axis=1)
+    size, shares = np.abs(ranked), np.zeros((2, len(_KNOTS)))
+    before = weight @ (size <= strong)
+    top = int((before < 1 - _IN_QUESTION).sum())
+    for sign in (-1, 1):
+        is_beyond = (sign * ranked if model.kind.symmetric else size) > strong
+        beyond = weight @ is_beyond
+        ends = weight @ (size * is_beyond) / (beyond + 1e-30)
+        stakes = np.minimum(beyond, before)
+        for share, own in zip(shares, (slice(top), slice(top, None)), strict=True):
+            # Where next to nothing is at stake, the end is a guess.
+            floor, guess = (0.01, _KNOTS[-1]) if explore else (0.001, 2 * strong)
+            stake = stakes[own].sum() + floor
+            end = (stakes[own] @ ends[own] + floor * guess) / stake
+            outside = np.maximum(sign * _KNOTS - end, -sign * _KNOTS).clip(min=0)
+            np.maximum(share, np.sqrt(stake) * np.exp(-0.5 * outside**2), out=share)
+    return top, shares / shares.max() + 1e-20
+
+
 def fit_bridge(
     model: Model,
     threshold: float,
@@ -65,41 +118,48 @@ def fit_bridge(
     budget: float,
     explore: bool,
 ) -> Bridge:
-    """Fill the valley to the highest level at which exp(-budget) of the states are still kept.
+    """Fill the valleys as far as exp(-budget) of the states are still kept, and higher where more
+    probability waits to cross.
 
     The arrays describe past states; `weight` comes from `posterior_weights`. Unless the bridge
     is to `explore`, it stays at 0 where no state has been: it could hold a chain there for long.
     """
     spacing = min(2.5 * threshold, _HIGHEST * model.eigenvalue_scale) / _KNOTS[-1]
-    draw, slot = np.nonzero(eigenvalue)
-    counts = np.zeros((len(weight), len(_KNOTS)))
-    np.add.at(counts, draw, _splines(eigenvalue[draw, slot], spacing))
+    top, share = _shares(model, eigenvalue / spacing, weight, STRONG * threshold / spacing, explore)
+    counts, dimension = _counts(eigenvalue, spacing), np.count_nonzero(eigenvalue, axis=1)
     if not model.kind.symmetric:
         # The sign means nothing, so a visit on one side counts for both.
         counts = (counts + counts[:, ::-1]) / 2
+    counts = np.hstack([counts * (dimension <= top)[:, None], counts * (dimension > top)[:, None]])
+
     # No knot is raised further than the prior alone calls for.
-    k = min(round(weight[draw].sum()), model.components - 1)
-    log_odds = model.log_dimension_prior[k + 1] - model.log_dimension_prior[k] + np.log(k + 1)
-    log_prior = log_odds + log_slab(_KNOTS * spacing, model.eigenvalue_scale, True)
-    log_floor = log_prior + np.log(spacing)
-    highest = np.where(explore | (counts.sum(axis=0) >= _FEWEST_VISITS), _HIGHEST, 0.0)
+    k = np.arange(1, model.components + 1)
+    probability = np.bincount(dimension, weight, len(k))[k - 1]
+    probability[max(top - 1, 0)] = max(probability[max(top - 1, 0)], _RAREST)
+    births = probability * k * np.exp(np.diff(model.log_dimension_prior)) * spacing
+    log_births = np.log(np.array([[births[:top].sum()], [births[top:].sum()]]) + 1e-30)
+    log_floor = log_births + log_slab(_KNOTS * spacing, model.eigenvalue_scale, True)
+    is_known = counts.sum(axis=0).reshape(share.shape) >= _FEWEST_VISITS
 
     # Walls would stall trajectories, so the bridge slopes gently, down to 0 at both ends.
     slope = 1.0 + 1.5 * spacing / model.eigenvalue_scale
-    highest = np.minimum(highest, slope * (_KNOTS[-1] + 1 - np.abs(_KNOTS)))
+    highest = np.minimum(_HIGHEST * (explore | is_known), slope * (_KNOTS[-1] + 1 - np.abs(_KNOTS)))
     rise = slope * np.abs(_KNOTS[:, None] - _KNOTS)
 
     # Occupancy is predicted state by state, since a mode with two weak components is raised twice.
-    height = np.zeros(len(_KNOTS))
-    for level in budget * np.geomspace(1 / 100, 1 / 6, 12):
-        ceiling = np.clip(np.log(level) - log_floor, 0.0, highest)
-        trial = height
+    height = np.zeros_like(share)
+    for scale in budget * np.geomspace(1 / 100, 1 / 5, 12):
+        level = scale * share
+        ceiling, trial = np.clip(np.log(level) - log_floor, 0.0, highest), height
         for _ in range(12):
-            raised = weight * np.exp(counts @ trial)
-            occupancy = raised @ counts / raised.sum() + 1e-30
+            raised = weight * np.exp(counts @ trial.ravel())
+            occupancy = (raised @ counts / raised.sum() + 1e-30).reshape(share.shape)
             trial = np.clip(trial + 0.5 * np.log(level / occupancy), 0.0, ceiling)
-            trial = (trial + rise).min(axis=1)
-        if np.log(weight @ np.exp(counts @ trial)) > budget:
+            trial = (trial[:, None, :] + rise).min(axis=2)
+        if np.log(weight @ np.exp(counts @ trial.ravel())) > budget:
             break
         height = trial
-    return Bridge(np.float64(spacing), height)
+    rows = np.arange(eigenvalue.shape[1] + 1)[:, None]
+    # Several weak components together could hold a chain for long.
+    is_bridged = explore | (rows <= top + 2)
+    return Bridge(np.float64(spacing), np.where(rows > top, height[1], height[0]) * is_bridged)

@@ -17,7 +17,7 @@ from glnem.inference.runtime import here
 
 # A chain that falls this many iterations behind the slowest tolerable pace is caught.
 _PATIENCE = 3000
-_MOST_ITERATIONS_A_DRAW = 12
+_MOST_ITERATIONS_A_DRAW = 25
 FEWEST_DRAWS = 10
 """A chain, for a fit that ends early."""
 

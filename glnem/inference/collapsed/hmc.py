@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from glnem.arrays import Array
 from glnem.inference.collapsed.bridge import log_bridge
 from glnem.inference.collapsed.effect_steps import effect_precision
-from glnem.inference.collapsed.mass import ANCHOR_SD, anchor_coordinate, scales_for
+from glnem.inference.collapsed.mass import ANCHOR_SD, anchor_coordinate, pace, scales_for
 from glnem.inference.collapsed.noise import HmcNoise
 from glnem.inference.collapsed.state import Info, Position, State, Structure, Tuning, choose
 from glnem.inference.collapsed.target import Target, evaluated, likelihood_force
@@ -36,7 +36,7 @@ def hmc_step(
     state = state._replace(basis=state.basis[order], eigenvalue=state.eigenvalue[order])
     anchor = anchor[order]
     precision = None if state.effect is None else effect_precision(kind, state)
-    scales = scales_for(kind, tuning, anchor, active, precision)
+    scales = scales_for(kind, tuning, anchor, active, precision).hastened(pace(state.log_step))
     sides = zip(noise.triangle, kind.split(state.basis), noise.row_mean, strict=True)
     raw = kind.join([triangle @ basis + mean[:, None] for triangle, basis, mean in sides])
 
@@ -47,7 +47,8 @@ def hmc_step(
         raw, eigenvalue, linear, effect = position
         tether = (anchor_coordinate(eigenvalue, tuning.anchor_unit) - anchor) / ANCHOR_SD
         slab = log_slab(eigenvalue, state.eigenvalue_scale, target.is_laplace)
-        total = (active * (slab + log_bridge(tuning.bridge, eigenvalue) - 0.5 * tether**2)).sum()
+        total = (active * (slab - 0.5 * tether**2)).sum()
+        total += log_bridge(tuning.bridge, eigenvalue, active)
         squares = linear[:terms, None] * target.coefficient_precision * linear[None, :terms]
         total -= 0.5 * ((raw**2).sum() + squares.sum())
         if precision is not None:

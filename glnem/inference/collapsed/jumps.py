@@ -30,24 +30,24 @@ def jump_step(
 
     A newborn has a uniform direction and an eigenvalue from q = N(0, birth_sd²). A death picks
     component j with probability proportional to f_j = q(λ_j) / prior(λ_j). So a birth to k
-    components has the ratio LR × p(k) / p(k - 1) × k / Σ f_j. The factor after LR is tested
-    first, which refuses most proposals without touching the data.
+    components has the ratio LR × p(k) / p(k - 1) × k / Σ f_j, times that of the bridge. All
+    but LR is tested first, which refuses most proposals without touching the data.
     """
     slots = jnp.arange(len(state.eigenvalue))
     larger = state.dimension + noise.is_birth
     newborn = noise.is_birth & (slots == state.dimension)
     eigenvalue = jnp.where(newborn, tuning.birth_sd * noise.eigenvalue, state.eigenvalue)
-    log_frailty = (
-        jax.scipy.stats.norm.logpdf(eigenvalue, scale=tuning.birth_sd)
-        - log_slab(eigenvalue, state.eigenvalue_scale, target.is_laplace)
-        - log_bridge(tuning.bridge, eigenvalue)
-    )
+    log_frailty = jax.scipy.stats.norm.logpdf(eigenvalue, scale=tuning.birth_sd)
+    log_frailty -= log_slab(eigenvalue, state.eigenvalue_scale, target.is_laplace)
     log_frailty = jnp.where(slots < larger, log_frailty, -jnp.inf)
+    victim = jnp.where(noise.is_birth, state.dimension, jnp.argmax(log_frailty + noise.victim))
     log_birth_ratio = (
         target.log_dimension_prior[larger]
         - target.log_dimension_prior[larger - 1]
         + log_orderings(larger)
         - jax.nn.logsumexp(log_frailty)
+        + log_bridge(tuning.bridge, eigenvalue, slots < larger)
+        - log_bridge(tuning.bridge, eigenvalue, (slots < larger) & (slots != victim))
     )
     log_ratio = jnp.where(noise.is_birth, log_birth_ratio, -log_birth_ratio)
 
@@ -57,7 +57,6 @@ def jump_step(
             [*map(_orthogonal, kind.split(noise.direction), kind.split(state.basis))]
         )
         basis = jnp.where(newborn[:, None], direction[None, :], state.basis)
-        victim = jnp.argmax(log_frailty + noise.victim)
         source = jnp.where(~noise.is_birth & (slots == victim), larger - 1, slots)
         dimension = jnp.where(noise.is_birth, larger, larger - 1)
         survives = slots < dimension

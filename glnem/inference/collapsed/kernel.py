@@ -74,7 +74,7 @@ def iterate(
         state.free,
         free_gradient,
         state.kernel + state.normalizer,
-        (active * log_bridge(tuning.bridge, state.eigenvalue)).sum(),
+        log_bridge(tuning.bridge, state.eigenvalue, active),
         state.log_step,
         *info,
     )

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from glnem.inference.diagnostics import Standing
+from glnem.inference.diagnostics import LARGEST_DIMENSION_ERROR, Standing
 from glnem.inference.draws import ChainDraws
 from glnem.model import node_effects
 from glnem.model.model import Model
@@ -12,8 +12,9 @@ from glnem.settings import DEFAULT_DRAWS, DEFAULT_ESS, DEFAULT_MAX_DIM, Settings
 
 _FEWEST_DRAWS = 250
 _GROWTH = (1.2, 1.6)
-_WORK = 5e9
+_WORK = 2e10
 _LIMITS = (5_000, 60_000)
+_MANY_DRAWS = 6_000
 
 
 def default_limit(model: Model) -> int:
@@ -46,9 +47,18 @@ class Length:
         """Draws a chain to hold. A run that needs more is so correlated that thinning is cheap."""
         return self.settings.draws or max(2 * DEFAULT_DRAWS, 8 * self.ess // self.settings.chains)
 
-    def first_goal(self, cap_grew: bool) -> int:
-        is_default = self.settings.ess is None and not cap_grew
-        return self.settings.draws or (DEFAULT_DRAWS if is_default else _FEWEST_DRAWS)
+    @property
+    def first_goal(self) -> int:
+        return self.settings.draws or _FEWEST_DRAWS
+
+    def fewest(self, is_hard: bool) -> int:
+        """Draws a chain before the fit may end."""
+        return DEFAULT_DRAWS if self.settings.ess is None and not is_hard else _FEWEST_DRAWS
+
+    def is_slow(self, standing: Standing, goal: int) -> bool:
+        """Whether the dimension is far from done, and will keep the chains running for long."""
+        is_lagging = standing.dimension_error > 2 * LARGEST_DIMENSION_ERROR
+        return is_lagging and goal * self.ess / max(standing.ess, 1.0) > _MANY_DRAWS
 
     def next_goal(self, goal: int, shortfall: float) -> int:
         return int(np.ceil(goal * np.clip(shortfall, *_GROWTH) / 50)) * 50

@@ -17,6 +17,18 @@ from glnem.network.kinds import Kind
 
 ANCHOR_SD = 0.15
 KNOTS = np.arange(-20.0, 21.0)
+_EASY_STEP = 0.55
+_FASTEST = 3.0
+
+
+def pace(log_step: Array) -> Array:
+    """How much faster the coefficients and the eigenvalues may move than their mass says.
+
+    They are few, and part of the slowest motions. Where hubs force a small step on everything,
+    they can take the step that they would have alone.
+    """
+    xp = namespace(log_step)
+    return xp.clip(_EASY_STEP * xp.exp(-log_step), 1.0, _FASTEST)
 
 
 def anchor_coordinate(eigenvalue: Array, unit: Array) -> Array:
@@ -36,6 +48,13 @@ class Scales(NamedTuple):
     effect: ByNode | None = None
     compensation: Array = None
     """(linear, end): how the effects give way to each momentum of the linear parameters."""
+
+    def hastened(self, factor: Array) -> "Scales":
+        return self._replace(
+            eigenvalue=factor * self.eigenvalue,
+            linear=factor * self.linear,
+            compensation=None if self.effect is None else factor * self.compensation,
+        )
 
     # Sums of products, and not matrix products, so that XLA fuses them with their neighbours.
 

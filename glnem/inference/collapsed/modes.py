@@ -19,11 +19,15 @@ from glnem.inference.collapsed.kernel import Trace
 from glnem.inference.collapsed.state import State
 from glnem.inference.collapsed.target import with_likelihood
 from glnem.inference.collapsed.warmup import SETTLED, History, Tuner
+from glnem.inference.draws import ChainDraws
 from glnem.model.model import Model
 from glnem.model.priors import log_slab
 
 _SHARE_TO_UNITE = 0.6
 _FAR_BELOW = 4.0
+"""In standard errors."""
+_APART = 2.0
+"""In sds of the log-likelihood."""
 _DIRECTIONS = 6
 _CORRELATION_TIME = 2.0
 _PATIENCE = 6
@@ -72,6 +76,18 @@ def gathered(
         return (positive[0] == positive[1] or not model.kind.symmetric) and best.lead(own) < lead
 
     return [own.state if belongs(own) else best.state for own in candidates]
+
+
+def leaders(chains: Sequence[ChainDraws]) -> list[int]:
+    """For each chain, itself, or one that fits far better at the same dimension.
+
+    Where the data are sharp, no component can give way to another even with some to spare.
+    """
+    dimension = [np.median(chain.included.sum(axis=1)) for chain in chains]
+    level = np.array([chain.log_likelihood.mean() for chain in chains])
+    spread = np.median([chain.log_likelihood.std() for chain in chains])
+    best = [int(np.where(np.equal(dimension, k), level, -np.inf).argmax()) for k in dimension]
+    return [b if level[b] - level[own] > _APART * spread else own for own, b in enumerate(best)]
 
 
 def unite(tuner: Tuner, history: History, chains: Sequence[Chain], pool: Executor) -> None:

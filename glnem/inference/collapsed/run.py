@@ -8,13 +8,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from glnem.inference.collapsed.bridge import NO_BRIDGE
+from glnem.inference.collapsed.bridge import no_bridge
 from glnem.inference.collapsed.chain import Chain, is_caught
 from glnem.inference.collapsed.growth import widened
 from glnem.inference.collapsed.kept import Kept
 from glnem.inference.collapsed.kernel import BATCH, iterate_batch
 from glnem.inference.collapsed.length import Length, standing_of
-from glnem.inference.collapsed.modes import unite
+from glnem.inference.collapsed.modes import leaders, unite
 from glnem.inference.collapsed.noise import draw_noise
 from glnem.inference.collapsed.start import residual_spectrum, starting_dimensions, starting_state
 from glnem.inference.collapsed.state import State, Structure
@@ -30,6 +30,7 @@ from glnem.model.model import Model
 from glnem.settings import DEFAULT_MAX_DIM, Settings
 
 _RETUNINGS = 2
+_REUNIONS = 3
 # Batches of warm-up after which a cap that every chain sits at is raised without waiting.
 _PLAINLY_BINDING = 10
 _DYAD_DRAWS_A_ROUND = 5_000_000
@@ -41,6 +42,7 @@ class Ledger:
     goal: int = 0
     """The states a chain at which the next check is due."""
     retunings: int = 0
+    reunions: int = 0
     notes: list[str] = field(default_factory=list)
     standing: str = ""
     ending: Ending | None = None
@@ -97,6 +99,11 @@ class Run:
     def _limit(self) -> float:
         return self.length.limit(self.model, self.ledger.goal)
 
+    @property
+    def _fewest(self) -> int:
+        is_hard = self.ledger.cap > self.first_model.components or self.history.is_slow
+        return self.settings.draws or self.length.fewest(is_hard)
+
     def _build(self, states: list[State]) -> None:
         model = self.model
         target = build_target(self.dyads, model, self._width)
@@ -127,13 +134,14 @@ class Run:
 
     def _warm_up_anew(self) -> None:
         self.history.remaining, self.kept = -(-self.settings.warmup // BATCH), []
-        self.ledger.goal = self.length.first_goal(self.ledger.cap > self.first_model.components)
-        self.ledger.standing = ""
+        self.ledger.goal, self.ledger.standing = self.length.first_goal, ""
         self._plan()
 
     def _plan(self, shortfall: float = 1.0) -> None:
         states = sum(kept.states for kept in self.kept)
-        needed = max(self.ledger.goal, min(shortfall * states / len(self.chains), self._limit))
+        needed = max(
+            self.ledger.goal, self._fewest, min(shortfall * states / len(self.chains), self._limit)
+        )
         total = len(self.chains) * (self.history.remaining * BATCH + int(needed))
         grown = f"cap raised to {self.ledger.cap}" * (self.ledger.cap > self.first_model.components)
         self.progress.plan(max(total - states, 0), self.ledger.standing or grown)
@@ -189,7 +197,8 @@ class Run:
 
     def _sample(self) -> None:
         ledger, limit, tuning = self.ledger, self._limit, self.history.tuning
-        tuning = tuning._replace(bridge=NO_BRIDGE) if ledger.retunings == _RETUNINGS else tuning
+        if ledger.retunings == _RETUNINGS:
+            tuning = tuning._replace(bridge=no_bridge(self._width))
         self.kept = self.kept or [Kept.with_room(self.model, self.length.room) for _ in self.chains]
         while ledger.goal // self.kept[0].stride > self.length.room:
             self.is_whole = False
@@ -208,28 +217,45 @@ class Run:
         is_spent = any(kept.states < states for kept in self.kept)
         if any(map(is_caught, self.kept)):
             ledger.retunings += 1
-            ledger.notes.append("A chain was caught on the bridge, so warm-up was repeated.")
-            self.watch.move("sampling", "warmup")
-            self._warm_up_anew()
+            self._repeat_warm_up("A chain was caught on the bridge")
         elif states == ledger.goal or is_spent:
             self._check(is_spent)
 
     def _check(self, is_spent: bool) -> None:
         ledger, chains = self.ledger, self._chain_draws()
-        if self._next_cap and np.mean([chain.included[:, -1] for chain in chains]) > BINDING_SHARE:
+        is_due = is_spent or ledger.goal >= self._fewest
+        at_cap = np.mean([chain.included.all(axis=1) for chain in chains])
+        if is_due and self._next_cap and at_cap > BINDING_SHARE:
             self.watch.move("sampling", "warmup")
             self._raise_cap(self._next_cap)
-        elif self.length.is_fixed:
+            return
+        if self.length.is_fixed:
             ledger.ending = "draws"
+            return
+        standing = standing_of(self.model, chains)
+        shortfall = standing.shortfall(self.length.ess)
+        ledger.standing = standing.describe(self.length.ess)
+        if is_spent or (is_due and shortfall <= 1):
+            ledger.ending = "converged" if shortfall <= 1 else "limit"
+        elif ledger.reunions < _REUNIONS and len(set(ahead := leaders(chains))) < len(chains):
+            ledger.reunions += 1
+            for chain, leader in zip(self.chains, ahead, strict=True):
+                chain.state = self.chains[leader].state
+            self._repeat_warm_up("A chain far below another was restarted from it")
+            return
+        elif self.length.is_slow(standing, ledger.goal) and not self.history.is_slow:
+            self.history.is_slow = True
+            self._repeat_warm_up("The dimension mixed slowly")
+            return
         else:
-            standing = standing_of(self.model, chains)
-            shortfall = standing.shortfall(self.length.ess)
-            ledger.standing = standing.describe(self.length.ess)
-            if shortfall <= 1 or is_spent:
-                ledger.ending = "converged" if shortfall <= 1 else "limit"
-            else:
-                ledger.goal = self.length.next_goal(ledger.goal, shortfall)
-            self._plan(shortfall * (ledger.ending is None))
+            ledger.goal = max(self.length.next_goal(ledger.goal, shortfall), self._fewest)
+        self._plan(shortfall * (ledger.ending is None))
+
+    def _repeat_warm_up(self, reason: str) -> None:
+        if (note := f"{reason}, so warm-up was repeated.") not in self.ledger.notes:
+            self.ledger.notes.append(note)
+        self.watch.move("sampling", "warmup")
+        self._warm_up_anew()
 
     @property
     def count(self) -> int:

@@ -57,11 +57,11 @@ class Position(NamedTuple):
 
 
 class Bridge(NamedTuple):
-    """A spline in the eigenvalue that is added to the log posterior."""
+    """For each dimension, a spline in the eigenvalue that raises the posterior."""
 
     spacing: Array
     height: Array
-    """(knot)"""
+    """(width + 1, knot)"""
 
 
 class NuisanceProposal(NamedTuple):

@@ -9,10 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from glnem.inference.collapsed.bridge import NO_BRIDGE, fit_bridge, posterior_weights
+from glnem.inference.collapsed.bridge import STRONG, fit_bridge, no_bridge, posterior_weights
 from glnem.inference.collapsed.chain import Chain
 from glnem.inference.collapsed.curvature import Curvature, Masses, fit_masses, measure_curvature
 from glnem.inference.collapsed.kernel import BATCH, Trace, concatenated
+from glnem.inference.collapsed.mass import pace
 from glnem.inference.collapsed.nuisance_step import fit_proposal, plain_proposal
 from glnem.inference.collapsed.state import Bridge, NuisanceProposal, State, Tuning
 from glnem.inference.collapsed.target import Target
@@ -20,15 +21,16 @@ from glnem.inference.dyads import Dyads
 from glnem.inference.progress import Progress
 from glnem.model.model import Model
 
-# Components that the bridge adds to a state. About exp(-budget) of the iterations are kept.
+# About exp(-budget) of the iterations are kept.
 _BUDGET_IN_DOUBT = 0.7
 _BUDGET_WHEN_SURE = 0.06
+# Where hundreds of iterations make one effective draw, discarding most of them costs nothing.
+_BUDGET_WHEN_SLOW = 2.0
 _SURE = 0.99
-_MOST_STATES = 1500
+_MOST_STATES = 3000
 # Trajectory lengths, in units where a well-scaled coordinate has period 2π.
 _LENGTH_AT_FIRST = 1.8
 _LENGTH = 2.7
-_LENGTH_IN_DOUBT = 5.0
 _LONGEST = 8.0
 # In batches. Before this, the chains' spread is drift.
 SETTLED = 6
@@ -53,6 +55,8 @@ class History:
     referenced: int = 0
     """The first window whose gradients were taken at the nuisance proposal's present reference."""
     has_searched: bool = False
+    is_slow: bool = False
+    """Whether sampling has shown that the dimension mixes slowly."""
     cap_share: float = 0.0
     """The posterior probability of the largest dimension."""
 
@@ -69,6 +73,7 @@ class History:
 class Tuner:
     def __init__(self, dyads: Dyads, model: Model, target: Target) -> None:
         self.dyads, self.model, self.target = dyads, model, target
+        self.flat = no_bridge(len(target.log_dimension_prior) - 2)
         shifts = target.shift_coefficient
         shifts = np.zeros((1, len(dyads.to_beta))) if shifts is None else np.asarray(shifts)
         self.by_trajectory: Any = ~shifts.any(axis=0)
@@ -77,7 +82,7 @@ class Tuner:
     def begin(self, states: Sequence[State], covariance: np.ndarray) -> History:
         curvatures = [[measure_curvature(self.model.family, self.dyads, s) for s in states]]
         nuisance = plain_proposal(np.mean([state.free for state in states], axis=0), covariance)
-        tuning = _assemble(self._masses(curvatures), NO_BRIDGE, nuisance, _LENGTH_AT_FIRST)
+        tuning = _assemble(self._masses(curvatures), self.flat, nuisance, _LENGTH_AT_FIRST)
         return History(tuning, covariance, curvatures)
 
     def advance(
@@ -121,27 +126,29 @@ class Tuner:
         first, final = history.since(1 / 3, history.undisturbed), not history.remaining
         chains = list(map(concatenated, zip(*history.windows[first:], strict=True)))
         recent = max(len(history.curvatures) // 2, history.undisturbed + 1)
-        masses, bridge = self._masses(history.curvatures[recent:]), NO_BRIDGE
-        length = _length(chains, masses.linear_scale, self.by_trajectory)
+        masses, bridge = self._masses(history.curvatures[recent:]), self.flat
         if self.model.selects_dimension:
             # Weak components come and go without help. Only doubt about strong ones needs a
-            # high bridge and long trajectories.
+            # high bridge.
             every = 1 + len(chains) * len(chains[0].dimension) // _MOST_STATES
             eigenvalue = np.concatenate([chain.eigenvalue[::every] for chain in chains])
-            strong = (np.abs(eigenvalue) > 0.75 * masses.threshold).sum(axis=1)
+            strong = (np.abs(eigenvalue) > STRONG * masses.threshold).sum(axis=1)
             shares = [len(window[0].dimension) for window in history.windows[first:]]
             weight = posterior_weights(eigenvalue, history.bridges[first:], shares, len(chains))
             history.cap_share = float(weight @ (eigenvalue[:, self.model.components - 1] != 0))
             counts = (strong, np.count_nonzero(eigenvalue, axis=1))
             sure = max(np.bincount(count, weight).max() for count in counts) > _SURE * weight.sum()
-            length = length if sure else max(length, _LENGTH_IN_DOUBT)
             # After a search, a high bridge would only let the chains lose what it found.
             is_settled = sure and (final or history.has_searched)
             budget = _BUDGET_WHEN_SURE if is_settled else _BUDGET_IN_DOUBT
+            budget = _BUDGET_WHEN_SLOW if history.is_slow else budget
             scale = float(np.median([chain.eigenvalue_scale for chain in chains]))
             model = replace(self.model, eigenvalue_scale=scale)
             bridge = fit_bridge(model, masses.threshold, eigenvalue, weight, budget, not final)
-        length = length if final or history.batches >= SETTLED else _LENGTH_AT_FIRST
+        # An eigenvalue crosses its valley by about one sd an iteration, however long that is.
+        length = _LENGTH if history.batches >= SETTLED or final else _LENGTH_AT_FIRST
+        if final and not history.is_slow:
+            length = _length(chains, masses.linear_scale, self.by_trajectory)
         history.tuning = _assemble(masses, bridge, self._nuisance(history), length)
 
     def _nuisance(self, history: History) -> NuisanceProposal:
@@ -165,7 +172,8 @@ def _length(chains: Sequence[Trace], linear_scale: np.ndarray, counted: np.ndarr
     conditional = (linear_scale[: len(counted)] ** 2).sum(axis=1)
     ratios = [chain.coefficient.var(axis=0) / conditional for chain in chains]
     slowest = np.mean(ratios, axis=0).max(where=counted, initial=1.0)
-    return float(min(_LENGTH * np.sqrt(slowest), _LONGEST))
+    hastened = np.sqrt(pace(np.mean([chain.log_step for chain in chains])))
+    return float(max(min(_LENGTH * np.sqrt(slowest), _LONGEST) / hastened, _LENGTH))
 
 
 def _assemble(masses: Masses, bridge: Bridge, nuisance: NuisanceProposal, length: float) -> Tuning:
