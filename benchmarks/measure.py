@@ -1,9 +1,7 @@
 """One measurement in a process of its own. It prints one line of JSON."""
 
 import json
-import resource
 import sys
-import time
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -12,6 +10,7 @@ import jax
 import numpy as np
 from arviz_stats.base import array_stats
 from cases import CASES, large_network
+from measure_large import fastest, force, hidden_ties, peak_gb, reading, recovery
 
 from glnem.fitting import sample
 from glnem.inference.collapsed.kernel import BATCH
@@ -36,15 +35,6 @@ def efficiency(case: str, folder: str, single: bool, **settings: Any) -> dict[st
     }
 
 
-def _fastest(function: Callable[..., Any], *arguments: Any) -> float:
-    times = []
-    for _ in range(4):
-        began = time.process_time()
-        jax.block_until_ready(function(*arguments))
-        times.append(time.process_time() - began)
-    return min(times)
-
-
 def floor_seconds(n: int, covariates: int) -> float:
     """The bare products and exponentials of one force, in single precision."""
     rng, repeats = np.random.default_rng(0), max(int(2e7 / n**2), 3)
@@ -61,17 +51,13 @@ def floor_seconds(n: int, covariates: int) -> float:
     def loop(basis: Any, design: Any) -> Any:
         return jax.lax.fori_loop(0, repeats, lambda _, x: force(x, design), basis)
 
-    return _fastest(jax.jit(loop, compiler_options=COMPILER_OPTIONS), basis, design) / repeats
+    return fastest(jax.jit(loop, compiler_options=COMPILER_OPTIONS), basis, design) / repeats
 
 
 def scaling(n: int, warmup: int, draws: int) -> dict[str, float]:
     settings = Settings(family="bernoulli", max_dim=8, warmup=warmup, draws=draws, chains=1)
     fit = sample(large_network(n), settings, cores=1)
     fit.summary()
-    # Kilobytes on Linux, bytes on macOS.
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
-        1e9 if sys.platform == "darwin" else 1e6
-    )
     stats, seconds = fit.tree["sample_stats"], json.loads(fit.tree.attrs["timings"])["sampling"]
     # The last compiled batch runs to its end.
     iterations = -(-int(stats["iterations"].sum()) // BATCH) * BATCH
@@ -80,12 +66,13 @@ def scaling(n: int, warmup: int, draws: int) -> dict[str, float]:
         "iteration": seconds / iterations,
         "steps": steps,
         "floor": steps * floor_seconds(n, 5),
-        "peak_gb": peak,
+        "peak_gb": peak_gb(),
         "dimension": float(fit.posterior["dimension"].median()),
     }
 
 
 if __name__ == "__main__":
-    measurements: dict[str, Callable[..., dict[str, float]]]
-    measurements = {"efficiency": efficiency, "scaling": scaling}
+    measurements: dict[str, Callable[..., dict[str, Any]]]
+    every = efficiency, scaling, hidden_ties, recovery, force, reading
+    measurements = {function.__name__: function for function in every}
     print(json.dumps(measurements[sys.argv[1]](**json.loads(sys.argv[2]))))

@@ -30,9 +30,9 @@ def timed(
     return done.stdout.decode(), {"process": time.perf_counter() - began}
 
 
-def measure(kind: str, cache: str, **arguments: Any) -> dict[str, Any]:
+def measure(kind: str, cache: str, one_core: bool = True, **arguments: Any) -> dict[str, Any]:
     script = str(Path(__file__).with_name("measure.py"))
-    output, times = timed([sys.executable, script, kind, json.dumps(arguments)], cache)
+    output, times = timed([sys.executable, script, kind, json.dumps(arguments)], cache, one_core)
     print(kind, arguments, output.strip(), flush=True)
     return json.loads(output) | times
 

@@ -1,4 +1,4 @@
-"""One process at a time: run.py [samplers] [released] [directed] [defaults] [scaling] [latency].
+"""One process at a time: run.py [PART ...], by default every part.
 
 Run nothing else meanwhile. The tables go to results/benchmark/.
 """
@@ -10,7 +10,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from accuracy import agreement, coverage
 from cases import CASES
+from large import exact, forces, reading, variational
 from processes import DATA, OUT, SEEDS, geometric_mean, measure, timed
 from suite import defaults, directed, released
 
@@ -32,7 +34,7 @@ VARIANTS = {
 def samplers(cache: str) -> Table:
     def run(case: str, variant: str, seed: int) -> dict[str, Any]:
         settings = LENGTHS | VARIANTS[variant] | {"seed": seed}
-        result = measure("efficiency", cache, case=case, folder=str(DATA), **settings)
+        result = measure("efficiency", cache, True, case=case, folder=str(DATA), **settings)
         return {"case": case, "variant": variant, "seed": seed} | result
 
     records = []
@@ -109,8 +111,10 @@ def latency(_: str) -> Table:
 
 
 def main() -> None:
+    small = samplers, released, directed, defaults, scaling, latency
     parts = {
-        part.__name__: part for part in (samplers, released, directed, defaults, scaling, latency)
+        part.__name__: part
+        for part in (*small, forces, exact, reading, variational, coverage, agreement)
     }
     if unknown := set(sys.argv[1:]) - set(parts):
         sys.exit(f"Unknown part {sorted(unknown)}. Choose from {list(parts)}.")

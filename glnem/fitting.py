@@ -9,6 +9,7 @@ from typing import Any
 
 from glnem.errors import FitWarning, GlnemWarning, InputError, Interrupted
 from glnem.files import PathLike, check_writable
+from glnem.inference.limits import check_limits
 from glnem.inference.progress import progress_line
 from glnem.inference.runtime import available_cores
 from glnem.model.checks import check_model, rank_warnings
@@ -18,6 +19,8 @@ from glnem.posterior.assembly import assemble
 from glnem.posterior.fit import Fit
 from glnem.posterior.samples import Samples
 from glnem.settings import Settings, validated
+
+_PROGRESS_WORDS = {"variational": ("Approximating", "steps")}
 
 
 def fit(
@@ -33,7 +36,8 @@ def fit(
 
     `settings` are `link`, `node_effects` and `reciprocity`; `max_dim` to cap the dimension or
     `dim` to fix it; `prior`; `draws`, or `ess` and `max_iterations` to run until converged;
-    `warmup`, `chains`, `seed` and `position_draws`; `sampler` and `swap_slots`.
+    `warmup`, `chains`, `seed` and `position_draws`; `sampler` (`collapsed`, `paper`, or the
+    approximate `variational` for large networks) and `swap_slots`.
     The result does not depend on `cores`, which defaults to all that are available. `progress`
     defaults to a bar on terminals. A `GlnemWarning` states any reason to doubt the result.
 
@@ -46,7 +50,7 @@ def fit(
             "glnem.read_network or glnem.Network."
         )
     chosen = validated(Settings, {"family": family, **settings})
-    check_model(network, Model.from_settings(chosen, network).family)
+    check_fit(network, chosen, cores)
     early = rank_warnings(network)
     for message in early:
         warnings.warn(message, GlnemWarning, stacklevel=2)
@@ -60,6 +64,18 @@ def fit(
     return result
 
 
+def check_fit(network: Network, settings: Settings, cores: int | None) -> None:
+    model = Model.from_settings(settings, network)
+    check_limits(network, model, settings, _workers(settings, cores))
+    check_model(network, model.family)
+
+
+def _workers(settings: Settings, cores: int | None) -> int:
+    if cores is not None and cores < 1:
+        raise InputError(f"cores must be 1 or more, not {cores}.")
+    return min(cores or available_cores(), settings.most_cores)
+
+
 def sample(
     network: Network,
     settings: Settings,
@@ -68,13 +84,11 @@ def sample(
     checkpoint: Path | None = None,
 ) -> Fit:
     """Fit without checking the model or warning about the result."""
-    if cores is not None and cores < 1:
-        raise InputError(f"cores must be 1 or more, not {cores}.")
     began, model = time.perf_counter(), Model.from_settings(settings, network)
-    cores = min(cores or available_cores(), settings.chains)
+    cores = _workers(settings, cores)
     # Imported on demand, because NumPyro takes a second and only one sampler needs it.
     sampler = import_module(f"glnem.inference.{settings.sampler}.sampler")
-    with progress_line(progress) as line:
+    with progress_line(progress, *_PROGRESS_WORDS.get(settings.sampler, ())) as line:
         draws = sampler.sample(network, model, settings, cores, line, checkpoint)
     tree = assemble(network, settings, draws)
     tree.attrs["wall_seconds"] = time.perf_counter() - began

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,14 +10,12 @@ import pandas as pd
 
 from glnem.errors import InputError
 from glnem.inference.diagnostics import disagreement, rhat
-from glnem.model.checks import check_model
-from glnem.model.model import Model
 from glnem.network.kinds import Pairs
 from glnem.network.network import Network
 from glnem.posterior.criteria import held_out_log_likelihood, information_criteria
 from glnem.posterior.fit import Fit, samples_of
 from glnem.seeds import derive_seed
-from glnem.settings import DEFAULT_MAX_DIM, Settings, Spread, validated
+from glnem.settings import DEFAULT_MAX_DIM, MAX_NODES, Settings, Spread, validated
 
 CRITERIA = ("aic", "bic", "dic", "waic")
 CONVERGED_RHAT = 1.05
@@ -25,6 +23,11 @@ CONVERGED_RHAT = 1.05
 
 def split_dyads(network: Network, folds: int, seed: int) -> list[Pairs]:
     """A pair's two directions share a fold, or the one would give the other away."""
+    if network.n_observed > (network.max_nodes or MAX_NODES["paper"]) ** 2:
+        raise InputError(
+            f"Cross-validation would list all {network.n_observed:,} dyads. Skip it with "
+            "--folds 0, or give --max-nodes if you have 100 bytes of memory for each."
+        )
     rows, columns = network.observed_dyads
     pair = network.kind.pair_numbers((rows, columns))
     count = int(pair.max(initial=-1)) + 1
@@ -59,11 +62,12 @@ def convergence(fit: Fit) -> dict[str, Any]:
     samples = samples_of(fit)
     largest = float(np.max([rhat(beta) for beta in np.moveaxis(samples.by_chain("beta"), 2, 0)]))
     seconds = json.loads(fit.tree.attrs["timings"])
+    converged = largest <= CONVERGED_RHAT and disagreement(samples.by_chain("dimension")) <= 0.5
+    if samples.is_approximate:
+        largest, converged = np.nan, fit.tree.attrs["ending"] == "converged"
     return {
         "rhat": largest,
-        "converged": bool(
-            largest <= CONVERGED_RHAT and disagreement(samples.by_chain("dimension")) <= 0.5
-        ),
+        "converged": bool(converged),
         "cpu_seconds": sum(seconds.values()) - seconds["compile"],
     }
 
@@ -83,6 +87,7 @@ class Selection:
     table: pd.DataFrame
     chosen: dict[str, int]
     spread: Spread
+    approximate: bool = False
 
     def with_choices(self) -> pd.DataFrame:
         """The table as plain columns, with the criteria that chose each dimension."""
@@ -92,12 +97,12 @@ class Selection:
     def __repr__(self) -> str:
         choices = ", ".join(f"{name} {k}" for name, k in self.chosen.items())
         text = f"{self.table.to_string(float_format='{:.1f}'.format)}\n\nChosen: {choices}"
-        if failed := self.table["unconverged"].sum():
-            text += (
-                f"\n\nWarning: {failed} fit(s) have an R-hat above {CONVERGED_RHAT}. "
-                "Raise --warmup and --draws."
-            )
-        return text
+        fault = f"have an R-hat above {CONVERGED_RHAT}. Raise --warmup and --draws."
+        if self.approximate:
+            text += "\n\nNote: These fits are variational approximations."
+            fault = "had not settled. Raise --max-iterations."
+        failed = self.table["unconverged"].sum()
+        return text + f"\n\nWarning: {failed} fit(s) {fault}" * bool(failed)
 
 
 def compare(scores: pd.DataFrame, spread: Spread) -> Selection:
@@ -135,7 +140,7 @@ def select(
     """
     from tqdm.auto import tqdm
 
-    from glnem.fitting import sample
+    from glnem.fitting import check_fit, sample
 
     if spread not in ("sd", "se"):
         raise InputError(f"spread is 'sd' or 'se', not {spread!r}.")
@@ -144,9 +149,9 @@ def select(
     if settings.get("ess"):
         del defaults["draws"]
     base = validated(Settings, defaults | settings | {"family": family, "max_dim": largest})
-    check_model(network, Model.from_settings(base, network).family)
+    check_fit(network, base, cores)
     jobs, rows = fixed_dimension_fits(network, base, range(1, largest + 1), folds), []
     for job in tqdm(jobs, desc="Fits", total=largest * (folds + 1), disable=not progress):
         fit = sample(job.network, job.settings, cores)
         rows.append({"dimension": job.settings.dim} | score(fit, network, job.held_out))
-    return compare(pd.DataFrame(rows), spread)
+    return replace(compare(pd.DataFrame(rows), spread), approximate=base.sampler == "variational")

@@ -8,10 +8,11 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_valida
 from glnem.errors import InputError
 
 DEFAULT_MAX_DIM = 8
-DEFAULT_MAX_NODES = 5000
 DEFAULT_DRAWS = 2000
 DEFAULT_ESS = 400
 LARGEST_CAP = 32
+MAX_NODES = {"collapsed": 10_000, "paper": 5_000, "variational": 500_000}
+_MOST_VARIATIONAL_CORES = 16
 
 Count = Annotated[int, Field(ge=1, strict=True)]
 Natural = Annotated[int, Field(ge=0, strict=True)]
@@ -19,7 +20,7 @@ Draws = Annotated[int, Field(ge=4, strict=True)]
 Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
 Spread = Literal["sd", "se"]
 Combination = Literal["sum", "mean", "max", "min"]
-SamplerName = Literal["collapsed", "paper"]
+SamplerName = Literal["collapsed", "paper", "variational"]
 
 
 class Strict(BaseModel):
@@ -105,6 +106,10 @@ class Settings(OpenChains):
     swap_slots: bool = False
     seed: Natural = 0
 
+    @property
+    def most_cores(self) -> int:
+        return _MOST_VARIATIONAL_CORES if self.sampler == "variational" else self.chains
+
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         if self.dim is not None and self.max_dim is not None:
@@ -120,6 +125,8 @@ class Settings(OpenChains):
             )
         if self.sampler == "paper" and self.draws is None and (self.ess or self.max_iterations):
             raise ValueError("Algorithm 1 runs for a fixed length: give draws instead of ess")
+        if self.sampler == "variational" and self.ess:
+            raise ValueError("the variational fit has independent draws: give draws instead of ess")
         if self.sampler != "paper" and self.swap_slots:
             raise ValueError("swap_slots belongs to Algorithm 1: set sampler to 'paper' too")
         if self.sampler != "paper" and self.prior.spike_ratio > 0:
@@ -162,8 +169,8 @@ class Reading(Strict):
     """The decimal mark, where the numbers leave it in doubt."""
     sheet: str | None = None
     """The worksheet that holds the network."""
-    max_nodes: Count = DEFAULT_MAX_NODES
-    """Larger networks are refused before any memory is allocated."""
+    max_nodes: Count | None = None
+    """Larger networks are refused. Unset: the sampler's own limit."""
 
 
 Schema = TypeVar("Schema", bound=BaseModel)

@@ -149,6 +149,8 @@ class UserModel(OpenChains):
     """A fixed dimension instead."""
     prior: Prior = Prior()
     """Overrides the top-level prior."""
+    sampler: SamplerName | None = None
+    """Overrides the top-level sampler. `variational` is an approximation for large networks."""
     formula: str | None = None
     """Overrides the network's formula."""
     select: bool = False
@@ -256,7 +258,8 @@ class Config(Strict):
         for prior in (self.prior, *(model.prior for model in models)):
             if self.sampler != "paper" and (self.swap_slots or prior.spike_ratio):
                 raise ValueError("swap_slots and prior.spike_ratio need `sampler: paper`")
-        if self.sampler == "paper" and any(m.node_effects or m.reciprocity for m in models):
+        by_paper = [m for m in models if (m.sampler or self.sampler) == "paper"]
+        if any(m.node_effects or m.reciprocity for m in by_paper):
             raise ValueError("`sampler: paper` has no node effects and no reciprocity: remove it")
         if any(model.formula for net in self.trade.values() for model in net.models.values()):
             raise ValueError("a trade network has the gravity model's terms: remove `formula`")

@@ -71,9 +71,10 @@ def _offer(partial: Any, out: Path) -> None:
     names = (out.with_name(f"{out.stem}.partial{n if n > 1 else ''}{out.suffix}") for n in count(1))
     path = next(name for name in names if not name.exists())
     partial.save(path)
+    what = f"{partial.posterior.sizes['draw']:,} draws a chain"
     tell(
-        f"Interrupted. Wrote the {partial.posterior.sizes['draw']:,} draws a chain so far to "
-        f"{path}. Run the same command again to go on from here."
+        f"Interrupted. Wrote the {'approximation' if partial.tree.attrs['approximate'] else what} "
+        f"so far to {path}. Run the same command again to go on from here."
     )
 
 

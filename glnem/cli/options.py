@@ -61,7 +61,9 @@ SHARED = {
     "encoding": reading(str, "The text encoding, such as cp1250."),
     "decimal": reading(str, "The decimal mark: . or ,"),
     "sheet": reading(str, "The worksheet that holds the network."),
-    "max_nodes": reading(int, "Refuse larger networks. Default: 5000."),
+    "max_nodes": reading(
+        int, "Refuse larger networks. Default: 10000 (variational: 500000; paper: 5000)."
+    ),
     "warmup": sampling(int, "Tuning iterations a chain. Default: 1000 (select: 500)."),
     "draws": sampling(int, "Kept draws a chain. Default: until converged (select: 500)."),
     "ess": sampling(int, "Effective draws to reach. Default: 400, in 2000 draws a chain or more."),
@@ -70,8 +72,12 @@ SHARED = {
     ),
     "chains": sampling(int, "Default: 4 (select: 2)."),
     "seed": sampling(int, "Default: 0."),
-    "cores": sampling(int, "Chains to run at once. Default: all cores."),
-    "sampler": sampling(str, "collapsed (default), or paper for Algorithm 1."),
+    "cores": sampling(int, "Cores to use. Default: all."),
+    "sampler": sampling(
+        str,
+        "collapsed (default); variational, an approximation for large networks; or paper for "
+        "Algorithm 1.",
+    ),
     "eigenvalue_sd": prior(float, "At a fixed dimension. Default: sqrt(n)."),
     "coefficient_sd": prior(float, "Default: 10."),
     "dispersion_scale": prior(float, "Half-Cauchy scale. Default: 1."),

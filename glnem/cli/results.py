@@ -18,6 +18,8 @@ RandomSeed = Annotated[int, Option(min=0, help="Seed of the simulated weights.")
 def _load(fit: Path, out: Path | None, *inputs: Path | None) -> "glnem.Fit":
     check_output(out, fit, *inputs)
     result = glnem.load(fit)
+    if result.summary().approximate:
+        tell(f"Note: {result.summary().notes[0]}")
     for warning in result.summary().warnings:
         tell(f"Warning: {warning}")
     return result
@@ -42,9 +44,8 @@ def predict(
     seed: RandomSeed = 0,
 ) -> None:
     """Predict each dyad's mean, intervals and probability of a tie, as CSV."""
-    import numpy as np
-
     from glnem.network.readers.detect import read_pairs
+    from glnem.posterior.prediction import every_pair
     from glnem.report.tables import csv_text
 
     result = _load(fit, out, dyads)
@@ -54,7 +55,7 @@ def predict(
     if dyads:
         pairs = read_pairs(dyads)
     if unobserved:
-        hidden = np.transpose(network.dyads)[np.isnan(network.weight_values.at(network.dyads))]
+        hidden = zip(*every_pair(network, only_unobserved=True), strict=True)
         pairs = [(network.nodes[i], network.column_nodes[j]) for i, j in hidden]
     table = result.predict(pairs, level=level, seed=seed)
     if unknown := table["mean"].isna().sum():
@@ -90,13 +91,18 @@ def simulate(
 
     With several networks, a column `replicate` tells them apart.
     """
+    from glnem.posterior.fit import samples_of
+    from glnem.posterior.network_groups import most_dyads_in_full
     from glnem.report.tables import csv_text
 
     result = _load(fit, out)
-    pairs = result.network.dyads
+    kind = result.network.kind
+    if is_large := kind.n_dyads > most_dyads_in_full(samples_of(result).settings):
+        tell("Note: The network is large, so only its ties are listed.")
 
     def tables() -> Iterator[str]:
         for replicate, network in enumerate(result.simulate(count, seed=seed), 1):
+            pairs = kind.pairs(network.weight_values.nonzero() if is_large else None)
             table = network.labels.frame(pairs).assign(weight=network.weight_values.at(pairs))
             yield csv_text(
                 table.assign(replicate=replicate) if count > 1 else table, replicate == 1

@@ -6,9 +6,22 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from glnem.figures.style import DASHES, Fits, bands, colour, grid, named, new_figure, plain, style
+from glnem.figures.style import (
+    DASHES,
+    Fits,
+    bands,
+    colour,
+    footnoted,
+    grid,
+    named,
+    new_figure,
+    plain,
+    style,
+)
 from glnem.posterior.fit import samples_of
 from glnem.posterior.predictive import predictive_statistics
+
+_LONG_TAIL = 10
 
 
 @style()
@@ -17,12 +30,12 @@ def predictive_checks(fits: Fits, *, count: int = 200, seed: int = 0) -> Figure:
 
     Structure is transitivity; in a directed network reciprocity too; and in a bipartite one
     nestedness and the closure of four-cycles. Give a mapping from labels to fits of one network to
-    compare models.
+    compare models. Of a network with over 5,000 nodes, a random part of that size is checked.
     """
     fits = named(fits)
     statistics = [predictive_statistics(samples_of(fit), count, seed) for fit in fits.values()]
     first = samples_of(next(iter(fits.values())))
-    kind, has_zeros = first.kind, first.family.has_zeros
+    kind, has_zeros = statistics[0].kind, first.family.has_zeros
     figure = new_figure(9, 5.8)
     top, bottom = bands(figure, 1, 1.3)
     of_what = "" if has_zeros else ", of the weights above the median"
@@ -34,7 +47,7 @@ def predictive_checks(fits: Fits, *, count: int = 200, seed: int = 0) -> Figure:
         scalars["Share of zeros"] = [s.zeros for s in statistics]
     for axes, (title, series) in zip(grid(top, len(scalars), 3), scalars.items(), strict=True):
         _histograms(axes, series, title)
-    is_binary = np.isin(first.network.weight_values.at(first.network.observed_dyads), (0, 1)).all()
+    is_binary = not first.network.weight_values.count(lambda y: (np.abs(y) > 0) & (y != 1))
     panels = grid(bottom, len(kind.sides), 2)
     for axes, side, role in zip(panels, kind.sides, kind.roles, strict=True):
         series = [(s.degree if is_binary else s.strength)[:, side] for s in statistics]
@@ -43,7 +56,7 @@ def predictive_checks(fits: Fits, *, count: int = 200, seed: int = 0) -> Figure:
     handles.append(Line2D([], [], color="black", marker="o", ms=3))
     labels = [*(plain(name) for name in fits), "Observed"]
     figure.legend(handles, labels, loc="outside upper center", ncols=len(labels))
-    return figure
+    return footnoted(figure, fits, f"A random part with {kind.description}." * (kind != first.kind))
 
 
 def _histograms(axes: Any, series: list[np.ndarray], title: str) -> None:
@@ -70,6 +83,9 @@ def _degrees(axes: Any, series: list[np.ndarray], nodes: str) -> None:
     top = max(degree.max() for degree in series) + 1
     counts = [np.array([np.bincount(row, minlength=top) for row in degree]) for degree in series]
     _envelopes(axes, np.arange(top), counts)
+    if top > _LONG_TAIL * max(np.median(series[0][0]), 10):
+        axes.set_xscale("symlog", linthresh=10)
+        axes.set_xlim(left=-0.5)
     axes.set(xlabel="Degree (median and 95% band)", ylabel=nodes)
 
 

@@ -5,7 +5,18 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from scipy.stats import gaussian_kde
 
-from glnem.figures.style import DASHES, GREY, Fits, colour, grid, named, new_figure, plain, style
+from glnem.figures.style import (
+    DASHES,
+    GREY,
+    Fits,
+    colour,
+    footnoted,
+    grid,
+    named,
+    new_figure,
+    plain,
+    style,
+)
 from glnem.posterior.fit import samples_of
 
 
@@ -46,4 +57,4 @@ def coefficients(fits: Fits) -> Figure:
     if len(fits) > 1:
         handles = [Line2D([], [], color=colour(i), ls=DASHES[i % 4]) for i in range(len(fits))]
         figure.legend(handles, list(map(plain, fits)), loc="outside upper center", ncols=len(fits))
-    return figure
+    return footnoted(figure, fits)

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from matplotlib.transforms import Bbox
 
 from glnem.figures.style import plain
 
 _ANGLES = np.deg2rad([0, 180, 90, 270, 45, 135, 225, 315, 22, 158, 202, 338, 68, 112, 248, 292])
+_MOST_KEPT_CLEAR = 1000
 
 
 def label_points(axes: Any, points: np.ndarray, names: Sequence[str], order: np.ndarray) -> None:
@@ -19,20 +19,21 @@ def label_points(axes: Any, points: np.ndarray, names: Sequence[str], order: np.
     figure = axes.figure
     figure.draw_without_rendering()
     pixels, point = axes.transData.transform(points), figure.dpi / 72
-    taken = [Bbox([xy - 2.2 * point, xy + 2.2 * point]) for xy in pixels]
+    # In a crowd, a label may cover points that have none.
+    kept_clear = pixels if len(pixels) <= _MOST_KEPT_CLEAR else pixels[order]
+    boxes = np.hstack([kept_clear - 2.2 * point, kept_clear + 2.2 * point])
     for i in order:
         text = axes.text(
             *points[i], plain(names[i], 18), fontsize="small", ha="center", va="center"
         )
         text.set_in_layout(False)
         half = text.get_window_extent().size / 2 + [1.0 * point, 0.4 * point]
-        boxes = np.array([box.extents for box in taken])
         gap, centre = _free_place(pixels[i], half, boxes, axes.bbox.extents, point)
         if centre is None:
             text.remove()
             continue
         text.set_position(axes.transData.inverted().transform(centre))
-        taken.append(Bbox([centre - half, centre + half]))
+        boxes = np.vstack([boxes, [*centre - half, *centre + half]])
         if gap > 4:
             edge = axes.transData.inverted().transform(
                 np.clip(pixels[i], centre - half, centre + half)

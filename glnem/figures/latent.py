@@ -7,22 +7,25 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from glnem.figures.labels import label_points
-from glnem.figures.style import GREY, colour, message, new_figure, style
+from glnem.figures.style import GREY, colour, footnoted, message, new_figure, style
 from glnem.network.kinds import Kind
 from glnem.posterior.fit import Fit, samples_of
 from glnem.posterior.geometry import leading_position, map_coordinates, node_strength
 
 _MOST_EDGES = 1500
+_CROWD = 500
 _NO_STRUCTURE = "The most probable dimension is 0, so there is no latent space to draw."
 
 
 def _scatter_sides(axes: Any, kind: Kind, points: np.ndarray, size: float, alone: int) -> None:
     colours = (3, 0) if len(kind.sides) > 1 else (alone,)
+    shrunk = min(_CROWD / len(points), 1.0) ** 0.5
+    crowded = {"alpha": 0.5, "linewidths": 0, "rasterized": True} if shrunk < 1 else {}
     for side, role, shade, marker in zip(kind.sides, kind.roles, colours, "o^", strict=False):
         look = {"color": colour(shade), "marker": marker, "label": f"{role.capitalize()}s"}
-        axes.scatter(*points[side].T, s=size, zorder=3, **look)
+        axes.scatter(*points[side].T, s=size * shrunk, zorder=3, **look | crowded)
     if len(kind.sides) > 1:
-        axes.figure.legend(loc="outside upper center", ncols=2)
+        axes.figure.legend(loc="outside upper center", ncols=2, markerscale=shrunk**-0.5)
 
 
 @style()
@@ -39,7 +42,7 @@ def position_against_strength(fit: Fit) -> Figure:
     correlations = " and ".join(f"{np.corrcoef(x, y)[0, 1]:.2f}" for x, y in sides)
     axes.set(xlabel="Weighted degree", ylabel="Latent position, component 1")
     axes.set_title(f"Pearson correlation {correlations}")
-    return figure
+    return footnoted(figure, fit)
 
 
 @style()
@@ -54,9 +57,10 @@ def latent_map(fit: Fit, labels: int = 80) -> Figure:
     if samples.modal_dimension < 2:
         return position_against_strength(fit)
     points, titles = map_coordinates(samples)
-    figure = new_figure(9, 7.5)
+    figure = footnoted(new_figure(9, 7.5), fit)
     axes = figure.subplots()
-    kind, pairs = samples.kind, fit.network.observed_dyads
+    kind, ties = samples.kind, fit.network.weight_values.nonzero()
+    pairs = kind.pairs(ties) if samples.family.has_zeros else fit.network.observed_dyads
     (rows, columns), weights = kind.ends_of(pairs), fit.network.weight_values.at(pairs)
     excess = weights - (0.0 if samples.family.has_zeros else np.median(weights))
     shown = np.argsort(excess, kind="stable")[-_MOST_EDGES:]

@@ -54,6 +54,14 @@ def new_figure(width: float, height: float) -> Figure:
     return Figure(figsize=(width, height), layout=ConstrainedLayoutEngine(wspace=0.05))
 
 
+def footnoted(figure: Figure, fits: Fits, remark: str = "") -> Figure:
+    """With a line at the bottom, if there is a remark or a fit is approximate."""
+    is_approximate = any(samples_of(fit).is_approximate for fit in named(fits).values())
+    if text := f"{remark} {'From a variational approximation.' * is_approximate}".strip():
+        figure.supxlabel(text, x=0.99, ha="right", fontsize="small", color=GREY)
+    return figure
+
+
 def bands(figure: Figure, *heights: float) -> Any:
     """Subfigures from top to bottom."""
     return figure.subfigures(len(heights), 1, height_ratios=heights)

@@ -9,6 +9,7 @@ from glnem.figures.style import (
     GREY,
     bands,
     colour,
+    footnoted,
     grid,
     new_figure,
     plain,
@@ -24,8 +25,13 @@ _MOST_TERMS = 12
 
 @style()
 def diagnostics(fit: Fit) -> Figure:
-    """Traces with the chains laid end to end, the dimension's posterior, and inclusions."""
+    """Traces with the chains laid end to end, the dimension's posterior, and inclusions.
+
+    For a variational fit: the bound and the dimension by step, and the eigenvalues.
+    """
     samples = samples_of(fit)
+    if samples.is_approximate:
+        return footnoted(_ascent(fit), fit)
     terms = samples.network.terms[:_MOST_TERMS]
     traces = [(plain(term, 30), samples.by_chain("beta")[..., j]) for j, term in enumerate(terms)]
     traces += [
@@ -51,6 +57,23 @@ def diagnostics(fit: Fit) -> Figure:
     inclusion.bar(components, samples.inclusion, color=colour(0))
     inclusion.set(title="Inclusion probability", xlabel="Component", ylim=(0, 1.03))
     whole_number_ticks(inclusion.xaxis, components)
+    return figure
+
+
+def _ascent(fit: Fit) -> Figure:
+    samples, figure, table = samples_of(fit), new_figure(9, 3), fit.summary().components
+    bound, dimension, strength = figure.subplots(1, 3)
+    elbo, count = samples.by_chain("elbo"), samples.by_chain("components")
+    # The first steps after a birth can lie far below all others.
+    bound.plot(np.where(elbo >= np.quantile(elbo, 0.03), elbo, np.nan), color=colour(0), lw=0.7)
+    bound.set(title="Evidence lower bound", xlabel="Step")
+    dimension.plot(count, color=colour(0), drawstyle="steps-post")
+    dimension.set(title="Dimension", xlabel="Step", ylim=(-0.5, count.max() + 0.5))
+    whole_number_ticks(dimension.yaxis, np.arange(count.max() + 1))
+    strength.bar(table.index, table["mean"], color=colour(0))
+    strength.axhline(0, color=GREY, lw=0.6)
+    strength.set(title=f"{samples.kind.strength_name.capitalize()}s", xlabel="Component")
+    whole_number_ticks(strength.xaxis, np.arange(1, max(len(table), 1) + 1))
     return figure
 
 

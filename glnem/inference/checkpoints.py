@@ -14,6 +14,8 @@ import numpy as np
 
 from glnem.errors import InputError, note
 from glnem.files import atomic
+from glnem.network.network import Network
+from glnem.settings import Settings
 
 SECONDS_BETWEEN = 30.0
 _SHARE_OF_TIME = 0.03
@@ -29,9 +31,13 @@ def _code_digest() -> bytes:
     return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).digest()
 
 
-def identity(settings: str, arrays: Iterable[np.ndarray]) -> str:
-    digest = hashlib.sha256(_code_digest() + settings.encode())
-    for array in arrays:
+def identity(network: Network, settings: Settings) -> str:
+    digest = hashlib.sha256(_code_digest() + settings.model_dump_json().encode())
+    others = network.offset_values, network.trial_values
+    arrays: dict[str, Any] = {}
+    index = _encode([network.weight_values, *network.covariate_values.values(), *others], arrays)
+    digest.update(json.dumps(index).encode())
+    for array in arrays.values():
         digest.update(repr(array.shape).encode())
         digest.update(np.ascontiguousarray(array).data)
     return digest.hexdigest()

@@ -46,3 +46,20 @@ class Draws:
     ending: Ending = "draws"
     standing: str = ""
     """The diagnostics at the last check."""
+    with_positions: np.ndarray | None = None
+    """If the draws need no alignment: those for which the chain has a basis and effects."""
+    trace: dict[str, np.ndarray] | None = None
+    """Of a variational fit, by step."""
+
+
+def evenly_spaced(total: int, most: int) -> np.ndarray:
+    count = min(total, most)
+    return np.arange(count) * total // max(count, 1)
+
+
+def raised_cap_notes(first: Model, last: Model) -> list[str]:
+    text = (
+        f"The cap of {first.components} on the dimension was too low, and was raised to "
+        f"{last.components}."
+    )
+    return [text] * (last.components > first.components)

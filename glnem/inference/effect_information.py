@@ -9,7 +9,7 @@ from glnem.inference.dyads import Dyads, in_use
 from glnem.model.node_effects import ByNode
 from glnem.network.kinds import Kind
 
-_EXACT = 1e-9
+EXACT = 1e-9
 
 
 @dataclass(frozen=True)
@@ -74,10 +74,10 @@ def exact_shifts(dyads: Dyads) -> tuple[np.ndarray, np.ndarray]:
     totals = np.array([kind.sum_by_end(dyads.pairs, x) for x in design])
     information = EffectInformation(kind, dyads.matrix(used, summed=True))
     # A term whose node totals are only rounding errors would lead the solver astray.
-    totals[np.abs(totals).max(axis=1) < _EXACT] = 0.0
+    totals[np.abs(totals).max(axis=1) < EXACT] = 0.0
     levels = information.solve(totals, tolerance=1e-13)
     is_exact = [
-        np.abs(x - kind.additive_at(level, dyads.pairs))[used].max(initial=0) < _EXACT
+        np.abs(x - kind.additive_at(level, dyads.pairs))[used].max(initial=0) < EXACT
         for x, level in zip(design, levels, strict=True)
     ]
     seesaw = kind.by_end(np.array([1.0, -1.0])) * (len(kind.sides) == 2)

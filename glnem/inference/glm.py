@@ -1,10 +1,10 @@
-"""A penalised GLM, with node effects if the model has them, for the chains to start from."""
+"""A penalised GLM, with node effects if the model has them, for a fit to start from."""
 
 import numpy as np
 
-from glnem.inference.collapsed.curvature import inverse_root
-from glnem.inference.collapsed.effect_information import EffectInformation
 from glnem.inference.dyads import Dyads
+from glnem.inference.effect_information import EffectInformation
+from glnem.inference.information import inverse_root
 from glnem.model.families import Family
 from glnem.model.model import Model
 
@@ -16,6 +16,14 @@ def rough_predictor(family: Family, dyads: Dyads) -> np.ndarray:
     return guess if dyads.offset is None else guess - dyads.offset
 
 
+def _typical(dyads: Dyads) -> np.ndarray:
+    """Responses in the shares in which the network has them."""
+    if dyads.count is None:
+        return dyads.seen.response
+    totals = np.cumsum(dyads.count)
+    return dyads.seen.response[np.searchsorted(totals, np.linspace(0, totals[-1], len(totals)))]
+
+
 class Glm:
     """Fisher scoring with step halving, on observed `dyads` taken as independent."""
 
@@ -23,16 +31,13 @@ class Glm:
         self, model: Model, dyads: Dyads, features: np.ndarray, precision: np.ndarray
     ) -> None:
         self.model, self.dyads, self.features, self.precision = model, dyads, features, precision
-        kind, family = model.kind, model.family
+        kind, family, self.weight = model.kind, model.family, dyads.counted(dyads.seen.weight)
         self.fitted, self.effect = np.zeros(len(features)), np.zeros(kind.n_ends)
         self.effect_variance = np.full(len(kind.sides), model.node_scale**2)
         self.effect_information = np.zeros(kind.n_ends)
         if not features.size:
             return
-        self.extra, guess = (
-            family.initial_extra(dyads.seen.response),
-            rough_predictor(family, dyads),
-        )
+        self.extra, guess = family.initial_extra(_typical(dyads)), rough_predictor(family, dyads)
         self.fitted = np.linalg.lstsq(features.T, guess)[0]
         self.effect_variance[:] = guess.var() or 1.0
         for _ in range(_VARIANCE_ROUNDS if model.node_effects else 1):
@@ -61,14 +66,14 @@ class Glm:
 
     def _objective(self, fitted: np.ndarray, effect: np.ndarray) -> float:
         seen, eta = self.dyads.seen, self._predictor(fitted, effect)
-        kernel = seen.weight @ self.model.family.kernel(seen.response, eta, self.extra)
+        kernel = self.weight @ self.model.family.kernel(seen.response, eta, self.extra)
         return float(kernel - 0.5 * (fitted @ self.precision @ fitted + self._ridge @ effect**2))
 
     def _newton_step(self) -> tuple[np.ndarray, np.ndarray]:
         family, dyads, features = self.model.family, self.dyads, self.features
         eta = self._predictor(self.fitted, self.effect)
-        score = dyads.seen.weight * family.score(dyads.seen.response, eta, self.extra)
-        weight = dyads.seen.weight * family.information(eta, self.extra)
+        score = self.weight * family.score(dyads.seen.response, eta, self.extra)
+        weight = self.weight * family.information(eta, self.extra)
         weighted, gradient = features * weight, features @ score - self.precision @ self.fitted
         hessian = weighted @ features.T + self.precision
         solved = np.zeros((len(features) + 1, len(self.effect)))

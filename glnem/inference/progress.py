@@ -30,7 +30,7 @@ class _Bar(Progress):
 
 
 @contextmanager
-def progress_line(shown: bool) -> Iterator[Progress]:
+def progress_line(shown: bool, doing: str = "Sampling", unit: str = "draws") -> Iterator[Progress]:
     if not shown:
         yield Progress()
         return
@@ -39,7 +39,5 @@ def progress_line(shown: bool) -> Iterator[Progress]:
     # A log gets a line now and then; a terminal gets a moving bar.
     interval = 0.1 if sys.stderr.isatty() else 10.0
     layout = "{desc} {percentage:.0f}% [{elapsed}<{remaining}, {rate_noinv_fmt}]{postfix}"
-    with tqdm(
-        total=1, desc="Sampling", unit=" draws", mininterval=interval, bar_format=layout
-    ) as bar:
+    with tqdm(total=1, desc=doing, unit=f" {unit}", mininterval=interval, bar_format=layout) as bar:
         yield _Bar(bar)

@@ -1,12 +1,12 @@
 """Chains on threads, each computing on one core."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import cache
 from itertools import count
-from threading import Event, local
+from threading import Event, get_ident, local
 from typing import Any, TypeVar
 
 import jax
@@ -66,6 +66,23 @@ def here(tree: Tree) -> Tree:
         return jax.device_put(np.asarray(array), device)
 
     return jax.tree.map(move, tree)
+
+
+def shared(tree: Tree) -> Tree:
+    """NumPy's views of a device's memory, which every thread's device then takes without a copy."""
+    return jax.tree.map(np.asarray, here(tree))
+
+
+def once_a_thread(tree: Tree) -> Callable[[], Tree]:
+    """A function that gives `here(tree)`, and moves it only once for each thread."""
+    moved: dict[int, Tree] = {}
+
+    def get() -> Tree:
+        if (thread := get_ident()) not in moved:
+            moved[thread] = here(tree)
+        return moved[thread]
+
+    return get
 
 
 @contextmanager

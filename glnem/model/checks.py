@@ -9,10 +9,12 @@ from glnem.model.families.base import is_count
 from glnem.network.network import INTERCEPT, Network
 from glnem.network.values import Values
 
+_MOST_DYADS_TO_AVERAGE = 25_000_000
+
 
 def check_model(network: Network, family: Family) -> None:
     if network.n_observed:
-        table = DyadTable.of(network, network.observed_dyads, family.is_reciprocal)
+        table = DyadTable.of_observed(network, family.is_reciprocal)
         _check_support(network, table, family)
         _check_covariates(network, table)
         _check_directions(table)
@@ -34,15 +36,16 @@ def _check_support(network: Network, table: DyadTable, family: Family) -> None:
     if (impossible := ~is_count(trials)).any():
         raise InputError(f"Trials must be whole numbers. Correct those of {name(impossible)}.")
     if (outside := ~family.supports(y, trials)).any():
+        count = table.counted(outside).sum()
         suitable = [
             other.name
             for other in FAMILIES.values()
             if not other.has_trials and other(other.links[0]).supports(y).all()
         ]
         raise InputError(
-            f"The {family.name} family takes {family.support}, but {outside.sum():,} weight(s) "
-            f"lie outside, first {y[outside][0]:g} at {name(outside)}. Correct them, or use a "
-            f"family that takes these weights: {', '.join(suitable)}."
+            f"The {family.name} family takes {family.support}, but {count:,.0f} "
+            f"weight(s) lie outside, first {y[outside][0]:g} at {name(outside)}. Correct them, or "
+            f"use a family that takes these weights: {', '.join(suitable)}."
         )
     if np.ptp(y / np.maximum(trials, 1)) == 0:
         raise InputError(
@@ -92,7 +95,7 @@ def _check_covariates(network: Network, table: DyadTable) -> None:
 def rank_warnings(network: Network) -> list[str]:
     """The paper's condition for telling the coefficients from the latent term."""
     names = np.array(network.terms[1:])
-    if not len(names):
+    if not len(names) or network.kind.n_dyads > _MOST_DYADS_TO_AVERAGE:
         return []
     averages = np.array([_node_averages(network, x) for x in network.covariate_values.values()])
     if (dependent := _dependent(averages)).any():
@@ -106,11 +109,18 @@ def rank_warnings(network: Network) -> list[str]:
 
 def _node_averages(network: Network, covariate: Values) -> np.ndarray:
     """By end, centred on each side, and in units of the covariate's sd."""
-    kind, x = network.kind, covariate.at(network.dyads)
-    known = np.isfinite(x)
-    pairs, x = (network.dyads[0][known], network.dyads[1][known]), x[known]
-    x = (x - x.mean()) / (x.std() or 1.0) if len(x) else x
-    averages = kind.row_sums(pairs, x) / np.maximum(kind.row_sums(pairs, np.ones_like(x)), 1)
+    kind, totals, first = network.kind, np.zeros((3, network.kind.n_ends)), None
+    for places in kind.blocks():
+        rows, columns = kind.pairs(places)
+        x = covariate.at((rows, columns))
+        if (known := np.isfinite(x)).any():
+            # Measured from one of the values, the squares do not cancel.
+            first = x[known][0] if first is None else first
+            pairs, x = (rows[known], columns[known]), x[known] - first
+            totals += [kind.row_sums(pairs, power) for power in (np.ones_like(x), x, x * x)]
+    _, mean, square = totals.sum(axis=1) / max(totals[0].sum(), 1)
+    averages = (totals[1] - mean * totals[0]) / np.maximum(totals[0], 1)
+    averages /= np.sqrt(max(square - mean**2, 0.0)) or 1.0
     return kind.join([side - side.mean() for side in kind.split(averages)])
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from glnem.model.observed import FILLER, Observed
 from glnem.network.kinds import Pairs
 from glnem.network.network import Network
+from glnem.network.sampling import MOST_ZEROS, sample_dyads
 
 Result = TypeVar("Result")
 
@@ -24,6 +25,8 @@ class DyadTable:
     offset: np.ndarray | None
     reverse: "DyadTable | None" = None
     """The same pairs in the other direction, if the likelihood links the two."""
+    count: np.ndarray | None = None
+    """In a sample, how many dyads each stands for."""
 
     @classmethod
     def of(cls, network: Network, pairs: Pairs, reciprocal: bool = False) -> "DyadTable":
@@ -41,6 +44,27 @@ class DyadTable:
             covariates,
             None if offset is None else offset.at(pairs),
         )
+
+    @classmethod
+    def of_observed(
+        cls, network: Network, reciprocal: bool = False, most: int = MOST_ZEROS
+    ) -> "DyadTable":
+        """All the observed dyads, or of a large sparse network the ties and `most` others."""
+        (rows, columns), count = sample_dyads(network, most)
+        if count is None:
+            return cls.of(network, (rows, columns), reciprocal)
+        seen = ~np.isnan(network.weight_values.at((rows, columns)))
+        return replace(cls.of(network, (rows[seen], columns[seen]), reciprocal), count=count[seen])
+
+    def counted(self, values: np.ndarray) -> np.ndarray:
+        """Their sum estimates that over all observed dyads."""
+        return values if self.count is None else values * self.count
+
+    def mean(self, values: np.ndarray) -> np.ndarray:
+        return np.average(values, axis=-1, weights=self.count)
+
+    def sd(self, values: np.ndarray) -> np.ndarray:
+        return np.sqrt(self.mean((values - self.mean(values)[..., None]) ** 2))
 
     def completed_by(self, other: "DyadTable") -> "DyadTable":
         """A tie's chance depends on its reverse's predictor, even if that is unobserved and lacks

@@ -1,12 +1,18 @@
 """Weights drawn given their predictors."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from glnem.arrays import Array
 from glnem.model.dyad_table import DyadTable
 from glnem.model.families import Family
-from glnem.network.kinds import Kind
+from glnem.model.observed import Observed
+from glnem.network.kinds import Kind, Pairs
+from glnem.network.network import Network
 from glnem.network.values import Listed
+
+_BLOCK = (128, 512)
 
 
 def draw_weights(
@@ -29,3 +35,76 @@ def draw_weights(
         given = family.given_reverse(eta[second], reverse[second], other[second], extra)
         weights.values[second] = family.draw(rng, *given)
     return weights
+
+
+class Parameters(NamedTuple):
+    beta: np.ndarray
+    basis: np.ndarray
+    eigenvalue: np.ndarray
+    effect: np.ndarray | None
+    extra: Array
+
+    def at(self, kind: Kind, table: DyadTable) -> np.ndarray:
+        """The predictors."""
+        eta = table.regression(self.beta) + kind.latent_at(self.basis, self.eigenvalue, table.pairs)
+        return eta if self.effect is None else eta + kind.additive_at(self.effect, table.pairs)
+
+
+def draw_in_blocks(
+    network: Network, family: Family, given: Parameters, rng: np.random.Generator
+) -> Listed:
+    """For every dyad, with memory only for those that get a tie or lack a covariate."""
+    kind, places, weights = network.kind, [], []
+    is_halved = kind.symmetric or family.is_reciprocal
+    for top in range(0, kind.shape[0], _BLOCK[0]):
+        rows = np.arange(top, min(top + _BLOCK[0], kind.shape[0]))[:, None]
+        for left in range(top * is_halved, kind.shape[1], _BLOCK[1]):
+            columns = np.arange(left, min(left + _BLOCK[1], kind.shape[1]))[None, :]
+            for is_reverse, y in enumerate(
+                _draw_block(network, family, given, (rows, columns), rng)
+            ):
+                i, j = np.nonzero(y != 0)
+                first, second = rows[i, 0], columns[0, j]
+                own = kind.is_dyad(first, second) & (
+                    (first + is_reverse <= second) | (not is_halved)
+                )
+                places.append(kind.place(*(first[own], second[own])[:: -1 if is_reverse else 1]))
+                weights.append(y[i[own], j[own]])
+    order = np.argsort(np.concatenate(places))
+    return Listed(kind, np.concatenate(places)[order], np.concatenate(weights)[order], 0.0)
+
+
+def _draw_block(
+    network: Network, family: Family, given: Parameters, pairs: Pairs, rng: np.random.Generator
+) -> list[np.ndarray]:
+    """The weights, and those of the reverse dyads if the likelihood links the two."""
+    eta, reverse, trials = _predictor(network, given, pairs), None, np.ones(1)
+    if network.trial_values is not None:
+        trials = network.trial_values.at(pairs)
+    is_known = np.isfinite(eta + trials)
+    seen = Observed(None, None, is_loop=pairs[0] == pairs[1] if network.self_loops else None)
+    if family.is_reciprocal:
+        reverse = _predictor(network, given, (pairs[1].T, pairs[0].T)).T
+        has_reverse = np.isfinite(reverse)
+        eta, reverse = np.where(is_known, eta, reverse), np.where(has_reverse, reverse, eta)
+        reverse = np.nan_to_num(reverse)
+    if not is_known.all():
+        eta, trials = np.nan_to_num(eta), np.nan_to_num(trials)
+    y = family.draw(rng, family.marginal(seen, eta, reverse, given.extra), given.extra, trials)
+    drawn = [np.where(is_known, y, np.nan)]
+    if reverse is not None:
+        back = family.draw(rng, *family.given_reverse(reverse, eta, y, given.extra))
+        drawn.append(np.where(has_reverse, back, np.nan))
+    return drawn
+
+
+def _predictor(network: Network, given: Parameters, pairs: Pairs) -> np.ndarray:
+    first, second = network.kind.ends_of(pairs)
+    eta = (given.basis[:, first[:, 0]].T * given.eigenvalue) @ given.basis[:, second[0]]
+    eta += given.beta[0]
+    if given.effect is not None:
+        eta += given.effect[first]
+        eta += given.effect[second]
+    for slope, values in zip(given.beta[1:], network.covariate_values.values(), strict=True):
+        eta += slope * values.at(pairs)
+    return eta if network.offset_values is None else eta + network.offset_values.at(pairs)

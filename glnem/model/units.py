@@ -27,11 +27,11 @@ def data_units(network: Network, family: Family) -> Units:
     """
     if not network.n_observed:
         return Units.plain(network)
-    table, unit, level = DyadTable.of(network, network.observed_dyads), 1.0, 1.0
+    table, unit, level = DyadTable.of_observed(network), 1.0, 1.0
     if family.link.has_units:
         y = table.y if table.offset is None else table.y - table.offset
-        unit, level = float(y.std()) or 1.0, float(np.sqrt(np.mean(y**2))) or 1.0
-    spread = table.covariates.std(axis=1)
+        unit, level = float(table.sd(y)) or 1.0, float(np.sqrt(table.mean(y**2))) or 1.0
+    spread = table.sd(table.covariates)
     standardise = np.diag([0.0, *np.where(spread > 0, spread, 1.0) / unit])
-    standardise[0] = np.append(1.0, table.covariates.mean(axis=1)) / level
+    standardise[0] = np.append(1.0, table.mean(table.covariates)) / level
     return Units(unit, standardise)

@@ -14,6 +14,7 @@ from itertools import accumulate, pairwise
 from typing import Any, ClassVar
 
 import numpy as np
+from scipy import sparse
 
 from glnem.arrays import Array, namespace, transposed
 from glnem.network import statistics
@@ -22,6 +23,8 @@ Pairs = tuple[np.ndarray, np.ndarray]
 """The rows and the columns of some dyads."""
 
 _DYADS_A_BLOCK = 1 << 20
+_CELLS_A_LOOK_UP = 4
+"""Dyads that fill this much of the matrix are quicker to take from the whole product."""
 
 
 @dataclass(frozen=True)
@@ -134,6 +137,13 @@ class Kind(ABC):
         """From 0 up, with one number for both directions of a pair."""
         return np.arange(len(pairs[0]))
 
+    def reverse_places(self, places: np.ndarray) -> np.ndarray:
+        """A dyad without a reverse is its own."""
+        return self.place(*self._pairs(places)[::-1]) if self.has_reverse else places
+
+    def first_of_pair(self, places: np.ndarray) -> np.ndarray:
+        return np.minimum(places, self.reverse_places(places))
+
     @property
     def cells_a_dyad(self) -> int:
         return 2 if self.symmetric else 1
@@ -155,6 +165,11 @@ class Kind(ABC):
                 matrix.flat[:: len(matrix) + 1] *= 2
         return matrix
 
+    def sparse_matrix(self, pairs: Pairs, values: np.ndarray) -> Any:
+        """To be summed, as above."""
+        matrix = sparse.csr_array((values, pairs), self.shape)
+        return matrix + matrix.T if self.symmetric else matrix
+
     # The latent term. A `basis` is (component, end): Uᵀ, with Vᵀ beside it if there are two sides.
 
     def latent(self, basis: Array, eigenvalue: Array) -> Array:
@@ -164,6 +179,9 @@ class Kind(ABC):
 
     def latent_at(self, basis: np.ndarray, eigenvalue: np.ndarray, pairs: Pairs) -> np.ndarray:
         """The latent term at some dyads only. Leading axes, such as draws, are kept."""
+        is_dense = np.prod(self.shape) <= _CELLS_A_LOOK_UP * len(pairs[0])
+        if eigenvalue.ndim == 1 and len(eigenvalue) and is_dense:
+            return self.latent(basis, eigenvalue).take(pairs[0] * np.intp(self.shape[1]) + pairs[1])
         first, second = self.ends_of(pairs)
         total = np.zeros((*eigenvalue.shape[:-1], len(first)))
         for h in range(eigenvalue.shape[-1]):
@@ -196,12 +214,17 @@ class Kind(ABC):
             np.abs(eigenvalue, out=eigenvalue)
 
     def leading(
-        self, matrix: np.ndarray, count: int, rng: np.random.Generator
+        self, matrix: Any, count: int, rng: np.random.Generator
     ) -> tuple[np.ndarray, np.ndarray]:
-        """The basis and the eigenvalues of the closest latent term, largest first."""
+        """The basis and the eigenvalues of the closest latent term, largest first.
+
+        `matrix` may be one of SciPy's linear operators.
+        """
         from scipy.sparse.linalg import eigsh, svds
 
         n = min(self.shape)
+        if n <= 200 and not isinstance(matrix, np.ndarray):
+            matrix = matrix @ np.eye(n) if self.shape[1] == n else (matrix.T @ np.eye(n)).T
         if self.symmetric:
             values, vectors = (
                 np.linalg.eigh(matrix)

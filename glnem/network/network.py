@@ -12,23 +12,24 @@ from glnem.network.kinds import Kind, Pairs, kind_for
 from glnem.network.labels import Labels, checked_names
 from glnem.network.matrices import is_incidence_frame, listed_matrix
 from glnem.network.values import Listed, Values, gaps
-from glnem.settings import DEFAULT_MAX_NODES
+from glnem.settings import MAX_NODES
 
 INTERCEPT = "Intercept"
 FEWEST_NODES = 3
+MAX_NODES_FLAG = "--max-nodes (max_nodes in Python)"
 
 
-def check_size(shape: tuple[int, ...], max_nodes: int) -> None:
+def check_size(shape: tuple[int, ...], max_nodes: int | None) -> None:
     """A bipartite network may have as many cells as the largest square one."""
-    cells = shape[0] * shape[1]
-    if cells > max_nodes**2:
-        count = f"{shape[0]:,}" if shape[0] == shape[1] else "{:,} × {:,}".format(*shape)
-        square = "" if shape[0] == shape[1] else f" × {max_nodes:,}"
-        raise InputError(
-            f"The network has {count} nodes, past the limit of {max_nodes:,}{square}. A fit needs "
-            f"about {100 * cells / 1e9:.1f} GB, and more with covariates. If you have that "
-            "memory, raise the limit with --max-nodes (max_nodes in Python)."
-        )
+    limit = max_nodes or max(MAX_NODES.values())
+    if shape[0] * shape[1] > limit**2:
+        raise InputError(f"{past_limit(shape, limit)}. Raise it with {MAX_NODES_FLAG}.")
+
+
+def past_limit(shape: tuple[int, ...], limit: int) -> str:
+    count = f"{shape[0]:,}" if shape[0] == shape[1] else "{:,} × {:,}".format(*shape)
+    square = "" if shape[0] == shape[1] else f" × {limit:,}"
+    return f"The network has {count} nodes, past the limit of {limit:,}{square}"
 
 
 class Network:
@@ -40,7 +41,8 @@ class Network:
     `trials` holds the binomial family's number of trials.
 
     The matrices are symmetric, unless the network is `directed`, from row to column, or
-    `bipartite`, with `nodes` as its rows and `column_nodes` as its columns.
+    `bipartite`, with `nodes` as its rows and `column_nodes` as its columns. `max_nodes` replaces
+    every sampler's limit on the size.
     """
 
     def __init__(
@@ -52,7 +54,7 @@ class Network:
         offset: Any = None,
         trials: Any = None,
         self_loops: bool = False,
-        max_nodes: int = DEFAULT_MAX_NODES,
+        max_nodes: int | None = None,
         directed: bool = False,
         bipartite: bool = False,
         column_nodes: Iterable[Any] | None = None,
@@ -74,6 +76,7 @@ class Network:
             },
             listed(offset, "The offset"),
             listed(trials, "The number of trials"),
+            max_nodes,
         )
 
     @classmethod
@@ -84,9 +87,10 @@ class Network:
         covariates: Mapping[str, Values],
         offset: Values | None = None,
         trials: Values | None = None,
+        max_nodes: int | None = None,
     ) -> "Network":
         network = cls.__new__(cls)
-        network._assemble(labels, weights, covariates, offset, trials)
+        network._assemble(labels, weights, covariates, offset, trials, max_nodes)
         return network
 
     def _assemble(
@@ -96,8 +100,9 @@ class Network:
         covariates: Mapping[str, Values],
         offset: Values | None,
         trials: Values | None,
+        max_nodes: int | None,
     ) -> None:
-        self.labels, self.kind = labels, labels.kind
+        self.labels, self.kind, self.max_nodes = labels, labels.kind, max_nodes
         self.nodes, self.column_nodes = labels.rows, labels.columns
         self.self_loops = self.kind.self_loops
         self.weight_values, self.covariate_values = weights, dict(covariates)
@@ -168,7 +173,7 @@ class Network:
             return self.dyads
         return self.kind.pairs(np.concatenate(list(self.weight_values.known())))
 
-    @property
+    @cached_property
     def n_observed(self) -> int:
         return self.kind.n_dyads - self.weight_values.count(np.isnan)
 
@@ -180,15 +185,28 @@ class Network:
     def with_weights(self, weights: Any) -> "Network":
         if not isinstance(weights, Listed):
             weights = listed_matrix(weights, self.labels, "The weights")
-        return Network.from_values(
-            self.labels, weights, self.covariate_values, self.offset_values, self.trial_values
-        )
+        return self._with(weights, self.covariate_values)
 
     def with_covariates(self, more: Mapping[str, Values]) -> "Network":
-        covariates = self.covariate_values | dict(more)
+        return self._with(self.weight_values, self.covariate_values | dict(more))
+
+    def _with(self, weights: Listed, covariates: Mapping[str, Values]) -> "Network":
         return Network.from_values(
-            self.labels, self.weight_values, covariates, self.offset_values, self.trial_values
+            self.labels, weights, covariates, self.offset_values, self.trial_values, self.max_nodes
         )
+
+    def among(self, nodes: Pairs) -> "Network":
+        """The part on these rows and columns, which are sorted."""
+        names = (self.nodes, self.column_nodes)
+        rows, columns = ([side[i] for i in own] for side, own in zip(names, nodes, strict=True))
+        labels = Labels.of(type(self.kind), rows, columns, self.self_loops)
+
+        def part(values: Any) -> Any:
+            return None if values is None else values.among(labels.kind, nodes)
+
+        covariates = {name: part(values) for name, values in self.covariate_values.items()}
+        others = part(self.offset_values), part(self.trial_values), self.max_nodes
+        return Network.from_values(labels, part(self.weight_values), covariates, *others)
 
     def __repr__(self) -> str:
         total, observed = self.kind.n_dyads, self.n_observed

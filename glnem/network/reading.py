@@ -71,7 +71,7 @@ def read_network(
     else:
         terms = formula_terms(formula, variables, weights)
     more = {role: _single(role, parsed, variables, weights) for role, parsed in special.items()}
-    return Network.from_values(labels, weights, terms, **more)
+    return Network.from_values(labels, weights, terms, **more, max_nodes=chosen.max_nodes)
 
 
 def _labels(found: Listing, options: Reading) -> Labels:

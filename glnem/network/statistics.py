@@ -1,60 +1,66 @@
 """Statistics of a matrix of ties, for posterior predictive checks."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
+
+_DENSE_SHARE = 0.03
 
 
 class Statistic(NamedTuple):
     name: str
     title: str
-    measure: Callable[[np.ndarray], float]
-    """Of a boolean matrix without self-loops."""
+    measure: Callable[[Any], float]
+    """Of a dense or sparse matrix of zeros and ones, without self-loops."""
 
 
 def _share(part: float, whole: float) -> float:
     return float(part / whole) if whole else np.nan
 
 
-def transitivity(ties: np.ndarray) -> float:
+def _product(left: Any, right: Any) -> Any:
+    if left.nnz < _DENSE_SHARE * np.prod(left.shape):
+        return left @ right
+    return sparse.csr_array(
+        left.astype(np.float32).toarray() @ right.astype(np.float32).toarray(), dtype=float
+    )
+
+
+def transitivity(ties: Any) -> float:
     """The share of paths i → j → k that a tie i → k closes."""
-    adjacency = ties.astype(np.float32)
-    paths = adjacency @ adjacency
-    closed = (paths * adjacency).sum(dtype=float)
-    return _share(closed, paths.sum(dtype=float) - paths.trace(dtype=float))
+    ties = sparse.csr_array(ties, dtype=float)
+    paths = _product(ties, ties)
+    return _share((paths * ties).sum(), paths.sum() - paths.trace())
 
 
-def reciprocity(ties: np.ndarray) -> float:
+def reciprocity(ties: Any) -> float:
     """The share of ties that are returned."""
-    return _share((ties & ties.T).sum(), ties.sum())
+    ties = sparse.csr_array(ties, dtype=float)
+    return _share((ties * ties.T).sum(), ties.sum())
 
 
-def _shared_partners(ties: np.ndarray) -> np.ndarray:
-    adjacency = ties.astype(np.float32)
-    return adjacency @ adjacency.T
-
-
-def four_cycles(ties: np.ndarray) -> float:
+def four_cycles(ties: Any) -> float:
     """The share of paths of length three that are closed (Robins and Alexander, 2004)."""
-    shared = _shared_partners(ties if len(ties) <= ties.shape[1] else ties.T).astype(float)
-    np.fill_diagonal(shared, 0)
+    ties = sparse.csr_array(ties if ties.shape[0] <= ties.shape[1] else ties.T, dtype=float)
+    shared = _product(ties, ties.T).tocoo()
+    between = shared.data[shared.row != shared.col]
     paths = (ties.sum(axis=1) - 1.0) @ ties @ (ties.sum(axis=0) - 1.0)
-    return _share((shared * (shared - 1)).sum(), paths)
+    return _share(between @ (between - 1), paths)
 
 
-def nestedness(ties: np.ndarray) -> float:
+def nestedness(ties: Any) -> float:
     """NODF (Almeida-Neto et al., 2008), from 0 to 1.
 
     Over all pairs of rows and of columns: the share of the poorer node's partners that the richer
     one has too, or 0 if their degrees are equal.
     """
-    total, pairs = 0.0, 0
+    ties, total, pairs = sparse.csr_array(ties, dtype=float), 0.0, 0
     for side in (ties, ties.T):
-        degree = side.sum(axis=1)
-        overlap = _shared_partners(side).sum(axis=0, dtype=float, where=degree[:, None] > degree)
-        total += (overlap / np.maximum(degree, 1)).sum()
-        pairs += len(side) * (len(side) - 1) // 2
+        degree, shared = side.sum(axis=1), _product(side, side.T).tocoo()
+        total += (degree[shared.row] > degree[shared.col]) @ (shared.data / degree[shared.col])
+        pairs += len(degree) * (len(degree) - 1) // 2
     return _share(total, pairs)
 
 

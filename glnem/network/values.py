@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,12 +14,20 @@ from glnem.network.kinds import Kind, Pairs
 class Values(ABC):
     @abstractmethod
     def at(self, pairs: Pairs) -> np.ndarray:
-        """NaN where unknown."""
+        """NaN where unknown. The rows and the columns may broadcast to a block."""
 
     @property
     @abstractmethod
+    def bounds(self) -> np.ndarray:
+        """Two numbers between which all values lie, found without visiting the dyads, or NaNs."""
+
+    @property
     def surely_finite(self) -> bool:
-        """True only if that is plain without visiting the dyads."""
+        return bool(np.isfinite(self.bounds).all())
+
+    @abstractmethod
+    def among(self, kind: Kind, nodes: Pairs) -> "Values":
+        """For the network of that `kind` on these rows and columns, which are sorted."""
 
     def dense(self, kind: Kind) -> np.ndarray:
         """A read-only matrix, with NaN where there is no dyad."""
@@ -66,9 +75,25 @@ class Listed(Values):
         return np.where(self.places[index] == places, self.values[index], self.fill)
 
     @property
-    def surely_finite(self) -> bool:
-        filled = np.isfinite(self.fill) or not self.n_unlisted
-        return bool(filled and np.isfinite(self.values).all())
+    def bounds(self) -> np.ndarray:
+        first = self.fill if self.n_unlisted else self.values[0]
+        return np.array([self.values.min(initial=first), self.values.max(initial=first)])
+
+    def among(self, kind: Kind, nodes: Pairs) -> "Listed":
+        if self.places is None:
+            rows, columns = kind.pairs()
+            return Listed(kind, None, self.at((nodes[0][rows], nodes[1][columns])))
+        pairs = self.kind.pairs(self.places)
+        inside = np.isin(pairs[0], nodes[0]) & np.isin(pairs[1], nodes[1])
+        places = kind.place(*(np.searchsorted(nodes[e], pairs[e][inside]) for e in (0, 1)))
+        return Listed(kind, places, self.values[inside], self.fill)
+
+    def where(self, listed: np.ndarray) -> np.ndarray:
+        """The places of the listed values that this marks."""
+        return np.flatnonzero(listed) if self.places is None else self.places[listed]
+
+    def nonzero(self) -> np.ndarray:
+        return self.where((self.values != 0) & ~np.isnan(self.values))
 
     def count(self, condition: Callable[[Any], Any]) -> int:
         return int(condition(self.values).sum() + condition(self.fill) * self.n_unlisted)
@@ -100,8 +125,11 @@ class AtEnd(Values):
         return self.values[pairs[self.end]]
 
     @property
-    def surely_finite(self) -> bool:
-        return bool(np.abs(self.values).max() < 1e15)
+    def bounds(self) -> np.ndarray:
+        return np.array([self.values.min(), self.values.max()])
+
+    def among(self, kind: Kind, nodes: Pairs) -> "AtEnd":
+        return AtEnd(self.end, self.values[nodes[self.end]])
 
 
 @dataclass(frozen=True)
@@ -109,23 +137,26 @@ class Constant(Values):
     value: float
 
     def at(self, pairs: Pairs) -> np.ndarray:
-        return np.full(len(pairs[0]), self.value)
+        return np.full(np.broadcast(*pairs).shape, self.value)
 
     @property
-    def surely_finite(self) -> bool:
-        return abs(self.value) < 1e15
+    def bounds(self) -> np.ndarray:
+        return np.full(2, self.value)
+
+    def among(self, kind: Kind, nodes: Pairs) -> "Constant":
+        return self
 
 
 def _comparison(compare: np.ufunc) -> Callable[[np.ndarray, np.ndarray], np.ndarray]:
     return lambda a, b: np.where(np.isnan(a) | np.isnan(b), np.nan, compare(a, b))
 
 
-_COMPARISONS = ("equal", "not_equal", "less", "less_equal", "greater", "greater_equal")
-_ALWAYS_FINITE = ("add", "subtract", "multiply", "negative", "abs", *_COMPARISONS)
-_PARTIAL = ("divide", "power", "sqrt", "exp", "log", "log1p", "log2", "log10")
+COMPARISONS = ("equal", "not_equal", "less", "less_equal", "greater", "greater_equal")
+_ARITHMETIC = ("add", "subtract", "multiply", "divide", "power", "negative", "abs")
+_FUNCTIONS = ("sqrt", "exp", "log", "log1p", "log2", "log10")
 OPERATIONS: dict[str, Callable[..., np.ndarray]] = {
-    name: _comparison(getattr(np, name)) if name in _COMPARISONS else getattr(np, name)
-    for name in (*_ALWAYS_FINITE, *_PARTIAL)
+    name: _comparison(getattr(np, name)) if name in COMPARISONS else getattr(np, name)
+    for name in (*COMPARISONS, *_ARITHMETIC, *_FUNCTIONS)
 }
 
 
@@ -139,11 +170,24 @@ class Derived(Values):
     def at(self, pairs: Pairs) -> np.ndarray:
         with np.errstate(all="ignore"):
             values = OPERATIONS[self.operation](*(part.at(pairs) for part in self.arguments))
-        return np.where(np.isfinite(values), values, np.nan)
+        return values if self.surely_finite else np.where(np.isfinite(values), values, np.nan)
 
-    @property
-    def surely_finite(self) -> bool:
-        return self.operation in _ALWAYS_FINITE and all(a.surely_finite for a in self.arguments)
+    @cached_property
+    def bounds(self) -> np.ndarray:
+        """Each operation is monotone on either side of 0, so its extremes lie at corners or 0."""
+        parts = [argument.bounds for argument in self.arguments]
+        has_gaps = self.operation == "power" and parts[0][0] < 0 and np.ptp(parts[1]) > 0
+        if has_gaps or not np.isfinite(parts).all():
+            return np.full(2, np.nan)
+        if self.operation in COMPARISONS:
+            return np.array([0.0, 1.0])
+        corners = np.ix_(*(np.append(part, np.clip(0.0, *part)) for part in parts))
+        with np.errstate(all="ignore"):
+            values = OPERATIONS[self.operation](*corners)
+        return np.array([values.min(), values.max()])
+
+    def among(self, kind: Kind, nodes: Pairs) -> "Derived":
+        return Derived(self.operation, tuple(part.among(kind, nodes) for part in self.arguments))
 
 
 def gaps(values: Values, weights: Listed) -> tuple[int, int]:

@@ -34,7 +34,7 @@ def convergence_warnings(
         found = [f"{fault} Run longer: raise --warmup and --draws{unattended}." for fault in faults]
     if (diverging := samples.pooled("diverging").mean()) > 0.1:
         found.append(f"{diverging:.0%} of the trajectories diverged. Raise --warmup.")
-    return found + _dimension_warnings(samples)
+    return found + dimension_warnings(samples)
 
 
 def _faults(samples: Samples, parameters: pd.DataFrame, dimension: pd.DataFrame) -> list[str]:
@@ -95,7 +95,7 @@ def _different_modes(samples: Samples, parameters: pd.DataFrame) -> str | None:
     )
 
 
-def _dimension_warnings(samples: Samples) -> list[str]:
+def dimension_warnings(samples: Samples) -> list[str]:
     settings, model, found = samples.settings, samples.model, []
     if model.selects_dimension and settings.sampler == "paper" and not settings.swap_slots:
         found.append(
@@ -106,9 +106,10 @@ def _dimension_warnings(samples: Samples) -> list[str]:
         others = ["add --node-effects"] * (not model.node_effects and settings.sampler != "paper")
         if wider := samples.family.with_dispersion:
             others.append(f"try {wider} if the weights are overdispersed")
+        share = f"has probability {samples.dimension_probabilities[-1]:.2f}"
         found.append(
-            f"The largest dimension allowed, {model.components}, has probability "
-            f"{samples.dimension_probabilities[-1]:.2f}, so the network has more structure than "
-            f"this fit shows. {', or '.join(['Raise --max-dim', *others])}."
+            f"The largest dimension allowed, {model.components}, "
+            f"{'was selected' if samples.is_approximate else share}, so the network has more "
+            f"structure than this fit shows. {', or '.join(['Raise --max-dim', *others])}."
         )
     return found

@@ -3,18 +3,23 @@
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.stats import rankdata
 
 from glnem.model.dyad_table import DyadTable
 from glnem.network.kinds import Pairs
 from glnem.network.network import Network
+from glnem.posterior.network_groups import most_dyads_in_full
 from glnem.posterior.samples import Predictors, Samples
 
 
-def log_densities(samples: Samples) -> Iterator[np.ndarray]:
-    """The log density of each observed pair, with both its directions, one draw at a time."""
-    family, table = samples.family, samples.table()
-    seen, pair = table.observed(), samples.kind.pair_numbers(table.pairs)
+def judged_table(samples: Samples) -> DyadTable:
+    """Every observed dyad, if an exact fit's file can list them all."""
+    in_full = samples.kind.n_dyads <= most_dyads_in_full(samples.settings)
+    return samples.table(samples.network.observed_dyads if in_full else None)
+
+
+def log_densities(samples: Samples, table: DyadTable) -> Iterator[np.ndarray]:
+    """The log density of each pair, with both its directions, one draw at a time."""
+    family, seen, pair = samples.family, table.observed(), samples.kind.pair_numbers(table.pairs)
     distinct, inverse = np.unique(table.y, return_inverse=True)
     fixed = None if family.nuisance else family.normalizer(table.y, (), table.trials)
     for at in samples.each_draw(table):
@@ -22,56 +27,66 @@ def log_densities(samples: Samples) -> Iterator[np.ndarray]:
         yield np.bincount(pair, family.joint_kernel(seen, *at) + normalizer)
 
 
-def waic(samples: Samples) -> float:
-    """On the deviance scale, from running sums, so no draws × dyads array exists."""
-    mean, squares = np.zeros(
-        (2, samples.kind.pair_numbers(samples.network.observed_dyads).max() + 1)
-    )
+def _waic_and_mean(samples: Samples, table: DyadTable) -> tuple[float, float]:
+    """WAIC on the deviance scale, and the mean log-likelihood. No draws × dyads array exists."""
+    pair = samples.kind.pair_numbers(table.pairs)
+    weight = np.bincount(pair, table.counted(np.ones(len(pair)))) / np.bincount(pair)
+    mean, squares = np.zeros((2, len(weight)))
     largest, total, count = np.full_like(mean, -np.inf), np.zeros_like(mean), 0
-    for count, value in enumerate(log_densities(samples), 1):
+    for count, value in enumerate(log_densities(samples, table), 1):
         deviation = value - mean
         mean += deviation / count
         squares += deviation * (value - mean)
         raised = np.maximum(largest, value)
         total, largest = total * np.exp(largest - raised) + np.exp(value - raised), raised
-    if count < 2:
-        return np.nan
-    return float(-2 * (largest + np.log(total / count)).sum() + 2 * squares.sum() / (count - 1))
+    penalty = squares / (count - 1) if count > 1 else np.nan
+    return float(2 * weight @ (penalty - largest - np.log(total / count))), float(weight @ mean)
+
+
+def waic(samples: Samples) -> float:
+    return _waic_and_mean(samples, judged_table(samples))[0]
 
 
 def _log_likelihood(samples: Samples, table: DyadTable, at: Predictors) -> float:
     family = samples.family
     normalizer = family.normalizer(table.y, at.extra, table.trials)
-    return float((family.joint_kernel(table.observed(), *at) + normalizer).sum())
+    return float(table.counted(family.joint_kernel(table.observed(), *at) + normalizer).sum())
 
 
 def information_criteria(samples: Samples) -> dict[str, float]:
     """AIC, BIC and DIC plug in the Fréchet mean at the modal dimension, and posterior means."""
-    kind, k, table = samples.kind, samples.modal_dimension, samples.table()
-    latent = kind.latent(*samples.point_estimate(k))
-    at = samples.plug_in(table, samples.pooled("beta").mean(axis=0), latent)
+    kind, k, table = samples.kind, samples.modal_dimension, judged_table(samples)
+    at = samples.plug_in(table, samples.pooled("beta").mean(axis=0), *samples.point_estimate(k))
     deviance = -2 * _log_likelihood(samples, table, at)
     parameters = kind.n_ends * (k + samples.model.node_effects) + k + len(samples.network.terms)
+    waic, mean = _waic_and_mean(samples, table)
+    if table.count is None and not samples.is_approximate:
+        mean = samples.pooled("total_log_likelihood").mean()
     return {
         "aic": deviance + 2 * parameters,
-        "bic": float(deviance + parameters * np.log(len(table.y))),
-        "dic": float(-4 * samples.pooled("total_log_likelihood").mean() - deviance),
-        "waic": waic(samples),
+        "bic": float(deviance + parameters * np.log(samples.network.n_observed)),
+        "dic": float(-4 * mean - deviance),
+        "waic": waic,
     }
 
 
 def held_out_log_likelihood(samples: Samples, whole: Network, pairs: Pairs) -> float:
     """At the posterior means of the linear predictor and of the nuisance parameters."""
     table, beta = samples.table(pairs, whole), samples.pooled("beta", True).mean(axis=0)
-    return _log_likelihood(samples, table, samples.plug_in(table, beta, samples.mean_latent()))
+    return _log_likelihood(samples, table, samples.plug_in(table, beta, *samples.mean_latent()))
 
 
-def area_under_curve(score: np.ndarray, positive: np.ndarray) -> float:
-    positives, negatives = positive.sum(), (~positive).sum()
-    if not positives or not negatives:
+def area_under_curve(
+    score: np.ndarray, positive: np.ndarray, count: np.ndarray | None = None
+) -> float:
+    """Every positive counts once, and each negative as often as `count` says."""
+    if positive.all() or not positive.any():
         return np.nan
-    rank_sum = rankdata(score)[positive].sum() - positives * (positives + 1) / 2
-    return float(rank_sum / (positives * negatives))
+    ranked, others = np.sort(score[positive]), score[~positive]
+    below = np.mean([np.searchsorted(ranked, others, side) for side in ("left", "right")], axis=0)
+    return float(
+        1 - np.average(below, weights=None if count is None else count[~positive]) / len(ranked)
+    )
 
 
 def goodness_of_fit(samples: Samples, draws: np.ndarray | None = None) -> dict[str, float]:
@@ -79,7 +94,7 @@ def goodness_of_fit(samples: Samples, draws: np.ndarray | None = None) -> dict[s
 
     All use each dyad's posterior mean weight, and compare it with one mean for all dyads.
     """
-    family, table = samples.family, samples.table()
+    family, table = samples.family, judged_table(samples)
     y, trials, seen = table.y, table.trials, table.observed()
     mean, tie, count = np.zeros(len(y)), np.zeros(len(y)), 0
     for at in samples.each_draw(table, draws):
@@ -91,14 +106,18 @@ def goodness_of_fit(samples: Samples, draws: np.ndarray | None = None) -> dict[s
 
     def deviance(mean: np.ndarray) -> float:
         share = y / np.maximum(trials, 1)
-        return float(trials @ family.deviance(share, family.link.predictor(mean), extra))
+        return float(
+            table.counted(trials) @ family.deviance(share, family.link.predictor(mean), extra)
+        )
 
     with np.errstate(all="ignore"):
-        explained = 1 - deviance(mean) / deviance(np.full(len(y), y.sum() / trials.sum()))
+        explained = 1 - deviance(mean) / deviance(
+            np.full(len(y), table.mean(y) / table.mean(trials))
+        )
     spread = np.var(y[ties]) if ties.any() else 0.0
     error = (y - trials * mean)[ties] ** 2
     return {
         "deviance_explained": explained,
-        "zero_auc": area_under_curve(tie, ties) if family.has_zeros else np.nan,
+        "zero_auc": area_under_curve(tie, ties, table.count) if family.has_zeros else np.nan,
         "nonzero_r2": float(1 - error.mean() / spread) if spread else np.nan,
     }

@@ -7,16 +7,17 @@ from glnem.inference.diagnostics import bulk_ess, mcse, rhat
 from glnem.posterior.samples import Samples
 
 
-def describe(values: np.ndarray) -> dict[str, float]:
+def describe(values: np.ndarray, is_chain: bool = True) -> dict[str, float]:
+    """Independent draws from an approximation have nothing to diagnose."""
     lower, upper = np.quantile(values, [0.025, 0.975])
     return {
         "mean": values.mean(),
         "sd": values.std(ddof=1),
         "lower": lower,
         "upper": upper,
-        "mcse": mcse(values),
-        "ess": bulk_ess(values),
-        "rhat": rhat(values),
+        "mcse": mcse(values) if is_chain else np.nan,
+        "ess": bulk_ess(values) if is_chain else np.nan,
+        "rhat": rhat(values) if is_chain else np.nan,
     }
 
 
@@ -25,16 +26,20 @@ _COLUMNS = ["mean", "sd", "lower", "upper", "mcse", "ess", "rhat"]
 
 def coefficient_table(samples: Samples) -> pd.DataFrame:
     beta = np.moveaxis(samples.by_chain("beta"), 2, 0)
-    return pd.DataFrame(map(describe, beta), pd.Index(samples.network.terms, name="term"))
+    rows = [describe(values, not samples.is_approximate) for values in beta]
+    return pd.DataFrame(rows, pd.Index(samples.network.terms, name="term"))
 
 
 def nuisance_table(samples: Samples) -> pd.DataFrame:
     names = samples.parameter_names
-    rows = [describe(samples.by_chain(name)) for name in names]
+    rows = [describe(samples.by_chain(name), not samples.is_approximate) for name in names]
     return pd.DataFrame(rows, pd.Index(names, name="parameter"), _COLUMNS, dtype=float)
 
 
 def dimension_table(samples: Samples) -> pd.DataFrame:
+    if samples.is_approximate:
+        index = pd.Index([samples.modal_dimension], name="dimension")
+        return pd.DataFrame({"probability": np.nan, "mcse": np.nan}, index)
     dimension, probabilities = samples.by_chain("dimension"), samples.dimension_probabilities
     errors = [mcse(dimension == k) for k in range(len(probabilities))]
     table = pd.DataFrame({"probability": probabilities, "mcse": errors})
@@ -48,7 +53,8 @@ def component_table(samples: Samples) -> pd.DataFrame:
     for h in np.flatnonzero(samples.inclusion):
         values = eigenvalue[included[:, h], h]
         interval = np.quantile(values, [0.025, 0.975])
-        rows[h + 1] = (samples.inclusion[h], values.mean(), values.std(), *interval)
+        inclusion = np.nan if samples.is_approximate else samples.inclusion[h]
+        rows[h + 1] = (inclusion, values.mean(), values.std(), *interval)
     columns = ["inclusion", "mean", "sd", "lower", "upper"]
     index = pd.Index(list(rows), name="component")
     return pd.DataFrame(list(rows.values()), index, columns, dtype=float)

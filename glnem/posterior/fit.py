@@ -67,7 +67,9 @@ class Fit:
         """For each pair of node names, or for every dyad: the expected weight (`mean`, `lower`,
         `upper`), an interval for the weight itself, and the probability that it is not zero."""
         pairs = (
-            self.network.dyads if dyads is None else prediction.pairs_named(self._samples, dyads)
+            prediction.every_pair(self.network)
+            if dyads is None
+            else prediction.pairs_named(self._samples, dyads)
         )
         return prediction.predict(self._samples, pairs, level, seed)
 

@@ -8,8 +8,8 @@ from glnem.posterior.samples import Samples
 
 def node_strength(network: Network) -> np.ndarray:
     """By end, the sum of the observed weights."""
-    pairs = network.observed_dyads
-    return network.kind.row_sums(pairs, network.weight_values.at(pairs))
+    kind, ties = network.kind, network.weight_values.nonzero()
+    return kind.row_sums(kind.pairs(ties), network.weight_values.at_places(ties))
 
 
 def leading_position(samples: Samples) -> np.ndarray:

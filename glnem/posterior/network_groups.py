@@ -11,9 +11,16 @@ from glnem.network.kinds import KINDS, Kind
 from glnem.network.labels import Labels, checked_names
 from glnem.network.network import Network
 from glnem.network.values import OPERATIONS, AtEnd, Constant, Derived, Listed, Values
+from glnem.settings import Settings
 
 MOST_DYADS_IN_FULL = 5000 * 5001 // 2
 """Up to here a file lists every dyad, so that any NetCDF reader finds them all."""
+MOST_SPARSE_DYADS_IN_FULL = 1_000_000
+"""The same for a variational fit, and for a network alone."""
+
+
+def most_dyads_in_full(settings: Settings) -> int:
+    return MOST_SPARSE_DYADS_IN_FULL if settings.sampler == "variational" else MOST_DYADS_IN_FULL
 
 
 def node_coordinates(network: Network) -> dict[str, np.ndarray]:
@@ -21,11 +28,12 @@ def node_coordinates(network: Network) -> dict[str, np.ndarray]:
     return {axis: np.array(names, dtype=object) for axis, names in sides}
 
 
-def network_groups(network: Network) -> dict[str, xr.Dataset]:
+def network_groups(network: Network, settings: Settings | None = None) -> dict[str, xr.Dataset]:
+    in_full = most_dyads_in_full(settings) if settings else MOST_SPARSE_DYADS_IN_FULL
     kind, weights, covariates = network.kind, network.weight_values, network.covariate_values
     single = {"offset": network.offset_values, "trials": network.trial_values}
     single = {name: values for name, values in single.items() if values is not None}
-    pairs = network.dyads if kind.n_dyads <= MOST_DYADS_IN_FULL else None
+    pairs = network.dyads if kind.n_dyads <= in_full else None
     if pairs is None:
         every = (weights, *covariates.values(), *single.values())
         pairs = kind.pairs(reduce(np.union1d, (x.listed for x in every if isinstance(x, Listed))))
@@ -34,6 +42,8 @@ def network_groups(network: Network) -> dict[str, xr.Dataset]:
         {"source": ("dyad", pairs[0]), "target": ("dyad", pairs[1])} | node_coordinates(network),
         {"self_loops": int(kind.self_loops), "kind": kind.name, "unlisted_weight": weights.fill},
     )
+    if network.max_nodes:
+        observed.attrs["max_nodes"] = network.max_nodes
     constant, attributes = xr.Dataset(), list[np.ndarray]()
     if covariates:
         values = np.array([covariate.at(pairs) for covariate in covariates.values()])
@@ -100,12 +110,15 @@ def network_from(tree: xr.DataTree) -> Network:
 
     terms: Any = constant["covariate_name"].values if "covariate" in constant else []
     own = recipes.get("covariate", [None] * len(terms))
+    offset, trials = (
+        restored(constant[name], recipes.get(name)) if name in constant else None
+        for name in ("offset", "trials")
+    )
     return Network.from_values(
         labels,
         listed(observed["weight"].values, observed.attrs.get("unlisted_weight")),
         {str(term): restored(constant["covariate"][k], own[k]) for k, term in enumerate(terms)},
-        *(
-            restored(constant[name], recipes.get(name)) if name in constant else None
-            for name in ("offset", "trials")
-        ),
+        offset,
+        trials,
+        int(observed.attrs.get("max_nodes", 0)) or None,
     )

@@ -1,6 +1,7 @@
 """Predictions for dyads, and whole networks drawn from the posterior predictive."""
 
 from collections.abc import Iterable, Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,10 +10,12 @@ import pandas as pd
 from glnem.arrays import Array
 from glnem.errors import InputError, quoted
 from glnem.model.dyad_table import DyadTable
-from glnem.model.simulation import draw_weights
+from glnem.model.simulation import draw_in_blocks, draw_weights
 from glnem.network.kinds import Pairs
+from glnem.network.network import Network
 from glnem.network.values import Listed
 from glnem.posterior.samples import Samples
+from glnem.settings import MAX_NODES
 
 _CELLS_A_BLOCK = 1_000_000
 _COLUMNS = ["mean", "lower", "upper", "weight_lower", "weight_upper", "tie_probability"]
@@ -80,10 +83,47 @@ def predict(samples: Samples, pairs: Pairs, level: float, seed: int) -> pd.DataF
     return named.join(pd.DataFrame(values, columns=_COLUMNS))
 
 
-def simulate_weights(samples: Samples, count: int, seed: int) -> Iterator[Listed]:
-    """Each from a random posterior draw."""
-    rng, (rows, columns) = np.random.default_rng(seed), samples.network.dyads
-    known = samples.table((rows, columns)).is_predictable
-    table = samples.table((rows[known], columns[known]))
-    for at in samples.each_draw(table, np.resize(rng.permutation(len(samples.basis)), count)):
-        yield draw_weights(samples.family, samples.kind, rng, table, *at)
+def every_pair(network: Network, only_unobserved: bool = False) -> Pairs:
+    weights, count = network.weight_values, network.kind.n_dyads
+    count -= network.n_observed * only_unobserved
+    if count > (network.max_nodes or MAX_NODES["collapsed"]) ** 2:
+        raise InputError(f"That is {count:,} dyads. List the pairs to predict, with --dyads.")
+    if not only_unobserved:
+        return network.dyads
+    if weights.fill == 0:
+        return network.kind.pairs(weights.where(np.isnan(weights.values)))
+    return network.kind.pairs(
+        np.concatenate([p[np.isnan(weights.at_places(p))] for p in network.kind.blocks()])
+    )
+
+
+def _listed_places(network: Network) -> np.ndarray | None:
+    """The dyads that could have a predictor, unless they are too many to list."""
+    others = *network.covariate_values.values(), network.offset_values, network.trial_values
+    lists = [x.places for x in others if isinstance(x, Listed) and np.isnan(x.fill)]
+    if shortest := [places for places in lists if places is not None]:
+        return min(shortest, key=len)
+    return np.arange(network.kind.n_dyads) if network.kind.n_dyads <= _CELLS_A_BLOCK else None
+
+
+def simulate_weights(
+    samples: Samples, count: int, seed: int, nodes: Pairs | None = None
+) -> Iterator[Listed]:
+    """Each from a random posterior draw; with `nodes`, only among those rows and columns."""
+    rng, family, network = np.random.default_rng(seed), samples.family, samples.network
+    ends: Any = slice(None)
+    if nodes is not None:
+        network = network.among(nodes)
+        ends = np.concatenate(samples.kind.ends_of(nodes)[: len(samples.kind.sides)])
+    kind, draws = network.kind, np.resize(rng.permutation(len(samples.basis)), count)
+    if (places := _listed_places(network)) is None:
+        yield from (
+            draw_in_blocks(network, family, samples.parameters(s, ends), rng) for s in draws
+        )
+        return
+    known = samples.table(kind.pairs(places), network).is_predictable
+    table = samples.table(kind.pairs(places[known]), network)
+    for given in (samples.parameters(s, ends) for s in draws):
+        yield draw_weights(
+            family, kind, rng, table, *table.both(partial(given.at, kind)), given.extra
+        )

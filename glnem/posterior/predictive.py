@@ -4,15 +4,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from glnem.network.kinds import Kind, Pairs
 from glnem.network.values import Listed
 from glnem.posterior.prediction import simulate_weights
 from glnem.posterior.samples import Samples
+
+MOST_NODES = 5000
 
 
 @dataclass(frozen=True)
 class Statistics:
     """Row 0 is the observed network, and the other rows are simulated ones."""
 
+    kind: Kind
+    """Of the part that was checked."""
     structure: np.ndarray
     """(network, check), for the checks of the kind."""
     zeros: np.ndarray
@@ -22,22 +27,48 @@ class Statistics:
     """(network, end)"""
 
 
+def checked_nodes(kind: Kind) -> Pairs | None:
+    """The rows and columns of the part of a large network that is checked."""
+    if max(kind.shape) <= MOST_NODES or np.prod(kind.shape) * max(kind.shape) <= MOST_NODES**3:
+        return None
+    rng = np.random.default_rng(0)
+    rows, columns = (np.sort(rng.permutation(n)[:MOST_NODES]) for n in kind.shape)
+    return rows, rows if kind.shares_nodes else columns
+
+
 def predictive_statistics(samples: Samples, count: int = 200, seed: int = 0) -> Statistics:
     """Simulated networks are cut down to the observed dyads, so that like meets like.
 
     In families without zeros, a tie is a weight above the observed median.
     """
-    kind, (rows, columns) = samples.kind, samples.network.observed_dyads
-    between = (rows != columns) | (not kind.shares_nodes)
-    pairs, observed = (rows[between], columns[between]), samples.network.weight_values
-    places = kind.place(*pairs)
-    cut = 0.0 if samples.family.has_zeros else np.median(observed.at_places(places))
+    nodes = checked_nodes(samples.kind)
+    network = samples.network if nodes is None else samples.network.among(nodes)
+    kind, observed, has_zeros = network.kind, network.weight_values, samples.family.has_zeros
+    loops = np.arange(kind.shape[0] * kind.self_loops)
+    dyads = network.n_observed - int((~np.isnan(observed.at((loops, loops)))).sum())
+
+    def compared(weights: Listed) -> tuple[Pairs, np.ndarray]:
+        places = weights.nonzero() if has_zeros else np.concatenate([*weights.known()])
+        rows, columns = kind.pairs(places)
+        kept = ~np.isnan(observed.at_places(places)) & ((rows != columns) | (not kind.shares_nodes))
+        return (rows[kept], columns[kept]), weights.at_places(places[kept])
+
+    cut = 0.0 if has_zeros else np.median(compared(observed)[1])
 
     def measure(weights: Listed) -> tuple[list[float], float, np.ndarray, np.ndarray]:
-        y = weights.at_places(places)
-        ties = kind.matrix(pairs, y > cut, False, bool)
-        degree, strength = kind.sum_by_end(pairs, y > cut).astype(int), kind.sum_by_end(pairs, y)
-        return [check.measure(ties) for check in kind.checks], np.mean(y == 0), degree, strength
+        (rows, columns), y = pairs_and_y = compared(weights)
+        tied = rows[y > cut], columns[y > cut]
+        ties, zeros = (
+            kind.sparse_matrix(tied, np.ones(len(tied[0]))),
+            1 - np.count_nonzero(y) / max(dyads, 1),
+        )
+        degree = kind.sum_by_end(tied, np.ones(len(tied[0]))).astype(int)
+        return (
+            [check.measure(ties) for check in kind.checks],
+            zeros,
+            degree,
+            kind.sum_by_end(*pairs_and_y),
+        )
 
-    measured = [measure(observed), *map(measure, simulate_weights(samples, count, seed))]
-    return Statistics(*map(np.array, zip(*measured, strict=True)))
+    measured = [measure(observed), *map(measure, simulate_weights(samples, count, seed, nodes))]
+    return Statistics(kind, *map(np.array, zip(*measured, strict=True)))

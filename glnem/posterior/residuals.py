@@ -8,9 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from glnem.inference.draws import evenly_spaced
 from glnem.model.dyad_table import DyadTable
 from glnem.network.values import Listed
-from glnem.posterior.samples import Samples, evenly_spaced
+from glnem.posterior.samples import Samples
 
 _MOST_DRAWS = 20
 _DYADS_IN_ALL = 5_000_000
@@ -39,8 +40,12 @@ def node_variation(samples: Samples) -> NodeVariation:
     squares, weight, count = np.zeros(kind.n_ends), np.zeros(len(table.y)), 0
     spread = 0.0
     for score, information in _scores(samples, table):
-        squares += kind.sum_by_end(table.pairs, score) ** 2
-        weight, spread, count = weight + information, spread + score @ score, count + 1
+        counted = table.counted(score)
+        # In a sample, the second term is the variance that the sampling adds.
+        squares += kind.sum_by_end(table.pairs, counted) ** 2
+        squares -= kind.sum_by_end(table.pairs, counted * (counted - score))
+        weight += table.counted(information)
+        spread, count = spread + counted @ score, count + 1
     # Overdispersion widens the totals too, and is no sign of node effects.
     overdispersion = max(spread / weight.sum(), 1.0)
     squares, weight = squares / count, weight / count
@@ -76,7 +81,8 @@ def residual_reciprocity(samples: Samples) -> ResidualReciprocity | None:
     if not len(own):
         return None
     other = reverse[own].astype(int)
-    sums = np.array([(s[own] @ s[other], s @ s) for s, _ in _scores(samples, table)]).sum(axis=0)
+    counted = ((s, table.counted(s)) for s, _ in _scores(samples, table))
+    sums = np.array([(c[own] @ s[other], c @ s) for s, c in counted]).sum(axis=0)
     centred = table.covariates[:, own] - table.covariates[:, own].mean(axis=1, keepdims=True)
     alike = (centred * table.covariates[:, other]).sum(axis=1) > 0.5 * (centred**2).sum(axis=1)
     names = [term for term, is_alike in zip(network.terms[1:], alike, strict=True) if is_alike]

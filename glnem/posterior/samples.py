@@ -2,8 +2,8 @@
 
 import json
 from collections.abc import Iterator
-from functools import cached_property
-from typing import NamedTuple
+from functools import cached_property, partial
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -12,16 +12,15 @@ from glnem.model import node_effects
 from glnem.model.dyad_table import DyadTable
 from glnem.model.families import Family
 from glnem.model.model import Model
+from glnem.model.simulation import Parameters
 from glnem.network.kinds import Kind, Pairs
 from glnem.network.network import Network
 from glnem.posterior.alignment import frechet_mean
 from glnem.posterior.network_groups import network_from
 from glnem.settings import Settings, validated
 
-
-def evenly_spaced(total: int, most: int) -> np.ndarray:
-    count = min(total, most)
-    return np.arange(count) * total // max(count, 1)
+_ZEROS_TO_JUDGE_BY = 500_000
+_MOST_IN_DOUBLE = 10_000_000
 
 
 def position_names(kind: Kind) -> list[str]:
@@ -50,6 +49,11 @@ class Samples:
             raise KeyError(", ".join(sorted(lacking)))
 
     @property
+    def is_approximate(self) -> bool:
+        """Whether the draws are from a variational approximation, and not from Markov chains."""
+        return self.settings.sampler == "variational"
+
+    @property
     def parameter_names(self) -> list[str]:
         """The scalars besides the coefficients."""
         of_nodes = node_effects.parameter_names(self.kind) * self.model.node_effects
@@ -76,7 +80,8 @@ class Samples:
     def basis(self) -> np.ndarray:
         """(draw, component, end), for the draws with positions."""
         sides = [self.pooled(name).transpose(0, 2, 1) for name in position_names(self.kind)]
-        return np.ascontiguousarray(self.kind.join(sides), dtype=float)
+        joined = self.kind.join(sides)
+        return np.ascontiguousarray(joined, float if joined.size < _MOST_IN_DOUBLE else np.float32)
 
     @cached_property
     def effect(self) -> np.ndarray | None:
@@ -106,49 +111,52 @@ class Samples:
         included = self.pooled("included")[:, :k]
         totals = (self.pooled("eigenvalue")[:, :k] * included).sum(axis=0)
         present = self.pooled("included", True)[:, :k, None]
-        mean_basis = (self.basis[:, :k] * present).sum(axis=0) / np.maximum(present.sum(axis=0), 1)
+        total = self.basis[:, :k].sum(axis=0, dtype=float, where=present)
+        mean_basis = total / np.maximum(present.sum(axis=0), 1)
         basis = self.kind.join([*map(frechet_mean, self.kind.split(mean_basis))])
         return basis, totals / np.maximum(included.sum(axis=0), 1)
 
-    def mean_latent(self) -> np.ndarray:
-        """The posterior mean of the latent term, as a matrix."""
+    def mean_latent(self) -> tuple[np.ndarray, np.ndarray]:
+        """The posterior mean of the latent term, as a basis and eigenvalues of high rank."""
         eigenvalue = self.pooled("eigenvalue", True)
-        active = eigenvalue != 0
-        return self.kind.latent(self.basis[active], eigenvalue[active]) / len(eigenvalue)
+        return self.basis[eigenvalue != 0], eigenvalue[eigenvalue != 0] / len(eigenvalue)
 
     def table(self, pairs: Pairs | None = None, network: Network | None = None) -> DyadTable:
-        """By default, of the dyads that the fit saw."""
-        network = network or self.network
-        pairs = network.observed_dyads if pairs is None else pairs
-        return DyadTable.of(network, pairs, self.family.is_reciprocal)
+        """By default, of the dyads that the fit saw. Very many zeros are sampled."""
+        network, reciprocal = network or self.network, self.family.is_reciprocal
+        if pairs is None:
+            return DyadTable.of_observed(network, reciprocal, _ZEROS_TO_JUDGE_BY)
+        return DyadTable.of(network, pairs, reciprocal)
 
-    def plug_in(self, table: DyadTable, beta: np.ndarray, latent: np.ndarray) -> Predictors:
+    def plug_in(
+        self, table: DyadTable, beta: np.ndarray, basis: np.ndarray, eigenvalue: np.ndarray
+    ) -> Predictors:
         """With the posterior means of the node effects and the nuisance parameters."""
-        if self.effect is not None:
-            latent = latent + self.kind.additive(self.effect.mean(axis=0))
-        eta, reverse = table.both(lambda side: side.regression(beta) + latent[side.pairs])
-        return Predictors(eta, reverse, self.extra().mean(axis=1))
+        effect = None if self.effect is None else self.effect.mean(axis=0)
+        return self._at(
+            table, Parameters(beta, basis, eigenvalue, effect, self.extra().mean(axis=1))
+        )
+
+    def _at(self, table: DyadTable, given: Parameters) -> Predictors:
+        return Predictors(*table.both(partial(given.at, self.kind)), given.extra)
 
     def predictors(self, table: DyadTable) -> Predictors:
         """(draw, dyad), so for a block of dyads only."""
+        return self._at(table, self._every._replace(extra=self._every.extra[:, :, None]))
+
+    @cached_property
+    def _every(self) -> Parameters:
         beta, eigenvalue = self.pooled("beta", True), self.pooled("eigenvalue", True)
+        return Parameters(beta, self.basis, eigenvalue, self.effect, self.extra(True))
 
-        def predictor(side: DyadTable) -> np.ndarray:
-            eta = side.regression(beta) + self.kind.latent_at(self.basis, eigenvalue, side.pairs)
-            return (
-                eta if self.effect is None else eta + self.kind.additive_at(self.effect, side.pairs)
-            )
-
-        return Predictors(*table.both(predictor), self.extra(True)[:, :, None])
+    def parameters(self, s: int | np.integer, ends: Any = slice(None)) -> Parameters:
+        """Of one draw with positions, for all ends or some."""
+        beta, basis, eigenvalue, effect, extra = self._every
+        active, effect = eigenvalue[s] != 0, None if effect is None else effect[s, ends]
+        return Parameters(
+            beta[s], basis[s][active][:, ends], eigenvalue[s, active], effect, extra[:, s]
+        )
 
     def each_draw(self, table: DyadTable, draws: np.ndarray | None = None) -> Iterator[Predictors]:
-        beta, eigenvalue = self.pooled("beta", True), self.pooled("eigenvalue", True)
-        extra, cells = self.extra(True), np.ravel_multi_index(table.pairs, self.kind.shape)
-        for s in range(len(beta)) if draws is None else draws:
-            matrix = self.kind.latent(self.basis[s], eigenvalue[s])
-            if self.effect is not None:
-                matrix += self.kind.additive(self.effect[s])
-            eta, reverse = table.regression(beta[s]) + matrix.take(cells), None
-            if table.reverse is not None:
-                reverse = table.reverse.regression(beta[s]) + matrix[table.reverse.pairs]
-            yield Predictors(eta, reverse, extra[:, s])
+        for s in range(len(self.basis)) if draws is None else draws:
+            yield self._at(table, self.parameters(s))

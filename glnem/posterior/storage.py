@@ -73,6 +73,9 @@ def _check_format(tree: xr.DataTree, path: Path) -> None:
             f"{path} has format version {found}, and this glnem reads up to version "
             f"{FORMAT_VERSION}. Upgrade glnem."
         )
-    for group, names in _REQUIRED.items():
+    is_approximate = tree.attrs.get("approximate")
+    for group, names in (
+        _REQUIRED | {"sample_stats": {"elbo"}} if is_approximate else _REQUIRED
+    ).items():
         if group not in tree.children or not names <= set(tree[group].variables):
             raise InputError(f"{path} lacks part of its {group} group. Repeat the fit.")

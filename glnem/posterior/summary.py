@@ -10,6 +10,7 @@ import pandas as pd
 from glnem.model.checks import rank_warnings
 from glnem.network.kinds import KINDS
 from glnem.posterior import estimates, trust
+from glnem.posterior.approximation import APPROXIMATE, approximation_warnings
 from glnem.posterior.convergence import convergence_warnings
 from glnem.posterior.residuals import residual_reciprocity
 from glnem.posterior.samples import Samples
@@ -32,6 +33,9 @@ class Summary:
     kind: str
     residual_reciprocity: float | None
     """Measured in directed fits that have no parameter for it."""
+    modal_dimension: int
+    approximate: bool
+    """Whether the fit is variational. Its diagnostics and its probabilities are then NaN."""
 
     def to_dict(self) -> dict[str, Any]:
         """Plain JSON types. Numbers that are not finite become None."""
@@ -44,16 +48,24 @@ class Summary:
 
         return {name: plain(value) for name, value in vars(self).items()}
 
+    @property
+    def components_title(self) -> str:
+        name = KINDS[self.kind].strength_name.capitalize()
+        return f"{name}s, " + (
+            f"at dimension {self.modal_dimension}" if self.approximate else "given inclusion"
+        )
+
+    @property
+    def common_components(self) -> pd.DataFrame:
+        return self.components[~(self.components["inclusion"] < 0.01)]
+
     def __repr__(self) -> str:
         visited = self.dimension[self.dimension["probability"] > 0]
-        strength = KINDS[self.kind].strength_name
         sections = {
             "Coefficients (lower to upper is the central 95% interval)": self.coefficients,
             "Other parameters": self.nuisance,
             f"Latent dimension (effective draws: {self.dimension_ess:.0f})": visited,
-            f"{strength.capitalize()}s, given inclusion": self.components[
-                self.components["inclusion"] >= 0.01
-            ],
+            self.components_title: self.common_components,
         }
         parts = [f"Network:  {self.network}\nModel:    {self.model}\nSampling: {self.sampling}"]
         parts += [
@@ -71,6 +83,7 @@ def formatted(table: pd.DataFrame) -> pd.DataFrame:
     columns = {
         name: [format(value, patterns.get(str(name), ".4g")) for value in values]
         for name, values in table.items()
+        if not (len(values) and values.isna().all())
     }
     return pd.DataFrame(columns, table.index)
 
@@ -81,7 +94,16 @@ def summarise(samples: Samples) -> Summary:
     dimension = estimates.dimension_table(samples)
     rule = "selected from 0 to" if model.selects_dimension else "fixed at"
     seconds = json.loads(samples.tree.attrs["timings"])
-    warnings = convergence_warnings(samples, pd.concat([coefficients, nuisance]), dimension)
+    if samples.is_approximate:
+        warnings, steps = approximation_warnings(samples), len(samples.by_chain("elbo"))
+        rule = f"{samples.modal_dimension}, {rule}" if model.selects_dimension else rule
+        method = f"variational approximation in {steps:,} steps, {settings.draws:,} draws from it"
+    else:
+        warnings = convergence_warnings(samples, pd.concat([coefficients, nuisance]), dimension)
+        method = (
+            f"{settings.sampler} sampler, {settings.chains} chain(s) of {settings.draws:,} draws "
+            f"after {settings.warmup:,} warm-up iterations"
+        )
     warnings += trust.prior_warnings(samples) + rank_warnings(samples.network)
     residual = residual_reciprocity(samples)
     notes, doubts = trust.reciprocity_remarks(samples, residual)
@@ -95,18 +117,20 @@ def summarise(samples: Samples) -> Summary:
     return Summary(
         network=repr(samples.network),
         model=", ".join(parts),
-        sampling=(
-            f"{settings.sampler} sampler, {settings.chains} chain(s) of {settings.draws:,} draws "
-            f"after {settings.warmup:,} warm-up iterations, seed {settings.seed}, "
-            f"{sum(seconds.values()):.1f} CPU seconds"
-        ),
+        sampling=f"{method}, seed {settings.seed}, {sum(seconds.values()):.1f} CPU seconds",
         coefficients=coefficients,
         nuisance=nuisance,
         dimension=dimension,
-        dimension_ess=estimates.bulk_ess(samples.by_chain("dimension")),
+        dimension_ess=np.nan
+        if samples.is_approximate
+        else estimates.bulk_ess(samples.by_chain("dimension")),
         components=estimates.component_table(samples),
         warnings=warnings + trust.node_effect_warnings(samples) + doubts,
-        notes=json.loads(samples.tree.attrs["notes"]) + notes,
+        notes=[APPROXIMATE] * samples.is_approximate
+        + json.loads(samples.tree.attrs["notes"])
+        + notes,
         kind=samples.kind.name,
         residual_reciprocity=None if residual is None else residual.correlation,
+        modal_dimension=samples.modal_dimension,
+        approximate=samples.is_approximate,
     )

@@ -52,7 +52,7 @@ def _unit_warnings(samples: Samples) -> list[str]:
         return []
     at = next(samples.each_draw(table, np.array([len(samples.basis) - 1])))
     with np.errstate(all="ignore"):
-        information = samples.family.joint_information(table.observed(), *at).own.mean()
+        information = table.mean(samples.family.joint_information(table.observed(), *at).own)
         resolution = np.sqrt(samples.kind.cells_a_dyad / information)
     setting = "slab_scale" if model.selects_dimension else "eigenvalue_sd"
     ratio = resolution / model.eigenvalue_scale

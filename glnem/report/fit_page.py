@@ -11,6 +11,7 @@ from glnem import figures
 from glnem.figures.style import style
 from glnem.model.links import Link
 from glnem.posterior.fit import Fit, samples_of
+from glnem.posterior.network_groups import most_dyads_in_full
 from glnem.posterior.summary import formatted
 from glnem.report.pages import data_url, render
 from glnem.report.tables import Table
@@ -64,6 +65,10 @@ def _extreme_nodes(fit: Fit) -> list[str]:
     return parts
 
 
+def _replicates(fit: Fit) -> int:
+    return 200 if fit.network.kind.n_dyads <= 1_000_000 else 40
+
+
 def fit_page(fit: Fit, title: str) -> str:
     samples, summary = samples_of(fit), fit.summary()
     observed = fit.network.n_observed > 0
@@ -73,11 +78,13 @@ def fit_page(fit: Fit, title: str) -> str:
             "coefficients": _image(figures.coefficients(fit)),
             "map": _image(figures.latent_map(fit)) if observed else None,
             "diagnostics": _image(figures.diagnostics(fit)),
-            "checks": _image(figures.predictive_checks(fit)) if observed else None,
+            "checks": _image(figures.predictive_checks(fit, count=_replicates(fit)))
+            if observed
+            else None,
         }
     statistics = fit.statistics() if observed else {}
     parameters = pd.concat([summary.coefficients, summary.nuisance]).rename_axis("parameter")
-    dimension, components = summary.dimension, summary.components
+    dimension = summary.dimension
     return render(
         "fit.html",
         title=title,
@@ -89,16 +96,14 @@ def fit_page(fit: Fit, title: str) -> str:
         },
         kind=samples.kind,
         node_effects=_extreme_nodes(fit) if samples.model.node_effects else [],
+        is_sampled=samples.kind.n_dyads > most_dyads_in_full(samples.settings),
         mode=samples.modal_dimension,
         mode_probability=samples.dimension_probabilities.max(),
         selects=samples.model.selects_dimension,
         images=images,
         parameters=_html("Posterior estimates.", parameters),
         dimension=_html("Posterior of the dimension.", dimension[dimension["probability"] > 0]),
-        components=_html(
-            f"{samples.kind.strength_name.capitalize()}s, given inclusion.",
-            components[components["inclusion"] >= 0.01],
-        ),
+        components=_html(f"{summary.components_title}.", summary.common_components),
         statistics={
             label: statistics[name]
             for name, label in _STATISTICS.items()

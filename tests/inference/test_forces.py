@@ -6,10 +6,11 @@ from helpers import EXTRA, FAMILY_LINKS, draw_pairs, model_for, pair_log_likelih
 
 from glnem import Network
 from glnem.inference.collapsed.curvature import measure_curvature
-from glnem.inference.collapsed.effect_information import exact_shifts
-from glnem.inference.collapsed.state import Position, State, Structure
+from glnem.inference.collapsed.state import Position, State
 from glnem.inference.collapsed.target import build_target, evaluated, likelihood_force
 from glnem.inference.dyads import Dyads
+from glnem.inference.effect_information import exact_shifts
+from glnem.inference.tile_cells import Structure
 
 CASES = [(name, link, "undirected", False) for name, link in FAMILY_LINKS] + [
     ("poisson", None, "undirected", True),

@@ -19,10 +19,11 @@ from glnem.inference.collapsed import effect_steps, jumps
 from glnem.inference.collapsed.bridge import log_bridge, no_bridge
 from glnem.inference.collapsed.kernel import BATCH, iterate, iterate_batch
 from glnem.inference.collapsed.noise import draw_noise
-from glnem.inference.collapsed.state import State, Structure
+from glnem.inference.collapsed.state import State
 from glnem.inference.collapsed.target import build_target, with_likelihood
 from glnem.inference.collapsed.warmup import Tuner
 from glnem.inference.dyads import Dyads
+from glnem.inference.tile_cells import Structure
 from glnem.model.families import FAMILIES
 from glnem.settings import Settings
 

@@ -67,7 +67,8 @@ def test_a_cap_that_binds_is_raised_unless_it_was_given():
     assert (recorded(fit)["max_dim"], recorded(fit)["prior"]["a"]) == (16, 1 / 16)
     assert "raised to 16" in repr(fit) and "--max-dim" not in repr(fit)
     capped = glnem.fit(network, "gaussian", max_dim=8, draws=300, **settings)
-    (warning,) = (text for text in capped.summary().warnings if "--max-dim" in text)
+    (warning,) = (text for text in capped.summary().warnings if "largest dimension" in text)
+    assert "Raise --max-dim" in warning
     assert recorded(capped)["max_dim"] == 8 and "dispers" not in warning
 
 

@@ -147,7 +147,9 @@ def test_a_chain_caught_on_the_bridge_still_finishes(monkeypatch):
     wall = flat._replace(spacing=np.float64(10.0), height=flat.height + 20)
     monkeypatch.setattr(warmup, "fit_bridge", lambda *_, **__: wall)
     monkeypatch.setattr(chain, "_PATIENCE", 100)
-    fit = glnem.fit(small_network("poisson")[0], "poisson", warmup=100, draws=100, chains=1)
+    fit = glnem.fit(
+        small_network("poisson")[0], "poisson", max_dim=8, warmup=100, draws=100, chains=1
+    )
     assert "warm-up was repeated" in fit.tree.attrs["notes"]
     assert fit.posterior.dimension[0, -1] == 2
 

@@ -212,9 +212,9 @@ def test_faults_name_their_row_and_mend(read, content, message):
 
 
 def test_the_size_limit_comes_before_the_matrices(read):
-    content = "source,target\n" + "".join(f"a{i},b{i}\n" for i in range(100_000))
-    with pytest.raises(InputError, match=r"200,000 nodes.*--max-nodes"):
-        read(content)
+    content = "source,target\n" + "".join(f"a{i},b{i}\n" for i in range(10_000))
+    with pytest.raises(InputError, match=r"20,000 nodes.*--max-nodes"):
+        read(content, max_nodes=19_999)
 
 
 def test_covariate_files_are_matched_by_name(read, tmp_path):

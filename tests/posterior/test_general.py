@@ -159,7 +159,7 @@ def test_the_file_and_the_page_of_each_kind(name, kind, tmp_path):
 
 @pytest.mark.parametrize("most", [0, 1000])
 def test_a_file_need_not_list_every_dyad(most, tmp_path, monkeypatch):
-    monkeypatch.setattr(network_groups, "MOST_DYADS_IN_FULL", most)
+    monkeypatch.setattr(network_groups, "MOST_SPARSE_DYADS_IN_FULL", most)
     graph = nx.karate_club_graph()
     nx.set_node_attributes(graph, {node: node + 1.0 for node in graph}, "age")
     network = glnem.read_network(

@@ -134,8 +134,9 @@ def test_own_and_trade_networks_need_only_configuration(tmp_path):
         "folds": 2,
         "selection": TINY,
     }
+    quick = {"family": "poisson", "sampler": "variational", "dim": 0}
     karate = {"file": data, "nodes": str(ROOT / "examples" / "karate_members.csv")}
-    karate |= {"formula": "same(club)", "models": {"counts": model}}
+    karate |= {"formula": "same(club)", "models": {"counts": model, "quick": quick}}
     bananas = {"products": ["0803"], "year": 2018, "countries": 6, "directed": True}
     bananas |= {"models": {"m": TINY | {"family": "gaussian", "dim": 0, "reciprocity": False}}}
     cepii = {
@@ -148,6 +149,7 @@ def test_own_and_trade_networks_need_only_configuration(tmp_path):
     folder = tmp_path / "out" / "networks" / "karate" / "counts"
     assert glnem.load(folder / "fit.nc").network.terms == ("Intercept", "same(club)")
     assert list(pd.read_csv(folder / "selection.csv")["dimension"]) == [1, 2]
+    assert json.loads((folder.parent / "quick" / "summary.json").read_text())["approximate"]
     page = (folder.parent.parent / "bananas" / "m" / "report.html").read_text()
     assert "Exporter GDP" in page and "sender_sd" in page and "has no reciprocity" in page
     assert (

@@ -51,7 +51,9 @@ def own_settings(wildcards, selecting=False):
     model = own_model(wildcards)
     seed = derive_seed(CONFIG.seed, wildcards.network, wildcards.model)
     more = model.model_dump(include={"link", "max_dim", "node_effects", "reciprocity"})
-    more["seed"] = seed
+    more |= {"seed": seed, "sampler": model.sampler or CONFIG.sampler}
+    if more["sampler"] != "paper":
+        more["swap_slots"] = False
     if selecting:
         return CONFIG.settings(model.family, model.selection, True, model.prior, **more)
     return CONFIG.settings(

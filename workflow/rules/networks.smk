@@ -77,7 +77,7 @@ rule fit_network:
         f"{RESULTS}/benchmarks/fit_network/{{network}}.{{model}}.tsv"
     conda:
         ENVIRONMENT
-    threads: lambda wildcards: own_model(wildcards).chains
+    threads: lambda wildcards: own_settings(wildcards).most_cores
     resources:
         mem_mb=memory(own_budget),
         runtime=minutes(own_budget),

@@ -10,10 +10,11 @@ import numpy as np
 from glnem.inference.collapsed.kept import Kept
 from glnem.inference.collapsed.kernel import BATCH, Trace, iterate_batch
 from glnem.inference.collapsed.noise import draw_noise
-from glnem.inference.collapsed.state import State, Structure, Tuning
+from glnem.inference.collapsed.state import State, Tuning
 from glnem.inference.collapsed.target import Target
 from glnem.inference.progress import Progress
 from glnem.inference.runtime import here
+from glnem.inference.tile_cells import Structure
 
 # A chain that falls this many iterations behind the slowest tolerable pace is caught.
 _PATIENCE = 3000

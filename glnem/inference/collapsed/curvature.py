@@ -5,10 +5,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from glnem.inference.collapsed.effect_information import EffectInformation
-from glnem.inference.collapsed.mass import ANCHOR_SD, KNOTS, anchor_coordinate, with_effects
-from glnem.inference.collapsed.state import EffectTuning, State
+from glnem.inference.collapsed.mass import ANCHOR_SD, KNOTS, anchor_coordinate
+from glnem.inference.collapsed.state import State
+from glnem.inference.collapsed.target import predictors
 from glnem.inference.dyads import Dyads
+from glnem.inference.information import (
+    EffectTuning,
+    imitation_by_effects,
+    inverse_root,
+    linear_information,
+    with_effects,
+)
 from glnem.model.families import Family
 from glnem.model.model import Model
 from glnem.model.node_effects import ByNode
@@ -32,30 +39,16 @@ class Curvature(NamedTuple):
 
 
 def measure_curvature(family: Family, dyads: Dyads, state: State) -> Curvature:
-    kind, k, eta = dyads.kind, int(state.dimension), np.asarray(state.eta)
-    extra = family.constrain(np.asarray(state.free))
-    information = family.joint_information(dyads.seen, eta, dyads.reversed(eta), extra)
-    terms, moving = len(dyads.to_beta), len(extra) * family.moves_with_mean
-    linear, with_ends = np.empty((terms + moving,) * 2), np.zeros((terms + moving, kind.n_ends))
-    for j, covariate in enumerate((np.ones_like(eta), *dyads.design, *[None] * moving)):
-        if covariate is None:
-            weighted = information.with_free[j - terms]
-        else:
-            weighted = information.own * covariate
-            if information.reverse is not None:
-                weighted += information.reverse * dyads.reversed(covariate)
-        linear[j, 0], linear[j, 1:terms] = weighted.sum(), dyads.design @ weighted
-        if state.effect is not None:
-            with_ends[j] = kind.sum_by_end(dyads.pairs, weighted)
-    if moving:
-        linear[:terms, terms:], linear[terms:, terms:] = linear[terms:, :terms].T, information.free
-    matrix = dyads.matrix(information.own, summed=True)
+    kind, k, extra = dyads.kind, int(state.dimension), family.constrain(np.asarray(state.free))
+    information = dyads.information(family, predictors(dyads, state), extra)
+    linear, matrix = (
+        linear_information(dyads, information),
+        dyads.matrix(information.own, summed=True),
+    )
     squares = np.asarray(state.basis)[:k] ** 2
-    by_node = kind.pull(squares, matrix)
-    effects = None
+    by_node, effects = kind.pull(squares, matrix), None
     if state.effect is not None:
-        reverse = None if information.reverse is None else dyads.matrix(information.reverse)
-        effects = _imitation(EffectInformation(kind, matrix, reverse), linear, with_ends)
+        effects = imitation_by_effects(dyads, information, linear, matrix)
     return Curvature(
         linear,
         kind.pull(kind.by_end(1 / np.array(kind.sizes)), matrix),
@@ -65,16 +58,6 @@ def measure_curvature(family: Family, dyads: Dyads, state: State) -> Curvature:
         effects,
         None if effects is None else np.asarray(state.effect_covariance),
     )
-
-
-def _imitation(
-    information: EffectInformation, linear: np.ndarray, with_ends: np.ndarray
-) -> EffectTuning:
-    imitation = information.solve(with_ends, 1e-6 * information.by_node.own)
-    # Written out as a quadratic form, it stays positive however rough the solution is.
-    shared = imitation @ with_ends.T
-    remainder = linear - shared - shared.T + imitation @ information.times(imitation).T
-    return EffectTuning(information.by_node, imitation, remainder)
 
 
 class Masses(NamedTuple):
@@ -136,10 +119,3 @@ def _linear_masses(
     scale = inverse_root(with_effects(model.kind, effects, typical)[0])
     whitened = scale.T @ effects.remainder @ scale + 1e-6 * np.eye(len(scale))
     return scale, EffectTuning(effects.information, scale.T @ imitation, whitened)
-
-
-def inverse_root(precision: np.ndarray) -> np.ndarray:
-    """S with S Sᵀ = precision⁻¹, even when the diagonal spans many orders of magnitude."""
-    scale = np.abs(np.diag(precision)) ** -0.5
-    values, vectors = np.linalg.eigh(precision * np.outer(scale, scale))
-    return scale[:, None] * vectors / np.sqrt(np.maximum(np.abs(values), 1e-14))

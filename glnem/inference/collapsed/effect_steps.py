@@ -6,8 +6,10 @@ import numpy as np
 
 from glnem.arrays import Array
 from glnem.inference.collapsed.noise import EffectNoise
-from glnem.inference.collapsed.state import EffectTuning, State, Structure, choose
-from glnem.inference.collapsed.target import Target, at_dyads, total_kernel
+from glnem.inference.collapsed.state import State, choose
+from glnem.inference.collapsed.target import Target, with_effect
+from glnem.inference.information import EffectTuning
+from glnem.inference.tile_cells import Structure
 from glnem.model.node_effects import ByNode, free_entries, log_half_cauchy, scatter
 from glnem.network.kinds import Kind
 
@@ -98,8 +100,7 @@ def non_centred_step(
         polar = 0.5 * jnp.log(covariance[-1, -1]) * kind.has_reverse
         return _log_prior(target, covariance, 0.5) - polar
 
-    eta = state.eta + at_dyads(target, kind.additive(effect - state.effect))
-    kernel = total_kernel(structure.family, target, eta, state.free)
-    gain = kernel + log_prior(covariance) - state.kernel - log_prior(state.effect_covariance)
-    proposed = state._replace(effect=effect, effect_covariance=covariance, eta=eta, kernel=kernel)
+    proposed = with_effect(structure, target, state, effect)._replace(effect_covariance=covariance)
+    gain = proposed.kernel - state.kernel
+    gain += log_prior(covariance) - log_prior(state.effect_covariance)
     return choose(noise.log_uniform[1] < gain, proposed, state)

@@ -8,8 +8,9 @@ from glnem.inference.collapsed.bridge import log_bridge
 from glnem.inference.collapsed.effect_steps import effect_precision
 from glnem.inference.collapsed.mass import ANCHOR_SD, anchor_coordinate, pace, scales_for
 from glnem.inference.collapsed.noise import HmcNoise
-from glnem.inference.collapsed.state import Info, Position, State, Structure, Tuning, choose
+from glnem.inference.collapsed.state import Info, Position, State, Tuning, choose
 from glnem.inference.collapsed.target import Target, evaluated, likelihood_force
+from glnem.inference.tile_cells import Structure
 from glnem.model.latent import orthonormal
 from glnem.model.priors import log_slab
 
@@ -68,7 +69,7 @@ def hmc_step(
     def kick_and_drift(i: Array, carry: tuple[Position, Position]) -> tuple[Position, Position]:
         position, momentum = carry
         extra = family.constrain(free_at(position))
-        force = likelihood_force(structure, target.grid, position, active, extra)
+        force = likelihood_force(structure, target.for_forces, position, active, extra)
         force = jax.tree.map(jnp.add, force, jax.grad(log_prior)(position))
         momentum = _moved(momentum, step, scales.kick(kind, force))
         between_pairs = jnp.where(i == steps - 1, _OUTER_DRIFT, 2 * _OUTER_DRIFT)

@@ -6,8 +6,9 @@ import jax.numpy as jnp
 from glnem.arrays import Array
 from glnem.inference.collapsed.bridge import log_bridge
 from glnem.inference.collapsed.noise import JumpNoise
-from glnem.inference.collapsed.state import State, Structure, Tuning, choose
+from glnem.inference.collapsed.state import State, Tuning, choose
 from glnem.inference.collapsed.target import Target, evaluated
+from glnem.inference.tile_cells import Structure
 from glnem.model.priors import SLAB_SHAPE, log_slab
 
 

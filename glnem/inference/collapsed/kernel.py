@@ -15,9 +15,10 @@ from glnem.inference.collapsed.hmc import hmc_step
 from glnem.inference.collapsed.jumps import jump_step, slab_step
 from glnem.inference.collapsed.noise import Noise
 from glnem.inference.collapsed.nuisance_step import nuisance_step
-from glnem.inference.collapsed.state import State, Structure, Tuning
+from glnem.inference.collapsed.state import State, Tuning
 from glnem.inference.collapsed.target import Target
 from glnem.inference.runtime import COMPILER_OPTIONS
+from glnem.inference.tile_cells import Structure
 
 BATCH = 25
 """Iterations a compiled call."""
@@ -51,9 +52,7 @@ def iterate(
     structure: Structure, target: Target, tuning: Tuning, noise: Noise, state: State
 ) -> tuple[State, Trace]:
     state, info = hmc_step(structure, target, tuning, noise.hmc, state)
-    state, free_gradient = nuisance_step(
-        structure.family, target, tuning.nuisance, noise.nuisance, state
-    )
+    state, free_gradient = nuisance_step(structure, target, tuning.nuisance, noise.nuisance, state)
     if tuning.effects is not None and noise.effects is not None:
         state = effect_steps(structure, target, tuning.effects, noise.effects, state)
     state, _ = jax.lax.scan(

@@ -11,7 +11,8 @@ import jax.numpy as jnp
 import numpy as np
 
 from glnem.arrays import Array, namespace
-from glnem.inference.collapsed.state import EffectTuning, Position, Tuning
+from glnem.inference.collapsed.state import Position, Tuning
+from glnem.inference.information import with_effects
 from glnem.model.node_effects import ByNode
 from glnem.network.kinds import Kind
 
@@ -96,19 +97,3 @@ def scales_for(
         jnp.linalg.cholesky(precision), np.eye(len(precision)), lower=True
     )
     return Scales(*latent, tuning.linear_scale @ whitener.T, effect, whitener @ compensation)
-
-
-def with_effects(kind: Kind, tuning: EffectTuning, prior: ByNode) -> tuple[Array, ByNode, Array]:
-    """The linear parameters' precision with the effects integrated out, the effects' scale given
-    them, and how far the effects' conditional means fall as each parameter rises.
-
-    A node gives way fully if its data outweigh the prior, and not at all in the opposite case.
-    """
-    scale = tuning.information.plus(prior).inverse_root(kind)
-    pulled = tuning.information.times(kind, tuning.imitation)
-    compensation = scale.times(kind, scale.times(kind, pulled))
-    return (
-        tuning.remainder + prior.times(kind, compensation) @ tuning.imitation.T,
-        scale,
-        compensation,
-    )

@@ -14,7 +14,12 @@ from typing import NamedTuple
 import numpy as np
 
 from glnem.inference.collapsed.chain import Chain
-from glnem.inference.collapsed.growth import residual_directions, with_component, without_component
+from glnem.inference.collapsed.growth import (
+    residual_directions,
+    revised,
+    with_component,
+    without_component,
+)
 from glnem.inference.collapsed.kernel import Trace
 from glnem.inference.collapsed.state import State
 from glnem.inference.collapsed.target import with_likelihood
@@ -33,6 +38,8 @@ _CORRELATION_TIME = 2.0
 _PATIENCE = 6
 """Rounds of exchanges without a gain."""
 _MOST_ROUNDS = 24
+_REVISIONS = (2, 4, 6)
+"""Windows."""
 
 
 class Candidate(NamedTuple):
@@ -106,13 +113,29 @@ def unite(tuner: Tuner, history: History, chains: Sequence[Chain], pool: Executo
         search = Search(tuner, chains[0], pool, history.first_covariance)
         if found := search.run(best):
             best, lead = found, 0.0
-    for chain, state in zip(chains, gathered(model, candidates, best, lead), strict=True):
-        if state is not chain.state:
-            chain.state, history.undisturbed = state, len(history.windows)
-    if history.undisturbed == len(history.windows):
-        states = [chain.state for chain in chains]
+    _move(tuner, history, chains, gathered(model, candidates, best, lead))
+
+
+def revise(tuner: Tuner, history: History, chains: Sequence[Chain], pool: Executor) -> None:
+    """Between some early windows of a large network's warm-up."""
+    model, total = tuner.model, history.batches + history.remaining
+    is_due = len(history.windows) in _REVISIONS and history.batches <= _SHARE_TO_UNITE * total
+    if not (is_due and model.selects_dimension and tuner.target.tiles is not None):
+        return
+
+    def own(chain: Chain) -> State:
+        state = revised(tuner.dyads, model, tuner.target, chain.state, chain.rng)
+        return state if state is chain.state else with_likelihood(state, model, tuner.target)
+
+    _move(tuner, history, chains, list(pool.map(own, chains)))
+
+
+def _move(tuner: Tuner, history: History, chains: Sequence[Chain], states: list[State]) -> None:
+    if any(state is not chain.state for chain, state in zip(chains, states, strict=True)):
+        for chain, state in zip(chains, states, strict=True):
+            chain.state = state
         history.tuning = tuner.begin(states, history.first_covariance).tuning
-        history.referenced = history.undisturbed
+        history.referenced = history.undisturbed = len(history.windows)
 
 
 @dataclass
@@ -126,7 +149,9 @@ class Search:
     def run(self, found: Candidate) -> Candidate | None:
         """The best of `found` and all trials. None if the residuals of `found` are mere noise."""
         dyads, model, rng = self.tuner.dyads, self.tuner.model, self.chain.rng
-        if not residual_directions(dyads, model, found.state, 1, rng).stands_out.any():
+        if not residual_directions(
+            dyads, model, self.tuner.target, found.state, 1, rng
+        ).stands_out.any():
             return None
         grown = found
         for h in reversed(range(model.components)):
@@ -153,7 +178,7 @@ class Search:
         if state.dimension == model.components:
             return []
         count = min(_DIRECTIONS, model.kind.largest_dimension)
-        found = residual_directions(dyads, model, state, count, self.chain.rng)
+        found = residual_directions(dyads, model, self.tuner.target, state, count, self.chain.rng)
         firsts = np.unique(found.sign, return_index=True)[1]
         return [with_component(dyads, model, state, found.basis[i]) for i in firsts]
 

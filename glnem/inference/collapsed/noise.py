@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from glnem.arrays import Array
-from glnem.inference.collapsed.state import Position, State, Structure
+from glnem.inference.collapsed.state import Position, State
+from glnem.inference.tile_cells import Structure
 from glnem.model.node_effects import free_entries
 from glnem.model.priors import SLAB_SHAPE
 

@@ -4,6 +4,8 @@ Given the predictors, these parameters are nearly normal, about a centre that is
 kernel's gradient at any fixed point nearby. Warm-up fits that regression.
 """
 
+from functools import partial
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -12,7 +14,7 @@ from glnem.arrays import Array
 from glnem.inference.collapsed.noise import STUDENT_DEGREES, NuisanceNoise
 from glnem.inference.collapsed.state import NuisanceProposal, State, choose
 from glnem.inference.collapsed.target import Target, total_kernel, total_normalizer
-from glnem.model.families import Family
+from glnem.inference.tile_cells import Structure
 
 _OVER_RELAXATION = -0.7
 _WALKS = 0.15
@@ -23,16 +25,21 @@ _FEWEST_TO_REGRESS = 100
 
 
 def nuisance_step(
-    family: Family, target: Target, proposal: NuisanceProposal, noise: NuisanceNoise, state: State
+    structure: Structure,
+    target: Target,
+    proposal: NuisanceProposal,
+    noise: NuisanceNoise,
+    state: State,
 ) -> tuple[State, Array]:
     """The new state, and the gradient that placed its proposal.
 
     Most proposals are reversible for a Student distribution about the centre. A random walk
     rescues a chain that is far from it.
     """
+    family = structure.family
     if not family.nuisance or family.moves_with_mean:
         return state, jnp.zeros_like(state.free)
-    gradient = _kernel_gradient(family, target, state.eta, proposal.reference)
+    gradient = _kernel_gradient(structure, target, state, proposal.reference)
     centre, walks = proposal.centre + proposal.slope @ gradient, noise.choice < proposal.walk_share
 
     def distance(free: Array) -> Array:
@@ -52,18 +59,17 @@ def nuisance_step(
     free = jnp.where(walks, state.free + noise.walk_scale * shift, across)
     proposed = state._replace(
         free=free,
-        kernel=total_kernel(family, target, state.eta, free),
+        kernel=total_kernel(structure, target, state, free),
         normalizer=total_normalizer(family, target, free),
     )
     accepted = noise.log_uniform < log_weight(proposed) - log_weight(state)
     return choose(accepted, proposed, state), gradient
 
 
-def _kernel_gradient(family: Family, target: Target, eta: Array, free: Array) -> Array:
+def _kernel_gradient(structure: Structure, target: Target, state: State, free: Array) -> Array:
     """In single precision, since any function of the predictors alone gives a valid step."""
-    seen, eta, free = jax.tree.map(lambda x: x.astype(jnp.float32), (target.seen, eta, free))
-    single = target._replace(seen=seen)
-    gradient = jax.jacfwd(lambda free: total_kernel(family, single, eta, free))(free)
+    kernel = partial(total_kernel, structure, target, state)
+    gradient = jax.jacfwd(kernel)(free.astype(jnp.float32))
     return jnp.where(jnp.isfinite(gradient), gradient, 0).astype(float)
 
 

@@ -14,18 +14,25 @@ from glnem.inference.collapsed.growth import widened
 from glnem.inference.collapsed.kept import Kept
 from glnem.inference.collapsed.kernel import BATCH, iterate_batch
 from glnem.inference.collapsed.length import Length, standing_of
-from glnem.inference.collapsed.modes import leaders, unite
+from glnem.inference.collapsed.modes import leaders, revise, unite
 from glnem.inference.collapsed.noise import draw_noise
-from glnem.inference.collapsed.start import residual_spectrum, starting_dimensions, starting_state
-from glnem.inference.collapsed.state import State, Structure
-from glnem.inference.collapsed.target import build_target, with_likelihood
+from glnem.inference.collapsed.start import (
+    Spectrum,
+    residual_spectrum,
+    score_spectrum,
+    starting_dimensions,
+    starting_state,
+)
+from glnem.inference.collapsed.state import State
+from glnem.inference.collapsed.target import Target, Tiled, build_target, with_likelihood
 from glnem.inference.collapsed.warmup import History, Tuner
 from glnem.inference.diagnostics import BINDING_SHARE
-from glnem.inference.draws import ChainDraws, Draws, Ending
+from glnem.inference.draws import ChainDraws, Draws, Ending, raised_cap_notes
 from glnem.inference.dyads import Dyads
 from glnem.inference.progress import Progress
 from glnem.inference.runtime import here
 from glnem.inference.stopwatch import Stopwatch
+from glnem.inference.tile_cells import Structure
 from glnem.model.model import Model
 from glnem.settings import DEFAULT_MAX_DIM, Settings
 
@@ -61,6 +68,7 @@ class Run:
     def __init__(
         self,
         dyads: Dyads,
+        tiled: Tiled | None,
         model: Model,
         settings: Settings,
         workers: tuple[Executor, Event],
@@ -69,6 +77,7 @@ class Run:
         snapshot: Snapshot | None,
     ) -> None:
         self.dyads, self.first_model, self.settings = dyads, model, settings
+        self.tiled = tiled
         (self.pool, self.stop), self.progress, self.watch = workers, progress, watch
         self.length, self.kept = Length(settings), list[Kept]()
         self.is_whole = False
@@ -78,13 +87,22 @@ class Run:
         if snapshot:
             self._resume(snapshot)
             return
-        spectrum = residual_spectrum(dyads, model, shared)
+        spectrum = self._spectrum(shared)
         dimensions = starting_dimensions(model, spectrum, settings.chains)
         starts = [
             starting_state(dyads, model, spectrum, k, self._width, rng)
             for k, rng in zip(dimensions, self.rngs, strict=True)
         ]
         self._begin([state for state, _ in starts], starts[0][1])
+
+    def _spectrum(self, rng: np.random.Generator) -> Spectrum:
+        dyads, model = self.dyads, self.model
+        if self.tiled is None:
+            return residual_spectrum(dyads, model, rng)
+        return score_spectrum(dyads, model, self._target(), rng)
+
+    def _target(self) -> Target:
+        return build_target(self.dyads, self.model, self._width, tiled=self.tiled)
 
     @property
     def model(self) -> Model:
@@ -105,8 +123,7 @@ class Run:
         return self.settings.draws or self.length.fewest(is_hard)
 
     def _build(self, states: list[State]) -> None:
-        model = self.model
-        target = build_target(self.dyads, model, self._width)
+        model, target = self.model, self._target()
         structure = Structure(model.family, model.kind)
         self.tuner, shared = Tuner(self.dyads, model, target), here(target)
         self.chains = [
@@ -178,6 +195,7 @@ class Run:
     def _warm_up(self) -> None:
         history = self.history
         self.tuner.advance(history, self.chains, self.pool, self.progress)
+        revise(self.tuner, history, self.chains, self.pool)
         if not self._next_cap:
             unite(self.tuner, history, self.chains, self.pool)
         self.watch.charge("warmup")
@@ -190,7 +208,15 @@ class Run:
         self.is_whole, self.kept = False, []
         self.ledger = Ledger(cap, notes=self.ledger.notes)
         states = [
-            widened(self.dyads, self.model, chain.state, self._width, i % 2, chain.rng)
+            widened(
+                self.dyads,
+                self.model,
+                self.tuner.target,
+                chain.state,
+                self._width,
+                i % 2,
+                chain.rng,
+            )
             for i, chain in enumerate(self.chains)
         ]
         self._begin(states, self.history.first_covariance)
@@ -270,11 +296,7 @@ class Run:
         chains, notes = self._chain_draws(), self.ledger.notes
         for chain in chains:
             self.dyads.kind.fold_signs(chain.basis, chain.eigenvalue)
-        if self.ledger.cap > self.first_model.components:
-            notes.append(
-                f"The cap of {self.first_model.components} on the dimension was too low, and was "
-                f"raised to {self.ledger.cap}."
-            )
+        notes += raised_cap_notes(self.first_model, self.model)
         if (stride := self.kept[0].stride) > 1:
             notes.append(f"The chains ran long, so one draw in {stride} was kept.")
         ending = self.ledger.ending or "draws"

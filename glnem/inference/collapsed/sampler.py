@@ -2,19 +2,18 @@
 
 from pathlib import Path
 
-import jax
-
 from glnem.errors import note
 from glnem.inference.checkpoints import Checkpoint, identity
 from glnem.inference.collapsed.chain import FEWEST_DRAWS
 from glnem.inference.collapsed.curvature import Curvature
 from glnem.inference.collapsed.kept import Kept
 from glnem.inference.collapsed.kernel import Trace
+from glnem.inference.collapsed.layout import lay_out
 from glnem.inference.collapsed.run import Ledger, Run, Snapshot
-from glnem.inference.collapsed.state import Bridge, EffectTuning, NuisanceProposal, State, Tuning
+from glnem.inference.collapsed.state import Bridge, NuisanceProposal, State, Tuning
 from glnem.inference.collapsed.warmup import History
 from glnem.inference.draws import Draws
-from glnem.inference.dyads import Dyads
+from glnem.inference.information import EffectTuning
 from glnem.inference.progress import Progress
 from glnem.inference.runtime import chain_pool
 from glnem.inference.stopwatch import Stopwatch
@@ -36,16 +35,14 @@ def sample(
     checkpoint: Path | None,
 ) -> Draws:
     """An interrupt gives the draws so far, if there are enough."""
-    watch, dyads = Stopwatch(), Dyads.from_network(network, model.family.is_reciprocal)
+    watch, (dyads, tiled) = Stopwatch(), lay_out(network, model)
     saved = snapshot = None
     if checkpoint:
-        data = jax.tree.leaves((dyads.seen, dyads.design, dyads.offset, dyads.to_beta))
-        own = identity(repr(model.kind) + settings.model_dump_json(), data)
-        saved = Checkpoint(checkpoint, own, (*_SAVED, *_SAVED_TUNING))
+        saved = Checkpoint(checkpoint, identity(network, settings), (*_SAVED, *_SAVED_TUNING))
         if snapshot := saved.load():
             note(f"Going on from the checkpoint {checkpoint}.")
     with chain_pool(cores) as (pool, stop):
-        run = Run(dyads, model, settings, (pool, stop), progress, watch, snapshot)
+        run = Run(dyads, tiled, model, settings, (pool, stop), progress, watch, snapshot)
         del snapshot
         try:
             while not run.ledger.ending:

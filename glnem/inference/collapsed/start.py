@@ -3,12 +3,13 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import minimize
 
-from glnem.inference.collapsed.curvature import inverse_root
-from glnem.inference.collapsed.glm import Glm, rough_predictor
+from glnem.inference.collapsed.growth import residual_directions
 from glnem.inference.collapsed.state import State
+from glnem.inference.collapsed.target import Target
 from glnem.inference.dyads import Dyads
+from glnem.inference.glm import Glm, rough_predictor
+from glnem.inference.nuisance_mode import nuisance_mode, subsample
 from glnem.model.latent import orthonormal
 from glnem.model.model import Model
 
@@ -27,7 +28,7 @@ def residual_spectrum(dyads: Dyads, model: Model, rng: np.random.Generator) -> S
     kind, d, observed = dyads.kind, model.components, np.flatnonzero(dyads.seen.weight)
     residual = np.zeros(len(dyads.seen.weight))
     if len(observed):
-        sample = dyads.subset(_subsample(observed, _GLM_DYADS, rng))
+        sample = dyads.subset(subsample(observed, _GLM_DYADS, rng))
         design = np.vstack([np.ones(sample.design.shape[1]), sample.design])
         fitted = np.linalg.lstsq(design.T, rough_predictor(model.family, sample))[0]
         seen = dyads.subset(observed)
@@ -43,6 +44,19 @@ def residual_spectrum(dyads: Dyads, model: Model, rng: np.random.Generator) -> S
     noise = np.sqrt(np.maximum(np.vdot(matrix, matrix) - np.cumsum(values**2), 0) / matrix.size)
     # The spectrum of pure noise ends at its sd times (√n + √m).
     return Spectrum(basis, int((np.abs(values) > 1.15 * noise * np.sqrt(kind.shape).sum()).sum()))
+
+
+def score_spectrum(
+    dyads: Dyads, model: Model, target: Target, rng: np.random.Generator
+) -> Spectrum:
+    """For a network in tiles, whose `dyads` are too small a sample to show weak components."""
+    kind, d = dyads.kind, model.components
+    plain, _ = starting_state(dyads, model, Spectrum(np.zeros((0, kind.n_ends)), 0), 0, 1, rng)
+    found = residual_directions(dyads, model, target, plain, d, rng)
+    basis = found.basis if len(found.basis) else rng.standard_normal((d, kind.n_ends))
+    return Spectrum(
+        basis / np.linalg.norm(basis, axis=1, keepdims=True), int(found.stands_out.sum())
+    )
 
 
 def starting_dimensions(model: Model, spectrum: Spectrum, chains: int) -> list[int]:
@@ -63,7 +77,7 @@ def starting_state(
     basis[:k] = orthonormal(kind, spectrum.basis[:k] + jitter)
     observed = np.flatnonzero(dyads.seen.weight)
     # A node's effect needs all of its dyads.
-    index = observed if model.node_effects else _subsample(observed, _GLM_DYADS, rng)
+    index = observed if model.node_effects else subsample(observed, _GLM_DYADS, rng)
     sample = dyads.subset(index)
     first, second = kind.ends_of(sample.pairs)
     features = np.vstack([np.ones(len(index)), sample.design, basis[:k, first] * basis[:k, second]])
@@ -76,15 +90,15 @@ def starting_state(
         eigenvalue[:k], effect = glm.fitted[terms:], glm.jittered_effect(rng)
         eta = dyads.predictor(glm.fitted[:terms], basis, eigenvalue, effect)
         if family.nuisance and len(observed):
-            few = _subsample(index, _NUISANCE_DYADS, rng)
-            free, covariance = _nuisance_mode(model, dyads, few, eta, glm.extra)
+            few = subsample(index, _NUISANCE_DYADS, rng)
+            free, covariance = nuisance_mode(model, dyads, few, eta, glm.extra)
     state = State(
         basis=basis,
         eigenvalue=eigenvalue,
         dimension=np.int64(k),
         coefficient=glm.fitted[:terms],
         free=free,
-        eta=eta,
+        eta=eta if dyads.count is None else None,
         kernel=np.float64(np.nan),
         normalizer=np.float64(np.nan),
         log_step=np.log(_FIRST_STEP),
@@ -93,44 +107,3 @@ def starting_state(
         effect_covariance=None if effect is None else np.diag(glm.effect_variance),
     )
     return state, covariance
-
-
-def _subsample(index: np.ndarray, most: int, rng: np.random.Generator) -> np.ndarray:
-    return index if len(index) <= most else rng.choice(index, most, replace=False)
-
-
-def _nuisance_mode(
-    model: Model, dyads: Dyads, few: np.ndarray, eta: np.ndarray, extra: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    family, seen, observed = (
-        model.family,
-        dyads.subset(few).seen,
-        np.count_nonzero(dyads.seen.weight),
-    )
-    eta, reverse = eta[few], None if dyads.reverse is None else eta[dyads.reverse[few]]
-
-    def loss(free: np.ndarray) -> float:
-        extra = family.constrain(free)
-        terms = family.joint_kernel(seen, eta, reverse, extra) + family.normalizer(
-            seen.response, extra
-        )
-        total = observed * terms.mean()
-        total += family.free_log_prior(free, model.dispersion_scale)
-        return -total if np.isfinite(total) and np.abs(free).max() < 100 else np.inf
-
-    first = family.unconstrain(extra)
-    axes = np.eye(len(first))
-    options = {"initial_simplex": [first, *(first + 0.7 * axes)], "xatol": 0.03, "fatol": 1.0}
-    mode = minimize(loss, first, method="Nelder-Mead", options=options).x
-    h = 0.02
-    hessian = np.array(
-        [
-            [
-                sum(s * t * loss(mode + h * (s * a + t * b)) for s in (1, -1) for t in (1, -1))
-                for a in axes
-            ]
-            for b in axes
-        ]
-    ) / (4 * h * h)
-    root = inverse_root(np.nan_to_num(hessian, posinf=0, neginf=0) + 0.25 * axes)
-    return mode, root @ root.T

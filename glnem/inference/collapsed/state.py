@@ -11,16 +11,7 @@ import jax
 import jax.numpy as jnp
 
 from glnem.arrays import Array
-from glnem.model.families import Family
-from glnem.model.node_effects import ByNode
-from glnem.network.kinds import Kind
-
-
-class Structure(NamedTuple):
-    """What the compiled code depends on, besides the shapes."""
-
-    family: Family
-    kind: Kind
+from glnem.inference.information import EffectTuning
 
 
 class State(NamedTuple):
@@ -34,7 +25,7 @@ class State(NamedTuple):
     free: Array
     """(nuisance parameter), unconstrained."""
     eta: Array
-    """(dyad)"""
+    """(dyad). None if the dyads are in tiles."""
     kernel: Array
     normalizer: Array
     log_step: Array
@@ -75,16 +66,6 @@ class NuisanceProposal(NamedTuple):
     """A square root of the covariance."""
     inverse_scale: Array
     walk_share: Array
-
-
-class EffectTuning(NamedTuple):
-    """The Fisher information that involves the node effects."""
-
-    information: ByNode
-    imitation: Array
-    """(linear, end): the effects that best imitate a unit of each linear parameter."""
-    remainder: Array
-    """(linear, linear): the precision that is left after that imitation, with the prior's."""
 
 
 class Tuning(NamedTuple):

@@ -32,6 +32,8 @@ class Family(ABC):
     has_trials: ClassVar[bool] = False
     has_zeros: ClassVar[bool] = True
     """Whether a weight of exactly zero, meaning no tie, has positive probability."""
+    is_sparse: ClassVar[bool] = False
+    """Whether the variational fit takes it. That needs zeros, and a log-concave kernel."""
     with_dispersion: ClassVar[str | None] = None
     """The family to try if these weights are overdispersed."""
     moves_with_mean: ClassVar[bool] = False

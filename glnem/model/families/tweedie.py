@@ -24,6 +24,7 @@ class Tweedie(Family):
     links = ("log",)
     support = "numbers from 0 up"
     nuisance = (Dispersion(), Power())
+    is_sparse = True
 
     def supports(self, y: np.ndarray, trials: Array = 1.0) -> np.ndarray:
         return y >= 0
@@ -71,7 +72,7 @@ class Tweedie(Family):
 
     def initial_extra(self, y: np.ndarray) -> np.ndarray:
         # At power 1.5, the dispersion that gives the observed share of zeros.
-        zeros = np.clip(np.mean(y == 0), 0.01, 0.99)
+        zeros = np.clip(np.mean(y == 0), 0.01, 1 - 1e-6)
         return np.array([2 * np.sqrt(np.mean(y) or 1.0) / -np.log(zeros), 1.5])
 
 

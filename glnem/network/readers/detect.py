@@ -27,7 +27,7 @@ def read_listing(source: Any, options: Reading) -> Listing:
             return from_graph(read_graphml(source), str(source), options)
         sheet = read_sheet(source, options.encoding, options.sheet)
         listing = _from_sheet(sheet, options)
-        top = (" ".join(row[:3]) for row in sheet.cells[:20])
+        top = (" ".join(row[:3]) for row in sheet.at(slice(20)))
         listing.says_directed = any(map(_DIRECTED_COMMENT.match, top))
         return listing
     if hasattr(source, "is_multigraph"):
@@ -75,7 +75,7 @@ def _from_sheet(sheet: Sheet, options: Reading) -> Listing:
     elif is_matrix or (may_be_matrix and label_layout(sheet)):
         return from_matrix(read_matrix(sheet, options), sheet.name, options, is_file=True)
     if named or not edge_list.is_bare_edge_list(sheet):
-        raise _no_ends(sheet.name, sheet.cells[0], sheet.cells.shape, options)
+        raise _no_ends(sheet.name, sheet.at(0), sheet.shape, options)
     return edge_list.from_bare_sheet(sheet, options)
 
 

@@ -41,12 +41,13 @@ def end_columns(headers: Sequence[str], options: Reading) -> tuple[str, str] | N
 
 def from_headed_sheet(sheet: Sheet, options: Reading) -> Listing | None:
     """None if no row near the top names the two columns of nodes."""
-    for first in range(min(len(sheet.cells), 100)):
-        if ends := end_columns(sheet.cells[first], options):
+    for first in range(min(sheet.shape[0], 100)):
+        if ends := end_columns(sheet.at(first), options):
             titled = sheet.rows(slice(first, None)).without_empty_columns()
-            headers = [tidy(text) for text in titled.cells[0]]
+            headers = [tidy(text) for text in titled.at(0)]
             # The labels of a matrix can include the likes of i and j.
-            if options.layout == "auto" and sorted(headers[1:]) == sorted(titled.cells[1:, 0]):
+            is_square = options.layout == "auto" and titled.shape[0] == titled.shape[1]
+            if is_square and sorted(headers[1:]) == sorted(titled.cells[1:, 0]):
                 return None
             ends = (tidy(ends[0]), tidy(ends[1]))
             table = tables.from_sheet(titled.rows(slice(1, None)), headers, ends, options.decimal)
@@ -55,16 +56,16 @@ def from_headed_sheet(sheet: Sheet, options: Reading) -> Listing | None:
 
 
 def is_bare_edge_list(sheet: Sheet) -> bool:
-    first = sheet.cells[0]
+    first = sheet.at(0)
     if len(first) == 3:
         return looks_numeric(first[2])
-    recurs = any((sheet.cells[1:] == name).any() for name in first)
+    recurs = bool(np.isin(sheet.codes[1:], sheet.codes[0]).any())
     return len(first) == 2 and (recurs or all(map(looks_numeric, first)))
 
 
 def from_bare_sheet(sheet: Sheet, options: Reading) -> Listing:
     note(f"{sheet.name} has no header, so row {sheet.lines[0]} was read as the first pair.")
-    headers = ["source", "target", "weight"][: sheet.cells.shape[1]]
+    headers = ["source", "target", "weight"][: sheet.shape[1]]
     return from_table(tables.from_sheet(sheet, headers, ENDS[0], options.decimal), ENDS[0], options)
 
 

@@ -54,14 +54,14 @@ def _layout(sheet: Sheet) -> tuple[bool, bool]:
 
 def _holds_numbers(sheet: Sheet) -> bool:
     """Mostly, so that one spoilt cell gets a message of its own."""
-    body = sheet.cells[1:50, 1:50]
+    body = sheet.at(slice(1, 50), slice(1, 50))
     numeric = np.reshape([looks_numeric(text) for text in body.ravel()], body.shape)
     return min(body.shape) >= FEWEST_NODES - 1 and bool((numeric.mean(axis=0) >= 0.5).all())
 
 
 def is_plainly_two_mode(sheet: Sheet) -> bool:
     """A labelled rectangle, and neither an edge list nor an adjacency matrix with a fault."""
-    height, width = sheet.cells.shape
+    height, width = sheet.shape
     if height == width or min(height, width) <= FEWEST_NODES or not _holds_numbers(sheet):
         return False
     rows, columns = sheet.cells[1:, 0], _column_labels(sheet)
@@ -76,7 +76,7 @@ def is_plainly_two_mode(sheet: Sheet) -> bool:
 
 def is_matrix(sheet: Sheet) -> bool:
     """Of a sheet that is known to be bipartite: a matrix, and not a list of pairs."""
-    if sheet.cells.shape[1] <= FEWEST_NODES or not _holds_numbers(sheet):
+    if sheet.shape[1] <= FEWEST_NODES or not _holds_numbers(sheet):
         return False
     return not _is_text(sheet.cells[0]) or could_label(sheet.cells[1:, 0])
 

@@ -19,7 +19,10 @@ from glnem.settings import Reading
 
 def label_layout(sheet: Sheet) -> tuple[bool, bool] | None:
     """Whether the first row, and the first column, hold labels. None if this is no matrix."""
-    cells, (height, width) = sheet.cells, sheet.cells.shape
+    height, width = sheet.shape
+    if abs(height - width) > 1:
+        return None
+    cells = sheet.cells
     if height == width + 1 and width > 3 and could_label(cells[0]):
         return True, False
     if width == height + 1 and height > 2 and could_label(cells[:, 0]):

@@ -10,6 +10,7 @@ from glnem.errors import InputError, quoted
 from glnem.network.readers.cells.tables import find
 from glnem.network.readers.merging import Merger
 from glnem.network.values import AtEnd, Listed, gaps
+from glnem.settings import MAX_NODES
 
 
 @dataclass
@@ -48,7 +49,18 @@ class Variables:
     def domain(self, names: Collection[str]) -> np.ndarray:
         """The places at which all of these can be known."""
         merger = self.merger
-        return merger.places if {*names} & {*self.columns} else np.arange(merger.kind.n_dyads)
+        if {*names} & {*self.columns}:
+            return merger.places
+        limit = merger.options.max_nodes or MAX_NODES["paper"]
+        is_dense = any(self.matrices[name].places is None for name in names)
+        if merger.kind.n_dyads > limit**2 and not is_dense:
+            raise InputError(
+                f"This formula must be stored for all {merger.kind.n_dyads:,} pairs, at "
+                f"{merger.kind.n_dyads * 8 / 1e9:,.1f} GB a term. Sparse matrices as they stand, "
+                "and arithmetic on sum(), absdiff(), product(), same(), sender() and receiver(), "
+                "need no memory: keep to those, or give --max-nodes if you have enough."
+            )
+        return np.arange(merger.kind.n_dyads)
 
     def matrix(self, name: str, weights: Listed) -> Listed:
         self._require(name, self.matrices[name], weights)

@@ -87,4 +87,6 @@ DATASETS: dict[str, Callable[[Path], Network]] = {
     "gravity": public.gravity,
     "gravity_summed": public.gravity_summed,
     "pollination": public.pollination,
+    "facebook": public.facebook,
+    "astroph": public.astroph,
 }

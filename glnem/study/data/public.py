@@ -6,6 +6,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
+from scipy.io import loadmat
+from scipy.sparse.csgraph import connected_components
 
 from glnem.network.network import Network
 from glnem.network.reading import read_network
@@ -120,3 +123,16 @@ def gravity_summed(folder: Path) -> Network:
 def pollination(folder: Path) -> Network:
     """Visits of 61 pollinators to 17 plants."""
     return read_network(folder / "M_PL_006.csv", bipartite=True)
+
+
+def facebook(folder: Path) -> Network:
+    """Friendships among the 4,039 members of ten users' circles."""
+    return Network(loadmat(folder / "facebook.mat")["net"])
+
+
+def astroph(folder: Path) -> Network:
+    """Co-authorship among astrophysicists on arXiv: the largest component, of 17,903."""
+    ties = sparse.csr_array(loadmat(folder / "arxiv.mat")["net"])
+    component = connected_components(ties)[1]
+    keep = np.flatnonzero(component == np.bincount(component).argmax())
+    return Network(ties[keep][:, keep], nodes=keep)

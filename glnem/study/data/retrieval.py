@@ -120,6 +120,23 @@ SOURCES |= {
         ),
     ),
 }
+_SEAL = _GITHUB + "muhanzhang/SEAL/ca1f019a15fb0c21796042165b4e6bee73981dd3/"
+SOURCES |= {
+    "facebook": (
+        Source(
+            "MATLAB/data/facebook.mat",
+            "0775e6d3739445de0112b74d7dd843c67dac34d53a216b204981a415507abf9f",
+            _SEAL,
+        ),
+    ),
+    "astroph": (
+        Source(
+            "MATLAB/data/arxiv.mat",
+            "e485598f704282323a2463179b05ebfb1da303d89b3bd9cf75f5eeaa5e823468",
+            _SEAL,
+        ),
+    ),
+}
 SOURCES |= {f"{name}_summed": SOURCES[name] for name in ("ir90s", "gravity")}
 FILES = {source.name: source for sources in SOURCES.values() for source in sources}
 

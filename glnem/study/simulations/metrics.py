@@ -29,7 +29,9 @@ def recovery(fit: Fit, truth: Truth) -> dict[str, Any]:
         "weakest_true_eigenvalue": float(np.abs(truth.eigenvalue).min()),
         "trace_correlation": float(signs @ (basis * truth.basis[places]).sum(axis=1) / d),
         "eigenvalue_error": relative_error(eigenvalue, truth.eigenvalue[places]),
-        "latent_error": relative_error(samples.mean_latent()[pairs], true_latent[pairs]),
+        "latent_error": relative_error(
+            samples.kind.latent_at(*samples.mean_latent(), pairs), true_latent[pairs]
+        ),
         "beta_error": relative_error(beta.mean(axis=0), truth.beta),
     }
     for j, true in enumerate(truth.beta):

@@ -9,9 +9,9 @@ from typing import Any
 
 import netCDF4
 
+from glnem.inference.draws import evenly_spaced
 from glnem.network.network import Network
 from glnem.posterior.fit import Fit
-from glnem.posterior.samples import evenly_spaced
 from glnem.posterior.storage import write_tree
 from glnem.settings import Settings
 

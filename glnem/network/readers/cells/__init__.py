@@ -1,1 +1,1 @@
-"""What the readers of text and workbooks share: `sheets`, then `numbers`, then `tables`."""
+"""What the readers of text and workbooks share: `rows` → `sheets` → `numbers` → `tables`."""

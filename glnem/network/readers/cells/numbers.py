@@ -65,14 +65,16 @@ def decimal_mark(sheet: Sheet, columns: Iterable[int], asked: str | None) -> str
     columns = list(columns)
     for mark in ",.":
         for column in columns:
-            for row in np.flatnonzero(np.strings.find(sheet.cells[:, column], mark) >= 0):
-                text = _plain(sheet.cells[row, column])
+            texts, index = sheet.distinct(column)
+            for at in np.flatnonzero(np.strings.find(texts, mark) >= 0):
+                text = _plain(texts[at])
                 if not _NUMERIC.fullmatch(text):
                     continue
-                if _AMBIGUOUS.fullmatch(text):
-                    doubtful = doubtful or ((row, text) if mark in suspects else None)
-                elif readings := [m for m in ".," if to_number(text, m) is not None]:
-                    return readings[0]
+                if not _AMBIGUOUS.fullmatch(text):
+                    if readings := [m for m in ".," if to_number(text, m) is not None]:
+                        return readings[0]
+                elif mark in suspects and not doubtful:
+                    doubtful = (index == at).argmax(), text
     if doubtful:
         raise InputError(
             f"{sheet.name}, row {sheet.lines[doubtful[0]]}: {doubtful[1]!r} could have a decimal "

@@ -9,14 +9,19 @@ import zipfile
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import islice
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from glnem.errors import InputError, note, quoted
 from glnem.files import PathLike
+from glnem.network.readers.cells.rows import Row, Rows, in_chunks, split, text_rows
 
 TEXT = np.dtypes.StringDType()
 _MARKS = [
@@ -29,9 +34,6 @@ _MARKS = [
 # In order of preference: a file with semicolons may have decimal commas in every row too.
 _DELIMITERS = ("\t", ";", "|", ",", " ")
 _SPACE = " \t\r\n\xa0\u202f\u200b\ufeff\x1a"
-_CELLS_A_CHUNK = 500_000
-
-Row = tuple[int, list[str]]
 
 
 @dataclass(frozen=True)
@@ -39,21 +41,40 @@ class Sheet:
     """The rows that hold anything, padded to one width."""
 
     name: str
-    cells: np.ndarray
+    codes: np.ndarray
+    """(row, column): indices into `texts`, with 0 for an empty cell."""
+    texts: np.ndarray
     lines: np.ndarray
     """Each row's number in the file."""
     widths: np.ndarray
     """Each row's number of cells before padding."""
     delimiter: str | None
 
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.codes.shape
+
+    @cached_property
+    def cells(self) -> np.ndarray:
+        return self.texts[self.codes]
+
+    def at(self, *index: Any) -> Any:
+        """Some of the `cells`, without making them all."""
+        return self.texts[self.codes[index]]
+
+    def distinct(self, column: int) -> tuple[np.ndarray, np.ndarray]:
+        """A column's texts in order of appearance, and which of them each row has."""
+        index, codes = pd.factorize(self.codes[:, column])
+        return self.texts[codes], index
+
     def rows(self, which: slice | np.ndarray) -> "Sheet":
         return replace(
-            self, cells=self.cells[which], lines=self.lines[which], widths=self.widths[which]
+            self, codes=self.codes[which], lines=self.lines[which], widths=self.widths[which]
         )
 
     def without_title(self) -> "Sheet":
         """Drop comment lines, and lone cells, from above the first real row."""
-        for first, row in enumerate(self.cells[:100]):
+        for first, row in enumerate(self.at(slice(100))):
             filled = row[row != ""]
             is_comment = re.match(r"(#|%|//)(\s|#|%|$)", filled[0]) and (
                 self.delimiter == " " or len(filled[0]) > 2 or self.widths[first] != self.widths[-1]
@@ -66,11 +87,11 @@ class Sheet:
         )
 
     def without_empty_columns(self) -> "Sheet":
-        used = (self.cells != "").any(axis=0)
+        used = self.codes.any(axis=0)
         if used.all():
             return self
         widths = np.concatenate([[0], used.cumsum()])[self.widths]
-        return replace(self, cells=self.cells[:, used], widths=widths)
+        return replace(self, codes=self.codes[:, used], widths=widths)
 
 
 def tidy(text: str) -> str:
@@ -90,7 +111,7 @@ def read_sheet(path: PathLike, encoding: str | None = None, sheet: str | None = 
     with path.open("rb") as stream:
         head = stream.read(4096)
     if head.startswith(b"PK\x03\x04"):
-        return _gather(path, _workbook_rows(path, sheet), None)
+        return _gather(path, in_chunks(_workbook_rows(path, sheet)), None)
     if head.startswith((b"\xd0\xcf\x11\xe0", b"\x1f\x8b", b"\x89", b"\x93NUMPY", b"%PDF", b"\x80")):
         raise InputError(f"{path} is neither text nor an xlsx workbook. Save it as CSV or xlsx.")
     encoding = _encoding(path, head, encoding)
@@ -100,7 +121,7 @@ def read_sheet(path: PathLike, encoding: str | None = None, sheet: str | None = 
             declared = re.fullmatch(r'"?sep=(.)"?\n?', sample[0]) if sample else None
             delimiter = declared[1] if declared else _delimiter(sample)
             stream.seek(0)
-            return _gather(path, _text_rows(stream, delimiter, path), delimiter)
+            return _gather(path, text_rows(stream, delimiter, path), delimiter)
     except (UnicodeError, LookupError):
         raise InputError(
             f"{path} cannot be read as {encoding} text. Name its encoding with --encoding, "
@@ -130,16 +151,10 @@ def _encoding(path: Path, head: bytes, asked: str | None) -> str:
     return "utf-8"
 
 
-def _split(lines: Iterable[str], delimiter: str) -> Any:
-    if delimiter == " ":
-        lines = (line.replace("\t", " ").strip() + "\n" for line in lines)
-    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
-
-
 def _delimiter(sample: list[str]) -> str:
     def regular_rows(delimiter: str) -> int:
         try:
-            widths = Counter(len(row) for row in _split(sample, delimiter) if len(row) > 1)
+            widths = Counter(len(row) for row in split(sample, delimiter) if len(row) > 1)
         except csv.Error:
             return 0
         # Spaces occur inside names and titles, so they must be a clear winner.
@@ -147,19 +162,6 @@ def _delimiter(sample: list[str]) -> str:
 
     scores = {delimiter: regular_rows(delimiter) for delimiter in _DELIMITERS}
     return next(d for d, score in scores.items() if score >= 0.8 * max(scores.values()))
-
-
-def _text_rows(stream: Iterable[str], delimiter: str, path: Path) -> Iterator[Row]:
-    reader, line = _split(stream, delimiter), 1
-    try:
-        for row in reader:
-            if reader.line_num > line + 5:
-                raise csv.Error("a quoted cell runs over many lines")
-            if not (line == 1 and row and row[0].startswith("sep=")):
-                yield line, row
-            line = reader.line_num + 1
-    except csv.Error as error:
-        raise InputError(f"{path}, row {line}: {error}. Close or remove the stray quote.") from None
 
 
 def _workbook_rows(path: Path, sheet: str | None) -> Iterator[Row]:
@@ -208,26 +210,22 @@ def _cell_text(cell: Any) -> str:
     return str(cell.value)
 
 
-def _gather(path: Path, rows: Iterator[Row], delimiter: str | None) -> Sheet:
-    """In chunks, because NumPy holds text in a fraction of the memory that Python does."""
-    blocks, lines, widths, size = [], [], [], 100
-    while chunk := list(islice(rows, size)):
-        width = max(max(len(row) for _, row in chunk), 1)
-        size = _CELLS_A_CHUNK // width + 1
-        block = np.array([row + [""] * (width - len(row)) for _, row in chunk], TEXT)
-        block = np.strings.strip(block, _SPACE)
-        filled = (block != "").any(axis=1)
-        blocks.append(block[filled])
-        lines.append(np.array([line for line, _ in chunk])[filled])
-        widths.append(np.array([len(row) for _, row in chunk])[filled])
-    if not sum(map(len, blocks)):
+def _gather(path: Path, chunks: Iterable[Rows], delimiter: str | None) -> Sheet:
+    # The empty text comes first, so that its code is 0.
+    cells, by_chunk = [pa.array([""], pa.large_string())], [np.zeros((2, 0), int)]
+    for rows in chunks:
+        cells.append(pc.utf8_trim(rows.cells, _SPACE))
+        by_chunk.append(np.array([rows.widths, rows.lines]))
+    encoded = pa.chunked_array(cells).dictionary_encode().chunks
+    flat = np.concatenate([chunk.indices.to_numpy() for chunk in encoded])[1:]
+    widths, lines = np.hstack(by_chunk)
+    filled = np.append(0, np.cumsum(flat != 0))
+    is_filled = np.diff(filled[np.append(0, np.cumsum(widths))]) > 0
+    if not is_filled.any():
         raise InputError(f"{path} is empty. Check that it was saved in full.")
-    cells = np.zeros((sum(map(len, blocks)), max(block.shape[1] for block in blocks)), TEXT)
-    end = len(cells)
-    while blocks:
-        block = blocks.pop()
-        cells[end - len(block) : end, : block.shape[1]] = block
-        end -= len(block)
+    codes = np.zeros((is_filled.sum(), widths[is_filled].max()), np.int32)
+    codes[np.arange(codes.shape[1]) < widths[is_filled, None]] = flat[np.repeat(is_filled, widths)]
+    texts = encoded[-1].dictionary.to_numpy(zero_copy_only=False).astype(TEXT)
     # A workbook does not store a row's empty cells.
-    width_by_row = np.concatenate(widths) if delimiter else np.full(len(cells), cells.shape[1])
-    return Sheet(str(path), cells, np.concatenate(lines), width_by_row, delimiter)
+    widths = widths[is_filled] if delimiter else np.full(len(codes), codes.shape[1])
+    return Sheet(str(path), codes, texts, lines[is_filled], widths, delimiter)

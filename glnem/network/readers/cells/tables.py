@@ -80,7 +80,10 @@ class Table:
 
 
 def _categories(values: Sequence[object] | np.ndarray) -> pd.Categorical:
-    codes, distinct = pd.factorize(np.asarray(values, dtype=object))
+    # Arrow's text and plain numbers are far quicker to factorise than Python's objects.
+    is_mixed = not isinstance(values, pd.Series) or values.dtype == "category"
+    codes, distinct = pd.factorize(np.asarray(values, dtype=object) if is_mixed else values)
+    distinct = np.asarray(distinct, dtype=object)
     whole = [int(v) if isinstance(v, float) and v.is_integer() else v for v in distinct]
     texts = [tidy(str(value)) for value in whole]
     levels = pd.Index(sorted(set(texts) - {""}), dtype=object)
@@ -102,27 +105,28 @@ def from_frame(frame: pd.DataFrame, name_columns: Collection[str], name: str) ->
 def from_sheet(
     body: Sheet, headers: Sequence[str], name_columns: Collection[str], decimal: str | None
 ) -> Table:
-    if not len(body.cells):
+    if not body.shape[0]:
         raise InputError(f"{body.name} has a header and no rows. Check that it was saved in full.")
     _refuse_repeats(body.name, headers)
     _check_shape(body, headers)
     valued = [j for j, header in enumerate(headers) if header and header not in name_columns]
     decimal, columns, faults = decimal_mark(body, valued, decimal), {}, {}
     for j, header in enumerate(headers):
-        cells = body.cells[:, j]
+        texts, index = body.distinct(j)
         if header in name_columns:
-            columns[header] = _categories(cells)
+            columns[header] = _categories(texts).take(index)
         elif header:
-            values, stray = to_numbers(cells, decimal)
-            mostly_text = stray.sum() > np.isfinite(values).sum() and not _has_units(cells[stray])
-            columns[header] = _categories(cells) if mostly_text else values
+            values, stray = (part[index] for part in to_numbers(texts, decimal))
+            some = texts[index[stray][:50]]
+            mostly_text = stray.sum() > np.isfinite(values).sum() and not _has_units(some)
+            columns[header] = _categories(texts).take(index) if mostly_text else values
             if stray.any() and not mostly_text:
                 faults[header] = not_a_number(body, int(stray.argmax()), j, header)
     return Table(body.name, pd.DataFrame(columns, index=body.lines), faults)
 
 
 def not_a_number(sheet: Sheet, row: int, column: int, header: str) -> str:
-    text = sheet.cells[row, column]
+    text = sheet.at(row, column)
     mend = "Use one decimal mark throughout, and name it with --decimal."
     return f"{sheet.name}, row {sheet.lines[row]}: {text!r} under {header!r} is not a number. " + (
         mend if looks_numeric(text) else "Write a plain number, or empty the cell if it is unknown."
@@ -132,7 +136,7 @@ def not_a_number(sheet: Sheet, row: int, column: int, header: str) -> str:
 def _has_units(cells: np.ndarray) -> bool:
     """Amounts such as $5 or 12% are spoilt numbers, not categories."""
     amount = re.compile(r"[-(]?[$€£]\s?-?[\d.,]+\)?|-?[\d., ]+\s?[%$€£]?")
-    return all(amount.fullmatch(text) for text in cells[:50])
+    return all(amount.fullmatch(text) for text in cells)
 
 
 def _refuse_repeats(name: str, headers: Sequence[str]) -> None:
@@ -148,16 +152,16 @@ def _check_shape(body: Sheet, headers: Sequence[str]) -> None:
             f"cell(s), where the header has {needed}. Complete the row, or delete it."
         )
     for j, header in enumerate(headers):
-        filled = body.cells[:, j] != ""
+        filled = body.codes[:, j] != 0
         # R and pandas write row numbers in a first column without a header.
         if (
             not header
             and filled.any()
-            and not (j == 0 and np.strings.isdigit(body.cells[:, 0]).all())
+            and not (j == 0 and np.strings.isdigit(body.distinct(0)[0]).all())
         ):
             row = filled.argmax()
             raise InputError(
-                f"{body.name}, row {body.lines[row]}: {body.cells[row, j]!r} stands in a column "
+                f"{body.name}, row {body.lines[row]}: {body.at(row, j)!r} stands in a column "
                 "without a header. Name the column; or, if a cell holds the separator, put that "
                 "cell in quotes."
             )

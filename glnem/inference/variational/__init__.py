@@ -1,0 +1,1 @@
+"""A normal approximation for each node, fitted by stochastic natural gradients."""

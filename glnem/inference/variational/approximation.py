@@ -1,0 +1,92 @@
+"""The approximation, and what its prior is at the moment.
+
+Each end has a normal vector: k coordinates z, and last its node effect if the model has those.
+The latent term is Σ s_h z_ih z_jh. The z are centred, and have unit second moments after
+`components.standardised`, so that they are √n times the model's U.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from glnem.model.model import Model
+from glnem.model.priors import SLAB_SHAPE
+
+
+@dataclass(frozen=True)
+class Approximation:
+    mean: np.ndarray
+    """(end, coordinate)"""
+    information: np.ndarray
+    """(end, entry): the lower triangle of the likelihood's part of each end's precision."""
+    reverse_information: np.ndarray
+    """(end): that between a node's two effects."""
+    strength: np.ndarray
+    """(component): s."""
+    moments: np.ndarray
+    """(side, component, component): the mean of z zᵀ."""
+    effect_covariance: np.ndarray | None
+    """(side, side)"""
+    coefficient: np.ndarray
+    """(term), of the standardised design."""
+    free: np.ndarray
+    """(nuisance parameter), unconstrained."""
+
+    @property
+    def dimension(self) -> int:
+        return len(self.strength)
+
+    @property
+    def has_effects(self) -> bool:
+        return self.effect_covariance is not None
+
+    def split(self, vectors: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
+        """Of (end, coordinate): the (component, end) basis, and the effects."""
+        return vectors[:, : self.dimension].T, vectors[:, -1] if self.has_effects else None
+
+    def features(self, vectors: np.ndarray) -> np.ndarray:
+        """(end, coordinate): the gradient of a dyad's predictor in its *other* end's vector."""
+        features = np.ones(vectors.shape, np.float32)
+        features[:, : self.dimension] = vectors[:, : self.dimension] * self.strength
+        return features
+
+    def eigenvalue(self, model: Model) -> np.ndarray:
+        spread = np.diagonal(self.moments, axis1=1, axis2=2)
+        return model.kind.size * self.strength * np.sqrt(spread[0] * spread[-1])
+
+    def slab_scale(self, model: Model) -> float:
+        """If it is learnt, the inverse of its inverse's mean."""
+        if not model.learns_slab:
+            return model.eigenvalue_scale
+        total = model.eigenvalue_scale + np.abs(self.eigenvalue(model)).sum()
+        return float(total / (SLAB_SHAPE + self.dimension))
+
+    def prior_precision(self, model: Model) -> np.ndarray:
+        """(side, coordinate, coordinate), within one end.
+
+        The scale of z is free, so its prior follows its own moments. What the slab takes from an
+        eigenvalue, it takes by narrowing that prior.
+        """
+        k, size = self.dimension, np.abs(self.eigenvalue(model)) / self.slab_scale(model)
+        pull = (size if model.selects_dimension else size**2) * model.kind.cells_a_dyad
+        narrowing = np.sqrt(1 + pull / np.array(model.kind.sizes)[:, None])
+        precision = np.zeros((len(self.moments), *[self.mean.shape[1]] * 2))
+        precision[:, :k, :k] = (
+            narrowing[:, :, None] * np.linalg.inv(self.moments) * narrowing[:, None]
+        )
+        if self.effect_covariance is not None:
+            precision[:, k, k] = np.diag(np.linalg.inv(self.effect_covariance))
+        return precision
+
+    def twin_precision(self, model: Model) -> float:
+        """The prior's, between a node's two effects."""
+        if self.effect_covariance is None or not model.kind.has_reverse:
+            return 0.0
+        return float(np.linalg.inv(self.effect_covariance)[0, 1])
+
+    def prior_times(self, model: Model, vectors: np.ndarray) -> np.ndarray:
+        sides = zip(model.kind.sides, self.prior_precision(model), strict=True)
+        product = np.concatenate([vectors[side] @ precision for side, precision in sides])
+        if twin := self.twin_precision(model):
+            product[:, -1] += twin * model.kind.twin(vectors[:, -1])
+        return product

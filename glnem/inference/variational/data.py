@@ -1,0 +1,177 @@
+"""The likelihood's gradient at one draw, for a cost that grows with the ties and the nodes.
+
+Ties are listed, and count at every step. So do the zeros that the fit finds most surprising. The
+other zeros lie in tiles, which fall into `groups` that each give every node a few hundred
+partners. A step sees one group, and counts it that many times.
+"""
+
+from concurrent.futures import Executor, ThreadPoolExecutor
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+from glnem.inference.dyads import Dyads
+from glnem.inference.responses import Responses
+from glnem.inference.runtime import once_a_thread, shared
+from glnem.inference.tile_cells import Factors, Structure, by_block, factors_of
+from glnem.inference.tiles import Tiles, Tiling
+from glnem.inference.variational.approximation import Approximation
+from glnem.inference.variational.cells import Slopes, Totals, in_tile
+from glnem.inference.variational.listed import ListedDyads
+from glnem.model.model import Model
+from glnem.network.network import Network
+from glnem.network.sampling import DyadSample, both_directions, sample_dyads
+from glnem.network.values import Listed
+
+PARTNERS = 512
+_CELLS_A_TIE = 15
+"""About as many cells of a tile cost as much as one listed dyad."""
+_FIRST_ZEROS = 200_000
+_MOST_RESPONSES = 4096
+
+
+class Sums(NamedTuple):
+    by_end: Slopes
+    """Shaped as the approximation's mean, information and reverse information."""
+    totals: Totals
+    """With the normalizers."""
+
+
+class Data:
+    def __init__(self, network: Network, model: Model, pool: Executor, cores: int = 1) -> None:
+        self.network, self.model, self.pool, self.cores = network, model, pool, cores
+        self.structure, kind, weights = (
+            Structure(model.family, model.kind),
+            model.kind,
+            network.weight_values,
+        )
+        sample = sample_dyads(network, max(_FIRST_ZEROS, 10 * kind.n_ends))
+        self.first_sample = Dyads.from_sample(network, sample, model.family.is_reciprocal)
+        self.to_beta = self.first_sample.to_beta
+        self.responses = _binned(Responses.of_network(model.family, network))
+        self.has_zeros = weights.fill == 0 or weights.places is None
+        self.not_zero = weights.where(weights.values != 0)
+        """Ties and unobserved dyads."""
+        listed = len(self.not_zero if self.has_zeros else weights.values)
+        self.is_whole = kind.n_dyads <= _CELLS_A_TIE * listed + PARTNERS * kind.n_ends
+        """Whether every step sees every tile, with its ties."""
+        self.is_surveyed = self.has_zeros and (sample.stands_for is not None or not self.is_whole)
+        """Whether there are too many zeros to list for tuning."""
+        counts = -(-kind.shape[0] // PARTNERS), -(-kind.shape[1] // PARTNERS)
+        self.groups = 1 if self.is_whole else min(counts)
+        self.tiles: Any = None
+        if self.is_whole or self.has_zeros:
+            self.tiling = Tiling(network, counts, keeps_double=False)
+            self.group_of = sum(self.tiling.blocks) % self.groups
+            self._use(self.tiling.tiles(self.to_beta, self.first_sample.pairs))
+        self.listed: ListedDyads | None = None
+        if not self.is_whole and not self.has_zeros:
+            self.listed = ListedDyads(model.family, self.first_sample, pool)
+
+    def sample(self, places: np.ndarray, count: np.ndarray) -> Dyads:
+        """Of these dyads, and of their reverses if the likelihood links the two."""
+        network, is_linked = self.network, self.model.family.is_reciprocal
+        if is_linked:
+            return Dyads.from_sample(
+                network, both_directions(network, places, count), True, self.to_beta
+            )
+        order = np.argsort(places, kind="stable")
+        sample = DyadSample(network.kind.pairs(places[order]), count[order])
+        return Dyads.from_sample(network, sample, False, self.to_beta)
+
+    def list_with(self, zeros: np.ndarray) -> None:
+        """Take the ties and these zeros out of the tiles."""
+        if self.is_whole or not self.has_zeros:
+            return
+        kind, places = self.model.kind, np.concatenate([self.not_zero, zeros])
+        if len(places):
+            self.listed = ListedDyads(
+                self.model.family, self.sample(places, np.ones(len(places))), self.pool
+            )
+        if self.model.family.is_reciprocal:
+            places = np.union1d(places, kind.reverse_places(places))
+        # Only the tiles are made of this, and they need no order.
+        holes = Listed(kind, places, np.full(len(places), np.nan), 0.0)
+        self._use(self.tiles._replace(y=self.tiling.field(holes)))
+
+    def _use(self, tiles: Tiles) -> None:
+        self.tiles = shared(tiles)
+        self._tiles_here = once_a_thread(self.tiles)
+
+    def factors(self, state: Approximation, vectors: np.ndarray) -> Factors:
+        basis, effect = state.split(vectors.astype(np.float32))
+        single = (x.astype(np.float32) for x in (state.coefficient, state.strength))
+        return factors_of(self.model.kind, self.tiles, next(single), basis, next(single), effect)
+
+    def mean_sums(self, state: Approximation, draws: list[np.ndarray], groups: list[int]) -> Sums:
+        """Over some draws of all ends' vectors, each with a group of tiles."""
+        # Side by side, one draw's serial parts overlap the other's parallel ones.
+        with ThreadPoolExecutor(min(self.cores, len(draws))) as drivers:
+            each = list(drivers.map(partial(self.sums, state), draws, groups))
+        return jax.tree.map(lambda *parts: sum(parts[1:], parts[0]) / len(parts), *each)
+
+    def sums(self, state: Approximation, vectors: np.ndarray, group: int) -> Sums:
+        features = state.features(vectors)
+        if self.listed:
+            by_end, totals = self.listed.sums(state, vectors, features)
+        else:
+            shapes = vectors.shape, state.information.shape, len(vectors)
+            by_end, totals = Slopes(*(np.zeros(shape, np.float32) for shape in shapes)), []
+        if self.tiles is not None:
+            totals += self._add_tiles(by_end, state, vectors, features, group)
+        parts = zip(*totals, self._normalizer(state), strict=True)
+        return Sums(by_end, Totals(*(np.sum(part, axis=0) for part in parts)))
+
+    def _add_tiles(
+        self,
+        by_end: Slopes,
+        state: Approximation,
+        vectors: np.ndarray,
+        features: np.ndarray,
+        group: int,
+    ) -> list[Totals]:
+        kind, tiling = self.model.kind, self.tiling
+        by_axis = by_block(kind, self.tiles, features)
+        given = self.factors(state, vectors), by_axis, state.free.astype(np.float32)
+        on_thread = once_a_thread(shared(given))
+
+        def derive(tile: int) -> tuple[Slopes, Slopes, Totals]:
+            return jax.tree.map(
+                np.asarray, in_tile(self.structure, self._tiles_here(), *on_thread(), tile)
+            )
+
+        totals, chosen = [], np.flatnonzero(self.group_of == group)
+        for tile, (*axes, total) in zip(chosen, self.pool.map(derive, chosen), strict=True):
+            totals.append(Totals(*(self.groups * part.astype(float) for part in total)))
+            for axis, slopes in enumerate(axes):
+                nodes = tiling.nodes[axis][tiling.blocks[axis][tile]]
+                ends = nodes[nodes >= 0] + kind.sides[-axis].start
+                for target, part in zip(by_end, slopes, strict=True):
+                    if part is not None:
+                        target[ends] += self.groups * part.T[: len(ends)]
+        return totals
+
+    def _normalizer(self, state: Approximation) -> Totals:
+        family, (y, count, fixed), step = self.model.family, self.responses, 1e-4
+
+        def total(free: np.ndarray) -> float:
+            return float(count @ family.normalizer(y, family.constrain(free))) if len(y) else fixed
+
+        axes = step * np.eye(len(state.free))
+        by_free = [
+            (total(state.free + axis) - total(state.free - axis)) / (2 * step) for axis in axes
+        ]
+        return Totals(total(state.free), 0 * state.coefficient, np.array(by_free))
+
+
+def _binned(responses: Responses) -> Responses:
+    """A normalizer is smooth in log y, so narrow bins stand for millions of distinct weights."""
+    y, count, _ = responses
+    if len(y) <= _MOST_RESPONSES:
+        return responses
+    logs, count = np.log(y[y > 0]), count[y > 0]
+    bins = ((logs - logs[0]) / np.ptp(logs) * _MOST_RESPONSES).astype(int)
+    totals, sums = np.bincount(bins, count), np.bincount(bins, count * logs)
+    return Responses(np.exp(sums[totals > 0] / totals[totals > 0]), totals[totals > 0], 0.0)

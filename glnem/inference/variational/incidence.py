@@ -1,0 +1,52 @@
+"""Sums, by end, over a list of dyads."""
+
+from concurrent.futures import Executor
+
+import numpy as np
+from scipy import sparse
+
+from glnem.network.kinds import Kind, Pairs
+
+_ENTRIES_A_PART = 100_000
+_DYADS_A_PART = 50_000
+
+
+class Incidence:
+    def __init__(self, kind: Kind, pairs: Pairs, pool: Executor) -> None:
+        self.n_ends, self.pool, self.ends = kind.n_ends, pool, kind.ends_of(pairs)
+        owner, count = np.concatenate(self.ends), len(pairs[0])
+        order = np.argsort(owner, kind="stable")
+        self.partner = np.concatenate(self.ends[::-1])[order].astype(np.int32)
+        self.dyad = (order % max(count, 1)).astype(np.int32)
+        self.starts = np.append(0, np.cumsum(np.bincount(owner, minlength=kind.n_ends)))
+        cuts = np.searchsorted(self.starts, np.arange(0, 2 * count, _ENTRIES_A_PART))
+        self.cuts = np.unique([0, *cuts, kind.n_ends])
+
+    def sums(self, values: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+        """For each end, the sum of its dyads' `values` times the `vectors` at their other ends."""
+        result, values = np.empty(vectors.shape, np.float32), values.astype(np.float32, copy=False)
+
+        def add(first: int, last: int) -> None:
+            starts = self.starts[first : last + 1]
+            own = slice(starts[0], starts[-1])
+            layout = self.partner[own], (starts - starts[0]).astype(np.int32)
+            matrix = sparse.csr_array(
+                (values.take(self.dyad[own]), *layout), (last - first, self.n_ends)
+            )
+            result[first:last] = matrix @ vectors
+
+        list(self.pool.map(add, self.cuts[:-1], self.cuts[1:]))
+        return result
+
+    def products(self, left: np.ndarray, right: np.ndarray) -> np.ndarray:
+        """For each dyad, the inner product of `left` at its first end and `right` at its second."""
+        (first, second), result = self.ends, np.empty(len(self.ends[0]), np.float32)
+
+        def multiply(start: int) -> None:
+            own = slice(start, start + _DYADS_A_PART)
+            result[own] = np.einsum(
+                "dk,dk->d", left.take(first[own], 0), right.take(second[own], 0)
+            )
+
+        list(self.pool.map(multiply, range(0, len(result), _DYADS_A_PART)))
+        return result

@@ -1,0 +1,70 @@
+"""The curvature in the parameters that all dyads share."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from glnem.inference.dyads import Dyads
+from glnem.inference.information import (
+    EffectTuning,
+    imitation_by_effects,
+    inverse_root,
+    linear_information,
+    with_effects,
+)
+from glnem.inference.nuisance_mode import nuisance_mode, subsample
+from glnem.inference.variational.approximation import Approximation
+from glnem.model.model import Model
+from glnem.model.node_effects import ByNode
+
+_NUISANCE_DYADS = 5_000
+
+
+class Metric(NamedTuple):
+    linear: np.ndarray
+    """(linear, linear): their precision, with the prior's."""
+    effects: EffectTuning | None
+    nuisance_covariance: np.ndarray
+    reach: np.ndarray
+    """(linear): the most that a unit moves any predictor."""
+
+    def linear_root(self, model: Model, state: Approximation) -> tuple[np.ndarray, np.ndarray]:
+        """A root of their covariance, and (linear, end): how far the effects give way to each."""
+        if self.effects is None or state.effect_covariance is None:
+            return inverse_root(self.linear), np.zeros((len(self.linear), len(state.mean)))
+        prior = ByNode.repeating(model.kind, np.linalg.inv(state.effect_covariance))
+        # A node's information changes within a round, and a stale one makes the steps overshoot.
+        own = state.information[:, -1].astype(float)
+        now = ByNode(
+            own, np.clip(state.reverse_information, 0, np.sqrt(own * model.kind.twin(own)))
+        )
+        precision, _, compensation = with_effects(
+            model.kind, self.effects._replace(information=now), prior
+        )
+        return inverse_root(precision), compensation
+
+    def sd(self, model: Model, state: Approximation) -> np.ndarray:
+        """Of the coefficients and the nuisance parameters, given the positions."""
+        linear = np.linalg.norm(self.linear_root(model, state)[0], axis=1)
+        others = np.sqrt(np.diag(self.nuisance_covariance))
+        return linear if model.family.moves_with_mean else np.append(linear, others)
+
+
+def measure_metric(
+    model: Model, dyads: Dyads, state: Approximation, eta: np.ndarray, rng: np.random.Generator
+) -> Metric:
+    family, extra = model.family, model.family.constrain(state.free)
+    information = dyads.information(family, eta, extra)
+    linear, effects = linear_information(dyads, information), None
+    prior = np.pad(dyads.coefficient_precision(model), (0, len(linear) - len(state.coefficient)))
+    if state.has_effects:
+        effects = imitation_by_effects(dyads, information, linear, dyads.matrix(information.own))
+        effects = effects._replace(remainder=effects.remainder + prior)
+    covariance = np.zeros((len(extra), len(extra)))
+    if len(extra) and not family.moves_with_mean:
+        few = subsample(np.flatnonzero(dyads.seen.weight), _NUISANCE_DYADS, rng)
+        with np.errstate(all="ignore"):
+            covariance = nuisance_mode(model, dyads, few, eta, extra)[1]
+    reach = np.ones(len(linear))
+    reach[1 : len(state.coefficient)] = np.abs(dyads.design).max(axis=1)
+    return Metric(linear + prior, effects, covariance, reach)

@@ -1,0 +1,151 @@
+"""A variational fit in progress. Between two surveys, its `Snapshot` is all that it needs."""
+
+from copy import deepcopy
+from dataclasses import replace
+from itertools import islice
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from glnem.inference.dyads import Dyads
+from glnem.inference.glm import Glm
+from glnem.inference.nuisance_mode import nuisance_mode, subsample
+from glnem.inference.progress import Progress
+from glnem.inference.variational import components
+from glnem.inference.variational.approximation import Approximation
+from glnem.inference.variational.ascent import Ascent
+from glnem.inference.variational.data import Data
+from glnem.inference.variational.incidence import Incidence
+from glnem.inference.variational.listed import node_terms
+from glnem.inference.variational.metric import Metric, measure_metric
+from glnem.inference.variational.normals import Normals
+from glnem.inference.variational.schedule import PACES, ROUND, Ledger
+from glnem.inference.variational.survey import survey
+from glnem.model.model import Model
+from glnem.settings import Settings
+
+_BIRTHS_AT_ONCE = 8
+_ROUNDS_A_SURVEY = 2
+_RESIDUAL_DRAWS = 8
+_NUISANCE_DYADS = 5_000
+
+
+class Snapshot(NamedTuple):
+    ledger: Ledger
+    state: Approximation
+    heavy: np.ndarray
+    rng: Any
+    seconds: dict[str, float]
+
+
+def starting_state(data: Data, rng: np.random.Generator) -> Approximation:
+    """A GLM, with node effects if the model has them."""
+    model, dyads, kind = data.model, data.first_sample, data.model.kind
+    observed = np.flatnonzero(dyads.seen.weight)
+    seen, free = dyads.subset(observed), np.zeros(len(model.family.nuisance))
+    with np.errstate(all="ignore"):
+        features = np.vstack([np.ones(len(observed)), seen.design])
+        glm = Glm(model, seen, features, dyads.coefficient_precision(model))
+        effect = glm.effect if model.node_effects else None
+        eta = dyads.predictor(glm.fitted, np.zeros((0, kind.n_ends)), np.zeros(0), effect)
+        if len(free):
+            few = subsample(observed, _NUISANCE_DYADS, rng)
+            free = nuisance_mode(model, dyads, few, eta, glm.extra)[0]
+    weight = dyads.information(model.family, eta, model.family.constrain(free)).own
+    columns = slice(int(model.node_effects))
+    return Approximation(
+        mean=glm.effect[:, None][:, columns],
+        information=kind.sum_by_end(dyads.pairs, weight).astype(np.float32)[:, None][:, columns],
+        reverse_information=np.zeros(kind.n_ends),
+        strength=np.zeros(0),
+        moments=np.zeros((len(kind.sides), 0, 0)),
+        effect_covariance=np.diag(glm.effect_variance) if model.node_effects else None,
+        coefficient=glm.fitted,
+        free=free,
+    )
+
+
+class Run:
+    def __init__(
+        self, data: Data, settings: Settings, progress: Progress, saved: Snapshot | None
+    ) -> None:
+        self.data, self.settings, self.progress = data, settings, progress
+        self.rng = np.random.default_rng(settings.seed)
+        if saved:
+            self.ledger, self.state, self.heavy, self.rng.bit_generator.state, _ = saved
+        else:
+            self.ledger, self.heavy = Ledger(data.model.components), np.zeros(0, np.int64)
+            self.state = starting_state(data, self.rng)
+
+    @property
+    def model(self) -> Model:
+        return self.data.model.with_cap(self.ledger.cap, self.settings.prior)
+
+    def snapshot(self, seconds: dict[str, float]) -> Snapshot:
+        return Snapshot(
+            deepcopy(self.ledger), self.state, self.heavy, self.rng.bit_generator.state, seconds
+        )
+
+    def final_state(self) -> Approximation:
+        coefficient, free = np.split(self.ledger.average(), [len(self.state.coefficient)])
+        return replace(self.state, coefficient=coefficient, free=free)
+
+    def advance(self) -> None:
+        """From one survey to the next."""
+        data, ledger = self.data, self.ledger
+        dyads, self.heavy = survey(data, self.state, self.heavy, self.rng)
+        score, weight, eta = self._expected(dyads, _RESIDUAL_DRAWS if ledger.is_growing else 2)
+        metric = measure_metric(self.model, dyads, self.state, eta, self.rng)
+        if ledger.is_growing:
+            self._grow(dyads, score, weight)
+        del dyads, score, weight, eta
+        data.list_with(self.heavy)
+        # Once the dimension is settled, a survey serves for longer.
+        for _ in range(1 if ledger.is_growing else _ROUNDS_A_SURVEY):
+            if not ledger.ending:
+                self._round(metric)
+
+    def _round(self, metric: Metric) -> None:
+        data, ledger = self.data, self.ledger
+        self.progress.plan(ledger.fewest_steps_left, f"dimension {self.state.dimension}")
+        ascent, shared, kind = Ascent(data, metric, self.state, self.rng), [], data.model.kind
+        for bound in islice(ascent.steps(PACES[ledger.stage]), ROUND):
+            ledger.bounds.append(bound)
+            ledger.dimensions.append(ascent.state.dimension)
+            shared.append(np.append(ascent.state.coefficient, ascent.state.free))
+            self.progress.advance(1)
+        self.state = components.standardised(kind, ascent.state)
+        if self.model.selects_dimension:
+            self.state = components.without_collapsed(kind, self.state)
+        sd = metric.sd(self.model, self.state)
+        ledger.close_round(np.array(shared), sd, kind.n_ends, self.settings.max_iterations)
+
+    def _expected(self, dyads: Dyads, draws: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Each dyad's mean score and information, and its predictor at one draw."""
+        state, family = self.state, self.model.family
+        normals = Normals(self.model, state, self.data.pool)
+        incidence, extra = (
+            Incidence(dyads.kind, dyads.pairs, self.data.pool),
+            family.constrain(state.free),
+        )
+        regression = dyads.predictor(state.coefficient, np.zeros((0, 0)), np.zeros(0))
+        score = np.zeros_like(regression)
+        for _ in range(draws // 2):
+            deviation = normals.deviations(self.rng.standard_normal(state.mean.shape, np.float32))
+            for vectors in (state.mean + deviation, state.mean - deviation):
+                eta = regression + node_terms(incidence, state, vectors)
+                score += dyads.score(family, eta, extra) / draws
+        return score, dyads.information(family, eta, extra).own, eta
+
+    def _grow(self, dyads: Dyads, score: np.ndarray, weight: np.ndarray) -> None:
+        ledger, model, k = self.ledger, self.model, self.state.dimension
+        next_cap = model.next_cap if self.settings.max_dim is None else None
+        if k == ledger.cap and next_cap:
+            ledger.cap = next_cap
+        most, forced = min(ledger.cap - k, _BIRTHS_AT_ONCE), not model.selects_dimension
+        if most:
+            self.state = components.with_newborns(
+                dyads, self.state, score, weight, most, forced, self.rng
+            )
+        if self.state.dimension > k:
+            ledger.note_births(k)

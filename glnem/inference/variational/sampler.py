@@ -1,0 +1,82 @@
+"""Drive a variational fit to its end, and draw from it."""
+
+from copy import deepcopy
+from pathlib import Path
+
+import numpy as np
+
+from glnem.errors import note
+from glnem.inference.checkpoints import Checkpoint, identity
+from glnem.inference.draws import Draws, evenly_spaced, raised_cap_notes
+from glnem.inference.limits import variational_position_draws
+from glnem.inference.progress import Progress
+from glnem.inference.runtime import chain_pool
+from glnem.inference.stopwatch import Stopwatch
+from glnem.inference.variational.approximation import Approximation
+from glnem.inference.variational.data import Data
+from glnem.inference.variational.draws import draw
+from glnem.inference.variational.metric import measure_metric
+from glnem.inference.variational.normals import Normals
+from glnem.inference.variational.response import JointInformation, linear_response
+from glnem.inference.variational.run import Run, Snapshot
+from glnem.inference.variational.schedule import Ledger
+from glnem.inference.variational.survey import survey
+from glnem.model.model import Model
+from glnem.network.network import Network
+from glnem.settings import DEFAULT_DRAWS, Settings
+
+
+def sample(
+    network: Network,
+    model: Model,
+    settings: Settings,
+    cores: int,
+    progress: Progress,
+    checkpoint: Path | None,
+) -> Draws:
+    """An interrupt gives the approximation of the last whole round."""
+    watch, saved, last = Stopwatch(), None, None
+    if checkpoint:
+        saved = Checkpoint(
+            checkpoint, identity(network, settings), (Snapshot, Ledger, Approximation)
+        )
+        if last := saved.load():
+            note(f"Going on from the checkpoint {checkpoint}.")
+            watch.seconds = last.seconds
+    with chain_pool(cores) as (pool, _):
+        run = Run(Data(network, model, pool, cores), settings, progress, deepcopy(last))
+        watch.charge("setup")
+        try:
+            while not run.ledger.ending:
+                run.advance()
+                watch.charge("warmup")
+                last = run.snapshot(watch.seconds)
+                if saved and saved.is_due:
+                    saved.save(last)
+        except KeyboardInterrupt:
+            if last is None:
+                raise
+            if saved:
+                saved.save(last)
+            run = Run(run.data, settings, progress, last)
+            run.ledger.ending = "interrupted"
+        progress.plan(0, "correcting the intervals")
+        draws = _finished(run, watch)
+        watch.charge("sampling")
+    return draws
+
+
+def _finished(run: Run, watch: Stopwatch) -> Draws:
+    data, model, state, ledger, rng = run.data, run.model, run.final_state(), run.ledger, run.rng
+    dyads, normals = survey(data, state, run.heavy, rng).dyads, Normals(model, state, data.pool)
+    vectors = state.mean + normals.deviations(rng.standard_normal(state.mean.shape, np.float32))
+    joint = JointInformation(model, dyads, state, normals, vectors)
+    response = linear_response(joint)
+    covariance = measure_metric(model, dyads, state, joint.eta, rng).nuisance_covariance
+    del joint, dyads
+    count = run.settings.draws or DEFAULT_DRAWS
+    kept = evenly_spaced(count, variational_position_draws(run.settings, model))
+    chain = draw(model, state, normals, response, covariance, data.to_beta, count, kept, rng)
+    trace = {"elbo": np.array(ledger.bounds), "components": np.array(ledger.dimensions, np.int16)}
+    notes = raised_cap_notes(data.model, model)
+    return Draws([chain], watch.seconds, notes, model, ledger.ending or "draws", "", kept, trace)

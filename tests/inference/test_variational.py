@@ -1,0 +1,287 @@
+"""The variational fit against closed forms, automatic derivatives and the exact sampler."""
+
+import json
+import tracemalloc
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+import statsmodels.api as sm
+from helpers import pair_log_likelihood, small_network
+from scipy import sparse
+
+import glnem
+from glnem.errors import InputError, Interrupted, Note
+from glnem.fitting import check_fit
+from glnem.inference import checkpoints
+from glnem.inference.variational import components, data, run, schedule
+from glnem.inference.variational.normals import Normals, entry_of, inverse_cholesky
+from glnem.inference.variational.response import JointInformation, linear_response
+from glnem.inference.variational.survey import survey
+from glnem.model.model import Model
+from glnem.report.fit_page import fit_page
+from glnem.settings import Settings
+from glnem.study.simulations.large import SparseDesign
+
+
+@pytest.fixture
+def pool():
+    with ThreadPoolExecutor(1) as own:
+        yield own
+
+
+def approximate(network, family, **settings):
+    return glnem.fit(network, family, **{"sampler": "variational", "node_effects": True} | settings)
+
+
+def random_state(layout, rng, k=2):
+    """Any point will do, with precisions that are not diagonal."""
+    ends, state = layout.model.kind.n_ends, run.starting_state(layout, rng)
+    roots, (larger, smaller) = rng.normal(size=(ends, k + 1, k + 3)), np.tril_indices(k + 1)
+    moments = np.array([np.cov(rng.normal(size=(k, 9))) for _ in layout.model.kind.sides])
+    return replace(
+        state,
+        mean=0.5 * rng.normal(size=(ends, k + 1)),
+        information=(roots @ roots.swapaxes(1, 2))[:, larger, smaller].astype(np.float32),
+        strength=np.array([0.6, -0.4][:k]),
+        moments=moments,
+    )
+
+
+def test_inverse_cholesky():
+    roots = np.random.default_rng(0).normal(size=(7, 5, 9))
+    precision = roots @ roots.swapaxes(1, 2)
+    root = np.moveaxis(inverse_cholesky(np.moveaxis(precision, 0, 2)), 2, 0)
+    np.testing.assert_allclose(root, np.linalg.inv(np.linalg.cholesky(precision)), atol=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("family", "kind"),
+    [("tweedie", "undirected"), ("bernoulli", "directed"), ("negbinom", "bipartite")],
+)
+def test_steps_average_to_the_derivatives_of_the_whole_likelihood(family, kind, pool, monkeypatch):
+    """With unobserved dyads, and with some zeros listed and the others in groups of tiles."""
+    monkeypatch.setattr(data, "PARTNERS", 16)
+    monkeypatch.setattr(data, "_CELLS_A_TIE", 0)
+    rng = np.random.default_rng(0)
+    network = SparseDesign(family, 80, degree=2.5, kind=kind).generate(0)[0].hide([0, 3], [1, 2])
+    model = Model.from_settings(Settings(family=family, node_effects=True), network)
+    layout = data.Data(network, model, pool)
+    state = random_state(layout, rng)
+    heavy = survey(layout, state, np.zeros(0, int), rng).heavy
+    layout.list_with(heavy)
+    assert layout.groups > 3 and len(heavy)
+    steps = [layout.sums(state, state.mean, group) for group in range(layout.groups)]
+    (score, curvature, _), totals = jax.tree.map(lambda *x: np.mean(x, axis=0), *steps)
+
+    (n, m), pairs = network.kind.shape, network.observed_dyads
+    design = np.nan_to_num([np.ones((n, m)), *network.covariates.values()])
+
+    def log_likelihood(vectors, coefficient, free):
+        rows, columns, extra = vectors[:n], vectors[-m:], model.family.constrain(free)
+        eta = jnp.tensordot(layout.to_beta @ coefficient, design, 1) + rows[:, 2:] + columns[:, 2]
+        eta += rows[:, :2] * state.strength @ columns[:, :2].T
+        if model.family.is_reciprocal:
+            return pair_log_likelihood(family, network.weights, eta, extra)
+        return model.family.log_density(network.weights[pairs], eta[pairs], extra).sum()
+
+    given = state.mean, state.coefficient, state.free
+    value, gradient = jax.jit(jax.value_and_grad(log_likelihood, (0, 1, 2)))(*given)
+    for ours, automatic in zip(
+        (totals.kernel, score, *totals[1:]), (value, *gradient), strict=True
+    ):
+        np.testing.assert_allclose(ours, automatic, rtol=1e-3, atol=1e-3)
+    of_one = jax.hessian(
+        lambda own: log_likelihood(jnp.asarray(state.mean).at[3].set(own), *given[1:])
+    )
+    np.testing.assert_allclose(
+        curvature[3][entry_of(3)], -jax.jit(of_one)(state.mean[3]), atol=1e-3
+    )
+
+
+@pytest.mark.parametrize("kind", ["undirected", "bipartite"])
+def test_standardising_changes_no_predictor_and_no_uncertainty(kind, pool):
+    rng, network = (
+        np.random.default_rng(0),
+        SparseDesign("poisson", 30, 8, kind=kind).generate(0)[0],
+    )
+    model = Model.from_settings(Settings(family="poisson", node_effects=True), network)
+    before = random_state(data.Data(network, model, pool), rng)
+    after = components.standardised(model.kind, before)
+
+    def invariants(state):
+        latent = model.kind.latent(state.split(state.mean)[0], state.strength)
+        pulls = np.einsum(
+            "ni,nij,nj->n", *[state.mean, state.information[:, entry_of(3)], state.mean]
+        )
+        return latent, state.mean[:, 2], pulls
+
+    scaled = [state.mean.copy() for state in (before, after)]
+    for pair in zip(invariants(before)[:2], invariants(after)[:2], strict=True):
+        np.testing.assert_allclose(*pair, atol=1e-9)
+    np.testing.assert_allclose(invariants(before)[2], invariants(after)[2], rtol=1e-3, atol=1e-4)
+    for side, moments in zip(model.kind.sides, before.moments, strict=True):
+        change = np.linalg.lstsq(scaled[0][side, :2], scaled[1][side, :2])[0]
+        np.testing.assert_allclose(change.T @ moments @ change, np.eye(2), atol=1e-9)
+
+
+def test_the_corrected_covariance_is_the_inverse_of_the_joint_information(pool, monkeypatch):
+    monkeypatch.setattr("glnem.inference.variational.response._TOLERANCE", 1e-9)
+    n, rng = 25, np.random.default_rng(0)
+    network = SparseDesign("poisson", n, degree=12).generate(0)[0]
+    model = Model.from_settings(Settings(family="poisson", node_effects=True), network)
+    layout = data.Data(network, model, pool)
+    state, dyads = random_state(layout, rng, 1), layout.first_sample
+    state = replace(state, moments=np.ones((1, 1, 1)))
+    root = linear_response(
+        JointInformation(model, dyads, state, Normals(model, state, pool), state.mean)
+    ).root
+
+    def eta(x):
+        (i, j), z, a = dyads.pairs, x[5 : 5 + n], x[5 + n :]
+        return x[0] + x[1:5] @ dyads.design + 0.6 * z[i] * z[j] + a[i] + a[j]
+
+    at = np.concatenate([state.coefficient, *state.mean.T])
+    jacobian = np.asarray(jax.jacfwd(eta)(at))
+    joint = jacobian.T * np.exp(eta(at)) @ jacobian
+    joint[:5, :5] += dyads.coefficient_precision(model)
+    for first, own, prior in zip(
+        (5, 5 + n), state.mean.T, np.diag(state.prior_precision(model)[0]), strict=True
+    ):
+        joint[first : first + n, first : first + n] += prior * (
+            np.eye(n) - np.outer(own, own) / (own @ own)
+        )
+    joint[5 : 5 + n, 5 : 5 + n] += 1e6
+    np.testing.assert_allclose(root @ root.T, np.linalg.inv(joint)[:5, :5], rtol=0.01, atol=1e-5)
+
+
+def test_without_nodes_it_is_a_glm():
+    network = SparseDesign("poisson", 150, dimension=0, node_effects=False).generate(0)[0]
+    table = approximate(network, "poisson", node_effects=False).summary()
+    design = np.array([x[network.dyads] for x in network.covariates.values()]).T
+    glm = sm.GLM(
+        network.weights[network.dyads], sm.add_constant(design), sm.families.Poisson()
+    ).fit()
+    assert table.modal_dimension == 0
+    np.testing.assert_allclose(table.coefficients["sd"], glm.bse, rtol=0.05)
+    assert (np.abs(table.coefficients["mean"] - glm.params) < 0.1 * glm.bse).all()
+
+
+@pytest.mark.parametrize(
+    "design",
+    [
+        SparseDesign("bernoulli", 400, kind="directed"),
+        SparseDesign("tweedie", 400),
+        SparseDesign("negbinom", 400, kind="bipartite"),
+        SparseDesign("poisson", 400, node_effects=False),
+    ],
+    ids=str,
+)
+def test_it_recovers_the_truth(design, monkeypatch):
+    if design.kind == "directed":
+        monkeypatch.setattr(data, "PARTNERS", 128)
+        monkeypatch.setattr(data, "_CELLS_A_TIE", 0)
+    network, truth = design.generate(2)
+    fit = approximate(network, design.family, node_effects=design.node_effects)
+    summary = fit.summary()
+    assert summary.modal_dimension == 2 and not summary.warnings
+    estimates = np.array(
+        [*summary.coefficients.values, *summary.nuisance.values[: len(truth.extra)]]
+    )
+    assert (np.abs(estimates[:, 0] - [*truth.beta, *truth.extra]) < 3.5 * estimates[:, 1]).all()
+    found = network.kind.latent(fit.positions().values.T, summary.components["mean"].values)
+    true = network.kind.latent(truth.basis, truth.eigenvalue)
+    assert np.corrcoef(found.ravel(), true.ravel())[0, 1] > 0.8
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("family", ["bernoulli", "poisson", "negbinom", "tweedie"])
+def test_it_agrees_with_the_exact_sampler(family):
+    network = SparseDesign(family, 500).generate(2)[0]
+    exact = glnem.fit(network, family, node_effects=True, warmup=400, draws=500, chains=2)
+    theirs, ours = exact.summary().coefficients, approximate(network, family).summary().coefficients
+    assert (np.abs(ours["mean"] - theirs["mean"]) < theirs["sd"]).all()
+    np.testing.assert_allclose(ours["sd"], theirs["sd"], rtol=0.25)
+
+
+@pytest.fixture(scope="module")
+def network():
+    return SparseDesign("poisson", 400, node_effects=False).generate(1)[0]
+
+
+def test_the_cap_grows_unless_it_was_given(monkeypatch, network):
+    monkeypatch.setattr("glnem.model.model.DEFAULT_MAX_DIM", 1)
+    grown, capped = (
+        approximate(network, "poisson", **own).summary() for own in ({}, {"max_dim": 1})
+    )
+    assert grown.modal_dimension == 2 and "raised to 4" in grown.notes[-1]
+    assert capped.modal_dimension == 1 and "1, was selected" in capped.warnings[0]
+    assert approximate(network, "poisson", dim=3).summary().modal_dimension == 3
+
+
+def test_a_seed_repeats_on_any_cores_and_through_an_interrupt(network, tmp_path, monkeypatch):
+    whole, rounds, one_round = approximate(network, "poisson", cores=2), [], run.Run.advance
+
+    def interrupting(self):
+        rounds.append(one_round(self))
+        if len(rounds) == 3:
+            raise KeyboardInterrupt
+
+    monkeypatch.setattr(run.Run, "advance", interrupting)
+    monkeypatch.setattr(checkpoints, "SECONDS_BETWEEN", 0)
+    with pytest.raises(Interrupted) as stop:
+        approximate(network, "poisson", cores=1, checkpoint=tmp_path / "c")
+    assert "interrupted after" in stop.value.fit.summary().warnings[0]
+    with pytest.warns(Note, match="Going on"):
+        resumed = approximate(network, "poisson", cores=1, checkpoint=tmp_path / "c")
+    assert resumed.posterior.identical(whole.posterior)
+
+
+def test_every_output_says_that_it_is_approximate(network, tmp_path):
+    approximate(network, "poisson", position_draws=20).save(tmp_path / "a.nc")
+    fit = glnem.load(tmp_path / "a.nc")
+    page, plain = fit_page(fit, "A"), json.loads(json.dumps(fit.summary().to_dict()))
+    for text in (repr(fit), page.split("</style>")[-1]):
+        assert "variational approximation" in text
+        assert not any(word in text for word in ("R-hat", "rhat", "most probable", "inclusion"))
+    assert plain["approximate"] and plain["dimension"] == [
+        {"dimension": 2, "probability": None, "mcse": None}
+    ]
+    assert {row["rhat"] for row in plain["coefficients"]} == {None}
+    for name in ("coefficients", "latent_map", "diagnostics", "position_against_strength"):
+        assert "approximation" in getattr(glnem.figures, name)(fit).get_supxlabel()
+
+
+def test_nothing_has_an_entry_for_every_dyad(tmp_path, monkeypatch):
+    monkeypatch.setattr("glnem.posterior.predictive.MOST_NODES", 1000)
+    monkeypatch.setattr(schedule, "MOST_STEPS", 1)
+    n, rng = 20_000, np.random.default_rng(0)
+    ties = sparse.random_array((n, n), density=4 / n, rng=rng)
+    network = glnem.Network((ties + ties.T).sign())
+    tracemalloc.start()
+    approximate(network, "bernoulli", node_effects=False, position_draws=4, dim=0).save(
+        tmp_path / "a.nc"
+    )
+    fit = glnem.load(tmp_path / "a.nc")
+    predicted, page = fit.predict([(0, 1)]), fit_page(fit, "A")
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < network.kind.n_dyads and "Posterior predictive" in page
+    assert predicted["tie_probability"][0] == pytest.approx(8 / n, rel=0.3)
+    with pytest.raises(InputError, match="List the pairs"):
+        fit.predict()
+
+
+def test_refusals_and_the_hint_come_before_any_work():
+    with pytest.raises(InputError, match=r"bernoulli.*not for gaussian"):
+        approximate(small_network("gaussian")[0], "gaussian")
+    ring = sparse.eye_array(12_000, k=1) + sparse.eye_array(12_000, k=-1)
+    with pytest.raises(
+        InputError, match=r"limit of 10,000.* GB.*--sampler variational.*--max-nodes"
+    ):
+        glnem.fit(glnem.Network(ring), "bernoulli")
+    with pytest.warns(Note, match=r"hour.*--sampler variational"):
+        check_fit(glnem.Network(ring, max_nodes=12_000), Settings(family="bernoulli"), 2)
