@@ -19,6 +19,7 @@ def _simulated(n: int) -> tuple[str, list[float]]:
     path, truth_path = DATA / f"sparse_{n}.nc", DATA / f"sparse_{n}.txt"
     if not truth_path.exists():
         network, truth = SparseDesign("bernoulli", n, dimension=4).generate(SPLIT)
+        network.max_nodes = n
         write_network(network, path)
         np.savetxt(truth_path, truth.beta)
     return str(path), np.loadtxt(truth_path).tolist()

@@ -11,7 +11,7 @@ DEFAULT_MAX_DIM = 8
 DEFAULT_DRAWS = 2000
 DEFAULT_ESS = 400
 LARGEST_CAP = 32
-MAX_NODES = {"collapsed": 10_000, "paper": 5_000, "variational": 500_000}
+MAX_NODES = {"collapsed": 10_000, "paper": 5_000, "variational": 20_000}
 _MOST_VARIATIONAL_CORES = 16
 
 Count = Annotated[int, Field(ge=1, strict=True)]
