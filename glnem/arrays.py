@@ -43,6 +43,12 @@ def transposed(matrix: Array) -> Array:
     return jax.lax.optimization_barrier(matrix.T)
 
 
+def distinct(*parts: np.ndarray) -> np.ndarray:
+    """The sorted union. NumPy's `unique` hashes integers, which is many times slower."""
+    values = np.sort(np.concatenate(parts))
+    return values[np.append(True, values[1:] != values[:-1])[: len(values)]]
+
+
 def softplus(x: Array) -> Array:
     """log(1 + exp(x)) without overflow."""
     if is_numpy(x):

@@ -10,8 +10,12 @@ from glnem.errors import InputError
 DEFAULT_MAX_DIM = 8
 DEFAULT_DRAWS = 2000
 DEFAULT_ESS = 400
+FEWEST_OPEN_DRAWS = 250
+"""A chain that runs until it has converged keeps at least this many."""
 LARGEST_CAP = 32
-MAX_NODES = {"collapsed": 10_000, "paper": 5_000, "variational": 20_000}
+MAX_NODES = {"collapsed": 10_000, "paper": 5_000, "variational": 500_000}
+MOST_DYADS_IN_FULL = 5000 * 5001 // 2
+"""Up to here a fit file lists every dyad, so that any NetCDF reader finds them all."""
 _MOST_VARIATIONAL_CORES = 16
 
 Count = Annotated[int, Field(ge=1, strict=True)]

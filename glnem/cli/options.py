@@ -62,7 +62,7 @@ SHARED = {
     "decimal": reading(str, "The decimal mark: . or ,"),
     "sheet": reading(str, "The worksheet that holds the network."),
     "max_nodes": reading(
-        int, "Refuse larger networks. Default: 10000 (variational: 20000; paper: 5000)."
+        int, "Refuse larger networks. Default: 10000 (variational: 500000; paper: 5000)."
     ),
     "warmup": sampling(int, "Tuning iterations a chain. Default: 1000 (select: 500)."),
     "draws": sampling(int, "Kept draws a chain. Default: until converged (select: 500)."),

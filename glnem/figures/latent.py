@@ -63,7 +63,8 @@ def latent_map(fit: Fit, labels: int = 80) -> Figure:
     pairs = kind.pairs(ties) if samples.family.has_zeros else fit.network.observed_dyads
     (rows, columns), weights = kind.ends_of(pairs), fit.network.weight_values.at(pairs)
     excess = weights - (0.0 if samples.family.has_zeros else np.median(weights))
-    shown = np.argsort(excess, kind="stable")[-_MOST_EDGES:]
+    # Among equal weights the choice is random, and not of the last nodes' ties.
+    shown = np.lexsort((np.random.default_rng(0).random(len(excess)), excess))[-_MOST_EDGES:]
     shown = shown[excess[shown] > 0]
     if len(shown):
         share = excess[shown] / excess[shown].max()

@@ -33,9 +33,9 @@ def _code_digest() -> bytes:
 
 def identity(network: Network, settings: Settings) -> str:
     digest = hashlib.sha256(_code_digest() + settings.model_dump_json().encode())
-    others = network.offset_values, network.trial_values
+    digest.update(repr((len(network.terms), network.offset_values is None)).encode())
     arrays: dict[str, Any] = {}
-    index = _encode([network.weight_values, *network.covariate_values.values(), *others], arrays)
+    index = _encode([network.weight_values, *network.given_values], arrays)
     digest.update(json.dumps(index).encode())
     for array in arrays.values():
         digest.update(repr(array.shape).encode())
@@ -76,7 +76,9 @@ class Checkpoint:
             with self.path.open("rb") as stream, np.lib.npyio.NpzFile(stream) as arrays:
                 index = json.loads(arrays["glnem_checkpoint"].tobytes())
                 if index["identity"] == self.identity:
-                    return self._decode(index["content"], arrays)
+                    content = self._decode(index["content"], arrays)
+                    note(f"Going on from the checkpoint {self.path}.")
+                    return content
         except (zipfile.BadZipFile, KeyError, ValueError, TypeError, EOFError):
             raise InputError(
                 f"{self.path} is damaged, or is not a checkpoint. Move or delete it to start anew."

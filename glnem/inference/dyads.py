@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from glnem.arrays import Array
+from glnem.arrays import Array, distinct
 from glnem.model.dyad_table import DyadTable
 from glnem.model.families import Family
 from glnem.model.model import Model
@@ -48,7 +48,7 @@ class Dyads:
         pairs, count = sample
         if count is None and reciprocal:
             places = network.kind.place(*pairs)
-            pairs = network.kind.pairs(np.union1d(places, network.kind.reverse_places(places)))
+            pairs = network.kind.pairs(distinct(places, network.kind.reverse_places(places)))
         count = np.ones(len(pairs[0])) if count is None else count
         return cls._at(network, pairs, count, reciprocal, to_beta)
 

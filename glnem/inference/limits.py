@@ -7,7 +7,14 @@ from glnem.model.families import FAMILIES
 from glnem.model.model import Model
 from glnem.network.network import MAX_NODES_FLAG, Network, past_limit
 from glnem.network.values import Listed
-from glnem.settings import DEFAULT_DRAWS, DEFAULT_MAX_DIM, MAX_NODES, Sampling, Settings
+from glnem.settings import (
+    DEFAULT_DRAWS,
+    DEFAULT_MAX_DIM,
+    FEWEST_OPEN_DRAWS,
+    MAX_NODES,
+    MOST_DYADS_IN_FULL,
+    Settings,
+)
 
 VARIATIONAL_FLAG = "--sampler variational (sampler='variational')"
 _LONG_SECONDS = 3600
@@ -54,7 +61,7 @@ def check_limits(network: Network, model: Model, settings: Settings, cores: int)
 
 def variational_position_draws(settings: Settings, model: Model) -> int:
     """Fewer than the default where they would take much memory."""
-    if settings.position_draws != Sampling().position_draws:
+    if "position_draws" in settings.model_fields_set:
         return settings.position_draws
     fitting = _POSITION_BYTES / (4 * model.kind.n_ends * (model.components + 1))
     return int(np.clip(fitting, _FEWEST_POSITION_DRAWS, settings.position_draws))
@@ -62,13 +69,18 @@ def variational_position_draws(settings: Settings, model: Model) -> int:
 
 def _stored_values(network: Network) -> list[int]:
     """How many numbers the weights and each listed covariate hold."""
-    others = *network.covariate_values.values(), network.offset_values, network.trial_values
-    return [len(x.values) for x in (network.weight_values, *others) if isinstance(x, Listed)]
+    return [
+        len(x.values)
+        for x in (network.weight_values, *network.given_values)
+        if isinstance(x, Listed)
+    ]
 
 
 def exact_seconds(network: Network, settings: Settings, cores: int) -> float:
     """For the fewest iterations that the settings allow."""
-    iterations = settings.warmup + (settings.draws or (250 if settings.ess else DEFAULT_DRAWS))
+    iterations = settings.warmup + (
+        settings.draws or (FEWEST_OPEN_DRAWS if settings.ess else DEFAULT_DRAWS)
+    )
     force = _SECONDS_A_DYAD * network.kind.n_dyads
     force += _SECONDS_A_STORED_VALUE * sum(_stored_values(network))
     force *= _PAPER_SLOWDOWN if settings.sampler == "paper" else 1
@@ -87,5 +99,5 @@ def memory_bytes(network: Network, model: Model, settings: Settings) -> float:
     positions = 4 * kind.n_ends * width * (draws + 3 * min(settings.position_draws, draws))
     if settings.sampler == "paper":
         return _BASE_BYTES + positions + (150 + 30 * terms) * kind.n_dyads
-    listed = min(kind.n_dyads, 12_502_500) * (60 + 16 * terms)
+    listed = min(kind.n_dyads, MOST_DYADS_IN_FULL) * (60 + 16 * terms)
     return _BASE_BYTES + 20 * stored + positions + listed

@@ -5,6 +5,7 @@ ties. An undirected network has the tiles of one triangle. Only what the user ga
 is stored for every dyad: the rest is scattered into a tile, or computed there.
 """
 
+from copy import copy
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -42,6 +43,12 @@ class Stored:
     """(tile, row, column)"""
     double: Array
     """None if it would be the same, or is not needed."""
+
+    @staticmethod
+    def suits(values: Values) -> bool:
+        if not isinstance(values, Listed):
+            return False
+        return _CELLS_AN_ENTRY * len(values.values) >= values.kind.n_dyads
 
     def at(self, spot: Spot, shape: tuple[int, int], dtype: Any) -> Array:
         is_single = self.double is None or dtype == np.float32
@@ -142,16 +149,24 @@ class Tiling:
         for places in _chunks(network.weight_values.nonzero()):
             degree += kind.sum_by_end(kind.pairs(places), np.ones(len(places)))
         sides = kind.split(degree + kind.twin(degree))
-        dealt = [
-            _deal(side, count) for side, count in zip((sides[0], sides[-1]), counts, strict=True)
-        ]
-        self.nodes, self.slots = zip(*dealt, strict=True)
-        self.shape = self.nodes[0].shape[1], self.nodes[1].shape[1]
         is_tile = np.tri(*counts, dtype=bool).T if kind.symmetric else np.ones(counts, bool)
-        self.blocks, self.count = np.nonzero(is_tile), int(is_tile.sum())
-        self.number = np.cumsum(is_tile).reshape(counts) - 1
+        self._lay(_deal(sides[0], counts[0]), _deal(sides[-1], counts[1]), np.nonzero(is_tile))
 
-    def tiles(self, to_beta: np.ndarray, typical: Pairs, y: Listed | None = None) -> Tiles:
+    def _lay(self, rows: np.ndarray, columns: np.ndarray, blocks: tuple[np.ndarray, ...]) -> None:
+        self.nodes, self.slots = (rows, columns), (_slots(rows), _slots(columns))
+        self.shape = rows.shape[1], columns.shape[1]
+        self.blocks, self.count = blocks, len(blocks[0])
+        self.number = np.full((len(rows), len(columns)), -1, np.int32)
+        self.number[blocks] = np.arange(self.count)
+
+    def dealt_anew(self, rng: np.random.Generator, kept: np.ndarray) -> "Tiling":
+        """Only the tiles that are `kept`, after nodes of like degree have changed blocks."""
+        other, rows = copy(self), rng.permuted(self.nodes[0], axis=0)
+        columns = rows if self.kind.shares_nodes else rng.permuted(self.nodes[1], axis=0)
+        other._lay(rows, columns, (self.blocks[0][kept], self.blocks[1][kept]))
+        return other
+
+    def tiles(self, to_beta: np.ndarray, typical: Pairs, y: Values | None = None) -> Tiles:
         """With the covariates standardised as `to_beta` says. Rounding is judged at `typical`."""
         network, factors = self.network, np.diag(to_beta)[1:]
         design = zip(
@@ -198,40 +213,43 @@ class Tiling:
                     tuple(map(self.field, arguments)), operation, not values.surely_finite
                 )
         assert isinstance(values, Listed)
-        is_sparse = _CELLS_AN_ENTRY * len(values.values) < self.kind.n_dyads
-        return (self._scattered if is_sparse else self._stored)(values, centre, factor)
+        return (self._stored if Stored.suits(values) else self._scattered)(values, centre, factor)
 
-    def _locate(self, places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The tile, and the cell in it."""
-        rows, columns = (
-            slots[own] for slots, own in zip(self.slots, self.kind.pairs(places), strict=True)
-        )
+    def _locate(self, places: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Which of these dyads lie in a tile, and for those the tile and the cell in it."""
+        (height, width), pairs = self.shape, self.kind.pairs(places)
+        rows, columns = self.slots[0].take(pairs[0]), self.slots[1].take(pairs[1])
         if self.kind.symmetric:
             rows, columns = np.minimum(rows, columns), np.maximum(rows, columns)
-        (first, row), (second, column) = map(np.divmod, (rows, columns), self.shape)
-        return self.number[first, second], row * self.shape[1] + column
+        tile = self.number.take(rows // height * self.number.shape[1] + columns // width)
+        inside = np.flatnonzero(tile >= 0)
+        return inside, tile[inside], rows[inside] % height * width + columns[inside] % width
 
     def _stored(self, values: Listed, centre: float, factor: float) -> Stored:
         fill = values.fill if values.n_unlisted else centre
-        cells = np.full((self.count, np.prod(self.shape)), (fill - centre) * factor, self._dtype)
+        shape = self.count, np.prod(self.shape)
+        cells: np.ndarray = np.full(shape, (fill - centre) * factor, self._dtype)
         for first in range(0, len(values.values), _ENTRIES_A_CHUNK):
             index = np.arange(first, min(first + _ENTRIES_A_CHUNK, len(values.values)))
-            places = index if values.places is None else values.places[index]
-            cells[self._locate(places)] = (values.values[index] - centre) * factor
+            inside, tile, cell = self._locate(
+                index if values.places is None else values.places[index]
+            )
+            cells[tile, cell] = (values.values[index[inside]] - centre) * factor
         cells = cells.reshape(self.count, *self.shape)
         single = cells.astype(np.float32, copy=False)
         is_same = not self.keeps_double or np.array_equal(single, cells, equal_nan=True)
         return Stored(single, None if is_same else cells)
 
     def _scattered(self, values: Listed, centre: float, factor: float) -> Scattered:
-        tile, cell = self._locate(values.listed)
+        inside, tile, cell = self._locate(values.listed)
         order, sizes = np.argsort(tile, kind="stable"), np.bincount(tile, minlength=self.count)
         # Rounded up, so that similar networks share a compilation.
         room = int(np.ceil(1.25 ** np.ceil(np.log(max(sizes.max(), 32)) / np.log(1.25))))
         cells = np.full((self.count, room), np.prod(self.shape), np.int32)
         held: np.ndarray = np.zeros(cells.shape, self._dtype)
         is_used = np.arange(room) < sizes[:, None]
-        cells[is_used], held[is_used] = cell[order], (values.values[order] - centre) * factor
+        cells[is_used] = cell[order]
+        held[is_used] = (values.values[inside[order]] - centre) * factor
         return Scattered(np.float64((values.fill - centre) * factor), cells, held)
 
     @property
@@ -239,13 +257,19 @@ class Tiling:
         return np.float64 if self.keeps_double else np.float32
 
 
-def _deal(degree: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+def _deal(degree: np.ndarray, count: int) -> np.ndarray:
     size = -(-len(degree) // (16 * count)) * 16
     slot, block = np.divmod(np.arange(len(degree)), count)
-    order, slots = np.argsort(-degree, kind="stable"), np.empty(len(degree), np.int32)
     nodes = np.full((count, size), -1, np.int32)
-    nodes[block, slot], slots[order] = order, block * size + slot
-    return nodes, slots
+    nodes[block, slot] = np.argsort(-degree, kind="stable")
+    return nodes
+
+
+def _slots(nodes: np.ndarray) -> np.ndarray:
+    taken = np.flatnonzero(nodes >= 0)
+    slots = np.empty(len(taken), np.int32)
+    slots[nodes.flat[taken]] = taken
+    return slots
 
 
 def _chunks(places: np.ndarray) -> list[np.ndarray]:

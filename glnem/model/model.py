@@ -73,11 +73,11 @@ class Model:
             unit=units.predictor,
         )
 
-    @property
-    def next_cap(self) -> int | None:
-        """What a cap that binds is raised to."""
+    def next_cap(self, settings: Settings) -> int | None:
+        """What a cap that binds is raised to. One that the user gave stays."""
         cap = min(2 * self.components, LARGEST_CAP, self.kind.largest_dimension)
-        return cap if self.selects_dimension and cap > self.components else None
+        is_open = self.selects_dimension and settings.max_dim is None
+        return cap if is_open and cap > self.components else None
 
     def with_cap(self, cap: int, prior: Prior) -> "Model":
         return (

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from glnem.arrays import distinct
 from glnem.errors import InputError, quoted
 from glnem.network.labels import Labels
 from glnem.network.values import Listed
@@ -55,7 +56,7 @@ def listed_matrix(matrix: Any, labels: Labels, subject: str) -> Listed:
         raise InputError(f"{subject} must have {wanted}; the shape given is {np.shape(matrix)}.")
     matrix, places = as_numbers(matrix, subject), None
     if sparse.issparse(matrix):
-        places = np.unique(kind.place(*matrix.nonzero()))
+        places = distinct(kind.place(*matrix.nonzero()))
         places = places[places >= 0]
     rows, columns = kind.pairs(places)
     values = cells_at(matrix, rows, columns)

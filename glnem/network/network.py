@@ -144,6 +144,12 @@ class Network:
     def terms(self) -> tuple[str, ...]:
         return (INTERCEPT, *self.covariate_values)
 
+    @property
+    def given_values(self) -> list[Values]:
+        """What the model takes as given: the covariates, the offset and the number of trials."""
+        others = self.offset_values, self.trial_values
+        return [*self.covariate_values.values(), *(x for x in others if x is not None)]
+
     # The matrices are for users, and exist only once they are asked for.
 
     @cached_property

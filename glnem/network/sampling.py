@@ -1,10 +1,10 @@
 """A weighted sample of the dyads, for sums over networks that have too many to list."""
 
-from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
 
+from glnem.arrays import distinct
 from glnem.network.kinds import Pairs
 from glnem.network.network import Network
 from glnem.network.values import Listed
@@ -22,9 +22,8 @@ class DyadSample(NamedTuple):
 
 def notable_places(network: Network) -> np.ndarray:
     """The ties, and the dyads that a sparse covariate, offset or number of trials lists."""
-    others = (*network.covariate_values.values(), network.offset_values, network.trial_values)
-    sparse = [x.nonzero() for x in others if isinstance(x, Listed) and x.fill == 0]
-    return reduce(np.union1d, sparse, network.weight_values.nonzero())
+    sparse = [x.nonzero() for x in network.given_values if isinstance(x, Listed) and x.fill == 0]
+    return distinct(network.weight_values.nonzero(), *sparse)
 
 
 def sample_dyads(network: Network, most: int = MOST_ZEROS, thins_ties: bool = False) -> DyadSample:
@@ -36,10 +35,10 @@ def sample_dyads(network: Network, most: int = MOST_ZEROS, thins_ties: bool = Fa
     notable = notable_places(network) if network.n_observed > 2 * most else None
     if notable is None or (not thins_ties and network.n_observed <= _ZEROS_A_TIE * len(notable)):
         return DyadSample(network.observed_dyads, None)
-    notable = np.unique(kind.first_of_pair(notable))
+    notable = distinct(kind.first_of_pair(notable))
     total, listed = kind.n_dyads, None
     if weights.places is not None and np.isnan(weights.fill):
-        total = len(listed := np.unique(kind.first_of_pair(weights.places)))
+        total = len(listed := distinct(kind.first_of_pair(weights.places)))
     others = rng.choice(total, size := min(most, total), replace=False, shuffle=False)
     others = others[kind.first_of_pair(others) == others] if listed is None else listed[others]
     others = np.setdiff1d(others, notable, assume_unique=True)

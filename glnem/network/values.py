@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from glnem.arrays import distinct
 from glnem.network.kinds import Kind, Pairs
 
 
@@ -108,7 +109,7 @@ class Listed(Values):
 
     def without(self, places: np.ndarray) -> "Listed":
         """A copy with NaN at these places."""
-        listed = None if self.places is None else np.union1d(self.places, places)
+        listed = None if self.places is None else distinct(self.places, places)
         values = self.values.copy() if listed is None else self.at_places(listed)
         values[places if listed is None else np.searchsorted(listed, places)] = np.nan
         return Listed(self.kind, listed, values, self.fill)

@@ -5,7 +5,6 @@ import numpy as np
 from glnem.inference.draws import evenly_spaced
 from glnem.posterior.convergence import dimension_warnings
 from glnem.posterior.samples import Samples
-from glnem.settings import MAX_NODES
 
 _TIES = 1000
 _UNCERTAIN = 0.6
@@ -24,11 +23,6 @@ def approximation_warnings(samples: Samples) -> list[str]:
     if ending == "limit":
         found.append(
             f"The approximation was still moving after {steps:,} steps. Raise --max-iterations."
-        )
-    if min(samples.kind.shape) > (limit := MAX_NODES["variational"]):
-        found.append(
-            f"Past {limit:,} nodes, the approximation can mistake its own sampling of the zeros "
-            "for weak components. Distrust those that are far weaker than the rest."
         )
     if (sd := tie_uncertainty(samples)) > _UNCERTAIN:
         found.append(

@@ -1,22 +1,20 @@
 """A network as the groups `observed_data` and `constant_data` of a file."""
 
 import json
-from functools import reduce
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from glnem.arrays import distinct
 from glnem.network.kinds import KINDS, Kind
 from glnem.network.labels import Labels, checked_names
 from glnem.network.network import Network
 from glnem.network.values import OPERATIONS, AtEnd, Constant, Derived, Listed, Values
-from glnem.settings import Settings
+from glnem.settings import MOST_DYADS_IN_FULL, Settings
 
-MOST_DYADS_IN_FULL = 5000 * 5001 // 2
-"""Up to here a file lists every dyad, so that any NetCDF reader finds them all."""
 MOST_SPARSE_DYADS_IN_FULL = 1_000_000
-"""The same for a variational fit, and for a network alone."""
+"""The most that the file of a variational fit, or of a network alone, lists one by one."""
 
 
 def most_dyads_in_full(settings: Settings) -> int:
@@ -36,7 +34,7 @@ def network_groups(network: Network, settings: Settings | None = None) -> dict[s
     pairs = network.dyads if kind.n_dyads <= in_full else None
     if pairs is None:
         every = (weights, *covariates.values(), *single.values())
-        pairs = kind.pairs(reduce(np.union1d, (x.listed for x in every if isinstance(x, Listed))))
+        pairs = kind.pairs(distinct(*(x.listed for x in every if isinstance(x, Listed))))
     observed = xr.Dataset(
         {"weight": ("dyad", weights.at(pairs))},
         {"source": ("dyad", pairs[0]), "target": ("dyad", pairs[1])} | node_coordinates(network),

@@ -99,8 +99,7 @@ def every_pair(network: Network, only_unobserved: bool = False) -> Pairs:
 
 def _listed_places(network: Network) -> np.ndarray | None:
     """The dyads that could have a predictor, unless they are too many to list."""
-    others = *network.covariate_values.values(), network.offset_values, network.trial_values
-    lists = [x.places for x in others if isinstance(x, Listed) and np.isnan(x.fill)]
+    lists = [x.places for x in network.given_values if isinstance(x, Listed) and np.isnan(x.fill)]
     if shortest := [places for places in lists if places is not None]:
         return min(shortest, key=len)
     return np.arange(network.kind.n_dyads) if network.kind.n_dyads <= _CELLS_A_BLOCK else None
@@ -121,8 +120,9 @@ def simulate_weights(
             draw_in_blocks(network, family, samples.parameters(s, ends), rng) for s in draws
         )
         return
-    known = samples.table(kind.pairs(places), network).is_predictable
-    table = samples.table(kind.pairs(places[known]), network)
+    table = samples.table(kind.pairs(places), network)
+    if not (known := table.is_predictable).all():
+        table = samples.table(kind.pairs(places[known]), network)
     for given in (samples.parameters(s, ends) for s in draws):
         yield draw_weights(
             family, kind, rng, table, *table.both(partial(given.at, kind)), given.extra

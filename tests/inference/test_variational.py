@@ -4,6 +4,7 @@ import json
 import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from itertools import islice
 
 import jax
 import jax.numpy as jnp
@@ -17,7 +18,7 @@ import glnem
 from glnem.errors import InputError, Interrupted, Note
 from glnem.fitting import check_fit
 from glnem.inference import checkpoints
-from glnem.inference.variational import components, data, run, schedule
+from glnem.inference.variational import components, data, partners, run, schedule
 from glnem.inference.variational.normals import Normals, entry_of, inverse_cholesky
 from glnem.inference.variational.response import JointInformation, linear_response
 from glnem.inference.variational.survey import survey
@@ -31,6 +32,12 @@ from glnem.study.simulations.large import SparseDesign
 def pool():
     with ThreadPoolExecutor(1) as own:
         yield own
+
+
+def with_few_partners(monkeypatch, count):
+    for module in (data, partners):
+        monkeypatch.setattr(module, "PARTNERS", count)
+    monkeypatch.setattr(data, "_CELLS_A_TIE", 0)
 
 
 def approximate(network, family, **settings):
@@ -59,13 +66,20 @@ def test_inverse_cholesky():
 
 
 @pytest.mark.parametrize(
-    ("family", "kind"),
-    [("tweedie", "undirected"), ("bernoulli", "directed"), ("negbinom", "bipartite")],
+    ("family", "kind", "is_dealt"),
+    [
+        ("tweedie", "undirected", False),
+        ("poisson", "undirected", True),
+        ("bernoulli", "directed", True),
+        ("negbinom", "bipartite", True),
+    ],
 )
-def test_steps_average_to_the_derivatives_of_the_whole_likelihood(family, kind, pool, monkeypatch):
+def test_steps_average_to_the_derivatives_of_the_whole_likelihood(
+    family, kind, is_dealt, pool, monkeypatch
+):
     """With unobserved dyads, and with some zeros listed and the others in groups of tiles."""
-    monkeypatch.setattr(data, "PARTNERS", 16)
-    monkeypatch.setattr(data, "_CELLS_A_TIE", 0)
+    with_few_partners(monkeypatch, 16)
+    monkeypatch.setattr(partners, "MOST_FIXED_GROUPS", 3 if is_dealt else 32)
     rng = np.random.default_rng(0)
     network = SparseDesign(family, 80, degree=2.5, kind=kind).generate(0)[0].hide([0, 3], [1, 2])
     model = Model.from_settings(Settings(family=family, node_effects=True), network)
@@ -73,9 +87,9 @@ def test_steps_average_to_the_derivatives_of_the_whole_likelihood(family, kind, 
     state = random_state(layout, rng)
     heavy = survey(layout, state, np.zeros(0, int), rng).heavy
     layout.list_with(heavy)
-    assert layout.groups > 3 and len(heavy)
-    steps = [layout.sums(state, state.mean, group) for group in range(layout.groups)]
-    (score, curvature, _), totals = jax.tree.map(lambda *x: np.mean(x, axis=0), *steps)
+    assert layout.partners.groups > 3 and len(heavy) and layout.partners.are_dealt == is_dealt
+    groups = list(islice(layout.groups(rng), layout.partners.groups))
+    (score, curvature, _), totals = layout.mean_sums(state, [state.mean] * len(groups), groups)
 
     (n, m), pairs = network.kind.shape, network.observed_dyads
     design = np.nan_to_num([np.ones((n, m)), *network.covariates.values()])
@@ -100,6 +114,17 @@ def test_steps_average_to_the_derivatives_of_the_whole_likelihood(family, kind, 
     np.testing.assert_allclose(
         curvature[3][entry_of(3)], -jax.jit(of_one)(state.mean[3]), atol=1e-3
     )
+
+
+def test_a_survey_of_many_deals_stands_for_every_dyad(pool, monkeypatch):
+    with_few_partners(monkeypatch, 16)
+    monkeypatch.setattr(partners, "MOST_FIXED_GROUPS", 12)
+    network = SparseDesign("bernoulli", 240, degree=4, kind="directed").generate(0)[0]
+    layout = data.Data(network, Model.from_settings(Settings(family="bernoulli"), network), pool)
+    rng = np.random.default_rng(0)
+    dyads = survey(layout, random_state(layout, rng), np.zeros(0, int), rng).dyads
+    assert layout.partners.are_dealt and len(dyads.count) < 0.7 * network.kind.n_dyads
+    assert dyads.count.sum() == pytest.approx(network.kind.n_dyads, rel=0.02)
 
 
 @pytest.mark.parametrize("kind", ["undirected", "bipartite"])
@@ -182,8 +207,7 @@ def test_without_nodes_it_is_a_glm():
 )
 def test_it_recovers_the_truth(design, monkeypatch):
     if design.kind == "directed":
-        monkeypatch.setattr(data, "PARTNERS", 128)
-        monkeypatch.setattr(data, "_CELLS_A_TIE", 0)
+        with_few_partners(monkeypatch, 128)
     network, truth = design.generate(2)
     fit = approximate(network, design.family, node_effects=design.node_effects)
     summary = fit.summary()

@@ -8,9 +8,8 @@ from glnem.inference.diagnostics import LARGEST_DIMENSION_ERROR, Standing
 from glnem.inference.draws import ChainDraws
 from glnem.model import node_effects
 from glnem.model.model import Model
-from glnem.settings import DEFAULT_DRAWS, DEFAULT_ESS, DEFAULT_MAX_DIM, Settings
+from glnem.settings import DEFAULT_DRAWS, DEFAULT_ESS, DEFAULT_MAX_DIM, FEWEST_OPEN_DRAWS, Settings
 
-_FEWEST_DRAWS = 250
 _GROWTH = (1.2, 1.6)
 _WORK = 2e10
 _LIMITS = (5_000, 60_000)
@@ -49,11 +48,11 @@ class Length:
 
     @property
     def first_goal(self) -> int:
-        return self.settings.draws or _FEWEST_DRAWS
+        return self.settings.draws or FEWEST_OPEN_DRAWS
 
     def fewest(self, is_hard: bool) -> int:
         """Draws a chain before the fit may end."""
-        return DEFAULT_DRAWS if self.settings.ess is None and not is_hard else _FEWEST_DRAWS
+        return DEFAULT_DRAWS if self.settings.ess is None and not is_hard else FEWEST_OPEN_DRAWS
 
     def is_slow(self, standing: Standing, goal: int) -> bool:
         """Whether the dimension is far from done, and will keep the chains running for long."""

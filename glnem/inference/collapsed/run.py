@@ -190,7 +190,7 @@ class Run:
 
     @property
     def _next_cap(self) -> int | None:
-        return self.model.next_cap if self.settings.max_dim is None else None
+        return self.model.next_cap(self.settings)
 
     def _warm_up(self) -> None:
         history = self.history

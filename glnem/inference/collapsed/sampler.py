@@ -2,7 +2,6 @@
 
 from pathlib import Path
 
-from glnem.errors import note
 from glnem.inference.checkpoints import Checkpoint, identity
 from glnem.inference.collapsed.chain import FEWEST_DRAWS
 from glnem.inference.collapsed.curvature import Curvature
@@ -39,8 +38,7 @@ def sample(
     saved = snapshot = None
     if checkpoint:
         saved = Checkpoint(checkpoint, identity(network, settings), (*_SAVED, *_SAVED_TUNING))
-        if snapshot := saved.load():
-            note(f"Going on from the checkpoint {checkpoint}.")
+        snapshot = saved.load()
     with chain_pool(cores) as (pool, stop):
         run = Run(dyads, tiled, model, settings, (pool, stop), progress, watch, snapshot)
         del snapshot

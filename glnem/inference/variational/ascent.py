@@ -6,7 +6,6 @@ curvature updates each end's precision, and the gradient times the covariance mo
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from itertools import chain, repeat
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -43,16 +42,14 @@ class Ascent:
 
     def steps(self, pace: Pace) -> Iterator[float]:
         """For as long as the caller asks, each with an estimate of the bound before it."""
-        model, groups = self.data.model, self.data.groups
-        self.normals = Normals(model, self.state, self.data.pool)
+        groups = self.data.groups(self.rng)
+        self.normals = Normals(self.data.model, self.state, self.data.pool)
         self.velocity: list[Any] = [0.0, 0.0, 0.0]
-        # In a fixed order, the positions would learn which group comes next.
-        order = chain.from_iterable(map(self.rng.permutation, repeat(groups)))
         while True:
             state, noise = self.state, self.rng.standard_normal(self.state.mean.shape, np.float32)
             deviation = self.normals.deviations(noise)
             draws = [state.mean + deviation, state.mean - deviation]
-            sums = self.data.mean_sums(state, draws, [next(order), next(order)])
+            sums = self.data.mean_sums(state, draws, [next(groups) for _ in draws])
             bound = float(sums.totals.kernel) - self._divergence()
             self._step(pace, sums)
             yield bound

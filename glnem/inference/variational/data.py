@@ -1,31 +1,32 @@
 """The likelihood's gradient at one draw, for a cost that grows with the ties and the nodes.
 
-Ties are listed, and count at every step. So do the zeros that the fit finds most surprising. The
-other zeros lie in tiles, which fall into `groups` that each give every node a few hundred
-partners. A step sees one group, and counts it that many times.
+Ties are listed, and count at every step. So do the zeros that the fit finds most surprising. Of
+the other zeros a draw sees one group of tiles, which gives every node a few hundred partners.
 """
 
+from collections.abc import Iterator
 from concurrent.futures import Executor, ThreadPoolExecutor
 from functools import partial
-from typing import Any, NamedTuple
+from itertools import repeat
+from typing import NamedTuple
 
 import jax
 import numpy as np
 
+from glnem.arrays import distinct
 from glnem.inference.dyads import Dyads
 from glnem.inference.responses import Responses
 from glnem.inference.runtime import once_a_thread, shared
 from glnem.inference.tile_cells import Factors, Structure, by_block, factors_of
-from glnem.inference.tiles import Tiles, Tiling
+from glnem.inference.tiles import Tiles
 from glnem.inference.variational.approximation import Approximation
 from glnem.inference.variational.cells import Slopes, Totals, in_tile
 from glnem.inference.variational.listed import ListedDyads
+from glnem.inference.variational.partners import PARTNERS, Group, Partners
 from glnem.model.model import Model
 from glnem.network.network import Network
 from glnem.network.sampling import DyadSample, both_directions, sample_dyads
-from glnem.network.values import Listed
 
-PARTNERS = 512
 _CELLS_A_TIE = 15
 """About as many cells of a tile cost as much as one listed dyad."""
 _FIRST_ZEROS = 200_000
@@ -36,7 +37,6 @@ class Sums(NamedTuple):
     by_end: Slopes
     """Shaped as the approximation's mean, information and reverse information."""
     totals: Totals
-    """With the normalizers."""
 
 
 class Data:
@@ -59,13 +59,9 @@ class Data:
         """Whether every step sees every tile, with its ties."""
         self.is_surveyed = self.has_zeros and (sample.stands_for is not None or not self.is_whole)
         """Whether there are too many zeros to list for tuning."""
-        counts = -(-kind.shape[0] // PARTNERS), -(-kind.shape[1] // PARTNERS)
-        self.groups = 1 if self.is_whole else min(counts)
-        self.tiles: Any = None
+        self.partners: Partners | None = None
         if self.is_whole or self.has_zeros:
-            self.tiling = Tiling(network, counts, keeps_double=False)
-            self.group_of = sum(self.tiling.blocks) % self.groups
-            self._use(self.tiling.tiles(self.to_beta, self.first_sample.pairs))
+            self.partners = Partners(network, self.first_sample, self.is_whole)
         self.listed: ListedDyads | None = None
         if not self.is_whole and not self.has_zeros:
             self.listed = ListedDyads(model.family, self.first_sample, pool)
@@ -83,45 +79,46 @@ class Data:
 
     def list_with(self, zeros: np.ndarray) -> None:
         """Take the ties and these zeros out of the tiles."""
-        if self.is_whole or not self.has_zeros:
+        if self.is_whole or self.partners is None:
             return
+        self.listed = None
         kind, places = self.model.kind, np.concatenate([self.not_zero, zeros])
         if len(places):
             self.listed = ListedDyads(
                 self.model.family, self.sample(places, np.ones(len(places))), self.pool
             )
-        if self.model.family.is_reciprocal:
-            places = np.union1d(places, kind.reverse_places(places))
-        # Only the tiles are made of this, and they need no order.
-        holes = Listed(kind, places, np.full(len(places), np.nan), 0.0)
-        self._use(self.tiles._replace(y=self.tiling.field(holes)))
+        linked = [kind.reverse_places(places)] if self.model.family.is_reciprocal else []
+        self.partners.leave_out(distinct(places, *linked))
 
-    def _use(self, tiles: Tiles) -> None:
-        self.tiles = shared(tiles)
-        self._tiles_here = once_a_thread(self.tiles)
+    def groups(self, rng: np.random.Generator) -> Iterator[Group | None]:
+        """One for each draw."""
+        return repeat(None) if self.partners is None else self.partners.for_steps(rng)
 
-    def factors(self, state: Approximation, vectors: np.ndarray) -> Factors:
+    def factors(self, tiles: Tiles, state: Approximation, vectors: np.ndarray) -> Factors:
         basis, effect = state.split(vectors.astype(np.float32))
         single = (x.astype(np.float32) for x in (state.coefficient, state.strength))
-        return factors_of(self.model.kind, self.tiles, next(single), basis, next(single), effect)
+        return factors_of(self.model.kind, tiles, next(single), basis, next(single), effect)
 
-    def mean_sums(self, state: Approximation, draws: list[np.ndarray], groups: list[int]) -> Sums:
-        """Over some draws of all ends' vectors, each with a group of tiles."""
+    def mean_sums(
+        self, state: Approximation, draws: list[np.ndarray], groups: list[Group | None]
+    ) -> Sums:
+        """Over some draws of all ends' vectors, each with its group, and with the normalizers."""
         # Side by side, one draw's serial parts overlap the other's parallel ones.
         with ThreadPoolExecutor(min(self.cores, len(draws))) as drivers:
-            each = list(drivers.map(partial(self.sums, state), draws, groups))
-        return jax.tree.map(lambda *parts: sum(parts[1:], parts[0]) / len(parts), *each)
+            each = list(drivers.map(partial(self._sums, state), draws, groups))
+        by_end, totals = jax.tree.map(lambda *parts: sum(parts[1:], parts[0]) / len(parts), *each)
+        return Sums(by_end, Totals(*map(np.add, totals, self._normalizer(state))))
 
-    def sums(self, state: Approximation, vectors: np.ndarray, group: int) -> Sums:
+    def _sums(self, state: Approximation, vectors: np.ndarray, group: Group | None) -> Sums:
         features = state.features(vectors)
         if self.listed:
             by_end, totals = self.listed.sums(state, vectors, features)
         else:
             shapes = vectors.shape, state.information.shape, len(vectors)
             by_end, totals = Slopes(*(np.zeros(shape, np.float32) for shape in shapes)), []
-        if self.tiles is not None:
+        if group is not None:
             totals += self._add_tiles(by_end, state, vectors, features, group)
-        parts = zip(*totals, self._normalizer(state), strict=True)
+        parts = zip(*totals, strict=True)
         return Sums(by_end, Totals(*(np.sum(part, axis=0) for part in parts)))
 
     def _add_tiles(
@@ -130,27 +127,28 @@ class Data:
         state: Approximation,
         vectors: np.ndarray,
         features: np.ndarray,
-        group: int,
+        group: Group,
     ) -> list[Totals]:
-        kind, tiling = self.model.kind, self.tiling
-        by_axis = by_block(kind, self.tiles, features)
-        given = self.factors(state, vectors), by_axis, state.free.astype(np.float32)
+        kind, (tiling, tiles, tiles_here, chosen, count) = self.model.kind, group
+        by_axis = by_block(kind, tiles, features)
+        given = self.factors(tiles, state, vectors), by_axis, state.free.astype(np.float32)
         on_thread = once_a_thread(shared(given))
 
         def derive(tile: int) -> tuple[Slopes, Slopes, Totals]:
             return jax.tree.map(
-                np.asarray, in_tile(self.structure, self._tiles_here(), *on_thread(), tile)
+                np.asarray, in_tile(self.structure, tiles_here(), *on_thread(), tile)
             )
 
-        totals, chosen = [], np.flatnonzero(self.group_of == group)
+        totals = []
         for tile, (*axes, total) in zip(chosen, self.pool.map(derive, chosen), strict=True):
-            totals.append(Totals(*(self.groups * part.astype(float) for part in total)))
+            totals.append(Totals(*(count * part.astype(float) for part in total)))
             for axis, slopes in enumerate(axes):
                 nodes = tiling.nodes[axis][tiling.blocks[axis][tile]]
-                ends = nodes[nodes >= 0] + kind.sides[-axis].start
+                taken = np.flatnonzero(nodes >= 0)
+                ends = nodes[taken] + kind.sides[-axis].start
                 for target, part in zip(by_end, slopes, strict=True):
                     if part is not None:
-                        target[ends] += self.groups * part.T[: len(ends)]
+                        target[ends] += count * part.T[taken]
         return totals
 
     def _normalizer(self, state: Approximation) -> Totals:

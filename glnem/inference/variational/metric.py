@@ -50,6 +50,23 @@ class Metric(NamedTuple):
         return linear if model.family.moves_with_mean else np.append(linear, others)
 
 
+def sampled_nuisance_mode(
+    model: Model, dyads: Dyads, eta: np.ndarray, extra: np.ndarray, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    few = subsample(np.flatnonzero(dyads.seen.weight), _NUISANCE_DYADS, rng)
+    with np.errstate(all="ignore"):
+        return nuisance_mode(model, dyads, few, eta, extra)
+
+
+def nuisance_covariance(
+    model: Model, dyads: Dyads, state: Approximation, eta: np.ndarray, rng: np.random.Generator
+) -> np.ndarray:
+    """Zero for those that count among the linear parameters."""
+    if not len(state.free) or model.family.moves_with_mean:
+        return np.zeros((len(state.free), len(state.free)))
+    return sampled_nuisance_mode(model, dyads, eta, model.family.constrain(state.free), rng)[1]
+
+
 def measure_metric(
     model: Model, dyads: Dyads, state: Approximation, eta: np.ndarray, rng: np.random.Generator
 ) -> Metric:
@@ -60,11 +77,7 @@ def measure_metric(
     if state.has_effects:
         effects = imitation_by_effects(dyads, information, linear, dyads.matrix(information.own))
         effects = effects._replace(remainder=effects.remainder + prior)
-    covariance = np.zeros((len(extra), len(extra)))
-    if len(extra) and not family.moves_with_mean:
-        few = subsample(np.flatnonzero(dyads.seen.weight), _NUISANCE_DYADS, rng)
-        with np.errstate(all="ignore"):
-            covariance = nuisance_mode(model, dyads, few, eta, extra)[1]
+    covariance = nuisance_covariance(model, dyads, state, eta, rng)
     reach = np.ones(len(linear))
     reach[1 : len(state.coefficient)] = np.abs(dyads.design).max(axis=1)
     return Metric(linear + prior, effects, covariance, reach)

@@ -1,5 +1,6 @@
 """A variational fit in progress. Between two surveys, its `Snapshot` is all that it needs."""
 
+from collections.abc import Iterator
 from copy import deepcopy
 from dataclasses import replace
 from itertools import islice
@@ -9,7 +10,6 @@ import numpy as np
 
 from glnem.inference.dyads import Dyads
 from glnem.inference.glm import Glm
-from glnem.inference.nuisance_mode import nuisance_mode, subsample
 from glnem.inference.progress import Progress
 from glnem.inference.variational import components
 from glnem.inference.variational.approximation import Approximation
@@ -17,7 +17,7 @@ from glnem.inference.variational.ascent import Ascent
 from glnem.inference.variational.data import Data
 from glnem.inference.variational.incidence import Incidence
 from glnem.inference.variational.listed import node_terms
-from glnem.inference.variational.metric import Metric, measure_metric
+from glnem.inference.variational.metric import Metric, measure_metric, sampled_nuisance_mode
 from glnem.inference.variational.normals import Normals
 from glnem.inference.variational.schedule import PACES, ROUND, Ledger
 from glnem.inference.variational.survey import survey
@@ -27,7 +27,6 @@ from glnem.settings import Settings
 _BIRTHS_AT_ONCE = 8
 _ROUNDS_A_SURVEY = 2
 _RESIDUAL_DRAWS = 8
-_NUISANCE_DYADS = 5_000
 
 
 class Snapshot(NamedTuple):
@@ -49,8 +48,7 @@ def starting_state(data: Data, rng: np.random.Generator) -> Approximation:
         effect = glm.effect if model.node_effects else None
         eta = dyads.predictor(glm.fitted, np.zeros((0, kind.n_ends)), np.zeros(0), effect)
         if len(free):
-            few = subsample(observed, _NUISANCE_DYADS, rng)
-            free = nuisance_mode(model, dyads, few, eta, glm.extra)[0]
+            free = sampled_nuisance_mode(model, dyads, eta, glm.extra, rng)[0]
     weight = dyads.information(model.family, eta, model.family.constrain(free)).own
     columns = slice(int(model.node_effects))
     return Approximation(
@@ -94,11 +92,11 @@ class Run:
         """From one survey to the next."""
         data, ledger = self.data, self.ledger
         dyads, self.heavy = survey(data, self.state, self.heavy, self.rng)
-        score, weight, eta = self._expected(dyads, _RESIDUAL_DRAWS if ledger.is_growing else 2)
-        metric = measure_metric(self.model, dyads, self.state, eta, self.rng)
+        predictors = self._predictors(dyads)
+        metric = measure_metric(self.model, dyads, self.state, next(predictors), self.rng)
         if ledger.is_growing:
-            self._grow(dyads, score, weight)
-        del dyads, score, weight, eta
+            self._grow(dyads, islice(predictors, 1, 1 + _RESIDUAL_DRAWS))
+        del dyads, predictors
         data.list_with(self.heavy)
         # Once the dimension is settled, a survey serves for longer.
         for _ in range(1 if ledger.is_growing else _ROUNDS_A_SURVEY):
@@ -120,30 +118,29 @@ class Run:
         sd = metric.sd(self.model, self.state)
         ledger.close_round(np.array(shared), sd, kind.n_ends, self.settings.max_iterations)
 
-    def _expected(self, dyads: Dyads, draws: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Each dyad's mean score and information, and its predictor at one draw."""
-        state, family = self.state, self.model.family
-        normals = Normals(self.model, state, self.data.pool)
-        incidence, extra = (
-            Incidence(dyads.kind, dyads.pairs, self.data.pool),
-            family.constrain(state.free),
+    def _predictors(self, dyads: Dyads) -> Iterator[np.ndarray]:
+        """At one draw after another, each followed by its mirror image."""
+        state, pool = self.state, self.data.pool
+        normals, incidence = (
+            Normals(self.model, state, pool),
+            Incidence(dyads.kind, dyads.pairs, pool),
         )
         regression = dyads.predictor(state.coefficient, np.zeros((0, 0)), np.zeros(0))
-        score = np.zeros_like(regression)
-        for _ in range(draws // 2):
+        while True:
             deviation = normals.deviations(self.rng.standard_normal(state.mean.shape, np.float32))
             for vectors in (state.mean + deviation, state.mean - deviation):
-                eta = regression + node_terms(incidence, state, vectors)
-                score += dyads.score(family, eta, extra) / draws
-        return score, dyads.information(family, eta, extra).own, eta
+                yield regression + node_terms(incidence, state, vectors)
 
-    def _grow(self, dyads: Dyads, score: np.ndarray, weight: np.ndarray) -> None:
+    def _grow(self, dyads: Dyads, predictors: Iterator[np.ndarray]) -> None:
         ledger, model, k = self.ledger, self.model, self.state.dimension
-        next_cap = model.next_cap if self.settings.max_dim is None else None
-        if k == ledger.cap and next_cap:
+        if k == ledger.cap and (next_cap := model.next_cap(self.settings)):
             ledger.cap = next_cap
         most, forced = min(ledger.cap - k, _BIRTHS_AT_ONCE), not model.selects_dimension
         if most:
+            extra, score = model.family.constrain(self.state.free), np.zeros(len(dyads.pairs[0]))
+            for eta in predictors:
+                score += dyads.score(model.family, eta, extra) / _RESIDUAL_DRAWS
+            weight = dyads.information(model.family, eta, extra).own
             self.state = components.with_newborns(
                 dyads, self.state, score, weight, most, forced, self.rng
             )

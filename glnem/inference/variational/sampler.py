@@ -5,7 +5,6 @@ from pathlib import Path
 
 import numpy as np
 
-from glnem.errors import note
 from glnem.inference.checkpoints import Checkpoint, identity
 from glnem.inference.draws import Draws, evenly_spaced, raised_cap_notes
 from glnem.inference.limits import variational_position_draws
@@ -15,7 +14,7 @@ from glnem.inference.stopwatch import Stopwatch
 from glnem.inference.variational.approximation import Approximation
 from glnem.inference.variational.data import Data
 from glnem.inference.variational.draws import draw
-from glnem.inference.variational.metric import measure_metric
+from glnem.inference.variational.metric import nuisance_covariance
 from glnem.inference.variational.normals import Normals
 from glnem.inference.variational.response import JointInformation, linear_response
 from glnem.inference.variational.run import Run, Snapshot
@@ -41,7 +40,6 @@ def sample(
             checkpoint, identity(network, settings), (Snapshot, Ledger, Approximation)
         )
         if last := saved.load():
-            note(f"Going on from the checkpoint {checkpoint}.")
             watch.seconds = last.seconds
     with chain_pool(cores) as (pool, _):
         run = Run(Data(network, model, pool, cores), settings, progress, deepcopy(last))
@@ -72,7 +70,7 @@ def _finished(run: Run, watch: Stopwatch) -> Draws:
     vectors = state.mean + normals.deviations(rng.standard_normal(state.mean.shape, np.float32))
     joint = JointInformation(model, dyads, state, normals, vectors)
     response = linear_response(joint)
-    covariance = measure_metric(model, dyads, state, joint.eta, rng).nuisance_covariance
+    covariance = nuisance_covariance(model, dyads, state, joint.eta, rng)
     del joint, dyads
     count = run.settings.draws or DEFAULT_DRAWS
     kept = evenly_spaced(count, variational_position_draws(run.settings, model))

@@ -1,5 +1,6 @@
 """Large sparse networks with a known truth, for the variational fit and the benchmarks."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -33,9 +34,11 @@ class SparseDesign(NamedTuple):
     dimension: int = 2
     kind: str = "undirected"
     node_effects: bool = True
+    is_normal: bool = False
+    """Whether the positions are normal, as under the model's prior, or uniform in a cube."""
 
     def generate(self, seed: int) -> tuple[Network, Parameters]:
-        """Positions are uniform in a cube. Undirected, the eigenvalues alternate in sign."""
+        """Undirected, the eigenvalues alternate in sign."""
         rng, named = np.random.default_rng(seed), KINDS[self.kind]
         shares = (1.0, 1.0) if named.shares_nodes else (0.8, 1.25)
         rows, columns = ([str(i) for i in range(round(share * self.n))] for share in shares)
@@ -63,9 +66,10 @@ class SparseDesign(NamedTuple):
             shared = np.tile(rng.standard_normal(self.n), 2)
             effect = EFFECT_CORRELATION**0.5 * shared + (1 - EFFECT_CORRELATION) ** 0.5 * effect
         strength = kind.size * np.linspace(_STRONGEST, _WEAKEST, self.dimension)
+        draw = partial(rng.normal, 0, 1) if self.is_normal else partial(rng.uniform, -1, 1)
         truth = Parameters(
             np.array([0.0, *SLOPES.values()]),
-            orthonormal(kind, rng.uniform(-1, 1, (self.dimension, kind.n_ends))),
+            orthonormal(kind, draw((self.dimension, kind.n_ends))),
             strength * (-1) ** (np.arange(self.dimension) * kind.symmetric),
             EFFECT_SD * effect if self.node_effects else None,
             np.array(extra),
