@@ -14,12 +14,14 @@ SPLIT = 1
 """The fit's constants were chosen on the splits from 100 up."""
 
 
-def _simulated(n: int) -> tuple[str, list[float]]:
+def _simulated(n: int, is_normal: bool = False) -> tuple[str, list[float]]:
     """Made once, outside the process that is measured."""
-    path, truth_path = DATA / f"sparse_{n}.nc", DATA / f"sparse_{n}.txt"
+    path = DATA / f"{'normal' if is_normal else 'sparse'}_{n}.nc"
+    truth_path = path.with_suffix(".txt")
     if not truth_path.exists():
-        network, truth = SparseDesign("bernoulli", n, dimension=4).generate(SPLIT)
-        network.max_nodes = n
+        network, truth = SparseDesign("bernoulli", n, dimension=4, is_normal=is_normal).generate(
+            SPLIT
+        )
         write_network(network, path)
         np.savetxt(truth_path, truth.beta)
     return str(path), np.loadtxt(truth_path).tolist()
@@ -33,9 +35,9 @@ def variational(cache: str) -> Table:
         "Facebook": run("hidden_ties", name="facebook", folder=str(DATA), seed=SPLIT),
         "AstroPh": run("hidden_ties", name="astroph", folder=str(DATA), seed=SPLIT),
     }
-    for n in (10_000, 100_000):
-        path, beta = _simulated(n)
-        records[f"simulated, {n:,} nodes"] = run("recovery", path=path, beta=beta)
+    for n, shape in ((10_000, "cube"), (100_000, "cube"), (100_000, "normal")):
+        path, beta = _simulated(n, shape == "normal")
+        records[f"simulated, {n:,} nodes, {shape}"] = run("recovery", path=path, beta=beta)
     data = pd.DataFrame(records.values(), list(records)).rename_axis("Network").reset_index()
     results = [
         f"AUC {own['auc']:.3f}"
@@ -55,7 +57,7 @@ def variational(cache: str) -> Table:
             "Its estimate": data["estimate_gb"].round(2),
         }
     )
-    growth = data["seconds"].iloc[-1] / data["seconds"].iloc[-2]
+    growth = data["seconds"].iloc[-2] / data["seconds"].iloc[-3]
     return Table(f"From 10,000 to 100,000 nodes the time grows {growth:.1f}-fold.", data, display)
 
 

@@ -115,5 +115,5 @@ def force(n: int, stored: int) -> dict[str, float]:
 def reading(path: str) -> dict[str, float]:
     warnings.simplefilter("ignore", glnem.GlnemWarning)
     began = time.perf_counter()
-    glnem.read_network(path, directed=True, max_nodes=100_000)
+    glnem.read_network(path, directed=True)
     return {"seconds": time.perf_counter() - began, "peak_gb": peak_gb()}

@@ -1,12 +1,25 @@
 """The error and the warning that are addressed to users."""
 
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 
 class InputError(ValueError):
     """Something the user can mend. The message names the cause and the mend."""
+
+
+class NeedsOption(InputError):
+    """Input that is in doubt until the user gives an option.
+
+    Reading can go on with the `assumed` options, to find what else the input needs.
+    """
+
+    def __init__(self, message: str, **assumed: Any) -> None:
+        super().__init__(message)
+        self.assumed = assumed
 
 
 class GlnemWarning(UserWarning):
@@ -29,8 +42,22 @@ class Interrupted(KeyboardInterrupt):
         self.fit = fit
 
 
+_IS_MUTED = ContextVar("is_muted", default=False)
+
+
 def note(message: str) -> None:
-    warnings.warn(message, Note, stacklevel=2)
+    if not _IS_MUTED.get():
+        warnings.warn(message, Note, stacklevel=2)
+
+
+@contextmanager
+def without_notes() -> Iterator[None]:
+    """For this thread alone, which a filter of warnings is not."""
+    token = _IS_MUTED.set(True)
+    try:
+        yield
+    finally:
+        _IS_MUTED.reset(token)
 
 
 def quoted(names: Iterable[object], most: int = 6) -> str:

@@ -125,6 +125,7 @@ def select(
     network: Network,
     family: str,
     *,
+    min_dim: int = 1,
     max_dim: int | None = None,
     folds: int = 5,
     spread: Spread = "sd",
@@ -132,8 +133,9 @@ def select(
     progress: bool = False,
     **settings: Any,
 ) -> Selection:
-    """Fit each dimension from 1 to `max_dim`, and compare AIC, BIC, DIC, WAIC and CV.
+    """Fit each dimension from `min_dim` to `max_dim`, and compare AIC, BIC, DIC, WAIC and CV.
 
+    Dimension 0 is the model without a latent term.
     Every dimension sees the same `folds`; 0 skips cross-validation. The one-standard-error rule
     uses the folds' standard deviation (`spread="sd"`, as the paper's code does) or their standard
     error ("se"). `settings` are those of `fit`, with shorter chains by default.
@@ -150,8 +152,11 @@ def select(
         del defaults["draws"]
     base = validated(Settings, defaults | settings | {"family": family, "max_dim": largest})
     check_fit(network, base, cores)
-    jobs, rows = fixed_dimension_fits(network, base, range(1, largest + 1), folds), []
-    for job in tqdm(jobs, desc="Fits", total=largest * (folds + 1), disable=not progress):
+    if min_dim not in range(largest + 1):
+        raise InputError(f"min_dim must be a whole number from 0 to {largest}, not {min_dim}.")
+    dimensions = range(int(min_dim), largest + 1)
+    jobs, rows = fixed_dimension_fits(network, base, dimensions, folds), []
+    for job in tqdm(jobs, desc="Fits", total=len(dimensions) * (folds + 1), disable=not progress):
         fit = sample(job.network, job.settings, cores)
         rows.append({"dimension": job.settings.dim} | score(fit, network, job.held_out))
     return replace(compare(pd.DataFrame(rows), spread), approximate=base.sampler == "variational")

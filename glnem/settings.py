@@ -148,7 +148,7 @@ class Reading(Strict):
     layout: Literal["auto", "table", "matrix", "labelled", "unlabelled"] = "auto"
     """`table` or `matrix`; for a matrix of numbers alone, `labelled` or `unlabelled`."""
     source: str | None = None
-    """The column of first nodes, if its header is unusual."""
+    """The column of first nodes, by its header or its number."""
     target: str | None = None
     """The column of second nodes."""
     weight: str | None = None
@@ -172,9 +172,18 @@ class Reading(Strict):
     decimal: Literal[".", ","] | None = None
     """The decimal mark, where the numbers leave it in doubt."""
     sheet: str | None = None
-    """The worksheet that holds the network."""
+    """The worksheet, graph or matrix that holds the network, in a file of several."""
+    names: str | None = None
+    """The node attribute of a graph that holds the names."""
+    skip_incomplete: bool = False
+    """Leave a pair unobserved if it lacks a covariate, instead of refusing it."""
     max_nodes: Count | None = None
     """Larger networks are refused. Unset: the sampler's own limit."""
+
+    @field_validator("source", "target", "weight", "sheet", mode="before")
+    @classmethod
+    def _accept_numbers(cls, value: Any) -> Any:
+        return str(value) if isinstance(value, Integral) and not isinstance(value, bool) else value
 
 
 Schema = TypeVar("Schema", bound=BaseModel)

@@ -23,3 +23,14 @@ def count_fit():
     """Poisson counts on two strong dimensions, with some dyads unobserved."""
     network = small_network("poisson")[0].hide([0, 1, 2], [5, 6, 7])
     return glnem.fit(network, "poisson", warmup=300, draws=400, chains=2, seed=1)
+
+
+@pytest.fixture
+def read(tmp_path):
+    """Read a network from this text or these bytes."""
+
+    def read(content, name="data.csv", **options):
+        (tmp_path / name).write_bytes(content if isinstance(content, bytes) else content.encode())
+        return glnem.read_network(tmp_path / name, **options)
+
+    return read

@@ -110,3 +110,11 @@ def general_network(name, kind, strength=(25.0, 18.0), seed=0):
 def z_score(draws, expected):
     """Of the mean of (chain, draw), in Monte Carlo standard errors."""
     return (np.mean(draws) - expected) / mcse(np.asarray(draws))
+
+
+def census(network):
+    """The nodes, or those of both sides; the ties; and their total weight."""
+    weights = network.weights[network.dyads]
+    assert network.n_observed == len(weights) or np.isnan(network.weight_values.fill)
+    nodes = network.kind.shape if network.bipartite else network.n_nodes
+    return nodes, np.count_nonzero(np.nan_to_num(weights)), round(np.nansum(weights), 9)

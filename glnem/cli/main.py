@@ -8,12 +8,13 @@ from typing import Annotated, Any
 
 import typer
 
-from glnem.cli import modelling, results, workflow
+from glnem.cli import modelling, reading, results, workflow
 from glnem.cli.console import tell
 from glnem.errors import GlnemWarning, InputError, Note
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 for command in (
+    reading.inspect,
     modelling.fit,
     results.summary,
     results.report,

@@ -9,35 +9,21 @@ from typer import Option
 
 import glnem
 from glnem.cli import options as o
-from glnem.cli.console import check_output, emit, show, tell
-from glnem.errors import FitWarning, InputError, Interrupted
+from glnem.cli.console import emit, show, tell
+from glnem.cli.reading import given, read
+from glnem.errors import FitWarning, Interrupted
 from glnem.files import checkpoint_for
-
-
-def _given(arguments: dict[str, Any], schema: Any) -> dict[str, Any]:
-    return {
-        name: arguments[name] for name in schema.model_fields if arguments.get(name) is not None
-    }
 
 
 def _prepare(data: Path, out: Path | None, arguments: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
     """The network and the settings that a command's arguments describe."""
     from glnem.model.families import family_named
-    from glnem.settings import Prior, Reading, Settings, validated
+    from glnem.settings import Prior, Settings, validated
 
-    settings = _given(arguments, Settings) | {"prior": _given(arguments, Prior)}
+    settings = given(arguments, Settings) | {"prior": given(arguments, Prior)}
     validated(Settings, settings, "options")
     family_named(arguments["family"], arguments["link"])
-    covariates = {}
-    for text in arguments["covariate"] or []:
-        name, _, path = text.partition("=")
-        if not name or not path or name in covariates:
-            raise InputError(f"Write --covariate NAME=FILE, with each name once, not {text!r}.")
-        covariates[name] = Path(path)
-    tables = {name: arguments[name] for name in ("nodes", "column_nodes")}
-    check_output(out, data, *tables.values(), *covariates.values())
-    options = _given(arguments, Reading)
-    network = glnem.read_network(data, covariates=covariates, **tables, **options)
+    network, _ = read(data, out, arguments)
     tell(f"Read {network}")
     return network, settings | {"cores": arguments["cores"], "progress": not arguments["quiet"]}
 
@@ -83,6 +69,7 @@ def select(
     data: o.Data,
     family: o.Family,
     out: Annotated[Path | None, Option(help="Also write the comparison as CSV.")] = None,
+    min_dim: Annotated[int, Option(help="The lowest dimension. 0 is no latent term.")] = 1,
     folds: Annotated[int, Option(help="Folds of cross-validation; 0 skips it.")] = 5,
     spread: Annotated[
         str, Option(help="The 1SE rule's margin: the folds' sd, or their se.")
@@ -93,7 +80,7 @@ def select(
     network, settings = _prepare(data, out, options | {"family": family})
     from glnem.report.tables import csv_text
 
-    settings |= {"folds": folds, "spread": spread}
+    settings |= {"min_dim": min_dim, "folds": folds, "spread": spread}
     selection = glnem.select(network, **settings)
     show(selection)
     if out:

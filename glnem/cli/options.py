@@ -21,36 +21,24 @@ def _group(panel: str) -> Any:
 reading, model, sampling, prior = map(_group, ("Reading", "Model", "Sampling", "Prior"))
 
 Data = Annotated[
-    Path, Argument(help="Edge list, dyad table or matrix: CSV, TSV, text, xlsx or GraphML.")
+    Path, Argument(help="Edge list, table, matrix or graph, in most formats. It may be compressed.")
 ]
 FitFile = Annotated[Path, Argument(help="A file that `glnem fit` wrote.")]
 CsvOut = Annotated[Path | None, Option(help="The CSV file to write. Default: standard output.")]
 Family = Annotated[str, Option(help=f"One of {', '.join(FAMILY_NAMES)}.", rich_help_panel="Model")]
 
-SHARED = {
-    "link": model(str, "For probabilities: logit (default), probit, cloglog or loglog."),
+OF_INPUT = {
     "formula": model(
         str, "Terms, such as 'log(km) + sender(log(gdp)) + same(bloc)'. Default: all columns."
     ),
-    "node_effects": model(
-        bool,
-        "Give each node a level of its own. Default: on if directed or bipartite. Use it for "
-        "any real network.",
-    ),
-    "reciprocity": model(
-        bool, "Link a pair's two directions. Default: on for directed gaussian and logit ties."
-    ),
     "offset": model(str, "Added to the linear predictor, such as 'log(hours)'."),
     "trials": model(str, "The column of trials, for the binomial family."),
-    "max_dim": model(
-        int, "The largest latent dimension. Default: 8, raised to 16 and 32 if that is too low."
-    ),
     "directed": reading(bool, "Ties run from source to target, or row to column.", "--directed"),
     "bipartite": reading(bool, "Sources and targets are two sets of nodes.", "--bipartite"),
     "nodes": reading(Path, "A table of node attributes."),
     "column_nodes": reading(Path, "That of a bipartite network's targets, or columns."),
     "covariate": reading(list[str], "A covariate matrix as NAME=FILE. Repeatable."),
-    "source": reading(str, "The column of first nodes."),
+    "source": reading(str, "The column of first nodes, by its header or its number."),
     "target": reading(str, "The column of second nodes."),
     "weight": reading(str, "The column of weights, or 1 if every row is a tie."),
     "absent": reading(str, "zero or missing: what an unlisted pair means."),
@@ -60,9 +48,27 @@ SHARED = {
     "layout": reading(str, "table, matrix, or a labelled or unlabelled matrix."),
     "encoding": reading(str, "The text encoding, such as cp1250."),
     "decimal": reading(str, "The decimal mark: . or ,"),
-    "sheet": reading(str, "The worksheet that holds the network."),
+    "sheet": reading(str, "The worksheet, graph or matrix, in a file of several."),
+    "names": reading(str, "The node attribute of a graph that holds the names."),
+    "skip_incomplete": reading(
+        bool, "Leave a pair unobserved if it lacks a covariate.", "--skip-incomplete"
+    ),
     "max_nodes": reading(
         int, "Refuse larger networks. Default: 10000 (variational: 500000; paper: 5000)."
+    ),
+}
+SHARED = OF_INPUT | {
+    "link": model(str, "For probabilities: logit (default), probit, cloglog or loglog."),
+    "node_effects": model(
+        bool,
+        "Give each node a level of its own. Default: on if directed or bipartite. Use it for "
+        "any real network.",
+    ),
+    "reciprocity": model(
+        bool, "Link a pair's two directions. Default: on for directed gaussian and logit ties."
+    ),
+    "max_dim": model(
+        int, "The largest latent dimension. Default: 8, raised to 16 and 32 if that is too low."
     ),
     "warmup": sampling(int, "Tuning iterations a chain. Default: 1000 (select: 500)."),
     "draws": sampling(int, "Kept draws a chain. Default: until converged (select: 500)."),

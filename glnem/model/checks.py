@@ -4,7 +4,7 @@ import numpy as np
 
 from glnem.errors import InputError, quoted
 from glnem.model.dyad_table import DyadTable
-from glnem.model.families import FAMILIES, Family
+from glnem.model.families import FAMILIES, Family, family_named
 from glnem.model.families.base import is_count
 from glnem.network.network import INTERCEPT, Network
 from glnem.network.values import Values
@@ -18,6 +18,25 @@ def check_model(network: Network, family: Family) -> None:
         _check_support(network, table, family)
         _check_covariates(network, table)
         _check_directions(table)
+
+
+def suitable_families(network: Network) -> list[str]:
+    """Raises what would stop the widest of them."""
+    if not network.n_observed:
+        raise InputError("No dyad is observed.")
+    table = DyadTable.of_observed(network)
+    names = _supporting(table, network.trial_values is not None)
+    check_model(network, family_named(names[-1] if names else "binomial"))
+    return names
+
+
+def _supporting(table: DyadTable, has_trials: bool) -> list[str]:
+    return [
+        name
+        for name, family in FAMILIES.items()
+        if family.has_trials == has_trials
+        and family_named(name).supports(table.y, table.trials).all()
+    ]
 
 
 def _check_support(network: Network, table: DyadTable, family: Family) -> None:
@@ -37,11 +56,7 @@ def _check_support(network: Network, table: DyadTable, family: Family) -> None:
         raise InputError(f"Trials must be whole numbers. Correct those of {name(impossible)}.")
     if (outside := ~family.supports(y, trials)).any():
         count = table.counted(outside).sum()
-        suitable = [
-            other.name
-            for other in FAMILIES.values()
-            if not other.has_trials and other(other.links[0]).supports(y).all()
-        ]
+        suitable = _supporting(table, has_trials=False)
         raise InputError(
             f"The {family.name} family takes {family.support}, but {count:,.0f} "
             f"weight(s) lie outside, first {y[outside][0]:g} at {name(outside)}. Correct them, or "

@@ -11,6 +11,8 @@ from glnem.errors import InputError, quoted
 from glnem.network.labels import Labels
 from glnem.network.values import Listed
 
+_ROUNDING = 1e-5
+
 
 def is_incidence_frame(matrix: Any) -> bool:
     """A rectangle of numbers, whose rows and columns have different names."""
@@ -41,6 +43,15 @@ def as_numbers(matrix: Any, subject: str) -> Any:
         raise InputError(f"{subject} must hold numbers only: {error}.") from None
 
 
+def differ(one: np.ndarray, other: np.ndarray) -> np.ndarray:
+    """By more than rounding. Whole numbers may be codes or dates, and must be equal."""
+    scale = np.max(np.abs(one), where=np.isfinite(one), initial=0)
+    is_close = np.isclose(one, other, rtol=_ROUNDING, atol=1e-13 * scale, equal_nan=True)
+    # Past 2^53 every float is whole.
+    are_whole = (one == np.round(one)) & (other == np.round(other)) & (np.abs(one) < 2**53)
+    return np.where(are_whole, one != other, ~is_close)
+
+
 def cells_at(matrix: Any, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
     return np.asarray(matrix[rows, columns]) if len(rows) else np.zeros(0)
 
@@ -63,14 +74,14 @@ def listed_matrix(matrix: Any, labels: Labels, subject: str) -> Listed:
     if kind.symmetric and not np.array_equal(
         values, other := cells_at(matrix, columns, rows), True
     ):
-        scale = np.max(np.abs(values), where=np.isfinite(values), initial=0)
-        differs = ~np.isclose(values, other, rtol=1e-9, atol=1e-13 * scale, equal_nan=True)
-        if differs.any():
-            pair = labels.pair(rows[differs.argmax()], columns[differs.argmax()])
+        if (differs := differ(values, other)).any():
+            at = differs.argmax()
+            pair = labels.pair(rows[at], columns[at])
             raise InputError(
-                f"{subject} must be symmetric, but the two directions of {pair} differ. Model "
-                "both with directed=True (--directed), or symmetrize the matrix first, for "
-                "example by the sum of the directions."
+                f"{subject} must be symmetric, but the two directions of {pair} differ, "
+                f"{values[at]:.12g} and {other[at]:.12g}. Model both with directed=True "
+                "(--directed), or symmetrize the matrix first, for example by the "
+                "sum of the directions."
             )
         values = (values + other) / 2
     return Listed.of_all(kind, values) if places is None else Listed(kind, places, values, 0.0)

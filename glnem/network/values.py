@@ -191,11 +191,16 @@ class Derived(Values):
         return Derived(self.operation, tuple(part.among(kind, nodes) for part in self.arguments))
 
 
-def gaps(values: Values, weights: Listed) -> tuple[int, int]:
-    """How many observed dyads lack a finite value, and the place of the first."""
-    count, first = 0, -1
+def gap_places(values: Values, weights: Listed) -> Iterator[np.ndarray]:
+    """The observed dyads that lack a finite value, in blocks."""
     for places in () if values.surely_finite else weights.known():
-        lacking = places[~np.isfinite(values.at(weights.kind.pairs(places)))]
+        yield places[~np.isfinite(values.at(weights.kind.pairs(places)))]
+
+
+def gaps(values: Values, weights: Listed) -> tuple[int, int]:
+    """How many those are, and the place of the first."""
+    count, first = 0, -1
+    for lacking in gap_places(values, weights):
         first = int(lacking[0]) if len(lacking) and not count else first
         count += len(lacking)
     return count, first

@@ -24,15 +24,6 @@ WEIGHTS = [2, 0, 1, np.nan, 4, 3]
 KM = [1.5, 2.25, 0.5, 3.5, 1200.5, 7]
 
 
-@pytest.fixture
-def read(tmp_path):
-    def read(content, name="data.csv", **options):
-        (tmp_path / name).write_bytes(content if isinstance(content, bytes) else content.encode())
-        return read_network(tmp_path / name, **options)
-
-    return read
-
-
 def assert_clean(network):
     assert network.nodes == NODES
     np.testing.assert_array_equal(network.weights[network.dyads], WEIGHTS)

@@ -22,15 +22,6 @@ VISIT_MATRIX = [[0, 2, 0, 1], [3, 0, np.nan, 0], [0, 1, 4, 0]]
 PLANTS, INSECTS = ("rose", "iris", "lily"), ("bee", "fly", "moth", "wasp")
 
 
-@pytest.fixture
-def read(tmp_path):
-    def read(content, **options):
-        (tmp_path / "data.csv").write_text(content)
-        return read_network(tmp_path / "data.csv", **options)
-
-    return read
-
-
 def notes_of(action):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", GlnemWarning)

@@ -94,7 +94,11 @@ def test_the_logarithm_of_a_distance_is_known_to_be_finite_only_after_adding_one
 
 @settings(max_examples=300, derandomize=True, deadline=None)
 @given(
-    st.text('ab1é ,;\t\n\n\xa0\x1c\x85"', max_size=40), st.sampled_from(", ;\t"), st.integers(1, 40)
+    st.lists(
+        st.sampled_from([*'ab1é ,;\t\n\n\xa0\x1c\x85"', ',"a,b",', '\n"é"\n', ',""\n']), max_size=20
+    ).map("".join),
+    st.sampled_from(", ;\t"),
+    st.integers(1, 40),
 )
 def test_arrow_splits_text_as_the_csv_module_does(text, delimiter, chunk):
     def sheet(chunks):

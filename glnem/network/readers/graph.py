@@ -1,32 +1,48 @@
-"""networkx graphs and GraphML files."""
+"""networkx graphs, whether they come from a user or from a file."""
 
 from typing import Any
-from xml.etree.ElementTree import ParseError
 
+import numpy as np
 import pandas as pd
 
-from glnem.errors import InputError, note
+from glnem.errors import InputError, note, quoted
 from glnem.network.network import check_size
 from glnem.network.readers.cells import tables
-from glnem.network.readers.cells.sheets import existing, tidy
+from glnem.network.readers.cells.sheets import tidy
 from glnem.network.readers.edge_list import from_table
 from glnem.network.readers.listing import Listing
+from glnem.network.readers.names import whole_number
 from glnem.settings import Reading
 
+_NAMES = "\0names"
 
-def read_graphml(path: Any) -> Any:
-    import networkx
 
-    try:
-        return networkx.read_graphml(existing(path))
-    except InputError:
-        raise
-    except (ParseError, networkx.NetworkXError, ValueError, LookupError) as error:
-        raise InputError(f"{path} is not valid GraphML ({error}). Export it again.") from None
+def named_by_labels(graph: Any) -> Any:
+    """If each node has a label of its own. Its id stays as an attribute."""
+    for node, data in graph.nodes(data=True):
+        data.setdefault("id", str(node))
+    labels = {tidy(str(label)) for _, label in graph.nodes(data="label") if label is not None}
+    graph.graph[_NAMES] = "label" if len(labels - {""}) == len(graph) else None
+    return graph
+
+
+def _names(graph: Any, name: str, options: Reading) -> dict[Any, str]:
+    if (attribute := options.names or graph.graph.get(_NAMES)) is None:
+        return {node: tidy(str(node)) for node in graph}
+    values = dict(graph.nodes(data=attribute))
+    if lacking := [node for node, value in values.items() if value is None]:
+        raise InputError(
+            f"{name}: the node {quoted(lacking, 3)} has no {attribute!r}. Give --names an "
+            "attribute that every node has."
+        )
+    return {
+        node: tidy(str(value)) if isinstance(value, str) else whole_number(str(value))
+        for node, value in values.items()
+    }
 
 
 def from_graph(graph: Any, name: str, options: Reading) -> Listing:
-    names, ends = {node: tidy(str(node)) for node in graph}, ("\0source", "\0target")
+    names, ends = _names(graph, name, options), ("\0source", "\0target")
     if len(set(names.values())) < len(names) or not graph.number_of_edges():
         raise InputError(f"{name} needs edges, and nodes whose names differ as text. Mend it.")
     nodes, edges = list(names.values()), list(graph.edges(data=True))
@@ -35,9 +51,6 @@ def from_graph(graph: Any, name: str, options: Reading) -> Listing:
         rows = _row_nodes(graph, name)
         sides = ([names[n] for n in graph if n in rows], [names[n] for n in graph if n not in rows])
         edges = [(a, b, data) if a in rows else (b, a, data) for a, b, data in edges]
-    elif options.directed and not graph.is_directed():
-        note(f"{name} is undirected, so each edge was read as a tie in both directions.")
-        edges += [(b, a, data) for a, b, data in edges if a != b]
     elif _marked_rows(graph):
         note(f"{name} marks two sets of nodes. Add --bipartite to model the pairs between them.")
     check_size((len(sides[0]), len(sides[1])), options.max_nodes)
@@ -48,12 +61,17 @@ def from_graph(graph: Any, name: str, options: Reading) -> Listing:
         [edge_default | data | {ends[0]: names[a], ends[1]: names[b]} for a, b, data in edges]
     )
     result = from_table(tables.from_frame(frame, ends, name), ends, options, sides)
+    if unknown := np.isnan(result.weight).sum():
+        note(
+            f"{name}: {unknown:,} edge(s) have no {result.weight_name!r}, so they are unobserved. "
+            "Fill it in, or give --weight 1 to count every edge as a tie."
+        )
     attributes = pd.DataFrame([node_default | data for _, data in graph.nodes(data=True)])
     scalar = [c for c, values in attributes.items() if values.map(pd.api.types.is_scalar).all()]
     table = tables.from_frame(attributes[scalar], (), name)
     table.frame.index = pd.Index(nodes)
     result.attributes, result.says_directed = (table, table), graph.is_directed()
-    return result
+    return result if options.bipartite else result.with_mutual(not graph.is_directed())
 
 
 def _separates(graph: Any, rows: set[Any]) -> bool:

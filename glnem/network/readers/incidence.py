@@ -3,13 +3,13 @@
 import numpy as np
 import pandas as pd
 
-from glnem.errors import InputError, quoted
+from glnem.errors import InputError, NeedsOption, quoted
 from glnem.network.matrices import are_two_sets
 from glnem.network.network import FEWEST_NODES, check_size
 from glnem.network.readers.cells.numbers import looks_numeric
 from glnem.network.readers.cells.sheets import Sheet, tidy
 from glnem.network.readers.cells.tables import key
-from glnem.network.readers.matrix import could_label, matrix_numbers
+from glnem.network.readers.matrix import could_label, holds_numbers, matrix_numbers
 from glnem.settings import Reading
 
 _TOTALS = ("total", "totals", "sum", "grandtotal", "all")
@@ -39,30 +39,25 @@ def _layout(sheet: Sheet) -> tuple[bool, bool]:
     if _is_text(top[:1]) and not _is_text(top[1:]):
         # A word in the corner, above numbers that could be labels or weights.
         if could_label(top[1:]) and _is_text(side):
-            raise InputError(
+            raise NeedsOption(
                 f"{sheet.name}, row {sheet.lines[0]}: these numbers could be labels or weights. If "
-                "they are labels, give --layout labelled; if not, add a row of labels above them."
+                "they are labels, give --layout labelled; if not, add a row of labels above them.",
+                layout="labelled",
             )
         return not _is_text(side), True
     if _is_text(top[1:]) and not _is_text(side) and could_label(side):
-        raise InputError(
+        raise NeedsOption(
             f"{sheet.name}: the numbers under {top[0]!r} could be labels or weights. If they are "
-            "labels, give --layout labelled; if not, add a column of labels before them."
+            "labels, give --layout labelled; if not, add a column of labels before them.",
+            layout="labelled",
         )
     return _is_text(top[1:]), _is_text(side)
-
-
-def _holds_numbers(sheet: Sheet) -> bool:
-    """Mostly, so that one spoilt cell gets a message of its own."""
-    body = sheet.at(slice(1, 50), slice(1, 50))
-    numeric = np.reshape([looks_numeric(text) for text in body.ravel()], body.shape)
-    return min(body.shape) >= FEWEST_NODES - 1 and bool((numeric.mean(axis=0) >= 0.5).all())
 
 
 def is_plainly_two_mode(sheet: Sheet) -> bool:
     """A labelled rectangle, and neither an edge list nor an adjacency matrix with a fault."""
     height, width = sheet.shape
-    if height == width or min(height, width) <= FEWEST_NODES or not _holds_numbers(sheet):
+    if height == width or min(height, width) <= FEWEST_NODES or not holds_numbers(sheet):
         return False
     rows, columns = sheet.cells[1:, 0], _column_labels(sheet)
     if not (could_label(rows) and could_label(columns) and are_two_sets(rows, columns)):
@@ -76,7 +71,7 @@ def is_plainly_two_mode(sheet: Sheet) -> bool:
 
 def is_matrix(sheet: Sheet) -> bool:
     """Of a sheet that is known to be bipartite: a matrix, and not a list of pairs."""
-    if sheet.shape[1] <= FEWEST_NODES or not _holds_numbers(sheet):
+    if sheet.shape[1] <= FEWEST_NODES or not holds_numbers(sheet):
         return False
     return not _is_text(sheet.cells[0]) or could_label(sheet.cells[1:, 0])
 

@@ -1,11 +1,16 @@
 """The one form that every input takes: a list of pairs with their columns."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
+from glnem.errors import note
 from glnem.network.kinds import Kind
 from glnem.network.readers.cells.tables import Table
+
+EVERY_PAIR_A_TIE = "1"
+"""As the name of the weights."""
 
 
 @dataclass
@@ -31,3 +36,46 @@ class Listing:
     is_matrix: bool = False
     """Then what is not listed is a zero."""
     says_directed: bool = False
+    ends: tuple[str, str] | None = None
+    """The columns of nodes, if it was a table."""
+    is_open: bool = False
+    """Whether it knows only the nodes of its pairs, so that a node table may add others."""
+    weight_name: str | None = None
+    form: str = ""
+    """The name of its format."""
+
+    def aliases(self, side: int) -> dict[str, list[str]]:
+        """The attributes that give each node of a graph another name, in the order of its table."""
+        table = self.attributes[side]
+        columns = {} if table is None else table.frame.select_dtypes("category")
+        return {
+            name: list(values)
+            for name, values in columns.items()
+            if values.is_unique and values.notna().all()
+        }
+
+    def rename_by(self, attribute: str) -> None:
+        table = self.attributes[0]
+        assert table is not None
+        names = dict(zip(table.frame.index, self.aliases(0)[attribute], strict=True))
+        rows, columns = ([names[node] for node in side] for side in self.sides)
+        self.sides = rows, rows if self.kind.shares_nodes else columns
+        table.frame = table.frame.rename(index=names)
+
+    def with_mutual(self, is_mutual: Any) -> "Listing":
+        """These rows, or all, stand for both directions. That matters beside rows that do not."""
+        is_mutual = np.broadcast_to(is_mutual, self.first.shape)
+        again = np.flatnonzero(is_mutual & (self.first != self.second))
+        if not len(again) or (is_mutual.all() and self.kind.symmetric):
+            return self
+        if is_mutual.all():
+            note(f"{self.name} is undirected, so each edge was read as a tie in both directions.")
+        rows, columns = np.append(np.arange(len(self.first)), again), self.columns
+        return replace(
+            self,
+            first=np.append(self.first, self.second[again]),
+            second=np.append(self.second, self.first[again]),
+            weight=self.weight[rows],
+            lines=None if self.lines is None else self.lines[rows],
+            columns=columns and replace(columns, frame=columns.frame.iloc[rows]),
+        )

@@ -5,25 +5,26 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from glnem.errors import InputError, quoted
+from glnem.errors import InputError, NeedsOption, quoted
 from glnem.network.kinds import kind_for
 from glnem.network.labels import checked_names
 from glnem.network.matrices import as_numbers, cells_at
-from glnem.network.network import check_size
+from glnem.network.network import FEWEST_NODES, check_size
 from glnem.network.readers.cells.numbers import MISSING, decimal_mark, looks_numeric, to_numbers
 from glnem.network.readers.cells.sheets import Sheet, tidy
 from glnem.network.readers.cells.tables import not_a_number
-from glnem.network.readers.listing import Listing
+from glnem.network.readers.listing import EVERY_PAIR_A_TIE, Listing
+from glnem.network.readers.names import are_renamed
 from glnem.settings import Reading
 
 
 def label_layout(sheet: Sheet) -> tuple[bool, bool] | None:
     """Whether the first row, and the first column, hold labels. None if this is no matrix."""
     height, width = sheet.shape
-    if abs(height - width) > 1:
+    if abs(height - width) > 1 or not holds_numbers(sheet):
         return None
     cells = sheet.cells
-    if height == width + 1 and width > 3 and could_label(cells[0]):
+    if height == width + 1 and width > 3 and could_label(cells[0]) and holds_numbers(sheet, 0):
         return True, False
     if width == height + 1 and height > 2 and could_label(cells[:, 0]):
         return False, True
@@ -39,15 +40,25 @@ def label_layout(sheet: Sheet) -> tuple[bool, bool] | None:
     if could_label(top) and set(top) == set(side) and np.strings.isdigit(top).all():
         blank = [text.lower() in MISSING for text in cells.diagonal()]
         counts_up = (np.diff(top.astype(float)) == 1).all()
-        if blank[0] and (counts_up or not all(blank)):
+        # R leaves the corner empty, and writes NA for what is missing.
+        is_corner = not cells[0, 0] and "" not in cells.diagonal()[1:]
+        if blank[0] and (counts_up or is_corner or not all(blank)):
             return True, True
         if height > 3 and (blank[0] or counts_up):
-            raise InputError(
+            raise NeedsOption(
                 f"{sheet.name}, row {sheet.lines[0]}: these numbers could be labels or weights. "
                 "Say which, with --layout labelled or --layout unlabelled. In a covariate's "
-                "matrix, write a word in the corner if they are labels."
+                "matrix, write a word in the corner if they are labels.",
+                layout="labelled",
             )
     return (False, False) if height > 3 or (cells == cells.T).all() else None
+
+
+def holds_numbers(sheet: Sheet, first_column: int = 1) -> bool:
+    """Under the first row, mostly, so that one spoilt cell gets a message of its own."""
+    body = sheet.at(slice(1, 50), slice(first_column, 50))
+    numeric = np.reshape([looks_numeric(text) for text in body.ravel()], body.shape)
+    return min(body.shape) >= FEWEST_NODES - 1 and bool((numeric.mean(axis=0) >= 0.5).all())
 
 
 def could_label(cells: np.ndarray) -> bool:
@@ -98,6 +109,8 @@ def read_matrix(sheet: Sheet, options: Reading) -> pd.DataFrame | np.ndarray:
         return values
     row_names = [tidy(text) for text in body.cells[:, 0]] if side else column_names
     column_names = column_names if top else row_names
+    if are_renamed(row_names, column_names):
+        column_names = row_names
     by_case = {name.casefold(): name for name in row_names}
     if len(by_case) == len(row_names):
         column_names = [by_case.get(name.casefold(), name) for name in column_names]
@@ -130,6 +143,10 @@ def from_matrix(matrix: Any, name: str, options: Reading, is_file: bool = False)
             rows = list(checked_names(named.index))
         elif set(named.index) == set(columns) and named.index.is_unique:
             matrix = named.loc[columns]
+        elif are_renamed(list(named.index), columns) and not isinstance(
+            matrix.index, pd.RangeIndex
+        ):
+            columns = list(checked_names(named.index))
         elif not matrix.index.equals(pd.RangeIndex(shape[0])):
             raise InputError(
                 f"{name}: the row and column labels differ. Spell them alike, or set "
@@ -144,6 +161,8 @@ def from_matrix(matrix: Any, name: str, options: Reading, is_file: bool = False)
         opposite = cells_at(matrix, second, first)
         if np.allclose(weight, opposite, rtol=1e-9, atol=0, equal_nan=True):
             first, second, weight = (part[first <= second] for part in (first, second, weight))
+    if options.weight == EVERY_PAIR_A_TIE:
+        weight = np.sign(np.abs(weight))
     sides = (columns if kind.shares_nodes else rows, columns)
     by_position = not (labelled and is_file)
     return Listing(

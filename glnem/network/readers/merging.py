@@ -1,10 +1,14 @@
 """Merge a listing's rows into one value a dyad."""
 
+from functools import cached_property
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
-from glnem.errors import InputError, note
+from glnem.errors import InputError, NeedsOption, note
 from glnem.network.labels import Labels
+from glnem.network.matrices import differ
 from glnem.network.readers.listing import Listing
 from glnem.network.values import Listed
 from glnem.settings import Reading
@@ -30,38 +34,70 @@ class Merger:
                 f"{listing.name}: dropped {dropped:,} self-loop(s). Add --self-loops to model them."
             )
         self.rows = np.flatnonzero(place >= 0)
-        self.places, first, self.dyad_of, self.counts = np.unique(
-            place[self.rows], return_index=True, return_inverse=True, return_counts=True
-        )
+        # An unstable sort is several times quicker than the one that `numpy.unique` would use.
+        order = np.argsort(place := place[self.rows])
+        is_first = np.diff(ranked := place[order], prepend=-1) != 0
+        starts, self.dyad_of = np.flatnonzero(is_first), np.empty(len(order), np.int64)
+        self.dyad_of[order] = np.cumsum(is_first) - 1
+        self.places, self.counts = ranked[starts], np.diff(starts, append=len(order))
         # The first row of each dyad; the others must agree with it.
-        self.row_of = self.rows[first]
+        self.row_of = self.rows[np.minimum.reduceat(order, starts) if len(order) else order]
 
-    def weights(self, absent: str | None) -> Listed:
-        absent = "zero" if self.listing.is_matrix else absent
-        if absent is None and (lacking := self.kind.n_dyads - len(self.places)):
-            first = int(np.count_nonzero(self.places == np.arange(len(self.places))))
-            raise InputError(
-                f"{self.listing.name} has covariates but leaves out {lacking:,} pair(s), first "
-                f"{self.labels.dyad(first)}. Say what that means: --absent missing if they were "
-                "not observed, or --absent zero if they have no tie."
-            )
+    def weights(self, absent: str | None, covariates: list[str]) -> Listed:
+        """`covariates` are the columns that leave it in doubt what an absent pair means."""
+        absent = "zero" if self.listing.is_matrix or not (absent or covariates) else absent
         values, rule = self.listing.weight, self.options.symmetrize or self.options.repeats
-        if rule:
-            groups = pd.Series(values[self.rows]).groupby(self.dyad_of)
-            merged = groups.agg(rule).where(groups.count() > 0).to_numpy()
-        else:
-            self._require_agreement(values, "weights", f"combine them with {self.flag} {_RULES}")
+        if not rule:
+            self._require_one_weight()
             self._note_repeats()
-            merged = values[self.row_of]
+        if absent is None and len(self.places) < self.kind.n_dyads:
+            raise self._absent_pairs(covariates)
+        merged = self._combined(rule, absent == "zero") if rule else values[self.row_of]
         if self.kind.symmetric and not self.options.symmetrize:
             self._note_directions()
         return Listed(self.kind, self.places, merged, 0.0 if absent == "zero" else np.nan)
 
-    def spread(self, column: pd.Series) -> pd.Series:
-        """A column of the listing, with one value for each of `places`."""
-        mend = "make them equal, or leave it out with --formula, as a covariate belongs to the pair"
-        self._require_agreement(pd.factorize(column)[0], f"values of {column.name!r}", mend)
-        return pd.Series(column.array.take(self.row_of))
+    def _combined(self, rule: str, absent_is_zero: bool) -> np.ndarray:
+        """Where pairs are listed by direction, one that is left out is a zero, as in a matrix."""
+        values, dyads = self.listing.weight[self.rows], self.dyad_of
+        if self.kind.symmetric and absent_is_zero and rule != "sum" and self._opposites.any():
+            one_way = np.flatnonzero(self._is_between_two & (self._opposites == 0))
+            values, dyads = np.append(values, np.zeros(len(one_way))), np.append(dyads, one_way)
+            if len(one_way) and (rule != "max" or (values < 0).any()):
+                note(
+                    f"{self.listing.name} lists {len(one_way):,} pair(s) in one direction only, "
+                    f"and in the {rule} the other direction counts as 0."
+                )
+        groups = pd.Series(values).groupby(dyads)
+        return groups.agg(rule).where(groups.count() > 0).to_numpy()
+
+    def _absent_pairs(self, covariates: list[str]) -> NeedsOption:
+        first = int(np.count_nonzero(self.places == np.arange(len(self.places))))
+        return NeedsOption(
+            f"{self.listing.name} has further columns, such as {covariates[0]!r}, but leaves out "
+            f"{self.kind.n_dyads - len(self.places):,} pair(s), first {self.labels.dyad(first)}. "
+            "If those have no tie, give --absent zero, and a --formula that names no such column "
+            "(--formula 1 names none). If they were not observed, give --absent missing.",
+            absent="missing",
+        )
+
+    def is_of_pair(self, column: pd.Series) -> bool:
+        """Whether each dyad's rows agree in this column of the listing."""
+        return not self._clashes(column.iloc[self.rows]).any()
+
+    def spread(self, values: pd.Series, subject: str) -> pd.Series:
+        """From a value for each of `rows`, the one of each of `places`."""
+        if (clashes := self._clashes(values)).any():
+            across = (clashes & self._is_opposite).any()
+            mend = (
+                "Model both directions with --directed, or write a --formula that is the same for "
+                "both, as log(gdp_from * gdp_to) is."
+                if across
+                else "Make them equal, or leave it out with --formula."
+            )
+            message = f"{self._clash(values, clashes, f'values of {subject}')} {mend}"
+            raise NeedsOption(message, formula="1")
+        return pd.Series(values.array.take(np.searchsorted(self.rows, self.row_of)))
 
     def locate(self, place: int) -> str:
         """A pair, with its row if it has one."""
@@ -69,27 +105,46 @@ class Merger:
         where = f" in row {lines[rows[0]]}" if lines is not None and len(rows) else ""
         return self.labels.dyad(place) + where
 
+    @cached_property
     def _is_opposite(self) -> np.ndarray:
         """Which rows give their dyad in the other direction than its first row does."""
         return self.listing.first[self.rows] != self.listing.first[self.row_of[self.dyad_of]]
 
+    @cached_property
     def _opposites(self) -> np.ndarray:
-        return np.bincount(self.dyad_of[self._is_opposite()], minlength=len(self.places))
+        return np.bincount(self.dyad_of[self._is_opposite], minlength=len(self.places))
+
+    @cached_property
+    def _is_between_two(self) -> np.ndarray:
+        return self.listing.first[self.row_of] != self.listing.second[self.row_of]
+
+    @cached_property
+    def _repeats(self) -> int:
+        """How many dyads stand more than once in one direction."""
+        if len(self.places) == len(self.rows):
+            return 0
+        return int(np.count_nonzero(np.maximum(self._opposites, self.counts - self._opposites) > 1))
+
+    def _repeats_advice(self, rules: str) -> str:
+        advice = f"{self.flag} {rules}"
+        if self.kind.symmetric and (self.listing.says_directed or self._opposites.any()):
+            advice += f", which joins the two directions too, or --directed --repeats {rules}"
+        return advice
 
     def _note_repeats(self) -> None:
-        opposites = self._opposites()
-        if repeats := np.count_nonzero(np.maximum(opposites, self.counts - opposites) > 1):
+        if self._repeats:
             note(
-                f"{self.listing.name} repeats {repeats:,} pair(s) with the same weight; each "
-                f"counts once. Give {self.flag} sum to add them up."
+                f"{self.listing.name} repeats {self._repeats:,} pair(s) with the same weight; each "
+                f"counts once. To add them up, give {self._repeats_advice('sum')}."
             )
 
     def _note_directions(self) -> None:
-        rows, columns = self.kind.pairs(self.places)
-        returned = self._opposites()[rows != columns] > 0
+        returned = self._opposites[self._is_between_two] > 0
+        if returned.all():
+            return
         if self.listing.says_directed:
             sign = "says that it is directed"
-        elif returned.any() and not returned.all():
+        elif returned.any():
             sign = "lists some pairs in both directions and others in one"
         else:
             return
@@ -98,16 +153,35 @@ class Merger:
             "(directed=True) to keep the directions."
         )
 
-    def _require_agreement(self, values: np.ndarray, subject: str, mend: str) -> None:
-        mine, kept = values[self.rows], values[self.row_of[self.dyad_of]]
-        differs = (mine != kept) & ~(np.isnan(mine) & np.isnan(kept))
-        if not differs.any():
+    def _require_one_weight(self) -> None:
+        values = pd.Series(self.listing.weight[self.rows])
+        if not (clashes := self._clashes(values)).any():
             return
-        across = differs & self._is_opposite()
-        at, lines = int((across if across.any() else differs).argmax()), self.listing.lines
-        again = "" if lines is None else f" and row {lines[self.rows[at]]}"
-        both = "Model both directions with --directed, or " if across.any() else ""
-        raise InputError(
-            f"{self.listing.name}: the pair {self.locate(self.places[self.dyad_of[at]])}{again} "
-            f"has two different {subject}. {both + mend if both else mend[0].upper() + mend[1:]}."
+        mend = f"Combine them with {self._repeats_advice(_RULES)}."
+        if not self._repeats:
+            mend = (
+                f"Model both directions with --directed, or combine them with {self.flag} {_RULES}."
+            )
+        message = f"{self._clash(values, clashes, 'weights')} {mend}"
+        raise NeedsOption(message, **{self.flag.lstrip("-"): "sum"})
+
+    def _clashes(self, values: pd.Series) -> np.ndarray:
+        """Which of `rows` differ from their dyad's first row by more than rounding."""
+        if len(self.places) == len(self.rows):
+            return np.zeros(len(self.rows), bool)
+        numbers = (values.cat.codes if values.dtype == "category" else values).to_numpy(float)
+        return differ(numbers, numbers[np.searchsorted(self.rows, self.row_of)][self.dyad_of])
+
+    def _clash(self, values: pd.Series, clashes: np.ndarray, subject: str) -> str:
+        across = clashes & self._is_opposite
+        at, lines = int((across if across.any() else clashes).argmax()), self.listing.lines
+        dyad, again = self.dyad_of[at], "" if lines is None else f" and row {lines[self.rows[at]]}"
+        first = values.iloc[int(np.searchsorted(self.rows, self.row_of[dyad]))]
+        return (
+            f"{self.listing.name}: the pair {self.locate(self.places[dyad])}{again} has two "
+            f"different {subject}, {_shown(first)} and {_shown(values.iloc[at])}."
         )
+
+
+def _shown(value: Any) -> str:
+    return repr(value) if isinstance(value, str) else "none" if pd.isna(value) else f"{value:.12g}"

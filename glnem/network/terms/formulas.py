@@ -7,7 +7,7 @@ from itertools import product
 import numpy as np
 import pandas as pd
 
-from glnem.errors import InputError
+from glnem.errors import InputError, NeedsOption
 from glnem.network.network import INTERCEPT
 from glnem.network.terms.node_terms import WRAP, Columns, NodeTerms
 from glnem.network.terms.parsing import Parsed, respell
@@ -31,9 +31,10 @@ def plain_terms(variables: Variables, names: list[str], weights: Listed) -> dict
             continue
         levels = values.cat.remove_unused_categories().cat.categories
         if not 2 <= len(levels) <= _MOST_LEVELS:
-            raise InputError(
+            raise NeedsOption(
                 f"The column {name!r} holds text with {len(levels):,} different value(s), so it is "
-                "no usable covariate. Delete it, or list the terms with --formula (1 for none)."
+                "no usable covariate. Delete it, or list the terms with --formula (1 for none).",
+                formula="1",
             )
         for level in levels[1:]:
             indicator = np.where(values.isna(), np.nan, values == level)
@@ -95,11 +96,14 @@ def _over_dyads(
 ) -> dict[str, Values]:
     variables, weights = node_terms.variables, node_terms.weights
     dyadic = {k: name for k, name in parsed.names.items() if name in variables.dyadic}
-    places = variables.domain(dyadic.values())
-    data = pd.DataFrame(
-        {k: variables.by_dyad(name, places, weights) for k, name in dyadic.items()},
-        index=range(len(places)),
-    )
+    merger, places = variables.merger, variables.domain(dyadic.values())
+    # Variables may differ between a dyad's rows, so long as the terms do not.
+    if is_by_row := not all(map(variables.is_of_pair, dyadic.values())):
+        places = places[merger.dyad_of]
+        columns = {k: variables.by_row(name, weights) for k, name in dyadic.items()}
+    else:
+        columns = {k: variables.by_dyad(name, places, weights) for k, name in dyadic.items()}
+    data = pd.DataFrame(columns, index=range(len(places)))
     pairs = weights.kind.pairs(places)
     nodal = {
         identifier: pd.DataFrame({suffix[1:-1]: x.at(pairs) for suffix, x in columns.items()})
@@ -130,10 +134,12 @@ def _over_dyads(
     # Code of the user's own may combine the two ends, if it treats them alike.
     if ends and not np.allclose(matrix, evaluate(-1), equal_nan=True):
         raise node_terms.refusal(WRAP)
-    spelling, known = {text: factor for factor, text in texts.items()}, places[complete]
-    return {
-        respell(str(name), spelling): Listed(
-            weights.kind, known, x.where(np.isfinite(x)).to_numpy()
-        )
-        for name, x in matrix.items()
-    }
+    spelling, terms_found = {text: factor for factor, text in texts.items()}, {}
+    for name, x in matrix.items():
+        name, x = respell(str(name), spelling), x.where(np.isfinite(x))
+        if is_by_row:
+            x = x.set_axis(np.flatnonzero(complete)).reindex(range(len(places)))
+            x = merger.spread(x, name)
+        known = merger.places if is_by_row else places[complete]
+        terms_found[name] = Listed(weights.kind, known, x.to_numpy())
+    return dict(terms_found)

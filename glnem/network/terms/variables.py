@@ -6,11 +6,21 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from glnem.errors import InputError, quoted
+from glnem.errors import InputError, NeedsOption, quoted
 from glnem.network.readers.cells.tables import find
 from glnem.network.readers.merging import Merger
-from glnem.network.values import AtEnd, Listed, gaps
+from glnem.network.values import AtEnd, Listed, Values, gap_places
 from glnem.settings import MAX_NODES
+
+_MOST_INCOMPLETE = 50_000_000
+
+
+class Incomplete(Exception):
+    """A variable is missing at these observed dyads."""
+
+    def __init__(self, cause: str, places: np.ndarray) -> None:
+        super().__init__(cause)
+        self.places = places
 
 
 @dataclass
@@ -66,33 +76,46 @@ class Variables:
         self._require(name, self.matrices[name], weights)
         return self.matrices[name]
 
+    def is_of_pair(self, name: str) -> bool:
+        """False for a column that differs between the rows of one dyad, such as its directions."""
+        return name in self.matrices or self.merger.is_of_pair(self._column(name))
+
     def by_dyad(self, name: str, places: np.ndarray, weights: Listed) -> pd.Series:
         """A dyadic variable over its `domain`."""
         if name in self.matrices:
             return pd.Series(self.matrix(name, weights).at_places(places))
+        return self.merger.spread(self.by_row(name, weights), repr(name))
+
+    def by_row(self, name: str, weights: Listed) -> pd.Series:
+        """A dyadic variable, for each of the merger's rows."""
+        merger = self.merger
+        if name in self.matrices:
+            return self.by_dyad(name, merger.places[merger.dyad_of], weights)
+        values = self._column(name).iloc[merger.rows].reset_index(drop=True)
+        if weights.fill == 0 and weights.n_unlisted:
+            raise NeedsOption(
+                f"The covariate {name!r} is known only for the listed pairs, and is never taken "
+                f"as zero for the other {weights.n_unlisted:,}. With --absent zero, give it for "
+                "every pair as a matrix (--covariate), or leave it out with --formula.",
+                formula="1",
+            )
+        is_missing = np.bincount(merger.dyad_of, values.isna(), len(merger.places)) > 0
+        known = Listed(weights.kind, merger.places, np.where(is_missing, np.nan, 0))
+        self._require(name, known, weights)
+        # An unobserved dyad has no value, if any of its rows lacks one.
+        return values.mask(is_missing[merger.dyad_of])
+
+    def _column(self, name: str) -> pd.Series:
         table = self.merger.listing.columns
         assert table is not None
-        values = self.merger.spread(table.column(name))
-        self._require(
-            name, Listed(weights.kind, places, np.where(values.isna(), np.nan, 0)), weights
-        )
-        return values
+        return table.column(name)
 
     def _require(self, name: str, known: Listed, weights: Listed) -> None:
-        merger = self.merger
-        count, first = gaps(known, weights)
-        if count:
-            unlisted = name not in self.matrices and first not in merger.places
-            raise InputError(
-                f"The covariate {name!r} is missing for {count:,} observed pair(s), first "
-                f"{merger.locate(first)}. It is never taken as zero. "
-                + (
-                    "With --absent zero, give it for every pair as a matrix (--covariate), or "
-                    "leave it out with --formula."
-                    if unlisted
-                    else "Fill it in, leave it out with --formula, or empty the weight to mark "
-                    "the pair as unobserved."
-                )
+        if len(places := _gaps(name, known, weights)):
+            raise Incomplete(
+                f"The covariate {name!r} is missing for {len(places):,} observed pair(s), first "
+                f"{self.merger.locate(places[0])}.",
+                places,
             )
 
     def by_node(self, name: str, end: int, weights: Listed) -> pd.Series:
@@ -110,13 +133,20 @@ class Variables:
             )
         values = table.column(name).reindex(nodes)
         missing = values.isna().to_numpy()
-        count, first = gaps(AtEnd(end, np.where(missing, np.nan, 0.0)), weights)
-        if count:
-            culprit = kind.pairs(np.array([first]))[end][0]
+        if len(places := _gaps(name, AtEnd(end, np.where(missing, np.nan, 0.0)), weights)):
+            culprit = kind.pairs(places[:1])[end][0]
             lacking = dict.fromkeys(nodes[i] for i in (culprit, *np.flatnonzero(missing)))
-            raise InputError(
-                f"{table.name} has no {name!r} for {quoted(lacking)}. It is never taken as zero: "
-                "fill it in, spell the names as in the network, or leave the attribute out of "
-                "the formula."
-            )
+            raise Incomplete(f"{table.name} has no {name!r} for {quoted(lacking)}.", places)
         return values.reset_index(drop=True)
+
+
+def _gaps(name: str, values: Values, weights: Listed) -> np.ndarray:
+    found, count = [np.zeros(0, np.int64)], 0
+    for places in gap_places(values, weights):
+        found.append(places)
+        if (count := count + len(places)) > _MOST_INCOMPLETE:
+            raise InputError(
+                f"{name!r} is missing for over {_MOST_INCOMPLETE:,} observed pairs, too many to "
+                "leave unobserved. Fill it in, remove those nodes, or leave it out with --formula."
+            )
+    return np.concatenate(found)

@@ -1,11 +1,14 @@
 """Numbers as people type them."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
-from glnem.errors import InputError
+from glnem.errors import NeedsOption
 from glnem.network.readers.cells.sheets import Sheet
 
 MISSING = frozenset({"", "na", "n/a", "#n/a", "<na>", "nan", "null", "none", "."})
@@ -55,6 +58,22 @@ def to_numbers(cells: np.ndarray, decimal: str) -> tuple[np.ndarray, np.ndarray]
     return values, np.array([known[text] is None for text in texts]).reshape(cells.shape)
 
 
+def plain_numbers(sheet: Sheet, column: int, decimal: str) -> np.ndarray | None:
+    """Quickly, if every cell is a number as programs write them."""
+    if decimal != ".":
+        return None
+    try:
+        return sheet.column(column).cast(pa.float64()).to_numpy()
+    except pa.ArrowInvalid:
+        return None
+
+
+def _first_seen(codes: np.ndarray) -> Iterator[int]:
+    """The first few mostly settle the matter, so the rest are not searched until then."""
+    yield from codes[:100]
+    yield from pd.unique(codes[100:])
+
+
 def decimal_mark(sheet: Sheet, columns: Iterable[int], asked: str | None) -> str:
     """The mark that the numbers in these columns prove, or an error if they leave it open."""
     if asked:
@@ -64,20 +83,22 @@ def decimal_mark(sheet: Sheet, columns: Iterable[int], asked: str | None) -> str
     suspects = ",." if sheet.delimiter == ";" else ","
     columns = list(columns)
     for mark in ",.":
+        has_mark = pc.match_substring(sheet.texts, mark).to_numpy(zero_copy_only=False)
         for column in columns:
-            texts, index = sheet.distinct(column)
-            for at in np.flatnonzero(np.strings.find(texts, mark) >= 0):
-                text = _plain(texts[at])
+            codes = sheet.codes[:, column]
+            for code in _first_seen(codes[has_mark[codes]]):
+                text = _plain(sheet.texts[code].as_py())
                 if not _NUMERIC.fullmatch(text):
                     continue
                 if not _AMBIGUOUS.fullmatch(text):
                     if readings := [m for m in ".," if to_number(text, m) is not None]:
                         return readings[0]
                 elif mark in suspects and not doubtful:
-                    doubtful = (index == at).argmax(), text
+                    doubtful = (codes == code).argmax(), text
     if doubtful:
-        raise InputError(
+        raise NeedsOption(
             f"{sheet.name}, row {sheet.lines[doubtful[0]]}: {doubtful[1]!r} could have a decimal "
-            "mark or a thousands separator. Name the decimal mark: --decimal . or --decimal ,"
+            "mark or a thousands separator. Name the decimal mark: --decimal . or --decimal ,",
+            decimal=".",
         )
     return "."

@@ -4,7 +4,6 @@ import csv
 import io
 from collections.abc import Iterable, Iterator
 from itertools import chain
-from pathlib import Path
 from typing import Any, NamedTuple, TextIO
 
 import numpy as np
@@ -16,7 +15,8 @@ from glnem.errors import InputError
 CHARACTERS_A_CHUNK = 1 << 23
 _CELLS_A_CHUNK = 100_000
 _MOST_LINES_A_CELL = 5
-# Text with a quote, or with what only Arrow takes for a space, is left to Python's parser.
+_SEPARATOR = "\x01"
+# Text with other quotes, or with what only Arrow takes for a space, is left to Python's parser.
 _SPECIAL = '"\v\f'
 
 Row = tuple[int, list[str]]
@@ -36,17 +36,33 @@ def split(lines: Iterable[str], delimiter: str) -> Any:
     return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
 
 
-def text_rows(stream: TextIO, delimiter: str, path: Path) -> Iterator[Rows]:
+def text_rows(stream: TextIO, delimiter: str, name: str) -> Iterator[Rows]:
     line, text = 1, stream.readline()
     if (first := next(split([text], delimiter), None)) and first[0].startswith("sep="):
         line, text = 2, ""
     while text := text + stream.read(CHARACTERS_A_CHUNK) + stream.readline():
-        if any(character in text for character in _SPECIAL):
-            yield from in_chunks(_parsed(chain(io.StringIO(text), stream), delimiter, line, path))
+        text += "" if text.endswith("\n") else "\n"
+        plain, mark = _without_quotes(text, delimiter) if '"' in text else (text, delimiter)
+        if any(character in plain for character in _SPECIAL):
+            yield from in_chunks(_parsed(chain(io.StringIO(text), stream), delimiter, line, name))
             return
-        rows = _plain_rows(text, delimiter, line)
+        rows = _plain_rows(plain, mark, line)
         yield rows
         line, text = line + len(rows.lines), ""
+
+
+def _without_quotes(text: str, delimiter: str) -> tuple[str, str]:
+    """The text with a separator of its own, if each pair of quotes just encloses one cell."""
+    if delimiter == " " or not delimiter.isascii() or _SEPARATOR in text:
+        return text, delimiter
+    data = np.frombuffer(bytearray(f"\n{text}\n".encode()), np.uint8)
+    is_quote = data == ord('"')
+    is_inside, quotes = np.bitwise_xor.accumulate(is_quote), np.flatnonzero(is_quote)
+    neighbours = np.append(data[quotes[::2] - 1], data[quotes[1::2] + 1])
+    if is_inside[data == 10].any() or not np.isin(neighbours, [10, ord(delimiter)]).all():
+        return text, delimiter
+    data[(data == ord(delimiter)) & ~is_inside] = ord(_SEPARATOR)
+    return data[1:-1].tobytes().replace(b'"', b"").decode(), _SEPARATOR
 
 
 def _plain_rows(text: str, delimiter: str, first: int) -> Rows:
@@ -58,7 +74,7 @@ def _plain_rows(text: str, delimiter: str, first: int) -> Rows:
     return Rows(rows.flatten(), pc.list_value_length(rows).to_numpy(), first + np.arange(len(rows)))
 
 
-def _parsed(lines: Iterable[str], delimiter: str, first: int, path: Path) -> Iterator[Row]:
+def _parsed(lines: Iterable[str], delimiter: str, first: int, name: str) -> Iterator[Row]:
     reader, line = split(lines, delimiter), first
     try:
         for row in reader:
@@ -68,7 +84,7 @@ def _parsed(lines: Iterable[str], delimiter: str, first: int, path: Path) -> Ite
             yield line, row
             line = following
     except csv.Error as error:
-        raise InputError(f"{path}, row {line}: {error}. Close or remove the stray quote.") from None
+        raise InputError(f"{name}, row {line}: {error}. Close or remove the stray quote.") from None
 
 
 def in_chunks(rows: Iterator[Row]) -> Iterator[Rows]:

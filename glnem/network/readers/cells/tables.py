@@ -10,19 +10,28 @@ import numpy as np
 import pandas as pd
 
 from glnem.errors import InputError, note, quoted
-from glnem.network.readers.cells.numbers import decimal_mark, looks_numeric, to_numbers
+from glnem.network.readers.cells.numbers import (
+    decimal_mark,
+    looks_numeric,
+    plain_numbers,
+    to_numbers,
+)
 from glnem.network.readers.cells.sheets import Sheet, tidy
+
+_NO_LETTERS = re.compile(r"[\W_]+")
 
 
 def key(header: str) -> str:
     """A header without its case, spaces and punctuation."""
-    return re.sub(r"[\W_]", "", tidy(header)).casefold() or header
+    return _NO_LETTERS.sub("", tidy(header)).casefold() or header
 
 
 def note_lookalikes(names: Iterable[str], kind: str) -> None:
     alike = defaultdict(list)
     for name in names:
-        alike[key(unicodedata.normalize("NFKC", name))].append(name)
+        alike[
+            name.lstrip("0") if name.isdigit() else key(unicodedata.normalize("NFKC", name))
+        ].append(name)
     if similar := [name for group in alike.values() if len(group) > 1 for name in group]:
         note(
             f"{quoted(similar)} differ only in case, spacing or punctuation, and count as "
@@ -90,11 +99,23 @@ def _categories(values: Sequence[object] | np.ndarray) -> pd.Categorical:
     return pd.Categorical.from_codes(np.append(levels.get_indexer(texts), -1)[codes], levels)
 
 
+def _plain(values: pd.Series, is_name: bool) -> pd.Series:
+    """Decimals, and truth values among gaps, are numbers. Lists and the like are text."""
+    inferred = pd.api.types.infer_dtype(values)
+    if inferred in ("decimal", "boolean", "integer", "floating", "mixed-integer-float"):
+        return values if is_name else values.fillna(np.nan).astype(float)
+    if inferred == "string":
+        return values
+    return values.map(lambda value: value if pd.api.types.is_scalar(value) else str(value))
+
+
 def from_frame(frame: pd.DataFrame, name_columns: Collection[str], name: str) -> Table:
     headers = [tidy(str(header)) for header in frame.columns]
     _refuse_repeats(name, headers)
     columns = {}
     for header, (_, values) in zip(headers, frame.infer_objects().items(), strict=True):
+        if values.dtype == object:
+            values = _plain(values, header in name_columns)
         is_number = header not in name_columns and pd.api.types.is_numeric_dtype(values)
         columns[header] = (
             values.to_numpy(float, na_value=np.nan) if is_number else _categories(values)
@@ -112,6 +133,9 @@ def from_sheet(
     valued = [j for j, header in enumerate(headers) if header and header not in name_columns]
     decimal, columns, faults = decimal_mark(body, valued, decimal), {}, {}
     for j, header in enumerate(headers):
+        if j in valued and (plain := plain_numbers(body, j, decimal)) is not None:
+            columns[header] = plain
+            continue
         texts, index = body.distinct(j)
         if header in name_columns:
             columns[header] = _categories(texts).take(index)

@@ -1,0 +1,48 @@
+"""Read the network that a command's arguments describe."""
+
+from pathlib import Path
+from typing import Any
+
+from glnem.cli import options as o
+from glnem.cli.console import check_output, show
+from glnem.errors import InputError
+
+
+def given(arguments: dict[str, Any], schema: Any) -> dict[str, Any]:
+    return {
+        name: arguments[name] for name in schema.model_fields if arguments.get(name) is not None
+    }
+
+
+def read(data: Path, out: Path | None, arguments: dict[str, Any]) -> tuple[Any, Any]:
+    """The network, and the listing that it came from."""
+    from glnem.network.reading import read_with_listing
+    from glnem.settings import Reading, validated
+
+    covariates = {}
+    for text in arguments["covariate"] or []:
+        name, _, path = text.partition("=")
+        if not name or not path or name in covariates:
+            raise InputError(f"Write --covariate NAME=FILE, with each name once, not {text!r}.")
+        covariates[name] = Path(path)
+    tables = arguments["nodes"], arguments["column_nodes"]
+    check_output(out, data, *tables, *covariates.values())
+    options = validated(Reading, given(arguments, Reading), "reading options")
+    return read_with_listing(data, tables, covariates, options)
+
+
+@o.taking(o.OF_INPUT)
+def inspect(data: o.Data, **options: Any) -> None:
+    """Say how a file is understood, and which families fit it. Nothing is sampled."""
+    from glnem.model.checks import suitable_families
+    from glnem.network.description import facts, first_rows
+
+    network, found = read(data, None, options)
+    try:
+        families = ", ".join(suitable_families(network))
+    except InputError as error:
+        families = f"none. {error}"
+    for title, text in (facts(network, found) | {"Families that fit": families}).items():
+        show(f"{title + ':':19}{text}")
+    table = first_rows(network, found).to_string(index=False, na_rep="unknown")
+    show(f"\nThe first rows, as understood:\n{table}")

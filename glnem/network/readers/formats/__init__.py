@@ -1,0 +1,1 @@
+"""One file a format of graphs. Each gives `Ties`, or a networkx graph."""
