@@ -5,7 +5,7 @@ ARGS ?=
 BIN := .venv/bin
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
-.PHONY: run resume test test-long test-slurm test-wheel lint format benchmark docs-reproduction docs-configuration lock
+.PHONY: run resume test test-long test-slurm test-wheel test-versions lint format benchmark docs-reproduction docs-configuration lock
 
 run: .venv/installed
 	$(BIN)/snakemake $(ARGS) --cores $(CORES) --rerun-incomplete
@@ -26,6 +26,9 @@ test-slurm: .venv/installed
 
 test-wheel: .venv/installed
 	bash tools/test_wheel.sh
+
+test-versions: .venv/installed
+	bash tools/test_versions.sh
 
 lint: .venv/installed
 	$(BIN)/ruff check .

@@ -13,6 +13,7 @@ from cases import CASES, large_network
 from measure_large import fastest, force, hidden_ties, peak_gb, reading, recovery
 
 from glnem.fitting import sample
+from glnem.inference import runtime
 from glnem.inference.collapsed.kernel import BATCH
 from glnem.inference.runtime import COMPILER_OPTIONS, here
 from glnem.settings import Settings
@@ -20,8 +21,7 @@ from glnem.settings import Settings
 
 def efficiency(case: str, folder: str, single: bool, **settings: Any) -> dict[str, float]:
     chosen = CASES[case]
-    if single:
-        jax.config.update("jax_enable_x64", False)
+    runtime.DOUBLE_PRECISION = not single
     own = Settings(family=chosen.family, max_dim=chosen.max_dim, **settings)
     fit = sample(chosen.network(Path(folder)), own, cores=1)
     beta = np.moveaxis(fit.posterior["beta"].values, 2, 0)

@@ -45,6 +45,18 @@ def atomic(path: PathLike) -> Iterator[Path]:
         partial.unlink(missing_ok=True)
 
 
+def prove_writable(path: PathLike) -> Path:
+    """By writing a file beside it, since permissions do not tell of quotas or of odd mounts."""
+    path = check_writable(path)
+    probe = path.with_name(f".{uuid.uuid4().hex[:12]}.part")
+    try:
+        write_text(probe, "\n" * 4096)
+        probe.unlink()
+    except OSError as error:
+        raise InputError(f"Cannot write {path}: {error.strerror}. Choose another path.") from None
+    return path
+
+
 def checkpoint_for(out: PathLike) -> Path:
     """Where a fit that is bound for `out` keeps its state."""
     out = Path(out)

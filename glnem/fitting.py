@@ -11,7 +11,7 @@ from glnem.errors import FitWarning, GlnemWarning, InputError, Interrupted
 from glnem.files import PathLike, check_writable
 from glnem.inference.limits import check_limits
 from glnem.inference.progress import progress_line
-from glnem.inference.runtime import available_cores
+from glnem.inference.runtime import available_cores, own_jax_settings
 from glnem.model.checks import check_model, rank_warnings
 from glnem.model.model import Model
 from glnem.network.network import Network
@@ -88,7 +88,8 @@ def sample(
     cores = _workers(settings, cores)
     # Imported on demand, because NumPyro takes a second and only one sampler needs it.
     sampler = import_module(f"glnem.inference.{settings.sampler}.sampler")
-    with progress_line(progress, *_PROGRESS_WORDS.get(settings.sampler, ())) as line:
+    words = _PROGRESS_WORDS.get(settings.sampler, ())
+    with own_jax_settings(), progress_line(progress, *words) as line:
         draws = sampler.sample(network, model, settings, cores, line, checkpoint)
     tree = assemble(network, settings, draws)
     tree.attrs["wall_seconds"] = time.perf_counter() - began

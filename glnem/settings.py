@@ -7,6 +7,9 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_valida
 
 from glnem.errors import InputError
 
+RESULTS_VERSION = 2
+"""Raise it when the same input and settings would give other draws. The workflow then refits."""
+
 DEFAULT_MAX_DIM = 8
 DEFAULT_DRAWS = 2000
 DEFAULT_ESS = 400
@@ -113,6 +116,12 @@ class Settings(OpenChains):
     @property
     def most_cores(self) -> int:
         return _MOST_VARIATIONAL_CORES if self.sampler == "variational" else self.chains
+
+    @property
+    def identity(self) -> dict[str, Any]:
+        """With every default written out, so that a fit is reused only while they are the same."""
+        constants = DEFAULT_MAX_DIM, DEFAULT_DRAWS, DEFAULT_ESS, LARGEST_CAP, RESULTS_VERSION
+        return self.model_dump(mode="json", exclude_none=True) | {"constants": list(constants)}
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -1,13 +1,15 @@
 import os
 from pathlib import Path
 
+import jax
 import matplotlib
 import pytest
 from helpers import small_network
 
 import glnem
-import glnem.inference.runtime  # Turns on double precision.
 
+# For the tests that call kernels themselves.
+jax.config.update("jax_enable_x64", True)
 matplotlib.use("Agg")
 
 

@@ -1,8 +1,10 @@
 """The workflow's configuration: the one source of its validation and of its reference."""
 
+import re
+from copy import deepcopy
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, FilePath, model_validator
+from pydantic import Field, FilePath, ValidationError, model_validator
 
 from glnem.model.families import family_named
 from glnem.settings import (
@@ -17,6 +19,7 @@ from glnem.settings import (
     Settings,
     Spread,
     Strict,
+    validated,
 )
 from glnem.study.data.applications import PLACEBO_HOSTS
 from glnem.study.data.retrieval import AUTHORS_REPOSITORY
@@ -299,3 +302,27 @@ class Config(Strict):
         own = self.model_copy(update={"sampler": "collapsed", "swap_slots": False, "prior": prior})
         more.setdefault("node_effects", True)
         return own.settings(family, chains, **more)
+
+
+def configuration(values: dict[str, Any]) -> Config:
+    """`--config` gives nested values as text, so text that is refused gets a second reading."""
+    try:
+        return Config.model_validate(values)
+    except ValidationError as error:
+        faults, values = error.errors(), deepcopy(values)
+    for fault in faults:
+        text = fault["input"]
+        if isinstance(text, str) and re.fullmatch(r"-?\d+|null|~", text):
+            _replace(values, fault["loc"], text, None if text in ("null", "~") else int(text))
+    return validated(Config, values, "configuration")
+
+
+def _replace(values: Any, path: tuple[Any, ...], old: str, new: int | None) -> None:
+    """A fault's path may end in the name of a type."""
+    for key in path:
+        if not isinstance(values, list) and key not in values:
+            return
+        if not isinstance(values[key], dict | list):
+            values[key] = new if values[key] == old else values[key]
+            return
+        values = values[key]

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from glnem.errors import InputError
-from glnem.files import atomic, check_writable
+from glnem.files import atomic, prove_writable
 
 
 def printable(text: object) -> str:
@@ -27,7 +27,7 @@ def check_output(out: Path | None, *inputs: Path | None) -> None:
         return
     if out.exists() and any(path and path.exists() and out.samefile(path) for path in inputs):
         raise InputError(f"--out {out} is also an input. Choose another name.")
-    check_writable(out)
+    prove_writable(out)
 
 
 def emit(parts: Iterable[str], out: Path | None) -> None:

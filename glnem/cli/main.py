@@ -22,6 +22,7 @@ for command in (
     results.positions,
     results.node_effects,
     results.simulate,
+    results.compare,
     modelling.select,
 ):
     app.command()(command)

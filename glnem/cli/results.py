@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated
 
-from typer import Option
+from typer import Argument, Option
 
 import glnem
 from glnem.cli import options as o
@@ -109,6 +109,28 @@ def simulate(
             )
 
     emit(tables(), out)
+
+
+def compare(
+    fits: Annotated[list[Path], Argument(help="Two or more fits of the same weights.")],
+    out: Annotated[Path | None, Option(help="Also write the comparison as CSV.")] = None,
+) -> None:
+    """Compare fits by how well they predict a left-out pair (PSIS-LOO)."""
+    from glnem.posterior.comparison import compare_fits
+    from glnem.posterior.fit import samples_of
+    from glnem.report.tables import csv_text
+
+    if len(set(fits)) < max(len(fits), 2):
+        raise InputError("Give two or more different fit files.")
+    check_output(out, *fits)
+    loaded = {str(path): glnem.load(path) for path in fits}
+    for name, fit in loaded.items():
+        for warning in fit.summary().warnings:
+            tell(f"Warning: {name}: {warning}")
+    comparison = compare_fits({name: samples_of(fit) for name, fit in loaded.items()})
+    show(comparison)
+    if out:
+        emit([csv_text(comparison.table.reset_index())], out)
 
 
 def report(fit: o.FitFile, out: Annotated[Path, Option(help="The HTML file to write.")]) -> None:

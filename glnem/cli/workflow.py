@@ -39,4 +39,5 @@ def run(context: Context) -> None:
     The presets are at hand as in a checkout: --configfile config/workstation.yaml.
     """
     command = [sys.executable, "-m", "snakemake", *snakemake_arguments(context.args)]
-    os.execv(sys.executable, command)
+    # Or a file in the user's folder could stand in for a library, here and in a cluster's jobs.
+    os.execve(sys.executable, command, os.environ | {"PYTHONSAFEPATH": "1"})

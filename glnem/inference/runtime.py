@@ -3,7 +3,7 @@
 import os
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from functools import cache
 from itertools import count
 from threading import Event, get_ident, local
@@ -14,14 +14,55 @@ import numpy as np
 import scipy.linalg  # noqa: F401  JAX borrows this BLAS, and only a loaded one can be limited.
 from threadpoolctl import ThreadpoolController
 
+from glnem.errors import InputError
 from glnem.inference.cache import compilation_cache
 
 COMPILER_OPTIONS = {"xla_cpu_prefer_vector_width": 512}
 
-jax.config.update("jax_enable_x64", True)
+DOUBLE_PRECISION = True
+"""Only the benchmarks turn it off, for a baseline."""
 
 Tree = TypeVar("Tree")
 _thread = local()
+
+
+def _mark_fork() -> None:
+    global _is_forked
+    _is_forked = _is_forked or worker_device.cache_info().currsize > 0
+
+
+_is_forked = False
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_mark_fork)
+
+
+def own_jax_settings() -> ExitStack:
+    """In force on this thread from the call until the result is closed, whatever the caller set."""
+    if _is_forked:
+        raise InputError(
+            "This process was forked after a fit, and JAX would hang in it. Start the workers with "
+            "multiprocessing.get_context('spawn'), or run the fits one after another."
+        )
+    stack = ExitStack()
+    for setting in (
+        jax.enable_x64(DOUBLE_PRECISION),
+        jax.numpy_rank_promotion("allow"),
+        jax.numpy_dtype_promotion("standard"),
+        jax.default_matmul_precision(None),
+        jax.default_prng_impl("threefry2x32"),
+        jax.threefry_partitionable(True),
+        jax.transfer_guard("allow"),
+        jax.debug_nans(False),
+        jax.debug_infs(False),
+        jax.disable_jit(False),
+    ):
+        stack.enter_context(setting)
+    return stack
+
+
+def start_thread() -> None:
+    """For any thread of ours that calls JAX."""
+    _thread.settings = own_jax_settings()
 
 
 def available_cores() -> int:
@@ -91,6 +132,7 @@ def chain_pool(cores: int) -> Iterator[tuple[ThreadPoolExecutor, Event]]:
     stop, numbers, devices = Event(), count(), [worker_device(i) for i in range(cores)]
 
     def take_device() -> None:
+        start_thread()
         _thread.device = devices[next(numbers)]
 
     with ThreadpoolController().limit(limits=1), compilation_cache():

@@ -17,12 +17,14 @@ def judged_table(samples: Samples) -> DyadTable:
     return samples.table(samples.network.observed_dyads if in_full else None)
 
 
-def log_densities(samples: Samples, table: DyadTable) -> Iterator[np.ndarray]:
+def log_densities(
+    samples: Samples, table: DyadTable, draws: np.ndarray | None = None
+) -> Iterator[np.ndarray]:
     """The log density of each pair, with both its directions, one draw at a time."""
     family, seen, pair = samples.family, table.observed(), samples.kind.pair_numbers(table.pairs)
     distinct, inverse = np.unique(table.y, return_inverse=True)
     fixed = None if family.nuisance else family.normalizer(table.y, (), table.trials)
-    for at in samples.each_draw(table):
+    for at in samples.each_draw(table, draws):
         normalizer = family.normalizer(distinct, at.extra)[inverse] if fixed is None else fixed
         yield np.bincount(pair, family.joint_kernel(seen, *at) + normalizer)
 

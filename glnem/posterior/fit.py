@@ -11,6 +11,7 @@ from glnem.files import PathLike
 from glnem.network.network import Network
 from glnem.posterior import criteria, prediction
 from glnem.posterior.estimates import node_effect_table, position_table
+from glnem.posterior.export import for_arviz
 from glnem.posterior.samples import Samples
 from glnem.posterior.storage import read_tree, write_tree
 from glnem.posterior.summary import Summary, summarise
@@ -85,6 +86,14 @@ class Fit:
         return criteria.information_criteria(self._samples) | criteria.goodness_of_fit(
             self._samples
         )
+
+    def to_arviz(self, *, pointwise: bool = True, seed: int = 0) -> Any:
+        """What ArviZ's functions take as it is: InferenceData under ArviZ 0.x, and else a DataTree.
+
+        With `pointwise` it has the log-likelihood and a predictive draw for each observed dyad,
+        and so only the draws whose positions were kept. Without, it has every draw.
+        """
+        return for_arviz(self._samples, pointwise, seed)
 
     def __repr__(self) -> str:
         return repr(self.summary())

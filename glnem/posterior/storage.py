@@ -1,5 +1,6 @@
 """The fit file: one NetCDF file that holds the draws, the network and the settings."""
 
+import os
 from pathlib import Path
 
 import numpy as np
@@ -8,6 +9,7 @@ import xarray as xr
 from glnem.errors import InputError
 from glnem.files import PathLike, atomic
 from glnem.network.network import Network
+from glnem.posterior import netcdf
 from glnem.posterior.network_groups import network_from, network_groups
 
 FORMAT_VERSION = 2
@@ -25,8 +27,7 @@ def write_network(network: Network, path: PathLike) -> None:
 
 
 def read_prepared_network(path: PathLike) -> Network:
-    with xr.open_datatree(path, engine="netcdf4") as tree:
-        return network_from(tree)
+    return network_from(netcdf.read(path))
 
 
 def write_tree(tree: xr.DataTree, path: PathLike) -> None:
@@ -42,8 +43,8 @@ def write_tree(tree: xr.DataTree, path: PathLike) -> None:
     }
     with atomic(path) as unfinished:
         try:
-            tree.to_netcdf(unfinished, engine="netcdf4", encoding=encoding)
-        except RuntimeError as error:
+            netcdf.write(tree, unfinished, encoding)
+        except (OSError, RuntimeError) as error:
             raise InputError(f"Could not write {path} ({error}). Is the disk full?") from None
 
 
@@ -51,17 +52,17 @@ def read_tree(path: PathLike) -> xr.DataTree:
     path = Path(path)
     if not path.is_file():
         raise InputError(f"There is no file {path}. Give the --out path of a finished fit.")
+    if not os.access(path, os.R_OK):
+        raise InputError(f"You may not read {path}. Check its permissions.")
     try:
-        with xr.open_datatree(path.resolve(), engine="netcdf4") as tree:
-            _check_format(tree, path)
-            return tree.load()
-    except InputError:
-        raise
+        tree = netcdf.read(path)
     except (OSError, RuntimeError, ValueError, KeyError, AttributeError, IndexError):
         raise InputError(
             f"{path} is damaged, or is not a NetCDF file. Give a file that `glnem fit` wrote; "
             "if this is one, copy it again or repeat the fit."
         ) from None
+    _check_format(tree, path)
+    return tree
 
 
 def _check_format(tree: xr.DataTree, path: Path) -> None:

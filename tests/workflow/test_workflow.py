@@ -59,6 +59,7 @@ def planned(output):
     ("config", "message"),
     [
         ({"sed": 1}, "sed: unknown key"),
+        ({"simulations": {"max_dim": 5}}, "asks for nothing"),
         (study(replicates=0), "simulations.recovery.replicates"),
         (study(prior={"spike_ratio": 0.1}), "sampler: paper"),
         ({"networks": {"a;b": {"file": "own.json", "models": {"m": {"family": "beta"}}}}}, "a;b"),
@@ -158,11 +159,88 @@ def test_own_and_trade_networks_need_only_configuration(tmp_path):
     )
     assert "Nothing to be done" in snakemake(tmp_path, config)
 
-    before = {path: path.read_bytes() for path in folder.iterdir()}
-    model["family"] = "bernoulli"
-    output = snakemake(tmp_path, config, status=1)
-    assert "takes 0 and 1" in output and "Traceback" not in output
-    assert {path: path.read_bytes() for path in folder.iterdir()} == before
+
+def test_a_failed_refit_keeps_the_old_fit_and_stays_due(tmp_path):
+    model = TINY | {"family": "poisson", "dim": 0}
+    network = {"file": str(ROOT / "examples" / "karate_ties.csv"), "models": {"m": model}}
+    config, fit = {"results": "out", "networks": {"a": network}}, "out/networks/a/m/fit.nc"
+    snakemake(tmp_path, config, fit)
+    before = (tmp_path / fit).read_bytes()
+    for part, key, value, message in (
+        (model, "family", "bernoulli", "takes 0 and 1"),
+        (network, "formula", "age", "names 'age'"),
+    ):
+        model["family"], part[key] = "poisson", value
+        output = snakemake(tmp_path, config, fit, status=1)
+        assert message in output and "Traceback" not in output
+        assert (tmp_path / fit).read_bytes() == before
+        assert "fit_network" in planned(snakemake(tmp_path, config, "-n", fit))
+
+
+def test_reuse_follows_the_results_version_and_the_defaults_and_not_the_installation(tmp_path):
+    """Also as `glnem run`, among files with the names of ours, and with values from --config."""
+    installed, folder = tmp_path / "installed", tmp_path / "mine"
+    folder.mkdir()
+    for name in ("job", "fits", "schema", "budget", "outputs", "yaml", "snakemake"):
+        (folder / f"{name}.py").write_text("open('executed', 'w')")
+
+    def install(old="", new=""):
+        for name in ("glnem", "workflow", "config"):
+            ignored = shutil.ignore_patterns("__pycache__")
+            shutil.copytree(ROOT / name, installed / name, False, ignored, shutil.copy, False, True)
+        for name in ("Snakefile", "environment.yml"):
+            shutil.copy(ROOT / name, installed)
+        source = installed / "glnem" / "settings.py"
+        assert old in source.read_text()
+        source.write_text(source.read_text().replace(old, new, 1))
+
+    def run(*arguments):
+        line = [sys.executable, "-P", "-m", "glnem", "run", "results/default/tables/example.md"]
+        line += [*arguments, "--config", "example={draws: 50, warmup: 50, chains: 1}"]
+        environment = os.environ | {"PYTHONPATH": str(installed)}
+        done = subprocess.run(line, cwd=folder, env=environment, capture_output=True, text=True)
+        assert done.returncode == 0, done.stderr
+        return planned(done.stdout + done.stderr)
+
+    install()
+    assert "fit_example" in run() and not (folder / "executed").exists()
+    fit = glnem.load(folder / "results" / "default" / "example" / "les_miserables.nc")
+    assert fit.posterior.sizes["draw"] == 50
+    install()
+    assert run("-n") == set()
+    install("The settings of a fit", "A fit's settings")
+    assert run("-n") == {"summarise_example"}
+    for change in (
+        ("RESULTS_VERSION = ", "RESULTS_VERSION = 1 + "),
+        ("Positive = 10.0", "Positive = 5.0"),
+    ):
+        install(*change)
+        assert "fit_example" in run("-n")
+
+
+def test_it_serves_as_a_module_from_a_repository(tmp_path):
+    repository = tmp_path / "repository"
+    for name in ("workflow", "config"):
+        shutil.copytree(ROOT / name, repository / name)
+    shutil.copy(ROOT / "environment.yml", repository)
+    git = ["git", "-C", repository, "-c", "user.name=a", "-c", "user.email=a@example.org"]
+    for arguments in (["init"], ["add", "."], ["commit", "-m", "a"], ["tag", "v1"]):
+        subprocess.run([*git, *arguments], check=True, capture_output=True)
+    config = {"results": "out", "example": TINY}
+    remote = f"gitfile({str(repository)!r}, path='workflow/Snakefile', tag='v1')"
+    for source, arguments in (
+        (repr(str(ROOT / "Snakefile")), ["-n"]),
+        (remote, ["out/example/network.nc"]),
+    ):
+        (tmp_path / "Snakefile").write_text(
+            f"module networks:\n    snakefile: {source}\n    config: {config}\n\n"
+            "use rule * from networks as glnem_*\n"
+        )
+        line = [sys.executable, "-m", "snakemake", "--cores", "1", *arguments]
+        done = subprocess.run(line, cwd=tmp_path, capture_output=True, text=True)
+        assert done.returncode == 0, done.stderr
+        assert "glnem_prepare_example" in planned(done.stdout + done.stderr)
+    assert (tmp_path / "out" / "example" / "network.nc").exists()
 
 
 def test_the_placebo_stage_needs_no_download_for_les_miserables(tmp_path):

@@ -19,9 +19,11 @@ rule fit_application:
         mem_mb=memory(application_budget),
         runtime=minutes(application_budget),
     params:
-        settings=lambda wildcards: dumped(application_settings(wildcards)),
-    script:
-        "../scripts/fit.py"
+        **fitting("fits.fit",
+        settings=application_settings,
+),
+    shell:
+        JOB
 
 
 rule cross_validate_protein:
@@ -39,12 +41,13 @@ rule cross_validate_protein:
         mem_mb=memory(protein_budget(APPLICATIONS.protein_cv, paper.PROTEIN_FOLDS + 1)),
         runtime=minutes(protein_budget(APPLICATIONS.protein_cv, paper.PROTEIN_FOLDS + 1)),
     params:
-        settings=dumped(protein_settings(APPLICATIONS.protein_cv)),
+        **fitting("batches.cross_validate",
+        settings=protein_settings(APPLICATIONS.protein_cv),
         folds=paper.PROTEIN_FOLDS,
         keep_positions=10,
-        store=f"{RESULTS}/applications/fits",
-    script:
-        "../scripts/cross_validate.py"
+        store=f"{RESULTS}/applications/fits"),
+    shell:
+        JOB
 
 
 rule fit_protein_at_chosen_dimension:
@@ -64,10 +67,12 @@ rule fit_protein_at_chosen_dimension:
         mem_mb=memory(protein_budget(APPLICATIONS.sampling)),
         runtime=minutes(protein_budget(APPLICATIONS.sampling)),
     params:
-        settings=dumped(protein_settings(APPLICATIONS.sampling)),
+        **fitting("fits.fit_chosen",
+        settings=protein_settings(APPLICATIONS.sampling),
         spread=APPLICATIONS.spread,
-    script:
-        "../scripts/fit_chosen.py"
+),
+    shell:
+        JOB
 
 
 rule tabulate_applications:
@@ -88,9 +93,11 @@ rule tabulate_applications:
         mem_mb=scaled(4000),
         runtime=scaled(15),
     params:
+        **exhibit("applications.tabulate_applications",
         spread=APPLICATIONS.spread,
-    script:
-        "../scripts/tabulate_applications.py"
+),
+    shell:
+        JOB
 
 
 rule plot_applications:
@@ -110,10 +117,12 @@ rule plot_applications:
         mem_mb=scaled(4000),
         runtime=scaled(15),
     params:
+        **exhibit("applications.plot_applications",
         spread=APPLICATIONS.spread,
         style=STYLE,
-    script:
-        "../scripts/plot_applications.py"
+),
+    shell:
+        JOB
 
 
 rule tabulate_samplers:
@@ -130,8 +139,10 @@ rule tabulate_samplers:
     resources:
         mem_mb=scaled(2000),
         runtime=scaled(15),
-    script:
-        "../scripts/tabulate_samplers.py"
+    params:
+        **exhibit("applications.tabulate_samplers"),
+    shell:
+        JOB
 
 
 rule plot_samplers:
@@ -149,9 +160,11 @@ rule plot_samplers:
         mem_mb=scaled(2000),
         runtime=scaled(15),
     params:
+        **exhibit("applications.plot_samplers",
         style=STYLE,
-    script:
-        "../scripts/plot_samplers.py"
+),
+    shell:
+        JOB
 
 
 rule applications:

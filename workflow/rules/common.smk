@@ -1,27 +1,34 @@
 # The validated configuration, and the functions that the rules share.
 
 import sys
+from importlib.util import module_from_spec, spec_from_file_location
 from pathlib import Path
-
-sys.path.insert(0, str(Path(workflow.basedir, "workflow")))
-
-from budget import Budget
-from schema import Config
 
 from glnem.errors import InputError
 from glnem.seeds import derive_seed
-from glnem.settings import DEFAULT_MAX_DIM, validated
+from glnem.settings import DEFAULT_MAX_DIM
 from glnem.study.data import applications as paper
 from glnem.study.simulations.designs import CANONICAL
 from glnem.study.data.retrieval import FILES, SOURCES
 
+
+def beside_the_snakefile(name):
+    """A Python module, also when the workflow is itself a module from another folder or host."""
+    spec = spec_from_file_location(f"glnem_workflow_{name}", workflow.source_path(f"../{name}.py"))
+    sys.modules[spec.name] = module = module_from_spec(spec)
+    spec.loader.exec_module(module)
+    return module
+
+
+Budget = beside_the_snakefile("budget").Budget
+
 try:
-    CONFIG = validated(Config, config, "configuration")
+    CONFIG = beside_the_snakefile("schema").configuration(config)
 except InputError as error:
     sys.exit(f"Error: {error}")
 
 RESULTS = CONFIG.results
-ENVIRONMENT = str(Path(workflow.basedir, "environment.yml"))
+ENVIRONMENT = "../../environment.yml"
 SIMULATIONS = CONFIG.simulations
 APPLICATIONS = CONFIG.applications
 STYLE = CONFIG.figures.model_dump()
@@ -37,10 +44,6 @@ wildcard_constraints:
     network=r"\w+",
     model=r"\w+",
     fit="|".join(paper.APPLICATIONS),
-
-
-def dumped(settings):
-    return settings.model_dump(exclude_defaults=True)
 
 
 def scaled(base):
@@ -74,3 +77,13 @@ def table(stem, category):
 def figure(stem, category):
     first, *others = figure_paths(stem)
     return [report(first, category=category), *others]
+
+
+def everything(wildcards):
+    paths = [f"{RESULTS}/report.html"] * bool(study_outputs()) + own_outputs()
+    if not paths:
+        raise SystemExit(
+            "Error: The configuration asks for nothing. Add `networks`, `trade`, `example` or a "
+            "study under `simulations`, or name a target such as `applications`."
+        )
+    return paths

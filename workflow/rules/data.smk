@@ -18,10 +18,12 @@ rule retrieve:
         mem_mb=scaled(500),
         runtime=scaled(15),
     params:
+        **step("data.retrieve",
         url=APPLICATIONS.url,
         source=lambda wildcards: list(FILES[wildcards.file]),
-    script:
-        "../scripts/retrieve.py"
+),
+    shell:
+        JOB
 
 
 rule prepare:
@@ -42,6 +44,7 @@ rule prepare:
         mem_mb=scaled(1000),
         runtime=scaled(15),
     params:
-        folder=lambda wildcards, output: str(Path(output[0]).parent.with_name("raw")),
-    script:
-        "../scripts/prepare.py"
+        **fitting("data.prepare",
+),
+    shell:
+        JOB

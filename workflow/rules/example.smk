@@ -14,8 +14,10 @@ rule prepare_example:
     resources:
         mem_mb=scaled(1000),
         runtime=scaled(15),
-    script:
-        "../scripts/prepare_example.py"
+    params:
+        **fitting("data.prepare_example"),
+    shell:
+        JOB
 
 
 rule fit_example:
@@ -34,9 +36,11 @@ rule fit_example:
         mem_mb=memory(lambda wildcards: Budget(77, example_settings(wildcards))),
         runtime=minutes(lambda wildcards: Budget(77, example_settings(wildcards))),
     params:
-        settings=lambda wildcards: dumped(example_settings(wildcards)),
-    script:
-        "../scripts/fit.py"
+        **fitting("fits.fit",
+        settings=example_settings,
+),
+    shell:
+        JOB
 
 
 rule summarise_example:
@@ -53,5 +57,7 @@ rule summarise_example:
     resources:
         mem_mb=scaled(2000),
         runtime=scaled(15),
-    script:
-        "../scripts/summarise_example.py"
+    params:
+        **exhibit("reports.summarise_example"),
+    shell:
+        JOB

@@ -17,11 +17,12 @@ rule fit_placebo_batch:
         mem_mb=memory(placebo_budget),
         runtime=minutes(placebo_budget),
     params:
-        settings=lambda wildcards: dumped(placebo_settings(wildcards)),
+        **fitting("batches.fit_placebo_batch",
+        settings=placebo_settings,
         keep_positions=SIMULATIONS.keep_positions,
-        store=f"{RESULTS}/placebos/fits",
-    script:
-        "../scripts/fit_placebo_batch.py"
+        store=f"{RESULTS}/placebos/fits"),
+    shell:
+        JOB
 
 
 rule tabulate_placebos:
@@ -38,8 +39,10 @@ rule tabulate_placebos:
     resources:
         mem_mb=scaled(2000),
         runtime=scaled(15),
-    script:
-        "../scripts/tabulate_placebos.py"
+    params:
+        **exhibit("general.tabulate_placebos"),
+    shell:
+        JOB
 
 
 rule placebos:
@@ -62,11 +65,12 @@ rule fit_two_sided_batch:
         mem_mb=memory(two_sided_budget),
         runtime=minutes(two_sided_budget),
     params:
-        settings=lambda wildcards: dumped(two_sided_settings(wildcards)),
+        **fitting("batches.fit_two_sided_batch",
+        settings=two_sided_settings,
         keep_positions=SIMULATIONS.keep_positions,
-        store=f"{RESULTS}/simulations/fits",
-    script:
-        "../scripts/fit_two_sided_batch.py"
+        store=f"{RESULTS}/simulations/fits"),
+    shell:
+        JOB
 
 
 rule tabulate_two_sided:
@@ -83,8 +87,10 @@ rule tabulate_two_sided:
     resources:
         mem_mb=scaled(2000),
         runtime=scaled(15),
-    script:
-        "../scripts/tabulate_two_sided.py"
+    params:
+        **exhibit("general.tabulate_two_sided"),
+    shell:
+        JOB
 
 
 rule tabulate_node_effects:
@@ -101,5 +107,7 @@ rule tabulate_node_effects:
     resources:
         mem_mb=scaled(4000),
         runtime=scaled(15),
-    script:
-        "../scripts/tabulate_node_effects.py"
+    params:
+        **exhibit("general.tabulate_node_effects"),
+    shell:
+        JOB

@@ -2,7 +2,7 @@
 
 from math import ceil
 
-from glnem.settings import Reading
+from glnem.settings import RESULTS_VERSION, Reading
 from glnem.study.data.cepii import BACI_URL, GRAVITY_URL
 
 OWN = CONFIG.networks | CONFIG.trade
@@ -47,6 +47,10 @@ def reading_options(wildcards):
     return options | {"formula": formula, "covariates": list(network.covariates)}
 
 
+def trade_options(wildcards):
+    return CONFIG.trade[wildcards.network].model_dump(exclude={"models"})
+
+
 def own_settings(wildcards, selecting=False):
     model = own_model(wildcards)
     seed = derive_seed(CONFIG.seed, wildcards.network, wildcards.model)
@@ -62,13 +66,24 @@ def own_settings(wildcards, selecting=False):
 
 
 def own_nodes(wildcards):
-    import netCDF4
-
     if not Path(own_network(wildcards)).exists():
         return GUESSED_NODES
-    with netCDF4.Dataset(own_network(wildcards)) as stored:
+    from glnem.posterior.netcdf import dataset
+
+    with dataset(own_network(wildcards)) as stored:
         sizes = stored["observed_data"].dimensions
         return ceil((sizes["node"].size * sizes.get("column_node", sizes["node"]).size) ** 0.5)
+
+
+def own_recipe(wildcards):
+    """All that a published file depends on. The rules before it forget theirs when they fail."""
+    is_selection = wildcards.file == "selection.csv"
+    recipe = {"settings": own_settings(wildcards, is_selection), "results": RESULTS_VERSION}
+    if is_selection:
+        recipe["folds"] = own_model(wildcards).folds
+    if wildcards.network in CONFIG.trade:
+        return as_json(recipe | trade_options(wildcards) | CONFIG.cepii.model_dump())
+    return as_json(recipe | reading_options(wildcards) | {"files": network_files(wildcards)})
 
 
 def own_budget(wildcards):

@@ -1,6 +1,8 @@
 # Users' own networks, and trade networks built from CEPII's files.
 #
-# `update` keeps a finished output until its replacement is whole.
+# Snakemake deletes a job's output before the job, so a fit is made under another name and then
+# published. A failed refit leaves the old one in place, and still due. `update()` would restore
+# it with a fresh date, as if it were current.
 
 
 rule read_network:
@@ -18,9 +20,11 @@ rule read_network:
         mem_mb=scaled(4000),
         runtime=scaled(15),
     params:
+        **fitting("data.read_network",
         options=reading_options,
-    script:
-        "../scripts/read_network.py"
+),
+    shell:
+        JOB
 
 
 rule retrieve_cepii:
@@ -37,10 +41,12 @@ rule retrieve_cepii:
         mem_mb=scaled(500),
         runtime=scaled(120),
     params:
+        **step("data.retrieve",
         url=lambda wildcards: archive_url(wildcards.archive),
         source=lambda wildcards: [f"{wildcards.archive}.zip", ARCHIVES[wildcards.archive].sha256],
-    script:
-        "../scripts/retrieve.py"
+),
+    shell:
+        JOB
 
 
 rule build_trade_network:
@@ -59,18 +65,20 @@ rule build_trade_network:
         mem_mb=scaled(1500),
         runtime=scaled(30),
     params:
-        trade=lambda wildcards: CONFIG.trade[wildcards.network].model_dump(exclude={"models"}),
+        **fitting("data.build_trade_network",
+        trade=trade_options,
         nomenclature=CONFIG.cepii.nomenclature,
         release=CONFIG.cepii.baci.release,
-    script:
-        "../scripts/build_trade_network.py"
+),
+    shell:
+        JOB
 
 
 rule fit_network:
     input:
         network=own_network,
     output:
-        update(f"{RESULTS}/networks/{{network}}/{{model}}/fit.nc"),
+        temp(f"{RESULTS}/networks/{{network}}/{{model}}/new.fit.nc"),
     log:
         f"{RESULTS}/logs/fit_network/{{network}}.{{model}}.log",
     benchmark:
@@ -82,16 +90,18 @@ rule fit_network:
         mem_mb=memory(own_budget),
         runtime=minutes(own_budget),
     params:
-        settings=lambda wildcards: dumped(own_settings(wildcards)),
-    script:
-        "../scripts/fit.py"
+        **fitting("fits.fit",
+        settings=own_settings,
+),
+    shell:
+        JOB
 
 
 rule select_dimension:
     input:
         network=own_network,
     output:
-        update(f"{RESULTS}/networks/{{network}}/{{model}}/selection.csv"),
+        temp(f"{RESULTS}/networks/{{network}}/{{model}}/new.selection.csv"),
     log:
         f"{RESULTS}/logs/select_dimension/{{network}}.{{model}}.log",
     benchmark:
@@ -103,19 +113,39 @@ rule select_dimension:
         mem_mb=memory(selection_budget),
         runtime=minutes(selection_budget),
     params:
-        settings=lambda wildcards: dumped(own_settings(wildcards, selecting=True)),
+        **fitting("fits.select_dimension",
+        settings=lambda wildcards: own_settings(wildcards, selecting=True),
         folds=lambda wildcards: own_model(wildcards).folds,
-    script:
-        "../scripts/select_dimension.py"
+),
+    shell:
+        JOB
+
+
+rule publish:
+    input:
+        f"{RESULTS}/networks/{{network}}/{{model}}/new.{{file}}",
+    output:
+        f"{RESULTS}/networks/{{network}}/{{model}}/{{file}}",
+    log:
+        f"{RESULTS}/logs/publish/{{network}}.{{model}}.{{file}}.log",
+    wildcard_constraints:
+        file=r"fit\.nc|selection\.csv",
+    localrule: True
+    conda:
+        ENVIRONMENT
+    params:
+        made_from=own_recipe,
+    shell:
+        "ln {input:q} {output:q} 2> {log:q} || cp {input:q} {output:q}"
 
 
 rule report_network:
     input:
         f"{RESULTS}/networks/{{network}}/{{model}}/fit.nc",
     output:
-        page=update(f"{RESULTS}/networks/{{network}}/{{model}}/report.html"),
-        summary=update(f"{RESULTS}/networks/{{network}}/{{model}}/summary.json"),
-        positions=update(f"{RESULTS}/networks/{{network}}/{{model}}/positions.csv"),
+        page=f"{RESULTS}/networks/{{network}}/{{model}}/report.html",
+        summary=f"{RESULTS}/networks/{{network}}/{{model}}/summary.json",
+        positions=f"{RESULTS}/networks/{{network}}/{{model}}/positions.csv",
     log:
         f"{RESULTS}/logs/report_network/{{network}}.{{model}}.log",
     benchmark:
@@ -125,5 +155,7 @@ rule report_network:
     resources:
         mem_mb=scaled(4000),
         runtime=scaled(60),
-    script:
-        "../scripts/report_network.py"
+    params:
+        **step("reports.report_network", code=CODE),
+    shell:
+        JOB

@@ -16,9 +16,11 @@ rule plot_diagnostics:
         mem_mb=scaled(2000),
         runtime=scaled(15),
     params:
+        **exhibit("reports.plot_diagnostics",
         style=STYLE,
-    script:
-        "../scripts/plot_diagnostics.py"
+),
+    shell:
+        JOB
 
 
 rule compare:
@@ -35,8 +37,10 @@ rule compare:
     resources:
         mem_mb=scaled(2000),
         runtime=scaled(15),
-    script:
-        "../scripts/compare.py"
+    params:
+        **exhibit("reports.compare"),
+    shell:
+        JOB
 
 
 rule reproduction_report:
@@ -54,5 +58,7 @@ rule reproduction_report:
     resources:
         mem_mb=scaled(2000),
         runtime=scaled(15),
-    script:
-        "../scripts/reproduction_report.py"
+    params:
+        **exhibit("reports.reproduction_report"),
+    shell:
+        JOB

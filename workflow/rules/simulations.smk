@@ -17,12 +17,13 @@ rule fit_ssibp_batch:
         mem_mb=memory(ssibp_budget),
         runtime=minutes(ssibp_budget),
     params:
-        settings=lambda wildcards: dumped(ssibp_settings(wildcards)),
+        **fitting("batches.fit_ssibp_batch",
+        settings=ssibp_settings,
         signal=ssibp_signal,
         keep_positions=SIMULATIONS.keep_positions,
-        store=f"{RESULTS}/simulations/fits",
-    script:
-        "../scripts/fit_ssibp_batch.py"
+        store=f"{RESULTS}/simulations/fits"),
+    shell:
+        JOB
 
 
 rule fit_criteria_batch:
@@ -38,12 +39,13 @@ rule fit_criteria_batch:
         mem_mb=memory(criteria_budget),
         runtime=minutes(criteria_budget),
     params:
-        settings=lambda wildcards: dumped(criteria_settings(wildcards)),
+        **fitting("batches.fit_criteria_batch",
+        settings=criteria_settings,
         folds=criteria_folds,
         keep_positions=SIMULATIONS.keep_positions,
-        store=f"{RESULTS}/simulations/fits",
-    script:
-        "../scripts/fit_criteria_batch.py"
+        store=f"{RESULTS}/simulations/fits"),
+    shell:
+        JOB
 
 
 rule tabulate_recovery:
@@ -64,8 +66,10 @@ rule tabulate_recovery:
     resources:
         mem_mb=scaled(2000),
         runtime=scaled(15),
-    script:
-        "../scripts/tabulate_recovery.py"
+    params:
+        **exhibit("simulations.tabulate_recovery"),
+    shell:
+        JOB
 
 
 rule tabulate_methods:
@@ -85,9 +89,10 @@ rule tabulate_methods:
         mem_mb=scaled(2000),
         runtime=scaled(15),
     params:
-        spread=SIMULATIONS.criteria.spread if SIMULATIONS.criteria else "sd",
-    script:
-        "../scripts/tabulate_methods.py"
+        **exhibit("simulations.tabulate_methods",
+        spread=SIMULATIONS.criteria.spread if SIMULATIONS.criteria else "sd"),
+    shell:
+        JOB
 
 
 rule plot_selection:
@@ -105,10 +110,12 @@ rule plot_selection:
         mem_mb=scaled(2000),
         runtime=scaled(15),
     params:
+        **exhibit("simulations.plot_selection",
         max_dim=SIMULATIONS.max_dim,
         style=STYLE,
-    script:
-        "../scripts/plot_selection.py"
+),
+    shell:
+        JOB
 
 
 rule tabulate_zero_inflation:
@@ -128,8 +135,10 @@ rule tabulate_zero_inflation:
     resources:
         mem_mb=scaled(2000),
         runtime=scaled(15),
-    script:
-        "../scripts/tabulate_zero_inflation.py"
+    params:
+        **exhibit("simulations.tabulate_zero_inflation"),
+    shell:
+        JOB
 
 
 rule plot_zero_inflation:
@@ -147,7 +156,9 @@ rule plot_zero_inflation:
         mem_mb=scaled(2000),
         runtime=scaled(15),
     params:
+        **exhibit("simulations.plot_zero_inflation",
         max_dim=SIMULATIONS.max_dim,
         style=STYLE,
-    script:
-        "../scripts/plot_zero_inflation.py"
+),
+    shell:
+        JOB

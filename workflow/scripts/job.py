@@ -1,28 +1,60 @@
-"""What every script shares: its log, and plain messages for errors that the user can mend."""
+"""Run one step, as the rules do: job.py LOG, with the job as JSON on standard input.
 
+A rule's `script:` would tie its outputs to the script's date, which every installation renews.
+"""
+
+import json
 import sys
 import traceback
 import warnings
-from collections.abc import Callable
 from contextlib import redirect_stderr, redirect_stdout
-from typing import Any, TypeAlias
-
-from glnem.errors import InputError
-
-Job: TypeAlias = Any
-"""Snakemake's object with the rule's input, output, params, wildcards and threads."""
+from importlib import import_module
+from types import SimpleNamespace
+from typing import Any, NamedTuple
 
 
-def run(main: Callable[[Job], None], script_globals: dict[str, Any]) -> None:
-    job = script_globals["snakemake"]
+class Paths(list[str]):
+    """A rule's input or output, by position and by name."""
+
+    def __init__(self, paths: list[str], named: dict[str, Any]) -> None:
+        super().__init__(paths)
+        self.named = named
+
+    def __getattr__(self, name: str) -> Any:
+        return self.named[name]
+
+
+class Job(NamedTuple):
+    input: Paths
+    output: Paths
+    params: Any
+    wildcards: Any
+    threads: int
+
+
+def main() -> None:
+    given, placed = map(json.loads, sys.stdin)
+    # As a last resort, for an environment that has the dependencies alone.
+    sys.path.append(placed["library"])
+    from glnem.errors import InputError
+
+    paths = Paths(*placed["input"]), Paths(*placed["output"])
+    wildcards = SimpleNamespace(**placed["wildcards"])
+    job = Job(*paths, SimpleNamespace(**given), wildcards, placed["threads"])
+    module, function = given["step"].split(".")
     warnings.formatwarning = lambda message, *_, **__: f"Warning: {message}\n"
-    with open(job.log[0], "w", encoding="utf-8", buffering=1) as log:
+    with open(sys.argv[1], "w", encoding="utf-8", buffering=1) as log:
         try:
             with redirect_stdout(log), redirect_stderr(log):
-                main(job)
+                sys.path.insert(0, placed["scripts"])
+                getattr(import_module(module), function)(job)
         except InputError as error:
             print(f"Error: {error}", file=log)
             sys.exit(f"Error: {error}")
         except Exception:
             traceback.print_exc(file=log)
             raise
+
+
+if __name__ == "__main__":
+    main()

@@ -16,7 +16,7 @@ import numpy as np
 from glnem.arrays import distinct
 from glnem.inference.dyads import Dyads
 from glnem.inference.responses import Responses
-from glnem.inference.runtime import once_a_thread, shared
+from glnem.inference.runtime import once_a_thread, shared, start_thread
 from glnem.inference.tile_cells import Factors, Structure, by_block, factors_of
 from glnem.inference.tiles import Tiles
 from glnem.inference.variational.approximation import Approximation
@@ -104,7 +104,7 @@ class Data:
     ) -> Sums:
         """Over some draws of all ends' vectors, each with its group, and with the normalizers."""
         # Side by side, one draw's serial parts overlap the other's parallel ones.
-        with ThreadPoolExecutor(min(self.cores, len(draws))) as drivers:
+        with ThreadPoolExecutor(min(self.cores, len(draws)), initializer=start_thread) as drivers:
             each = list(drivers.map(partial(self._sums, state), draws, groups))
         by_end, totals = jax.tree.map(lambda *parts: sum(parts[1:], parts[0]) / len(parts), *each)
         return Sums(by_end, Totals(*map(np.add, totals, self._normalizer(state))))

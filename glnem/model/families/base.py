@@ -32,6 +32,7 @@ class Family(ABC):
     has_trials: ClassVar[bool] = False
     has_zeros: ClassVar[bool] = True
     """Whether a weight of exactly zero, meaning no tie, has positive probability."""
+    is_discrete: ClassVar[bool] = False
     is_sparse: ClassVar[bool] = False
     """Whether the variational fit takes it. That needs zeros, and a log-concave kernel."""
     with_dispersion: ClassVar[str | None] = None
@@ -77,6 +78,10 @@ class Family(ABC):
     def draw(
         self, rng: np.random.Generator, eta: np.ndarray, extra: Array, trials: Array = 1.0
     ) -> np.ndarray: ...
+
+    def is_atom(self, y: np.ndarray) -> np.ndarray:
+        """Where the density is a probability."""
+        return np.full(y.shape, True) if self.is_discrete else (y == 0) & self.has_zeros
 
     def smooth(self, y: np.ndarray) -> np.ndarray:
         """A first guess of the means, inside the link's domain."""

@@ -13,6 +13,7 @@ class Binomial(Family):
     links = tuple(PROBABILITY_LINKS)
     support = "whole numbers from 0 to the number of trials"
     has_trials = True
+    is_discrete = True
     is_sparse = True
 
     @property

@@ -14,6 +14,7 @@ class NegativeBinomial(Family):
     links = ("log",)
     support = "whole numbers from 0 up"
     nuisance = (Dispersion(),)
+    is_discrete = True
     is_sparse = True
 
     def supports(self, y: np.ndarray, trials: Array = 1.0) -> np.ndarray:

@@ -19,6 +19,7 @@ class Poisson(Family):
     links = ("log",)
     support = "whole numbers from 0 up"
     with_dispersion = "negbinom"
+    is_discrete = True
     is_sparse = True
 
     def supports(self, y: np.ndarray, trials: Array = 1.0) -> np.ndarray:

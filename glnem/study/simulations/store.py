@@ -7,11 +7,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import netCDF4
-
 from glnem.inference.draws import evenly_spaced
 from glnem.network.network import Network
 from glnem.posterior.fit import Fit
+from glnem.posterior.netcdf import dataset
 from glnem.posterior.storage import write_tree
 from glnem.settings import Settings
 
@@ -47,7 +46,7 @@ class FitStore:
 
 
 def _identity(network: Network, settings: Settings) -> str:
-    digest = hashlib.sha256(settings.model_dump_json(exclude_defaults=True).encode())
+    digest = hashlib.sha256(json.dumps(settings.identity).encode())
     for matrix in (network.weights, *network.covariates.values(), network.offset, network.trials):
         if matrix is not None:
             # Single precision, so that another processor's last digit is the same network.
@@ -57,7 +56,7 @@ def _identity(network: Network, settings: Settings) -> str:
 
 def _stored_record(path: Path, identity: str) -> Record | None:
     try:
-        with netCDF4.Dataset(path) as stored:
+        with dataset(path) as stored:
             return json.loads(stored.study_record) if stored.study_identity == identity else None
     except (OSError, AttributeError):
         return None

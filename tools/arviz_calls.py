@@ -1,0 +1,32 @@
+"""Call ArviZ's usual functions on two fits, under whichever ArviZ is installed."""
+
+from typing import Any
+
+import arviz
+import matplotlib
+import numpy as np
+
+import glnem
+
+
+def call_everything(first: glnem.Fit, second: glnem.Fit) -> tuple[Any, Any]:
+    """The summary of the first, and the ranking of both."""
+    matplotlib.use("Agg")
+    data = first.to_arviz()
+    if not np.isfinite(arviz.rhat(data)["beta"]).all() or not np.isfinite(arviz.loo(data).se):
+        raise ValueError("ArviZ's diagnostics are not finite.")
+    arviz.plot_trace(data)
+    if arviz.__version__.startswith("0."):
+        arviz.plot_ppc(data, num_pp_samples=20)
+    else:
+        arviz.plot_ppc_rootogram(data)  # type: ignore[attr-defined]
+    return arviz.summary(data), arviz.compare({"first": data, "second": second.to_arviz()})
+
+
+if __name__ == "__main__":
+    import networkx
+
+    network = glnem.read_network(networkx.karate_club_graph())
+    lengths: dict[str, Any] = {"warmup": 200, "draws": 200, "chains": 2, "node_effects": True}
+    fits = (glnem.fit(network, "poisson", dim=dim, **lengths) for dim in (None, 0))
+    print(*call_everything(*fits), f"ArviZ {arviz.__version__} takes a fit.", sep="\n")

@@ -1,0 +1,79 @@
+"""Fit many networks or dimensions, through the store."""
+
+from collections.abc import Iterable
+from pathlib import Path
+
+import pandas as pd
+from job import Job
+
+from glnem.files import write_text
+from glnem.posterior.storage import read_prepared_network
+from glnem.settings import Settings
+from glnem.study.simulations.experiments import (
+    criteria_records,
+    fixed_records,
+    replicates,
+    ssibp_record,
+)
+from glnem.study.simulations.placebos import placebo_records
+from glnem.study.simulations.store import FitStore, Record
+from glnem.study.simulations.two_sided import Cell, two_sided_records
+
+
+def open_store(job: Job) -> FitStore:
+    return FitStore(Path(job.params.store), job.params.keep_positions, job.threads)
+
+
+def numbers(job: Job) -> range:
+    return range(int(job.wildcards.first), int(job.wildcards.last) + 1)
+
+
+def write_records(job: Job, records: Iterable[Record]) -> None:
+    write_text(job.output[0], pd.DataFrame(records).to_csv(index=False))
+
+
+def fit_ssibp_batch(job: Job) -> None:
+    """Fit the SS-IBP to a batch of simulated networks."""
+    store = open_store(job)
+    settings, cell = Settings(**job.params.settings["given"]), job.wildcards
+    batch = replicates(cell.design, int(cell.n), int(cell.first), int(cell.last), job.params.signal)
+    records = [ssibp_record(store, replicate, settings) for replicate in batch]
+    write_records(job, records)
+
+
+def fit_criteria_batch(job: Job) -> None:
+    """Fit every fixed dimension, and every fold, to a batch of simulated networks."""
+    store = open_store(job)
+    settings, cell, records = Settings(**job.params.settings["given"]), job.wildcards, []
+    for replicate in replicates(cell.design, int(cell.n), int(cell.first), int(cell.last)):
+        records += list(criteria_records(store, replicate, settings, job.params.folds))
+    write_records(job, records)
+
+
+def cross_validate(job: Job) -> None:
+    """Score one fixed dimension of a prepared network, whole and on every fold."""
+    store = open_store(job)
+    network, settings = (
+        read_prepared_network(job.input.network),
+        Settings(**job.params.settings["given"]),
+    )
+    dimensions = [int(job.wildcards.dimension)]
+    records = fixed_records(store, "fixed", network, settings, dimensions, job.params.folds)
+    write_records(job, records)
+
+
+def fit_placebo_batch(job: Job) -> None:
+    """Fit a real network with each of a batch of noise attributes, with node effects and without."""
+    network, settings = (
+        read_prepared_network(job.input.network),
+        Settings(**job.params.settings["given"]),
+    )
+    name = job.wildcards.network
+    write_records(job, placebo_records(open_store(job), name, network, settings, numbers(job)))
+
+
+def fit_two_sided_batch(job: Job) -> None:
+    """Fit a batch of simulated directed or bipartite networks."""
+    named, settings = job.wildcards, Settings(**job.params.settings["given"])
+    cell = Cell(named.kind, named.design, int(named.n), int(named.dimension))
+    write_records(job, two_sided_records(open_store(job), cell, settings, numbers(job)))

@@ -1,0 +1,24 @@
+"""The tables that go beyond the paper."""
+
+from job import Job
+from outputs import read_fits, read_records
+
+from glnem.study.data.applications import APPLICATIONS, WITH_NODE_EFFECTS
+from glnem.study.exhibits.general_tables import placebos, two_sided, with_node_effects
+
+
+def tabulate_placebos(job: Job) -> None:
+    """How often noise attributes come out significant."""
+    placebos(read_records(job.input)).write(job.output)
+
+
+def tabulate_two_sided(job: Job) -> None:
+    """Dimension selection and coverage on directed and bipartite networks."""
+    two_sided(read_records(job.input)).write(job.output)
+
+
+def tabulate_node_effects(job: Job) -> None:
+    """The applications under the paper's model and with node effects."""
+    fits = read_fits(job.input)
+    pairs = {APPLICATIONS[n].label: (fits[n, "plain"], fits[n, "nodes"]) for n in WITH_NODE_EFFECTS}
+    with_node_effects(pairs).write(job.output)
