@@ -1,1 +1,7 @@
-include: "workflow/Snakefile"
+include: "workflow/rules/stages.smk"
+
+
+rule all:
+    default_target: True
+    input:
+        everything,

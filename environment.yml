@@ -15,10 +15,13 @@ dependencies:
       - ast-serialize==0.13.1
       - attrs==26.1.0
       - black==26.12.0
+      - bokeh==3.9.2 ; python_full_version < '3.12'
+      - bokeh==3.10.2 ; python_full_version >= '3.12'
       - certifi==2026.10.19.post1
       - cftime==1.6.7
       - charset-normalizer==3.5.3
       - click==8.5.1
+      - cloudpickle==3.1.3
       - colorama==0.4.6 ; sys_platform == 'win32'
       - conda-inject==1.3.2
       - configargparse==1.10.2
@@ -34,7 +37,7 @@ dependencies:
       - formulaic==1.2.2
       - gitdb==4.0.12
       - gitpython==3.2.1
-      - greenlet==3.5.6 ; platform_machine == 'AMD64' or platform_machine == 'WIN32' or platform_machine == 'aarch64' or platform_machine == 'amd64' or platform_machine == 'ppc64le' or platform_machine == 'win32' or platform_machine == 'x86_64'
+      - greenlet==3.5.6
       - h5netcdf==1.9.0
       - h5py==3.16.0
       - humanfriendly==10.1
@@ -46,6 +49,7 @@ dependencies:
       - jax==0.10.2
       - jaxlib==0.10.2
       - jinja2==3.1.6
+      - joblib==1.6.0
       - jsonschema==4.26.0
       - jsonschema-specifications==2025.9.1
       - jupyter-core==5.9.1
@@ -74,6 +78,7 @@ dependencies:
       - patsy==1.0.3
       - pillow==13.0.0
       - platformdirs==4.16.0
+      - playwright==1.66.1
       - pluggy==1.7.0
       - pooch==1.9.0
       - psutil==7.2.2
@@ -95,6 +100,8 @@ dependencies:
       - rich==15.0.0
       - rpds-py==2026.9.1
       - ruff==0.17.8
+      - scikit-learn==1.9.1 ; python_full_version < '3.12'
+      - scikit-learn==1.10.0 ; python_full_version >= '3.12'
       - scipy==1.17.1
       - seaborn==0.13.2
       - setuptools==65.5.0
@@ -120,6 +127,7 @@ dependencies:
       - tenacity==9.2.1
       - threadpoolctl==3.8.0
       - throttler==1.2.3
+      - tornado==6.6.2 ; sys_platform != 'emscripten'
       - tqdm==4.70.2
       - traitlets==5.16.1
       - typer==0.29.5
@@ -131,4 +139,5 @@ dependencies:
       - wrapt==2.5.2
       - xarray==2026.9.0
       - xarray-einstats==0.9.1
+      - xyzservices==2026.9.1
       - yte==1.9.4

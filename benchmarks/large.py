@@ -89,7 +89,7 @@ def exact(cache: str) -> Table:
         "first_draws": "Chains at it after warm-up",
         "slopes": "Largest error of an effect, sd",
         "ending": "Ending",
-        "seconds": "Seconds",
+        "cpu_seconds": "CPU seconds",
         "peak_gb": "Peak memory, GB",
         "estimate_gb": "Its estimate",
     }

@@ -72,6 +72,8 @@ def scaling(n: int, warmup: int, draws: int) -> dict[str, float]:
 
 
 if __name__ == "__main__":
+    # For the measurements that call kernels themselves.
+    jax.config.update("jax_enable_x64", True)
     measurements: dict[str, Callable[..., dict[str, Any]]]
     every = efficiency, scaling, hidden_ties, recovery, force, reading
     measurements = {function.__name__: function for function in every}

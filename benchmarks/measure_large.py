@@ -1,5 +1,6 @@
 """The measurements of `large`, each for a process of its own."""
 
+import json
 import resource
 import sys
 import time
@@ -54,6 +55,7 @@ def _fitted(network: glnem.Network, sampler: str, out: Path) -> tuple[glnem.Fit,
     fit.save(out)
     return fit, {
         "seconds": time.perf_counter() - began,
+        "cpu_seconds": sum(json.loads(fit.tree.attrs["timings"]).values()),
         "ties": len(network.weight_values.nonzero()),
         "dimension": fit.summary().modal_dimension,
         "steps": fit.tree["sample_stats"].sizes.get("step"),

@@ -162,6 +162,8 @@ class Reading(Strict):
     """The column of second nodes."""
     weight: str | None = None
     """The column, or edge attribute, of weights."""
+    levels: list[str | int] | str | None = None
+    """If the weights are text: the levels, lowest first."""
     absent: Literal["zero", "missing"] | None = None
     """What a pair that is not listed means."""
     symmetrize: Combination | None = None

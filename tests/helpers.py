@@ -21,8 +21,17 @@ EXTRA = {
     "gamma": (0.4,),
     "beta": (0.1,),
     "tweedie": (1.2, 1.5),
+    "tobit": (0.7,),
+    "zip": (0.2,),
+    "zinb": (0.3, 0.2),
+    "ordinal": (0.8, 2.1),
 }
+LEVELS = ("none", "weak", "fair", "strong")
 FAMILY_LINKS = [(name, link) for name, family in FAMILIES.items() for link in family.links]
+
+
+def family_for(name, link=None):
+    return family_named(name, link).for_network(Network(np.zeros((3, 3)), levels=LEVELS))
 
 
 def symmetric(rng, n):
@@ -37,7 +46,7 @@ def stiefel(rng, k, n):
 
 
 def small_network(name, eigenvalue=(25.0, -18.0), beta=(0.5, -0.4), n=N, seed=0, link=None):
-    rng, family = np.random.default_rng(seed), family_named(name, link)
+    rng, family = np.random.default_rng(seed), family_for(name, link)
     basis, x = stiefel(rng, len(eigenvalue), n), symmetric(rng, n)
     eta = beta[0] + beta[1] * x + basis.T @ np.diag(eigenvalue) @ basis
     trials = np.minimum(1 + np.round(3 * np.abs(symmetric(rng, n))), 9)
@@ -85,7 +94,9 @@ def pair_log_likelihood(name, y, eta, extra):
 def model_for(kind, shape, self_loops=False, terms=0, **settings):
     options = {"directed": kind == "directed", "bipartite": kind == "bipartite"}
     covariates = {str(term): np.zeros(shape) for term in range(terms)}
-    network = Network(np.zeros(shape), covariates=covariates, self_loops=self_loops, **options)
+    network = Network(
+        np.zeros(shape), covariates=covariates, self_loops=self_loops, levels=LEVELS, **options
+    )
     return Model.from_settings(Settings(**settings), network)
 
 

@@ -13,7 +13,7 @@ from helpers import ROOT, small_network
 import glnem
 from glnem.cli.main import main
 
-FIT = 'glnem.fit(glnem.read_network("examples/karate_ties.csv"), "poisson", dim=0, warmup=20, draws=10)'
+FIT = 'glnem.fit(glnem.read_network("examples/karate_ties.csv"), "poisson", dim=0, draws=10)'
 
 
 def python(code, **variables):

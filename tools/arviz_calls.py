@@ -19,13 +19,17 @@ def call_everything(first: glnem.Fit, second: glnem.Fit) -> tuple[Any, Any]:
     if arviz.__version__.startswith("0."):
         arviz.plot_ppc(data, num_pp_samples=20)
     else:
-        arviz.plot_ppc_rootogram(data)  # type: ignore[attr-defined]
+        for name in ("plot_ppc_rootogram", "plot_ppc_dist", "plot_ppc_tstat"):
+            getattr(arviz, name)(data)
     return arviz.summary(data), arviz.compare({"first": data, "second": second.to_arviz()})
 
 
 if __name__ == "__main__":
+    import warnings
+
     import networkx
 
+    warnings.simplefilter("ignore", UserWarning)
     network = glnem.read_network(networkx.karate_club_graph())
     lengths: dict[str, Any] = {"warmup": 200, "draws": 200, "chains": 2, "node_effects": True}
     fits = (glnem.fit(network, "poisson", dim=dim, **lengths) for dim in (None, 0))

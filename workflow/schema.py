@@ -77,7 +77,7 @@ class Simulations(Strict):
     criteria: Criteria | None = None
     """The competing criteria, on the first replicates of `recovery`."""
     zero_inflation: ZeroInflation | None = None
-    """Figure 8, and Tables 2 and 3."""
+    """Figure 8, Tables 2 and 3, and the same networks under the `zip` family."""
     two_sided: TwoSided | None = None
     """Directed networks of each size, and bipartite ones with as many dyads."""
 

@@ -41,6 +41,7 @@ OF_INPUT = {
     "source": reading(str, "The column of first nodes, by its header or its number."),
     "target": reading(str, "The column of second nodes."),
     "weight": reading(str, "The column of weights, or 1 if every row is a tie."),
+    "levels": reading(str, "If the weights are text: the levels in order, as low,medium,high."),
     "absent": reading(str, "zero or missing: what an unlisted pair means."),
     "symmetrize": reading(str, "sum, mean, max or min of a pair's several weights."),
     "repeats": reading(str, "The same for one dyad's rows, if directed or bipartite."),
@@ -58,7 +59,7 @@ OF_INPUT = {
     ),
 }
 SHARED = OF_INPUT | {
-    "link": model(str, "For probabilities: logit (default), probit, cloglog or loglog."),
+    "link": model(str, "For probabilities and levels: logit (default), probit, cloglog or loglog."),
     "node_effects": model(
         bool,
         "Give each node a level of its own. Default: on if directed or bipartite. Use it for "

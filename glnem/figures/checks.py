@@ -1,5 +1,6 @@
 """Posterior predictive checks."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -18,13 +19,12 @@ from glnem.figures.style import (
     plain,
     style,
 )
-from glnem.posterior.fit import samples_of
-from glnem.posterior.predictive import predictive_statistics
+from glnem.posterior.fit import Fit, samples_of
+from glnem.posterior.predictive import Statistics, predictive_statistics
 
 _LONG_TAIL = 10
 
 
-@style()
 def predictive_checks(fits: Fits, *, count: int = 200, seed: int = 0) -> Figure:
     """Structure, share of zeros, and degree or strength, in `count` simulated networks.
 
@@ -34,6 +34,11 @@ def predictive_checks(fits: Fits, *, count: int = 200, seed: int = 0) -> Figure:
     """
     fits = named(fits)
     statistics = [predictive_statistics(samples_of(fit), count, seed) for fit in fits.values()]
+    return drawn_checks(fits, statistics)
+
+
+@style()
+def drawn_checks(fits: Mapping[str, Fit], statistics: list[Statistics]) -> Figure:
     first = samples_of(next(iter(fits.values())))
     kind, has_zeros = statistics[0].kind, first.family.has_zeros
     figure = new_figure(9, 5.8)
@@ -47,7 +52,7 @@ def predictive_checks(fits: Fits, *, count: int = 200, seed: int = 0) -> Figure:
         scalars["Share of zeros"] = [s.zeros for s in statistics]
     for axes, (title, series) in zip(grid(top, len(scalars), 3), scalars.items(), strict=True):
         _histograms(axes, series, title)
-    is_binary = not first.network.weight_values.count(lambda y: (np.abs(y) > 0) & (y != 1))
+    is_binary = statistics[0].is_binary
     panels = grid(bottom, len(kind.sides), 2)
     for axes, side, role in zip(panels, kind.sides, kind.roles, strict=True):
         series = [(s.degree if is_binary else s.strength)[:, side] for s in statistics]

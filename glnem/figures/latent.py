@@ -11,6 +11,7 @@ from glnem.figures.style import GREY, colour, footnoted, message, new_figure, st
 from glnem.network.kinds import Kind
 from glnem.posterior.fit import Fit, samples_of
 from glnem.posterior.geometry import leading_position, map_coordinates, node_strength
+from glnem.posterior.node_map import NodeMap
 
 _MOST_EDGES = 1500
 _CROWD = 500
@@ -43,6 +44,25 @@ def position_against_strength(fit: Fit) -> Figure:
     axes.set(xlabel="Weighted degree", ylabel="Latent position, component 1")
     axes.set_title(f"Pearson correlation {correlations}")
     return footnoted(figure, fit)
+
+
+@style()
+def overview_map(fit: Fit, found: NodeMap) -> Figure:
+    """The report's map as a picture. The best connected nodes are named."""
+    figure = footnoted(new_figure(7.5, 6.2), fit)
+    axes, (across, up) = figure.subplots(), found.overview
+    points = np.column_stack([across.values, up.values])
+    _scatter_sides(axes, fit.network.kind, points, 14, 0)
+    axes.margins(0.07)
+    axes.set(xlabel=across.title, ylabel=up.title)
+    if found.projection:
+        axes.set(xticks=[], yticks=[])
+    label_points(axes, points, _names(fit), np.argsort(-found.prominence)[:40])
+    return figure
+
+
+def _names(fit: Fit) -> list[str]:
+    return [name for side in fit.network.labels.sides for name in side]
 
 
 @style()
@@ -82,6 +102,5 @@ def latent_map(fit: Fit, labels: int = 80) -> Figure:
     axes.set(xlabel=titles[0], ylabel=titles[1])
     remoteness = np.linalg.norm(points / points.std(axis=0), axis=1)
     # Central nodes choose first, since they have the least room.
-    names = [name for side in fit.network.labels.sides for name in side]
-    label_points(axes, points, names, np.argsort(remoteness)[max(len(points) - labels, 0) :])
+    label_points(axes, points, _names(fit), np.argsort(remoteness)[max(len(points) - labels, 0) :])
     return figure

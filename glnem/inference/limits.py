@@ -23,8 +23,9 @@ _FEWEST_POSITION_DRAWS = 100
 
 # Rough: enough to tell minutes from hours, and a laptop from a server.
 _BASE_BYTES = 0.7e9
+_SMALLEST_SURVEY_BYTES = 0.26e9
 _FORCES_AN_ITERATION = 25
-_SECONDS_A_DYAD = 1.5e-9
+_SECONDS_A_DYAD = 2.2e-9
 _SECONDS_A_STORED_VALUE = 0.5e-9
 _PAPER_SLOWDOWN = 25
 
@@ -93,7 +94,7 @@ def memory_bytes(network: Network, model: Model, settings: Settings) -> float:
     ties, width = len(network.weight_values.nonzero()), max(model.components, DEFAULT_MAX_DIM) + 1
     if settings.sampler == "variational":
         positions = 4 * kind.n_ends * width * variational_position_draws(settings, model)
-        fitting = (1300 + 150 * terms) * max(ties, 200_000) + 14 * kind.n_ends * width**2
+        fitting = _SMALLEST_SURVEY_BYTES + (320 + 150 * terms) * ties + 14 * kind.n_ends * width**2
         return _BASE_BYTES + 30 * stored + max(fitting, 2.5 * positions)
     draws = settings.chains * (settings.draws or DEFAULT_DRAWS)
     positions = 4 * kind.n_ends * width * (draws + 3 * min(settings.position_draws, draws))

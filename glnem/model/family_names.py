@@ -6,8 +6,12 @@ FAMILY_NAMES = (
     "binomial",
     "negbinom",
     "poisson",
+    "zinb",
+    "zip",
+    "ordinal",
     "beta",
     "gamma",
     "tweedie",
+    "tobit",
     "gaussian",
 )

@@ -6,6 +6,7 @@ import numpy as np
 import scipy.special
 
 from glnem.arrays import Array, namespace, softplus, special
+from glnem.model.normal_tail import log_normal_density
 
 
 class Link(ABC):
@@ -107,7 +108,7 @@ class Probit(ProbabilityLink):
         return log_ndtr(eta), log_ndtr(-eta)
 
     def log_slope(self, eta: Array) -> Array:
-        return -0.5 * eta**2 - 0.5 * float(np.log(2 * np.pi))
+        return log_normal_density(eta)
 
 
 class ComplementaryLogLog(ProbabilityLink):

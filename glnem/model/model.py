@@ -51,7 +51,7 @@ class Model:
                 f"Algorithm 1 is the published model, of undirected networks, and this one is "
                 f"{kind.name}. Drop --sampler paper."
             )
-        family = _family(settings, kind)
+        family = _family(settings, network)
         units = data_units(network, family) if prior.scale_to_data else Units.plain(network)
         given = prior.slab_scale if selects else prior.eigenvalue_sd
         scale = given if isinstance(given, float) else (kind.size / (2 if selects else 1)) ** 0.5
@@ -135,8 +135,8 @@ def _sticks(d: int, prior: Prior) -> dict[str, Any]:
     return {"a": prior.a or 1 / max(d, 1), "kappa": d**1.1 if prior.kappa is None else prior.kappa}
 
 
-def _family(settings: Settings, kind: Kind) -> Family:
-    plain = family_named(settings.family, settings.link)
+def _family(settings: Settings, network: Network) -> Family:
+    plain, kind = family_named(settings.family, settings.link).for_network(network), network.kind
     reciprocal = with_reciprocity(plain) if kind.has_reverse else None
     if settings.reciprocity and reciprocal is None:
         raise InputError(

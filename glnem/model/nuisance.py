@@ -54,6 +54,13 @@ class Power(Nuisance):
         return free - 2 * softplus(free)
 
 
+class Inflation(Power):
+    """Uniform. The share of structural zeros."""
+
+    name = "inflation"
+    low, high = 0.0, 1.0
+
+
 class Correlation(Nuisance):
     """Uniform. Of the errors of a pair's two directions."""
 

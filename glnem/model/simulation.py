@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from glnem.arrays import Array
 from glnem.model.dyad_table import DyadTable
@@ -50,6 +51,8 @@ class Parameters(NamedTuple):
         return eta if self.effect is None else eta + kind.additive_at(self.effect, table.pairs)
 
 
+# For products this small, BLAS threads only wait for each other.
+@threadpool_limits.wrap(limits=1)
 def draw_in_blocks(
     network: Network, family: Family, given: Parameters, rng: np.random.Generator
 ) -> Listed:

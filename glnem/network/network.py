@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from glnem.errors import InputError
+from glnem.network.annotations import Annotations, checked_levels
 from glnem.network.kinds import Kind, Pairs, kind_for
 from glnem.network.labels import Labels, checked_names
 from glnem.network.matrices import is_incidence_frame, listed_matrix
@@ -42,7 +43,7 @@ class Network:
 
     The matrices are symmetric, unless the network is `directed`, from row to column, or
     `bipartite`, with `nodes` as its rows and `column_nodes` as its columns. `max_nodes` replaces
-    every sampler's limit on the size.
+    every sampler's limit on the size. `levels` name the weights 0, 1, 2, … of ordered ties.
     """
 
     def __init__(
@@ -58,6 +59,7 @@ class Network:
         directed: bool = False,
         bipartite: bool = False,
         column_nodes: Iterable[Any] | None = None,
+        levels: Iterable[str] | None = None,
     ) -> None:
         chosen = kind_for(directed, bipartite or is_incidence_frame(weights))
         _check_shape(np.shape(weights), chosen)
@@ -78,6 +80,7 @@ class Network:
             listed(trials, "The number of trials"),
             max_nodes,
         )
+        self.annotations = Annotations(checked_levels(levels))
 
     @classmethod
     def from_values(
@@ -88,9 +91,11 @@ class Network:
         offset: Values | None = None,
         trials: Values | None = None,
         max_nodes: int | None = None,
+        annotations: Annotations | None = None,
     ) -> "Network":
         network = cls.__new__(cls)
         network._assemble(labels, weights, covariates, offset, trials, max_nodes)
+        network.annotations = annotations or Annotations()
         return network
 
     def _assemble(
@@ -197,9 +202,8 @@ class Network:
         return self._with(self.weight_values, self.covariate_values | dict(more))
 
     def _with(self, weights: Listed, covariates: Mapping[str, Values]) -> "Network":
-        return Network.from_values(
-            self.labels, weights, covariates, self.offset_values, self.trial_values, self.max_nodes
-        )
+        others = self.offset_values, self.trial_values, self.max_nodes, self.annotations
+        return Network.from_values(self.labels, weights, covariates, *others)
 
     def among(self, nodes: Pairs) -> "Network":
         """The part on these rows and columns, which are sorted."""
@@ -212,7 +216,8 @@ class Network:
 
         covariates = {name: part(values) for name, values in self.covariate_values.items()}
         others = part(self.offset_values), part(self.trial_values), self.max_nodes
-        return Network.from_values(labels, part(self.weight_values), covariates, *others)
+        levels = Annotations(self.annotations.levels)
+        return Network.from_values(labels, part(self.weight_values), covariates, *others, levels)
 
     def __repr__(self) -> str:
         total, observed = self.kind.n_dyads, self.n_observed

@@ -33,8 +33,8 @@ def read_network(
     matrix, or a networkx graph. `nodes` is a table of node attributes, `column_nodes` one for the
     second side of a bipartite network, and `covariates` are matrices by name; each may be a path
     too. `options` are `directed`, `bipartite`, `formula`, `offset`, `trials`, `source`, `target`,
-    `weight`, `absent`, `symmetrize`, `repeats`, `self_loops`, `skip_incomplete`, `names`,
-    `layout`, `encoding`, `decimal`, `sheet` and `max_nodes`, as in `glnem fit --help`.
+    `weight`, `levels`, `absent`, `symmetrize`, `repeats`, `self_loops`, `skip_incomplete`,
+    `names`, `layout`, `encoding`, `decimal`, `sheet` and `max_nodes`, as in `glnem fit --help`.
     """
     chosen = validated(Reading, options, "reading options")
     return read_with_listing(data, (nodes, column_nodes), covariates or {}, chosen)[0]

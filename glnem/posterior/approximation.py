@@ -7,7 +7,8 @@ from glnem.posterior.convergence import dimension_warnings
 from glnem.posterior.samples import Samples
 
 _TIES = 1000
-_UNCERTAIN = 0.6
+_UNCERTAIN = 0.45
+"""In simulations the intercept's interval covers 90% below this, and 57% above."""
 APPROXIMATE = (
     "This fit is a variational approximation. The coefficients' intervals allow for the unknown "
     "nodes; all other intervals may be too narrow, and the dimension comes without a probability."
@@ -28,8 +29,8 @@ def approximation_warnings(samples: Samples) -> list[str]:
         found.append(
             f"The nodes' ties say little about their positions: a tie's predictor has a posterior "
             f"sd of about {sd:.1f}. The approximation then tends to drop weak components, and to "
-            "pull the intercept and the effects of node attributes towards 0, by up to a few sd. "
-            "If these matter, fit a part of the network with the default sampler."
+            "pull the intercept, and less so the effects of node attributes, towards 0 by a few "
+            "sd. If these matter, fit a part of the network with the default sampler."
         )
     return found + dimension_warnings(samples)
 

@@ -82,6 +82,13 @@ def _node_variables(kind: Kind, chains: list[ChainDraws], effects: np.ndarray) -
 
 
 def assemble(network: Network, settings: Settings, draws: Draws) -> xr.DataTree:
+    """It empties `draws`, whose positions and the network's groups together would be the peak."""
+    groups = _draw_groups(network, settings, draws)
+    draws.chains.clear()
+    return xr.DataTree.from_dict(groups | network_groups(network, settings))
+
+
+def _draw_groups(network: Network, settings: Settings, draws: Draws) -> dict[str, xr.Dataset]:
     model, count = draws.model, len(draws.chains[0].beta)
     chains, kind, as_run = draws.chains, network.kind, {"draws": count}
     sample = {"chain": np.arange(len(chains)), "draw": np.arange(count)}
@@ -131,11 +138,8 @@ def assemble(network: Network, settings: Settings, draws: Draws) -> xr.DataTree:
         "timings": json.dumps(draws.timings),
         "notes": json.dumps(draws.notes),
     }
-    return xr.DataTree.from_dict(
-        {
-            "/": xr.Dataset(attrs=attributes),
-            "posterior": xr.Dataset(variables, coordinates),
-            "sample_stats": statistics,
-            **network_groups(network, settings),
-        }
-    )
+    return {
+        "/": xr.Dataset(attrs=attributes),
+        "posterior": xr.Dataset(variables, coordinates),
+        "sample_stats": statistics,
+    }

@@ -65,7 +65,7 @@ def _faults(samples: Samples, parameters: pd.DataFrame, dimension: pd.DataFrame)
     return found
 
 
-def _cap_binds(samples: Samples) -> bool:
+def cap_binds(samples: Samples) -> bool:
     """A fixed dimension always does, unless the nodes allow no more."""
     has_room = samples.model.components < samples.kind.largest_dimension
     return has_room and samples.dimension_probabilities[-1] > limits.BINDING_SHARE
@@ -85,7 +85,7 @@ def _different_modes(samples: Samples, parameters: pd.DataFrame) -> str | None:
     positive = np.median((samples.by_chain("eigenvalue") > 0).sum(axis=2), axis=1).astype(int)
     signs = f", with {', '.join(map(str, positive))} positive eigenvalues" * bool(np.ptp(positive))
     mend = "Compare seeds" + ", and try --node-effects" * (not model.node_effects)
-    if _cap_binds(samples) and model.components:
+    if cap_binds(samples) and model.components:
         mend = "Raise --max-dim" if model.selects_dimension else "Raise or drop --dim"
         mend += ", so that one component can give way to another"
     return (
@@ -102,7 +102,7 @@ def dimension_warnings(samples: Samples) -> list[str]:
             "Algorithm 1 as published cannot move a dimension to another slot, so its dimension "
             "probabilities depend on the seed. Add --swap-slots, or use the default sampler."
         )
-    if model.selects_dimension and _cap_binds(samples):
+    if model.selects_dimension and cap_binds(samples):
         others = ["add --node-effects"] * (not model.node_effects and settings.sampler != "paper")
         if wider := samples.family.with_dispersion:
             others.append(f"try {wider} if the weights are overdispersed")

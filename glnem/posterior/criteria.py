@@ -101,7 +101,7 @@ def goodness_of_fit(samples: Samples, draws: np.ndarray | None = None) -> dict[s
     mean, tie, count = np.zeros(len(y)), np.zeros(len(y)), 0
     for at in samples.each_draw(table, draws):
         eta = family.marginal(seen, *at)
-        mean += family.link.mean(eta)
+        mean += family.mean(eta, at.extra)
         tie += family.tie_probability(eta, at.extra, trials)
         count += 1
     mean, extra, ties = mean / count, samples.extra().mean(axis=1), y != 0
@@ -109,7 +109,7 @@ def goodness_of_fit(samples: Samples, draws: np.ndarray | None = None) -> dict[s
     def deviance(mean: np.ndarray) -> float:
         share = y / np.maximum(trials, 1)
         return float(
-            table.counted(trials) @ family.deviance(share, family.link.predictor(mean), extra)
+            table.counted(trials) @ family.deviance(share, family.predictor(mean, extra), extra)
         )
 
     with np.errstate(all="ignore"):

@@ -29,7 +29,7 @@ def for_arviz(samples: Samples, pointwise: bool, seed: int) -> Any:
         posterior = posterior.drop_dims("component")
     if not np.ptp(posterior["dimension"].values):
         posterior = posterior.drop_vars("dimension")
-    groups = {"posterior": posterior}
+    groups: dict[str, Any] = {"posterior": posterior}
     if not samples.is_approximate:
         groups["sample_stats"] = samples.tree["sample_stats"].to_dataset()
     if pointwise:
@@ -82,6 +82,8 @@ def _pointwise(samples: Samples, kept: np.ndarray, seed: int) -> dict[str, xr.Da
     def by_draw(rows: Any) -> np.ndarray:
         return np.array(list(rows)).reshape(chains, len(kept), -1)
 
+    # ArviZ tells counts from measurements by their type.
+    dtype = np.int64 if samples.family.is_discrete and not (table.y % 1).any() else float
     likelihood = by_draw(log_densities(samples, table, draws))
     # A pair's two directions are left out together, or the one would give the other away.
     unit, units = (
@@ -90,7 +92,7 @@ def _pointwise(samples: Samples, kept: np.ndarray, seed: int) -> dict[str, xr.Da
     return {
         "log_likelihood": xr.Dataset({"weight": ((*_SAMPLE, unit), likelihood)}, units),
         "posterior_predictive": xr.Dataset(
-            {"weight": ((*_SAMPLE, "dyad"), by_draw(simulated))}, dyads
+            {"weight": ((*_SAMPLE, "dyad"), by_draw(simulated).astype(dtype))}, dyads
         ),
-        "observed_data": xr.Dataset({"weight": ("dyad", table.y)}, dyads),
+        "observed_data": xr.Dataset({"weight": ("dyad", table.y.astype(dtype))}, dyads),
     }

@@ -1,7 +1,8 @@
 """The only way to the NetCDF library.
 
 HDF5 must not be entered by two threads at once. It also locks any file that it opens, which fails
-on many cluster file systems. Our writes are atomic and need no lock, so it sees only memory.
+on many cluster file systems. Our writes are atomic and need no lock, so it reads from memory, and
+writes there if it must.
 """
 
 import mmap
@@ -44,5 +45,8 @@ def read(path: PathLike) -> xr.DataTree:
 
 def write(tree: xr.DataTree, path: Path, encoding: dict[str, Any]) -> None:
     with _ONE_AT_A_TIME:
-        content = tree.to_netcdf(engine="netcdf4", encoding=encoding)
-    path.write_bytes(content)
+        try:
+            tree.to_netcdf(path, engine="netcdf4", encoding=encoding)
+        except OSError:
+            # Only as a second choice, since NetCDF cannot later edit a file made in memory.
+            path.write_bytes(tree.to_netcdf(engine="netcdf4", encoding=encoding))

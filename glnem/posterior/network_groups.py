@@ -4,9 +4,11 @@ import json
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from glnem.arrays import distinct
+from glnem.network.annotations import Annotations
 from glnem.network.kinds import KINDS, Kind
 from glnem.network.labels import Labels, checked_names
 from glnem.network.network import Network
@@ -44,7 +46,9 @@ def network_groups(network: Network, settings: Settings | None = None) -> dict[s
         observed.attrs["max_nodes"] = network.max_nodes
     constant, attributes = xr.Dataset(), list[np.ndarray]()
     if covariates:
-        values = np.array([covariate.at(pairs) for covariate in covariates.values()])
+        values = np.empty((len(covariates), len(pairs[0])))
+        for row, covariate in zip(values, covariates.values(), strict=True):
+            row[:] = covariate.at(pairs)
         constant["covariate"] = (("covariate_name", "dyad"), values)
         constant["covariate_name"] = np.array(list(covariates), dtype=object)
     recipes: dict[str, Any] = {"covariate": [_recipe(x, attributes) for x in covariates.values()]}
@@ -54,6 +58,12 @@ def network_groups(network: Network, settings: Settings | None = None) -> dict[s
     if attributes:
         constant["node_attribute"] = ("node_attribute_entry", np.concatenate(attributes))
     constant.attrs["recipes"] = json.dumps(recipes)
+    levels, table = network.annotations
+    if levels:
+        observed.attrs["levels"] = json.dumps(levels)
+    for k, (name, column) in enumerate(() if table is None else table.items()):
+        cells = column.fillna("").astype(str).to_numpy(object) if column.dtype == object else column
+        constant[f"node_column_{k}"] = ("node_row", np.asarray(cells), {"header": str(name)})
     return {"observed_data": observed, "constant_data": constant}
 
 
@@ -82,6 +92,14 @@ def _derived(recipe: list[Any], kind: Kind, attributes: np.ndarray) -> Values:
         case [operation, *arguments] if operation in OPERATIONS:
             return Derived(operation, tuple(_derived(x, kind, attributes) for x in arguments))
     raise ValueError(f"unknown recipe {recipe}")
+
+
+def _node_table(constant: xr.Dataset) -> pd.DataFrame | None:
+    columns: dict[str, pd.Series] = {}
+    while (own := constant.get(f"node_column_{len(columns)}")) is not None:
+        values = pd.Series(own.values, dtype=float if own.dtype.kind == "f" else object)
+        columns[own.attrs["header"]] = values.mask(values == "")
+    return pd.DataFrame(columns) if columns else None
 
 
 def network_from(tree: xr.DataTree) -> Network:
@@ -119,4 +137,5 @@ def network_from(tree: xr.DataTree) -> Network:
         offset,
         trials,
         int(observed.attrs.get("max_nodes", 0)) or None,
+        Annotations(tuple(json.loads(observed.attrs.get("levels", "[]"))), _node_table(constant)),
     )

@@ -66,21 +66,24 @@ def predict(samples: Samples, pairs: Pairs, level: float, seed: int) -> pd.DataF
         raise InputError(f"The interval's level must lie between 0 and 1, like 0.95, not {level}.")
     family, rng, whole = samples.family, np.random.default_rng(seed), samples.table(pairs)
     tails = [(1 - level) / 2, (1 + level) / 2]
-    values = np.full((len(pairs[0]), len(_COLUMNS)), np.nan)
+    more = list(family.more_predictions(np.zeros(0), samples.extra()[:, 0]))
+    values = np.full((len(pairs[0]), len(_COLUMNS) + len(more)), np.nan)
     known, size = np.flatnonzero(whole.is_predictable), _CELLS_A_BLOCK // len(samples.basis)
     for first in range(0, len(known), size + 1):
         block = known[first : first + size + 1]
         table = samples.table((pairs[0][block], pairs[1][block]))
         (eta, extra), trials = _predictive_parameters(samples, table), table.trials
-        mean = trials * family.link.mean(eta)
+        mean = trials * family.mean(eta, extra)
         weights = family.draw(rng, eta, extra, trials)
         values[block, 0] = mean.mean(axis=0)
         values[block, 1:3] = np.quantile(mean, tails, axis=0).T
         values[block, 3:5] = np.quantile(weights, tails, axis=0, method="inverted_cdf").T
         if family.has_zeros:
             values[block, 5] = family.tie_probability(eta, extra, trials).mean(axis=0)
+        for column, own in enumerate(family.more_predictions(eta, extra).values(), len(_COLUMNS)):
+            values[block, column] = own.mean(axis=0)
     named = samples.network.labels.frame(pairs).assign(observed=whole.y)
-    return named.join(pd.DataFrame(values, columns=_COLUMNS))
+    return named.join(pd.DataFrame(values, columns=_COLUMNS + more))
 
 
 def every_pair(network: Network, only_unobserved: bool = False) -> Pairs:

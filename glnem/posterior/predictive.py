@@ -1,6 +1,7 @@
 """Network statistics for posterior predictive checks."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -25,6 +26,9 @@ class Statistics:
     """(network, end)"""
     strength: np.ndarray
     """(network, end)"""
+    spread: np.ndarray
+    """The sd of the weights that are not zero."""
+    is_binary: bool
 
 
 def checked_nodes(kind: Kind) -> Pairs | None:
@@ -55,7 +59,7 @@ def predictive_statistics(samples: Samples, count: int = 200, seed: int = 0) -> 
 
     cut = 0.0 if has_zeros else np.median(compared(observed)[1])
 
-    def measure(weights: Listed) -> tuple[list[float], float, np.ndarray, np.ndarray]:
+    def measure(weights: Listed) -> tuple[Any, ...]:
         (rows, columns), y = pairs_and_y = compared(weights)
         tied = rows[y > cut], columns[y > cut]
         ties, zeros = (
@@ -68,7 +72,10 @@ def predictive_statistics(samples: Samples, count: int = 200, seed: int = 0) -> 
             zeros,
             degree,
             kind.sum_by_end(*pairs_and_y),
+            y.std() if len(y) else np.nan,
         )
 
     measured = [measure(observed), *map(measure, simulate_weights(samples, count, seed, nodes))]
-    return Statistics(kind, *map(np.array, zip(*measured, strict=True)))
+    structure, zeros, degree, strength, spread = map(np.array, zip(*measured, strict=True))
+    is_binary = not observed.count(lambda y: (np.abs(y) > 0) & (y != 1))
+    return Statistics(kind, structure, zeros, degree, strength, spread, is_binary)

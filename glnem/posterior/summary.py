@@ -128,6 +128,7 @@ def summarise(samples: Samples) -> Summary:
         warnings=warnings + trust.node_effect_warnings(samples) + doubts,
         notes=[APPROXIMATE] * samples.is_approximate
         + json.loads(samples.tree.attrs["notes"])
+        + [model.family.meaning] * bool(model.family.meaning)
         + notes,
         kind=samples.kind.name,
         residual_reciprocity=None if residual is None else residual.correlation,

@@ -2,17 +2,26 @@
 
 import io
 import warnings
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
 from glnem import figures
-from glnem.figures.style import style
-from glnem.model.links import Link
+from glnem.figures.checks import drawn_checks
+from glnem.figures.forest import forest, ranked_nodes
+from glnem.figures.latent import overview_map
+from glnem.figures.style import named, style
+from glnem.posterior.effects import readable_effects
 from glnem.posterior.fit import Fit, samples_of
 from glnem.posterior.network_groups import most_dyads_in_full
+from glnem.posterior.node_map import NodeMap, node_map
+from glnem.posterior.predictive import predictive_statistics
 from glnem.posterior.summary import formatted
+from glnem.posterior.verdicts import verdicts
+from glnem.report import wording
+from glnem.report.explorer import explorer_data, scripts
 from glnem.report.pages import data_url, render
 from glnem.report.tables import Table
 
@@ -26,25 +35,10 @@ _EXTREMES = 5
 _HEADERS = {"lower": "2.5%", "upper": "97.5%", "mcse": "MC error", "ess": "ESS", "rhat": "R-hat"}
 
 
-def explain_effect(link: Link, estimate: pd.Series) -> str:
-    values = estimate[["mean", "lower", "upper"]].to_numpy(float)
-
-    def with_interval(numbers: np.ndarray) -> str:
-        # Enough digits to tell a factor such as 1.00002 from 1.
-        digits = int(np.clip(2 - np.log10(np.ptp(numbers) / np.abs(numbers).max()), 3, 12))
-        return "{:.{d}g} (95% interval {:.{d}g} to {:.{d}g})".format(*numbers, d=digits)
-
-    factors = np.exp(np.clip(values, -700, 700))
-    with np.errstate(all="ignore"):
-        texts = [with_interval(x) if np.ptp(x) else f"{x[0]:.3g}" for x in (values, factors)]
-    doubt = " The interval includes no effect." if values[1] < 0 < values[2] else ""
-    return f"One unit more {link.effect.format(value=texts[0], factor=texts[1])}.{doubt}"
-
-
 @style()
 def _image(figure: Figure) -> str:
     stream = io.BytesIO()
-    figure.savefig(stream, format="png", dpi=130)
+    figure.savefig(stream, format="png", dpi=150)
     return data_url(stream.getvalue())
 
 
@@ -69,19 +63,27 @@ def _replicates(fit: Fit) -> int:
     return 200 if fit.network.kind.n_dyads <= 1_000_000 else 40
 
 
-def fit_page(fit: Fit, title: str) -> str:
-    samples, summary = samples_of(fit), fit.summary()
-    observed = fit.network.n_observed > 0
+def _images(
+    fit: Fit, effects: pd.DataFrame, found: NodeMap | None, simulated: Any
+) -> dict[str, Any]:
+    sides = range(len(fit.network.kind.sides) * samples_of(fit).model.node_effects)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        images = {
-            "coefficients": _image(figures.coefficients(fit)),
-            "map": _image(figures.latent_map(fit)) if observed else None,
+        return {
+            "forest": None if effects.empty else _image(forest(fit, effects)),
+            "nodes": [_image(ranked_nodes(fit, side)) for side in sides],
+            "map": found and _image(overview_map(fit, found)),
             "diagnostics": _image(figures.diagnostics(fit)),
-            "checks": _image(figures.predictive_checks(fit, count=_replicates(fit)))
-            if observed
-            else None,
+            "checks": simulated and _image(drawn_checks(named(fit), [simulated])),
         }
+
+
+def fit_page(fit: Fit, title: str) -> str:
+    samples, summary = samples_of(fit), fit.summary()
+    observed, effects = fit.network.n_observed > 0, readable_effects(samples)
+    found = node_map(samples) if observed and samples.modal_dimension else None
+    simulated = predictive_statistics(samples, _replicates(fit)) if observed else None
+    checks = verdicts(samples, simulated) if simulated else []
     statistics = fit.statistics() if observed else {}
     parameters = pd.concat([summary.coefficients, summary.nuisance]).rename_axis("parameter")
     dimension = summary.dimension
@@ -90,17 +92,22 @@ def fit_page(fit: Fit, title: str) -> str:
         title=title,
         summary=summary,
         link=samples.settings.link,
-        effects={
-            term: explain_effect(samples.family.link, estimate)
-            for term, estimate in summary.coefficients.iloc[1:].iterrows()
-        },
+        findings=wording.findings(fit, effects),
+        trust=wording.trust(fit, checks),
+        effects=[
+            (term, row["change"], wording.effect_text(samples.family.effect, row))
+            for term, row in effects.iterrows()
+        ],
+        checks=checks,
+        explorer=found and explorer_data(fit, found),
+        scripts=scripts() if found else [],
         kind=samples.kind,
         node_effects=_extreme_nodes(fit) if samples.model.node_effects else [],
         is_sampled=samples.kind.n_dyads > most_dyads_in_full(samples.settings),
         mode=samples.modal_dimension,
         mode_probability=samples.dimension_probabilities.max(),
         selects=samples.model.selects_dimension,
-        images=images,
+        images=_images(fit, effects, found, simulated),
         parameters=_html("Posterior estimates.", parameters),
         dimension=_html("Posterior of the dimension.", dimension[dimension["probability"] > 0]),
         components=_html(f"{summary.components_title}.", summary.common_components),

@@ -20,6 +20,7 @@ CASES = [(name, link, "undirected", False) for name, link in FAMILY_LINKS] + [
     ("tweedie", None, "directed", True),
     ("binomial", None, "bipartite", True),
     ("negbinom", None, "bipartite", False),
+    ("ordinal", None, "directed", True),
 ]
 
 
@@ -49,7 +50,10 @@ def test_forces_equal_automatic_derivatives(name, link, kind, node_effects):
     position = Position(
         rng.normal(size=(width, ends)) * active[:, None],
         rng.normal(size=width) * active,
-        np.append(0.3 * rng.normal(size=2), extra[: len(extra) * family.moves_with_mean]),
+        np.append(
+            0.3 * rng.normal(size=2),
+            family.unconstrain(extra)[: len(extra) * family.moves_with_mean],
+        ),
         0.3 * rng.normal(size=ends) if node_effects else None,
     )
     sides = [slice(shape[0]), slice(-shape[1], None)]
@@ -64,12 +68,12 @@ def test_forces_equal_automatic_derivatives(name, link, kind, node_effects):
         beta = dyads.to_beta @ linear[:2]
         eta = beta[0] + beta[1] * (x + 2) + 0.2 * offset + u @ jnp.diag(eigenvalue[:k]) @ v.T
         eta += 0 if effect is None else effect[sides[0], None] + effect[None, sides[1]]
+        own = family.constrain(linear[2:]) if family.moves_with_mean else extra
         if family.is_reciprocal:
-            own = linear[2:] if family.moves_with_mean else extra
             total = pair_log_likelihood(name, network.weights, eta, own)
             total -= family.normalizer(network.weights[pairs], extra).sum()
         else:
-            total = size * family.kernel(network.weights[pairs] / size, eta[pairs], extra).sum()
+            total = size * family.kernel(network.weights[pairs] / size, eta[pairs], own).sum()
         return total, jnp.vstack([u, v]).T[:, :ends]
 
     (value, basis), expected = jax.jit(jax.value_and_grad(plain, has_aux=True))(position)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import jax
 import numpy as np
 import pytest
-from helpers import draw_pairs, model_for, stiefel, symmetric
+from helpers import LEVELS, draw_pairs, model_for, stiefel, symmetric
 from scipy import stats
 
 import glnem
@@ -51,7 +51,9 @@ class Case(NamedTuple):
 
     def model(self, **settings):
         wide = (
-            {"dispersion_scale": 1.0} if self.family in ("gaussian", "negbinom", "tweedie") else {}
+            {"dispersion_scale": 1.0}
+            if self.family in ("gaussian", "negbinom", "tweedie", "tobit", "zinb")
+            else {}
         )
         settings |= {"max_dim": D, "prior": PRIOR | wide, "node_effects": self.node_effects}
         settings["prior"] |= {"slab_scale": "auto"} if self.learns_slab else {}
@@ -76,12 +78,18 @@ GENERAL = [
     Case("bernoulli", "directed", True, True),
     Case("negbinom", "bipartite", True),
 ]
-QUICK = [Case("tweedie"), Case("binomial"), *GENERAL]
+QUICK = [Case("tweedie"), Case("ordinal"), *GENERAL]
 EVERY = [
     *map(Case, FAMILIES),
     *GENERAL,
-    *(Case(name, "directed", True) for name in ("poisson", "beta", "tweedie")),
-    *(Case(name, "bipartite", True) for name in ("binomial", "gaussian", "gamma")),
+    *(
+        Case(name, "directed", True)
+        for name in ("poisson", "beta", "tweedie", "ordinal", "tobit", "zinb")
+    ),
+    *(
+        Case(name, "bipartite", True)
+        for name in ("binomial", "gaussian", "gamma", "ordinal", "tobit", "zip")
+    ),
     Case("bernoulli", "undirected", True),
     Case("gaussian", "directed", False, True),
     Case("bernoulli", "directed"),
@@ -126,6 +134,9 @@ def draw_joint(case, model, rng, bridge):
         "power": rng.uniform(1.01, 1.99),
         "reciprocity": rng.uniform(-1, 1) if family.name == "gaussian" else rng.normal(0, 5),
     }
+    if family.name in ("zip", "zinb", "ordinal"):
+        cuts = np.cumsum(np.abs(rng.standard_cauchy(2)) * 2.5)
+        priors |= {"inflation": rng.random(), "cut_2": cuts[0], "cut_3": cuts[1]}
     extra = np.array([priors[parameter.name] for parameter in family.nuisance])
     with np.errstate(over="ignore"):
         y = draw_pairs(family, case.kind, rng, eta, extra, 3 if family.has_trials else 1)
@@ -139,6 +150,7 @@ def draw_joint(case, model, rng, bridge):
         self_loops=case.self_loops,
         directed=case.kind == "directed",
         bipartite=case.kind == "bipartite",
+        levels=LEVELS,
     ).hide([0, 4], [1, 2])
     dyads = Dyads.from_network(network, family.is_reciprocal)
     basis, eigenvalue = np.zeros((D, model.kind.n_ends)), np.zeros(D)

@@ -199,7 +199,7 @@ def test_without_nodes_it_is_a_glm():
     "design",
     [
         SparseDesign("bernoulli", 400, kind="directed"),
-        SparseDesign("tweedie", 400),
+        SparseDesign("tweedie", 400, degree=70),
         SparseDesign("negbinom", 400, kind="bipartite"),
         SparseDesign("poisson", 400, node_effects=False),
     ],

@@ -4,12 +4,13 @@ import mpmath as mp
 import numpy as np
 import pytest
 import statsmodels.api as sm
-from helpers import EXTRA, FAMILY_LINKS
+from helpers import EXTRA, FAMILY_LINKS, family_for
 from scipy import special, stats
 
 from glnem import InputError
 from glnem.arrays import softplus
 from glnem.model.families import FAMILIES, family_named
+from glnem.model.observed import Observed
 
 MEANS = {
     "identity": lambda eta: eta,
@@ -27,6 +28,13 @@ SCIPY = {
     "negbinom": lambda y, mu, e: stats.nbinom.logpmf(y, 1 / e[0], 1 / (1 + e[0] * mu)),
     "gamma": lambda y, mu, e: stats.gamma.logpdf(y, 1 / e[0], scale=e[0] * mu),
     "beta": lambda y, mu, e: stats.beta.logpdf(y, mu / e[0], (1 - mu) / e[0]),
+    "tobit": lambda y, mu, e: np.where(
+        y > 0, SCIPY["gaussian"](y, mu, e), stats.norm.logcdf(0, mu, e[0] ** 0.5)
+    ),
+    "zip": lambda y, mu, e: np.log(e[0] * (y == 0) + (1 - e[0]) * stats.poisson.pmf(y, mu)),
+    "zinb": lambda y, mu, e: np.log(
+        e[1] * (y == 0) + (1 - e[1]) * np.exp(SCIPY["negbinom"](y, mu, e))
+    ),
 }
 VARIANCES = {
     "bernoulli": lambda mu, _: mu * (1 - mu),
@@ -41,7 +49,7 @@ VARIANCES = {
 
 
 def example(name, link, eta):
-    family, extra = family_named(name, link), np.array(EXTRA.get(name, ()))
+    family, extra = family_for(name, link), np.array(EXTRA.get(name, ()))
     trials = 5.0 if family.has_trials else 1.0
     return family, family.draw(np.random.default_rng(0), eta, extra, trials), extra, trials
 
@@ -68,10 +76,13 @@ def test_draws_have_the_stated_moments(name, link):
     eta = np.full(200_000, 0.4)
     family, y, extra, trials = example(name, link, eta)
     mu = MEANS[link](0.4)
-    assert family.link.predictor(np.array(mu)) == pytest.approx(0.4)
+    mean = family.mean(eta[:1], extra)
+    assert family.predictor(mean, extra) == pytest.approx(0.4, abs=1e-5)
     assert family.supports(y, trials).all()
-    assert y.mean() == pytest.approx(trials * mu, abs=5 * y.std() / len(y) ** 0.5)
-    assert y.var() == pytest.approx(VARIANCES[name](mu, extra), rel=0.03)
+    assert y.mean() == pytest.approx(trials * mean[0], abs=5 * y.std() / len(y) ** 0.5)
+    if name in VARIANCES:
+        assert mean == pytest.approx(mu)
+        assert y.var() == pytest.approx(VARIANCES[name](mu, extra), rel=0.03)
     information = trials * family.information(eta[:1], extra)[0]
     assert (trials * family.score(y / trials, eta, extra)).var() == pytest.approx(information, 0.03)
     assert np.mean(y != 0) == pytest.approx(
@@ -105,6 +116,52 @@ def test_probability_links_stay_finite_in_the_tails(link, dtype):
         assert np.isfinite(family.kernel(y, eta, ())).all()
         assert (np.asarray(family.score(y, eta, ())) * (2 * y - 1) >= 0).all()
         assert np.isfinite(family.score(y, eta, ())).all()
+
+
+@pytest.mark.parametrize(("link", "latent"), [("logit", stats.logistic), ("probit", stats.norm)])
+@pytest.mark.parametrize("xp", [np, jnp])
+def test_ordinal_probabilities_match_scipy_into_the_tails(link, latent, xp):
+    family, extra, eta = family_for("ordinal", link), np.array([0.8, 2.1]), np.linspace(-25, 25, 51)
+    cuts = np.array([-np.inf, 0, *extra, np.inf])[:, None] - eta
+    exact = np.where(eta > 0, np.diff(latent.cdf(cuts), axis=0), -np.diff(latent.sf(cuts), axis=0))
+    ours = family.log_density(xp.arange(4.0)[:, None], xp.asarray(eta), xp.asarray(extra))
+    np.testing.assert_allclose(ours, np.log(exact), rtol=1e-7, atol=1e-11)
+
+
+@pytest.mark.parametrize("link", ["logit", "probit"])
+def test_ordinal_information_is_the_expected_hessian(link):
+    family, at = family_for("ordinal", link), np.array([0.4, -0.2, 0.3])
+
+    def logs(x):
+        return family.kernel(jnp.arange(4.0), x[0], family.constrain(x[1:]))
+
+    exact = -np.tensordot(np.exp(logs(at)), jax.jit(jax.hessian(logs))(at), 1)
+    ours = family.joint_information(
+        Observed(None, np.ones(1)), at[:1], None, family.constrain(at[1:])
+    )
+    np.testing.assert_allclose([*ours.own, *ours.with_free[:, 0]], exact[0], atol=1e-7)
+    np.testing.assert_allclose(ours.free - 0.5 * np.eye(2), exact[1:, 1:], atol=1e-7)
+
+
+@pytest.mark.parametrize(
+    ("name", "link"), [own for own in FAMILY_LINKS if own[0] in ("ordinal", "tobit", "zip", "zinb")]
+)
+def test_single_precision_and_the_deviance_hold_far_out(name, link):
+    family, extra = family_for(name, link), np.array(EXTRA[name])
+    eta = np.linspace(-50, 50, 4001)
+    for y in np.arange(4.0):
+        single = family.score(*(jnp.asarray(x, np.float32) for x in (y, eta, extra)))
+        np.testing.assert_allclose(single, family.score(y, eta, extra), rtol=2e-3, atol=1e-4)
+        assert family.deviance(np.full(4001, y), eta, extra).min() == pytest.approx(0, abs=1e-3)
+
+
+def test_a_censored_zero_matches_scipy_into_the_tail():
+    eta, family = np.linspace(-8, 200, 2001), family_for("tobit")
+    exact = stats.norm.logsf(eta)
+    np.testing.assert_allclose(family.kernel(0.0, eta, [1.0]), exact, rtol=1e-9, atol=1e-15)
+    np.testing.assert_allclose(
+        -family.score(0.0, eta, [1.0]), np.exp(stats.norm.logpdf(eta) - exact), rtol=1e-8
+    )
 
 
 def test_traced_softplus_is_exact_to_rounding():

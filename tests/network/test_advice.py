@@ -182,6 +182,11 @@ def test_skipping_never_hides_all_the_zeros_or_a_logarithm_of_zero():
         read_network(PAIRS, formula="log(x - 1)", skip_incomplete=True)
 
 
+def test_a_matrix_whose_labels_are_those_of_a_table_stays_a_matrix():
+    names = ["node 1", "node 2", "node 3", "weight"]
+    assert census(read_network(pd.DataFrame(1 - np.eye(4), names, names))) == (4, 6, 6)
+
+
 def test_inspect(tmp_path, capsys):
     (path := tmp_path / "a.csv").write_text(GRAVITY.replace("R", "R\x1b[2J"))
     flags = "--source 1 --target 2 --weight 3 --directed --formula log(km)"

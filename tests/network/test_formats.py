@@ -123,9 +123,7 @@ def as_bytes(content):
 @pytest.mark.parametrize(("content", "options", "right"), CASES.values(), ids=CASES)
 def test_a_format_is_known_by_its_content_and_read_whole(read, content, options, right):
     packed = gzip.compress(as_bytes(content)), zipped({"in/ties": content, "README.md": "Hello"})
-    windows = (
-        [] if isinstance(content, bytes) else [content.replace("\n", "\r\n").encode("utf-8-sig")]
-    )
+    windows = [] if isinstance(content, bytes) else [content.replace("\n", "\r\n").encode("utf-16")]
     for own in (content, *packed, *windows):
         assert census(read(own, "no suffix", **options)) == right
 

@@ -158,7 +158,7 @@ X, Z, W = (symmetric(np.random.default_rng(seed), 30) for seed in (1, 2, 3))
     ("network", "settings", "message"),
     [
         (with_covariates(), {"family": "bernoulli"}, "takes 0 and 1.*negbinom, poisson"),
-        (Network(np.abs(X)), {"family": "poisson"}, "gamma, tweedie, gaussian"),
+        (Network(np.abs(X)), {"family": "poisson"}, "gamma, tweedie, tobit, gaussian"),
         (with_covariates(), {"family": "binomial"}, "--trials"),
         (Network(np.ones((5, 5))), {"family": "bernoulli"}, "nothing to model"),
         (with_covariates(x=X, same=0 * X + 3), {}, "^'same': constant"),

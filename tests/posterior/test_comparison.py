@@ -79,7 +79,7 @@ def test_the_command_and_its_refusals(count_fit, plain_fit, tmp_path, capsys):
         main(["compare", *paths[:2], "--out", paths[2]])
     assert "a.nc predicts a left-out pair best" in capsys.readouterr().out
     assert list(pd.read_csv(paths[2])["fit"]) == paths[:2]
-    with pytest.raises(InputError, match="a probability and b .gaussian. a density"):
+    with pytest.raises(InputError, match=r"a probability and b \(gaussian\) a density"):
         compared(a=count_fit, b=glnem.fit(network, "gaussian", dim=0, **SHORT))
     with pytest.raises(InputError, match=r"different data.*\('3', '4'\)"):
         compared(a=count_fit, b=glnem.fit(network.hide([3], [4]), "poisson", dim=0, **SHORT))

@@ -12,10 +12,14 @@ from helpers import small_network
 import glnem
 from glnem import figures
 from glnem.model.links import LINKS
+from glnem.posterior.effects import unit_of
 from glnem.posterior.fit import samples_of
 from glnem.posterior.geometry import map_coordinates
-from glnem.report.fit_page import explain_effect, fit_page
+from glnem.posterior.predictive import predictive_statistics
+from glnem.posterior.verdicts import verdicts
+from glnem.report.fit_page import fit_page
 from glnem.report.tables import Table, csv_text
+from glnem.report.wording import effect_text
 
 HOSTILE = ["<script>alert(1)</script>", r"$\frac{$", "=1+1", "@x", "-2+3", r"a\$b$_", "|&%#{"]
 
@@ -31,7 +35,7 @@ class Page(HTMLParser):
         self.sources += [value for name, value in attributes if name in ("src", "href")]
 
     def handle_data(self, data):
-        self.text += data
+        self.text += "" if self.lasttag == "script" else data
 
 
 @pytest.fixture(scope="module")
@@ -46,15 +50,15 @@ def hostile_fit():
 
 
 def test_the_report_is_self_contained_and_keeps_names_as_text(hostile_fit):
-    page = Page(fit_page(hostile_fit, HOSTILE[0]))
-    assert "script" not in page.tags and page.text.count(HOSTILE[0] + HOSTILE[1]) >= 3
+    page = Page(html := fit_page(hostile_fit, HOSTILE[0]))
+    assert "<script>alert" not in html and page.text.count(HOSTILE[0] + HOSTILE[1]) >= 3
     assert len(page.sources) == 4 and all(s.startswith("data:image/png") for s in page.sources)
     assert "multiplies the expected weight by 0.6" in page.text
 
 
 @pytest.mark.parametrize(
     ("family", "dim"),
-    [("gaussian", 0), ("bernoulli", 1), ("binomial", 2), ("beta", 1), ("tweedie", 3)],
+    [("gaussian", 0), ("bernoulli", 1), ("binomial", 2), ("beta", 1), ("ordinal", 3)],
 )
 def test_any_fit_has_a_report(family, dim):
     fit = glnem.fit(small_network(family)[0], family, dim=dim, warmup=100, draws=50, chains=1)
@@ -81,11 +85,40 @@ def test_the_map_groups_components_by_sign(count_fit):
 
 def test_effects_are_explained_on_the_links_scale():
     estimate = pd.Series(np.log([2, 0.5, 4]), ["mean", "lower", "upper"])
-    text = explain_effect(LINKS["logit"], estimate)
+    text = effect_text(LINKS["logit"].effect, estimate)
     assert "odds by 2 (95% interval 0.5 to 4)" in text and "includes no effect" in text
-    assert "by 1.00002 " in explain_effect(
-        LINKS["log"], 1e-5 * pd.Series([2, 1, 3], estimate.index)
+    assert "by 1.00002 " in effect_text(
+        LINKS["log"].effect, 1e-5 * pd.Series([2, 1, 3], estimate.index)
     )
+
+
+@pytest.mark.parametrize(
+    ("term", "values", "unit"),
+    [
+        ("same(club)", [0, 1], ("a yes instead of a no", 1)),
+        ("sender(log(gdp))", [0.2, 3], ("a doubling", np.log(2))),
+        ("log10(km)", [0.2, 3], ("a doubling", np.log10(2))),
+        ("log(a):log(b)", [0.5, 4.5], ("an increase of 2", 2)),
+        ("km", [0.5, 9000], ("an increase of 5,000", 5000)),
+        ("sum(female)", [0, 1, 1, 1, 1, 2], ("an increase of 1", 1)),
+    ],
+)
+def test_an_effect_gets_a_unit_that_one_can_picture(term, values, unit):
+    assert unit_of(term, np.array(values), np.std(values)) == pytest.approx(unit)
+
+
+def test_checks_pass_the_right_model_and_say_what_a_wrong_one_lacks(count_fit):
+    def advice(fit):
+        found = verdicts(samples_of(fit), predictive_statistics(samples_of(fit)))
+        return {verdict.title: verdict.advice for verdict in found}
+
+    assert len(advice(count_fit)) == 4 and not any(advice(count_fit).values())
+    level, rng = np.linspace(-1, 1.5, 30), np.random.default_rng(0)
+    weights = np.triu(rng.poisson(np.exp(level + level[:, None])) * (rng.random((30, 30)) < 0.6), 1)
+    network = glnem.Network(weights + weights.T, covariates=count_fit.network.covariates)
+    wrong = advice(glnem.fit(network, "poisson", dim=0, warmup=200, draws=100, chains=2))
+    assert "zip" in wrong["Share of zeros"]
+    assert "--node-effects" in wrong["Spread (sd) of the nodes' strengths"]
 
 
 def test_spreadsheets_get_text_and_we_read_it_back(tmp_path):

@@ -82,7 +82,7 @@ def test_the_large_presets_plan_every_stage(tmp_path, preset):
     wanted = {"fit_criteria_batch", "plot_zero_inflation", "plot_applications", "plot_samplers"}
     wanted |= {"tabulate_node_effects"}
     assert wanted <= planned(output)
-    assert len(set(re.findall(r"ssibp/((\w+)-\2-n\d+)/", output))) == 15
+    assert len(set(re.findall(r"ssibp/(?!zip)((\w+)-\2-n\d+)/", output))) == 15
 
 
 def test_results_survive_batching_cores_and_a_kill_and_nothing_is_refitted(tmp_path):

@@ -19,9 +19,10 @@ rule fit_application:
         mem_mb=memory(application_budget),
         runtime=minutes(application_budget),
     params:
-        **fitting("fits.fit",
-        settings=application_settings,
-),
+        **fitting(
+            "fits.fit",
+            settings=application_settings,
+        ),
     shell:
         JOB
 
@@ -41,11 +42,13 @@ rule cross_validate_protein:
         mem_mb=memory(protein_budget(APPLICATIONS.protein_cv, paper.PROTEIN_FOLDS + 1)),
         runtime=minutes(protein_budget(APPLICATIONS.protein_cv, paper.PROTEIN_FOLDS + 1)),
     params:
-        **fitting("batches.cross_validate",
-        settings=protein_settings(APPLICATIONS.protein_cv),
-        folds=paper.PROTEIN_FOLDS,
-        keep_positions=10,
-        store=f"{RESULTS}/applications/fits"),
+        **fitting(
+            "batches.cross_validate",
+            settings=protein_settings(APPLICATIONS.protein_cv),
+            folds=paper.PROTEIN_FOLDS,
+            keep_positions=10,
+            store=f"{RESULTS}/applications/fits",
+        ),
     shell:
         JOB
 
@@ -67,10 +70,11 @@ rule fit_protein_at_chosen_dimension:
         mem_mb=memory(protein_budget(APPLICATIONS.sampling)),
         runtime=minutes(protein_budget(APPLICATIONS.sampling)),
     params:
-        **fitting("fits.fit_chosen",
-        settings=protein_settings(APPLICATIONS.sampling),
-        spread=APPLICATIONS.spread,
-),
+        **fitting(
+            "fits.fit_chosen",
+            settings=protein_settings(APPLICATIONS.sampling),
+            spread=APPLICATIONS.spread,
+        ),
     shell:
         JOB
 
@@ -93,9 +97,10 @@ rule tabulate_applications:
         mem_mb=scaled(4000),
         runtime=scaled(15),
     params:
-        **exhibit("applications.tabulate_applications",
-        spread=APPLICATIONS.spread,
-),
+        **exhibit(
+            "applications.tabulate_applications",
+            spread=APPLICATIONS.spread,
+        ),
     shell:
         JOB
 
@@ -117,10 +122,11 @@ rule plot_applications:
         mem_mb=scaled(4000),
         runtime=scaled(15),
     params:
-        **exhibit("applications.plot_applications",
-        spread=APPLICATIONS.spread,
-        style=STYLE,
-),
+        **exhibit(
+            "applications.plot_applications",
+            spread=APPLICATIONS.spread,
+            style=STYLE,
+        ),
     shell:
         JOB
 
@@ -160,9 +166,10 @@ rule plot_samplers:
         mem_mb=scaled(2000),
         runtime=scaled(15),
     params:
-        **exhibit("applications.plot_samplers",
-        style=STYLE,
-),
+        **exhibit(
+            "applications.plot_samplers",
+            style=STYLE,
+        ),
     shell:
         JOB
 

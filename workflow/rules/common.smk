@@ -1,7 +1,8 @@
 # The validated configuration, and the functions that the rules share.
 
 import sys
-from importlib.util import module_from_spec, spec_from_file_location
+from importlib.machinery import SourceFileLoader
+from importlib.util import module_from_spec, spec_from_loader
 from pathlib import Path
 
 from glnem.errors import InputError
@@ -14,7 +15,8 @@ from glnem.study.data.retrieval import FILES, SOURCES
 
 def beside_the_snakefile(name):
     """A Python module, also when the workflow is itself a module from another folder or host."""
-    spec = spec_from_file_location(f"glnem_workflow_{name}", workflow.source_path(f"../{name}.py"))
+    loader = SourceFileLoader(f"glnem_workflow_{name}", str(workflow.source_path(f"../{name}.py")))
+    spec = spec_from_loader(loader.name, loader)
     sys.modules[spec.name] = module = module_from_spec(spec)
     spec.loader.exec_module(module)
     return module

@@ -18,10 +18,11 @@ rule retrieve:
         mem_mb=scaled(500),
         runtime=scaled(15),
     params:
-        **step("data.retrieve",
-        url=APPLICATIONS.url,
-        source=lambda wildcards: list(FILES[wildcards.file]),
-),
+        **step(
+            "data.retrieve",
+            url=APPLICATIONS.url,
+            source=lambda wildcards: list(FILES[wildcards.file]),
+        ),
     shell:
         JOB
 
@@ -44,7 +45,8 @@ rule prepare:
         mem_mb=scaled(1000),
         runtime=scaled(15),
     params:
-        **fitting("data.prepare",
-),
+        **fitting(
+            "data.prepare",
+        ),
     shell:
         JOB

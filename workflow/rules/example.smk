@@ -36,9 +36,10 @@ rule fit_example:
         mem_mb=memory(lambda wildcards: Budget(77, example_settings(wildcards))),
         runtime=minutes(lambda wildcards: Budget(77, example_settings(wildcards))),
     params:
-        **fitting("fits.fit",
-        settings=example_settings,
-),
+        **fitting(
+            "fits.fit",
+            settings=example_settings,
+        ),
     shell:
         JOB
 

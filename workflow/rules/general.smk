@@ -17,10 +17,12 @@ rule fit_placebo_batch:
         mem_mb=memory(placebo_budget),
         runtime=minutes(placebo_budget),
     params:
-        **fitting("batches.fit_placebo_batch",
-        settings=placebo_settings,
-        keep_positions=SIMULATIONS.keep_positions,
-        store=f"{RESULTS}/placebos/fits"),
+        **fitting(
+            "batches.fit_placebo_batch",
+            settings=placebo_settings,
+            keep_positions=SIMULATIONS.keep_positions,
+            store=f"{RESULTS}/placebos/fits",
+        ),
     shell:
         JOB
 
@@ -65,10 +67,12 @@ rule fit_two_sided_batch:
         mem_mb=memory(two_sided_budget),
         runtime=minutes(two_sided_budget),
     params:
-        **fitting("batches.fit_two_sided_batch",
-        settings=two_sided_settings,
-        keep_positions=SIMULATIONS.keep_positions,
-        store=f"{RESULTS}/simulations/fits"),
+        **fitting(
+            "batches.fit_two_sided_batch",
+            settings=two_sided_settings,
+            keep_positions=SIMULATIONS.keep_positions,
+            store=f"{RESULTS}/simulations/fits",
+        ),
     shell:
         JOB
 
@@ -89,6 +93,27 @@ rule tabulate_two_sided:
         runtime=scaled(15),
     params:
         **exhibit("general.tabulate_two_sided"),
+    shell:
+        JOB
+
+
+rule tabulate_inflated_model:
+    input:
+        zero_inflation_batches,
+        inflated_model_batches,
+    output:
+        table("inflated_model", "Beyond the paper"),
+    log:
+        f"{RESULTS}/logs/tabulate_inflated_model.log",
+    benchmark:
+        f"{RESULTS}/benchmarks/tabulate_inflated_model.tsv"
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=scaled(2000),
+        runtime=scaled(15),
+    params:
+        **exhibit("general.tabulate_inflated_model"),
     shell:
         JOB
 

@@ -20,9 +20,10 @@ rule read_network:
         mem_mb=scaled(4000),
         runtime=scaled(15),
     params:
-        **fitting("data.read_network",
-        options=reading_options,
-),
+        **fitting(
+            "data.read_network",
+            options=reading_options,
+        ),
     shell:
         JOB
 
@@ -41,10 +42,14 @@ rule retrieve_cepii:
         mem_mb=scaled(500),
         runtime=scaled(120),
     params:
-        **step("data.retrieve",
-        url=lambda wildcards: archive_url(wildcards.archive),
-        source=lambda wildcards: [f"{wildcards.archive}.zip", ARCHIVES[wildcards.archive].sha256],
-),
+        **step(
+            "data.retrieve",
+            url=lambda wildcards: archive_url(wildcards.archive),
+            source=lambda wildcards: [
+                f"{wildcards.archive}.zip",
+                ARCHIVES[wildcards.archive].sha256,
+            ],
+        ),
     shell:
         JOB
 
@@ -65,11 +70,12 @@ rule build_trade_network:
         mem_mb=scaled(1500),
         runtime=scaled(30),
     params:
-        **fitting("data.build_trade_network",
-        trade=trade_options,
-        nomenclature=CONFIG.cepii.nomenclature,
-        release=CONFIG.cepii.baci.release,
-),
+        **fitting(
+            "data.build_trade_network",
+            trade=trade_options,
+            nomenclature=CONFIG.cepii.nomenclature,
+            release=CONFIG.cepii.baci.release,
+        ),
     shell:
         JOB
 
@@ -90,9 +96,10 @@ rule fit_network:
         mem_mb=memory(own_budget),
         runtime=minutes(own_budget),
     params:
-        **fitting("fits.fit",
-        settings=own_settings,
-),
+        **fitting(
+            "fits.fit",
+            settings=own_settings,
+        ),
     shell:
         JOB
 
@@ -113,10 +120,11 @@ rule select_dimension:
         mem_mb=memory(selection_budget),
         runtime=minutes(selection_budget),
     params:
-        **fitting("fits.select_dimension",
-        settings=lambda wildcards: own_settings(wildcards, selecting=True),
-        folds=lambda wildcards: own_model(wildcards).folds,
-),
+        **fitting(
+            "fits.select_dimension",
+            settings=lambda wildcards: own_settings(wildcards, selecting=True),
+            folds=lambda wildcards: own_model(wildcards).folds,
+        ),
     shell:
         JOB
 

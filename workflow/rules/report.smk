@@ -16,9 +16,10 @@ rule plot_diagnostics:
         mem_mb=scaled(2000),
         runtime=scaled(15),
     params:
-        **exhibit("reports.plot_diagnostics",
-        style=STYLE,
-),
+        **exhibit(
+            "reports.plot_diagnostics",
+            style=STYLE,
+        ),
     shell:
         JOB
 

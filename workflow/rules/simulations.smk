@@ -17,11 +17,13 @@ rule fit_ssibp_batch:
         mem_mb=memory(ssibp_budget),
         runtime=minutes(ssibp_budget),
     params:
-        **fitting("batches.fit_ssibp_batch",
-        settings=ssibp_settings,
-        signal=ssibp_signal,
-        keep_positions=SIMULATIONS.keep_positions,
-        store=f"{RESULTS}/simulations/fits"),
+        **fitting(
+            "batches.fit_ssibp_batch",
+            settings=ssibp_settings,
+            signal=ssibp_signal,
+            keep_positions=SIMULATIONS.keep_positions,
+            store=f"{RESULTS}/simulations/fits",
+        ),
     shell:
         JOB
 
@@ -39,11 +41,13 @@ rule fit_criteria_batch:
         mem_mb=memory(criteria_budget),
         runtime=minutes(criteria_budget),
     params:
-        **fitting("batches.fit_criteria_batch",
-        settings=criteria_settings,
-        folds=criteria_folds,
-        keep_positions=SIMULATIONS.keep_positions,
-        store=f"{RESULTS}/simulations/fits"),
+        **fitting(
+            "batches.fit_criteria_batch",
+            settings=criteria_settings,
+            folds=criteria_folds,
+            keep_positions=SIMULATIONS.keep_positions,
+            store=f"{RESULTS}/simulations/fits",
+        ),
     shell:
         JOB
 
@@ -89,8 +93,10 @@ rule tabulate_methods:
         mem_mb=scaled(2000),
         runtime=scaled(15),
     params:
-        **exhibit("simulations.tabulate_methods",
-        spread=SIMULATIONS.criteria.spread if SIMULATIONS.criteria else "sd"),
+        **exhibit(
+            "simulations.tabulate_methods",
+            spread=SIMULATIONS.criteria.spread if SIMULATIONS.criteria else "sd",
+        ),
     shell:
         JOB
 
@@ -110,10 +116,11 @@ rule plot_selection:
         mem_mb=scaled(2000),
         runtime=scaled(15),
     params:
-        **exhibit("simulations.plot_selection",
-        max_dim=SIMULATIONS.max_dim,
-        style=STYLE,
-),
+        **exhibit(
+            "simulations.plot_selection",
+            max_dim=SIMULATIONS.max_dim,
+            style=STYLE,
+        ),
     shell:
         JOB
 
@@ -156,9 +163,10 @@ rule plot_zero_inflation:
         mem_mb=scaled(2000),
         runtime=scaled(15),
     params:
-        **exhibit("simulations.plot_zero_inflation",
-        max_dim=SIMULATIONS.max_dim,
-        style=STYLE,
-),
+        **exhibit(
+            "simulations.plot_zero_inflation",
+            max_dim=SIMULATIONS.max_dim,
+            style=STYLE,
+        ),
     shell:
         JOB

@@ -12,7 +12,7 @@ from glnem.settings import RESULTS_VERSION, Settings
 
 LIBRARY = Path(glnem.__file__).parent
 STAGES = "data", "fits", "batches", "simulations", "applications", "general", "reports"
-SCRIPTS = [Path(workflow.source_path(f"../scripts/{n}.py")) for n in ("job", "outputs", *STAGES)]
+SCRIPTS = {n: Path(workflow.source_path(f"../scripts/{n}.py")) for n in ("job", "outputs", *STAGES)}
 USES_CONDA = DeploymentMethod.CONDA in workflow.deployment_settings.deployment_method
 JOB = "printf '%s\\n' {params.given:q} {params.placed:q} | {params.program:q} {log:q}"
 
@@ -26,7 +26,7 @@ SOURCES_OF_CODE = sorted(
     for path in LIBRARY.rglob("*.*")
     if path.is_file() and not {"__pycache__", "_workflow"} & {*path.relative_to(LIBRARY).parts}
 )
-CODE = digest(path.read_bytes() for path in (*SOURCES_OF_CODE, *SCRIPTS))
+CODE = digest(path.read_bytes() for path in (*SOURCES_OF_CODE, *SCRIPTS.values()))
 STUDY = CONFIG.model_dump_json(exclude={"results", "figures", "networks", "trade", "cepii"})
 
 
@@ -55,12 +55,12 @@ def step(name, **params):
                 "wildcards": dict(wildcards.items()),
                 "threads": threads,
                 "library": LIBRARY.parent,
-                "scripts": SCRIPTS[0].parent,
+                "scripts": SCRIPTS,
             }
         )
 
     def program(wildcards, input):
-        return ["python" if USES_CONDA else sys.executable, "-P", str(SCRIPTS[0])]
+        return ["python" if USES_CONDA else sys.executable, "-P", str(SCRIPTS["job"])]
 
     return {"given": given, "placed": placed, "program": program}
 

@@ -33,6 +33,11 @@ def zero_inflation_batches(wildcards):
     return [path for prefix in prefixes for path in batches(prefix, grid)]
 
 
+def inflated_model_batches(wildcards):
+    grid = SIMULATIONS.zero_inflation
+    return [path for n in sorted(set(grid.sizes)) for path in batches(f"ssibp/zip-zip-n{n}", grid)]
+
+
 def batch_size(wildcards):
     return int(wildcards.last) - int(wildcards.first) + 1
 
@@ -175,7 +180,7 @@ def study_outputs():
         paths += figure_paths(*sorted(figures))
     if SIMULATIONS.zero_inflation:
         paths += [f"{RESULTS}/numbers/zero_inflation.csv"]
-        paths += table_paths("table2", "table3") + figure_paths("figure8")
+        paths += table_paths("table2", "table3", "inflated_model") + figure_paths("figure8")
     if SIMULATIONS.two_sided:
         paths += table_paths("two_sided")
     if CONFIG.placebos.by_default:

@@ -63,7 +63,7 @@ def cross_validate(job: Job) -> None:
 
 
 def fit_placebo_batch(job: Job) -> None:
-    """Fit a real network with each of a batch of noise attributes, with node effects and without."""
+    """Fit a real network with each of some noise attributes, with node effects and without."""
     network, settings = (
         read_prepared_network(job.input.network),
         Settings(**job.params.settings["given"]),

@@ -6,14 +6,15 @@ from job import Job
 
 import glnem
 from glnem.posterior.storage import write_network
+from glnem.study.data import retrieval
 from glnem.study.data.datasets import DATASETS, les_miserables
-from glnem.study.data.retrieval import Source, retrieve
 from glnem.study.data.trade import build_network
 
 
 def retrieve(job: Job) -> None:
     """Download one pinned file, or copy it from GLNEM_DATA."""
-    retrieve(Source(*job.params.source), job.params.url.rstrip("/") + "/", Path(job.output[0]))
+    source = retrieval.Source(*job.params.source)
+    retrieval.retrieve(source, job.params.url.rstrip("/") + "/", Path(job.output[0]))
 
 
 def prepare(job: Job) -> None:

@@ -4,7 +4,12 @@ from job import Job
 from outputs import read_fits, read_records
 
 from glnem.study.data.applications import APPLICATIONS, WITH_NODE_EFFECTS
-from glnem.study.exhibits.general_tables import placebos, two_sided, with_node_effects
+from glnem.study.exhibits.general_tables import (
+    inflated_model,
+    placebos,
+    two_sided,
+    with_node_effects,
+)
 
 
 def tabulate_placebos(job: Job) -> None:
@@ -15,6 +20,11 @@ def tabulate_placebos(job: Job) -> None:
 def tabulate_two_sided(job: Job) -> None:
     """Dimension selection and coverage on directed and bipartite networks."""
     two_sided(read_records(job.input)).write(job.output)
+
+
+def tabulate_inflated_model(job: Job) -> None:
+    """The paper's zero-inflated networks, fitted by the model that made them too."""
+    inflated_model(read_records(job.input)).write(job.output)
 
 
 def tabulate_node_effects(job: Job) -> None:

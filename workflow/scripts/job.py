@@ -9,6 +9,8 @@ import traceback
 import warnings
 from contextlib import redirect_stderr, redirect_stdout
 from importlib import import_module
+from importlib.machinery import ModuleSpec, SourceFileLoader
+from importlib.util import spec_from_loader
 from types import SimpleNamespace
 from typing import Any, NamedTuple
 
@@ -32,6 +34,17 @@ class Job(NamedTuple):
     threads: int
 
 
+class Scripts(NamedTuple):
+    """Finds the other scripts, whose files Snakemake renames if it fetched them from a host."""
+
+    paths: dict[str, str]
+
+    def find_spec(self, name: str, *_: Any, **__: Any) -> ModuleSpec | None:
+        if name not in self.paths:
+            return None
+        return spec_from_loader(name, SourceFileLoader(name, self.paths[name]))
+
+
 def main() -> None:
     given, placed = map(json.loads, sys.stdin)
     # As a last resort, for an environment that has the dependencies alone.
@@ -41,12 +54,12 @@ def main() -> None:
     paths = Paths(*placed["input"]), Paths(*placed["output"])
     wildcards = SimpleNamespace(**placed["wildcards"])
     job = Job(*paths, SimpleNamespace(**given), wildcards, placed["threads"])
+    sys.meta_path.insert(0, Scripts(placed["scripts"]))
     module, function = given["step"].split(".")
     warnings.formatwarning = lambda message, *_, **__: f"Warning: {message}\n"
     with open(sys.argv[1], "w", encoding="utf-8", buffering=1) as log:
         try:
             with redirect_stdout(log), redirect_stderr(log):
-                sys.path.insert(0, placed["scripts"])
                 getattr(import_module(module), function)(job)
         except InputError as error:
             print(f"Error: {error}", file=log)

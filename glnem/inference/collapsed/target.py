@@ -214,7 +214,9 @@ def _grid_scores(
     score = family.joint_score(grid.seen, eta, eta.T, extra)
     by_covariate = grid.design.reshape(len(grid.design), score.size) @ score.ravel()
     by_free = family.free_score(grid.seen, eta, eta.T, extra)
-    return sweeps.Scores(kind.pull(vectors, score), by_covariate / kind.cells_a_dyad, by_free)
+    return sweeps.Scores(
+        kind.pull(vectors, score), *(x / kind.cells_a_dyad for x in (by_covariate, by_free))
+    )
 
 
 def likelihood_force(

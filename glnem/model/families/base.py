@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, Self
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from glnem.errors import InputError, quoted
 from glnem.model.links import LINKS, Link
 from glnem.model.nuisance import Nuisance
 from glnem.model.observed import Information, Observed
+from glnem.network.network import Network
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,8 @@ class Family(ABC):
     """Whether the variational fit takes it. That needs zeros, and a log-concave kernel."""
     with_dispersion: ClassVar[str | None] = None
     """The family to try if these weights are overdispersed."""
+    with_more_zeros: ClassVar[str | None] = None
+    """And the one to try if they have too many zeros."""
     moves_with_mean: ClassVar[bool] = False
     """Whether the nuisance parameters trade off with the mean, so that HMC must move them too."""
     is_reciprocal: ClassVar[bool] = False
@@ -52,6 +55,32 @@ class Family(ABC):
     @property
     def link(self) -> Link:
         return LINKS[self.link_name]
+
+    @property
+    def effect(self) -> str:
+        """How to read a coefficient, as in `Link.effect`."""
+        return self.link.effect
+
+    @property
+    def meaning(self) -> str:
+        """What a summary should say about the nuisance parameters."""
+        return ""
+
+    def for_network(self, network: Network) -> Self:
+        """For a family whose parameters depend on the weights that occur."""
+        return self
+
+    def mean(self, eta: np.ndarray, extra: Array) -> np.ndarray:
+        """The expected weight of one trial."""
+        return self.link.mean(eta)
+
+    def predictor(self, mean: np.ndarray, extra: Array) -> np.ndarray:
+        """The inverse of `mean`."""
+        return self.link.predictor(mean)
+
+    def more_predictions(self, eta: np.ndarray, extra: Array) -> dict[str, np.ndarray]:
+        """Further quantities, whose posterior means `predict` gives."""
+        return {}
 
     @abstractmethod
     def supports(self, y: np.ndarray, trials: Array = 1.0) -> np.ndarray: ...
@@ -143,6 +172,14 @@ class Family(ABC):
 
     def free_log_prior(self, free: Array, dispersion_scale: Array) -> Array:
         return sum(p.free_log_prior(free[i], dispersion_scale) for i, p in enumerate(self.nuisance))
+
+
+def inverse_on_grid(
+    family: Family, mean: np.ndarray, extra: Array, lowest: float, highest: float
+) -> np.ndarray:
+    """The predictors that have these means, where no formula gives them."""
+    grid = np.linspace(lowest, highest, 20_001)
+    return np.interp(mean, family.mean(grid, extra), grid)
 
 
 def is_count(y: np.ndarray) -> np.ndarray:

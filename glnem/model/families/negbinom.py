@@ -1,19 +1,22 @@
 """Overdispersed counts, with variance mean + dispersion * mean**2."""
 
+from typing import ClassVar
+
 import numpy as np
 from scipy.special import expit, xlogy
 
 from glnem.arrays import Array, namespace, softplus, special
 from glnem.model.families.base import Family, is_count
 from glnem.model.families.poisson import draw_counts
-from glnem.model.nuisance import Dispersion
+from glnem.model.nuisance import Dispersion, Nuisance
 
 
 class NegativeBinomial(Family):
     name = "negbinom"
     links = ("log",)
     support = "whole numbers from 0 up"
-    nuisance = (Dispersion(),)
+    nuisance: ClassVar[tuple[Nuisance, ...]] = (Dispersion(),)
+    with_more_zeros: ClassVar[str | None] = "zinb"
     is_discrete = True
     is_sparse = True
 

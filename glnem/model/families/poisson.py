@@ -1,5 +1,7 @@
 """Counts whose variance equals their mean."""
 
+from typing import ClassVar
+
 import numpy as np
 from scipy.special import xlogy
 
@@ -18,7 +20,8 @@ class Poisson(Family):
     name = "poisson"
     links = ("log",)
     support = "whole numbers from 0 up"
-    with_dispersion = "negbinom"
+    with_dispersion: ClassVar[str | None] = "negbinom"
+    with_more_zeros: ClassVar[str | None] = "negbinom or zip"
     is_discrete = True
     is_sparse = True
 

@@ -25,6 +25,7 @@ class Tweedie(Family):
     support = "numbers from 0 up"
     nuisance = (Dispersion(), Power())
     is_sparse = True
+    with_more_zeros = "tobit"
 
     def supports(self, y: np.ndarray, trials: Array = 1.0) -> np.ndarray:
         return y >= 0

@@ -8,10 +8,17 @@ import numpy as np
 import pandas as pd
 
 from glnem.errors import InputError, NeedsOption, note, quoted
+from glnem.network.annotations import checked_levels
 from glnem.network.readers.cells import tables
 from glnem.network.readers.cells.numbers import looks_numeric, to_numbers
 from glnem.network.readers.cells.sheets import Sheet, tidy
-from glnem.network.readers.edge_list import EACH_ROW_A_TIE, ENDS, column_number, from_table
+from glnem.network.readers.edge_list import (
+    EACH_ROW_A_TIE,
+    ENDS,
+    column_number,
+    from_table,
+    text_columns,
+)
 from glnem.network.readers.listing import EVERY_PAIR_A_TIE, Listing
 from glnem.settings import Reading
 
@@ -27,7 +34,9 @@ def from_plain_sheet(sheet: Sheet, options: Reading) -> Listing:
     numbers = numbered_ends(options, sheet.shape[1])
     if numbers is not None:
         return _by_number(sheet, numbers, options)
-    if options.source or options.target or not _is_bare_edge_list(sheet):
+    levels = {*map(str.casefold, checked_levels(options.levels))}
+    has_levels = sheet.shape[1] == 3 and sheet.at(0, 2).casefold() in levels
+    if options.source or options.target or not (has_levels or _is_bare_edge_list(sheet)):
         sample = sheet.at(slice(1, _SAMPLE), slice(_MOST_COLUMNS)).T
         raise no_ends(sheet.name, sheet.at(0), sheet.shape, likely_ends(sample), options)
     if sheet.shape[1] == 3 and not options.bipartite:
@@ -113,14 +122,17 @@ def _by_number(
         headers, body = top, sheet.rows(slice(1, None))
         headers = [own or f"column{j + 1}" * (j in ends) for j, own in enumerate(headers)]
         names = headers[ends[0]], headers[ends[1]]
-        return from_table(tables.from_sheet(body, headers, names, options.decimal), names, options)
+        texts = text_columns(headers, names, options)
+        return from_table(tables.from_sheet(body, headers, texts, options.decimal), names, options)
     sheet = _without_sizes(sheet) if width == 3 and ends == (0, 1) else sheet
     note(f"{sheet.name} has no header, so row {sheet.lines[0]} was read as the first pair.")
     headers, is_plain = [f"column{j + 1}" for j in range(sheet.shape[1])], ends == (0, 1)
     if is_plain and len(headers) <= 3:
         headers = ["source", "target", "weight"][: len(headers)]
     names = headers[ends[0]], headers[ends[1]]
-    table = tables.from_sheet(sheet, headers, names, options.decimal)
+    table = tables.from_sheet(
+        sheet, headers, text_columns(headers, names, options), options.decimal
+    )
     if "weight" in headers and options.weight is None:
         _refuse_time_as_weight(table)
     if "weight" not in headers and len(headers) > 2 and options.weight is None:

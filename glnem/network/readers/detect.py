@@ -4,10 +4,12 @@ import re
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from glnem.errors import InputError, note
 from glnem.files import is_path
+from glnem.network.annotations import checked_levels
 from glnem.network.matrices import is_incidence_frame
 from glnem.network.readers import columns, edge_list, incidence
 from glnem.network.readers.cells import tables
@@ -18,8 +20,10 @@ from glnem.network.readers.formats import gml, konect, matrix_market, pajek, uci
 from glnem.network.readers.formats.frames import read_frame
 from glnem.network.readers.formats.ties import Ties
 from glnem.network.readers.graph import from_graph
+from glnem.network.readers.levels import level_numbers, with_numbered_levels
 from glnem.network.readers.listing import EVERY_PAIR_A_TIE, Listing
 from glnem.network.readers.matrix import from_matrix, label_layout, read_matrix
+from glnem.network.readers.names import whole_number
 from glnem.settings import Reading
 
 # How the text of each begins.
@@ -51,6 +55,7 @@ def load(source: Any, options: Reading) -> Loaded:
     if not is_path(source):
         return Loaded(source)
     weights = {tables.key(name) for name in (options.weight or "", *edge_list.WEIGHTS)}
+    weights = set() if options.levels else weights
     with opened(source) as file:
         if (form := file.binary_format) in ("Parquet", "Stata"):
             return Loaded(read_frame(file, lambda own: tables.key(own) in weights), file.name, form)
@@ -70,6 +75,8 @@ def listing_of(loaded: Loaded, options: Reading) -> Listing:
         top = (" ".join(row[:3]) for row in content.at(slice(20)))
         found.says_directed |= any(map(_DIRECTED_COMMENT.match, top))
     elif isinstance(content, Ties):
+        if options.levels:
+            raise InputError(f"{name} holds numbers, which have their own order. Drop --levels.")
         found = content.listing(str(name), options)
     elif is_graph:
         found = from_graph(content, name or "The graph", options)
@@ -78,7 +85,9 @@ def listing_of(loaded: Loaded, options: Reading) -> Listing:
     else:
         if name and not options.bipartite and _is_two_mode(content):
             options = _as_bipartite(name, options)
-        found = from_matrix(content, name or "The matrix", options, is_file=bool(name))
+        found = from_matrix(
+            _numbered(content, options), name or "The matrix", options, is_file=bool(name)
+        )
     found.form = found.form or loaded.form
     return found
 
@@ -90,6 +99,15 @@ def read_pairs(path: Any) -> list[tuple[str, str]]:
     found = listing_of(loaded, options.model_copy(update={"bipartite": not loaded.is_matrix}))
     rows, columns = found.sides
     return [(rows[i], columns[j]) for i, j in zip(found.first, found.second, strict=True)]
+
+
+def _numbered(matrix: Any, options: Reading) -> Any:
+    if not (levels := checked_levels(options.levels)):
+        return matrix
+    codes, texts = pd.factorize(np.ravel(np.asarray(matrix, object)))
+    numbers = level_numbers("The matrix", map(whole_number, map(str, texts)), levels)
+    values = np.append(numbers, np.nan)[codes].reshape(np.shape(matrix))
+    return pd.DataFrame(values, *matrix.axes) if isinstance(matrix, pd.DataFrame) else values
 
 
 def _is_two_mode(matrix: Any) -> bool:
@@ -122,7 +140,10 @@ def _flat(data: pd.DataFrame | pd.Series) -> pd.DataFrame:
 
 def _from_frame(frame: pd.DataFrame, name: str | None, options: Reading) -> Listing:
     headers, table = [tidy(str(header)) for header in frame.columns], name or "The table"
-    may_be_table = options.layout in ("auto", "table")
+    # The labels of a matrix can include the likes of i and j.
+    is_adjacency = len(frame) == len(headers) and {*map(str, frame.index)} == {*map(str, frame)}
+    is_named = options.source or options.target or options.layout == "table"
+    may_be_table = options.layout in ("auto", "table") and bool(is_named or not is_adjacency)
     ends, numbers = (
         edge_list.end_columns(headers, options),
         columns.numbered_ends(options, len(headers)),
@@ -146,7 +167,7 @@ def _from_frame(frame: pd.DataFrame, name: str | None, options: Reading) -> List
     if may_be_table and not is_matrix:
         sample = frame.iloc[:20_000, :30].astype(str).fillna("").to_numpy().T
         raise columns.no_ends(table, headers, frame.shape, columns.likely_ends(sample), options)
-    return from_matrix(frame, name or "The matrix", options, is_file=bool(name))
+    return from_matrix(_numbered(frame, options), name or "The matrix", options, is_file=bool(name))
 
 
 def _from_sheet(sheet: Sheet, options: Reading) -> Listing:
@@ -156,6 +177,8 @@ def _from_sheet(sheet: Sheet, options: Reading) -> Listing:
     sheet = sheet.without_title()
     named = options.source or options.target
     may_be_matrix = is_matrix or (options.layout == "auto" and not named)
+    if may_be_matrix and options.levels and sheet.shape[1] > 3:
+        sheet = with_numbered_levels(sheet, checked_levels(options.levels))
     if may_be_matrix and not options.bipartite and incidence.is_plainly_two_mode(sheet):
         options = _as_bipartite(sheet.name, options)
     if options.bipartite:

@@ -8,11 +8,13 @@ import numpy as np
 import pandas as pd
 
 from glnem.errors import InputError, NeedsOption, note, quoted
+from glnem.network.annotations import checked_levels
 from glnem.network.kinds import kind_for
 from glnem.network.network import FEWEST_NODES
 from glnem.network.readers.cells import tables
 from glnem.network.readers.cells.sheets import Sheet, tidy
 from glnem.network.readers.cells.tables import Table, key
+from glnem.network.readers.levels import level_numbers
 from glnem.network.readers.listing import EVERY_PAIR_A_TIE, Listing
 from glnem.network.readers.names import whole_number
 from glnem.settings import Reading
@@ -56,6 +58,17 @@ def column_number(asked: str | None, width: int) -> int | None:
     return number - 1 if 1 <= number <= width else None
 
 
+def text_columns(headers: Sequence[str], ends: tuple[str, str], options: Reading) -> list[str]:
+    """Those that stay text even if they look like numbers."""
+    if not options.levels:
+        return list(ends)
+    weights, number = (
+        {*WEIGHTS, key(options.weight or "weight")},
+        column_number(options.weight, len(headers)),
+    )
+    return [*ends, *(own for j, own in enumerate(headers) if key(own) in weights or j == number)]
+
+
 def from_headed_sheet(sheet: Sheet, options: Reading) -> Listing | None:
     """None if no row near the top names the two columns of nodes."""
     if column_number(options.source, sheet.shape[1]) is not None:
@@ -74,10 +87,10 @@ def from_headed_sheet(sheet: Sheet, options: Reading) -> Listing | None:
             if key(ends[0]) == "fromnodeid" and not (options.source and all(headers)):
                 return None
             ends = (tidy(ends[0]), tidy(ends[1]))
-            body = titled.rows(slice(1, None))
+            body, texts = titled.rows(slice(1, None)), text_columns(headers, ends, options)
             body = body.rows(~body.are_comments() | (body.widths >= len(headers)))
             return from_table(
-                tables.from_sheet(body, headers, ends, options.decimal), ends, options
+                tables.from_sheet(body, headers, texts, options.decimal), ends, options
             )
     return None
 
@@ -111,7 +124,7 @@ def from_table(
         sides,
         rows,
         columns,
-        weight=np.ones(len(rows)) if column is None else table.numbers(column),
+        weight=np.ones(len(rows)) if column is None else _weights(table, column, options),
         lines=None if is_graph else table.frame.index.to_numpy(),
         columns=Table(table.name, table.frame[[c for c in others if c != column]], table.faults),
         columns_are_covariates=not is_export,
@@ -124,6 +137,14 @@ def from_table(
         return found
     found.says_directed = bool((types == "directed").any())
     return found.with_mutual(types != "directed")
+
+
+def _weights(table: Table, column: str, options: Reading) -> np.ndarray:
+    if not (levels := checked_levels(options.levels)):
+        return table.numbers(column)
+    values = table.frame[column].astype("category").cat
+    numbers = level_numbers(table.name, map(whole_number, map(str, values.categories)), levels)
+    return np.append(numbers, np.nan)[values.codes]
 
 
 def _with_one_spelling(name: str, ends: list[pd.Series]) -> list[pd.Series]:

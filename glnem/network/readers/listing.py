@@ -4,8 +4,10 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from glnem.errors import note
+from glnem.network.annotations import colourable
 from glnem.network.kinds import Kind
 from glnem.network.readers.cells.tables import Table
 
@@ -43,6 +45,17 @@ class Listing:
     weight_name: str | None = None
     form: str = ""
     """The name of its format."""
+
+    def node_table(self) -> pd.DataFrame | None:
+        parts = [
+            (
+                pd.DataFrame()
+                if table is None
+                else table.frame.drop(columns=list(table.faults), errors="ignore")
+            ).reindex(nodes)
+            for table, nodes in zip(self.attributes, self.sides, strict=True)
+        ]
+        return colourable(parts[0] if self.kind.shares_nodes else pd.concat(parts))
 
     def aliases(self, side: int) -> dict[str, list[str]]:
         """The attributes that give each node of a graph another name, in the order of its table."""

@@ -47,6 +47,8 @@ class Merger:
         """`covariates` are the columns that leave it in doubt what an absent pair means."""
         absent = "zero" if self.listing.is_matrix or not (absent or covariates) else absent
         values, rule = self.listing.weight, self.options.symmetrize or self.options.repeats
+        if self.options.levels and rule in ("sum", "mean"):
+            raise InputError(f"Levels have no {rule}. Give {self.flag} max or min.")
         if not rule:
             self._require_one_weight()
             self._note_repeats()
@@ -163,7 +165,7 @@ class Merger:
                 f"Model both directions with --directed, or combine them with {self.flag} {_RULES}."
             )
         message = f"{self._clash(values, clashes, 'weights')} {mend}"
-        raise NeedsOption(message, **{self.flag.lstrip("-"): "sum"})
+        raise NeedsOption(message, **{self.flag.lstrip("-"): "max"})
 
     def _clashes(self, values: pd.Series) -> np.ndarray:
         """Which of `rows` differ from their dyad's first row by more than rounding."""

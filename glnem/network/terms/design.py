@@ -1,6 +1,7 @@
 """A network's weights, with the terms, the offset and the trials that the options ask for."""
 
 from glnem.errors import InputError, NeedsOption, note, quoted
+from glnem.network.annotations import Annotations, checked_levels
 from glnem.network.network import Network
 from glnem.network.terms.formulas import formula_terms, plain_terms
 from glnem.network.terms.parsing import Parsed
@@ -31,8 +32,10 @@ def network_with_terms(variables: Variables, options: Reading) -> Network:
         else:
             terms = formula_terms(formula, variables, weights)
         more = {role: _single(role, parsed, variables, weights) for role, parsed in special.items()}
+        offset, trials = more.get("offset"), more.get("trials")
+        annotations = Annotations(checked_levels(options.levels), merger.listing.node_table())
         return Network.from_values(
-            merger.labels, weights, terms, **more, max_nodes=options.max_nodes
+            merger.labels, weights, terms, offset, trials, options.max_nodes, annotations
         )
 
     # A variable is checked only once a term uses it, so the gaps come to light one by one.

@@ -9,7 +9,7 @@ from glnem.posterior.fit import Fit, samples_of
 from glnem.report.tables import Table
 from glnem.study.data.applications import PLACEBO_HOSTS
 from glnem.study.exhibits.simulation_tables import lengths
-from glnem.study.simulations.designs import DESIGNS
+from glnem.study.simulations.designs import DESIGNS, TRUE_DIMENSION
 from glnem.study.simulations.placebos import TERMS
 from glnem.study.simulations.two_sided import SLOPES
 
@@ -64,6 +64,25 @@ def two_sided(records: pd.DataFrame) -> Table:
         f"({by_term}); {lengths(records)}."
     )
     return Table(caption, data.reset_index(), display.rename(columns={"N": "n"}))
+
+
+def inflated_model(records: pd.DataFrame) -> Table:
+    records = records.assign(correct=records["selected"] == TRUE_DIMENSION)
+    groups, design = records.groupby(["n", "family"]), DESIGNS["zip"]
+    data = groups[["correct", "intercept", "covered_1", "inflation"]].mean()
+    data = data.assign(unconverged=groups.size() - groups["converged"].sum()).reset_index()
+    display = _percent(data, ["correct", "covered_1"])
+    for name in ("intercept", "inflation"):
+        display[name] = data[name].map("{:.3f}".format).replace("nan", "")
+    display.columns = pd.Index(
+        ["n", "Family", "True dimension", "Intercept", "Its coverage", "Inflation", "Unconverged"]
+    )
+    caption = (
+        f"Means over {groups.size().max()} zero-inflated Poisson networks, whose intercept is "
+        f"{design.intercept:g} and whose inflation is {design.zero_inflation:g}; "
+        f"{lengths(records)}."
+    )
+    return Table(caption, data, display)
 
 
 def _estimates(fit: Fit) -> dict[str, tuple[str, bool | int | None]]:

@@ -49,6 +49,7 @@ SECTIONS = {
         Exhibit("node_effects", "The applications with node effects"),
         Exhibit("placebos", "Noise attributes on real networks"),
         Exhibit("two_sided", "Simulated directed and bipartite networks"),
+        Exhibit("inflated_model", "Zero-inflation, with a model for it"),
         Exhibit("ssibp_selection", "The SS-IBP on every replicate"),
         Exhibit("coverage", "Coverage of the intervals"),
         Exhibit("methods", "Accuracy and cost of each method"),

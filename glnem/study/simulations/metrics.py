@@ -34,6 +34,9 @@ def recovery(fit: Fit, truth: Truth) -> dict[str, Any]:
         ),
         "beta_error": relative_error(beta.mean(axis=0), truth.beta),
     }
+    record["intercept"] = float(beta[:, 0].mean())
+    if "inflation" in samples.parameter_names:
+        record["inflation"] = float(samples.pooled("inflation").mean())
     for j, true in enumerate(truth.beta):
         record[f"absolute_error_{j + 1}"] = float(abs(beta[:, j].mean() - true))
         record[f"covered_{j + 1}"] = bool(lower[j] <= true <= upper[j])

@@ -17,6 +17,10 @@ _MARKS = [
 ]
 
 
+def is_marked(file: File) -> bool:
+    return any(file.head.startswith(mark) for mark, _ in _MARKS)
+
+
 def first_text(file: File) -> str:
     """Enough to recognise a format by, whose own words are ASCII in any code page."""
     text = file.head.decode(_evident_encoding(file.head) or "latin-1", "replace")
@@ -25,8 +29,7 @@ def first_text(file: File) -> str:
 
 @contextmanager
 def as_text(file: File, asked: str | None) -> Iterator[TextIO]:
-    is_marked = any(file.head.startswith(mark) for mark, _ in _MARKS)
-    encoding = (not is_marked and asked) or _evident_encoding(file.head) or _guessed(file)
+    encoding = (not is_marked(file) and asked) or _evident_encoding(file.head) or _guessed(file)
     try:
         codecs.lookup(encoding)
         with file.path.open(encoding=encoding, newline=None) as stream:

@@ -74,7 +74,8 @@ class Table:
             row = values.first_valid_index()
             raise InputError(
                 f"{self.name}, row {row}: {values[row]!r} under {name!r} is not a number. "
-                "Correct it, or name another column with --weight."
+                "Correct it, or name another column with --weight. If the weights are ordered "
+                f"levels ({quoted(values.cat.categories)}), give their order with --levels."
             )
         return values.to_numpy()
 

@@ -10,6 +10,7 @@ from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
 from glnem.errors import InputError, note
+from glnem.network.readers.cells.decoding import is_marked, whole_text
 from glnem.network.readers.files import File, chosen_part
 from glnem.network.readers.graph import named_by_labels
 from glnem.settings import Reading
@@ -85,7 +86,9 @@ def _refusing(file: File, form: str) -> Iterator[None]:
 
 def _parsed(file: File, namespace: str) -> Element:
     """In the one namespace that networkx knows, whatever version the file has."""
-    root = ElementTree.parse(file.path).getroot()
+    # An editor that saves as UTF-16 leaves the declared encoding as it was.
+    content = whole_text(file, None) if is_marked(file) else file.path.read_bytes()
+    root = ElementTree.fromstring(content.lstrip())
     own = root.tag[: root.tag.find("}") + 1]
     for element in root.iter():
         if element.tag[: element.tag.find("}") + 1] == own:

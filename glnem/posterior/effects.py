@@ -1,0 +1,43 @@
+"""The coefficients, each for a change of its term that a reader can picture."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from glnem.posterior.samples import Samples
+
+_LOGARITHM = re.compile(r"(?:(?:sum|sender|receiver)\()?log(2|10|)\([^()]*\)\)?")
+
+
+def readable_effects(samples: Samples) -> pd.DataFrame:
+    """By term: the `change` in words, and the `mean`, `lower` and `upper` of its effect."""
+    beta, terms, rows = samples.pooled("beta")[:, 1:], samples.network.terms[1:], []
+    table = samples.table() if samples.network.n_observed else None
+    for k, term in enumerate(terms):
+        values, sd = (
+            (np.zeros(1), 0.0)
+            if table is None
+            else (table.covariates[k], table.sd(table.covariates[k]))
+        )
+        change, size = unit_of(term, values, float(sd))
+        rows.append(
+            (
+                change,
+                *(size * x for x in (beta[:, k].mean(), *np.quantile(beta[:, k], [0.025, 0.975]))),
+            )
+        )
+    return pd.DataFrame(rows, pd.Index(terms, name="term"), ["change", "mean", "lower", "upper"])
+
+
+def unit_of(term: str, values: np.ndarray, sd: float) -> tuple[str, float]:
+    if not sd:
+        return "an increase of 1", 1.0
+    if np.isin(values, (0, 1)).all():
+        return "a yes instead of a no", 1.0
+    if logarithm := _LOGARITHM.fullmatch(term):
+        return "a doubling", float(np.log(2) / np.log(float(logarithm[1] or np.e)))
+    power = 10 ** np.floor(np.log10(sd))
+    size = power * min((1, 2, 5, 10), key=lambda step: abs(np.log(step * power / sd)))
+    size = max(size, 1.0) if (values % 1 == 0).all() else size
+    return f"an increase of {size:,g}", float(size)

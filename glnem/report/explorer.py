@@ -1,0 +1,112 @@
+"""The map that a reader can explore: an empty Bokeh plot, its data, and the scripts."""
+
+import json
+from importlib.resources import files
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from glnem.posterior.fit import Fit, samples_of
+from glnem.posterior.node_map import NodeMap
+
+_FEW_CODES = 8
+
+
+def scripts() -> list[str]:
+    library = files("bokeh") / "server" / "static" / "js" / "bokeh.min.js"
+    own = files("glnem.report") / "templates" / "explorer.js"
+    return [source.read_text(encoding="utf-8") for source in (library, own)]
+
+
+def explorer_data(fit: Fit, found: NodeMap) -> dict[str, Any]:
+    kind, has_effects = fit.network.kind, samples_of(fit).model.node_effects
+    effects = fit.node_effects() if has_effects else None
+    axes = *found.components, *found.measures
+    return {
+        "plot": _empty_plot(has_effects, len(kind.sides) > 1),
+        "names": [name for side in fit.network.labels.sides for name in side],
+        "roles": list(kind.roles),
+        "sizes": list(kind.sizes),
+        "axes": [{"title": title, "values": _numbers(values)} for title, values in axes],
+        "projection": [_numbers(axis.values) for axis in found.projection],
+        "uncertainty": _numbers(found.uncertainty),
+        "prominence": _numbers(found.prominence),
+        "effects": None
+        if effects is None
+        else [_numbers(effects[name]) for name in ("mean", "lower", "upper")],
+        "colours": _colourings(fit, found),
+    }
+
+
+def _numbers(values: Any) -> list[float | None]:
+    return [float(f"{x:.5g}") if np.isfinite(x) else None for x in np.asarray(values, float)]
+
+
+def _colourings(fit: Fit, found: NodeMap) -> list[dict[str, Any]]:
+    """The first is shown first."""
+    kind, table = fit.network.kind, fit.network.annotations.node_table
+    by_end = np.arange(kind.n_ends) % kind.n_nodes
+    columns = [] if table is None else [(str(name), x.iloc[by_end]) for name, x in table.items()]
+    if len(kind.sides) > 1:
+        columns.insert(0, ("Side", pd.Series(np.repeat(kind.roles, kind.sizes), dtype=object)))
+    numeric = [*found.measures, ("Uncertainty of the position", found.uncertainty)]
+    return [_colouring(title, values) for title, values in columns] + [
+        {"title": title, "values": _numbers(values)} for title, values in numeric
+    ]
+
+
+def _colouring(title: str, values: pd.Series) -> dict[str, Any]:
+    if values.dtype != object and (values.nunique() > _FEW_CODES or (values.dropna() % 1).any()):
+        return {"title": title, "values": _numbers(values)}
+    mixed = values.map(type).nunique() > 1 and values.dtype == object
+    codes, levels = pd.factorize(
+        values.map(str, na_action="ignore") if mixed else values, sort=True
+    )
+    names = [f"{level:g}" if isinstance(level, float) else str(level) for level in levels]
+    return {"title": title, "levels": names, "values": codes.tolist()}
+
+
+def _empty_plot(has_effects: bool, has_sides: bool) -> str:
+    from bokeh.embed import json_item
+    from bokeh.models import ColumnDataSource, HoverTool, Range1d, WheelZoomTool
+    from bokeh.plotting import figure
+
+    def source(name: str, *columns: str) -> Any:
+        return ColumnDataSource({column: [] for column in ("x", "y", *columns)}, name=name)
+
+    wheel = WheelZoomTool(zoom_on_axis=False)
+    plot: Any = figure(
+        name="plot",
+        sizing_mode="stretch_both",
+        x_range=Range1d(start=0, end=1),
+        y_range=Range1d(start=0, end=1),
+        tools=["pan", "box_zoom", wheel, "zoom_in", "zoom_out", "reset"],
+        active_scroll=wheel,
+        toolbar_location="above",
+    )
+    plot.toolbar.logo, plot.grid.grid_line_color = None, "#eee"
+    plot.axis.axis_label_text_font_style = "normal"
+    facts = ["name", *["side"] * has_sides, *["effect"] * has_effects, "position", "shown"]
+    nodes = source("nodes", "colour", "marker", "size", *facts)
+    points = plot.scatter(
+        "x",
+        "y",
+        source=nodes,
+        color="colour",
+        marker="marker",
+        size="size",
+        alpha=0.8,
+        line_width=0,
+    )
+    plot.scatter(
+        "x", "y", source=source("found"), size=20, fill_color=None, line_color="black", line_width=2
+    )
+    look = {"text_font_size": "11px", "text_color": "#222", "text_baseline": "middle"}
+    plot.text("x", "y", text="name", source=source("labels", "name"), x_offset=7, **look)
+    titles = {"name": "node", "shown": "colour"}
+    # Bokeh puts a field into a tooltip as text, and never as HTML.
+    tooltips = [(titles.get(name, name), f"@{name}") for name in facts]
+    plot.add_tools(HoverTool(renderers=[points], tooltips=tooltips, limit=2, visible=False))
+    # As text, because the template would sort its keys, and their order matters.
+    return json.dumps(json_item(plot))

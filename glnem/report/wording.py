@@ -1,0 +1,89 @@
+"""A fit in plain sentences."""
+
+import numpy as np
+import pandas as pd
+
+from glnem.posterior.fit import Fit, samples_of
+from glnem.posterior.verdicts import Verdict
+
+_LEADING = 3
+
+
+def effect_text(template: str, estimate: pd.Series) -> str:
+    """`template` is a family's `effect`."""
+    values = estimate[["mean", "lower", "upper"]].to_numpy(float)
+
+    def with_interval(numbers: np.ndarray) -> str:
+        # Enough digits to tell a factor such as 1.00002 from 1.
+        digits = int(np.clip(2 - np.log10(np.ptp(numbers) / np.abs(numbers).max()), 3, 12))
+        return "{:.{d}g} (95% interval {:.{d}g} to {:.{d}g})".format(*numbers, d=digits)
+
+    factors = np.exp(np.clip(values, -700, 700))
+    with np.errstate(all="ignore"):
+        texts = [with_interval(x) if np.ptp(x) else f"{x[0]:.3g}" for x in (values, factors)]
+    doubt = " The interval includes no effect." if values[1] < 0 < values[2] else ""
+    return f"{template.format(value=texts[0], factor=texts[1])}.{doubt}"
+
+
+def findings(fit: Fit, effects: pd.DataFrame) -> list[str]:
+    return [*_of_effects(samples_of(fit).family.effect, effects), _of_dimension(fit)]
+
+
+def _of_effects(template: str, effects: pd.DataFrame) -> list[str]:
+    if effects.empty:
+        return ["The model has no covariates."]
+    clear = effects[(effects["lower"] > 0) | (effects["upper"] < 0)]
+    if clear.empty:
+        return [
+            "No term is clearly associated with the ties: every 95% interval includes no effect."
+        ]
+    leading = clear.loc[clear["mean"].abs().sort_values(ascending=False).index[:_LEADING]]
+    count = f"{len(clear)} of the {len(effects)} terms {'is' if len(clear) == 1 else 'are'}"
+    return [
+        f"{count if len(effects) > 1 else 'The one term is'} clearly associated with the ties.",
+        *(
+            f"For {term}, {row['change']} {effect_text(template, row)}"
+            for term, row in leading.iterrows()
+        ),
+    ]
+
+
+def _of_dimension(fit: Fit) -> str:
+    samples = samples_of(fit)
+    k, has_more = samples.modal_dimension, len(fit.network.terms) > 1
+    dimensions = f"{k} latent dimension{'s' * (k != 1)}"
+    if not samples.model.selects_dimension:
+        return f"The model was given {dimensions}."
+    probability = samples.dimension_probabilities[k]
+    certainty = (
+        ""
+        if samples.is_approximate
+        else f" (probability {min(probability, 0.99):.2f}{' or more' * bool(probability > 0.99)})"
+    )
+    if not k:
+        return f"No {'further ' * has_more}latent structure was found{certainty}."
+    return f"The {'remaining ' * has_more}structure takes {dimensions}{certainty}."
+
+
+def trust(fit: Fit, checks: list[Verdict]) -> tuple[bool, str]:
+    """Whether there is no reason for doubt, and the same in words."""
+    summary, failed = fit.summary(), [check.title for check in checks if check.fails]
+    parts = []
+    if summary.warnings:
+        count = len(summary.warnings)
+        parts.append(
+            f"Do not rely on this fit before you have read the warning{'s' * (count > 1)} below."
+        )
+    elif summary.approximate:
+        parts.append("The approximation settled, and the priors do not decide the result.")
+    else:
+        parts.append("The chains converged, and the priors do not decide the result.")
+    if failed:
+        titles = "; ".join(title[0].lower() + title[1:] for title in failed)
+        parts.append(
+            f"Networks simulated from it miss {len(failed)} of {len(checks)} features of yours "
+            f"({titles}). The checks at the end say what to try."
+        )
+    elif checks:
+        parts.append(f"Networks simulated from it resemble yours in all {len(checks)} checks.")
+    return not (summary.warnings or failed), " ".join(parts)
