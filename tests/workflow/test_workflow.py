@@ -243,6 +243,7 @@ def test_it_serves_as_a_module_from_a_repository(tmp_path):
     assert (tmp_path / "out" / "example" / "network.nc").exists()
 
 
+@pytest.mark.long
 def test_the_placebo_stage_needs_no_download_for_les_miserables(tmp_path):
     grid = {"networks": ["les_miserables"], "replicates": 2, "sampling": TINY | {"chains": 1}}
     snakemake(tmp_path, {"results": "out", "placebos": grid}, "placebos")
