@@ -158,6 +158,8 @@ class UserModel(OpenChains):
     """Overrides the network's formula."""
     select: bool = False
     """Also compare fixed dimensions by AIC, BIC, DIC, WAIC and cross-validation."""
+    min_dim: Natural = 1
+    """The lowest dimension of that comparison; 0 is the model without a latent term."""
     folds: Folds | Literal[0] = 5
     """Folds of that comparison; 0 skips cross-validation."""
     selection: Chains = Chains(warmup=500, draws=500, chains=2, position_draws=500)

@@ -1,7 +1,4 @@
-"""Compare fits by leave-one-pair-out prediction, with Pareto-smoothed importance sampling.
-
-The method is that of Vehtari, Gelman and Gabry (2017).
-"""
+"""Compare fits by leave-one-pair-out prediction, with Pareto-smoothed importance sampling."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -137,7 +134,7 @@ def _require_same_measure(
 
 def _remarks(ranked: pd.DataFrame, fits: Mapping[str, Samples], count: np.ndarray) -> list[str]:
     (best, second), runner_up = ranked.index[:2], ranked.iloc[1]
-    # Under 4, the standard error itself is unreliable (Sivula and others, 2020).
+    # Under 4, the standard error itself is unreliable.
     is_clear = -runner_up["difference"] > max(2 * runner_up["difference_se"], 4)
     remarks = [
         f"{best} predicts a left-out pair best, by more than two standard errors."

@@ -78,7 +78,7 @@ GENERAL = [
     Case("bernoulli", "directed", True, True),
     Case("negbinom", "bipartite", True),
 ]
-QUICK = [Case("tweedie"), Case("ordinal"), *GENERAL]
+QUICK = [Case("tweedie"), Case("ordinal"), *GENERAL[:3]]
 EVERY = [
     *map(Case, FAMILIES),
     *GENERAL,

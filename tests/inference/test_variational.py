@@ -1,6 +1,7 @@
 """The variational fit against closed forms, automatic derivatives and the exact sampler."""
 
 import json
+import re
 import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
@@ -268,7 +269,7 @@ def test_every_output_says_that_it_is_approximate(network, tmp_path):
     approximate(network, "poisson", position_draws=20).save(tmp_path / "a.nc")
     fit = glnem.load(tmp_path / "a.nc")
     page, plain = fit_page(fit, "A"), json.loads(json.dumps(fit.summary().to_dict()))
-    for text in (repr(fit), page.split("</style>")[-1]):
+    for text in (repr(fit), re.sub(r"(?s)<(script|style).*?</\1>|<img[^>]*>", "", page)):
         assert "variational approximation" in text
         assert not any(word in text for word in ("R-hat", "rhat", "most probable", "inclusion"))
     assert plain["approximate"] and plain["dimension"] == [

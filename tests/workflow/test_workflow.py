@@ -131,7 +131,8 @@ def test_own_and_trade_networks_need_only_configuration(tmp_path):
     model = TINY | {
         "family": "poisson",
         "select": True,
-        "max_dim": 2,
+        "min_dim": 0,
+        "max_dim": 1,
         "folds": 2,
         "selection": TINY,
     }
@@ -149,7 +150,7 @@ def test_own_and_trade_networks_need_only_configuration(tmp_path):
     snakemake(tmp_path, config)
     folder = tmp_path / "out" / "networks" / "karate" / "counts"
     assert glnem.load(folder / "fit.nc").network.terms == ("Intercept", "same(club)")
-    assert list(pd.read_csv(folder / "selection.csv")["dimension"]) == [1, 2]
+    assert list(pd.read_csv(folder / "selection.csv")["dimension"]) == [0, 1]
     assert json.loads((folder.parent / "quick" / "summary.json").read_text())["approximate"]
     page = (folder.parent.parent / "bananas" / "m" / "report.html").read_text()
     assert "Exporter GDP" in page and "sender_sd" in page and "has no reciprocity" in page

@@ -51,6 +51,10 @@ def trade_options(wildcards):
     return CONFIG.trade[wildcards.network].model_dump(exclude={"models"})
 
 
+def selection_options(wildcards):
+    return own_model(wildcards).model_dump(include={"min_dim", "folds"})
+
+
 def own_settings(wildcards, selecting=False):
     model = own_model(wildcards)
     seed = derive_seed(CONFIG.seed, wildcards.network, wildcards.model)
@@ -80,7 +84,7 @@ def own_recipe(wildcards):
     is_selection = wildcards.file == "selection.csv"
     recipe = {"settings": own_settings(wildcards, is_selection), "results": RESULTS_VERSION}
     if is_selection:
-        recipe["folds"] = own_model(wildcards).folds
+        recipe |= selection_options(wildcards)
     if wildcards.network in CONFIG.trade:
         return as_json(recipe | trade_options(wildcards) | CONFIG.cepii.model_dump())
     return as_json(recipe | reading_options(wildcards) | {"files": network_files(wildcards)})
@@ -92,7 +96,7 @@ def own_budget(wildcards):
 
 def selection_budget(wildcards):
     model = own_model(wildcards)
-    fits = (model.max_dim or DEFAULT_MAX_DIM) * (model.folds + 1)
+    fits = ((model.max_dim or DEFAULT_MAX_DIM) + 1) * (model.folds + 1)
     return Budget(own_nodes(wildcards), own_settings(wildcards, selecting=True), fits)
 
 

@@ -123,7 +123,7 @@ rule select_dimension:
         **fitting(
             "fits.select_dimension",
             settings=lambda wildcards: own_settings(wildcards, selecting=True),
-            folds=lambda wildcards: own_model(wildcards).folds,
+            options=selection_options,
         ),
     shell:
         JOB

@@ -38,7 +38,7 @@ def select_dimension(job: Job) -> None:
     """Compare fixed dimensions on a user's network."""
     network = read_prepared_network(job.input.network)
     selection = glnem.select(
-        network, folds=job.params.folds, cores=job.threads, **job.params.settings["given"]
+        network, cores=job.threads, **job.params.options, **job.params.settings["given"]
     )
     print(selection)
     write_csv(selection.with_choices(), job.output[0])
