@@ -47,9 +47,8 @@ def test_without_data_the_default_sampler_returns_the_prior(draws):
     assert abs(z_score(fit.posterior.dispersion.values < 2, 2 * np.arctan(2) / np.pi)) < LIMIT
 
 
-@pytest.mark.parametrize(
-    ("swaps", "spike_ratio"), [pytest.param(False, 0.0, marks=pytest.mark.long), (True, 0.2)]
-)
+@pytest.mark.parametrize(("swaps", "spike_ratio"), [(False, 0.0), (True, 0.2)])
+@pytest.mark.long
 def test_without_data_algorithm_1_returns_the_prior(swaps, spike_ratio):
     prior = SPREAD | {"spike_ratio": spike_ratio}
     settings = {"sampler": "paper", "swap_slots": swaps, "chains": 2, "draws": 4000, "warmup": 300}

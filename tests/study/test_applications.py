@@ -53,7 +53,11 @@ def test_the_networks_are_the_papers(data_folder, name, nodes, ties):
 
 
 @pytest.mark.parametrize(
-    "name", ["tree_negbinom", "tree_poisson", pytest.param("banana", marks=pytest.mark.long)]
+    "name",
+    [
+        "tree_negbinom",
+        *(pytest.param(n, marks=pytest.mark.long) for n in ("tree_poisson", "banana")),
+    ],
 )
 def test_estimates_agree_with_the_authors(data_folder, name):
     fit = fit_application(name, data_folder, draws=2000)
