@@ -37,7 +37,9 @@ def forest(fit: Fit, effects: pd.DataFrame) -> Figure:
         axes.set_xscale("log")
         span = np.ptp(np.log10([*values.ravel(), 1]))
         steps = (1, 2, 5) if span < 2.5 else (1,)
-        axes.xaxis.set_major_locator(MaxNLocator(6) if span < 0.8 else LogLocator(subs=steps))
+        axes.xaxis.set_major_locator(
+            MaxNLocator(6, steps=[1, 2, 5, 10]) if span < 0.8 else LogLocator(subs=steps)
+        )
         axes.xaxis.set_major_formatter(FuncFormatter(lambda x, _: f"{x:g}"))
         axes.xaxis.set_minor_formatter(NullFormatter())
     label = template.format(value="this", factor="this")

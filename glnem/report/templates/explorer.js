@@ -38,7 +38,6 @@
     name: data.names,
     side: ends.map((i) => data.roles[sideOf(i)]),
     marker: ends.map((i) => (sideOf(i) ? "triangle" : "circle")),
-    size: ends.map((i) => Math.max(3, Math.min(10, 160 / Math.sqrt(ends.length))) * (1 + 0.2 * sideOf(i))),
     effect: ends.map((i) => {
       const [mean, lower, upper] = data.effects ? data.effects.map((x) => short(x[i])) : [];
       return `${mean} (95%: ${lower} to ${upper})`;
@@ -85,6 +84,15 @@
     };
   }
 
+  const isInView = (i) => [[plot.x_range, nodes.data.x[i]], [plot.y_range, nodes.data.y[i]]]
+    .every(([range, value]) => range.start <= value && value <= range.end);
+
+  // Points grow as a zoom leaves fewer of them.
+  function sizes(count) {
+    const size = Math.round(Math.max(3, Math.min(10, 250 / Math.sqrt(count))));
+    return ends.map((i) => size * (1 + 0.2 * sideOf(i)));
+  }
+
   function showOnly(name, chosen) {
     const pick = (column) => chosen.map((i) => nodes.data[column][i]);
     const shortNames = chosen.map((i) => data.names[i].slice(0, 30));
@@ -106,6 +114,8 @@
       if (chosen.push(i) * PIXELS_A_LABEL > plot.inner_width * plot.inner_height) break;
     }
     showOnly("labels", chosen);
+    const size = sizes(ends.filter(isInView).length);
+    if (size[0] !== nodes.data.size[0]) nodes.data = {...nodes.data, size};
   }
 
   function frame() {
@@ -119,7 +129,7 @@
 
   function draw() {
     const [x, y] = coordinates();
-    nodes.data = {x, y, ...fixed, ...colours()};
+    nodes.data = {x, y, size: sizes(ends.length), ...fixed, ...colours()};
     showOnly("found", matches);
     label();
   }
@@ -139,8 +149,6 @@
     }
     if (wanted && !all.length) element(status, "div", "No node has that name.");
     if (all.length > 3) element(status, "div", `and ${all.length - 3} more`);
-    const isInView = (i) => [[plot.x_range, nodes.data.x[i]], [plot.y_range, nodes.data.y[i]]]
-      .every(([range, value]) => range.start <= value && value <= range.end);
     if (!matches.every(isInView)) frame();
     showOnly("found", matches);
     label();
