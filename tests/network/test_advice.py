@@ -69,6 +69,11 @@ def test_a_time_is_taken_for_neither_a_node_nor_a_weight(read):
         assert census(read(messages, weight=1, directed=True, repeats="sum")) == (4, 3, 7)
 
 
+def test_columns_are_counted_with_the_row_numbers(read):
+    content = ",who,whom,calls,km\n1,a,b,2,70\n2,b,c,3,80\n3,a,c,0,90\n"
+    assert census(read(content, source=2, target=3, weight=4)) == (3, 2, 5)
+
+
 def test_one_message_names_every_flag_and_the_values_that_clash(read):
     with pytest.raises(InputError) as refusal:
         read(GRAVITY)

@@ -186,9 +186,9 @@ def _weight_column(
         found = tables.find(asked, others)
         if found or asked == EVERY_PAIR_A_TIE:
             return found
-        number = column_number(asked, table.frame.shape[1])
-        if number is not None and table.frame.columns[number] in others:
-            return str(table.frame.columns[number])
+        number = column_number(asked, len(table.headers))
+        if number is not None and table.headers[number] in others:
+            return table.headers[number]
     else:
         likely = [name for alias in WEIGHTS for name in others if key(name) == alias]
         if likely and (len(likely) == 1 or key(likely[0]) == "weight"):

@@ -134,12 +134,12 @@ def _over_dyads(
     # Code of the user's own may combine the two ends, if it treats them alike.
     if ends and not np.allclose(matrix, evaluate(-1), equal_nan=True):
         raise node_terms.refusal(WRAP)
-    spelling, terms_found = {text: factor for factor, text in texts.items()}, {}
+    spelling, found = {text: factor for factor, text in texts.items()}, dict[str, Values]()
     for name, x in matrix.items():
         name, x = respell(str(name), spelling), x.where(np.isfinite(x))
         if is_by_row:
             x = x.set_axis(np.flatnonzero(complete)).reindex(range(len(places)))
             x = merger.spread(x, name)
         known = merger.places if is_by_row else places[complete]
-        terms_found[name] = Listed(weights.kind, known, x.to_numpy())
-    return dict(terms_found)
+        found[name] = Listed(weights.kind, known, x.to_numpy())
+    return found

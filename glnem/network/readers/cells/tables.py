@@ -55,6 +55,8 @@ class Table:
     """Indexed by the row numbers that messages give."""
     faults: dict[str, str] = field(default_factory=dict)
     """Columns of numbers with a stray cell. That is an error only if the column is used."""
+    headers: Sequence[str] = ()
+    """As the input counts its columns, so with an unnamed one of row numbers."""
 
     def column(self, name: str) -> pd.Series:
         if name in self.faults:
@@ -121,7 +123,7 @@ def from_frame(frame: pd.DataFrame, name_columns: Collection[str], name: str) ->
         columns[header] = (
             values.to_numpy(float, na_value=np.nan) if is_number else _categories(values)
         )
-    return Table(name, pd.DataFrame(columns, index=pd.RangeIndex(1, len(frame) + 1)))
+    return Table(name, pd.DataFrame(columns, index=pd.RangeIndex(1, len(frame) + 1)), {}, headers)
 
 
 def from_sheet(
@@ -147,7 +149,7 @@ def from_sheet(
             columns[header] = _categories(texts).take(index) if mostly_text else values
             if stray.any() and not mostly_text:
                 faults[header] = not_a_number(body, int(stray.argmax()), j, header)
-    return Table(body.name, pd.DataFrame(columns, index=body.lines), faults)
+    return Table(body.name, pd.DataFrame(columns, index=body.lines), faults, headers)
 
 
 def not_a_number(sheet: Sheet, row: int, column: int, header: str) -> str:
