@@ -124,13 +124,23 @@ def _around_peak(z: Array, shape: Array, slopes: bool) -> tuple[Array, ...]:
     return value + xp.log(stride), *derivatives
 
 
+def _method(z: Array, shape: Array) -> Array:
+    """How many of the shared lengths are too short."""
+    peak, spread = _peak(z, shape)
+    return sum((peak + 7 * spread + 6 > length).astype(int) for length in _SHARED_LENGTHS)
+
+
 def _series(z: Array, shape: Array, slopes: bool = False) -> tuple[Array, ...]:
-    xp = namespace(z)
-    peak, spread = _peak(xp.max(z, initial=-50.0), shape)
-    method = xp.sum(peak + 7 * spread + 6 > xp.asarray(_SHARED_LENGTHS))
     methods: list[Callable[..., tuple[Array, ...]]]
     methods = [partial(_from_one, length=length, slopes=slopes) for length in _SHARED_LENGTHS]
     methods.append(partial(_around_peak, slopes=slopes))
+    if is_numpy(z) and z.ndim == 1 and not np.ndim(shape):
+        # A few large weights should not cost every other one their long series.
+        needed, found = _method(z, shape), np.empty((3 if slopes else 1, len(z)))
+        for method in np.flatnonzero(np.bincount(needed)):
+            found[:, needed == method] = methods[method](z[needed == method], shape)
+        return tuple(found)
+    method = _method(namespace(z).max(z, initial=-50.0), shape).max()
     if is_numpy(z):
         return methods[method](z, shape)
     import jax
