@@ -3,6 +3,7 @@
 import sys
 import time
 import warnings
+from collections.abc import Iterator
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -11,14 +12,14 @@ from glnem.errors import FitWarning, GlnemWarning, InputError, Interrupted
 from glnem.files import PathLike, check_writable
 from glnem.inference.limits import check_limits
 from glnem.inference.progress import progress_line
-from glnem.inference.runtime import available_cores, own_jax_settings
+from glnem.inference.runtime import available_cores, chain_pool, own_jax_settings
 from glnem.model.checks import check_model, rank_warnings
 from glnem.model.model import Model
 from glnem.network.network import Network
 from glnem.posterior.assembly import assemble
 from glnem.posterior.fit import Fit
 from glnem.posterior.samples import Samples
-from glnem.settings import Settings, validated
+from glnem.settings import Rungs, Settings, validated
 
 _PROGRESS_WORDS = {"variational": ("Approximating", "steps")}
 
@@ -97,3 +98,16 @@ def sample(
     if draws.ending == "interrupted":
         raise Interrupted(result)
     return result
+
+
+def climb(network: Network, settings: Settings, rungs: Rungs, cores: int | None) -> Iterator[Fit]:
+    """Fits of each fixed dimension from 1 to `settings.dim`, which share starts and tuning."""
+    from glnem.inference.collapsed.ladder import Ladder
+
+    lengths = rungs.model_dump(include={"chains", "position_draws"})
+    settings = settings.model_copy(update=lengths)
+    model = Model.from_settings(settings, network)
+    with own_jax_settings(), chain_pool(_workers(settings, cores)) as workers:
+        for draws, warmup in Ladder(network, model, rungs, settings.seed, workers).climb():
+            own = settings.model_copy(update={"dim": draws.model.components, "warmup": warmup})
+            yield Fit(Samples(assemble(network, own, draws), network))

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from glnem.errors import InputError
-from glnem.inference.diagnostics import disagreement, rhat
+from glnem.inference.diagnostics import CONVERGED_RHAT, disagreement, rhat
 from glnem.network.kinds import Pairs
 from glnem.network.network import Network
 from glnem.posterior.criteria import held_out_log_likelihood, information_criteria
@@ -18,7 +18,6 @@ from glnem.seeds import derive_seed
 from glnem.settings import DEFAULT_MAX_DIM, MAX_NODES, Settings, Spread, validated
 
 CRITERIA = ("aic", "bic", "dic", "waic")
-CONVERGED_RHAT = 1.05
 
 
 def split_dyads(network: Network, folds: int, seed: int) -> list[Pairs]:
@@ -46,13 +45,17 @@ class FixedFit(NamedTuple):
 
 
 def fixed_dimension_fits(
-    network: Network, settings: Settings, dimensions: Iterable[int], folds: int
+    network: Network, settings: Settings, dimensions: Iterable[int], folds: int, repeat: int = 0
 ) -> Iterator[FixedFit]:
-    """Every dimension gets the same folds, and a fit's network lacks its held-out weights."""
+    """Every dimension gets the same folds, and a fit's network lacks its held-out weights.
+
+    Another `repeat` has those folds too, and other chains.
+    """
     parts = split_dyads(network, folds, derive_seed(settings.seed, "folds")) if folds else []
     for k in dimensions:
         for fold, held_out in enumerate([None, *parts]):
-            update = {"dim": k, "max_dim": None, "seed": derive_seed(settings.seed, k, fold)}
+            seed = derive_seed(settings.seed, k, fold, *[repeat] * bool(repeat))
+            update = {"dim": k, "max_dim": None, "seed": seed}
             seen = network if held_out is None else network.hide(*held_out)
             yield FixedFit(fold, seen, held_out, settings.model_copy(update=update))
 
@@ -63,6 +66,7 @@ def convergence(fit: Fit) -> dict[str, Any]:
     largest = float(np.max([rhat(beta) for beta in np.moveaxis(samples.by_chain("beta"), 2, 0)]))
     seconds = json.loads(fit.tree.attrs["timings"])
     converged = largest <= CONVERGED_RHAT and disagreement(samples.by_chain("dimension")) <= 0.5
+    converged = converged and fit.tree.attrs["ending"] != "limit"
     if samples.is_approximate:
         largest, converged = np.nan, fit.tree.attrs["ending"] == "converged"
     return {
@@ -97,7 +101,10 @@ class Selection:
     def __repr__(self) -> str:
         choices = ", ".join(f"{name} {k}" for name, k in self.chosen.items())
         text = f"{self.table.to_string(float_format='{:.1f}'.format)}\n\nChosen: {choices}"
-        fault = f"have an R-hat above {CONVERGED_RHAT}. Raise --warmup and --draws."
+        fault = (
+            f"have an R-hat above {CONVERGED_RHAT}, or ended at their limit. Raise --warmup, and "
+            "--draws or --max-iterations."
+        )
         if self.approximate:
             text += "\n\nNote: These fits are variational approximations."
             fault = "had not settled. Raise --max-iterations."

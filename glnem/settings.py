@@ -7,7 +7,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_valida
 
 from glnem.errors import InputError
 
-RESULTS_VERSION = 2
+RESULTS_VERSION = 3
 """Raise it when the same input and settings would give other draws. The workflow then refits."""
 
 DEFAULT_MAX_DIM = 8
@@ -97,6 +97,34 @@ class OpenChains(Sampling):
     """Effective draws to reach, in the bulk and the tails. Unset: 400, in 2,000 draws or more."""
     max_iterations: Annotated[int, Field(ge=500, strict=True)] | None = None
     """The most iterations a chain, after warm-up, in which to reach them. Unset: by size."""
+
+
+class Rungs(Strict):
+    """Chains of fixed dimensions that each go on from the one below."""
+
+    chains: Count = 2
+    """Number of chains."""
+    warmup: Count = 50
+    """Tuning iterations a chain for a dimension that adds only noise; twice that for another."""
+    draws: Draws = 150
+    """The fewest draws a chain. It goes on until it has converged."""
+    most_draws: Draws = 5000
+    """Where a chain that has not converged ends."""
+    position_draws: Count = 1000
+    """Most draws of the latent positions, over all chains, from which a fit is scored."""
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        if self.draws > self.most_draws:
+            raise ValueError("draws is above most_draws: lower the one or raise the other")
+        return self
+
+
+class Ladders(Strict):
+    whole: Rungs = Rungs(draws=750, position_draws=1500)
+    """The fits to the whole network, for the information criteria."""
+    fold: Rungs = Rungs()
+    """The fits of each fold."""
 
 
 class Settings(OpenChains):

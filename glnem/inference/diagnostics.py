@@ -7,6 +7,8 @@ import numpy as np
 from arviz_stats.base import array_stats
 
 LARGEST_RHAT = 1.01
+CONVERGED_RHAT = 1.05
+"""For fits that are made by the hundred, and give one number each."""
 LARGEST_LIKELIHOOD_RHAT = 1.1
 LARGEST_DISAGREEMENT = 0.3
 LARGEST_DIMENSION_ERROR = 0.03

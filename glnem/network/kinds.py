@@ -25,6 +25,9 @@ Pairs = tuple[np.ndarray, np.ndarray]
 _DYADS_A_BLOCK = 1 << 20
 _CELLS_A_LOOK_UP = 4
 """Dyads that fill this much of the matrix are quicker to take from the whole product."""
+_HIGH_RANK = 100
+_AT_HIGH_RANK = 8
+"""A product's cost grows far more slowly with the rank than a look-up's."""
 
 
 @dataclass(frozen=True)
@@ -179,7 +182,8 @@ class Kind(ABC):
 
     def latent_at(self, basis: np.ndarray, eigenvalue: np.ndarray, pairs: Pairs) -> np.ndarray:
         """The latent term at some dyads only. Leading axes, such as draws, are kept."""
-        is_dense = np.prod(self.shape) <= _CELLS_A_LOOK_UP * len(pairs[0])
+        worth = _CELLS_A_LOOK_UP * (_AT_HIGH_RANK if eigenvalue.shape[-1] > _HIGH_RANK else 1)
+        is_dense = np.prod(self.shape) <= worth * len(pairs[0])
         if eigenvalue.ndim == 1 and len(eigenvalue) and is_dense:
             return self.latent(basis, eigenvalue).take(pairs[0] * np.intp(self.shape[1]) + pairs[1])
         first, second = self.ends_of(pairs)

@@ -31,6 +31,12 @@ class Chain:
     structure: Structure
     target: Target
 
+    def compile(self, tuning: Tuning) -> None:
+        """Once, on the calling thread, so that the other workers find it in the cache."""
+        noise = draw_noise(np.random.default_rng(0), BATCH, self.structure, self.state)
+        target, tuning, state = here((self.target, tuning, self.state))
+        iterate_batch.lower(self.structure, target, tuning, noise, state).compile()
+
     def batches(self, tuning: Tuning) -> Iterator[Trace]:
         """Iterate on the calling thread's device, for as long as the caller asks."""
         target, tuning, self.state = here((self.target, tuning, self.state))

@@ -119,6 +119,13 @@ def widened(
     return state
 
 
+def weak_components(dyads: Dyads, model: Model, state: State, factor: float = 1.0) -> np.ndarray:
+    """Those that add less to the likelihood than `factor` times one at the edge of detection."""
+    kind, curvature = dyads.kind, measure_curvature(model.family, dyads, state)
+    evidence = curvature.eigenvalue**2 * curvature.by_eigenvalue
+    return np.flatnonzero(evidence < factor * kind.size / kind.cells_a_dyad)
+
+
 def revised(
     dyads: Dyads, model: Model, target: Target, state: State, rng: np.random.Generator
 ) -> State:
@@ -127,10 +134,7 @@ def revised(
     An eigenvalue moves by about its conditional sd an iteration, and the valley between absent and
     strong is √n of those wide. So in a large network, warm-up cannot wait for births and deaths.
     """
-    kind, curvature = dyads.kind, measure_curvature(model.family, dyads, state)
-    # Twice what a component adds to the log-likelihood, against that at the edge of detection.
-    is_weak = curvature.eigenvalue**2 * curvature.by_eigenvalue < kind.size / kind.cells_a_dyad
-    for h in np.flatnonzero(is_weak)[::-1]:
+    for h in weak_components(dyads, model, state)[::-1]:
         state = without_component(dyads, state, int(h))
     room = min(model.components - int(state.dimension), _BIRTHS_AT_ONCE)
     found = residual_directions(dyads, model, target, state, room, rng)

@@ -45,6 +45,9 @@ class Kept:
         self.parts, self.times = [concatenated(self.parts)], [np.concatenate(self.times)]
         return self.parts[0], self.times[0], self.parts[0].dimension.max(initial=0)
 
+    def latest(self, count: int) -> Trace:
+        return jax.tree.map(itemgetter(slice(-count, None)), self._joined()[0])
+
     def halve(self) -> None:
         (trace, times, used), before = self._joined(), self.count
         self.parts = [jax.tree.map(itemgetter(slice(1, None, 2)), trace)]

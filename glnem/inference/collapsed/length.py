@@ -1,6 +1,7 @@
 """How long to sample: for the draws asked for, or until the diagnostics are met."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -63,13 +64,21 @@ class Length:
         return int(np.ceil(goal * np.clip(shortfall, *_GROWTH) / 50)) * 50
 
 
-def standing_of(model: Model, chains: list[ChainDraws]) -> Standing:
-    def stacked(name: str) -> np.ndarray:
-        return np.array([getattr(chain, name) for chain in chains])
+def _stacked(chains: list[ChainDraws], name: str) -> np.ndarray:
+    return np.array([getattr(chain, name) for chain in chains])
 
+
+def scalars_of(model: Model, chains: list[ChainDraws]) -> list[np.ndarray]:
+    """Each is (chain, draw)."""
+    stacked = partial(_stacked, chains)
     scalars = [x for name in ("beta", "extra") for x in np.moveaxis(stacked(name), 2, 0)]
     if model.node_effects:
         scalars += node_effects.parameters(model.kind, stacked("effect_covariance")).values()
     if model.learns_slab:
         scalars.append(stacked("slab_scale"))
-    return Standing.of(scalars, stacked("included").sum(axis=2), stacked("log_likelihood"))
+    return scalars
+
+
+def standing_of(model: Model, chains: list[ChainDraws]) -> Standing:
+    dimension = _stacked(chains, "included").sum(axis=2)
+    return Standing.of(scalars_of(model, chains), dimension, _stacked(chains, "log_likelihood"))

@@ -156,23 +156,23 @@ class Search:
         grown = found
         for h in reversed(range(model.components)):
             grown = grown._replace(state=without_component(dyads, grown.state, h))
-        (grown,) = self._relaxed([grown.state])
+        (grown,) = self.relaxed([grown.state])
         for _ in range(model.components):
-            grown = best_of(self._relaxed(self._extensions(grown.state)) or [found])
+            grown = best_of(self.relaxed(self.extensions(grown.state)) or [found])
         best, failures = best_of([found, grown]), 0
         for _ in range(_MOST_ROUNDS):
             # The weaker a component, the more often it is the one to go.
             by_strength = np.argsort(np.abs(np.asarray(best.state.eigenvalue)[: model.components]))
             leaving = by_strength[(rng.geometric(0.3) - 1) % model.components]
-            (smaller,) = self._relaxed([without_component(dyads, best.state, leaving)])
-            trial = best_of(self._relaxed(self._extensions(smaller.state)) or [best])
+            (smaller,) = self.relaxed([without_component(dyads, best.state, leaving)])
+            trial = best_of(self.relaxed(self.extensions(smaller.state)) or [best])
             failures = 0 if trial.lead(best) > 2 else failures + 1
             best = best_of([best, trial])
             if failures == _PATIENCE:
                 break
         return best
 
-    def _extensions(self, state: State) -> list[State]:
+    def extensions(self, state: State) -> list[State]:
         """With the leading residual direction of each sign."""
         dyads, model = self.tuner.dyads, self.tuner.model
         if state.dimension == model.components:
@@ -182,7 +182,7 @@ class Search:
         firsts = np.unique(found.sign, return_index=True)[1]
         return [with_component(dyads, model, state, found.basis[i]) for i in firsts]
 
-    def _relaxed(self, states: list[State]) -> list[Candidate]:
+    def relaxed(self, states: list[State]) -> list[Candidate]:
         seeds = self.chain.rng.integers(2**63, size=len(states))
         return list(self.pool.map(self._relax, states, seeds))
 

@@ -12,10 +12,9 @@ from glnem.inference.collapsed.bridge import no_bridge
 from glnem.inference.collapsed.chain import Chain, is_caught
 from glnem.inference.collapsed.growth import widened
 from glnem.inference.collapsed.kept import Kept
-from glnem.inference.collapsed.kernel import BATCH, iterate_batch
+from glnem.inference.collapsed.kernel import BATCH
 from glnem.inference.collapsed.length import Length, standing_of
 from glnem.inference.collapsed.modes import leaders, revise, unite
-from glnem.inference.collapsed.noise import draw_noise
 from glnem.inference.collapsed.start import (
     Spectrum,
     residual_spectrum,
@@ -132,13 +131,8 @@ class Run:
         ]
 
     def _compile(self) -> None:
-        """Once here, so that the other workers find it in the cache."""
         self.watch.charge("setup")
-        chain, tuning = self.chains[0], here(self.history.tuning)
-        noise = draw_noise(np.random.default_rng(0), BATCH, chain.structure, chain.state)
-        iterate_batch.lower(
-            chain.structure, chain.target, tuning, noise, here(chain.state)
-        ).compile()
+        self.chains[0].compile(self.history.tuning)
         self.watch.charge("compile")
 
     def _begin(self, states: list[State], covariance: np.ndarray) -> None:

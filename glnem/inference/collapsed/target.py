@@ -95,8 +95,6 @@ def build_target(
     )
     padding = (0, capacity * _BLOCK - len(values))
     distinct = np.pad(values, padding, constant_values=values[-1] if len(values) else FILLER)
-    log_dimension_prior = np.full(width + 2, -np.inf)
-    log_dimension_prior[: model.components + 1] = model.log_dimension_prior
     shifts = exact_shifts(dyads) if model.node_effects else (None, None)
     if tiled and model.node_effects:
         shifts = sweeps.confirmed(Structure(model.family, model.kind), tiled.tiles, *shifts)
@@ -111,12 +109,17 @@ def build_target(
         eigenvalue_scale=np.float64(model.eigenvalue_scale),
         learns_slab=np.bool_(model.learns_slab),
         is_laplace=np.bool_(model.selects_dimension),
-        log_dimension_prior=log_dimension_prior,
+        log_dimension_prior=padded_dimension_prior(model, width),
         dispersion_scale=np.float64(model.dispersion_scale),
         node_scale=np.float64(model.node_scale),
         shift_coefficient=shifts[0],
         shift_effect=shifts[1],
     )
+
+
+def padded_dimension_prior(model: Model, width: int) -> np.ndarray:
+    padding = (0, width + 1 - model.components)
+    return np.pad(model.log_dimension_prior, padding, constant_values=-np.inf)
 
 
 def _whole_layout(dyads: Dyads, force_dtype: type) -> dict[str, Any]:

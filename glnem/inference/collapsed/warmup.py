@@ -54,6 +54,8 @@ class History:
     """The first window since a chain was last moved by hand."""
     referenced: int = 0
     """The first window whose gradients were taken at the nuisance proposal's present reference."""
+    adapting: int = 0
+    """The first window since the step size was last frozen."""
     has_searched: bool = False
     is_slow: bool = False
     """Whether sampling has shown that the dimension mixes slowly."""
@@ -104,9 +106,18 @@ class Tuner:
         history.remaining -= batches
         self._retune(history)
         if not history.remaining:
-            latest = zip(*history.windows[history.since(0.8, 0) :], strict=True)
+            latest = zip(*history.windows[history.since(0.8, history.adapting) :], strict=True)
             for chain, own in zip(chains, latest, strict=True):
                 chain.state = chain.state._replace(log_step=concatenated(own).log_step.mean())
+
+    def absorb(self, history: History, chains: Sequence[Chain], traces: list[Trace]) -> None:
+        """Count these draws as a window, from which any further warm-up learns."""
+        history.windows.append(traces)
+        history.bridges.append(history.tuning.bridge)
+        family = self.model.family
+        history.curvatures.append([measure_curvature(family, self.dyads, c.state) for c in chains])
+        history.adapting = len(history.windows)
+        self._retune(history)
 
     def _window(
         self, chain: Chain, tuning: Tuning, batches: int, progress: Progress
