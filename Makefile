@@ -46,7 +46,7 @@ benchmark: .venv/installed
 	$(BIN)/python benchmarks/run.py $(ARGS)
 
 docs-reproduction: .venv/installed
-	$(BIN)/python tools/refresh_reproduction.py results/workstation
+	$(BIN)/python tools/refresh_reproduction.py results/overnight results/workstation
 
 docs-configuration: .venv/installed
 	PYTHONPATH=workflow $(BIN)/python tools/refresh_configuration.py

@@ -13,6 +13,7 @@ import pandas as pd
 from accuracy import agreement, coverage
 from cases import CASES
 from large import exact, forces, reading, variational
+from lengths import lengths
 from processes import DATA, OUT, SEEDS, geometric_mean, measure, timed
 from suite import defaults, directed, released
 
@@ -114,7 +115,7 @@ def main() -> None:
     small = samplers, released, directed, defaults, scaling, latency
     parts = {
         part.__name__: part
-        for part in (*small, forces, exact, reading, variational, coverage, agreement)
+        for part in (*small, forces, exact, reading, variational, coverage, agreement, lengths)
     }
     if unknown := set(sys.argv[1:]) - set(parts):
         sys.exit(f"Unknown part {sorted(unknown)}. Choose from {list(parts)}.")

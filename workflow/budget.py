@@ -51,3 +51,16 @@ class Budget:
         seconds = iterations * (_SECONDS_AN_ITERATION + _SECONDS_A_CELL * self.nodes**2)
         factor = _PAPER_SAMPLER_FACTOR if settings.sampler == "paper" else 1
         return ceil(5 + factor * seconds / 60) * 2 ** (attempt - 1)
+
+
+@dataclass(frozen=True)
+class InTurn:
+    """For one job that does the work of several."""
+
+    parts: list[Budget]
+
+    def memory_mb(self, attempt: int) -> int:
+        return max(part.memory_mb(attempt) for part in self.parts)
+
+    def minutes(self, attempt: int) -> int:
+        return sum(part.minutes(attempt) for part in self.parts)

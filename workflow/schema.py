@@ -8,8 +8,11 @@ from pydantic import Field, FilePath, ValidationError, model_validator
 
 from glnem.model.families import family_named
 from glnem.settings import (
+    DEFAULT_DRAWS,
     Chains,
     Count,
+    Draws,
+    Ladders,
     Natural,
     OpenChains,
     Positive,
@@ -32,12 +35,28 @@ Folds = Annotated[int, Field(ge=2, le=50, strict=True)]
 MaxDim = Annotated[int, Field(ge=3, le=10, strict=True)]
 
 
+class StudyChains(OpenChains):
+    """Chains of a fixed length, unless `ess` is given."""
+
+    draws: Draws | None = DEFAULT_DRAWS
+    """Kept draws a chain. With `ess`, the default is to run until converged."""
+    ess: Count | None = None
+    """Effective draws to reach, in the bulk and the tails."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _open_with_ess(cls, values: Any) -> Any:
+        return (
+            {"draws": None} | values if isinstance(values, dict) and values.get("ess") else values
+        )
+
+
 class Grid(Strict):
     replicates: Count = 50
     """Simulated networks a cell."""
     batch: Count = 10
     """Replicates a job. Results do not depend on it."""
-    sampling: Chains = Chains()
+    sampling: StudyChains = StudyChains()
     """Chain lengths."""
 
 
@@ -53,6 +72,10 @@ class Criteria(Recovery):
     """The 1SE rule's margin: the folds' standard deviation, or their standard error."""
     without_cv: dict[Design, list[Nodes]] = Field({})
     """Cells that skip cross-validation."""
+    ladders: Ladders | None = None
+    """In place of `sampling`: each dimension goes on from the one below, until it has converged."""
+    by_replicate: bool = False
+    """In place of `batch`: a job fits one replicate of every cell, and the first go first."""
 
 
 class ZeroInflation(Grid):
@@ -60,6 +83,8 @@ class ZeroInflation(Grid):
     """The numbers of nodes."""
     signal: Positive = 0.5
     """The eigenvalues are centred on ± this times n. The paper's text gives 0.5."""
+    both_signals: bool = False
+    """Also fit the negative binomial model at a signal of 1, and show Table 2 both ways."""
 
 
 class TwoSided(Recovery):
@@ -104,16 +129,18 @@ class Simulations(Strict):
 class Applications(Strict):
     by_default: bool = False
     """Whether the default target includes them. `snakemake applications` always runs them."""
-    sampling: Chains = Chains()
+    sampling: StudyChains = StudyChains()
     """Chain lengths of the five fits."""
     seeds: Count = 1
     """Independent repeats of each fit. The figures use the first."""
     protein_cv: Chains = Chains(warmup=300, draws=300, chains=1, position_draws=300)
     """Chain lengths of the protein network's cross-validation."""
+    protein_splits: Count = 1
+    """Splits into folds, with which it is repeated. The figures use the first."""
     spread: Spread = "sd"
     """The 1SE rule's margin there."""
     algorithm_1: Chains | None = None
-    """Chain lengths of the tree fits by Algorithm 1, with and without slot swaps. Unset: none."""
+    """Chain lengths of the fits by Algorithm 1, with and without slot swaps. Unset: none."""
     node_effects: Chains | None = None
     """Chain lengths of the comparison with node effects and without. Unset: none."""
     url: str = AUTHORS_REPOSITORY
@@ -127,7 +154,7 @@ class Placebos(Grid):
     """The real networks."""
     replicates: Count = 100
     """Noise attributes a network. Each is fitted with node effects and without."""
-    sampling: Chains = Chains(warmup=300, draws=600, chains=1, position_draws=20)
+    sampling: StudyChains = StudyChains(warmup=300, draws=600, chains=1, position_draws=20)
     """Chain lengths."""
 
     @model_validator(mode="after")
@@ -266,6 +293,17 @@ class Config(Strict):
         by_paper = [m for m in models if (m.sampler or self.sampler) == "paper"]
         if any(m.node_effects or m.reciprocity for m in by_paper):
             raise ValueError("`sampler: paper` has no node effects and no reciprocity: remove it")
+        simulations = self.simulations
+        studies = (
+            self.applications,
+            simulations.recovery,
+            simulations.criteria,
+            simulations.zero_inflation,
+        )
+        if self.sampler != "collapsed" and any(own and own.sampling.ess for own in studies):
+            raise ValueError(f"`sampler: {self.sampler}` takes no `ess` in a study: give `draws`")
+        if self.sampler != "collapsed" and simulations.criteria and simulations.criteria.ladders:
+            raise ValueError(f"`sampler: {self.sampler}` has no `ladders`: give `sampling`")
         if any(model.formula for net in self.trade.values() for model in net.models.values()):
             raise ValueError("a trade network has the gravity model's terms: remove `formula`")
         if shared := set(self.networks) & set(self.trade):
@@ -298,7 +336,7 @@ class Config(Strict):
         }
         return Settings.model_validate(values | more)
 
-    def general_settings(self, family: str, chains: Chains, **more: Any) -> Settings:
+    def general_settings(self, family: str, chains: Chains | OpenChains, **more: Any) -> Settings:
         """For the studies with node effects, which only the default sampler has."""
         prior = self.prior.model_copy(update={"spike_ratio": 0.0})
         own = self.model_copy(update={"sampler": "collapsed", "swap_slots": False, "prior": prior})

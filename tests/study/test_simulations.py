@@ -3,14 +3,15 @@ import pandas as pd
 import pytest
 
 import glnem
+import glnem.fitting
 from glnem.posterior.fit import Fit
 from glnem.posterior.samples import Samples
-from glnem.settings import Settings
+from glnem.settings import Ladders, Rungs, Settings
 from glnem.study.exhibits import general_tables
 from glnem.study.exhibits import simulation_tables as tables
 from glnem.study.exhibits.comparison import judge, published
 from glnem.study.simulations.designs import DESIGNS, Truth, generate
-from glnem.study.simulations.experiments import Replicate, ssibp_record
+from glnem.study.simulations.experiments import Replicate, criteria_records, ssibp_record
 from glnem.study.simulations.metrics import recovery
 from glnem.study.simulations.store import FitStore
 from glnem.study.simulations.two_sided import Cell
@@ -28,7 +29,7 @@ def test_the_generator_follows_section_6_1(name):
     eta = truth.beta[0] + x.T @ [-0.5, 0.5, 0, 0]
     eta += (truth.basis.T * truth.eigenvalue @ truth.basis)[network.dyads]
     mean = {"bernoulli": 1 / (1 + np.exp(-eta)), "gaussian": eta}.get(name, np.exp(eta))
-    residual = network.weights[network.dyads] - (0.9 if name == "zip" else 1) * mean
+    residual = network.weights[network.dyads] - (0.9 if name.endswith("zip") else 1) * mean
     assert abs(residual.mean()) < 4 * residual.std() / len(eta) ** 0.5
 
 
@@ -59,7 +60,11 @@ def test_the_placebo_table_counts_unwarned_findings():
 
 
 @pytest.mark.parametrize(
-    "name", ["poisson", *(pytest.param(name, marks=pytest.mark.long) for name in DESIGNS)]
+    "name",
+    [
+        "poisson",
+        *(pytest.param(name, marks=pytest.mark.long) for name in DESIGNS if name != "strongzip"),
+    ],
 )
 def test_the_papers_designs_never_ask_for_node_effects(name, request):
     for seed in range(10 if request.node.get_closest_marker("long") else 2):
@@ -92,6 +97,34 @@ def test_the_store_refits_only_what_changed_or_broke(tmp_path):
     assert ssibp_record(store, replicate, settings)["beta_error"] == first["beta_error"]
     longer = settings.model_copy(update={"draws": 24})
     assert ssibp_record(store, replicate, longer)["beta_error"] != first["beta_error"]
+
+
+def test_a_folds_ladder_never_sees_its_held_out_dyads(tmp_path, monkeypatch):
+    seen, climb = [], glnem.fitting.climb
+
+    def watched(network, *arguments):
+        seen.append(np.isnan(network.weights[network.dyads]))
+        return climb(network, *arguments)
+
+    monkeypatch.setattr(glnem.fitting, "climb", watched)
+    settings, store = Settings(family="poisson", max_dim=2), FitStore(tmp_path, keep_positions=4)
+    ladders = Ladders(whole=Rungs(), fold=Rungs(draws=10, most_draws=10))
+
+    def run(ladders):
+        return pd.DataFrame(
+            criteria_records(store, Replicate("poisson", 30, 1), settings, 2, ladders)
+        )
+
+    records = run(ladders)
+    assert not seen[0].any() and (seen[1] ^ seen[2]).all()
+    assert list(records["converged"]) == [True] * 2 + [False] * 4
+    kept = sorted(tmp_path.rglob("*.nc"))
+    assert len(kept) == 4 and "had not converged" in repr(glnem.load(kept[0]))
+
+    next(tmp_path.rglob("*fold1.json")).write_text("{")
+    assert run(ladders)["held_out"].equals(records["held_out"]) and len(seen) == 4
+    assert run(Ladders(whole=Rungs()))["converged"].all() and len(seen) == 6
+    assert not list(tmp_path.rglob("*.nc"))
 
 
 LENGTHS = {"sampler": "collapsed", "chains": 2, "warmup": 10, "draws": 20}

@@ -67,6 +67,7 @@ def planned(output):
             {"networks": {"a": {"file": "own.json", "models": {"m": {"family": "x"}}}}},
             "no family 'x'",
         ),
+        ({"sampler": "paper", "applications": {"sampling": {"ess": 100}}}, "takes no `ess`"),
         ({"placebos": {"networks": ["karate"]}}, "no network ['karate']"),
         ({"trade": {"a": {"products": [80390], "year": 2018}}}, "trade.a.products"),
     ],
@@ -76,11 +77,14 @@ def test_a_bad_configuration_is_refused_before_any_job(tmp_path, config, message
     assert message in output and "Traceback" not in output and not planned(output)
 
 
-@pytest.mark.parametrize("preset", ["workstation", "paper"])
+@pytest.mark.parametrize("preset", ["workstation", "paper", "overnight"])
 def test_the_large_presets_plan_every_stage(tmp_path, preset):
     output = snakemake(tmp_path, {}, "-n", "--configfile", str(ROOT / "config" / f"{preset}.yaml"))
-    wanted = {"fit_criteria_batch", "plot_zero_inflation", "plot_applications", "plot_samplers"}
-    wanted |= {"tabulate_node_effects"}
+    wanted = {"plot_zero_inflation", "plot_applications", "plot_samplers", "tabulate_verdicts"}
+    if preset == "overnight":
+        wanted |= {"fit_replicate", "tabulate_signals", "tabulate_protein_splits"}
+    else:
+        wanted |= {"fit_criteria_batch", "tabulate_node_effects"}
     assert wanted <= planned(output)
     assert len(set(re.findall(r"ssibp/(?!zip)((\w+)-\2-n\d+)/", output))) == 15
 
@@ -122,6 +126,25 @@ def test_results_survive_batching_cores_and_a_kill_and_nothing_is_refitted(tmp_p
     snakemake(whole, study(), "out/figures/figure1.png")
     restyled = snakemake(whole, study(figures={"dpi": 72}), "-n", "out/figures/figure1.png")
     assert planned(restyled) == {"plot_selection"}
+
+
+def test_replicates_run_in_order_and_one_alone_gives_its_rows_again(tmp_path):
+    def config(replicates):
+        grid = {"sizes": {"poisson": [30]}, "replicates": replicates}
+        recovery = grid | {"sampling": {"warmup": 100, "chains": 2, "ess": 50}}
+        criteria = grid | {"folds": 2, "by_replicate": True, "ladders": {"whole": {"draws": 150}}}
+        simulations = {"max_dim": 3, "recovery": recovery, "criteria": criteria}
+        return {"results": "out", "simulations": simulations}
+
+    output = snakemake(tmp_path / "all", config(2), "out/tables/verdicts.csv", cores=1)
+    assert re.findall(r"wildcards: replicate=(\d)", output) == ["1", "2"]
+    every = pd.read_csv(tmp_path / "all" / CHOICES).drop(columns="cpu_seconds")
+    assert list(every["fits"]) == [1, 3, 3, 3, 3, 6, 6] * 2 and every["draws"][0] >= 250
+
+    second = "out/simulations/replicates/2/choices.csv"
+    assert planned(snakemake(tmp_path / "one", config(50), second)) == {"fit_replicate"}
+    alone = pd.read_csv(tmp_path / "one" / second).drop(columns="cpu_seconds")
+    pd.testing.assert_frame_equal(alone, every[7:].reset_index(drop=True))
 
 
 def test_own_and_trade_networks_need_only_configuration(tmp_path):
@@ -260,11 +283,11 @@ def test_the_applications_reach_the_report(tmp_path, data_folder, monkeypatch):
     monkeypatch.setenv("GLNEM_DATA", str(data_folder))
     short = {"warmup": 100, "draws": 40, "chains": 1}
     lengths = {"sampling": short, "protein_cv": short | {"warmup": 25, "draws": 10}}
-    lengths["node_effects"] = short
+    lengths |= {"node_effects": short, "protein_splits": 2}
     snakemake(tmp_path, {"results": "out", "applications": lengths | {"by_default": True}})
     page = (tmp_path / "out" / "report.html").read_text()
     assert page.count("<img") == 11 and "did not make: Table 1," in page
-    assert "With node effects" in page and "node_sd" in page
+    assert "With node effects" in page and "node_sd" in page and "of 2 splits" in page
     compared = pd.read_csv(tmp_path / "out" / "tables" / "comparison.csv")
     assert (compared[compared["where"].str.startswith("Section")]["verdict"] != "not run").all()
 

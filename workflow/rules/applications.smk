@@ -39,13 +39,14 @@ rule cross_validate_protein:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=memory(protein_budget(APPLICATIONS.protein_cv, paper.PROTEIN_FOLDS + 1)),
-        runtime=minutes(protein_budget(APPLICATIONS.protein_cv, paper.PROTEIN_FOLDS + 1)),
+        mem_mb=memory(protein_budget(APPLICATIONS.protein_cv, PROTEIN_CV_FITS)),
+        runtime=minutes(protein_budget(APPLICATIONS.protein_cv, PROTEIN_CV_FITS)),
     params:
         **fitting(
             "batches.cross_validate",
             settings=protein_settings(APPLICATIONS.protein_cv),
             folds=paper.PROTEIN_FOLDS,
+            splits=APPLICATIONS.protein_splits,
             keep_positions=10,
             store=f"{RESULTS}/applications/fits",
         ),
@@ -56,7 +57,7 @@ rule cross_validate_protein:
 rule fit_protein_at_chosen_dimension:
     input:
         network=f"{RESULTS}/applications/networks/protein.nc",
-        scores=expand(f"{RESULTS}/applications/protein_cv/d{{d}}.csv", d=paper.PROTEIN_DIMENSIONS),
+        scores=PROTEIN_SCORES,
     output:
         f"{RESULTS}/applications/fits/protein.fixed.nc",
     log:
@@ -82,7 +83,7 @@ rule fit_protein_at_chosen_dimension:
 rule tabulate_applications:
     input:
         fits=application_fits(paper.APPLICATIONS, SEEDS),
-        scores=expand(f"{RESULTS}/applications/protein_cv/d{{d}}.csv", d=paper.PROTEIN_DIMENSIONS),
+        scores=PROTEIN_SCORES,
     output:
         estimates=table("applications", "Applications"),
         mixing=table("mixing", "Applications"),
@@ -109,7 +110,7 @@ rule plot_applications:
     input:
         fits=application_fits(paper.APPLICATIONS, ["seed1"]),
         fixed=f"{RESULTS}/applications/fits/protein.fixed.nc",
-        scores=expand(f"{RESULTS}/applications/protein_cv/d{{d}}.csv", d=paper.PROTEIN_DIMENSIONS),
+        scores=PROTEIN_SCORES,
     output:
         **{f"figure{i}": figure(f"figure{i}", "Applications") for i in APPLICATION_FIGURES},
     log:
@@ -131,9 +132,29 @@ rule plot_applications:
         JOB
 
 
+rule tabulate_protein_splits:
+    input:
+        PROTEIN_SCORES,
+    output:
+        table("protein_splits", "Applications"),
+    log:
+        f"{RESULTS}/logs/tabulate_protein_splits.log",
+    benchmark:
+        f"{RESULTS}/benchmarks/tabulate_protein_splits.tsv"
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=scaled(2000),
+        runtime=scaled(15),
+    params:
+        **exhibit("applications.tabulate_protein_splits"),
+    shell:
+        JOB
+
+
 rule tabulate_samplers:
     input:
-        application_fits(paper.TREE_FITS, paper.SAMPLERS),
+        application_fits(paper.PUBLISHED_FITS, paper.SAMPLERS),
     output:
         table("samplers", "Applications"),
     log:
@@ -153,7 +174,7 @@ rule tabulate_samplers:
 
 rule plot_samplers:
     input:
-        application_fits(paper.TREE_FITS, paper.SAMPLERS),
+        application_fits(paper.PUBLISHED_FITS, paper.SAMPLERS),
     output:
         figure("dimension_by_sampler", "Applications"),
     log:

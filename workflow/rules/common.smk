@@ -9,7 +9,7 @@ from glnem.errors import InputError
 from glnem.seeds import derive_seed
 from glnem.settings import DEFAULT_MAX_DIM
 from glnem.study.data import applications as paper
-from glnem.study.simulations.designs import CANONICAL
+from glnem.study.simulations.designs import CANONICAL, DESIGNS
 from glnem.study.data.retrieval import FILES, SOURCES
 
 
@@ -22,7 +22,8 @@ def beside_the_snakefile(name):
     return module
 
 
-Budget = beside_the_snakefile("budget").Budget
+BUDGETS = beside_the_snakefile("budget")
+Budget, InTurn = BUDGETS.Budget, BUDGETS.InTurn
 
 try:
     CONFIG = beside_the_snakefile("schema").configuration(config)
@@ -42,6 +43,7 @@ wildcard_constraints:
     n=r"\d+",
     first=r"\d+",
     last=r"\d+",
+    replicate=r"[1-9]\d*",
     dimension=r"\d+",
     network=r"\w+",
     model=r"\w+",

@@ -120,7 +120,7 @@ rule tabulate_inflated_model:
 
 rule tabulate_node_effects:
     input:
-        application_fits(paper.WITH_NODE_EFFECTS, ["plain", "nodes"]),
+        application_fits(paper.PUBLISHED_FITS, ["plain", "nodes"]),
     output:
         table("node_effects", "Beyond the paper"),
     log:

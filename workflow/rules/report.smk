@@ -28,7 +28,8 @@ rule compare:
     input:
         [path for path in study_outputs() if Path(path).parent.name == "numbers"],
     output:
-        table("comparison", "Comparison"),
+        every=table("comparison", "Comparison"),
+        differences=table("differences", "Comparison"),
     log:
         f"{RESULTS}/logs/compare.log",
     benchmark:
@@ -47,7 +48,7 @@ rule compare:
 rule reproduction_report:
     input:
         study_outputs(),
-        table_paths("comparison"),
+        table_paths("comparison", "differences"),
     output:
         f"{RESULTS}/report.html",
     log:

@@ -45,6 +45,34 @@ rule fit_criteria_batch:
             "batches.fit_criteria_batch",
             settings=criteria_settings,
             folds=criteria_folds,
+            ladders=criteria_ladders,
+            keep_positions=SIMULATIONS.keep_positions,
+            store=f"{RESULTS}/simulations/fits",
+        ),
+    shell:
+        JOB
+
+
+rule fit_replicate:
+    output:
+        scores=f"{REPLICATES}/{{replicate}}/scores.csv",
+        choices=f"{REPLICATES}/{{replicate}}/choices.csv",
+    log:
+        f"{RESULTS}/logs/fit_replicate/{{replicate}}.log",
+    benchmark:
+        f"{RESULTS}/benchmarks/fit_replicate/{{replicate}}.tsv"
+    priority: lambda wildcards: 10_000 - min(int(wildcards.replicate), 9_999)
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=memory(replicate_budget),
+        runtime=minutes(replicate_budget),
+    params:
+        **fitting(
+            "batches.fit_replicate",
+            cells=replicate_cells,
+            ladders=criteria_ladders,
+            spread=SPREAD,
             keep_positions=SIMULATIONS.keep_positions,
             store=f"{RESULTS}/simulations/fits",
         ),
@@ -95,7 +123,7 @@ rule tabulate_methods:
     params:
         **exhibit(
             "simulations.tabulate_methods",
-            spread=SIMULATIONS.criteria.spread if SIMULATIONS.criteria else "sd",
+            spread=SPREAD,
         ),
     shell:
         JOB
@@ -168,5 +196,50 @@ rule plot_zero_inflation:
             max_dim=SIMULATIONS.max_dim,
             style=STYLE,
         ),
+    shell:
+        JOB
+
+
+rule tabulate_signals:
+    input:
+        stated=f"{RESULTS}/simulations/zero_inflation.csv",
+        strong=strong_signal_batches,
+    output:
+        table("signals", "Simulations"),
+    log:
+        f"{RESULTS}/logs/tabulate_signals.log",
+    benchmark:
+        f"{RESULTS}/benchmarks/tabulate_signals.tsv"
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=scaled(2000),
+        runtime=scaled(15),
+    params:
+        **exhibit(
+            "simulations.tabulate_signals",
+            signal=SIMULATIONS.zero_inflation and SIMULATIONS.zero_inflation.signal,
+        ),
+    shell:
+        JOB
+
+
+rule tabulate_verdicts:
+    input:
+        choices=[f"{RESULTS}/simulations/choices.csv"] * bool(SIMULATIONS.criteria),
+        inflated=[f"{RESULTS}/simulations/zero_inflation.csv"] * bool(SIMULATIONS.zero_inflation),
+    output:
+        table("verdicts", "Comparison"),
+    log:
+        f"{RESULTS}/logs/tabulate_verdicts.log",
+    benchmark:
+        f"{RESULTS}/benchmarks/tabulate_verdicts.tsv"
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=scaled(2000),
+        runtime=scaled(15),
+    params:
+        **exhibit("simulations.tabulate_verdicts"),
     shell:
         JOB

@@ -1,6 +1,12 @@
 # Inputs, settings and outputs of the paper's studies, from the configuration.
 
+from types import SimpleNamespace
+
 SEEDS = [f"seed{repeat + 1}" for repeat in range(APPLICATIONS.seeds)]
+SPREAD = SIMULATIONS.criteria.spread if SIMULATIONS.criteria else "sd"
+REPLICATES = f"{RESULTS}/simulations/replicates"
+PROTEIN_SCORES = [f"{RESULTS}/applications/protein_cv/d{d}.csv" for d in paper.PROTEIN_DIMENSIONS]
+PROTEIN_CV_FITS = paper.PROTEIN_FOLDS * APPLICATIONS.protein_splits + 1
 APPLICATION_FIGURES = (3, 4, 5, 6, 7, 9)
 
 
@@ -24,12 +30,20 @@ def criteria_batches(wildcards):
     grid = SIMULATIONS.criteria
     if grid is None:
         return []
+    if grid.by_replicate:
+        return [f"{REPLICATES}/{number + 1}/scores.csv" for number in range(grid.replicates)]
     return [path for d, n in cells(grid) for path in batches(f"criteria/{d}-n{n}", grid)]
 
 
 def zero_inflation_batches(wildcards):
     grid = SIMULATIONS.zero_inflation
     prefixes = expand("ssibp/zip-{f}-n{n}", f=["poisson", "negbinom"], n=sorted(set(grid.sizes)))
+    return [path for prefix in prefixes for path in batches(prefix, grid)]
+
+
+def strong_signal_batches(wildcards):
+    grid = SIMULATIONS.zero_inflation
+    prefixes = expand("ssibp/strongzip-negbinom-n{n}", n=sorted(set(grid.sizes)))
     return [path for prefix in prefixes for path in batches(prefix, grid)]
 
 
@@ -43,7 +57,8 @@ def batch_size(wildcards):
 
 
 def ssibp_settings(wildcards):
-    grid = SIMULATIONS.zero_inflation if wildcards.design == "zip" else SIMULATIONS.recovery
+    is_inflated = DESIGNS[wildcards.design].zero_inflation
+    grid = SIMULATIONS.zero_inflation if is_inflated else SIMULATIONS.recovery
     return CONFIG.settings(wildcards.family, grid.sampling, max_dim=SIMULATIONS.max_dim)
 
 
@@ -67,7 +82,34 @@ def criteria_folds(wildcards):
 
 def criteria_budget(wildcards):
     fits = batch_size(wildcards) * SIMULATIONS.max_dim * (criteria_folds(wildcards) + 1)
-    return Budget(int(wildcards.n), criteria_settings(wildcards), fits)
+    settings, ladders = criteria_settings(wildcards), SIMULATIONS.criteria.ladders
+    if ladders:
+        settings = settings.model_copy(update=ladders.whole.model_dump(exclude={"most_draws"}))
+    return Budget(int(wildcards.n), settings, fits)
+
+
+def criteria_ladders(wildcards):
+    ladders = SIMULATIONS.criteria.ladders
+    return ladders and ladders.model_dump()
+
+
+def as_batches(wildcards):
+    """A replicate, as the wildcards of a batch for each of its cells."""
+    own = {"first": wildcards.replicate, "last": wildcards.replicate}
+    return [SimpleNamespace(design=d, family=d, n=n, **own) for d, n in cells(SIMULATIONS.criteria)]
+
+
+def replicate_cells(wildcards):
+    return [
+        {"design": cell.design, "n": cell.n, "folds": criteria_folds(cell)}
+        | {"ssibp": ssibp_settings(cell), "settings": criteria_settings(cell)}
+        for cell in as_batches(wildcards)
+    ]
+
+
+def replicate_budget(wildcards):
+    parts = ssibp_budget, criteria_budget
+    return InTurn([budget(cell) for cell in as_batches(wildcards) for budget in parts])
 
 
 def two_sided_batches(wildcards):
@@ -162,6 +204,8 @@ def application_outputs():
     paths = [f"{RESULTS}/numbers/applications.csv", *table_paths("applications", "mixing")]
     paths += figure_paths(*(f"figure{number}" for number in APPLICATION_FIGURES))
     paths += figure_paths(*(f"diagnostics_{fit}" for fit in paper.APPLICATIONS))
+    if APPLICATIONS.protein_splits > 1:
+        paths += table_paths("protein_splits")
     if APPLICATIONS.algorithm_1:
         paths += table_paths("samplers") + figure_paths("dimension_by_sampler")
     if APPLICATIONS.node_effects:
@@ -181,6 +225,9 @@ def study_outputs():
     if SIMULATIONS.zero_inflation:
         paths += [f"{RESULTS}/numbers/zero_inflation.csv"]
         paths += table_paths("table2", "table3", "inflated_model") + figure_paths("figure8")
+        paths += table_paths("signals") * SIMULATIONS.zero_inflation.both_signals
+    if SIMULATIONS.criteria or SIMULATIONS.zero_inflation:
+        paths += table_paths("verdicts")
     if SIMULATIONS.two_sided:
         paths += table_paths("two_sided")
     if CONFIG.placebos.by_default:

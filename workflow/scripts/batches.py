@@ -8,11 +8,14 @@ from job import Job
 
 from glnem.files import write_text
 from glnem.posterior.storage import read_prepared_network
-from glnem.settings import Settings
+from glnem.report.tables import write_csv
+from glnem.settings import Ladders, Settings
+from glnem.study.exhibits.simulation_tables import choices
 from glnem.study.simulations.experiments import (
+    Replicate,
     criteria_records,
-    fixed_records,
     replicates,
+    split_records,
     ssibp_record,
 )
 from glnem.study.simulations.placebos import placebo_records
@@ -41,25 +44,39 @@ def fit_ssibp_batch(job: Job) -> None:
     write_records(job, records)
 
 
+def ladders_of(job: Job) -> Ladders | None:
+    return Ladders(**job.params.ladders) if job.params.ladders else None
+
+
 def fit_criteria_batch(job: Job) -> None:
     """Fit every fixed dimension, and every fold, to a batch of simulated networks."""
-    store = open_store(job)
+    store, ladders = open_store(job), ladders_of(job)
     settings, cell, records = Settings(**job.params.settings["given"]), job.wildcards, []
     for replicate in replicates(cell.design, int(cell.n), int(cell.first), int(cell.last)):
-        records += list(criteria_records(store, replicate, settings, job.params.folds))
+        records += list(criteria_records(store, replicate, settings, job.params.folds, ladders))
     write_records(job, records)
+
+
+def fit_replicate(job: Job) -> None:
+    """Fit the SS-IBP and all its competitors to one network of every cell."""
+    store, ladders, ssibp, fixed = open_store(job), ladders_of(job), [], []
+    for cell in job.params.cells:
+        replicate = Replicate(cell["design"], cell["n"], int(job.wildcards.replicate))
+        print(replicate.folder)
+        ssibp.append(ssibp_record(store, replicate, Settings(**cell["ssibp"]["given"])))
+        settings = Settings(**cell["settings"]["given"])
+        fixed += list(criteria_records(store, replicate, settings, cell["folds"], ladders))
+    scores = pd.DataFrame(fixed)
+    write_csv(scores, job.output.scores)
+    write_csv(choices(pd.DataFrame(ssibp), scores, job.params.spread), job.output.choices)
 
 
 def cross_validate(job: Job) -> None:
-    """Score one fixed dimension of a prepared network, whole and on every fold."""
-    store = open_store(job)
-    network, settings = (
-        read_prepared_network(job.input.network),
-        Settings(**job.params.settings["given"]),
-    )
-    dimensions = [int(job.wildcards.dimension)]
-    records = fixed_records(store, "fixed", network, settings, dimensions, job.params.folds)
-    write_records(job, records)
+    """Score one fixed dimension of a prepared network, whole and on every fold of every split."""
+    store, network = open_store(job), read_prepared_network(job.input.network)
+    settings, dimension = Settings(**job.params.settings["given"]), int(job.wildcards.dimension)
+    given = network, settings, dimension, job.params.folds, job.params.splits
+    write_records(job, split_records(store, *given))
 
 
 def fit_placebo_batch(job: Job) -> None:

@@ -25,7 +25,9 @@ def fit(job: Job) -> None:
 
 def fit_chosen(job: Job) -> None:
     """Fit the dimension that cross-validation's 1SE rule chose."""
-    selection = compare(pd.concat(map(pd.read_csv, job.input.scores)), job.params.spread)
+    selection = compare(
+        pd.concat(map(pd.read_csv, job.input.scores)).query("split == 1"), job.params.spread
+    )
     print(selection)
     network = read_prepared_network(job.input.network)
     dim = selection.chosen["cv_1se"]

@@ -3,7 +3,7 @@
 from job import Job
 from outputs import read_fits, read_records
 
-from glnem.study.data.applications import APPLICATIONS, WITH_NODE_EFFECTS
+from glnem.study.data.applications import APPLICATIONS, PUBLISHED_FITS
 from glnem.study.exhibits.general_tables import (
     inflated_model,
     placebos,
@@ -30,5 +30,5 @@ def tabulate_inflated_model(job: Job) -> None:
 def tabulate_node_effects(job: Job) -> None:
     """The applications under the paper's model and with node effects."""
     fits = read_fits(job.input)
-    pairs = {APPLICATIONS[n].label: (fits[n, "plain"], fits[n, "nodes"]) for n in WITH_NODE_EFFECTS}
+    pairs = {APPLICATIONS[n].label: (fits[n, "plain"], fits[n, "nodes"]) for n in PUBLISHED_FITS}
     with_node_effects(pairs).write(job.output)

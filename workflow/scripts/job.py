@@ -5,6 +5,7 @@ A rule's `script:` would tie its outputs to the script's date, which every insta
 
 import json
 import sys
+import time
 import traceback
 import warnings
 from contextlib import redirect_stderr, redirect_stdout
@@ -61,6 +62,7 @@ def main() -> None:
         try:
             with redirect_stdout(log), redirect_stderr(log):
                 getattr(import_module(module), function)(job)
+                print(f"This job took {time.process_time():.1f} CPU seconds.")
         except InputError as error:
             print(f"Error: {error}", file=log)
             sys.exit(f"Error: {error}")

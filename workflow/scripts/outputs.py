@@ -17,6 +17,10 @@ def read_records(paths: Iterable[str]) -> pd.DataFrame:
     return pd.concat(tables, ignore_index=True)
 
 
+def read_first_split(paths: Iterable[str]) -> pd.DataFrame:
+    return read_records(paths).query("split == 1")
+
+
 def read_fits(paths: Iterable[str]) -> dict[tuple[str, str], glnem.Fit]:
     """By application and variant, which the file names give."""
     parts = {path: Path(path).name.split(".") for path in paths}

@@ -14,7 +14,7 @@ from glnem.files import write_text
 from glnem.report.fit_page import fit_page
 from glnem.report.tables import write_csv
 from glnem.study.exhibits.application_tables import estimates
-from glnem.study.exhibits.comparison import comparison_table, judge, published
+from glnem.study.exhibits.comparison import comparison_table, differences, judge, published
 from glnem.study.exhibits.numbers import Number
 from glnem.study.exhibits.page import reproduction_page
 
@@ -43,7 +43,9 @@ def report_network(job: Job) -> None:
 def compare(job: Job) -> None:
     """Set our numbers beside the published ones."""
     ours = read_records(job.input) if job.input else pd.DataFrame([Number("none", 0.0)])
-    comparison_table(judge(published(), ours)).write(job.output)
+    rows = judge(published(), ours)
+    comparison_table(rows).write(job.output.every)
+    differences(rows).write(job.output.differences)
 
 
 def reproduction_report(job: Job) -> None:

@@ -6,6 +6,7 @@ from outputs import read_records, save_figure, use_style
 
 from glnem.report.tables import write_csv
 from glnem.study.exhibits import simulation_tables as tables
+from glnem.study.exhibits.comparison import both_signals
 from glnem.study.exhibits.heatmaps import selection_heatmaps, zero_inflation_heatmaps
 from glnem.study.exhibits.numbers import metric_numbers, zero_inflation_numbers
 from glnem.study.exhibits.simulation_tables import (
@@ -15,6 +16,7 @@ from glnem.study.exhibits.simulation_tables import (
     medians,
     methods,
 )
+from glnem.study.exhibits.verdicts import verdicts
 from glnem.study.simulations.designs import CANONICAL
 
 
@@ -66,3 +68,19 @@ def plot_zero_inflation(job: Job) -> None:
     save_figure(
         job, zero_inflation_heatmaps(read_records(job.input), job.params.max_dim), job.output
     )
+
+
+def tabulate_signals(job: Job) -> None:
+    """Table 2 as published, and under both readings of its signal."""
+    stated = read_records([job.input.stated]).query("family == 'negbinom'")
+    both_signals([(job.params.signal, stated), (1.0, read_records(job.input.strong))]).write(
+        job.output
+    )
+
+
+def tabulate_verdicts(job: Job) -> None:
+    """Whether the paper's claims on dimension selection hold."""
+    given = (
+        read_records(paths) if paths else None for paths in (job.input.choices, job.input.inflated)
+    )
+    verdicts(*given).write(job.output)

@@ -21,8 +21,7 @@ APPLICATIONS = {
     "tree_negbinom": Application("tree", "negbinom", 51, "Tree, negative binomial"),
     "banana": Application("banana", "tweedie", 75, "Banana, Tweedie"),
 }
-TREE_FITS = ("tree_poisson", "tree_negbinom")
-WITH_NODE_EFFECTS = ("protein", *TREE_FITS, "banana")
+PUBLISHED_FITS = ("protein", "tree_poisson", "tree_negbinom", "banana")
 PLACEBO_HOSTS = {
     host.network: host
     for host in (

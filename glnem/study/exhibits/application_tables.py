@@ -1,6 +1,6 @@
 """Tables of several fits side by side."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -10,10 +10,21 @@ from glnem.figures.style import lengths_of
 from glnem.posterior.fit import Fit, samples_of
 from glnem.posterior.summary import formatted
 from glnem.report.tables import Table
+from glnem.selection import compare
+from glnem.study.exhibits.simulation_tables import lengths
 
 
-def _lengths(fits: Mapping[str, Fit]) -> str:
-    return "; ".join(dict.fromkeys(map(lengths_of, fits.values())))
+def lengths_of_all(fits: Iterable[Fit]) -> str:
+    """Chains that ran until they had converged differ in their draws alone."""
+    ranked = sorted(fits, key=lambda fit: fit.posterior.sizes["draw"])
+    return " to ".join(dict.fromkeys(map(lengths_of, (ranked[0], ranked[-1]))))
+
+
+def lengths_by_sampler(fits: Mapping[tuple[str, str], Fit]) -> str:
+    groups = dict[str, list[Fit]]()
+    for (_, sampler), fit in fits.items():
+        groups.setdefault(sampler, []).append(fit)
+    return " ".join(f"{sampler}: {lengths_of_all(own)}." for sampler, own in groups.items())
 
 
 def estimates(fits: Mapping[str, Fit]) -> Table:
@@ -27,7 +38,8 @@ def estimates(fits: Mapping[str, Fit]) -> Table:
         )
         parts[name] = pd.concat([summary.coefficients, summary.nuisance, eigenvalues, dimension])
     data = pd.concat(parts, names=["fit", "parameter"])
-    caption = f"Posterior estimates; lower to upper is the central 95% interval. {_lengths(fits)}."
+    each = lengths_of_all(fits.values())
+    caption = f"Posterior estimates; lower to upper is the central 95% interval. {each}."
     return Table(caption, data.reset_index(), formatted(data).replace("nan", "").reset_index())
 
 
@@ -72,8 +84,8 @@ def mixing(repeats: Mapping[str, list[Fit]]) -> Table:
             for header, pattern, column in zip(headers, patterns, data, strict=True)
         }
     )
-    lengths = _lengths({name: fits[0] for name, fits in repeats.items()})
-    return Table(f"Mixing, as the worst over the seeds. Each seed: {lengths}.", data, display)
+    each = lengths_of_all(fit for fits in repeats.values() for fit in fits)
+    return Table(f"Mixing, as the worst over the seeds. Each seed: {each}.", data, display)
 
 
 def samplers(fits: Mapping[tuple[str, str], Fit]) -> Table:
@@ -96,9 +108,28 @@ def samplers(fits: Mapping[tuple[str, str], Fit]) -> Table:
         rows += [head | {"dimension": k} | row.to_dict() | lists for k, row in table.iterrows()]
         cells = {f"P({k})": "{:.3f} ({:.3f})".format(*row) for k, row in table.iterrows()}
         texts.append(head | cells | lists)
-    lengths = {sampler: lengths_of(fit) for (_, sampler), fit in fits.items()}
     caption = (
         "Probability (Monte Carlo error) of each dimension. The last slot is the median over a "
-        "chain's draws. " + " ".join(f"{sampler}: {text}." for sampler, text in lengths.items())
+        f"chain's draws. {lengths_by_sampler(fits)}"
     )
     return Table(caption, pd.DataFrame(rows), pd.DataFrame(texts))
+
+
+def splits(scores: pd.DataFrame) -> Table:
+    """The choices of cross-validation on each split, under both readings of the 1SE rule."""
+    rows = []
+    for split, own in scores[scores["fold"] > 0].groupby("split"):
+        by_sd, by_se = compare(own, "sd"), compare(own, "se")
+        rows.append(
+            {"Split": split, "Best": by_sd.chosen["cv"]}
+            | {"1SE, by the sd": by_sd.chosen["cv_1se"], "1SE, by the se": by_se.chosen["cv_1se"]}
+        )
+    data = pd.DataFrame(rows)
+    counts = data.drop(columns="Split").apply(pd.Series.value_counts).fillna(0).astype(int)
+    display = counts.T.rename(columns="Dimension {}".format).rename_axis("Rule").reset_index()
+    caption = (
+        f"On how many of {len(data)} splits into {scores['fold'].max()} folds each dimension is "
+        f"chosen; {lengths(scores)}. {(~scores['converged']).sum()} of {len(scores)} fits are "
+        "unconverged, and included."
+    )
+    return Table(caption, data, display)

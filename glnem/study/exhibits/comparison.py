@@ -1,15 +1,19 @@
 """Ours beside the published. This is the only module that reads the published values."""
 
+from collections.abc import Sequence
 from importlib.resources import files
 
 import numpy as np
 import pandas as pd
 
 from glnem.report.tables import Table
+from glnem.study.exhibits.numbers import metric_numbers
+from glnem.study.exhibits.simulation_tables import METRICS
 
 PUBLISHED_REPLICATES = 50
 FEWEST_REPLICATES = 10
 STANDARD_ERRORS = 3
+_MOST_NAMED = 8
 
 _RULE = (
     "Ours agrees when it lies within the allowance of the published value. The allowance is the "
@@ -62,3 +66,42 @@ def comparison_table(rows: pd.DataFrame) -> Table:
         f"{count} {verdict}" for verdict, count in rows["verdict"].value_counts().items()
     )
     return Table(f"Of {len(rows)} numbers: {counts}. {_RULE}", rows, display)
+
+
+def differences(rows: pd.DataFrame) -> Table:
+    """Only the numbers that do not agree, with each cause once."""
+    unlike, cells = rows[rows["cause"] != ""], []
+    for cause, own in unlike.groupby("cause", sort=False):
+        places = ", ".join(dict.fromkeys(own["where"]))
+        named = own.head(_MOST_NAMED if len(own) <= _MOST_NAMED else 2)
+        texts = [f"{row.quantity} {row.published} → {row.ours:.3g}" for row in named.itertuples()]
+        more = [f"and {len(own) - len(named)} more"] * (len(own) > len(named))
+        cells.append((places, "; ".join(texts + more), cause))
+    judged = (rows["verdict"] == "agrees").sum() + len(unlike)
+    caption = f"The {len(unlike)} of {judged} compared numbers that differ: published → ours."
+    return Table(caption, unlike, pd.DataFrame(cells, columns=["Where", "Numbers", "Cause"]))
+
+
+def both_signals(readings: Sequence[tuple[float, pd.DataFrame]]) -> Table:
+    """Table 2 as published, and from the records of each signal."""
+    stated, parts = published(), []
+    for signal, records in readings:
+        ours = pd.DataFrame(metric_numbers("table2", records.assign(design="zip"), METRICS))
+        rows = judge(stated, ours).dropna(subset="ours").drop(columns="cause")
+        named = rows["id"].str.extract(r"(?P<n>\d+)\.(?P<metric>\w+)\.(?P<summary>\w+)$")
+        parts.append(named.assign(signal=signal).join(rows))
+    data, lines = pd.concat(parts, ignore_index=True), []
+    for n, cell in data[data["summary"] == "median"].groupby("n"):
+        printed = dict(zip(cell["metric"].map(METRICS), cell["published"], strict=True))
+        lines.append({"n": n, "Eigenvalues near": "as published"} | printed)
+        for signal, own in cell.groupby("signal"):
+            texts = own["ours"].map("{:.3g}".format) + np.where(
+                own["verdict"] == "agrees", " (agrees)", ""
+            )
+            values = dict(zip(own["metric"].map(METRICS), texts, strict=True))
+            lines.append({"n": n, "Eigenvalues near": f"±{signal:g} n"} | values)
+    caption = (
+        "Medians of the negative binomial model on zero-inflated networks. "
+        "The paper's text gives ±0.5 n."
+    )
+    return Table(caption, data, pd.DataFrame(lines))

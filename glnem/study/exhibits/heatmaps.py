@@ -9,7 +9,12 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
 from glnem.figures.style import footnote, new_figure, style
-from glnem.study.exhibits.simulation_tables import METHODS, lengths, method_lengths
+from glnem.study.exhibits.simulation_tables import (
+    METHODS,
+    lengths,
+    method_lengths,
+    unconverged_fits,
+)
 from glnem.study.simulations.designs import DESIGNS, TRUE_DIMENSION
 
 
@@ -61,11 +66,10 @@ def selection_heatmaps(chosen: pd.DataFrame, max_dim: int) -> Figure:
             axes.set_title(f"{DESIGNS[design].label}, n = {n} (R = {cell['replicate'].nunique()})")
         for spare in line[cells["n"].nunique() :]:
             spare.remove()
-    failed = chosen[~chosen["converged"]].groupby(["design", "n", "replicate"]).ngroups
     return footnote(
         figure,
         f"Percent of R replicates; the true dimension is outlined. {method_lengths(chosen)} "
-        f"{failed} replicate(s) with an unconverged fit are included.",
+        + unconverged_fits(chosen),
     )
 
 

@@ -27,6 +27,7 @@ SECTIONS = {
         Exhibit("table1", "Table 1. Parameter recovery"),
         Exhibit("figure1", "Figure 1. Dimension selection, canonical links"),
         Exhibit("figure2", "Figure 2. Dimension selection, other links"),
+        Exhibit("verdicts", "The paper's claims on dimension selection"),
     ),
     "Applications": (
         Exhibit("figure3", "Figure 3. Protein: posterior predictive checks"),
@@ -38,8 +39,10 @@ SECTIONS = {
     "Supplement": (
         Exhibit("figure8", "Figure 8. Zero-inflation: dimension selection"),
         Exhibit("table2", "Table 2. Zero-inflation: parameter recovery"),
+        Exhibit("signals", "The same under both readings of its signal"),
         Exhibit("table3", "Table 3. Zero-inflation: coefficients"),
         Exhibit("figure9", "Figure 9. Protein: cross-validation"),
+        Exhibit("protein_splits", "The same on several splits"),
         Exhibit("diagnostics_protein", "Figure 10. Protein: diagnostics"),
         Exhibit("diagnostics_tree_poisson", "Figure 11. Tree, Poisson: diagnostics"),
         Exhibit("diagnostics_tree_negbinom", "Figure 12. Tree, negative binomial: diagnostics"),
@@ -61,7 +64,10 @@ SECTIONS = {
         Exhibit("example", "Les Misérables: estimates"),
         Exhibit("diagnostics_example", "Les Misérables: diagnostics"),
     ),
-    "Ours beside the published": (Exhibit("comparison", "Each number that the paper states"),),
+    "Ours beside the published": (
+        Exhibit("differences", "The numbers that differ"),
+        Exhibit("comparison", "Each number that the paper states"),
+    ),
 }
 
 

@@ -5,17 +5,18 @@ from collections.abc import Mapping
 import numpy as np
 from matplotlib.figure import Figure
 
-from glnem.figures.style import colour, footnote, grid, lengths_of, new_figure, style
+from glnem.figures.style import colour, footnote, grid, new_figure, style
 from glnem.posterior.fit import Fit, samples_of
+from glnem.study.exhibits.application_tables import lengths_by_sampler
 
 _HATCHES = ("", "//", "..")
-_SHOWN = np.arange(1, 7)
+_SHOWN = np.arange(1, 9)
 
 
 @style()
 def dimension_by_sampler(fits: Mapping[tuple[str, str], Fit]) -> Figure:
     names, samplers = (list(dict.fromkeys(keys)) for keys in zip(*fits, strict=True))
-    figure, width = new_figure(9, 3.8), 0.8 / len(samplers)
+    figure, width = new_figure(9, 1.0 + 2.3 * -(-len(names) // 2)), 0.8 / len(samplers)
     for axes, name in zip(grid(figure, len(names), 2), names, strict=True):
         for i, sampler in enumerate(samplers):
             dimension = samples_of(fits[name, sampler]).by_chain("dimension")
@@ -35,5 +36,4 @@ def dimension_by_sampler(fits: Mapping[tuple[str, str], Fit]) -> Figure:
     figure.legend(
         *axes.get_legend_handles_labels(), loc="outside upper center", ncols=len(samplers)
     )
-    lengths = " ".join(f"{sampler}: {lengths_of(fits[names[0], sampler])}." for sampler in samplers)
-    return footnote(figure, f"Dots are single chains. {lengths}")
+    return footnote(figure, f"Dots are single chains. {lengths_by_sampler(fits)}")

@@ -1,12 +1,16 @@
 """Tables of the simulation studies, from one record a fit. No fit is ever left out."""
 
+from typing import Any
+
 import pandas as pd
 
 from glnem.figures.style import chain_lengths
+from glnem.inference.diagnostics import CONVERGED_RHAT
 from glnem.report.tables import Table
-from glnem.selection import CONVERGED_RHAT, compare
+from glnem.selection import compare
 from glnem.settings import Spread
 from glnem.study.simulations.designs import DESIGNS, SLOPES, TRUE_DIMENSION
+from glnem.study.simulations.store import LENGTHS
 
 METRICS = {
     "trace_correlation": "U trace corr.",
@@ -25,23 +29,32 @@ METHODS = {
     "dic": "DIC",
     "waic": "WAIC",
 }
+# The other methods use the same fits as these.
+_SETS_OF_FITS = {"ssibp": "SS-IBP", "aic": "Each fixed dimension", "cv": "Each of its folds"}
 CELL = ["design", "n"]
-_LENGTHS = ["sampler", "chains", "warmup", "draws"]
 _UNCONVERGED = (
-    f"Unconverged fits (R-hat of a coefficient above {CONVERGED_RHAT}, or chains at different "
-    "dimensions) are counted, and kept in every figure."
+    f"Unconverged fits (R-hat of a coefficient above {CONVERGED_RHAT}, chains at different "
+    "dimensions, or at their limit) are counted, and kept in every figure."
 )
 
 
 def lengths(records: pd.DataFrame) -> str:
-    sampler, chains, warmup, draws = records[_LENGTHS].iloc[0]
-    return f"{sampler} sampler, {chain_lengths(chains, warmup, draws)}"
+    sampler, chains, warmup, draws = records[list(LENGTHS)].iloc[0]
+    if records["draws"].nunique() == 1:
+        return f"{sampler} sampler, {chain_lengths(chains, warmup, draws)}"
+    warmup, draws = (round(records[name].mean()) for name in ("warmup", "draws"))
+    return f"{sampler} sampler until converged, on average {chain_lengths(chains, warmup, draws)}"
+
+
+def _mean_lengths(records: pd.DataFrame) -> dict[str, Any]:
+    means = {name: round(records[name].mean()) for name in ("warmup", "draws")}
+    return records[list(LENGTHS)].iloc[0].to_dict() | means
 
 
 def _by_cell(records: pd.DataFrame, **columns: tuple[str, str]) -> pd.DataFrame:
     records = records.assign(unconverged=~records["converged"])
     counts = {"replicates": ("replicate", "nunique"), "unconverged": ("unconverged", "sum")}
-    settings = {name: (name, "first") for name in _LENGTHS}
+    settings = {name: (name, "first" if name in LENGTHS[:2] else "mean") for name in LENGTHS}
     return records.groupby(CELL, sort=False).agg(**columns, **counts, **settings).reset_index()
 
 
@@ -99,8 +112,10 @@ def choices(ssibp: pd.DataFrame, fixed: pd.DataFrame | None, spread: Spread) -> 
 
     def add(identity: tuple, method: str, selected: int, fits: pd.DataFrame) -> None:
         row = dict(zip(keys, identity, strict=True)) | {"method": method, "selected": selected}
-        totals = {"cpu_seconds": fits["cpu_seconds"].sum(), "converged": fits["converged"].all()}
-        rows.append(row | totals | fits[_LENGTHS].iloc[0].to_dict())
+        seconds, converged = round(fits["cpu_seconds"].sum(), 2), fits["converged"]
+        counts = {"fits": len(fits), "unconverged_fits": int((~converged).sum())}
+        totals = {"cpu_seconds": seconds, "converged": converged.all()}
+        rows.append(row | totals | _mean_lengths(fits) | counts)
 
     compared = {} if fixed is None else dict(list(fixed.groupby(keys)))
     cells = {identity[:2] for identity in compared}
@@ -138,6 +153,10 @@ def methods(chosen: pd.DataFrame) -> Table:
 
 
 def method_lengths(chosen: pd.DataFrame) -> str:
-    ours, others = chosen[chosen["method"] == "ssibp"], chosen[chosen["method"] != "ssibp"]
-    text = f"SS-IBP: {lengths(ours)}."
-    return f"{text} Each fixed dimension: {lengths(others)}." if len(others) else text
+    parts = {label: chosen[chosen["method"] == method] for method, label in _SETS_OF_FITS.items()}
+    return " ".join(f"{label}: {lengths(part)}." for label, part in parts.items() if len(part))
+
+
+def unconverged_fits(chosen: pd.DataFrame) -> str:
+    totals = chosen[chosen["method"].isin(_SETS_OF_FITS)][["unconverged_fits", "fits"]].sum()
+    return "{:,} of {:,} fits are unconverged, and included.".format(*totals)

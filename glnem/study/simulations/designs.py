@@ -34,6 +34,8 @@ DESIGNS = {
     "negbinom": Design("negbinom", "Negative binomial", 0.5, extra=(0.5,)),
     "tweedie": Design("tweedie", "Tweedie", 2.0, extra=(10.0, 1.6)),
     "zip": Design("poisson", "Zero-inflated Poisson", 0.5, zero_inflation=0.1),
+    # The other reading of that study: its published errors are those of twice the stated signal.
+    "strongzip": Design("poisson", "Zero-inflated Poisson, signal n", 1.0, zero_inflation=0.1),
 }
 CANONICAL = ("bernoulli", "gaussian", "poisson")
 """The designs with a canonical link, which the paper draws in a figure of their own."""

@@ -6,8 +6,8 @@ from functools import partial
 
 from glnem.network.network import Network
 from glnem.seeds import derive_seed
-from glnem.selection import fixed_dimension_fits, score
-from glnem.settings import Settings
+from glnem.selection import FixedFit, fixed_dimension_fits, score
+from glnem.settings import Ladders, Settings
 from glnem.study.simulations.designs import DESIGNS, Truth, generate
 from glnem.study.simulations.metrics import recovery
 from glnem.study.simulations.store import FitStore, Record
@@ -54,25 +54,56 @@ def ssibp_record(store: FitStore, replicate: Replicate, settings: Settings) -> R
 
 
 def criteria_records(
-    store: FitStore, replicate: Replicate, settings: Settings, folds: int
+    store: FitStore,
+    replicate: Replicate,
+    settings: Settings,
+    folds: int,
+    ladders: Ladders | None = None,
+    repeat: int = 0,
 ) -> Iterator[Record]:
+    """Another `repeat` has the same network and folds, and other chains."""
     network, _ = replicate.generate(settings.seed)
     own = settings.model_copy(update={"seed": replicate.seed(settings.seed, "criteria")})
-    dimensions = range(1, (settings.max_dim or 0) + 1)
-    for record in fixed_records(store, replicate.folder, network, own, dimensions, folds):
+    top = settings.max_dim or 0
+    jobs = fixed_dimension_fits(
+        network, own, [top] if ladders else range(1, top + 1), folds, repeat
+    )
+    given = store, replicate.folder, network, jobs
+    for record in _ladder_records(*given, ladders) if ladders else _fixed_records(*given):
         yield replicate.key | record
 
 
-def fixed_records(
-    store: FitStore,
-    folder: str,
-    network: Network,
-    settings: Settings,
-    dimensions: Iterable[int],
-    folds: int,
+def split_records(
+    store: FitStore, network: Network, settings: Settings, dimension: int, folds: int, splits: int
 ) -> Iterator[Record]:
-    for job in fixed_dimension_fits(network, settings, dimensions, folds):
-        name = f"{folder}/{settings.family}-d{job.settings.dim}-fold{job.fold}"
+    """Cross-validation on several splits. Only the first fits the whole network too."""
+    for split in range(1, splits + 1):
+        seed = settings.seed if split == 1 else derive_seed(settings.seed, "split", split)
+        own = settings.model_copy(update={"seed": seed})
+        jobs = fixed_dimension_fits(network, own, [dimension], folds)
+        needed = (job for job in jobs if job.fold or split == 1)
+        for record in _fixed_records(store, f"split{split}", network, needed):
+            yield {"split": split} | record
+
+
+def _fixed_records(
+    store: FitStore, folder: str, network: Network, jobs: Iterable[FixedFit]
+) -> Iterator[Record]:
+    for job in jobs:
+        name = f"{folder}/{job.settings.family}-d{job.settings.dim}-fold{job.fold}"
         measure = partial(score, whole=network, held_out=job.held_out)
         record = store.record(name, job.network, job.settings, measure)
         yield {"dimension": job.settings.dim, "fold": job.fold} | record
+
+
+def _ladder_records(
+    store: FitStore, folder: str, network: Network, tops: Iterable[FixedFit], ladders: Ladders
+) -> Iterator[Record]:
+    """Each fold has a ladder of its own, so none of its starts has seen its held-out dyads."""
+    for job in tops:
+        name = f"{folder}/{job.settings.family}-ladder-fold{job.fold}"
+        measure = partial(score, whole=network, held_out=job.held_out)
+        rungs = ladders.fold if job.fold else ladders.whole
+        records = store.ladder_records(name, job.network, job.settings, rungs, measure)
+        for k, record in enumerate(records, 1):
+            yield {"dimension": k, "fold": job.fold} | record

@@ -3,18 +3,21 @@
 import hashlib
 import json
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from glnem.files import write_text
 from glnem.inference.draws import evenly_spaced
 from glnem.network.network import Network
-from glnem.posterior.fit import Fit
+from glnem.posterior.fit import Fit, samples_of
 from glnem.posterior.netcdf import dataset
 from glnem.posterior.storage import write_tree
-from glnem.settings import Settings
+from glnem.settings import Rungs, Settings
 
 Record = dict[str, Any]
+LENGTHS = ("sampler", "chains", "warmup", "draws")
 
 
 @dataclass(frozen=True)
@@ -34,19 +37,53 @@ class FitStore:
             from glnem.fitting import sample
 
             fit = sample(network, settings, self.cores)
-            record = measure(fit)
-            most = max(self.keep_positions // settings.chains, 1)
-            tree = fit.tree.isel(
-                position_draw=evenly_spaced(fit.posterior.sizes["position_draw"], most)
-            )
-            tree.attrs |= {"study_identity": identity, "study_record": json.dumps(record)}
-            write_tree(tree, path)
-        lengths = settings.model_dump(include={"sampler", "chains", "warmup", "draws"})
-        return dict(sorted(record.items())) | lengths
+            record = _measured(fit, measure)
+            self._write(fit, path, {"study_identity": identity, "study_record": json.dumps(record)})
+        return record
+
+    def ladder_records(
+        self,
+        name: str,
+        network: Network,
+        settings: Settings,
+        rungs: Rungs,
+        measure: Callable[[Fit], Record],
+    ) -> list[Record]:
+        """The same for each dimension from 1 to `settings.dim`. They come by the ten thousand, so
+        only an unconverged fit keeps its draws."""
+        path, identity = self.folder / f"{name}.json", _identity(network, settings, rungs)
+        with suppress(OSError, ValueError, KeyError, TypeError):
+            if (stored := json.loads(path.read_bytes()))["identity"] == identity:
+                return stored["records"]
+        from glnem.fitting import climb
+
+        records = []
+        for k, fit in enumerate(climb(network, settings, rungs, self.cores), 1):
+            records.append(_measured(fit, measure))
+            draws = self.folder / f"{name}-d{k}.nc"
+            if records[-1]["converged"]:
+                draws.unlink(missing_ok=True)
+            else:
+                self._write(fit, draws, {})
+        write_text(path, json.dumps({"identity": identity, "records": records}))
+        return records
+
+    def _write(self, fit: Fit, path: Path, attributes: dict[str, str]) -> None:
+        sizes = fit.posterior.sizes
+        most = max(self.keep_positions // sizes["chain"], 1)
+        tree = fit.tree.isel(position_draw=evenly_spaced(sizes["position_draw"], most))
+        tree.attrs |= attributes
+        write_tree(tree, path)
 
 
-def _identity(network: Network, settings: Settings) -> str:
+def _measured(fit: Fit, measure: Callable[[Fit], Record]) -> Record:
+    """With the chains' lengths as they were run."""
+    return measure(fit) | samples_of(fit).settings.model_dump(include=set(LENGTHS))
+
+
+def _identity(network: Network, settings: Settings, rungs: Rungs | None = None) -> str:
     digest = hashlib.sha256(json.dumps(settings.identity).encode())
+    digest.update(rungs.model_dump_json().encode() if rungs else b"")
     for matrix in (network.weights, *network.covariates.values(), network.offset, network.trials):
         if matrix is not None:
             # Single precision, so that another processor's last digit is the same network.

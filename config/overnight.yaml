@@ -1,0 +1,35 @@
+# The whole paper on 2 cores, with fits that run until they have converged: see docs/reproduction.md.
+results: results/overnight
+
+simulations:
+  recovery:
+    sizes: &grid
+      bernoulli: [100, 200, 300]
+      gaussian: [100, 200, 300]
+      poisson: [100, 200, 300]
+      negbinom: [100, 150, 200]
+      tweedie: [50, 100, 150]
+    replicates: 50
+    batch: 50
+    sampling: &converged {warmup: 300, chains: 2, ess: 400, max_iterations: 20000}
+  criteria:
+    sizes: *grid
+    replicates: 50
+    by_replicate: true
+    ladders:
+      whole: {draws: 750, position_draws: 1500}
+      fold: {draws: 150}
+  zero_inflation:
+    sizes: [100, 200]
+    replicates: 50
+    batch: 50
+    both_signals: true
+    sampling: *converged
+
+applications:
+  by_default: true
+  sampling: {ess: 4000, position_draws: 2000}
+  seeds: 2
+  protein_cv: {warmup: 300, draws: 400, chains: 2}
+  protein_splits: 8
+  algorithm_1: {warmup: 1000, draws: 3000, chains: 4}
