@@ -17,8 +17,8 @@ simulations:
     replicates: 50
     by_replicate: true
     ladders:
-      whole: {draws: 750, position_draws: 1500}
-      fold: {draws: 150}
+      whole: {draws: 1000, position_draws: 2000, trajectory: 0.6}
+      fold: {draws: 200}
   zero_inflation:
     sizes: [100, 200]
     replicates: 50

@@ -76,11 +76,11 @@ def convergence(fit: Fit) -> dict[str, Any]:
     }
 
 
-def score(fit: Fit, whole: Network, held_out: Pairs | None) -> dict[str, Any]:
+def score(fit: Fit, whole: Network, held_out: Pairs | None, steady: bool = False) -> dict[str, Any]:
     samples = samples_of(fit)
     if held_out is None:
         return information_criteria(samples) | convergence(fit)
-    value = held_out_log_likelihood(samples, whole, held_out)
+    value = held_out_log_likelihood(samples, whole, held_out, steady)
     return {"held_out": value} | convergence(fit)
 
 

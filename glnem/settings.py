@@ -112,6 +112,8 @@ class Rungs(Strict):
     """Where a chain that has not converged ends."""
     position_draws: Count = 1000
     """Most draws of the latent positions, over all chains, from which a fit is scored."""
+    trajectory: Annotated[float, Field(gt=0, le=1)] = 1.0
+    """Its length, as a share of a single fit's. A short one renews spreads faster than means."""
 
     @model_validator(mode="after")
     def _in_order(self) -> Self:
@@ -121,7 +123,7 @@ class Rungs(Strict):
 
 
 class Ladders(Strict):
-    whole: Rungs = Rungs(draws=750, position_draws=1500)
+    whole: Rungs = Rungs(draws=1000, position_draws=2000, trajectory=0.6)
     """The fits to the whole network, for the information criteria."""
     fold: Rungs = Rungs()
     """The fits of each fold."""

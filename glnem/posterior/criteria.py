@@ -9,6 +9,7 @@ from glnem.network.kinds import Pairs
 from glnem.network.network import Network
 from glnem.posterior.network_groups import most_dyads_in_full
 from glnem.posterior.samples import Predictors, Samples
+from glnem.posterior.steady_mean import steady_mean_latent
 
 
 def judged_table(samples: Samples) -> DyadTable:
@@ -72,10 +73,13 @@ def information_criteria(samples: Samples) -> dict[str, float]:
     }
 
 
-def held_out_log_likelihood(samples: Samples, whole: Network, pairs: Pairs) -> float:
+def held_out_log_likelihood(
+    samples: Samples, whole: Network, pairs: Pairs, steady: bool = False
+) -> float:
     """At the posterior means of the linear predictor and of the nuisance parameters."""
     table, beta = samples.table(pairs, whole), samples.pooled("beta", True).mean(axis=0)
-    return _log_likelihood(samples, table, samples.plug_in(table, beta, *samples.mean_latent()))
+    latent = steady_mean_latent(samples) if steady else samples.mean_latent()
+    return _log_likelihood(samples, table, samples.plug_in(table, beta, *latent))
 
 
 def area_under_curve(

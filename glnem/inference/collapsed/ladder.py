@@ -183,8 +183,11 @@ class Ladder:
         self._warm_up([self.chains[leader].state for leader in ahead], self.rungs.warmup)
 
     def _collect(self, kept: list[Kept], goal: int) -> list[ChainDraws]:
+        tuning = self.history.tuning
+        tuning = tuning._replace(length=self.rungs.trajectory * tuning.length)
+
         def collect(chain: Chain, own: Kept) -> ChainDraws:
-            chain.collect(own, self.history.tuning, goal, np.inf, Progress())
+            chain.collect(own, tuning, goal, np.inf, Progress())
             return own.draws(self.model, self.dyads.to_beta, goal)
 
         return list(self.pool.map(collect, self.chains, kept))

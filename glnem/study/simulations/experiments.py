@@ -102,7 +102,7 @@ def _ladder_records(
     """Each fold has a ladder of its own, so none of its starts has seen its held-out dyads."""
     for job in tops:
         name = f"{folder}/{job.settings.family}-ladder-fold{job.fold}"
-        measure = partial(score, whole=network, held_out=job.held_out)
+        measure = partial(score, whole=network, held_out=job.held_out, steady=True)
         rungs = ladders.fold if job.fold else ladders.whole
         records = store.ladder_records(name, job.network, job.settings, rungs, measure)
         for k, record in enumerate(records, 1):

@@ -1,0 +1,54 @@
+import numpy as np
+import pytest
+from helpers import general_network, small_network
+
+import glnem
+from glnem.inference.diagnostics import mcse
+from glnem.posterior.fit import samples_of
+from glnem.posterior.samples import Samples
+from glnem.posterior.steady_mean import rotation_derivatives, steady_mean_latent
+
+PIECE, PIECES = 100, 20
+
+
+@pytest.fixture(
+    scope="module", params=["undirected", pytest.param("bipartite", marks=pytest.mark.long)]
+)
+def samples(request):
+    kind = request.param
+    network = small_network("poisson") if kind == "undirected" else general_network("poisson", kind)
+    draws = PIECE * PIECES
+    lengths = {"warmup": 300, "draws": draws, "chains": 2, "position_draws": 2 * draws}
+    return samples_of(glnem.fit(network[0], "poisson", dim=3, **lengths))
+
+
+def piece(samples, draws):
+    tree = samples.tree.isel(position_draw=draws, draw=draws)
+    posterior = tree["posterior"].to_dataset()
+    tree["posterior"] = posterior.assign_coords(position_draw=np.arange(len(draws)))
+    return Samples(tree, samples.network)
+
+
+def test_the_controls_have_mean_zero(samples):
+    fixed = np.random.default_rng(0).standard_normal((2, samples.kind.n_ends))
+    fixed = samples.kind.join([side - side.mean(1)[:, None] for side in samples.kind.split(fixed)])
+    controls = rotation_derivatives(samples, fixed)[0].reshape(2, PIECE * PIECES, -1)
+    z = np.array([own.mean() / mcse(own) for own in np.moveaxis(controls, 2, 0)])
+    assert np.abs(z).max() < 4.5 and 0.6 < z.std() < 1.4
+
+
+def test_short_runs_come_closer_to_a_long_run_than_their_plain_means_do(samples):
+    latent = samples.kind.latent
+    pieces = [piece(samples, draws) for draws in np.arange(PIECE * PIECES).reshape(PIECES, -1)]
+    long = latent(*samples.mean_latent())
+    plain = np.array([latent(*own.mean_latent()) - long for own in pieces])
+    steady = np.array([latent(*steady_mean_latent(own)) - long for own in pieces])
+    assert (steady**2).mean() < 0.85 * (plain**2).mean()
+    # The long run has an error of its own, which is all that may remain of the difference.
+    assert (steady.mean(axis=0) ** 2).mean() < 1.5 * (plain**2).mean() / PIECES
+
+
+def test_too_few_draws_for_a_regression_give_the_plain_mean(samples):
+    few = piece(samples, np.arange(5))
+    for ours, plain in zip(steady_mean_latent(few), few.mean_latent(), strict=True):
+        np.testing.assert_array_equal(ours, plain)
