@@ -107,7 +107,7 @@ class Rungs(Strict):
     warmup: Count = 50
     """Tuning iterations a chain for a dimension that adds only noise; twice that for another."""
     draws: Draws = 150
-    """The fewest draws a chain. It goes on until it has converged."""
+    """The fewest draws a chain; 150 at most where the next dimension fits far better."""
     most_draws: Draws = 5000
     """Where a chain that has not converged ends."""
     position_draws: Count = 1000
@@ -124,7 +124,7 @@ class Rungs(Strict):
 
 class Ladders(Strict):
     whole: Rungs = Rungs(draws=1000, position_draws=2000, trajectory=0.6)
-    """The fits to the whole network, for the information criteria."""
+    """The fits to the whole network, for the information criteria. Unset: as in overnight.yaml."""
     fold: Rungs = Rungs()
     """The fits of each fold."""
 

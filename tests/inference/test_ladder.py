@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -39,6 +41,12 @@ def test_a_rung_runs_until_it_has_converged_or_says_that_it_has_not():
         assert table["ess"].min() >= 100 and table["rhat"].max() <= 1.05
     (short, _) = climb(network, settings, Rungs(draws=10, most_draws=12), 1)
     assert short.tree.attrs["ending"] == "limit" and short.posterior.sizes["draw"] == 12
+
+
+def test_only_the_rungs_that_have_every_strong_component_get_the_full_length():
+    network, _ = generate(replace(DESIGNS["poisson"], signal=1.5), 30, seed=0)
+    fits = climb(network, Settings(family="poisson", dim=4), Rungs(draws=2000), 1)
+    assert [fit.posterior.sizes["draw"] >= 2000 for fit in fits] == [False, False, True, True]
 
 
 def test_a_ladder_does_not_depend_on_the_cores_and_needs_no_structure():

@@ -38,6 +38,7 @@ from glnem.settings import DEFAULT_MAX_DIM, Rungs
 FEWEST_EFFECTIVE = 100
 _FRESH_WARMUP = 2
 """Times that of a rung which takes up the one below."""
+_ROUGH_DRAWS = 150
 _GROWTH = 1.4
 _RETUNINGS = 3
 _POOR_SHARE = 0.15
@@ -106,6 +107,9 @@ class Ladder:
         first.compile(self.tuner.begin([first.state], self.covariance).tuning)
         self.watch.charge("compile")
         starts = best_states(Search(self.tuner, first, self.pool, self.covariance), first.state)
+        gains = np.diff([float(state.kernel + state.normalizer) for state in starts])
+        # Noise gains less than 1 a parameter. A rung so far below the next need only converge.
+        far_below = 1 + np.flatnonzero(gains > self.top.kind.n_ends)
         for k in range(1, self.top.components + 1):
             self._set_dimension(k)
             if k <= len(starts):
@@ -114,8 +118,12 @@ class Ladder:
                 self._begin(self._with_noise())
             else:
                 self._warm_up(self._with_noise(), self.rungs.warmup)
-            yield self._sample(), self.warmed
+            yield self._sample(self._rough() if k in far_below else self.rungs), self.warmed
             self.watch = Stopwatch()
+
+    def _rough(self) -> Rungs:
+        draws = min(self.rungs.draws, _ROUGH_DRAWS)
+        return self.rungs.model_copy(update={"draws": draws, "trajectory": 1.0})
 
     def _set_dimension(self, k: int) -> None:
         self.model, self.warmed = replace(self.top, components=k), 0
@@ -149,11 +157,11 @@ class Ladder:
             self.tuner.advance(self.history, self.chains, self.pool, Progress())
         self.watch.charge("warmup")
 
-    def _sample(self) -> Draws:
-        rungs, model, goal, retunings = self.rungs, self.model, self.rungs.draws, 0
+    def _sample(self, rungs: Rungs) -> Draws:
+        model, goal, retunings = self.model, rungs.draws, 0
         kept = [Kept.with_room(model, rungs.most_draws) for _ in self.chains]
         while True:
-            draws = self._collect(kept, goal)
+            draws = self._collect(kept, goal, rungs.trajectory)
             mixing = Mixing.of(model, draws)
             self.watch.charge("sampling")
             if mixing.has_converged or goal == rungs.most_draws:
@@ -182,9 +190,9 @@ class Ladder:
         self._learn_from([kept[leader] for leader in ahead])
         self._warm_up([self.chains[leader].state for leader in ahead], self.rungs.warmup)
 
-    def _collect(self, kept: list[Kept], goal: int) -> list[ChainDraws]:
+    def _collect(self, kept: list[Kept], goal: int, trajectory: float) -> list[ChainDraws]:
         tuning = self.history.tuning
-        tuning = tuning._replace(length=self.rungs.trajectory * tuning.length)
+        tuning = tuning._replace(length=trajectory * tuning.length)
 
         def collect(chain: Chain, own: Kept) -> ChainDraws:
             chain.collect(own, tuning, goal, np.inf, Progress())
