@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from glnem.figures.style import lengths_of
+from glnem.posterior.convergence import convergence_warnings
 from glnem.posterior.fit import Fit, samples_of
-from glnem.posterior.summary import formatted
+from glnem.posterior.summary import Summary, formatted
 from glnem.report.tables import Table
 from glnem.selection import compare
 from glnem.study.exhibits.simulation_tables import lengths
@@ -16,8 +16,10 @@ from glnem.study.exhibits.simulation_tables import lengths
 
 def lengths_of_all(fits: Iterable[Fit]) -> str:
     """Chains that ran until they had converged differ in their draws alone."""
-    ranked = sorted(fits, key=lambda fit: fit.posterior.sizes["draw"])
-    return " to ".join(dict.fromkeys(map(lengths_of, (ranked[0], ranked[-1]))))
+    every = [samples_of(fit).settings for fit in fits]
+    counts = sorted(own.draws or 0 for own in every)
+    draws = " to ".join(dict.fromkeys(f"{count:,}" for count in (counts[0], counts[-1])))
+    return f"{every[0].chains} × {draws} draws after {every[0].warmup:,} warm-up"
 
 
 def lengths_by_sampler(fits: Mapping[tuple[str, str], Fit]) -> str:
@@ -43,6 +45,12 @@ def estimates(fits: Mapping[str, Fit]) -> Table:
     return Table(caption, data.reset_index(), formatted(data).replace("nan", "").reset_index())
 
 
+def _mixing_warnings(fit: Fit, summary: Summary) -> int:
+    """Warnings about the model, such as its lack of node effects, do not count."""
+    scalars = pd.concat([summary.coefficients, summary.nuisance])
+    return len(convergence_warnings(samples_of(fit), scalars, summary.dimension))
+
+
 def mixing(repeats: Mapping[str, list[Fit]]) -> Table:
     """The worst of each diagnostic over a fit's independent repeats."""
     rows = []
@@ -60,7 +68,7 @@ def mixing(repeats: Mapping[str, list[Fit]]) -> Table:
                 "largest_gap_between_seeds": np.ptp(probabilities, axis=0).max()
                 if fits[1:]
                 else np.nan,
-                "warnings": sum(len(s.warnings) for s in summaries),
+                "warnings": sum(map(_mixing_warnings, fits, summaries)),
             }
         )
     data = pd.DataFrame(rows)
