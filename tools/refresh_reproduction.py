@@ -73,7 +73,8 @@ def refresh(page: Path, folders: list[Path]) -> None:
         if path := first(f"figures/{name}"):
             image = Image.open(path).convert("RGB")
             image.thumbnail((WIDTH, 2 * WIDTH), Image.Resampling.LANCZOS)
-            small = image.quantize(128, Image.Quantize.FASTOCTREE)
+            # A coarser palette would merge a heatmap's empty cells with the page.
+            small = image.quantize(256, Image.Quantize.MEDIANCUT)
             small.save(DOCS / "images" / name, optimize=True)
     page.write_text(text, encoding="utf-8")
 
