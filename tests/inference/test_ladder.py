@@ -2,9 +2,12 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from helpers import small_network
 
 import glnem
 from glnem.fitting import climb
+from glnem.inference.collapsed import ladder_starts
+from glnem.inference.collapsed.growth import with_component
 from glnem.inference.diagnostics import mcse
 from glnem.posterior.fit import samples_of
 from glnem.settings import Rungs, Settings
@@ -70,3 +73,18 @@ def test_the_search_is_not_misled_by_components_that_imitate_others(n, replicate
         signs = np.sign(third.posterior["eigenvalue"].mean(("chain", "draw")))
         assert sorted(signs.values) == sorted(np.sign(truth.eigenvalue))
         assert likelihood(fourth).mean() - likelihood(third).mean() < 25
+
+
+def test_a_search_that_overflows_begins_again(monkeypatch):
+    def runaway(*given):
+        state = with_component(*given)
+        calls.append(state)
+        return state._replace(eta=state.eta * np.nan) if len(calls) == 1 else state
+
+    calls, (network, _) = [], small_network("poisson")
+    settings = Settings(family="poisson", dim=2)
+    *_, plain = climb(network, settings, Rungs(), 1)
+    monkeypatch.setattr(ladder_starts, "with_component", runaway)
+    *_, again = climb(network, settings, Rungs(), 1)
+    assert np.isnan(calls[1].eta).all()
+    assert abs(likelihood(again).mean() - likelihood(plain).mean()) < likelihood(plain).std()

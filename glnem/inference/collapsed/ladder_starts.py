@@ -4,8 +4,11 @@ Growth alone can mislead: three positive components can imitate a negative one u
 it room. So the search begins with components to spare, comes down from there, and only then grows.
 """
 
+from contextlib import suppress
+
 import numpy as np
 
+from glnem.errors import InputError
 from glnem.inference.collapsed.growth import (
     residual_directions,
     weak_components,
@@ -15,7 +18,7 @@ from glnem.inference.collapsed.growth import (
 from glnem.inference.collapsed.modes import Candidate, Search, best_of
 from glnem.inference.collapsed.state import State
 
-_BIRTHS_AT_ONCE = 4
+_BIRTHS_AT_ONCE = (4, 2, 1)
 _MOST_DROPS = 4
 _WEAK = 2.0
 """Times the evidence at the edge of detection."""
@@ -61,12 +64,20 @@ def _alone(search: Search, state: State, kept: int) -> State:
     return state
 
 
-def _all_strong(search: Search, state: State) -> State:
+def _all_strong(search: Search, empty: State) -> State:
+    """Under very uneven weights a growth can run away until it overflows. It then begins again."""
+    for births in _BIRTHS_AT_ONCE[:-1]:
+        with suppress(InputError):
+            return _grown(search, empty, births)
+    return _grown(search, empty, _BIRTHS_AT_ONCE[-1])
+
+
+def _grown(search: Search, state: State, births: int) -> State:
     """Add components and drop those that fade, until that has twice found no further one."""
     dyads, model, target = search.tuner.dyads, search.tuner.model, search.tuner.target
     most = failures = 0
     while failures < _PATIENCE and state.dimension < model.components:
-        room = min(model.components - int(state.dimension), _BIRTHS_AT_ONCE)
+        room = min(model.components - int(state.dimension), births)
         for direction in residual_directions(
             dyads, model, target, state, room, search.chain.rng
         ).basis:
