@@ -1,15 +1,19 @@
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 import pytest
-from helpers import small_network
+from scipy.stats import poisson
 
 import glnem
 from glnem.fitting import climb
-from glnem.inference.collapsed import ladder_starts
 from glnem.inference.collapsed.growth import with_component
+from glnem.inference.collapsed.start import Spectrum, starting_state
 from glnem.inference.diagnostics import mcse
+from glnem.inference.dyads import Dyads
+from glnem.model.model import Model
 from glnem.posterior.fit import samples_of
+from glnem.seeds import derive_seed
 from glnem.settings import Rungs, Settings
 from glnem.study.simulations.designs import DESIGNS, generate
 from glnem.study.simulations.experiments import Replicate
@@ -75,16 +79,26 @@ def test_the_search_is_not_misled_by_components_that_imitate_others(n, replicate
         assert likelihood(fourth).mean() - likelihood(third).mean() < 25
 
 
-def test_a_search_that_overflows_begins_again(monkeypatch):
-    def runaway(*given):
-        state = with_component(*given)
-        calls.append(state)
-        return state._replace(eta=state.eta * np.nan) if len(calls) == 1 else state
+@pytest.mark.long
+@pytest.mark.parametrize("replicate", [10, 78, 83])
+def test_the_search_finds_a_component_that_the_dispersion_hides(replicate):
+    """The first rounds leave the dispersion ten times too high, and the third component unseen."""
+    own = Replicate("tweedie", 150, replicate)
+    network, truth = own.generate(2309)
+    seed = derive_seed(own.seed(2309, "criteria"), 8, 0)
+    rungs = climb(network, Settings(family="tweedie", dim=8, seed=seed), Rungs(draws=50), 1)
+    *_, third = islice(rungs, 3)
+    found = np.sort(third.posterior["eigenvalue"].mean(("chain", "draw")))
+    np.testing.assert_allclose(found, np.sort(truth.eigenvalue), rtol=0.3)
 
-    calls, (network, _) = [], small_network("poisson")
-    settings = Settings(family="poisson", dim=2)
-    *_, plain = climb(network, settings, Rungs(), 1)
-    monkeypatch.setattr(ladder_starts, "with_component", runaway)
-    *_, again = climb(network, settings, Rungs(), 1)
-    assert np.isnan(calls[1].eta).all()
-    assert abs(likelihood(again).mean() - likelihood(plain).mean()) < likelihood(plain).std()
+
+def test_a_new_component_improves_a_fit_that_is_far_below_some_weights():
+    network, truth = generate(DESIGNS["poisson"], 30, seed=0)
+    network = network.with_weights(1000 * network.weights)
+    model = Model.from_settings(Settings(family="poisson", dim=1), network)
+    dyads, rng = Dyads.from_network(network), np.random.default_rng(0)
+    empty, _ = starting_state(dyads, model, Spectrum(np.zeros((0, 30)), 0), 0, 1, rng)
+    low = empty._replace(eta=empty.eta - 15)
+    grown = with_component(dyads, model, low, truth.basis[0])
+    before, after = (poisson.logpmf(dyads.seen.response, np.exp(s.eta)).sum() for s in (low, grown))
+    assert after > before

@@ -19,6 +19,7 @@ from glnem.model.latent import orthonormal
 from glnem.model.model import Model
 
 _BIRTHS_AT_ONCE = 4
+_MOST_HALVINGS = 40
 
 
 class Directions(NamedTuple):
@@ -81,9 +82,17 @@ def with_component(dyads: Dyads, model: Model, state: State, direction: np.ndarr
     with np.errstate(all="ignore"):
         curvature = dyads.information(family, eta, extra).own @ feature**2 + precision
         newton = dyads.score(family, eta, extra) @ feature / curvature
-        state.eigenvalue[k] = max(newton * 2.0 ** np.arange(-4, 2), key=objective)
+        state.eigenvalue[k] = _best_step(objective, newton)
     moved = None if state.eta is None else eta + state.eigenvalue[k] * feature
     return state._replace(dimension=np.int64(k + 1), eta=moved)
+
+
+def _best_step(objective: Callable[[float], float], newton: float) -> float:
+    """Where a weight is far above its mean, Newton's step can be thousands of times too long."""
+    best = max(newton * 2.0 ** np.arange(-4, 2), key=objective)
+    if objective(best) >= objective(0.0):
+        return best
+    return max(newton * 2.0 ** np.arange(-_MOST_HALVINGS, -4), key=objective)
 
 
 def without_component(dyads: Dyads, state: State, h: int) -> State:

@@ -4,11 +4,8 @@ Growth alone can mislead: three positive components can imitate a negative one u
 it room. So the search begins with components to spare, comes down from there, and only then grows.
 """
 
-from contextlib import suppress
-
 import numpy as np
 
-from glnem.errors import InputError
 from glnem.inference.collapsed.growth import (
     residual_directions,
     weak_components,
@@ -17,11 +14,16 @@ from glnem.inference.collapsed.growth import (
 )
 from glnem.inference.collapsed.modes import Candidate, Search, best_of
 from glnem.inference.collapsed.state import State
+from glnem.inference.collapsed.target import predictors
+from glnem.inference.dyads import Dyads
+from glnem.model.model import Model
 
-_BIRTHS_AT_ONCE = (4, 2, 1)
+_BIRTHS_AT_ONCE = 4
 _MOST_DROPS = 4
 _WEAK = 2.0
 """Times the evidence at the edge of detection."""
+_BEYOND_NOISE = 2.0
+"""Log-likelihood a node. A component of noise gains less than 1."""
 _CLEAR_LEAD = 2.0
 """In standard errors."""
 _PATIENCE = 2
@@ -64,27 +66,37 @@ def _alone(search: Search, state: State, kept: int) -> State:
     return state
 
 
-def _all_strong(search: Search, empty: State) -> State:
-    """Under very uneven weights a growth can run away until it overflows. It then begins again."""
-    for births in _BIRTHS_AT_ONCE[:-1]:
-        with suppress(InputError):
-            return _grown(search, empty, births)
-    return _grown(search, empty, _BIRTHS_AT_ONCE[-1])
-
-
-def _grown(search: Search, state: State, births: int) -> State:
-    """Add components and drop those that fade, until that has twice found no further one."""
+def _all_strong(search: Search, state: State) -> State:
+    """Add components and drop those that fade, until that has twice gained neither a further one
+    nor much likelihood. A component can hide until the dispersion has come down."""
     dyads, model, target = search.tuner.dyads, search.tuner.model, search.tuner.target
-    most = failures = 0
+    most, failures, levels = 0, 0, list[float]()
     while failures < _PATIENCE and state.dimension < model.components:
-        room = min(model.components - int(state.dimension), births)
+        room = min(model.components - int(state.dimension), _BIRTHS_AT_ONCE)
         for direction in residual_directions(
             dyads, model, target, state, room, search.chain.rng
         ).basis:
             state = with_component(dyads, model, state, direction)
-        state = search.relaxed([state])[0].state
-        for h in weak_components(dyads, model, state, _WEAK)[::-1]:
-            state = without_component(dyads, state, int(h))
-        failures = 0 if state.dimension > most else failures + 1
+        (found,) = search.relaxed([state])
+        state = _without_faded(dyads, model, found.state)
+        is_rising = found.level - max(levels, default=np.inf) > _BEYOND_NOISE * dyads.kind.n_ends
+        failures = 0 if state.dimension > most or is_rising else failures + 1
         most = max(most, int(state.dimension))
+        levels.append(found.level)
+    return state
+
+
+def _without_faded(dyads: Dyads, model: Model, state: State) -> State:
+    """A dispersion that has absorbed the missing components makes a strong one look weak by its
+    curvature. So the loss of likelihood must be small too."""
+    extra = model.family.constrain(np.asarray(state.free))
+
+    def kernel(own: State) -> float:
+        with np.errstate(all="ignore"):
+            return float(dyads.kernel(model.family, predictors(dyads, own), extra).sum())
+
+    for h in weak_components(dyads, model, state, _WEAK)[::-1]:
+        smaller = without_component(dyads, state, int(h))
+        if kernel(state) - kernel(smaller) < _BEYOND_NOISE * dyads.kind.n_ends:
+            state = smaller
     return state
