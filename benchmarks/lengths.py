@@ -28,9 +28,12 @@ PAPER: dict[str, Any] = {"warmup": 5000, "draws": 5000, "chains": 1, "position_d
 MASTER_SEED, FOLDS = 2309, 5
 
 
+def overnight_ladders() -> Ladders:
+    return Ladders(**yaml.safe_load(PRESET.read_text())["simulations"]["criteria"]["ladders"])
+
+
 def chosen(network: Replicate, chains: str, repeat: int) -> list[dict[str, Any]]:
-    preset = yaml.safe_load(PRESET.read_text())["simulations"]["criteria"]
-    ladders = Ladders(**preset["ladders"]) if chains == "overnight" else None
+    ladders = overnight_ladders() if chains == "overnight" else None
     settings = Settings(family=network.design, max_dim=8, seed=MASTER_SEED, **PAPER)
     store = FitStore(OUT / "fits" / f"{chains}{repeat}", keep_positions=1)
     scores = pd.DataFrame(criteria_records(store, network, settings, FOLDS, ladders, repeat))

@@ -15,6 +15,7 @@ from cases import CASES
 from large import exact, forces, reading, variational
 from lengths import lengths
 from processes import DATA, OUT, SEEDS, geometric_mean, measure, timed
+from starts import starts
 from suite import defaults, directed, released
 
 from glnem.errors import InputError
@@ -113,10 +114,8 @@ def latency(_: str) -> Table:
 
 def main() -> None:
     small = samplers, released, directed, defaults, scaling, latency
-    parts = {
-        part.__name__: part
-        for part in (*small, forces, exact, reading, variational, coverage, agreement, lengths)
-    }
+    large = forces, exact, reading, variational, coverage, agreement
+    parts = {part.__name__: part for part in (*small, *large, lengths, starts)}
     if unknown := set(sys.argv[1:]) - set(parts):
         sys.exit(f"Unknown part {sorted(unknown)}. Choose from {list(parts)}.")
     try:
