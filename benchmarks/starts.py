@@ -1,4 +1,4 @@
-"""Does one chain from a random start, as the paper runs it, mislead AIC? Nothing is timed here, and
+"""Does one chain from NumPyro's random start mislead AIC? Nothing is timed here, and
 finished fits are kept."""
 
 from typing import Any
