@@ -20,6 +20,9 @@ import jax
 from glnem.errors import InputError
 from glnem.files import atomic
 
+_MAPS = Path("/proc/self/maps")
+_MAP_LIMIT = Path("/proc/sys/vm/max_map_count")
+
 
 def shared_folder() -> Path | None:
     """One folder a processor type, because entries hold machine code."""
@@ -61,8 +64,17 @@ def publish(private: Path, shared: Path) -> None:
                 shutil.copyfile(entry, partial)
 
 
+def _free_maps_if_scarce() -> None:
+    """Each shape's code takes hundreds of memory maps a thread, and JAX keeps that code.
+    When Linux grants no more, XLA kills the process."""
+    with suppress(OSError):
+        if 2 * _MAPS.read_bytes().count(b"\n") > int(_MAP_LIMIT.read_text()):
+            jax.clear_caches()
+
+
 @contextmanager
 def compilation_cache() -> Iterator[None]:
+    _free_maps_if_scarce()
     private, shared = _private_folder(), shared_folder()
     if private is None or shared is None:
         yield

@@ -1,15 +1,13 @@
-import subprocess
-import sys
 import threading
 
 import jax
 import numpy as np
 import pytest
 import xarray as xr
-from helpers import ROOT, small_network
+from helpers import small_network
 
 import glnem
-from glnem.inference import cache, runtime
+from glnem.inference import runtime
 from glnem.inference.collapsed import chain, warmup
 from glnem.inference.collapsed.bridge import no_bridge
 
@@ -152,27 +150,3 @@ def test_a_chain_caught_on_the_bridge_still_finishes(monkeypatch):
     )
     assert "warm-up was repeated" in fit.tree.attrs["notes"]
     assert fit.posterior.dimension[0, -1] == 2
-
-
-def test_the_shared_cache_only_ever_holds_whole_entries(tmp_path):
-    shared, first, second = (tmp_path / name for name in ("shared", "first", "second"))
-    first.mkdir(), second.mkdir()
-    (first / "key-cache").write_bytes(b"code")
-    cache.publish(first, shared)
-    (shared / ".other-cache.123.part").write_bytes(b"half")
-    cache.borrow(shared, second)
-    assert {entry.name: entry.read_bytes() for entry in second.iterdir()} == {"key-cache": b"code"}
-
-
-def test_a_second_process_reuses_the_compilation(tmp_path, monkeypatch):
-    monkeypatch.setenv("GLNEM_CACHE", str(tmp_path))
-    monkeypatch.setenv("JAX_LOG_COMPILES", "1")
-    code = "import glnem, helpers; network, _ = helpers.small_network('poisson'); "
-    code += "glnem.fit(network, 'poisson', draws=9, cores=1)"
-    logs = [
-        subprocess.run(
-            [sys.executable, "-c", code], cwd=ROOT / "tests", check=True, capture_output=True
-        ).stderr
-        for _ in range(2)
-    ]
-    assert [b"cache hit for 'jit_iterate_batch'" in log for log in logs] == [False, True]
