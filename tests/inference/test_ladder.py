@@ -13,7 +13,7 @@ from glnem.inference.diagnostics import mcse
 from glnem.inference.dyads import Dyads
 from glnem.model.model import Model
 from glnem.posterior.fit import samples_of
-from glnem.seeds import derive_seed
+from glnem.selection import fixed_dimension_fits
 from glnem.settings import Rungs, Settings
 from glnem.study.simulations.designs import DESIGNS, generate
 from glnem.study.simulations.experiments import Replicate
@@ -85,8 +85,9 @@ def test_the_search_finds_a_component_that_the_dispersion_hides(replicate):
     """The first rounds leave the dispersion ten times too high, and the third component unseen."""
     own = Replicate("tweedie", 150, replicate)
     network, truth = own.generate(2309)
-    seed = derive_seed(own.seed(2309, "criteria"), 8, 0)
-    rungs = climb(network, Settings(family="tweedie", dim=8, seed=seed), Rungs(draws=50), 1)
+    settings = Settings(family="tweedie", seed=own.seed(2309, "criteria"))
+    (whole,) = fixed_dimension_fits(network, settings, [8], folds=0)
+    rungs = climb(network, whole.settings, Rungs(draws=50), 1)
     *_, third = islice(rungs, 3)
     found = np.sort(third.posterior["eigenvalue"].mean(("chain", "draw")))
     np.testing.assert_allclose(found, np.sort(truth.eigenvalue), rtol=0.3)

@@ -18,7 +18,7 @@ from glnem.inference.tile_cells import Structure
 from glnem.model.latent import orthonormal
 from glnem.model.model import Model
 
-_BIRTHS_AT_ONCE = 4
+BIRTHS_AT_ONCE = 4
 _MOST_HALVINGS = 40
 
 
@@ -89,9 +89,9 @@ def with_component(dyads: Dyads, model: Model, state: State, direction: np.ndarr
 
 def _best_step(objective: Callable[[float], float], newton: float) -> float:
     """Where a weight is far above its mean, Newton's step can be thousands of times too long."""
-    best = max(newton * 2.0 ** np.arange(-4, 2), key=objective)
-    if objective(best) >= objective(0.0):
-        return best
+    gains = {step: objective(step) for step in newton * 2.0 ** np.arange(-4, 2)}
+    if max(gains.values()) >= objective(0.0):
+        return max(gains, key=gains.__getitem__)
     return max(newton * 2.0 ** np.arange(-_MOST_HALVINGS, -4), key=objective)
 
 
@@ -145,7 +145,7 @@ def revised(
     """
     for h in weak_components(dyads, model, state)[::-1]:
         state = without_component(dyads, state, int(h))
-    room = min(model.components - int(state.dimension), _BIRTHS_AT_ONCE)
+    room = min(model.components - int(state.dimension), BIRTHS_AT_ONCE)
     found = residual_directions(dyads, model, target, state, room, rng)
     for direction in found.basis[found.stands_out]:
         state = with_component(dyads, model, state, direction)

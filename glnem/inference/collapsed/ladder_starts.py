@@ -7,6 +7,7 @@ it room. So the search begins with components to spare, comes down from there, a
 import numpy as np
 
 from glnem.inference.collapsed.growth import (
+    BIRTHS_AT_ONCE,
     residual_directions,
     weak_components,
     with_component,
@@ -18,7 +19,6 @@ from glnem.inference.collapsed.target import predictors
 from glnem.inference.dyads import Dyads
 from glnem.model.model import Model
 
-_BIRTHS_AT_ONCE = 4
 _MOST_DROPS = 4
 _WEAK = 2.0
 """Times the evidence at the edge of detection."""
@@ -72,7 +72,7 @@ def _all_strong(search: Search, state: State) -> State:
     dyads, model, target = search.tuner.dyads, search.tuner.model, search.tuner.target
     most, failures, levels = 0, 0, list[float]()
     while failures < _PATIENCE and state.dimension < model.components:
-        room = min(model.components - int(state.dimension), _BIRTHS_AT_ONCE)
+        room = min(model.components - int(state.dimension), BIRTHS_AT_ONCE)
         for direction in residual_directions(
             dyads, model, target, state, room, search.chain.rng
         ).basis:
@@ -95,8 +95,9 @@ def _without_faded(dyads: Dyads, model: Model, state: State) -> State:
         with np.errstate(all="ignore"):
             return float(dyads.kernel(model.family, predictors(dyads, own), extra).sum())
 
+    level = kernel(state)
     for h in weak_components(dyads, model, state, _WEAK)[::-1]:
         smaller = without_component(dyads, state, int(h))
-        if kernel(state) - kernel(smaller) < _BEYOND_NOISE * dyads.kind.n_ends:
-            state = smaller
+        if level - (lower := kernel(smaller)) < _BEYOND_NOISE * dyads.kind.n_ends:
+            state, level = smaller, lower
     return state
