@@ -63,9 +63,9 @@ def comparison_table(rows: pd.DataFrame) -> Table:
         }
     )
     counts = ", ".join(
-        f"{count} {verdict}" for verdict, count in rows["verdict"].value_counts().items()
+        f"{verdict} {count}" for verdict, count in rows["verdict"].value_counts().items()
     )
-    return Table(f"Of {len(rows)} numbers: {counts}. {_RULE}", rows, display)
+    return Table(f"Verdicts on {len(rows)} numbers: {counts}. {_RULE}", rows, display)
 
 
 def differences(rows: pd.DataFrame) -> Table:
