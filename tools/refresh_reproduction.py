@@ -40,8 +40,19 @@ def draw(chosen: pd.DataFrame, results: Path, out: Path) -> None:
     is_canonical = chosen["design"].isin(CANONICAL)
     for number, shown in ((1, chosen[is_canonical]), (2, chosen[~is_canonical])):
         save(selection_heatmaps(shown, DEFAULT_MAX_DIM), out / f"figures/figure{number}.png", 150)
-    if (inflated := results / "simulations" / "zero_inflation.csv").exists():
-        verdicts(chosen, pd.read_csv(inflated)).write([out / "tables" / "verdicts.md"])
+    inflated = results / "simulations" / "zero_inflation.csv"
+    found = verdicts(chosen, pd.read_csv(inflated) if inflated.exists() else None)
+    found.write([out / "tables" / "verdicts.md"])
+
+
+def with_known_rows(new: str, old: str) -> str:
+    """A table row that these results have not run stays as the page has it."""
+
+    def known(row: re.Match[str]) -> str:
+        kept = re.search(rf"^{re.escape(row[1])}.*$", old, flags=re.MULTILINE)
+        return (kept or row)[0]
+
+    return re.sub(r"^(\| [^|]+ \|).* not run \|.*$", known, new, flags=re.MULTILINE)
 
 
 def print_hours(results: Path) -> None:
@@ -64,7 +75,8 @@ def refresh(page: Path, folders: list[Path]) -> None:
 
     def table(match: re.Match[str]) -> str:
         if path := first(f"tables/{match[1]}.md"):
-            return f"<!-- table {match[1]} -->\n{path.read_text(encoding='utf-8')}<!-- end -->"
+            rows = with_known_rows(path.read_text(encoding="utf-8"), match[0])
+            return f"<!-- table {match[1]} -->\n{rows}<!-- end -->"
         return match[0]
 
     text = page.read_text(encoding="utf-8")

@@ -68,6 +68,19 @@ def test_a_run_extends_the_kept_choices_and_the_page_follows_them(docs, capsys):
     assert "fit_replicate: 0.50" in printed and "kept tables/absent.md" in printed
 
 
+def test_verdicts_follow_the_choices_and_keep_the_row_that_the_results_lack(docs):
+    known = "| The Poisson model is too high under zero inflation | rule | holds (2 of 2) |  |"
+    stale = "| DIC is often too high | rule | stale |  |"
+    write(docs / "page.md", PAGE.replace("old", f"{stale}\n{known}", 1))
+    rows = replicate(1, 3).to_csv(index=False)
+    write(docs.parent / "results/simulations/replicates/1/choices.csv", rows)
+    refresh_reproduction.main()
+
+    page = (docs / "page.md").read_text()
+    assert known in page and "not run" not in page
+    assert "stale" not in page and "Tweedie: 0% too high" in page
+
+
 def test_without_any_replicate_nothing_is_touched(docs):
     with pytest.raises(SystemExit, match="has no replicate"):
         refresh_reproduction.main()
