@@ -89,6 +89,7 @@ def test_the_large_presets_plan_every_stage(tmp_path, preset):
     assert len(set(re.findall(r"ssibp/(?!zip)((\w+)-\2-n\d+)/", output))) == 15
 
 
+@pytest.mark.long
 def test_results_survive_batching_cores_and_a_kill_and_nothing_is_refitted(tmp_path):
     whole, pieces = tmp_path / "whole", tmp_path / "pieces"
     snakemake(whole, study(), CHOICES, cores=1)
@@ -128,6 +129,7 @@ def test_results_survive_batching_cores_and_a_kill_and_nothing_is_refitted(tmp_p
     assert planned(restyled) == {"plot_selection"}
 
 
+@pytest.mark.long
 def test_replicates_run_in_order_and_one_alone_gives_its_rows_again(tmp_path):
     def config(replicates):
         grid = {"sizes": {"poisson": [30]}, "replicates": replicates}
@@ -147,6 +149,7 @@ def test_replicates_run_in_order_and_one_alone_gives_its_rows_again(tmp_path):
     pd.testing.assert_frame_equal(alone, every[7:].reset_index(drop=True))
 
 
+@pytest.mark.long
 def test_own_and_trade_networks_need_only_configuration(tmp_path):
     data = "my ties; $(x).csv"
     shutil.copy(ROOT / "examples" / "karate_ties.csv", tmp_path / data)
@@ -201,6 +204,7 @@ def test_a_failed_refit_keeps_the_old_fit_and_stays_due(tmp_path):
         assert "fit_network" in planned(snakemake(tmp_path, config, "-n", fit))
 
 
+@pytest.mark.long
 def test_reuse_follows_the_results_version_and_the_defaults_and_not_the_installation(tmp_path):
     """Also as `glnem run`, among files with the names of ours, and with values from --config."""
     installed, folder = tmp_path / "installed", tmp_path / "mine"
