@@ -59,7 +59,7 @@ dependencies:
       - markupsafe==3.0.4
       - matplotlib==3.11.2
       - mdurl==0.1.2
-      - ml-dtypes==0.7.0
+      - ml-dtypes==0.6.0
       - mpmath==1.4.1
       - multipledispatch==1.0.0
       - mypy==2.5.0

@@ -14,11 +14,11 @@ from processes import DATA, OUT
 from scipy.sparse.csgraph import breadth_first_order
 
 import glnem
+from glnem.design.node_terms import PAIR_FUNCTIONS
 from glnem.files import write_text
-from glnem.inference.runtime import available_cores
-from glnem.network.terms.node_terms import PAIR_FUNCTIONS
+from glnem.inference.running.cost import available_cores
 from glnem.network.values import AtEnd
-from glnem.posterior.approximation import tie_uncertainty
+from glnem.posterior.checks.approximation import tie_uncertainty
 from glnem.posterior.fit import samples_of
 from glnem.report.tables import Table
 from glnem.study.data.datasets import DATASETS

@@ -28,22 +28,6 @@ CASES = {
 }
 
 
-SUITE = {
-    "tree": "negbinom",
-    "banana": "tweedie",
-    "protein": "bernoulli",
-    "cowork": "bernoulli",
-    "coldwar": "gaussian",
-    "asoiaf": "negbinom",
-    "ir90s_summed": "tweedie",
-    "gravity_summed": "tweedie",
-    "advice": "bernoulli",
-    "sheep": "negbinom",
-    "pollination": "negbinom",
-}
-"""Real networks of all three kinds, with their families."""
-
-
 def large_network(n: int) -> Network:
     """Bernoulli, with five covariates besides the intercept."""
     design = Design("bernoulli", "", 1.0, slopes=(-0.5, 0.5, 0.0, 0.0, 0.25))

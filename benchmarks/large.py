@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from processes import DATA, measure
 
-from glnem.posterior.storage import write_network
+from glnem.posterior.storage.files import write_network
 from glnem.report.tables import Table
 from glnem.study.simulations.large import SparseDesign
 

@@ -12,7 +12,7 @@ import pandas as pd
 import yaml
 from processes import OUT
 
-from glnem.inference.runtime import available_cores
+from glnem.inference.running.cost import available_cores
 from glnem.report.tables import Table
 from glnem.selection import compare
 from glnem.settings import Ladders, Settings

@@ -13,9 +13,9 @@ from cases import CASES, large_network
 from measure_large import fastest, force, hidden_ties, peak_gb, reading, recovery
 
 from glnem.fitting import sample
-from glnem.inference import runtime
 from glnem.inference.collapsed.kernel import BATCH
-from glnem.inference.runtime import COMPILER_OPTIONS, here
+from glnem.inference.running import runtime
+from glnem.inference.running.runtime import COMPILER_OPTIONS, here
 from glnem.settings import Settings
 
 

@@ -13,15 +13,16 @@ import jax
 import numpy as np
 
 import glnem
-from glnem.inference.collapsed import layout
 from glnem.inference.collapsed.state import Position
-from glnem.inference.collapsed.target import build_target, likelihood_force
-from glnem.inference.limits import memory_bytes
-from glnem.inference.runtime import COMPILER_OPTIONS, here
-from glnem.inference.tile_cells import Structure
+from glnem.inference.collapsed.target import likelihood_force
+from glnem.inference.layouts import choice as layout
+from glnem.inference.layouts.base import Structure
+from glnem.inference.running.cost import Size, memory_bytes
+from glnem.inference.running.fusion import LEAN_OPTIONS
+from glnem.inference.running.runtime import here
 from glnem.model.model import Model
 from glnem.network.values import Listed
-from glnem.posterior.storage import read_prepared_network
+from glnem.posterior.storage.files import read_prepared_network
 from glnem.settings import Settings
 from glnem.study.data.datasets import DATASETS
 from glnem.study.simulations.hidden_ties import hide_half
@@ -60,8 +61,7 @@ def _fitted(network: glnem.Network, sampler: str, out: Path) -> tuple[glnem.Fit,
         "dimension": fit.summary().modal_dimension,
         "steps": fit.tree["sample_stats"].sizes.get("step"),
         "ending": fit.tree.attrs["ending"],
-        "estimate_gb": memory_bytes(network, Model.from_settings(settings, network), settings)
-        / 1e9,
+        "estimate_gb": memory_bytes(Size.of(network), settings) / 1e9,
     }
 
 
@@ -96,7 +96,7 @@ def force(n: int, stored: int) -> dict[str, float]:
 
     def loop(data: Any, start: Position) -> Position:
         def step(_: Any, at: Position) -> Position:
-            given = Structure(model.family, kind), data, at, np.ones(8, bool), np.zeros(0)
+            given = Structure(model.family, kind), data, at, 8, np.zeros(0)
             return jax.tree.map(lambda x, push: x + 1e-9 * push, at, likelihood_force(*given))
 
         return jax.lax.fori_loop(0, repeats, step, start)
@@ -104,12 +104,9 @@ def force(n: int, stored: int) -> dict[str, float]:
     for name, cells in {"tiles": 0, "whole": n * n}.items():
         if cells <= 3000**2:
             layout.MOST_CELLS_WHOLE = cells
-            dyads, tiled = layout.lay_out(network, model)
-            target, compiled = (
-                build_target(dyads, model, 8, tiled=tiled),
-                jax.jit(loop, compiler_options=COMPILER_OPTIONS),
-            )
-            seconds = fastest(compiled, *here((target.for_forces, start)))
+            data = layout.lay_out(network, model.family)[1]
+            compiled = jax.jit(loop, compiler_options=LEAN_OPTIONS)
+            seconds = fastest(compiled, *here((data, start)))
             found[name] = 1e9 * seconds / repeats / kind.n_dyads
     return found
 

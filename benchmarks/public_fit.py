@@ -5,6 +5,7 @@ public_fit.py NETWORK.npz SETTINGS prints one line of JSON.
 
 import json
 import sys
+import time
 import warnings
 from typing import Any
 
@@ -20,6 +21,7 @@ def main() -> None:
         kind: dict[str, Any] = {str(name): True for name in stored["kind"]}
         covariates = {str(k): matrix for k, matrix in enumerate(stored["covariates"])}
     warnings.simplefilter("ignore", glnem.GlnemWarning)
+    began = time.process_time()
     fit = glnem.fit(
         glnem.Network(weights, covariates=covariates, **kind), **json.loads(sys.argv[2])
     )
@@ -33,8 +35,11 @@ def main() -> None:
         "rhat": beta["rhat"].max(),
         "means": list(beta["mean"]),
         "sds": list(beta["sd"]),
-        "cpu": sum(seconds.values()) - seconds["compile"],
-        "compile": seconds["compile"],
+        "cpu": time.process_time() - began,
+        **seconds,
+        "draws": fit.posterior.sizes["draw"],
+        "iterations": fit.tree["sample_stats"]["iterations"].sum("draw").mean().item(),
+        "forces": fit.tree["sample_stats"]["n_steps"].mean().item(),
         "dimension": int(summary.dimension["probability"].idxmax()),
         "cap": fit.posterior.sizes["component"],
         "ending": fit.tree.attrs.get("ending"),

@@ -1,4 +1,4 @@
-"""One process at a time: run.py [PART ...], by default every part.
+"""One process at a time: run.py [PART ...], by default all but `against`.
 
 Run nothing else meanwhile. The tables go to results/benchmark/.
 """
@@ -16,7 +16,7 @@ from large import exact, forces, reading, variational
 from lengths import lengths
 from processes import DATA, OUT, SEEDS, geometric_mean, measure, timed
 from starts import starts
-from suite import defaults, directed, released
+from suite import against, defaults, directed
 
 from glnem.errors import InputError
 from glnem.report.tables import Table, write_csv
@@ -113,7 +113,7 @@ def latency(_: str) -> Table:
 
 
 def main() -> None:
-    small = samplers, released, directed, defaults, scaling, latency
+    small = samplers, against, directed, defaults, scaling, latency
     large = forces, exact, reading, variational, coverage, agreement
     parts = {part.__name__: part for part in (*small, *large, lengths, starts)}
     if unknown := set(sys.argv[1:]) - set(parts):
@@ -125,7 +125,7 @@ def main() -> None:
     except InputError as error:
         sys.exit(f"Error: {error}")
     with tempfile.TemporaryDirectory() as cache:
-        for name in sys.argv[1:] or parts:
+        for name in sys.argv[1:] or [name for name in parts if name != "against"]:
             table = parts[name](cache)
             table.write([OUT / f"{name}.csv", OUT / f"{name}.md"])
             print(table.markdown(), flush=True)

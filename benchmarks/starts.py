@@ -8,8 +8,8 @@ import pandas as pd
 from lengths import MASTER_SEED, PAPER, overnight_ladders
 from processes import OUT
 
-from glnem.posterior.criteria import information_criteria
 from glnem.posterior.fit import Fit, samples_of
+from glnem.posterior.predictions.criteria import information_criteria
 from glnem.report.tables import Table
 from glnem.settings import Settings
 from glnem.study.simulations.designs import DESIGNS, TRUE_DIMENSION

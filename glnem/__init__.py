@@ -4,10 +4,10 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from glnem.design.reading import read_network
     from glnem.errors import GlnemWarning, InputError
     from glnem.fitting import fit
     from glnem.network.network import Network
-    from glnem.network.reading import read_network
     from glnem.posterior.fit import Fit, load
     from glnem.selection import select
     from glnem.settings import Prior
@@ -33,7 +33,7 @@ _HOMES = {
     "Prior": "settings",
     "fit": "fitting",
     "load": "posterior.fit",
-    "read_network": "network.reading",
+    "read_network": "design.reading",
     "select": "selection",
 }
 

@@ -43,6 +43,19 @@ def transposed(matrix: Array) -> Array:
     return jax.lax.optimization_barrier(matrix.T)
 
 
+def inner(left: Array, right: Array) -> Array:
+    """`left @ right.T` for a few rows, without a call to a library."""
+    if is_numpy(left, right):
+        return left @ right.T
+    import jax
+
+    return jax.lax.map(lambda row: right @ row, left)
+
+
+def take(values: Array, index: Array) -> Array:
+    return values[index] if is_numpy(values) else values.at[index].get(mode="promise_in_bounds")
+
+
 def distinct(*parts: np.ndarray) -> np.ndarray:
     """The sorted union. NumPy's `unique` hashes integers, which is many times slower."""
     values = np.sort(np.concatenate(parts))

@@ -1,9 +1,7 @@
 """The error and the warning that are addressed to users."""
 
 import warnings
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
-from contextvars import ContextVar
+from collections.abc import Iterable
 from typing import Any
 
 
@@ -42,22 +40,8 @@ class Interrupted(KeyboardInterrupt):
         self.fit = fit
 
 
-_IS_MUTED = ContextVar("is_muted", default=False)
-
-
 def note(message: str) -> None:
-    if not _IS_MUTED.get():
-        warnings.warn(message, Note, stacklevel=2)
-
-
-@contextmanager
-def without_notes() -> Iterator[None]:
-    """For this thread alone, which a filter of warnings is not."""
-    token = _IS_MUTED.set(True)
-    try:
-        yield
-    finally:
-        _IS_MUTED.reset(token)
+    warnings.warn(message, Note, stacklevel=2)
 
 
 def quoted(names: Iterable[object], most: int = 6) -> str:

@@ -10,18 +10,17 @@ from typing import Any
 
 from glnem.errors import FitWarning, GlnemWarning, InputError, Interrupted
 from glnem.files import PathLike, check_writable
-from glnem.inference.limits import check_limits
-from glnem.inference.progress import progress_line
-from glnem.inference.runtime import available_cores, chain_pool, own_jax_settings
-from glnem.model.checks import check_model, rank_warnings
+from glnem.inference.running.cost import available_cores
+from glnem.inference.running.limits import check_limits
+from glnem.inference.running.progress import progress_line
+from glnem.inference.running.runtime import chain_pool, own_jax_settings
+from glnem.model.checks import check_model, data_warnings
 from glnem.model.model import Model
 from glnem.network.network import Network
-from glnem.posterior.assembly import assemble
 from glnem.posterior.fit import Fit
 from glnem.posterior.samples import Samples
+from glnem.posterior.storage.assembly import assemble
 from glnem.settings import Rungs, Settings, validated
-
-_PROGRESS_WORDS = {"variational": ("Approximating", "steps")}
 
 
 def fit(
@@ -52,7 +51,7 @@ def fit(
         )
     chosen = validated(Settings, {"family": family, **settings})
     check_fit(network, chosen, cores)
-    early = rank_warnings(network)
+    early = data_warnings(network, Model.from_settings(chosen, network).family)
     for message in early:
         warnings.warn(message, GlnemWarning, stacklevel=2)
     shown = sys.stderr.isatty() if progress is None else progress
@@ -89,7 +88,7 @@ def sample(
     cores = _workers(settings, cores)
     # Imported on demand, because NumPyro takes a second and only one sampler needs it.
     sampler = import_module(f"glnem.inference.{settings.sampler}.sampler")
-    words = _PROGRESS_WORDS.get(settings.sampler, ())
+    words = () if settings.method.is_exact else ("Approximating", "steps")
     with own_jax_settings(), progress_line(progress, *words) as line:
         draws = sampler.sample(network, model, settings, cores, line, checkpoint)
     tree = assemble(network, settings, draws)
@@ -102,12 +101,12 @@ def sample(
 
 def climb(network: Network, settings: Settings, rungs: Rungs, cores: int | None) -> Iterator[Fit]:
     """Fits of each fixed dimension from 1 to `settings.dim`, which share starts and tuning."""
-    from glnem.inference.collapsed.ladder import Ladder
+    from glnem.inference.collapsed import ladder
 
     lengths = rungs.model_dump(include={"chains", "position_draws"})
     settings = settings.model_copy(update=lengths)
     model = Model.from_settings(settings, network)
     with own_jax_settings(), chain_pool(_workers(settings, cores)) as workers:
-        for draws, warmup in Ladder(network, model, rungs, settings.seed, workers).climb():
+        for draws, warmup in ladder.climb(network, model, settings, rungs, workers):
             own = settings.model_copy(update={"dim": draws.model.components, "warmup": warmup})
             yield Fit(Samples(assemble(network, own, draws), network))

@@ -9,13 +9,14 @@ import numpy as np
 import pandas as pd
 
 from glnem.errors import InputError
-from glnem.inference.diagnostics import CONVERGED_RHAT, disagreement, rhat
+from glnem.inference.diagnostics import LOOSE
 from glnem.network.kinds import Pairs
 from glnem.network.network import Network
-from glnem.posterior.criteria import held_out_log_likelihood, information_criteria
 from glnem.posterior.fit import Fit, samples_of
+from glnem.posterior.predictions.criteria import held_out_log_likelihood, information_criteria
+from glnem.samplers import MAX_NODES
 from glnem.seeds import derive_seed
-from glnem.settings import DEFAULT_MAX_DIM, MAX_NODES, Settings, Spread, validated
+from glnem.settings import DEFAULT_MAX_DIM, Settings, Spread, validated
 
 CRITERIA = ("aic", "bic", "dic", "waic")
 
@@ -27,13 +28,12 @@ def split_dyads(network: Network, folds: int, seed: int) -> list[Pairs]:
             f"Cross-validation would list all {network.n_observed:,} dyads. Skip it with "
             "--folds 0, or give --max-nodes if you have 100 bytes of memory for each."
         )
-    rows, columns = network.observed_dyads
-    pair = network.kind.pair_numbers((rows, columns))
-    count = int(pair.max(initial=-1)) + 1
+    index = network.observations
+    count = int(index.pair.max(initial=-1)) + 1
     if not 2 <= folds <= count:
         raise InputError(f"Use 2 to {count:,} folds, or 0 to skip cross-validation.")
     parts = np.array_split(np.random.default_rng(seed).permutation(count), folds)
-    return [(rows[held], columns[held]) for held in (np.isin(pair, part) for part in parts)]
+    return [index[np.isin(index.pair, part)].pairs for part in parts]
 
 
 class FixedFit(NamedTuple):
@@ -62,13 +62,12 @@ def fixed_dimension_fits(
 
 def convergence(fit: Fit) -> dict[str, Any]:
     """A verdict for fits that are made by the hundred, and the CPU time without compilation."""
-    samples = samples_of(fit)
-    largest = float(np.max([rhat(beta) for beta in np.moveaxis(samples.by_chain("beta"), 2, 0)]))
-    seconds = json.loads(fit.tree.attrs["timings"])
-    converged = largest <= CONVERGED_RHAT and disagreement(samples.by_chain("dimension")) <= 0.5
-    converged = converged and fit.tree.attrs["ending"] != "limit"
-    if samples.is_approximate:
-        largest, converged = np.nan, fit.tree.attrs["ending"] == "converged"
+    samples, ending, largest = samples_of(fit), fit.tree.attrs["ending"], np.nan
+    seconds, converged = json.loads(fit.tree.attrs["timings"]), ending == "converged"
+    if not samples.is_approximate:
+        standing = samples.standing(LOOSE)
+        largest = float(standing.rhats[: len(fit.network.terms)].max())
+        converged |= ending == "draws" and standing.has_converged
     return {
         "rhat": largest,
         "converged": bool(converged),
@@ -102,8 +101,8 @@ class Selection:
         choices = ", ".join(f"{name} {k}" for name, k in self.chosen.items())
         text = f"{self.table.to_string(float_format='{:.1f}'.format)}\n\nChosen: {choices}"
         fault = (
-            f"have an R-hat above {CONVERGED_RHAT}, or ended at their limit. Raise --warmup, and "
-            "--draws or --max-iterations."
+            f"have an R-hat above {LOOSE.rhat} or under {LOOSE.ess} effective draws, or ended at "
+            "their limit. Raise --warmup, and --draws or --max-iterations."
         )
         if self.approximate:
             text += "\n\nNote: These fits are variational approximations."
@@ -166,4 +165,4 @@ def select(
     for job in tqdm(jobs, desc="Fits", total=len(dimensions) * (folds + 1), disable=not progress):
         fit = sample(job.network, job.settings, cores)
         rows.append({"dimension": job.settings.dim} | score(fit, network, job.held_out))
-    return replace(compare(pd.DataFrame(rows), spread), approximate=base.sampler == "variational")
+    return replace(compare(pd.DataFrame(rows), spread), approximate=not base.method.is_exact)

@@ -1,24 +1,25 @@
 """The settings of a fit. The API, the command line and the workflow all validate through these."""
 
-from numbers import Integral
+from collections.abc import Iterable, Mapping
+from numbers import Integral, Real
 from typing import Annotated, Any, Literal, Self, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator, model_validator
 
 from glnem.errors import InputError
+from glnem.samplers import SAMPLERS, Feature, Sampler, SamplerName
 
-RESULTS_VERSION = 3
+RESULTS_VERSION = 9
 """Raise it when the same input and settings would give other draws. The workflow then refits."""
 
 DEFAULT_MAX_DIM = 8
+DEFAULT_WARMUP = 1000
 DEFAULT_DRAWS = 2000
 DEFAULT_ESS = 400
 FEWEST_OPEN_DRAWS = 250
 """A chain that runs until it has converged keeps at least this many."""
 LARGEST_CAP = 32
-MAX_NODES = {"collapsed": 10_000, "paper": 5_000, "variational": 500_000}
-MOST_DYADS_IN_FULL = 5000 * 5001 // 2
-"""Up to here a fit file lists every dyad, so that any NetCDF reader finds them all."""
+MOST_CHAINS = 1000
 _MOST_VARIATIONAL_CORES = 16
 
 Count = Annotated[int, Field(ge=1, strict=True)]
@@ -27,7 +28,9 @@ Draws = Annotated[int, Field(ge=4, strict=True)]
 Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
 Spread = Literal["sd", "se"]
 Combination = Literal["sum", "mean", "max", "min"]
-SamplerName = Literal["collapsed", "paper", "variational"]
+Layout = Literal[
+    "auto", "table", "matrix", "labelled", "unlabelled", "nominations", "adjacency-list", "sif"
+]
 
 
 class Strict(BaseModel):
@@ -73,17 +76,31 @@ class Prior(Strict):
 
 
 class Sampling(Strict):
-    warmup: Natural = 1000
-    """Tuning iterations a chain, all discarded."""
     chains: Count = 4
     """Number of chains."""
     position_draws: Count = 1000
     """Most draws of the latent positions to keep, over all chains."""
 
+    @field_validator("chains")
+    @classmethod
+    def _within_the_limit(cls, chains: int) -> int:
+        if chains > MOST_CHAINS:
+            raise ValueError(
+                f"{chains:,} is past the limit of {MOST_CHAINS:,}: give more draws instead"
+            )
+        return chains
+
+    @property
+    def unset(self) -> set[str]:
+        """The setting that means something else when it is given its default."""
+        return {"position_draws"} - self.model_fields_set
+
 
 class Chains(Sampling):
     """Chains of a fixed length."""
 
+    warmup: Natural = DEFAULT_WARMUP
+    """Tuning iterations a chain, all discarded."""
     draws: Draws = DEFAULT_DRAWS
     """Kept draws a chain."""
 
@@ -91,6 +108,8 @@ class Chains(Sampling):
 class OpenChains(Sampling):
     """Chains that by default run until they have converged."""
 
+    warmup: Natural | None = None
+    """Tuning iterations a chain, all discarded. Unset: 500 until converged, else 1,000."""
     draws: Draws | None = None
     """Kept draws a chain. Unset: until the diagnostics are met."""
     ess: Count | None = None
@@ -145,7 +164,23 @@ class Settings(OpenChains):
 
     @property
     def most_cores(self) -> int:
-        return _MOST_VARIATIONAL_CORES if self.sampler == "variational" else self.chains
+        return self.chains if self.method.is_exact else _MOST_VARIATIONAL_CORES
+
+    @property
+    def method(self) -> Sampler:
+        return SAMPLERS[self.sampler]
+
+    @property
+    def warmup_iterations(self) -> int:
+        """A fit that runs until it has converged needs fewer, as it warms up again if it must."""
+        is_open = self.draws is None and self.method.has("ess")
+        return DEFAULT_WARMUP // (1 + is_open) if self.warmup is None else self.warmup
+
+    @property
+    def given(self) -> dict[str, Any]:
+        """The fewest settings that repeat the fit."""
+        stated = self.model_dump(include={"position_draws"} - self.unset)
+        return self.model_dump(mode="json", exclude_defaults=True) | stated
 
     @property
     def identity(self) -> dict[str, Any]:
@@ -157,23 +192,19 @@ class Settings(OpenChains):
     def _consistent(self) -> Self:
         if self.dim is not None and self.max_dim is not None:
             raise ValueError("give max_dim to select the dimension or dim to fix it, not both")
-        if self.sampler == "paper" and (self.node_effects or self.reciprocity):
-            raise ValueError(
-                "Algorithm 1 is the published model, which has no node effects and no reciprocity: "
-                "drop them, or use the default sampler"
-            )
-        if self.sampler == "paper" and self.prior.slab_scale == "auto":
-            raise ValueError(
-                "Algorithm 1 has a fixed slab: give a number, or use the default sampler"
-            )
-        if self.sampler == "paper" and self.draws is None and (self.ess or self.max_iterations):
-            raise ValueError("Algorithm 1 runs for a fixed length: give draws instead of ess")
-        if self.sampler == "variational" and self.ess:
-            raise ValueError("the variational fit has independent draws: give draws instead of ess")
-        if self.sampler != "paper" and self.swap_slots:
-            raise ValueError("swap_slots belongs to Algorithm 1: set sampler to 'paper' too")
-        if self.sampler != "paper" and self.prior.spike_ratio > 0:
-            raise ValueError("a spike_ratio above 0 needs Algorithm 1: set sampler to 'paper'")
+        is_open = self.draws is None or not self.method.is_exact
+        asked: dict[Feature, Any] = {
+            "node effects": self.node_effects,
+            "reciprocity": self.reciprocity,
+            "learnt slab": self.prior.slab_scale == "auto",
+            "continuous spike": self.prior.spike_ratio,
+            "slot swaps": self.swap_slots,
+            "ess": self.ess and is_open,
+            "max_iterations": self.max_iterations and is_open,
+        }
+        for feature, is_asked in asked.items():
+            if is_asked:
+                self.method.require(feature)
         return self
 
 
@@ -184,8 +215,8 @@ class Reading(Strict):
     """Ties run from source to target, or from row to column."""
     bipartite: bool = False
     """Sources and targets, or rows and columns, are two sets of nodes."""
-    layout: Literal["auto", "table", "matrix", "labelled", "unlabelled"] = "auto"
-    """`table` or `matrix`; for a matrix of numbers alone, `labelled` or `unlabelled`."""
+    layout: Layout = "auto"
+    """Where it is in doubt. `labelled` and `unlabelled` are matrices of numbers alone."""
     source: str | None = None
     """The column of first nodes, by its header or its number."""
     target: str | None = None
@@ -194,6 +225,10 @@ class Reading(Strict):
     """The column, or edge attribute, of weights."""
     levels: list[str | int] | str | None = None
     """If the weights are text: the levels, lowest first."""
+    missing: dict[str, list[str]] | None = None
+    """Codes of missing values: `[9, 10]` for the weights, or by column, as `{km: [-9]}`."""
+    where: str | None = None
+    """The rows of a table to keep, such as `year == 2006`."""
     absent: Literal["zero", "missing"] | None = None
     """What a pair that is not listed means."""
     symmetrize: Combination | None = None
@@ -203,7 +238,7 @@ class Reading(Strict):
     self_loops: bool = False
     """Model the diagonal too."""
     formula: str | None = None
-    """The terms, such as `log(distance) + sum(log(gdp))`. Unset: every covariate as it is."""
+    """The terms, such as `log(km) + sum(log(gdp))`. It is run as code. Unset: every covariate."""
     offset: str | None = None
     """An expression added to the linear predictor, such as `log(exposure)`."""
     trials: str | None = None
@@ -215,16 +250,44 @@ class Reading(Strict):
     sheet: str | None = None
     """The worksheet, graph or matrix that holds the network, in a file of several."""
     names: str | None = None
-    """The node attribute of a graph that holds the names."""
+    """The column of a node table, or the attribute of a graph, that holds the names."""
     skip_incomplete: bool = False
     """Leave a pair unobserved if it lacks a covariate, instead of refusing it."""
     max_nodes: Count | None = None
     """Larger networks are refused. Unset: the sampler's own limit."""
 
-    @field_validator("source", "target", "weight", "sheet", mode="before")
+    @field_validator("source", "target", "weight", "sheet", "names", "formula", mode="before")
     @classmethod
     def _accept_numbers(cls, value: Any) -> Any:
-        return str(value) if isinstance(value, Integral) and not isinstance(value, bool) else value
+        return number_as_text(value)
+
+    @field_validator("missing", mode="before")
+    @classmethod
+    def _codes_by_column(cls, value: Any) -> Any:
+        """The weights' codes come under the empty name."""
+        found: dict[str, list[str]] = {}
+        for entry in [value] if isinstance(value, Mapping) else _listed(value):
+            if isinstance(entry, str) and "=" in entry:
+                entry = dict([entry.split("=", 1)])
+            for column, codes in (entry if isinstance(entry, Mapping) else {"": entry}).items():
+                own = codes.split(",") if isinstance(codes, str) else _listed(codes)
+                found.setdefault(str(column).strip(), []).extend(map(_code, own))
+        return found or None
+
+
+def number_as_text(value: Any) -> Any:
+    return str(value) if isinstance(value, Integral) and not isinstance(value, bool) else value
+
+
+def _listed(value: Any) -> list[Any]:
+    is_several = isinstance(value, Iterable) and not isinstance(value, str | Mapping)
+    return list(value) if is_several else [] if value is None else [value]
+
+
+def _code(value: Any) -> str:
+    if isinstance(value, bool) or not isinstance(value, str | Real) or not str(value).strip():
+        raise ValueError(f"a code is a number or a text, as in 9,10 or km=-9, and not {value!r}")
+    return str(value).strip().removesuffix(".0" * isinstance(value, Real))
 
 
 Schema = TypeVar("Schema", bound=BaseModel)

@@ -1,16 +1,22 @@
 """Networks with a known truth. Most tests share one shape, and so one compilation."""
 
+import re
+import warnings
+from contextlib import contextmanager
 from pathlib import Path
 
 import jax.numpy as jnp
 import numpy as np
+import pytest
 from jax.scipy.special import logsumexp
 from jax.scipy.stats import multivariate_normal, norm
 
-from glnem import Network
+from glnem import GlnemWarning, Network
 from glnem.inference.diagnostics import mcse
 from glnem.model.families import FAMILIES, family_named
 from glnem.model.model import Model
+from glnem.model.rows import Rows
+from glnem.network.index import Index
 from glnem.settings import Settings
 
 ROOT = Path(__file__).parent.parent
@@ -100,6 +106,10 @@ def model_for(kind, shape, self_loops=False, terms=0, **settings):
     return Model.from_settings(Settings(**settings), network)
 
 
+def sampler_rows(network, is_linked=False):
+    return Rows.standardised(network, Index.of(network.kind, network.dyads), is_linked)
+
+
 def general_network(name, kind, strength=(25.0, 18.0), seed=0):
     """With node effects of sd 0.5, the coefficients 0.5, -0.4 and 0.3, and any reciprocity 0.6."""
     rng, (n, m) = np.random.default_rng(seed), (24, 36) if kind == "bipartite" else (N, N)
@@ -126,6 +136,22 @@ def z_score(draws, expected):
 def census(network):
     """The nodes, or those of both sides; the ties; and their total weight."""
     weights = network.weights[network.dyads]
-    assert network.n_observed == len(weights) or np.isnan(network.weight_values.fill)
+    assert network.n_observed == np.isfinite(weights).sum()
     nodes = network.kind.shape if network.bipartite else network.n_nodes
     return nodes, np.count_nonzero(np.nan_to_num(weights)), round(np.nansum(weights), 9)
+
+
+@contextmanager
+def noted(pattern):
+    """Some note must match; others may come too."""
+    with pytest.warns(GlnemWarning) as notes:
+        yield
+    messages = [str(note.message) for note in notes]
+    assert any(re.search(pattern, message) for message in messages), messages
+
+
+@contextmanager
+def without_notes():
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", GlnemWarning)
+        yield

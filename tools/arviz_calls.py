@@ -24,6 +24,15 @@ def call_everything(first: glnem.Fit, second: glnem.Fit) -> tuple[Any, Any]:
     return arviz.summary(data), arviz.compare({"first": data, "second": second.to_arviz()})
 
 
+def directed_pit(fit: glnem.Fit) -> Any:
+    """As docs/api.md has it."""
+    data = fit.to_arviz()
+    by_dyad = data.log_likelihood["weight"].isel(pair=data.observed_data["of_pair"])
+    data["log_likelihood"] = by_dyad.drop_vars("pair").to_dataset()
+    is_old = arviz.__version__.startswith("0.")
+    return arviz.loo_pit(data, y="weight") if is_old else arviz.loo_pit(data)["weight"].values
+
+
 if __name__ == "__main__":
     import warnings
 
@@ -33,4 +42,10 @@ if __name__ == "__main__":
     network = glnem.read_network(networkx.karate_club_graph())
     lengths: dict[str, Any] = {"warmup": 200, "draws": 200, "chains": 2, "node_effects": True}
     fits = (glnem.fit(network, "poisson", dim=dim, **lengths) for dim in (None, 0))
+    weights = np.random.default_rng(0).normal(size=(20, 20))
+    pit = directed_pit(
+        glnem.fit(glnem.Network(weights, directed=True), "gaussian", dim=0, **lengths)
+    )
+    if abs(pit.mean() - 0.5) > 0.05:
+        raise ValueError("The probability integral transforms are not uniform.")
     print(*call_everything(*fits), f"ArviZ {arviz.__version__} takes a fit.", sep="\n")

@@ -1,5 +1,6 @@
 #!/usr/bin/env bash
-# Run a small grid on a single-node Slurm on loopback, and compare it with a local run.
+# Run a small grid, and a fit that outlasts its time limit, on a single-node Slurm on loopback,
+# and compare them with local runs.
 # It needs root on Debian or Ubuntu, and a machine with no Slurm of its own.
 set -euo pipefail
 root="$(cd "$(dirname "$0")/.." && pwd)"
@@ -69,12 +70,20 @@ done
 cd "$work/run"
 cp "$root/examples/"*.csv .
 export GLNEM_CACHE="$work/cache"
-workflow=(snakemake --snakefile "$root/Snakefile" --configfile "$root/tests/workflow/slurm_grid.yaml")
-timeout -k 10 1200 "${workflow[@]}" --profile "$root/workflow/profiles/slurm" --config results=slurm \
-    --slurm-no-account --slurm-status-command squeue --slurm-init-seconds-before-status-checks 2 \
-    --seconds-between-status-checks 2
-completed="$(squeue --noheader --states=COMPLETED | wc -l)"
-[ "$completed" -gt 0 ] || refuse "No job ran on Slurm."
-"${workflow[@]}" --cores 1 --config results=local --quiet all
-python "$root/tools/compare_results.py" slurm local
-echo "$completed jobs ran on Slurm."
+on_slurm=(--profile "$root/workflow/profiles/slurm" --slurm-no-account --slurm-status-command squeue
+    --slurm-init-seconds-before-status-checks 2 --seconds-between-status-checks 2)
+compare() {
+    workflow=(snakemake --snakefile "$root/Snakefile" --configfile "$root/tests/workflow/$1.yaml")
+    timeout -k 10 1500 "${workflow[@]}" "${on_slurm[@]}" --retries "$2" --config "results=$1/slurm"
+    "${workflow[@]}" --cores 1 --config "results=$1/local" --quiet all
+    python "$root/tools/compare_results.py" "$1/slurm" "$1/local"
+}
+count() { squeue --noheader --states="$1" | wc -l; }
+
+compare slurm_grid 2
+[ "$(count COMPLETED)" -gt 0 ] || refuse "No job ran on Slurm."
+compare slurm_time_limit 12
+[ "$(count TIMEOUT)" -gt 0 ] || refuse "No job reached its time limit: lengthen the fit."
+grep "Going on from the checkpoint" slurm_time_limit/slurm/logs/fit_network/*.log \
+    || refuse "The fit that was killed started anew."
+echo "$(count COMPLETED) jobs ran on Slurm, and $(count TIMEOUT) were killed at their time limit."

@@ -1,21 +1,23 @@
 #!/usr/bin/env bash
-# The two ends that the lock file does not reach: ArviZ 1, and the lowest typer that we allow.
+# The two ends that the lock file does not reach: the lowest versions that we allow, and ArviZ 1.
 set -euo pipefail
 root="$(cd "$(dirname "$0")/.." && pwd)"
 work="$(mktemp -d)"
 trap 'rm -rf "$work"' EXIT
 unset PYTHONPATH
 uv() { "$root/.venv/bin/uv" --quiet "$@"; }
-lowest="$(sed -n 's/.*"typer>=\([0-9.]*\)".*/\1/p' "$root/pyproject.toml")"
 
-uv venv --python "$root/.venv/bin/python" "$work/typer"
-uv pip install --python "$work/typer" "typer==$lowest"
-uv pip install --python "$work/typer" --no-deps "$root"
-for command in "" fit compare; do
-    "$work/typer/bin/glnem" $command --help > "$work/help.txt"
-    grep -q Usage "$work/help.txt"
-done
-echo "typer $lowest works."
+uv venv --python "$root/.venv/bin/python" "$work/lowest"
+uv pip install --python "$work/lowest" --resolution lowest-direct --requirements "$root/pyproject.toml"
+uv pip install --python "$work/lowest" --no-deps "$root"
+"$root/.venv/bin/uv" pip freeze --python "$work/lowest" | grep == > "$work/lowest.txt"
+uv pip install --python "$work/lowest" --constraints "$work/lowest.txt" pytest pytest-xdist hypothesis "arviz<1"
+(
+    cd "$root"
+    "$work/lowest/bin/pytest" -q -n 2 -p no:cacheprovider tests/network tests/posterior/test_storage.py \
+        tests/cli/test_commands.py -k "not tutorial and not interrupt and not presets"
+)
+echo "The lowest versions work."
 
 # ArviZ 1 needs Python 3.12.
 for python in python3.12 python3.13 "${PYENV_ROOT:-$HOME/.pyenv}"/versions/3.1[2-3]*/bin/python; do

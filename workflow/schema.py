@@ -4,9 +4,10 @@ import re
 from copy import deepcopy
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, FilePath, ValidationError, model_validator
+from pydantic import BeforeValidator, Field, FilePath, ValidationError, model_validator
 
 from glnem.model.families import family_named
+from glnem.samplers import SAMPLERS, SamplerName
 from glnem.settings import (
     DEFAULT_DRAWS,
     Chains,
@@ -18,10 +19,10 @@ from glnem.settings import (
     Positive,
     Prior,
     Reading,
-    SamplerName,
     Settings,
     Spread,
     Strict,
+    number_as_text,
     validated,
 )
 from glnem.study.data.applications import PLACEBO_HOSTS
@@ -181,7 +182,7 @@ class UserModel(OpenChains):
     """Overrides the top-level prior."""
     sampler: SamplerName | None = None
     """Overrides the top-level sampler. `variational` is an approximation for large networks."""
-    formula: str | None = None
+    formula: Annotated[str | None, BeforeValidator(number_as_text)] = None
     """Overrides the network's formula."""
     select: bool = False
     """Also compare fixed dimensions by AIC, BIC, DIC, WAIC and cross-validation."""
@@ -256,6 +257,13 @@ class Figures(Strict):
     """Size of all text."""
 
 
+class Cluster(Strict):
+    max_minutes: Count | None = 1440
+    """The longest time to ask for. A fit that is killed at it goes on from its checkpoint."""
+    max_memory_mb: Count | None = None
+    """The most memory to ask for. Unset: no ceiling."""
+
+
 class Config(Strict):
     results: Annotated[str, Field(pattern=r"^[^{}]*[^{}/]$")] = "results/own"
     """The folder for everything that this configuration makes, with no slash at the end."""
@@ -283,16 +291,21 @@ class Config(Strict):
     """Where those files come from."""
     figures: Figures = Figures()
     """Style. Changing it refits nothing."""
+    cluster: Cluster = Cluster()
+    """Ceilings on what a job asks of a cluster. Changing them refits nothing."""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         models = [m for net in (self.networks | self.trade).values() for m in net.models.values()]
-        for prior in (self.prior, *(model.prior for model in models)):
-            if self.sampler != "paper" and (self.swap_slots or prior.spike_ratio):
-                raise ValueError("swap_slots and prior.spike_ratio need `sampler: paper`")
-        by_paper = [m for m in models if (m.sampler or self.sampler) == "paper"]
-        if any(m.node_effects or m.reciprocity for m in by_paper):
-            raise ValueError("`sampler: paper` has no node effects and no reciprocity: remove it")
+        method = SAMPLERS[self.sampler]
+        if self.swap_slots:
+            method.require("slot swaps")
+        if any(prior.spike_ratio for prior in (self.prior, *(model.prior for model in models))):
+            method.require("continuous spike")
+        for model in models:
+            if model.node_effects or model.reciprocity:
+                own = SAMPLERS[model.sampler or self.sampler]
+                own.require("node effects" if model.node_effects else "reciprocity")
         simulations = self.simulations
         studies = (
             self.applications,
@@ -300,10 +313,10 @@ class Config(Strict):
             simulations.criteria,
             simulations.zero_inflation,
         )
-        if self.sampler != "collapsed" and any(own and own.sampling.ess for own in studies):
-            raise ValueError(f"`sampler: {self.sampler}` takes no `ess` in a study: give `draws`")
-        if self.sampler != "collapsed" and simulations.criteria and simulations.criteria.ladders:
-            raise ValueError(f"`sampler: {self.sampler}` has no `ladders`: give `sampling`")
+        if any(study and study.sampling.ess for study in studies):
+            method.require("ess")
+        if simulations.criteria and simulations.criteria.ladders:
+            method.require("ladders")
         if any(model.formula for net in self.trade.values() for model in net.models.values()):
             raise ValueError("a trade network has the gravity model's terms: remove `formula`")
         if shared := set(self.networks) & set(self.trade):
@@ -327,7 +340,7 @@ class Config(Strict):
             ignored.add("dispersion_scale")
         if more.get("node_effects", False) is False:
             ignored.add("node_scale")
-        values = chains.model_dump(include=set(OpenChains.model_fields)) | {
+        values = chains.model_dump(include=set(OpenChains.model_fields) - chains.unset) | {
             "family": family,
             "prior": {key: value for key, value in prior.items() if key not in ignored},
             "sampler": self.sampler,

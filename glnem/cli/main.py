@@ -1,9 +1,10 @@
 """The `glnem` command."""
 
+import atexit
+import gc
 import io
 import sys
 import warnings
-from importlib.metadata import version as installed_version
 from typing import Annotated, Any
 
 import typer
@@ -11,6 +12,9 @@ import typer
 from glnem.cli import modelling, reading, results, workflow
 from glnem.cli.console import tell
 from glnem.errors import GlnemWarning, InputError, Note
+from glnem.version import VERSION
+
+_OBJECTS_BETWEEN_COLLECTIONS = 50_000
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 for command in (
@@ -33,7 +37,7 @@ app.command(context_settings={"allow_extra_args": True, "ignore_unknown_options"
 
 def _print_version(wanted: bool) -> None:
     if wanted:
-        print(f"glnem {installed_version('glnem')}")
+        print(f"glnem {VERSION}")
         raise typer.Exit
 
 
@@ -51,17 +55,29 @@ def _show_warning(message: Warning | str, category: type[Warning], *_: Any, **__
 
 
 def main(arguments: list[str] | None = None) -> None:
+    arguments = sys.argv[1:] if arguments is None else arguments
+    # Imports make many lasting objects, and searching them for garbage slows every command.
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     with warnings.catch_warnings():
         warnings.simplefilter("default", GlnemWarning)
         warnings.showwarning = _show_warning
         try:
+            # Typer would swallow the `--` that ends Snakemake's options.
+            if arguments[:1] == ["run"] and "--help" not in arguments:
+                workflow.start(arguments[1:])
             app(arguments, prog_name="glnem")
         except InputError as error:
             tell(f"Error: {error}")
         except OSError as error:
             tell(f"Error: {error}. Check the path, its permissions and the free disk space.")
         except MemoryError:
-            tell("Error: out of memory. Lower --draws or --chains, or use a larger machine.")
+            mend = (
+                "Lower --draws or --chains"
+                if arguments[0] in ("fit", "select")
+                else "Give less input"
+            )
+            tell(f"Error: out of memory. {mend}, or use a larger machine.")
     sys.exit(1)

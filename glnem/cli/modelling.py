@@ -23,7 +23,7 @@ def _prepare(data: Path, out: Path | None, arguments: dict[str, Any]) -> tuple[A
     settings = given(arguments, Settings) | {"prior": given(arguments, Prior)}
     validated(Settings, settings, "options")
     family_named(arguments["family"], arguments["link"])
-    network, _ = read(data, out, arguments)
+    network = read(data, out, arguments).network
     tell(f"Read {network}")
     return network, settings | {"cores": arguments["cores"], "progress": not arguments["quiet"]}
 

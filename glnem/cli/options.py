@@ -42,15 +42,21 @@ OF_INPUT = {
     "target": reading(str, "The column of second nodes."),
     "weight": reading(str, "The column of weights, or 1 if every row is a tie."),
     "levels": reading(str, "If the weights are text: the levels in order, as low,medium,high."),
+    "missing": reading(
+        list[str], "Codes of missing weights, as 9,10, or of a column, as km=-9. Repeatable."
+    ),
+    "where": reading(str, "The rows of a table to keep, such as 'year == 2006'."),
     "absent": reading(str, "zero or missing: what an unlisted pair means."),
     "symmetrize": reading(str, "sum, mean, max or min of a pair's several weights."),
     "repeats": reading(str, "The same for one dyad's rows, if directed or bipartite."),
     "self_loops": reading(bool, "Model the diagonal too.", "--self-loops"),
-    "layout": reading(str, "table, matrix, or a labelled or unlabelled matrix."),
+    "layout": reading(
+        str, "table, nominations, adjacency-list, sif, matrix, or a labelled or unlabelled matrix."
+    ),
     "encoding": reading(str, "The text encoding, such as cp1250."),
     "decimal": reading(str, "The decimal mark: . or ,"),
     "sheet": reading(str, "The worksheet, graph or matrix, in a file of several."),
-    "names": reading(str, "The node attribute of a graph that holds the names."),
+    "names": reading(str, "The node table's column, or the graph's attribute, with the names."),
     "skip_incomplete": reading(
         bool, "Leave a pair unobserved if it lacks a covariate.", "--skip-incomplete"
     ),
@@ -71,7 +77,7 @@ SHARED = OF_INPUT | {
     "max_dim": model(
         int, "The largest latent dimension. Default: 8, raised to 16 and 32 if that is too low."
     ),
-    "warmup": sampling(int, "Tuning iterations a chain. Default: 1000 (select: 500)."),
+    "warmup": sampling(int, "Tuning iterations a chain. Default: 500 (fit with --draws: 1000)."),
     "draws": sampling(int, "Kept draws a chain. Default: until converged (select: 500)."),
     "ess": sampling(int, "Effective draws to reach. Default: 400, in 2000 draws a chain or more."),
     "max_iterations": sampling(

@@ -1,11 +1,14 @@
 """Read the network that a command's arguments describe."""
 
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from glnem.cli import options as o
 from glnem.cli.console import check_output, show
 from glnem.errors import InputError
+
+if TYPE_CHECKING:
+    from glnem.design.reading import Read
 
 
 def given(arguments: dict[str, Any], schema: Any) -> dict[str, Any]:
@@ -14,9 +17,8 @@ def given(arguments: dict[str, Any], schema: Any) -> dict[str, Any]:
     }
 
 
-def read(data: Path, out: Path | None, arguments: dict[str, Any]) -> tuple[Any, Any]:
-    """The network, and the listing that it came from."""
-    from glnem.network.reading import read_with_listing
+def read(data: Path, out: Path | None, arguments: dict[str, Any]) -> "Read":
+    from glnem.design.reading import read_in_full
     from glnem.settings import Reading, validated
 
     covariates = {}
@@ -28,21 +30,24 @@ def read(data: Path, out: Path | None, arguments: dict[str, Any]) -> tuple[Any, 
     tables = arguments["nodes"], arguments["column_nodes"]
     check_output(out, data, *tables, *covariates.values())
     options = validated(Reading, given(arguments, Reading), "reading options")
-    return read_with_listing(data, tables, covariates, options)
+    return read_in_full(data, tables, covariates, options)
 
 
 @o.taking(o.OF_INPUT)
 def inspect(data: o.Data, **options: Any) -> None:
     """Say how a file is understood, and which families fit it. Nothing is sampled."""
+    from glnem.design.description import decided, facts, first_rows
     from glnem.model.checks import suitable_families
-    from glnem.network.description import facts, first_rows
 
-    network, found = read(data, None, options)
+    network, found, decisions = read(data, None, options)
     try:
         families = ", ".join(suitable_families(network))
     except InputError as error:
         families = f"none. {error}"
     for title, text in (facts(network, found) | {"Families that fit": families}).items():
         show(f"{title + ':':19}{text}")
+    show("\nWhat was decided:")
+    for subject, text in decided(decisions):
+        show(f"{subject + ':':19}{text}")
     table = first_rows(network, found).to_string(index=False, na_rep="unknown")
     show(f"\nThe first rows, as understood:\n{table}")

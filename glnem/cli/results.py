@@ -45,7 +45,7 @@ def predict(
 ) -> None:
     """Predict each dyad's mean, intervals and probability of a tie, as CSV."""
     from glnem.network.readers.detect import read_pairs
-    from glnem.posterior.prediction import every_pair
+    from glnem.posterior.predictions.prediction import every_pair
     from glnem.report.tables import csv_text
 
     result = _load(fit, out, dyads)
@@ -92,12 +92,11 @@ def simulate(
     With several networks, a column `replicate` tells them apart.
     """
     from glnem.posterior.fit import samples_of
-    from glnem.posterior.network_groups import most_dyads_in_full
     from glnem.report.tables import csv_text
 
     result = _load(fit, out)
     kind = result.network.kind
-    if is_large := kind.n_dyads > most_dyads_in_full(samples_of(result).settings):
+    if is_large := kind.n_dyads > samples_of(result).settings.method.most_dyads_in_full:
         tell("Note: The network is large, so only its ties are listed.")
 
     def tables() -> Iterator[str]:
@@ -116,8 +115,8 @@ def compare(
     out: Annotated[Path | None, Option(help="Also write the comparison as CSV.")] = None,
 ) -> None:
     """Compare fits by how well they predict a left-out pair (PSIS-LOO)."""
-    from glnem.posterior.comparison import compare_fits
     from glnem.posterior.fit import samples_of
+    from glnem.posterior.predictions.comparison import compare_fits
     from glnem.report.tables import csv_text
 
     if len(set(fits)) < max(len(fits), 2):

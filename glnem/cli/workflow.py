@@ -1,10 +1,18 @@
 """Run the Snakemake workflow that ships with the package."""
 
+import json
 import os
+import re
 import sys
+from collections.abc import Iterator
 from pathlib import Path
+from typing import NoReturn
 
 from typer import Context
+
+from glnem.errors import InputError
+
+_TARGETS = "If it is a target, name it first, or put -- before it."
 
 
 def workflow_root() -> Path:
@@ -29,8 +37,39 @@ def snakemake_arguments(arguments: list[str]) -> list[str]:
         "--snakefile",
         str(root / "Snakefile"),
         "--rerun-incomplete",
-        *map(located, arguments),
+        *_checked([*map(located, arguments)]),
     ]
+
+
+def _checked(arguments: list[str]) -> Iterator[str]:
+    """Snakemake answers a fault in these with a traceback."""
+    option = ""
+    for argument in arguments:
+        is_value = option == "--" or not argument.startswith("-")
+        if not is_value:
+            option, equals, value = argument.partition("=")
+            yield f"{option}={_value(option, value)}" if equals else argument
+            option = "" if equals else option
+        else:
+            yield _value(option, argument)
+
+
+def _value(option: str, text: str) -> str:
+    if option in ("--configfile", "--configfiles") and not Path(text).is_file():
+        raise InputError(f"There is no configuration file {text}. Check its name. {_TARGETS}")
+    if option not in ("--config", "-C"):
+        return text
+    key, equals, value = text.partition("=")
+    if not equals or not re.fullmatch(r"[A-Za-z_]\w+(\.\w+)*", key):
+        raise InputError(
+            f"--config takes the likes of seed=1 and example.draws=50, not {text!r}. {_TARGETS}"
+        )
+    top, *inner = key.split(".")
+    if inner and not value.startswith(("[", "{")):
+        value = json.dumps(value or "null", ensure_ascii=False)
+    for name in reversed(inner):
+        value = f"{{{name}: {value}}}"
+    return f"{top}={value}"
 
 
 def run(context: Context) -> None:
@@ -38,6 +77,10 @@ def run(context: Context) -> None:
 
     The presets are at hand as in a checkout: --configfile config/workstation.yaml.
     """
-    command = [sys.executable, "-m", "snakemake", *snakemake_arguments(context.args)]
+    start(context.args)
+
+
+def start(arguments: list[str]) -> NoReturn:
+    command = [sys.executable, "-m", "snakemake", *snakemake_arguments(arguments)]
     # Or a file in the user's folder could stand in for a library, here and in a cluster's jobs.
     os.execve(sys.executable, command, os.environ | {"PYTHONSAFEPATH": "1"})

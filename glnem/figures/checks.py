@@ -19,8 +19,8 @@ from glnem.figures.style import (
     plain,
     style,
 )
+from glnem.posterior.checks.predictive import Statistics, predictive_statistics
 from glnem.posterior.fit import Fit, samples_of
-from glnem.posterior.predictive import Statistics, predictive_statistics
 
 _LONG_TAIL = 10
 

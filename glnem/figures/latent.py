@@ -10,8 +10,8 @@ from glnem.figures.labels import label_points
 from glnem.figures.style import GREY, colour, footnoted, message, new_figure, style
 from glnem.network.kinds import Kind
 from glnem.posterior.fit import Fit, samples_of
-from glnem.posterior.geometry import leading_position, map_coordinates, node_strength
-from glnem.posterior.node_map import NodeMap
+from glnem.posterior.summaries.geometry import leading_position, map_coordinates, node_strength
+from glnem.posterior.summaries.node_map import NodeMap
 
 _MOST_EDGES = 1500
 _CROWD = 500

@@ -89,7 +89,7 @@ def chain_lengths(chains: Any, warmup: Any, draws: Any) -> str:
 
 def lengths_of(fit: Fit) -> str:
     settings = samples_of(fit).settings
-    return chain_lengths(settings.chains, settings.warmup, settings.draws)
+    return chain_lengths(settings.chains, settings.warmup_iterations, settings.draws)
 
 
 @style()

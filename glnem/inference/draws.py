@@ -6,33 +6,24 @@ from typing import Literal
 import numpy as np
 
 from glnem.model.model import Model
+from glnem.model.parameters import Parameters
 
 Ending = Literal["draws", "converged", "limit", "interrupted"]
 """Why sampling ended: at the length asked for, by its checks, at `max_iterations`, or by Ctrl-C."""
+SEVERAL_MODES = (
+    "The posterior has several modes far apart. All chains started in the best that the search "
+    "found, so R-hat cannot show the others. Compare with another --seed, or try another family."
+)
+"""A note that the summary gives as a warning."""
 
 
 @dataclass
 class ChainDraws:
     """One chain before alignment. The first axis of every array is the draw."""
 
-    beta: np.ndarray
-    """(draw, term)"""
-    eigenvalue: np.ndarray
-    """(draw, component)"""
-    included: np.ndarray
-    """(draw, component)"""
-    basis: np.ndarray
-    """(draw, component, end)"""
-    extra: np.ndarray
-    """(draw, nuisance parameter)"""
+    parameters: Parameters
     log_likelihood: np.ndarray
     stats: dict[str, np.ndarray]
-    effect: np.ndarray | None = None
-    """(draw, end)"""
-    effect_covariance: np.ndarray | None = None
-    """(draw, side, side)"""
-    slab_scale: np.ndarray | None = None
-    """(draw), if it is learnt."""
 
 
 @dataclass

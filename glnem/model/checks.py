@@ -3,9 +3,9 @@
 import numpy as np
 
 from glnem.errors import InputError, quoted
-from glnem.model.dyad_table import DyadTable
 from glnem.model.families import FAMILIES, Family, family_named
 from glnem.model.families.base import is_count
+from glnem.model.rows import Rows
 from glnem.network.network import INTERCEPT, Network
 from glnem.network.values import Values
 
@@ -14,32 +14,32 @@ _MOST_DYADS_TO_AVERAGE = 25_000_000
 
 def check_model(network: Network, family: Family) -> None:
     if network.n_observed:
-        table = DyadTable.of_observed(network, family.is_reciprocal)
-        _check_support(network, table, family)
-        _check_covariates(network, table)
-        _check_directions(table)
+        rows = Rows.of_observed(network, family.is_reciprocal)
+        _check_support(network, rows, family)
+        _check_covariates(network, rows)
+        _check_directions(rows)
 
 
 def suitable_families(network: Network) -> list[str]:
     """Raises what would stop the widest of them."""
     if not network.n_observed:
         raise InputError("No dyad is observed.")
-    table = DyadTable.of_observed(network)
-    names = _supporting(table, network.trial_values is not None)
+    rows = Rows.of_observed(network)
+    names = _supporting(rows, network.trial_values is not None)
     check_model(network, family_named(names[-1] if names else "binomial"))
     return names
 
 
-def _supporting(table: DyadTable, has_trials: bool) -> list[str]:
+def _supporting(rows: Rows, has_trials: bool) -> list[str]:
     return [
         name
         for name, family in FAMILIES.items()
         if family.has_trials == has_trials
-        and family_named(name).supports(table.y, table.trials).all()
+        and family_named(name).supports(rows.y, rows.trials).all()
     ]
 
 
-def _check_support(network: Network, table: DyadTable, family: Family) -> None:
+def _check_support(network: Network, rows: Rows, family: Family) -> None:
     if family.has_trials and network.trial_values is None:
         raise InputError(
             f"The {family.name} family needs each dyad's number of trials. Name its column with "
@@ -47,16 +47,16 @@ def _check_support(network: Network, table: DyadTable, family: Family) -> None:
         )
     if network.trial_values is not None and not family.has_trials:
         raise InputError(f"The {family.name} family has no trials. Drop them, or use binomial.")
-    y, trials = table.y, table.trials
+    y, trials = rows.y, rows.trials
 
     def name(where: np.ndarray) -> str:
-        return network.labels.pair(*(ends[where.argmax()] for ends in table.pairs))
+        return network.labels.pair(*(ends[where.argmax()] for ends in rows.index.pairs))
 
     if (impossible := ~is_count(trials)).any():
         raise InputError(f"Trials must be whole numbers. Correct those of {name(impossible)}.")
     if (outside := ~family.supports(y, trials)).any():
-        count = table.counted(outside).sum()
-        suitable = _supporting(table, has_trials=False)
+        count = rows.index.counted(outside).sum()
+        suitable = _supporting(rows, has_trials=False)
         raise InputError(
             f"The {family.name} family takes {family.support}, but {count:,.0f} "
             f"weight(s) lie outside, first {y[outside][0]:g} at {name(outside)}. Correct them, or "
@@ -69,12 +69,12 @@ def _check_support(network: Network, table: DyadTable, family: Family) -> None:
         )
 
 
-def _check_directions(table: DyadTable) -> None:
+def _check_directions(rows: Rows) -> None:
     """Reciprocity has no posterior if one direction determines the other."""
-    if table.reverse is None:
+    if rows.seen.reverse_weight is None:
         return
-    both = ~np.isnan(table.reverse.y) & (table.pairs[0] != table.pairs[1])
-    y, other = table.y[both], table.reverse.y[both]
+    both = rows.seen.reverse_weight > 0
+    y, other = rows.y[both], rows.seen.reverse_response[both]
     if len(y) and np.ptp(y) and np.allclose(y, other, rtol=1e-9, atol=0):
         raise InputError(
             "Every pair has the same weight in both directions, so each tie would count twice. "
@@ -88,8 +88,8 @@ def _check_directions(table: DyadTable) -> None:
         )
 
 
-def _check_covariates(network: Network, table: DyadTable) -> None:
-    names, design = np.array(network.terms[1:]), table.covariates
+def _check_covariates(network: Network, rows: Rows) -> None:
+    names, design = np.array(network.terms[1:]), rows.design
     if not len(names):
         return
     constant = np.ptp(design, axis=1) <= 1e-13 * np.abs(design).max(axis=1)
@@ -105,6 +105,56 @@ def _check_covariates(network: Network, table: DyadTable) -> None:
             f"The covariates {quoted(names[dependent], 12)} are collinear over the observed "
             "dyads: one is a linear function of the others. Drop one of them."
         )
+
+
+def data_warnings(network: Network, family: Family) -> list[str]:
+    """What the data cannot tell, however well the sampler works."""
+    warnings, total = [*separations(network, family).values()], network.kind.n_dyads
+    if 0 < network.n_observed < min(2 * network.n_nodes, total / 5):
+        warnings.append(
+            f"Only {network.n_observed:,} of {total:,} dyads are observed, so the results rest "
+            "mostly on the priors. If the others have no tie, give them the weight 0."
+        )
+    return warnings + rank_warnings(network)
+
+
+def separations(network: Network, family: Family) -> dict[str, str]:
+    """By term: a warning, if its likelihood rises without end as its coefficient grows."""
+    if len(network.terms) == 1 or not network.n_observed:
+        return {}
+    rows, found = Rows.of_observed(network), {}
+    y, is_ordinal = rows.y, family.name == "ordinal"
+    if not is_ordinal and family.supports(-1 - np.abs(y), rows.trials).any():
+        return {}
+    at_bound = {f"is {y.min():g}": y == (y.min() if is_ordinal else 0)}
+    # A sample of the zeros cannot show that there is none.
+    if rows.index.count is None and family.is_discrete:
+        is_full = y == y.max() if is_ordinal else ~family.supports(y + 1, rows.trials)
+        at_bound["has the highest possible weight"] = is_full
+    for name, x in zip(network.terms[1:], rows.design, strict=True):
+        if pairs := _separated(name, x, at_bound):
+            found[name] = (
+                f"Every pair {pairs}. So the data put no bound on the size of that coefficient, "
+                "and its estimate comes from the prior: trust only its sign. Drop the term, or "
+                "leave those pairs unobserved."
+            )
+    return found
+
+
+def _separated(name: str, x: np.ndarray, at_bound: dict[str, np.ndarray]) -> str:
+    """The pairs on one side of a value, if all the pairs that are free to vary have that value."""
+    for what, is_bound in at_bound.items():
+        if not is_bound.any() or is_bound.all():
+            continue
+        rest = x[~is_bound]
+        # Where there are two outcomes, any threshold will do.
+        is_binary = np.any([*at_bound.values()], axis=0).all()
+        for side, edge, sign in (("above", rest.max(), 1), ("below", rest.min(), -1)):
+            beyond = sign * (x[is_bound] - edge)
+            if beyond.min() >= 0 < beyond.max() and (is_binary or not np.ptp(rest)):
+                is_indicator = edge == 0 and sign == 1 and np.isin(x, (0, 1)).all()
+                return f"with {name!r}{f' {side} {edge:g}' * (not is_indicator)} {what}"
+    return ""
 
 
 def rank_warnings(network: Network) -> list[str]:

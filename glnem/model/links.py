@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 import scipy.special
 
-from glnem.arrays import Array, namespace, softplus, special
+from glnem.arrays import Array, is_numpy, namespace, softplus, special
 from glnem.model.normal_tail import log_normal_density
 
 
@@ -76,7 +76,11 @@ class Logit(ProbabilityLink):
     effect = "multiplies the odds by {factor}"
 
     def mean(self, eta: Array) -> Array:
-        return special(eta).expit(eta)
+        if not is_numpy(eta):
+            return special(eta).expit(eta)
+        # NumPy's exponential is vectorised, and SciPy's logistic function is not.
+        with np.errstate(over="ignore"):
+            return 1 / (1 + np.exp(-eta))
 
     def predictor(self, mean: np.ndarray) -> np.ndarray:
         return scipy.special.logit(mean)

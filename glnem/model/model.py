@@ -1,14 +1,14 @@
 """A family and a prior, with every default resolved for a network's kind and size."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from glnem.errors import InputError
 from glnem.model.families import Family, family_named, with_reciprocity
-from glnem.model.priors import log_learnt_slab, log_slab, ssibp_log_probabilities
+from glnem.model.parameters import Parameters
+from glnem.model.terms import Latent, NodeEffects, Regression, Term
 from glnem.model.units import Units, data_units
 from glnem.network.kinds import Kind
 from glnem.network.network import Network
@@ -19,19 +19,10 @@ from glnem.settings import DEFAULT_MAX_DIM, LARGEST_CAP, Prior, Settings
 class Model:
     family: Family
     kind: Kind
-    node_effects: bool
-    components: int
-    """The cap d on the dimension, or the fixed dimension."""
-    selects_dimension: bool
-    a: float
-    kappa: float
-    eigenvalue_scale: float
-    learns_slab: bool
-    spike_ratio: float
-    coefficient_root: np.ndarray
-    """(term, term): this times β is standard normal."""
+    regression: Regression
+    effects: NodeEffects | None
+    latent: Latent
     dispersion_scale: float
-    node_scale: float
     unit: float
     """Of the linear predictor, in which the settings give the scales."""
 
@@ -46,32 +37,45 @@ class Model:
                 f"A network of {kind.description} supports at most {kind.largest_dimension} latent "
                 f"dimension(s), not {d}. Lower {'--max-dim' if selects else '--dim'}."
             )
-        if settings.sampler == "paper" and not kind.symmetric:
-            raise InputError(
-                f"Algorithm 1 is the published model, of undirected networks, and this one is "
-                f"{kind.name}. Drop --sampler paper."
-            )
+        if not kind.symmetric:
+            settings.method.require("two sides")
         family = _family(settings, network)
         units = data_units(network, family) if prior.scale_to_data else Units.plain(network)
         given = prior.slab_scale if selects else prior.eigenvalue_sd
         scale = given if isinstance(given, float) else (kind.size / (2 if selects else 1)) ** 0.5
-        return cls(
-            family=family,
-            kind=kind,
-            node_effects=not kind.symmetric
-            if settings.node_effects is None
-            else settings.node_effects,
-            components=d,
-            selects_dimension=selects,
+        latent = Latent(
             **_sticks(d, prior),
-            eigenvalue_scale=scale * units.predictor,
-            learns_slab=given == "auto" or (given is None and selects and not kind.symmetric),
+            is_selected=selects,
+            scale=scale * units.predictor,
+            learns_scale=given == "auto" or (given is None and selects and not kind.symmetric),
             spike_ratio=prior.spike_ratio,
-            coefficient_root=units.standardise / prior.coefficient_sd,
+        )
+        has_effects = not kind.symmetric if settings.node_effects is None else settings.node_effects
+        return cls(
+            family,
+            kind,
+            Regression(units.standardise / prior.coefficient_sd),
+            NodeEffects(prior.node_scale * units.predictor) if has_effects else None,
+            latent,
             dispersion_scale=prior.dispersion_scale * units.predictor**2,
-            node_scale=prior.node_scale * units.predictor,
             unit=units.predictor,
         )
+
+    @property
+    def terms(self) -> list[Term]:
+        return [term for term in (self.regression, self.effects, self.latent) if term is not None]
+
+    @property
+    def components(self) -> int:
+        return self.latent.cap
+
+    @property
+    def selects_dimension(self) -> bool:
+        return self.latent.is_selected
+
+    @property
+    def node_effects(self) -> bool:
+        return self.effects is not None
 
     def next_cap(self, settings: Settings) -> int | None:
         """What a cap that binds is raised to. One that the user gave stays."""
@@ -80,23 +84,19 @@ class Model:
         return cap if is_open and cap > self.components else None
 
     def with_cap(self, cap: int, prior: Prior) -> "Model":
-        return (
-            self if cap == self.components else replace(self, components=cap, **_sticks(cap, prior))
-        )
+        return replace(self, latent=self.latent._replace(**_sticks(cap, prior)))
 
     def resolve(self, settings: Settings) -> Settings:
         """`settings` with the defaults written out, as a fit file records them."""
-        scale = self.eigenvalue_scale / self.unit
+        latent, scale = self.latent, self.latent.scale / self.unit
         used: dict[str, Any] = {"eigenvalue_sd": scale}
         if self.selects_dimension:
-            used = {
-                "a": self.a,
-                "kappa": self.kappa,
-                "slab_scale": "auto" if self.learns_slab else scale,
-            }
+            slab_scale = "auto" if latent.learns_scale else scale
+            used = {"a": latent.a, "kappa": latent.kappa, "slab_scale": slab_scale}
         return settings.model_copy(
             update={
                 "link": self.family.link_name,
+                "warmup": settings.warmup_iterations,
                 "node_effects": self.node_effects,
                 "reciprocity": self.family.is_reciprocal,
                 "max_dim" if self.selects_dimension else "dim": self.components,
@@ -104,35 +104,33 @@ class Model:
             }
         )
 
-    @cached_property
-    def log_dimension_prior(self) -> np.ndarray:
-        if self.selects_dimension:
-            return ssibp_log_probabilities(self.components, self.a, self.kappa)
-        return np.append(np.full(self.components, -np.inf), 0.0)
+    def log_prior(self, draws: Parameters) -> np.ndarray:
+        free = self.family.unconstrain(draws.extra)
+        of_terms = sum(term.log_prior(self.kind, draws) for term in self.terms)
+        return of_terms + self.family.free_log_prior(free, self.dispersion_scale)
 
-    @property
-    def eigenvalue_variance(self) -> float:
-        return self.eigenvalue_scale**2 * (2 if self.selects_dimension else 1)
+    def scalars(self, draws: Parameters) -> dict[str, np.ndarray]:
+        """By name: all but the coefficients and the dimension."""
+        found = {own.name: draws.extra[i] for i, own in enumerate(self.family.nuisance)}
+        for term in self.terms:
+            found |= term.scalars(self.kind, draws)
+        return found
 
-    def log_prior(
-        self, beta: np.ndarray, eigenvalue: np.ndarray, included: np.ndarray, extra: np.ndarray
-    ) -> np.ndarray:
-        """The collapsed prior of each draw (the first axis), without the node effects'."""
-        slab = log_slab(eigenvalue, self.eigenvalue_scale, self.selects_dimension)
-        slab = (slab * included).sum(axis=1)
-        if self.learns_slab:
-            slab = log_learnt_slab(eigenvalue, included.sum(axis=1), self.eigenvalue_scale)
-        free = self.family.unconstrain(extra.T)
-        return (
-            self.log_dimension_prior[included.sum(axis=1)]
-            + slab
-            - 0.5 * ((beta @ self.coefficient_root.T) ** 2).sum(axis=1)
-            + self.family.free_log_prior(free, self.dispersion_scale)
-        )
+    def with_new_nodes(self, given: Parameters, count: int, rng: np.random.Generator) -> Parameters:
+        """One draw, with `count` nodes from the fitted population after those of each side."""
+        fields = {}
+        for term in self.terms:
+            for name, new in term.for_new_nodes(self.kind, given, count, rng).items():
+                sides = enumerate(self.kind.split(getattr(given, name)))
+                fields[name] = self.kind.join(
+                    [np.hstack([old, new[..., s, :]]) for s, old in sides]
+                )
+        return given._replace(**fields)
 
 
 def _sticks(d: int, prior: Prior) -> dict[str, Any]:
-    return {"a": prior.a or 1 / max(d, 1), "kappa": d**1.1 if prior.kappa is None else prior.kappa}
+    kappa = d**1.1 if prior.kappa is None else prior.kappa
+    return {"cap": d, "a": prior.a or 1 / max(d, 1), "kappa": kappa}
 
 
 def _family(settings: Settings, network: Network) -> Family:

@@ -21,6 +21,20 @@ class Observed(NamedTuple):
     is_loop: Array = None
     """None if there are no self-loops."""
 
+    @property
+    def is_used(self) -> Array:
+        """Where the predictor enters the likelihood."""
+        return self.weight + (0 if self.reverse_weight is None else self.reverse_weight) > 0
+
+
+class Cells(NamedTuple):
+    """The data as compiled code takes them: arrays of one shape, a tile's or that of some rows."""
+
+    seen: Observed
+    design: Array
+    """A sequence of such arrays, one a term."""
+    offset: Array
+
 
 class Information(NamedTuple):
     own: Array

@@ -1,54 +1,30 @@
 """Weights drawn given their predictors."""
 
-from typing import NamedTuple
-
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from glnem.arrays import Array
-from glnem.model.dyad_table import DyadTable
+from glnem.model import terms
 from glnem.model.families import Family
-from glnem.model.observed import Observed
-from glnem.network.kinds import Kind, Pairs
+from glnem.model.observed import Cells, Observed
+from glnem.model.parameters import Parameters
+from glnem.model.rows import Rows
+from glnem.network.kinds import Pairs
 from glnem.network.network import Network
 from glnem.network.values import Listed
 
 _BLOCK = (128, 512)
 
 
-def draw_weights(
-    family: Family,
-    kind: Kind,
-    rng: np.random.Generator,
-    table: DyadTable,
-    eta: np.ndarray,
-    reverse: np.ndarray | None,
-    extra: Array,
-) -> Listed:
-    """For the dyads of `table`, in the order of their places. All others are unobserved."""
-    (rows, columns), places = table.pairs, kind.place(*table.pairs)
-    alone = family.marginal(table.observed(), eta, reverse, extra)
-    weights = Listed(kind, places, family.draw(rng, alone, extra, table.trials))
-    if reverse is not None:
+def draw_weights(family: Family, rows: Rows, given: Parameters, rng: np.random.Generator) -> Listed:
+    """For `rows` in the order of their places. All other dyads are unobserved."""
+    index, (eta, reverse, extra) = rows.index, rows.predictors(given)
+    y = family.draw(rng, family.marginal(rows.seen, eta, reverse, extra), extra, rows.trials)
+    if reverse is not None and rows.reverse is not None:
         # One direction of each pair is drawn again, given the other.
-        other = weights.at((columns, rows))
-        second = (rows > columns) & ~np.isnan(other)
-        given = family.given_reverse(eta[second], reverse[second], other[second], extra)
-        weights.values[second] = family.draw(rng, *given)
-    return weights
-
-
-class Parameters(NamedTuple):
-    beta: np.ndarray
-    basis: np.ndarray
-    eigenvalue: np.ndarray
-    effect: np.ndarray | None
-    extra: Array
-
-    def at(self, kind: Kind, table: DyadTable) -> np.ndarray:
-        """The predictors."""
-        eta = table.regression(self.beta) + kind.latent_at(self.basis, self.eigenvalue, table.pairs)
-        return eta if self.effect is None else eta + kind.additive_at(self.effect, table.pairs)
+        second = np.flatnonzero(rows.reverse < np.arange(len(rows)))
+        after = family.given_reverse(eta[second], reverse[second], y[rows.reverse[second]], extra)
+        y[second] = family.draw(rng, *after)
+    return Listed(index.kind, index.places, y)
 
 
 # For products this small, BLAS threads only wait for each other.
@@ -102,12 +78,7 @@ def _draw_block(
 
 
 def _predictor(network: Network, given: Parameters, pairs: Pairs) -> np.ndarray:
-    first, second = network.kind.ends_of(pairs)
-    eta = (given.basis[:, first[:, 0]].T * given.eigenvalue) @ given.basis[:, second[0]]
-    eta += given.beta[0]
-    if given.effect is not None:
-        eta += given.effect[first]
-        eta += given.effect[second]
-    for slope, values in zip(given.beta[1:], network.covariate_values.values(), strict=True):
-        eta += slope * values.at(pairs)
-    return eta if network.offset_values is None else eta + network.offset_values.at(pairs)
+    (first, second), offset = network.kind.ends_of(pairs), network.offset_values
+    design = (values.at(pairs) for values in network.covariate_values.values())
+    cells = Cells(Observed(None, None), design, None if offset is None else offset.at(pairs))
+    return terms.at_tile(given.at_ends(first[:, 0]), given.at_ends(second[0]), cells)

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from glnem.model.dyad_table import DyadTable
 from glnem.model.families import Family
+from glnem.model.rows import Rows
 from glnem.network.network import Network
 
 
@@ -27,11 +27,11 @@ def data_units(network: Network, family: Family) -> Units:
     """
     if not network.n_observed:
         return Units.plain(network)
-    table, unit, level = DyadTable.of_observed(network), 1.0, 1.0
+    rows, unit, level = Rows.of_observed(network), 1.0, 1.0
     if family.link.has_units:
-        y = table.y if table.offset is None else table.y - table.offset
-        unit, level = float(table.sd(y)) or 1.0, float(np.sqrt(table.mean(y**2))) or 1.0
-    spread = table.sd(table.covariates)
+        y = rows.y if rows.offset is None else rows.y - rows.offset
+        unit, level = float(rows.index.sd(y)) or 1.0, float(np.sqrt(rows.index.mean(y**2))) or 1.0
+    spread = rows.index.sd(rows.design)
     standardise = np.diag([0.0, *np.where(spread > 0, spread, 1.0) / unit])
-    standardise[0] = np.append(1.0, table.mean(table.covariates)) / level
+    standardise[0] = np.append(1.0, rows.index.mean(rows.design)) / level
     return Units(unit, standardise)

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from glnem.errors import InputError, quoted
+from glnem.network.formula import Formula
 
 MOST_CATEGORIES = 30
 
@@ -14,6 +15,8 @@ class Annotations(NamedTuple):
     """The names of the weights 0, 1, 2, …, if they are ordered categories."""
     node_table: pd.DataFrame | None = None
     """Attributes to colour by. A row a node: the rows, and then any second set."""
+    formula: Formula | None = None
+    """None for a fit file before format 3."""
 
 
 def checked_levels(levels: Any) -> tuple[str, ...]:

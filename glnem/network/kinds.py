@@ -1,4 +1,4 @@
-"""The kinds of network. Each owns its dyads and its latent term.
+"""The kinds of network. Each owns its dyads and its sides.
 
 An *end* is a node in one role. An undirected network has one side of n ends; a directed one has n
 senders and then n receivers; a bipartite one has n rows and then m columns. Positions and node
@@ -7,27 +7,24 @@ A dyad's *place* is its number in row-major order.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import accumulate, pairwise
-from typing import Any, ClassVar
+from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 from scipy import sparse
 
-from glnem.arrays import Array, namespace, transposed
+from glnem.arrays import Array, namespace
 from glnem.network import statistics
 
 Pairs = tuple[np.ndarray, np.ndarray]
 """The rows and the columns of some dyads."""
 
+Item = TypeVar("Item")
+
 _DYADS_A_BLOCK = 1 << 20
-_CELLS_A_LOOK_UP = 4
-"""Dyads that fill this much of the matrix are quicker to take from the whole product."""
-_HIGH_RANK = 100
-_AT_HIGH_RANK = 8
-"""A product's cost grows far more slowly with the rank than a look-up's."""
 
 
 @dataclass(frozen=True)
@@ -46,6 +43,10 @@ class Kind(ABC):
     """Whether (j, i) is another dyad of the same two nodes, each of which then has two ends."""
     shares_nodes: ClassVar[bool] = True
     """Whether rows and columns are the same nodes."""
+    unit: ClassVar[str] = "dyad"
+    """What the observations that are left out together are called."""
+    sign_flips: ClassVar[tuple[int, ...]] = (1, -1)
+    """With two sides, (u, v, s) and (u, -v, -s) are one state."""
     strength_name: ClassVar[str] = "singular value"
     strength_symbol: ClassVar[str] = "s"
     checks: ClassVar[tuple[statistics.Statistic, ...]]
@@ -84,6 +85,14 @@ class Kind(ABC):
     def join(self, parts: list[Array]) -> Array:
         return parts[0] if len(parts) == 1 else namespace(*parts).concatenate(parts, axis=-1)
 
+    def from_axes(self, rows: Array, columns: Array) -> Array:
+        """By end, from sums by row and by column."""
+        return rows + columns if self.symmetric else self.join([rows, columns])
+
+    def for_axes(self, make: Callable[[int], Item]) -> tuple[Item, Item]:
+        """Something for the rows (0) and the columns (1): one for both, if they are one set."""
+        return (rows := make(0)), rows if self.shares_nodes else make(1)
+
     def by_end(self, by_side: Array) -> Array:
         """One value a side, repeated for each of its ends."""
         xp = namespace(by_side)
@@ -118,8 +127,22 @@ class Kind(ABC):
     @abstractmethod
     def _pairs(self, places: np.ndarray) -> Pairs: ...
 
-    def is_dyad(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
-        return (rows != columns) | self.self_loops | (not self.shares_nodes)
+    def is_dyad(self, rows: Array, columns: Array) -> Array:
+        return ~self.is_loop(rows, columns) | self.self_loops
+
+    def is_loop(self, rows: Array, columns: Array) -> Array:
+        return (rows == columns) & self.shares_nodes
+
+    def is_listed(self, rows: Array, columns: Array) -> Array:
+        """False for the cells of a matrix that only mirror others."""
+        return (rows <= columns) | (not self.symmetric)
+
+    def as_listed(self, pairs: Pairs) -> Pairs:
+        return (np.minimum(*pairs), np.maximum(*pairs)) if self.symmetric else pairs
+
+    def reverse(self, pairs: Pairs) -> Pairs:
+        """A dyad without a reverse is its own."""
+        return (pairs[1], pairs[0]) if self.has_reverse else pairs
 
     def place(self, rows: Any, columns: Any) -> np.ndarray:
         """-1 for a node with itself, unless there are self-loops."""
@@ -136,12 +159,7 @@ class Kind(ABC):
         for first in range(0, self.n_dyads, _DYADS_A_BLOCK):
             yield np.arange(first, min(first + _DYADS_A_BLOCK, self.n_dyads))
 
-    def pair_numbers(self, pairs: Pairs) -> np.ndarray:
-        """From 0 up, with one number for both directions of a pair."""
-        return np.arange(len(pairs[0]))
-
     def reverse_places(self, places: np.ndarray) -> np.ndarray:
-        """A dyad without a reverse is its own."""
         return self.place(*self._pairs(places)[::-1]) if self.has_reverse else places
 
     def first_of_pair(self, places: np.ndarray) -> np.ndarray:
@@ -173,46 +191,26 @@ class Kind(ABC):
         matrix = sparse.csr_array((values, pairs), self.shape)
         return matrix + matrix.T if self.symmetric else matrix
 
-    # The latent term. A `basis` is (component, end): Uᵀ, with Vᵀ beside it if there are two sides.
+    # Vectors over the ends. A `basis` is (component, end): Uᵀ, and with two sides Vᵀ beside it.
 
-    def latent(self, basis: Array, eigenvalue: Array) -> Array:
-        """U Λ Uᵀ or U S Vᵀ, as a matrix."""
-        sides = self.split(basis)
-        return transposed(sides[0] * eigenvalue[:, None]) @ sides[-1]
+    def pull(
+        self, vectors: Array, matrix: Array, turn: Callable[..., Array] | None = None
+    ) -> Array:
+        """For each end, the sum over its dyads of `matrix` times the vector at the other end.
 
-    def latent_at(self, basis: np.ndarray, eigenvalue: np.ndarray, pairs: Pairs) -> np.ndarray:
-        """The latent term at some dyads only. Leading axes, such as draws, are kept."""
-        worth = _CELLS_A_LOOK_UP * (_AT_HIGH_RANK if eigenvalue.shape[-1] > _HIGH_RANK else 1)
-        is_dense = np.prod(self.shape) <= worth * len(pairs[0])
-        if eigenvalue.ndim == 1 and len(eigenvalue) and is_dense:
-            return self.latent(basis, eigenvalue).take(pairs[0] * np.intp(self.shape[1]) + pairs[1])
-        first, second = self.ends_of(pairs)
-        total = np.zeros((*eigenvalue.shape[:-1], len(first)))
-        for h in range(eigenvalue.shape[-1]):
-            if eigenvalue[..., h].any():
-                component = basis[..., h, :]
-                scaled = component * eigenvalue[..., h, None]
-                total += scaled.take(first, axis=-1) * component.take(second, axis=-1)
-        return total
-
-    def additive(self, effects: Array) -> Array:
-        """a_i + b_j, as a matrix."""
-        sides = self.split(effects)
-        return sides[0][:, None] + sides[-1][None, :]
-
-    def additive_at(self, effects: np.ndarray, pairs: Pairs) -> np.ndarray:
-        first, second = self.ends_of(pairs)
-        return effects.take(first, axis=-1) + effects.take(second, axis=-1)
-
-    def pull(self, vectors: Array, matrix: Array) -> Array:
-        """For each end, the sum over its dyads of `matrix` times the vector at the other end."""
+        `turn` is a quicker way to the transpose.
+        """
         if self.symmetric:
             return vectors @ matrix
         rows, columns = self.split(vectors)
-        return self.join([columns @ matrix.T, rows @ matrix])
+        return self.join([columns @ (turn(matrix) if turn else matrix.T), rows @ matrix])
+
+    def signed(self, eigenvalue: np.ndarray) -> np.ndarray:
+        """With its sign only if that has a meaning."""
+        return eigenvalue if self.symmetric else np.abs(eigenvalue)
 
     def fold_signs(self, basis: np.ndarray, eigenvalue: np.ndarray) -> None:
-        """In place. With two sides, (u, v, s) and (u, -v, -s) are one state: keep s >= 0."""
+        """The same for draws, in place."""
         if not self.symmetric:
             basis[..., self.sides[-1]][eigenvalue < 0] *= -1
             np.abs(eigenvalue, out=eigenvalue)
@@ -229,21 +227,23 @@ class Kind(ABC):
         n = min(self.shape)
         if n <= 200 and not isinstance(matrix, np.ndarray):
             matrix = matrix @ np.eye(n) if self.shape[1] == n else (matrix.T @ np.eye(n)).T
-        if self.symmetric:
-            values, vectors = (
-                np.linalg.eigh(matrix)
-                if n <= 200
-                else eigsh(matrix, count, v0=rng.standard_normal(n), tol=1e-2)
-            )
+        if n <= 200:
+            sides, values = self.decomposed(matrix)
+        elif self.symmetric:
+            values, *sides = eigsh(matrix, count, v0=rng.standard_normal(n), tol=1e-2)
         else:
-            left, values, right = (
-                np.linalg.svd(matrix, full_matrices=False)
-                if n <= 200
-                else svds(matrix, count, v0=rng.standard_normal(n), tol=1e-2)
-            )
-            vectors = np.vstack([left, right.T])
+            left, values, right = svds(matrix, count, v0=rng.standard_normal(n), tol=1e-2)
+            sides = [left, right.T]
         order = np.argsort(-np.abs(values))[:count]
-        return vectors[:, order].T, values[order]
+        return np.vstack(sides)[:, order].T, values[order]
+
+    def decomposed(self, matrix: Array) -> tuple[list[Array], Array]:
+        """Each side's vectors as columns, and the eigenvalues or the singular values."""
+        if self.symmetric:
+            values, vectors = namespace(matrix).linalg.eigh(matrix)
+            return [vectors], values
+        left, values, right = namespace(matrix).linalg.svd(matrix, full_matrices=False)
+        return [left, right.T], values
 
     # Words
 
@@ -264,6 +264,7 @@ class Undirected(Kind):
     roles = ("node",)
     axes = ("node",)
     symmetric = True
+    sign_flips = (1,)
     strength_name = "eigenvalue"
     strength_symbol = "λ"
     checks = (statistics.TRANSITIVITY,)
@@ -294,6 +295,7 @@ class Directed(Kind):
     roles = ("sender", "receiver")
     axes = ("node", "node")
     has_reverse = True
+    unit = "pair"
     checks = (statistics.RECIPROCITY, statistics.TRANSITIVITY)
 
     @property
@@ -310,10 +312,6 @@ class Directed(Kind):
     def _pairs(self, places: np.ndarray) -> Pairs:
         rows, columns = np.divmod(places, self._width)
         return rows, columns + ((columns >= rows) & (not self.self_loops))
-
-    def pair_numbers(self, pairs: Pairs) -> np.ndarray:
-        places = Undirected(self.shape, self.self_loops).place(*pairs)
-        return np.unique(places, return_inverse=True)[1]
 
     @property
     def description(self) -> str:

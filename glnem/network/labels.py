@@ -45,6 +45,28 @@ class Labels:
         rows, columns = (np.array(names, dtype=object) for names in (self.rows, self.columns))
         return pd.DataFrame({"source": rows[pairs[0]], "target": columns[pairs[1]]})
 
+    def pairs_named(self, dyads: Iterable[tuple[Any, Any]]) -> Pairs:
+        kind = self.kind
+        names = [(str(source), str(target)) for source, target in dyads]
+        indices = []
+        for end, (side, role) in enumerate(((self.rows, "row"), (self.columns, "column"))):
+            place = {name: i for i, name in enumerate(side)}
+            if unknown := sorted({pair[end] for pair in names} - set(place)):
+                what, mend = "node", "or fit it anew"
+                if not kind.shares_nodes:
+                    what, mend = f"{role} node", "and name the row of each pair first"
+                raise InputError(
+                    f"The fit has no {what} {quoted(unknown)}. Check the spelling, {mend}."
+                )
+            indices.append(np.array([place[pair[end]] for pair in names], int))
+        rows, columns = indices
+        if (loops := rows[~kind.is_dyad(rows, columns)]).size:
+            raise InputError(
+                f"{self.rows[loops[0]]!r} is paired with itself, and the fit has no self-loops. "
+                "Drop that pair."
+            )
+        return rows, columns
+
     def index(self) -> pd.Index:
         """Of the ends: by node, and first by side if there are two."""
         if len(self.sides) == 1:

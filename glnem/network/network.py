@@ -9,14 +9,17 @@ import pandas as pd
 
 from glnem.errors import InputError
 from glnem.network.annotations import Annotations, checked_levels
+from glnem.network.formula import Formula
+from glnem.network.index import Index
 from glnem.network.kinds import Kind, Pairs, kind_for
 from glnem.network.labels import Labels, checked_names
 from glnem.network.matrices import is_incidence_frame, listed_matrix
 from glnem.network.values import Listed, Values, gaps
-from glnem.settings import MAX_NODES
+from glnem.samplers import MAX_NODES
 
 INTERCEPT = "Intercept"
 FEWEST_NODES = 3
+MOST_NODES_A_SIDE = 5_000_000
 MAX_NODES_FLAG = "--max-nodes (max_nodes in Python)"
 
 
@@ -25,6 +28,11 @@ def check_size(shape: tuple[int, ...], max_nodes: int | None) -> None:
     limit = max_nodes or max(MAX_NODES.values())
     if shape[0] * shape[1] > limit**2:
         raise InputError(f"{past_limit(shape, limit)}. Raise it with {MAX_NODES_FLAG}.")
+    if max(shape) > max(limit, MOST_NODES_A_SIDE):
+        raise InputError(
+            f"The network has {max(shape):,} nodes on one side, past the limit of "
+            f"{max(limit, MOST_NODES_A_SIDE):,}. Raise it with {MAX_NODES_FLAG}."
+        )
 
 
 def past_limit(shape: tuple[int, ...], limit: int) -> str:
@@ -69,18 +77,15 @@ class Network:
         def listed(matrix: Any, subject: str) -> Any:
             return None if matrix is None else listed_matrix(matrix, labels, subject)
 
-        self._assemble(
-            labels,
-            listed_matrix(weights, labels, "The weights"),
-            {
-                str(name): listed_matrix(matrix, labels, f"The covariate {str(name)!r}")
-                for name, matrix in (covariates or {}).items()
-            },
-            listed(offset, "The offset"),
-            listed(trials, "The number of trials"),
-            max_nodes,
-        )
-        self.annotations = Annotations(checked_levels(levels))
+        values = listed_matrix(weights, labels, "The weights")
+        matrices = {
+            str(name): listed_matrix(matrix, labels, f"The covariate {str(name)!r}")
+            for name, matrix in (covariates or {}).items()
+        }
+        others = listed(offset, "The offset"), listed(trials, "The number of trials")
+        self._assemble(labels, values, matrices, *others, max_nodes)
+        formula = Formula({}, {}, {}, {}, matrices, [])
+        self.annotations = Annotations(checked_levels(levels), None, formula)
 
     @classmethod
     def from_values(
@@ -183,6 +188,10 @@ class Network:
         if self.n_observed == self.kind.n_dyads:
             return self.dyads
         return self.kind.pairs(np.concatenate(list(self.weight_values.known())))
+
+    @property
+    def observations(self) -> Index:
+        return Index.of(self.kind, self.observed_dyads)
 
     @cached_property
     def n_observed(self) -> int:

@@ -1,23 +1,14 @@
 """A weighted sample of the dyads, for sums over networks that have too many to list."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from glnem.arrays import distinct
-from glnem.network.kinds import Pairs
+from glnem.network.index import Index
 from glnem.network.network import Network
 from glnem.network.values import Listed
 
 MOST_ZEROS = 1_000_000
 _ZEROS_A_TIE = 4
-
-
-class DyadSample(NamedTuple):
-    pairs: Pairs
-    """In the order of their places. Both directions of a pair are in, or neither."""
-    stands_for: np.ndarray | None
-    """How many dyads each does. None if no observed dyad is left out."""
 
 
 def notable_places(network: Network) -> np.ndarray:
@@ -26,15 +17,16 @@ def notable_places(network: Network) -> np.ndarray:
     return distinct(network.weight_values.nonzero(), *sparse)
 
 
-def sample_dyads(network: Network, most: int = MOST_ZEROS, thins_ties: bool = False) -> DyadSample:
+def sample_dyads(network: Network, most: int = MOST_ZEROS, thins_ties: bool = False) -> Index:
     """Every notable dyad and about `most` others, or all the observed ones if that is not far more.
 
     With `thins_ties`, the notable ones are cut down to `most` too. The sample is always the same.
+    It is in the order of the places, and has both directions of a pair or neither.
     """
     kind, weights, rng = network.kind, network.weight_values, np.random.default_rng(0)
     notable = notable_places(network) if network.n_observed > 2 * most else None
     if notable is None or (not thins_ties and network.n_observed <= _ZEROS_A_TIE * len(notable)):
-        return DyadSample(network.observed_dyads, None)
+        return network.observations
     notable = distinct(kind.first_of_pair(notable))
     total, listed = kind.n_dyads, None
     if weights.places is not None and np.isnan(weights.fill):
@@ -48,10 +40,10 @@ def sample_dyads(network: Network, most: int = MOST_ZEROS, thins_ties: bool = Fa
     return both_directions(network, np.concatenate([notable, others]), count)
 
 
-def both_directions(network: Network, places: np.ndarray, count: np.ndarray) -> DyadSample:
+def both_directions(network: Network, places: np.ndarray, count: np.ndarray) -> Index:
     """From one place a pair. Pairs that were observed in neither direction are dropped."""
     kind, at = network.kind, network.weight_values.at_places
     reverse = kind.reverse_places(places)
     known = ~(np.isnan(at(places)) & np.isnan(at(reverse)))
     places, first = np.unique(np.concatenate([places[known], reverse[known]]), return_index=True)
-    return DyadSample(kind.pairs(places), np.tile(count[known], 2)[first])
+    return Index.of(kind, kind.pairs(places), np.tile(count[known], 2)[first])

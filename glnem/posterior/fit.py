@@ -9,12 +9,12 @@ import xarray as xr
 from glnem.errors import InputError
 from glnem.files import PathLike
 from glnem.network.network import Network
-from glnem.posterior import criteria, prediction
-from glnem.posterior.estimates import node_effect_table, position_table
-from glnem.posterior.export import for_arviz
+from glnem.posterior.predictions import criteria, prediction
 from glnem.posterior.samples import Samples
-from glnem.posterior.storage import read_tree, write_tree
-from glnem.posterior.summary import Summary, summarise
+from glnem.posterior.storage.export import for_arviz
+from glnem.posterior.storage.files import read_tree, write_tree
+from glnem.posterior.summaries.estimates import node_effect_table, position_table
+from glnem.posterior.summaries.summary import Summary, summarise
 
 
 class Fit:
@@ -70,7 +70,7 @@ class Fit:
         pairs = (
             prediction.every_pair(self.network)
             if dyads is None
-            else prediction.pairs_named(self._samples, dyads)
+            else self.network.labels.pairs_named(dyads)
         )
         return prediction.predict(self._samples, pairs, level, seed)
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from glnem.posterior.fit import Fit, samples_of
-from glnem.posterior.node_map import NodeMap
+from glnem.posterior.summaries.node_map import NodeMap
 
 _FEW_CODES = 8
 

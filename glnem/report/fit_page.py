@@ -2,24 +2,27 @@
 
 import io
 import warnings
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
+from threadpoolctl import threadpool_limits
 
 from glnem import figures
 from glnem.figures.checks import drawn_checks
 from glnem.figures.forest import forest, ranked_nodes
 from glnem.figures.latent import overview_map
 from glnem.figures.style import named, style
-from glnem.posterior.effects import readable_effects
+from glnem.inference.running.cost import available_cores
+from glnem.posterior.checks.convergence import rough_dimension
+from glnem.posterior.checks.predictive import Statistics, predictive_statistics
+from glnem.posterior.checks.verdicts import verdicts
 from glnem.posterior.fit import Fit, samples_of
-from glnem.posterior.network_groups import most_dyads_in_full
-from glnem.posterior.node_map import NodeMap, node_map
-from glnem.posterior.predictive import predictive_statistics
-from glnem.posterior.summary import formatted
-from glnem.posterior.verdicts import verdicts
+from glnem.posterior.summaries.effects import readable_effects
+from glnem.posterior.summaries.node_map import NodeMap, node_map
+from glnem.posterior.summaries.summary import formatted
 from glnem.report import wording
 from glnem.report.explorer import explorer_data, scripts
 from glnem.report.pages import data_url, render
@@ -78,13 +81,23 @@ def _images(
         }
 
 
+@threadpool_limits.wrap(limits=1)
+def _slow_parts(fit: Fit) -> tuple[NodeMap | None, Statistics | None, dict[str, float]]:
+    samples = samples_of(fit)
+    if not fit.network.n_observed:
+        return None, None, {}
+    with ThreadPoolExecutor(available_cores()) as pool:
+        simulated = pool.submit(predictive_statistics, samples, _replicates(fit))
+        found = pool.submit(lambda: node_map(samples) if samples.modal_dimension else None)
+        statistics = pool.submit(fit.statistics)
+    return found.result(), simulated.result(), statistics.result()
+
+
 def fit_page(fit: Fit, title: str) -> str:
     samples, summary = samples_of(fit), fit.summary()
-    observed, effects = fit.network.n_observed > 0, readable_effects(samples)
-    found = node_map(samples) if observed and samples.modal_dimension else None
-    simulated = predictive_statistics(samples, _replicates(fit)) if observed else None
+    effects = readable_effects(samples)
+    found, simulated, statistics = _slow_parts(fit)
     checks = verdicts(samples, simulated) if simulated else []
-    statistics = fit.statistics() if observed else {}
     parameters = pd.concat([summary.coefficients, summary.nuisance]).rename_axis("parameter")
     dimension = summary.dimension
     return render(
@@ -103,9 +116,10 @@ def fit_page(fit: Fit, title: str) -> str:
         scripts=scripts() if found else [],
         kind=samples.kind,
         node_effects=_extreme_nodes(fit) if samples.model.node_effects else [],
-        is_sampled=samples.kind.n_dyads > most_dyads_in_full(samples.settings),
+        is_sampled=samples.kind.n_dyads > samples.settings.method.most_dyads_in_full,
         mode=samples.modal_dimension,
         mode_probability=samples.dimension_probabilities.max(),
+        rough_dimension=rough_dimension(samples),
         selects=samples.model.selects_dimension,
         images=_images(fit, effects, found, simulated),
         parameters=_html("Posterior estimates.", parameters),

@@ -3,8 +3,9 @@
 import numpy as np
 import pandas as pd
 
+from glnem.posterior.checks.convergence import rough_dimension
+from glnem.posterior.checks.verdicts import Verdict
 from glnem.posterior.fit import Fit, samples_of
-from glnem.posterior.verdicts import Verdict
 
 _LEADING = 3
 
@@ -54,6 +55,8 @@ def _of_dimension(fit: Fit) -> str:
     dimensions = f"{k} latent dimension{'s' * (k != 1)}"
     if not samples.model.selects_dimension:
         return f"The model was given {dimensions}."
+    if rough_dimension(samples):
+        return f"The {'remaining ' * has_more}structure takes about {dimensions}."
     probability = samples.dimension_probabilities[k]
     certainty = (
         ""

@@ -1,5 +1,6 @@
 import io
 import json
+import math
 import re
 import shlex
 import shutil
@@ -53,7 +54,22 @@ def test_the_tutorial_runs_as_written(run, tmp_path):
     scope = {}
     for block in re.findall(r"```python\n(.*?)```", text, re.DOTALL):
         exec(block, scope)
-    assert scope["fit"].summary().coefficients.loc["same(club)", "lower"] > 0
+
+    def stated(pattern):
+        return float(re.search(pattern, " ".join(text.split()))[1])
+
+    poisson, negbinom, women = (
+        glnem.load(f"{name}.nc").summary() for name in ("poisson", "negbinom", "women")
+    )
+    effect = poisson.coefficients.loc["same(club)", "mean"]
+    assert effect == pytest.approx(stated(r"is about ([\d.]+),"), abs=0.1)
+    assert math.exp(effect) == pytest.approx(stated(r"about (\d+) times as often"), rel=0.1)
+    assert poisson.modal_dimension == stated(r"most probably has (\d) dimensions")
+    assert any("rank condition" in warning for warning in poisson.warnings)
+    assert negbinom.modal_dimension == stated(r"selects dimension (\d)")
+    for other in (negbinom, scope["fit"].summary()):
+        assert other.coefficients.loc["same(club)", "mean"] == pytest.approx(effect, abs=0.3)
+    assert women.modal_dimension == 1 and "One dimension separates" in text
 
 
 def test_fit_says_what_it_read_and_every_reader_of_the_file_agrees(run, tmp_path):
@@ -102,7 +118,7 @@ def test_every_command_serves_a_bipartite_network(run, tmp_path):
         ("fit examples/karate_ties.csv --family bernoulli --out a.nc", "negbinom"),
         (f"{FIT} --draws 0 --out a.nc", "draws"),
         (f"{FIT} --absent maybe --out a.nc", "'zero' or 'missing'"),
-        (f"{FIT} --directed --sampler paper --out a.nc", "published model"),
+        (f"{FIT} --directed --sampler paper --out a.nc", "Algorithm 1 takes no directed"),
         (f"{FIT} --node-effects --sampler paper --out a.nc", "no node effects"),
         (f"{FIT} --slab-scale big --out a.nc", "'auto'"),
         (f"{FIT} --covariate km --out a.nc", "NAME=FILE"),
@@ -158,3 +174,25 @@ def test_run_finds_the_packaged_presets(run):
     assert arguments[:2] == ["--cores", "all"]
     assert arguments[-2:] == [str(ROOT / "config" / "paper.yaml"), "-n"]
     assert "all" not in snakemake_arguments(["-c1"])
+
+
+def test_run_passes_on_targets_and_dotted_keys(tmp_path):
+    target, keys = "out/example/les_miserables.nc", ["example.draws=77", "results=out"]
+    line = [sys.executable, "-m", "glnem", "run", "-np", "--config", *keys, "--", target]
+    done = subprocess.run(line, cwd=tmp_path, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    assert '"draws": 77' in done.stdout and "rule all" not in done.stdout
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("--configfile none.yaml", "no configuration file none.yaml"),
+        ("--configfile=none.yaml", "no configuration file none.yaml"),
+        ("--config seed", "not 'seed'"),
+        ("--config seed=1 applications", "put -- before it"),
+    ],
+)
+def test_run_refuses_what_snakemake_would_crash_on(arguments, message):
+    with pytest.raises(glnem.InputError, match=message):
+        snakemake_arguments(arguments.split())

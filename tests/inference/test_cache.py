@@ -5,7 +5,7 @@ import jax
 import pytest
 from helpers import ROOT
 
-from glnem.inference import cache, runtime
+from glnem.inference.running import cache, runtime
 
 
 def test_the_shared_cache_only_ever_holds_whole_entries(tmp_path):

@@ -6,7 +6,7 @@ from scipy import stats
 
 import glnem
 from glnem.inference.diagnostics import mcse
-from glnem.model.priors import ssibp_log_probabilities
+from glnem.model.terms.ssibp import ssibp_log_probabilities
 from glnem.study.data.datasets import tree
 
 LIMIT = 4.0
@@ -45,6 +45,17 @@ def test_without_data_the_default_sampler_returns_the_prior(draws):
     assert fit.tree["sample_stats"]["iterations"].mean() > 1.02, "the bridge must be in use"
     assert_prior(fit.posterior, N)
     assert abs(z_score(fit.posterior.dispersion.values < 2, 2 * np.arctan(2) / np.pi)) < LIMIT
+
+
+@pytest.mark.long
+def test_fits_that_refine_their_bridge_return_the_prior_on_average():
+    """Any bias of the refinement is largest in short runs, so these are many and short."""
+    settings = {"max_dim": 4, "prior": SPREAD, "warmup": 100, "ess": 400, "position_draws": 4}
+    fits = (glnem.fit(empty_network(N), "poisson", seed=seed, **settings) for seed in range(60))
+    shares = [np.bincount(fit.posterior.dimension.values.ravel(), minlength=5) for fit in fits]
+    shares = shares / np.sum(shares, axis=1, keepdims=True)
+    p = np.exp(ssibp_log_probabilities(4, SPREAD["a"], SPREAD["kappa"]))
+    assert np.abs(stats.ttest_1samp(shares, p).statistic).max() < LIMIT
 
 
 @pytest.mark.parametrize(("swaps", "spike_ratio"), [(False, 0.0), (True, 0.2)])

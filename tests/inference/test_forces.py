@@ -2,15 +2,25 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from helpers import EXTRA, FAMILY_LINKS, draw_pairs, model_for, pair_log_likelihood, symmetric
+from helpers import (
+    EXTRA,
+    FAMILY_LINKS,
+    draw_pairs,
+    model_for,
+    pair_log_likelihood,
+    sampler_rows,
+    symmetric,
+)
 
 from glnem import Network
 from glnem.inference.collapsed.curvature import measure_curvature
+from glnem.inference.collapsed.problem import Problem
 from glnem.inference.collapsed.state import Position, State
-from glnem.inference.collapsed.target import build_target, evaluated, likelihood_force
-from glnem.inference.dyads import Dyads
-from glnem.inference.effect_information import exact_shifts
-from glnem.inference.tile_cells import Structure
+from glnem.inference.collapsed.target import evaluated, likelihood_force
+from glnem.inference.information.effects import exact_shifts
+from glnem.inference.layouts.whole import Whole
+from glnem.inference.running.fusion import LEAN_OPTIONS
+from glnem.model.parameters import Parameters
 
 CASES = [(name, link, "undirected", False) for name, link in FAMILY_LINKS] + [
     ("poisson", None, "undirected", True),
@@ -45,7 +55,7 @@ def test_forces_equal_automatic_derivatives(name, link, kind, node_effects):
         directed=kind == "directed",
         bipartite=kind == "bipartite",
     ).hide([0, 2, 3], [1, 3, 2])
-    dyads, pairs = Dyads.from_network(network, family.is_reciprocal), network.observed_dyads
+    problem, pairs = Problem.of(network, model, width), network.observed_dyads
     active, ends = np.arange(width) < k, model.kind.n_ends
     position = Position(
         rng.normal(size=(width, ends)) * active[:, None],
@@ -65,7 +75,7 @@ def test_forces_equal_automatic_derivatives(name, link, kind, node_effects):
             for n, side in zip(shape, sides, strict=True)
         )
         u, v = ((q * jnp.sign(jnp.diag(r)))[:, 1:] for q, r in (u, v))
-        beta = dyads.to_beta @ linear[:2]
+        beta = problem.rows.to_beta @ linear[:2]
         eta = beta[0] + beta[1] * (x + 2) + 0.2 * offset + u @ jnp.diag(eigenvalue[:k]) @ v.T
         eta += 0 if effect is None else effect[sides[0], None] + effect[None, sides[1]]
         own = family.constrain(linear[2:]) if family.moves_with_mean else extra
@@ -77,18 +87,19 @@ def test_forces_equal_automatic_derivatives(name, link, kind, node_effects):
         return total, jnp.vstack([u, v]).T[:, :ends]
 
     (value, basis), expected = jax.jit(jax.value_and_grad(plain, has_aux=True))(position)
-    structure = Structure(family, model.kind)
+    structure, target = problem.structure, problem.target
     for dtype, tolerance in [(np.float64, 1e-9), (np.float32, 2e-4)]:
-        target = build_target(dyads, model, width, dtype)
         with jax.numpy_rank_promotion("raise"):
-            force = jax.jit(likelihood_force, static_argnums=0)
-            forces = force(structure, target.grid, position, active, extra)
+            force = jax.jit(likelihood_force, static_argnums=0, compiler_options=LEAN_OPTIONS)
+            forces = force(structure, Whole.of(problem.rows, dtype), position, k, extra)
         for ours, automatic in zip(*map(jax.tree.leaves, (forces, expected)), strict=True):
             assert ours.dtype == dtype
             np.testing.assert_allclose(ours, automatic, rtol=tolerance, atol=tolerance)
     free = family.unconstrain(extra)
     state = State(basis, position[1][:k], k, position[2][:2], free, 0, 0, 0, 0, 1, position.effect)
-    found = jax.jit(evaluated, static_argnums=0)(structure, target, state)
+    found = jax.jit(evaluated, static_argnums=0, compiler_options=LEAN_OPTIONS)(
+        structure, target, state
+    )
     assert found.kernel == pytest.approx(value)
 
 
@@ -102,10 +113,10 @@ def test_the_information_of_reciprocal_pairs_is_the_hessian(name):
     network = Network(
         draw_pairs(family, "directed", rng, x, extra), covariates={"x": x}, directed=True
     )
-    dyads, linear = Dyads.from_network(network, True), 2 + family.moves_with_mean
+    rows, linear = sampler_rows(network, True), 2 + family.moves_with_mean
 
     def log_likelihood(values):
-        beta, effect = dyads.to_beta @ values[:2], values[linear:]
+        beta, effect = rows.to_beta @ values[:2], values[linear:]
         eta = beta[0] + beta[1] * x + effect[:n, None] + effect[n:]
         own = values[2:3] if family.moves_with_mean else extra
         return pair_log_likelihood(name, network.weights, eta, own)
@@ -113,11 +124,10 @@ def test_the_information_of_reciprocal_pairs_is_the_hessian(name):
     values = np.concatenate([[0.1, 0.4, 0.6][:linear], rng.normal(size=2 * n)])
     hessian = -np.asarray(jax.jit(jax.hessian(log_likelihood))(values))
     basis, effect = np.zeros((0, 2 * n)), values[linear:]
-    eta = dyads.predictor(values[:2], basis, np.zeros(0), effect)
     state = State(
-        basis, np.zeros(0), 0, values[:2], family.unconstrain(extra), eta, 0, 0, 0, 1, effect
+        basis, np.zeros(0), 0, values[:2], family.unconstrain(extra), None, 0, 0, 0, 1, effect
     )
-    found = measure_curvature(family, dyads, state._replace(effect_covariance=np.eye(2)))
+    found = measure_curvature(family, rows, state._replace(effect_covariance=np.eye(2)))
     prior = np.diag([0, 0, 1 / 25][:linear])
     np.testing.assert_allclose(found.linear - prior, hessian[:linear, :linear], atol=1e-9)
     across, among = hessian[:linear, linear:], hessian[linear:, linear:]
@@ -129,9 +139,9 @@ def test_only_terms_that_node_effects_imitate_exactly_get_a_gibbs_step():
     rng, n = np.random.default_rng(0), 12
     z, y = rng.normal(size=(n, 1)), np.where(rng.random((n, n)) < 0.4, np.nan, 1.0)
     covariates = {"level": z + 2 * z.T, "rounded": (z + 0 * z.T).round(9) + 1e-6 * z * z.T}
-    dyads = Dyads.from_network(Network(y, covariates=covariates, directed=True))
-    coefficient, effect = exact_shifts(dyads)
+    rows = sampler_rows(Network(y, covariates=covariates, directed=True))
+    coefficient, effect = exact_shifts(rows)
     assert list(coefficient.any(axis=0)) == [True, True, False] and effect[-1].all()
     for shift in zip(coefficient, effect, strict=True):
-        change = dyads.predictor(shift[0], np.zeros((0, 2 * n)), np.zeros(0), shift[1])
-        assert np.abs(change[dyads.seen.weight > 0]).max() < 1e-9
+        change = rows.predictor(Parameters(shift[0], np.zeros((0, 2 * n)), np.zeros(0), shift[1]))
+        assert np.abs(change[rows.seen.weight > 0]).max() < 1e-9

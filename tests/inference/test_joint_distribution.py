@@ -10,21 +10,22 @@ from typing import NamedTuple
 import jax
 import numpy as np
 import pytest
-from helpers import LEVELS, draw_pairs, model_for, stiefel, symmetric
+from helpers import LEVELS, draw_pairs, model_for, sampler_rows, stiefel, symmetric
 from scipy import stats
 
 import glnem
 from glnem.fitting import sample
-from glnem.inference.collapsed import effect_steps, jumps
+from glnem.inference.collapsed import effect_steps, jumps, slide
 from glnem.inference.collapsed.bridge import log_bridge, no_bridge
-from glnem.inference.collapsed.kernel import BATCH, iterate, iterate_batch
-from glnem.inference.collapsed.noise import draw_noise
-from glnem.inference.collapsed.state import State
-from glnem.inference.collapsed.target import build_target, with_likelihood
-from glnem.inference.collapsed.warmup import Tuner
-from glnem.inference.dyads import Dyads
-from glnem.inference.tile_cells import Structure
+from glnem.inference.collapsed.kernel import BATCH, compiled_batch, iterate
+from glnem.inference.collapsed.noise import SLIDES, draw_noise
+from glnem.inference.collapsed.problem import Problem
+from glnem.inference.collapsed.slide_tuning import slide_along
+from glnem.inference.collapsed.state import Slide, SlideStep, State
+from glnem.inference.collapsed.warmup import first_tuning
+from glnem.inference.running.fusion import LEAN_OPTIONS
 from glnem.model.families import FAMILIES
+from glnem.model.terms import latent
 from glnem.settings import Settings
 
 D = 3
@@ -113,9 +114,9 @@ def draw_effects(case, rng):
 
 def draw_joint(case, model, rng, bridge):
     while True:
-        sticks = rng.beta(model.a, [model.kappa + 1] + [1] * (D - 1))
+        sticks = rng.beta(model.latent.a, [model.latent.kappa + 1] + [1] * (D - 1))
         k = int((rng.random(D) < sticks.cumprod()).sum())
-        scale = model.eigenvalue_scale / (rng.gamma(2) if case.learns_slab else 1)
+        scale = model.latent.scale / (rng.gamma(2) if case.learns_slab else 1)
         values = rng.laplace(0, scale, k)
         boost = log_bridge(bridge, values, np.ones(k, bool))
         if np.log(rng.random()) < boost - D * bridge.height.max():
@@ -152,15 +153,15 @@ def draw_joint(case, model, rng, bridge):
         bipartite=case.kind == "bipartite",
         levels=LEVELS,
     ).hide([0, 4], [1, 2])
-    dyads = Dyads.from_network(network, family.is_reciprocal)
+    rows = sampler_rows(network, family.is_reciprocal)
     basis, eigenvalue = np.zeros((D, model.kind.n_ends)), np.zeros(D)
     basis[:k], eigenvalue[:k] = np.hstack(sides), values
-    coefficient, free = np.linalg.solve(dyads.to_beta, beta), family.unconstrain(extra)
+    coefficient, free = np.linalg.solve(rows.to_beta, beta), family.unconstrain(extra)
     state = State(
         basis, eigenvalue, np.int64(k), coefficient, free, eta[network.dyads], 0, 0, 0, scale
     )
     state = state._replace(log_step=np.log(0.3), effect=effect, effect_covariance=covariance)
-    return network, dyads, state
+    return network, rows, state
 
 
 def statistics(model, state):
@@ -169,9 +170,9 @@ def statistics(model, state):
         state.dimension,
         state.dimension == 1,
         np.arcsinh(np.abs(state.eigenvalue).sum()),
-        *[np.log(state.eigenvalue_scale)] * model.learns_slab,
+        *[np.log(state.eigenvalue_scale)] * model.latent.learns_scale,
         (np.abs(state.eigenvalue) > 1).sum(),
-        np.arcsinh(np.abs(kind.latent(state.basis, state.eigenvalue)[0, 1])),
+        np.arcsinh(np.abs(latent.matrix(kind, state.basis, state.eigenvalue)[0, 1])),
         *((side**4).sum() for side in kind.split(state.basis)),
         np.arcsinh(state.kernel + state.normalizer),
         *state.coefficient,
@@ -190,30 +191,46 @@ def statistics(model, state):
     return found
 
 
-def drift(case, replicates, run=iterate_batch):
-    """The z-score of each statistic's change, after checking that each one does change."""
+def any_slide(problem, rng):
+    """Exactness needs no good direction, and these stretch the basis far more than those do."""
+    kind, terms, steps = problem.model.kind, len(problem.rows.to_beta), []
+
+    def centred():
+        return np.hstack([stiefel(rng, D, n) for n in kind.sizes])
+
+    reference = centred()
+    for _ in range(SLIDES):
+        vectors = np.vstack([0.6 * centred(), 0.1 * rng.normal(size=kind.n_ends)])
+        beta = 0.1 * rng.normal(size=terms)
+        steps += [slide_along(kind, reference, sign * beta, sign * vectors) for sign in (1, -1)]
+    return Slide(reference, SlideStep(*map(np.array, zip(*steps, strict=True))), len(steps))
+
+
+def drift(case, replicates, run=None, still=0):
+    """The z-score of each statistic's change, after checking that at most `still` do not change."""
     rng, (model, _) = np.random.default_rng(1), case.model()
-    structure = Structure(model.family, model.kind)
     pilots = (draw_joint(case, model, rng, BRIDGE) for _ in range(1000))
-    _, dyads, pilot = next(own for own in pilots if np.abs(own[2].eta).max() < 5)
+    network, _, pilot = next(own for own in pilots if np.abs(own[2].held).max() < 5)
     typical = [
         np.log(model.dispersion_scale) * (p.name == "dispersion") for p in model.family.nuisance
     ]
-    pilot, target = pilot._replace(free=np.array(typical)), build_target(dyads, model, D)
-    tuning = Tuner(dyads, model, target).begin([pilot], 0.3 * np.eye(len(typical))).tuning
+    pilot, problem = pilot._replace(free=np.array(typical)), Problem.of(network, model, D)
+    tuning, _ = first_tuning(problem, [pilot], 0.3 * np.eye(len(typical)))
     nuisance = tuning.nuisance._replace(slope=0.003 * np.eye(len(typical)), walk_share=0.3)
-    tuning = jax.device_put(tuning._replace(bridge=BRIDGE, nuisance=nuisance))
-    changes = []
+    along = any_slide(problem, np.random.default_rng(3))
+    tuning = tuning._replace(bridge=BRIDGE, nuisance=nuisance, slide=along)
+    changes, run = [], run or compiled_batch(problem.target)
     for _ in range(replicates):
-        _, dyads, state = draw_joint(case, model, rng, BRIDGE)
-        target = build_target(dyads, model, D)
-        state = with_likelihood(state, model, target)
+        network, _, state = draw_joint(case, model, rng, BRIDGE)
+        problem = Problem.of(network, model, D)
+        structure, target, state = problem.structure, problem.target, problem.with_likelihood(state)
         moved, _ = run(structure, target, tuning, draw_noise(rng, BATCH, structure, state), state)
         after, before = (statistics(model, own) for own in (moved, state))
         changes.append(np.subtract(after, before, dtype=float))
     changes = np.array(changes)
-    assert ((changes != 0).mean(axis=0) > 0.1).all()
-    return changes.mean(axis=0) / stats.sem(changes)
+    moves = (changes != 0).mean(axis=0) > 0.1
+    assert (~moves).sum() <= still
+    return changes[:, moves].mean(axis=0) / stats.sem(changes[:, moves])
 
 
 @pytest.mark.parametrize(
@@ -228,7 +245,7 @@ def test_iterations_keep_the_joint_distribution(case, replicates):
 
 
 def compiled_anew():
-    @partial(jax.jit, static_argnums=0)
+    @partial(jax.jit, static_argnums=0, compiler_options=LEAN_OPTIONS)
     def run(structure, target, tuning, noise, state):
         return jax.lax.scan(lambda s, z: iterate(structure, target, tuning, z, s), state, noise)
 
@@ -238,6 +255,25 @@ def compiled_anew():
 def test_the_test_fails_without_the_orderings_of_a_birth(monkeypatch):
     monkeypatch.setattr(jumps, "log_orderings", lambda dimension: 0.0)
     assert drift(Case("poisson"), 800, compiled_anew())[0] < -1.5 * LIMIT
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("lacking", [None, "log_repulsion", "_stretch"])
+@pytest.mark.parametrize("kind", ["undirected", "bipartite"])
+def test_slides_alone_keep_it_only_with_their_whole_jacobian(monkeypatch, lacking, kind):
+    """In a whole iteration, the trajectory would undo most of a slide's error."""
+    if lacking:
+        monkeypatch.setattr(slide, lacking, lambda *_: 0.0)
+
+    @partial(jax.jit, static_argnums=0, compiler_options=LEAN_OPTIONS)
+    def run(structure, target, tuning, noise, state):
+        def step(state, noise):
+            return slide.slide_step(structure, target, tuning, noise, state), None
+
+        return jax.lax.scan(step, state, noise.slide)
+
+    largest = np.abs(drift(Case("poisson", kind), 2500, run, still=3)).max()
+    assert largest > 1.5 * LIMIT if lacking else largest < LIMIT
 
 
 @pytest.mark.long
@@ -257,12 +293,12 @@ def test_whole_fits_are_calibrated(case):
     rng, ranks = np.random.default_rng(2), []
     for seed in range(200):
         model, settings = case.model(warmup=150, draws=200, chains=1, seed=seed)
-        network, dyads, truth = draw_joint(case, model, rng, no_bridge(D))
+        network, rows, truth = draw_joint(case, model, rng, no_bridge(D))
         draws = sample(network, settings, 1).posterior.isel(chain=0, draw=slice(10, None, 10))
         values = np.column_stack(
             [draws.beta, draws.dimension, abs(draws.eigenvalue).sum("component")]
         )
-        true = [*dyads.to_beta @ truth.coefficient, truth.dimension, np.abs(truth.eigenvalue).sum()]
+        true = [*rows.to_beta @ truth.coefficient, truth.dimension, np.abs(truth.eigenvalue).sum()]
         ties = (values == true).sum(axis=0) + 1
         ranks.append(
             ((values < true).sum(axis=0) + rng.random(len(true)) * ties) / (len(values) + 1)

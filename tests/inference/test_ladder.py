@@ -8,9 +8,9 @@ from scipy.stats import poisson
 import glnem
 from glnem.fitting import climb
 from glnem.inference.collapsed.growth import with_component
-from glnem.inference.collapsed.start import Spectrum, starting_state
+from glnem.inference.collapsed.problem import Problem
+from glnem.inference.collapsed.start import first_state
 from glnem.inference.diagnostics import mcse
-from glnem.inference.dyads import Dyads
 from glnem.model.model import Model
 from glnem.posterior.fit import samples_of
 from glnem.selection import fixed_dimension_fits
@@ -97,9 +97,11 @@ def test_a_new_component_improves_a_fit_that_is_far_below_some_weights():
     network, truth = generate(DESIGNS["poisson"], 30, seed=0)
     network = network.with_weights(1000 * network.weights)
     model = Model.from_settings(Settings(family="poisson", dim=1), network)
-    dyads, rng = Dyads.from_network(network), np.random.default_rng(0)
-    empty, _ = starting_state(dyads, model, Spectrum(np.zeros((0, 30)), 0), 0, 1, rng)
-    low = empty._replace(eta=empty.eta - 15)
-    grown = with_component(dyads, model, low, truth.basis[0])
-    before, after = (poisson.logpmf(dyads.seen.response, np.exp(s.eta)).sum() for s in (low, grown))
+    problem = Problem.of(network, model)
+    empty, rows = first_state(problem, np.random.default_rng(0)), problem.rows
+    low = empty._replace(coefficient=empty.coefficient - 15 * np.eye(len(network.terms))[0])
+    grown = with_component(problem, low, truth.basis[0])
+    before, after = (
+        poisson.logpmf(rows.y, np.exp(rows.predictor(problem.given(s)))).sum() for s in (low, grown)
+    )
     assert after > before

@@ -1,7 +1,6 @@
 """How long a fit runs, how its cap grows, and how it survives being stopped."""
 
 import json
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -10,16 +9,29 @@ from helpers import small_network
 
 import glnem
 from glnem import InputError
-from glnem.inference import checkpoints, diagnostics
-from glnem.inference.collapsed import length, modes, run
+from glnem.inference import diagnostics
+from glnem.inference.collapsed import length, sampler
+from glnem.inference.collapsed.growth import with_component
 from glnem.inference.collapsed.run import Run
+from glnem.inference.collapsed.search import Search
+from glnem.inference.collapsed.warmup import Tuner
+from glnem.inference.running import checkpoints
+from glnem.posterior.checks.convergence import rough_dimension
 from glnem.posterior.fit import samples_of
+from glnem.posterior.samples import Samples
+from glnem.settings import Settings
+from glnem.study.data.public import coldwar
 
 NETWORK = small_network("poisson")[0]
 
 
 def recorded(fit):
     return json.loads(fit.tree.attrs["settings"])
+
+
+def with_length(monkeypatch, **changes):
+    right = length.Length.of
+    monkeypatch.setattr(length.Length, "of", lambda settings: right(settings)._replace(**changes))
 
 
 @pytest.mark.parametrize("ess", [100, 3000])
@@ -34,16 +46,17 @@ def test_a_fit_runs_until_it_has_the_effective_draws_asked_for(ess):
 
 
 def test_a_default_fit_has_at_least_2000_draws_and_a_given_number_is_obeyed():
-    fit = glnem.fit(NETWORK, "poisson", warmup=300)
-    assert (recorded(fit)["draws"], recorded(fit)["max_dim"]) == (2000, 8)
-    short = glnem.fit(NETWORK, "poisson", warmup=300, draws=30, ess=5000)
+    fit = glnem.fit(NETWORK, "poisson")
+    assert [recorded(fit)[key] for key in ("warmup", "draws", "max_dim")] == [500, 2000, 8]
+    short = glnem.fit(NETWORK, "poisson", draws=30, ess=5000)
     assert short.posterior.sizes["draw"] == 30 and "where 5000 are needed" in repr(short)
-    np.testing.assert_array_equal(*(np.sort(own.posterior.beta[:, :30]) for own in (fit, short)))
+    assert recorded(short)["warmup"] == 1000
 
 
 def test_the_limit_ends_a_run_and_thinning_bounds_its_memory(monkeypatch):
     settings = {"warmup": 100, "chains": 2}
-    monkeypatch.setattr(length.Length, "room", 300)
+    monkeypatch.setattr(Tuner, "refine", lambda *_: None)
+    with_length(monkeypatch, room=300)
     fit = glnem.fit(NETWORK, "poisson", ess=10**6, max_iterations=1000, **settings)
     (warning, *_), iterations = fit.summary().warnings, fit.tree["sample_stats"]["iterations"]
     assert "--max-iterations" in warning and "Run longer" not in repr(fit)
@@ -52,7 +65,7 @@ def test_the_limit_ends_a_run_and_thinning_bounds_its_memory(monkeypatch):
     monkeypatch.undo()
     whole = glnem.fit(NETWORK, "poisson", draws=stride * iterations.sizes["draw"], **settings)
     np.testing.assert_array_equal(fit.posterior.beta, whole.posterior.beta[:, stride - 1 :: stride])
-    thinned, table = samples_of(fit), samples_of(fit).table()
+    thinned, table = samples_of(fit), samples_of(fit).rows
     totals = [
         thinned.family.log_density(table.y, at.eta, ()).sum() for at in thinned.each_draw(table)
     ]
@@ -65,6 +78,7 @@ def test_a_cap_that_binds_is_raised_unless_it_was_given():
     fit = glnem.fit(network, "gaussian", draws=300, **settings)
     assert fit.summary().dimension["probability"].idxmax() == 10
     assert (recorded(fit)["max_dim"], recorded(fit)["prior"]["a"]) == (16, 1 / 16)
+    assert "several modes" not in repr(fit)
     assert "raised to 16" in repr(fit) and "--max-dim" not in repr(fit)
     capped = glnem.fit(network, "gaussian", max_dim=8, draws=300, **settings)
     (warning,) = (text for text in capped.summary().warnings if "largest dimension" in text)
@@ -72,48 +86,108 @@ def test_a_cap_that_binds_is_raised_unless_it_was_given():
     assert recorded(capped)["max_dim"] == 8 and "dispers" not in warning
 
 
-def test_chains_that_start_with_the_wrong_signs_find_the_right_ones(monkeypatch):
-    network, right = small_network("gaussian", (60.0, 50.0, -35.0))[0], run.residual_spectrum
+@pytest.mark.long
+def test_a_fit_warns_of_modes_that_its_chains_cannot_show(data_folder):
+    fit = glnem.fit(coldwar(data_folder), "gaussian", max_dim=32, warmup=100, draws=20, chains=1)
+    assert any("several modes" in warning for warning in fit.summary().warnings)
 
-    def misleading(dyads, model, rng):
-        found = right(dyads, model.with_cap(3, glnem.Prior()), rng)
-        return found._replace(basis=found.basis[[0, 2]])
+
+def test_chains_that_start_with_the_wrong_signs_find_the_right_ones(monkeypatch):
+    (network, basis), right = small_network("gaussian", (60.0, 50.0, -35.0)), sampler.first_state
+
+    def misleading(problem, rng):
+        state = with_component(problem, right(problem, rng), basis[0])
+        return with_component(problem, state, basis[2])
 
     def signs():
         fit = glnem.fit(network, "gaussian", dim=2, warmup=400, draws=20, chains=2)
         return set((fit.posterior.eigenvalue.values > 0).sum(axis=2).ravel())
 
-    monkeypatch.setattr(run, "residual_spectrum", misleading)
+    monkeypatch.setattr(sampler, "first_state", misleading)
     assert signs() == {2}
-    monkeypatch.setattr(run, "unite", lambda *_: None)
+    monkeypatch.setattr(Search, "best_states", lambda self, *_: [self.first])
     assert signs() == {1}
 
 
-def test_a_slow_dimension_gets_a_second_warm_up_and_a_higher_bridge(monkeypatch):
-    network = small_network("poisson", (25.0, -5.0))[0]
+def standing_after(draws, stays, apart=0.0):
+    rng = np.random.default_rng(0)
+    beta = rng.normal(size=(4, draws // stays)).repeat(stays, axis=1) + apart * np.eye(4, 1)
+    beta, likelihood = beta + 0.1 * rng.normal(size=beta.shape), rng.normal(size=beta.shape)
+    dimension = np.ones(beta.shape, int)
+    return diagnostics.Standing(diagnostics.Rule(), {"x": beta}, {}, dimension, likelihood)
 
-    def fitted(is_slow):
-        monkeypatch.setattr(length.Length, "is_slow", lambda *_: is_slow)
-        return glnem.fit(network, "poisson", warmup=400, ess=1500)
 
-    plain, slow = fitted(False), fitted(True)
-    assert "mixed slowly" in repr(slow) and "mixed slowly" not in repr(plain)
-    paces = [own.tree["sample_stats"]["iterations"].mean() for own in (plain, slow)]
-    assert paces[1] > 1.5 * paces[0]
-    first, second = (own.summary().dimension for own in (plain, slow))
+@pytest.mark.parametrize(
+    ("draws", "stays", "is_slow"), [(400, 1, False), (400, 200, True), (10_000, 200, False)]
+)
+def test_chains_are_slow_only_while_they_are_far_from_done(draws, stays, is_slow):
+    own = length.Length.of(Settings(family="poisson"))
+    assert own.is_slow(standing_after(draws, stays)) == is_slow
+
+
+def test_a_fit_gives_up_only_on_a_limit_that_it_chose_and_cannot_meet(monkeypatch):
+    own, stuck = length.Length.of(Settings(family="poisson")), standing_after(1000, 1, apart=9)
+    assert own.is_hopeless(stuck, 0.2) and not own.is_hopeless(stuck, 0.1)
+    assert not own.is_hopeless(standing_after(1000, 20), 0.2)
+    assert not own._replace(max_iterations=5000).is_hopeless(stuck, 0.2)
+    monkeypatch.setattr(length, "_LIMITS", (10_000, 10_000))
+    monkeypatch.setattr(diagnostics, "rhat", lambda _: 2.0)
+    fit = glnem.fit(NETWORK, "poisson", warmup=100, chains=1)
+    assert fit.tree.attrs["ending"] == "limit" and "stopped early" in repr(fit)
+    assert fit.tree["sample_stats"]["iterations"].sum() < 5000
+
+
+@pytest.mark.parametrize(
+    ("lowest", "beta_follows", "has_converged"),
+    [(12, False, True), (12, True, False), (2, False, False)],
+)
+def test_among_many_dimensions_only_their_mean_is_checked(lowest, beta_follows, has_converged):
+    rng = np.random.default_rng(0)
+    dimension = lowest + rng.integers(2, size=(4, 8)).repeat(250, axis=1)
+    beta, dispersion, likelihood = rng.normal(size=(3, 4, 2000))
+    scalars = {"x": beta + 3 * dimension * beta_follows}, {"dispersion": dispersion + 3 * dimension}
+    standing = diagnostics.Standing(diagnostics.Rule(), *scalars, dimension, likelihood + dimension)
+    assert standing.has_converged == has_converged
+
+
+def test_the_summary_claims_no_probability_that_was_not_checked(count_fit):
+    tree = count_fit.tree.copy(deep=True)
+    tree["posterior"]["dimension"].values[:] = np.repeat([6, 7, 6, 7], 100)
+    tree["posterior"]["dimension"].values[0, 0] = 8
+    assert rough_dimension(samples_of(count_fit)) is None
+    assert "about 6.5" in rough_dimension(Samples(tree)) and "6 to 7" in rough_dimension(
+        Samples(tree)
+    )
+
+
+def test_a_bridge_that_is_refined_leaves_the_dimension_as_a_frozen_one_gives_it(monkeypatch):
+    network, bridges, right = small_network("poisson", (25.0, -5.0))[0], [], Tuner.refine
+
+    def watched(self, *arguments):
+        right(self, *arguments)
+        bridges.append(self.history.tuning.bridge.height.tobytes())
+
+    monkeypatch.setattr(Tuner, "refine", watched)
+    refined = glnem.fit(network, "poisson", ess=1500)
+    assert (count := len(set(bridges))) > 2
+    frozen = glnem.fit(network, "poisson", warmup=500, draws=2000, seed=1)
+    assert len(set(bridges)) == count
+    first, second = (own.summary().dimension for own in (frozen, refined))
     error = np.hypot(first["mcse"], second["mcse"]) + 0.002
     assert (abs(first["probability"] - second["probability"]) < 4 * error).all()
 
 
+def test_slow_chains_warm_up_again_also_after_their_bridge_was_refined(monkeypatch):
+    verdicts = iter([False, True])
+    monkeypatch.setattr(length.Length, "is_slow", lambda *_: next(verdicts, False))
+    fit = glnem.fit(small_network("poisson", (25.0, -5.0))[0], "poisson", warmup=100, chains=2)
+    assert "mixed slowly" in repr(fit) and fit.tree.attrs["ending"] == "converged"
+
+
 def test_a_chain_follows_only_one_that_is_far_better_at_the_same_dimension():
     noise = np.random.default_rng(0).normal(0, 10, 200)
-
-    def chain(dimension, level):
-        included = np.tile(np.arange(8) < dimension, (200, 1))
-        return SimpleNamespace(included=included, log_likelihood=level + noise)
-
-    chains = [chain(3, 0), chain(3, 100), chain(3, 90), chain(2, -300), chain(4, 400)]
-    assert modes.leaders(chains) == [1, 1, 2, 3, 4]
+    dimension, level = np.array([[3, 3, 3, 2, 4], [0, 100, 90, -300, 400]])[:, :, None]
+    assert length.leaders(dimension.repeat(200, axis=1), level + noise) == [1, 1, 2, 3, 4]
 
 
 def stopping_at(monkeypatch, step, error):
@@ -136,7 +210,7 @@ def test_a_killed_fit_goes_on_to_the_same_draws(step, tmp_path, monkeypatch):
     with monkeypatch.context() as patch, pytest.raises(SystemExit):
         stopping_at(patch, step, SystemExit)
         glnem.fit(network, "negbinom", checkpoint=path, **settings)
-    monkeypatch.setattr(run, "starting_state", None)
+    monkeypatch.setattr(sampler, "first_state", None)
     with pytest.warns(glnem.GlnemWarning, match="Going on from"):
         resumed = glnem.fit(network, "negbinom", checkpoint=path, cores=1, **settings)
     xr.testing.assert_identical(resumed.posterior, whole.posterior)

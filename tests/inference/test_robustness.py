@@ -7,9 +7,9 @@ import xarray as xr
 from helpers import small_network
 
 import glnem
-from glnem.inference import runtime
 from glnem.inference.collapsed import chain, warmup
 from glnem.inference.collapsed.bridge import no_bridge
+from glnem.inference.running import runtime
 
 
 def healthy(network, family, **settings):

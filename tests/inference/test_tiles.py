@@ -3,18 +3,23 @@
 import jax
 import numpy as np
 import pytest
-from helpers import EXTRA, model_for, stiefel, symmetric, z_score
+from helpers import EXTRA, model_for, sampler_rows, stiefel, symmetric, z_score
 from scipy import sparse
 
 import glnem
 from glnem import Network
-from glnem.inference.collapsed import layout
-from glnem.inference.collapsed.growth import revised
+from glnem.inference.collapsed.growth import with_component
+from glnem.inference.collapsed.problem import Problem
+from glnem.inference.collapsed.search import Search
+from glnem.inference.collapsed.start import first_state
 from glnem.inference.collapsed.state import Position, State
-from glnem.inference.collapsed.target import build_target, evaluated, likelihood_force
-from glnem.inference.dyads import Dyads
-from glnem.inference.tile_cells import Structure
-from glnem.inference.tiles import Scattered
+from glnem.inference.collapsed.target import evaluated, likelihood_force
+from glnem.inference.information.effects import exact_shifts
+from glnem.inference.layouts import choice as layout
+from glnem.inference.layouts.tiling import Scattered
+from glnem.inference.layouts.whole import Whole
+from glnem.inference.running.fusion import LEAN_OPTIONS
+from glnem.inference.running.runtime import chain_pool
 from glnem.model.model import Model
 from glnem.network.values import AtEnd, Derived
 from glnem.settings import Settings
@@ -73,22 +78,17 @@ def test_tiles_give_the_forces_and_the_likelihood_of_whole_matrices(
     rng, network = np.random.default_rng(1), awkward_network(name, kind, loops, density)
     model = Model.from_settings(Settings(family=name, node_effects=True, max_dim=3), network)
     family, ends, active = model.family, model.kind.n_ends, np.arange(3) < 2
-    structure, extra = (
-        Structure(family, model.kind),
-        np.array([*EXTRA.get(name, ()), *[0.6] * family.is_reciprocal]),
-    )
-    sample, tiled = layout.lay_out(network, model)
-    assert isinstance(tiled.tiles.y, Scattered) == (density < 1) and len(tiled.tiles.blocks[0]) > 5
-    targets = (
-        build_target(sample, model, 3, tiled=tiled),
-        build_target(Dyads.from_network(network, family.is_reciprocal), model, 3, np.float64),
-    )
+    extra = np.array([*EXTRA.get(name, ()), *[0.6] * family.is_reciprocal])
+    problem, rows = Problem.of(network, model, 3), sampler_rows(network, family.is_reciprocal)
+    structure, tiles = problem.structure, problem.target.layout.tiles
+    assert isinstance(tiles.y, Scattered) == (density < 1) and len(tiles.blocks[0]) > 5
+    targets = problem.target, problem.target._replace(layout=Whole.of(rows, np.float64))
     linear = np.append(0.3 * rng.normal(size=4), extra[: len(extra) * family.moves_with_mean])
     raw, effect = rng.normal(size=(3, ends)) * active[:, None], 0.3 * rng.normal(size=ends)
     position = Position(raw, 5 * rng.normal(size=3) * active, linear, effect)
     ours, whole = (
-        jax.jit(likelihood_force, static_argnums=0)(
-            structure, t.for_forces, position, active, extra
+        jax.jit(likelihood_force, static_argnums=0, compiler_options=LEAN_OPTIONS)(
+            structure, t.layout, position, 2, extra
         )
         for t in targets
     )
@@ -96,13 +96,14 @@ def test_tiles_give_the_forces_and_the_likelihood_of_whole_matrices(
         np.testing.assert_allclose(*pair, rtol=1e-3, atol=2e-3)
     free = family.unconstrain(extra)
     state = State(raw / 5, position.eigenvalue, 2, linear[:4], free, None, 0, 0, 0, 1, effect)
-    ours, whole = (jax.jit(evaluated, static_argnums=0)(structure, t, state) for t in targets)
-    assert ours.eta is None and float(ours.kernel) == pytest.approx(float(whole.kernel), rel=1e-11)
     ours, whole = (
-        t.fixed_normalizer + (t.multiplicity * family.normalizer(t.distinct, extra)).sum()
+        jax.jit(evaluated, static_argnums=0, compiler_options=LEAN_OPTIONS)(structure, t, state)
         for t in targets
     )
-    assert ours == pytest.approx(whole, rel=1e-11)
+    assert ours.held is None and float(ours.kernel) == pytest.approx(float(whole.kernel), rel=1e-11)
+    seen = rows[rows.seen.weight > 0]
+    by_dyad = family.normalizer(seen.y, extra, *[seen.trials] * family.has_trials).sum()
+    assert problem.with_likelihood(state).normalizer == pytest.approx(by_dyad, rel=1e-11)
 
 
 def test_a_shift_that_holds_only_in_the_sample_is_dropped(small_tiles):
@@ -112,26 +113,23 @@ def test_a_shift_that_holds_only_in_the_sample_is_dropped(small_tiles):
     almost[3, 4] = almost[4, 3] = 0
     network = Network(1.0 * (symmetric(rng, n) > 0), covariates={"z": z + z.T, "almost": almost})
     model = model_for("undirected", (n, n), terms=2, family="bernoulli", node_effects=True)
-    dyads, tiled = layout.lay_out(network, model)
-    sample = dyads.subset(np.flatnonzero((dyads.pairs[0] != 3) | (dyads.pairs[1] != 4)))
-    target = build_target(sample, model, 8, tiled=tiled)
-    assert list(target.shift_coefficient.any(axis=0)) == [True, True, False]
+    problem = Problem.of(network, model)
+    index = problem.rows.index
+    shifts = exact_shifts(problem.rows[(index.row != 3) | (index.column != 4)])
+    assert shifts[0].any(axis=0).all()
+    confirmed, _ = problem.target.layout.confirmed(problem.structure, shifts)
+    assert list(confirmed.any(axis=0)) == [True, True, False]
 
 
-def test_warm_up_drops_a_noise_component_and_adds_a_missing_one(small_tiles):
+def test_the_search_drops_a_noise_component_and_adds_the_missing_ones(small_tiles):
     network, truth = SparseDesign("poisson", 160, degree=60, node_effects=False).generate(0)
     model, rng = Model.from_settings(Settings(family="poisson"), network), np.random.default_rng(0)
-    dyads, tiled = layout.lay_out(network, model)
-    basis, eigenvalue = np.zeros((8, 160)), np.zeros(8)
-    basis[:2], eigenvalue[:2] = (
-        [stiefel(rng, 1, 160)[0], truth.basis[0]],
-        [8.0, truth.eigenvalue[0]],
-    )
-    coefficient = np.linalg.solve(dyads.to_beta, truth.beta)
-    state = State(basis, eigenvalue, np.int64(2), coefficient, np.zeros(0), None, 0, 0, 0, 1)
-    state = revised(dyads, model, build_target(dyads, model, 8, tiled=tiled), state, rng)
-    assert state.eigenvalue[0] == truth.eigenvalue[0] and 8.0 not in state.eigenvalue
-    assert state.eigenvalue[1] < 0 and abs(state.basis[1] @ truth.basis[1]) > 0.8
+    problem = Problem.of(network, model)
+    noise = with_component(problem, first_state(problem, rng), stiefel(rng, 1, 160)[0])
+    with chain_pool(1) as workers:
+        (state,) = Search(problem, noise, rng, workers).best_states([8])
+    overlap = np.abs(np.asarray(state.basis)[:2] @ truth.basis.T)
+    assert state.dimension == 2 and overlap.max(axis=0).min() > 0.8
 
 
 @pytest.mark.parametrize(

@@ -2,7 +2,8 @@
 
 import json
 import re
-import tracemalloc
+import subprocess
+import sys
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from itertools import islice
@@ -18,12 +19,13 @@ from scipy import sparse
 import glnem
 from glnem.errors import InputError, Interrupted, Note
 from glnem.fitting import check_fit
-from glnem.inference import checkpoints
-from glnem.inference.variational import components, data, partners, run, schedule
+from glnem.inference.running import checkpoints
+from glnem.inference.variational import components, data, partners, run
 from glnem.inference.variational.normals import Normals, entry_of, inverse_cholesky
 from glnem.inference.variational.response import JointInformation, linear_response
 from glnem.inference.variational.survey import survey
 from glnem.model.model import Model
+from glnem.model.terms import latent
 from glnem.report.fit_page import fit_page
 from glnem.settings import Settings
 from glnem.study.simulations.large import SparseDesign
@@ -123,9 +125,9 @@ def test_a_survey_of_many_deals_stands_for_every_dyad(pool, monkeypatch):
     network = SparseDesign("bernoulli", 240, degree=4, kind="directed").generate(0)[0]
     layout = data.Data(network, Model.from_settings(Settings(family="bernoulli"), network), pool)
     rng = np.random.default_rng(0)
-    dyads = survey(layout, random_state(layout, rng), np.zeros(0, int), rng).dyads
-    assert layout.partners.are_dealt and len(dyads.count) < 0.7 * network.kind.n_dyads
-    assert dyads.count.sum() == pytest.approx(network.kind.n_dyads, rel=0.02)
+    count = survey(layout, random_state(layout, rng), np.zeros(0, int), rng).rows.index.count
+    assert layout.partners.are_dealt and len(count) < 0.7 * network.kind.n_dyads
+    assert count.sum() == pytest.approx(network.kind.n_dyads, rel=0.02)
 
 
 @pytest.mark.parametrize("kind", ["undirected", "bipartite"])
@@ -139,11 +141,11 @@ def test_standardising_changes_no_predictor_and_no_uncertainty(kind, pool):
     after = components.standardised(model.kind, before)
 
     def invariants(state):
-        latent = model.kind.latent(state.split(state.mean)[0], state.strength)
+        matrix = latent.matrix(model.kind, state.split(state.mean)[0], state.strength)
         pulls = np.einsum(
             "ni,nij,nj->n", *[state.mean, state.information[:, entry_of(3)], state.mean]
         )
-        return latent, state.mean[:, 2], pulls
+        return matrix, state.mean[:, 2], pulls
 
     scaled = [state.mean.copy() for state in (before, after)]
     for pair in zip(invariants(before)[:2], invariants(after)[:2], strict=True):
@@ -160,20 +162,20 @@ def test_the_corrected_covariance_is_the_inverse_of_the_joint_information(pool, 
     network = SparseDesign("poisson", n, degree=12).generate(0)[0]
     model = Model.from_settings(Settings(family="poisson", node_effects=True), network)
     layout = data.Data(network, model, pool)
-    state, dyads = random_state(layout, rng, 1), layout.first_sample
+    state, rows = random_state(layout, rng, 1), layout.first_sample
     state = replace(state, moments=np.ones((1, 1, 1)))
     root = linear_response(
-        JointInformation(model, dyads, state, Normals(model, state, pool), state.mean)
+        JointInformation(model, rows, state, Normals(model, state, pool), state.mean)
     ).root
 
     def eta(x):
-        (i, j), z, a = dyads.pairs, x[5 : 5 + n], x[5 + n :]
-        return x[0] + x[1:5] @ dyads.design + 0.6 * z[i] * z[j] + a[i] + a[j]
+        (i, j), z, a = rows.index.pairs, x[5 : 5 + n], x[5 + n :]
+        return x[0] + x[1:5] @ rows.design + 0.6 * z[i] * z[j] + a[i] + a[j]
 
     at = np.concatenate([state.coefficient, *state.mean.T])
     jacobian = np.asarray(jax.jacfwd(eta)(at))
     joint = jacobian.T * np.exp(eta(at)) @ jacobian
-    joint[:5, :5] += dyads.coefficient_precision(model)
+    joint[:5, :5] += model.regression.of_design(rows.to_beta).precision
     for first, own, prior in zip(
         (5, 5 + n), state.mean.T, np.diag(state.prior_precision(model)[0]), strict=True
     ):
@@ -217,8 +219,8 @@ def test_it_recovers_the_truth(design, monkeypatch):
         [*summary.coefficients.values, *summary.nuisance.values[: len(truth.extra)]]
     )
     assert (np.abs(estimates[:, 0] - [*truth.beta, *truth.extra]) < 3.5 * estimates[:, 1]).all()
-    found = network.kind.latent(fit.positions().values.T, summary.components["mean"].values)
-    true = network.kind.latent(truth.basis, truth.eigenvalue)
+    found = latent.matrix(network.kind, fit.positions().values.T, summary.components["mean"].values)
+    true = latent.matrix(network.kind, truth.basis, truth.eigenvalue)
     assert np.corrcoef(found.ravel(), true.ravel())[0, 1] > 0.8
 
 
@@ -280,22 +282,34 @@ def test_every_output_says_that_it_is_approximate(network, tmp_path):
         assert "approximation" in getattr(glnem.figures, name)(fit).get_supxlabel()
 
 
-def test_nothing_has_an_entry_for_every_dyad(tmp_path, monkeypatch):
-    monkeypatch.setattr("glnem.posterior.predictive.MOST_NODES", 1000)
-    monkeypatch.setattr(schedule, "MOST_STEPS", 1)
-    n, rng = 20_000, np.random.default_rng(0)
-    ties = sparse.random_array((n, n), density=4 / n, rng=rng)
-    network = glnem.Network((ties + ties.T).sign())
-    tracemalloc.start()
-    approximate(network, "bernoulli", node_effects=False, position_draws=4, dim=0).save(
-        tmp_path / "a.nc"
-    )
-    fit = glnem.load(tmp_path / "a.nc")
-    predicted, page = fit.predict([(0, 1)]), fit_page(fit, "A")
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    assert peak < network.kind.n_dyads and "Posterior predictive" in page
-    assert predicted["tie_probability"][0] == pytest.approx(8 / n, rel=0.3)
+SPARSE_FIT = """
+import sys
+import numpy as np
+from scipy import sparse
+import glnem
+from glnem.inference.variational import schedule
+from glnem.posterior.checks import predictive
+from glnem.report.fit_page import fit_page
+
+predictive.MOST_NODES, schedule.MOST_STEPS = 1000, 1
+n, path = int(sys.argv[1]), sys.argv[2]
+ties = sparse.random_array((n, n), density=4 / n, rng=np.random.default_rng(0))
+network = glnem.Network((ties + ties.T).sign())
+glnem.fit(network, "bernoulli", sampler="variational", position_draws=4, dim=0).save(path)
+assert "Posterior predictive" in fit_page(glnem.load(path), "A")
+# `ru_maxrss` would count the parent too.
+print(1024 * int(open("/proc/self/status").read().partition("VmHWM:")[2].split()[0]))
+"""
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs /proc")
+def test_nothing_has_an_entry_for_every_dyad(tmp_path):
+    """The peak of the whole process counts XLA's buffers, which `tracemalloc` cannot see."""
+    n, path = 60_000, tmp_path / "a.nc"
+    peak = subprocess.check_output([sys.executable, "-c", SPARSE_FIT, str(n), path])
+    fit = glnem.load(path)
+    assert int(peak) < fit.network.kind.n_dyads
+    assert fit.predict([(0, 1)])["tie_probability"][0] == pytest.approx(8 / n, rel=0.3)
     with pytest.raises(InputError, match="List the pairs"):
         fit.predict()
 

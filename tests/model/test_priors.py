@@ -6,9 +6,9 @@ import pytest
 from helpers import model_for, stiefel
 from scipy import integrate, stats
 
-from glnem.model.latent import centred_qr
 from glnem.model.nuisance import Dispersion, Power
-from glnem.model.priors import log_learnt_slab, log_slab, ssibp_log_probabilities
+from glnem.model.terms.ssibp import log_learnt_slab, ssibp_log_probabilities
+from glnem.model.terms.stiefel import centred_qr
 
 
 def rational_probabilities(d, a, kappa):
@@ -48,17 +48,17 @@ def test_dimension_prior_matches_the_stick_breaking_process():
 
 def test_defaults_are_the_papers():
     model = model_for("undirected", (200, 200), family="poisson")
-    assert (model.components, model.eigenvalue_scale, model.coefficient_root) == (8, 10, 0.1)
+    assert (model.components, model.latent.scale, model.regression.root) == (8, 10, 0.1)
     expected = [0.9873265, 0.01253417, 1.379285e-4, 1.374883e-6]
-    np.testing.assert_allclose(np.exp(model.log_dimension_prior[:4]), expected, rtol=1e-6)
+    np.testing.assert_allclose(np.exp(model.latent.log_dimension_prior[:4]), expected, rtol=1e-6)
     for kind, shape in {
         "undirected": (100, 100),
         "directed": (100, 100),
         "bipartite": (25, 400),
     }.items():
-        assert model_for(kind, shape, family="poisson", dim=2).eigenvalue_scale == 10
+        assert model_for(kind, shape, family="poisson", dim=2).latent.scale == 10
         model = model_for(kind, shape, family="poisson")
-        assert model.node_effects == model.learns_slab == (kind != "undirected")
+        assert model.node_effects == model.latent.learns_scale == (kind != "undirected")
 
 
 def test_the_learnt_slab_integrates_its_scale_out():
@@ -93,7 +93,7 @@ def test_theorem_1_bounds_the_exact_tail(d, a, excess):
 
 
 def test_centred_qr_is_the_papers_map_onto_the_centred_stiefel_manifold():
-    basis, _ = centred_qr(np.random.default_rng(3).normal(size=(12, 4)).T)
+    basis = centred_qr(np.random.default_rng(3).normal(size=(12, 4)).T)
     np.testing.assert_allclose(basis, stiefel(np.random.default_rng(3), 4, 12), atol=1e-12)
     np.testing.assert_allclose(basis @ basis.T, np.eye(4), atol=1e-12)
     np.testing.assert_allclose(basis.sum(axis=1), 0, atol=1e-12)
@@ -101,8 +101,9 @@ def test_centred_qr_is_the_papers_map_onto_the_centred_stiefel_manifold():
 
 def test_scalar_priors_match_scipy():
     x = np.linspace(-5, 5, 11)
-    np.testing.assert_allclose(log_slab(x, 2.0, True), stats.laplace.logpdf(x, scale=2))
-    np.testing.assert_allclose(log_slab(x, 2.0, False), stats.norm.logpdf(x, scale=2))
+    selected, fixed = (model_for("undirected", (9, 9), family="poisson", dim=d) for d in (None, 2))
+    np.testing.assert_allclose(selected.latent.log_slab(x, 2.0), stats.laplace.logpdf(x, scale=2))
+    np.testing.assert_allclose(fixed.latent.log_slab(x, 2.0), stats.norm.logpdf(x, scale=2))
     for parameter, reference in [
         (Dispersion(), stats.halfcauchy(0, 3)),
         (Power(), stats.uniform(1.01, 0.98)),

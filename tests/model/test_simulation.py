@@ -7,7 +7,8 @@ from scipy import stats
 
 from glnem import Network
 from glnem.model import simulation
-from glnem.model.simulation import Parameters, draw_in_blocks
+from glnem.model.parameters import Parameters
+from glnem.model.simulation import draw_in_blocks
 
 
 @pytest.fixture(autouse=True)

@@ -146,8 +146,9 @@ def test_other_archives(read):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        (gzip.compress(b"RDX3\nX\n"), r"RData.*write\.csv"),
-        (gzip.compress(b"X\n\0\0\0\3"), "RDS"),
+        (gzip.compress(b"RDX3\nX\n"), "not a readable R file.*saveRDS"),
+        (b"# a graph\nLEDA.GRAPH\nstring\nint\n-1\n", "LEDA file"),
+        (b"c a graph\np edge 3 2\ne 1 2\ne 2 3\n", "DIMACS file"),
         (b"$FL2@(#) IBM SPSS", "SPSS.*Export"),
         (b"\xd0\xcf\x11\xe0\xa1\xb1", "xls.*xlsx"),
         (b"\x80\x04\x95", "pickle"),

@@ -129,9 +129,9 @@ def test_rectangles_in_python(build):
 @pytest.mark.parametrize(
     ("content", "options", "message"),
     [
-        (",a,b,c,d,Sum\na,0,1,0,1,2\nb,1,0,1,0,2\nc,0,1,0,1,2\nd,1,0,1,0,2\n", {}, "totals"),
+        (",a,b,c,d,Sum\na,0,1,0,1,2\nb,1,0,1,0,3\nc,0,1,0,1,2\nd,1,0,1,0,2\n", {}, "totals"),
         (VISITS + "Total,3,3,4,1\nx,0,0,0,0\nTotal,1,1,1,1\n", {"bipartite": True}, "--layout"),
-        (",a,b,c,d,Total\nx,0,1,0,1,2\ny,1,0,1,0,2\nz,0,1,0,1,2\n", {}, "looks like totals"),
+        (",a,b,c,d,Total\nx,0,1,0,1,2\ny,1,0,1,0,5\nz,0,1,0,1,2\n", {}, "looks like totals"),
         ("who,whom,n,km\n1,2,5,1\n2,3,1,1\n3,4,2,2\n4,1,2,3\n5,1,1,1\n", {}, "--source"),
         (",who,whom,n\n0,1,2,5\n1,2,3,1\n2,3,4,2\n3,4,1,2\n4,1,3,1\n", {}, "--source"),
         (VISITS + "sage,1,1,1,1\n", {}, "labels differ.*--bipartite"),
@@ -235,8 +235,13 @@ def test_a_large_sparse_network_needs_no_matrix(kind):
 @pytest.mark.parametrize(
     ("weights", "options", "settings", "message"),
     [
-        (FLOW_MATRIX, {"directed": True}, {"sampler": "paper"}, "published model.*directed"),
-        (VISIT_MATRIX, {"bipartite": True}, {"sampler": "paper"}, "published model.*bipartite"),
+        (FLOW_MATRIX, {"directed": True}, {"sampler": "paper"}, "Algorithm 1 takes no directed"),
+        (
+            VISIT_MATRIX,
+            {"bipartite": True},
+            {"sampler": "paper"},
+            "Algorithm 1 takes no.*bipartite",
+        ),
         (np.eye(4)[::-1], {}, {"sampler": "paper", "node_effects": True}, "no node effects"),
         (FLOW_MATRIX, {"directed": True}, {"reciprocity": True}, "Drop --reciprocity"),
         (VISIT_MATRIX, {"bipartite": True}, {"dim": 2}, "at most 1"),

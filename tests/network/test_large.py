@@ -9,8 +9,9 @@ from hypothesis import strategies as st
 from scipy import sparse
 
 from glnem import InputError, Network, read_network
-from glnem.model.dyad_table import DyadTable
-from glnem.network.readers.cells import rows, sheets
+from glnem.model.rows import Rows
+from glnem.network.index import Index
+from glnem.network.readers.cells import ragged, rows
 from glnem.network.sampling import sample_dyads
 from glnem.network.values import OPERATIONS, AtEnd, Constant, Derived
 
@@ -34,15 +35,16 @@ KINDS = pytest.mark.parametrize("kind", [{}, {"directed": True}, {"bipartite": T
 def test_a_sample_keeps_every_tie_and_estimates_sums(kind):
     network = sparse_network(kind)
     whole, part = (
-        DyadTable.of(network, network.observed_dyads),
-        DyadTable.of_observed(network, most=10_000),
+        Rows.of(network, Index.of(network.kind, network.observed_dyads)),
+        Rows.of_observed(network, most=10_000),
     )
     assert len(part.y) < len(whole.y) / 4
-    assert part.count @ part.y == pytest.approx(whole.y.sum())
-    assert part.count @ part.covariates[0] == pytest.approx(whole.covariates[0].sum())
-    assert part.count.sum() == pytest.approx(len(whole.y), rel=0.03)
-    assert part.sd(part.covariates[1]) == pytest.approx(whole.covariates[1].std(), rel=0.03)
-    pairs, count = sample_dyads(network, 700, thins_ties=True)
+    assert part.index.count @ part.y == pytest.approx(whole.y.sum())
+    assert part.index.count @ part.design[0] == pytest.approx(whole.design[0].sum())
+    assert part.index.count.sum() == pytest.approx(len(whole.y), rel=0.03)
+    assert part.index.sd(part.design[1]) == pytest.approx(whole.design[1].std(), rel=0.03)
+    index = sample_dyads(network, 700, thins_ties=True)
+    pairs, count = index.pairs, index.count
     places = network.kind.place(*pairs)
     assert set(places) == set(network.kind.reverse_places(places)) and len(places) < 2500
     assert np.nansum(count * network.weight_values.at(pairs)) == pytest.approx(
@@ -103,7 +105,7 @@ def test_the_logarithm_of_a_distance_is_known_to_be_finite_only_after_adding_one
 def test_arrow_splits_text_as_the_csv_module_does(text, delimiter, chunk):
     def sheet(chunks):
         try:
-            found = sheets._gather("file", chunks, delimiter)
+            found = ragged.gather("file", chunks, delimiter).sheet()
         except InputError as error:
             return str(error)
         return found.cells.tolist(), found.lines.tolist(), found.widths.tolist()

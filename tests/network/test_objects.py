@@ -137,7 +137,7 @@ def test_bad_formulas(formula, message):
 
 
 def test_a_missing_attribute_names_the_node():
-    with pytest.raises(InputError, match="no 'gdp' for 'c'"):
+    with pytest.raises(InputError, match="no row, and so no 'gdp', for 'c'"):
         read_network(TABLE, nodes=PEOPLE.drop("c"), formula="sum(gdp)")
 
 
@@ -170,7 +170,7 @@ X, Z, W = (symmetric(np.random.default_rng(seed), 30) for seed in (1, 2, 3))
         (with_covariates(), {"max_dim": 29}, "at most 28"),
         (with_covariates(), {"max_dim": 3, "dim": 2}, "not both"),
         (with_covariates(), {"drawz": 3}, "drawz: unknown key"),
-        (with_covariates(), {"prior": {"spike_ratio": 0.1}}, "needs Algorithm 1"),
+        (with_covariates(), {"prior": {"spike_ratio": 0.1}}, "spike_ratio.*--sampler paper"),
         (X, {}, "takes a Network"),
     ],
 )

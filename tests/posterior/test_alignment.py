@@ -5,8 +5,8 @@ import pytest
 from helpers import small_network, stiefel
 from scipy.linalg import polar
 
-from glnem.posterior.alignment import align, frechet_mean
 from glnem.posterior.fit import samples_of
+from glnem.posterior.storage.alignment import align, frechet_mean
 
 
 def test_alignment_is_the_best_signed_permutation():

@@ -4,15 +4,15 @@ import arviz
 import numpy as np
 import pandas as pd
 import pytest
-from arviz_calls import call_everything
+from arviz_calls import call_everything, directed_pit
 from helpers import general_network, small_network
 from scipy import stats
 
 import glnem
 from glnem import InputError
 from glnem.cli.main import main
-from glnem.posterior.comparison import compare_fits
 from glnem.posterior.fit import samples_of
+from glnem.posterior.predictions.comparison import compare_fits
 
 SHORT = {"warmup": 200, "draws": 300, "chains": 2}
 
@@ -43,6 +43,7 @@ def test_the_pointwise_likelihood_belongs_to_its_draw():
     assert data.posterior_predictive["weight"].shape == (2, 20, 869)
     totals = data.log_likelihood["weight"].sum("pair")
     np.testing.assert_allclose(totals, data.sample_stats["total_log_likelihood"], rtol=1e-5)
+    assert directed_pit(fit).shape == (869,)
 
 
 def test_loo_agrees_with_arviz(count_fit, plain_fit):

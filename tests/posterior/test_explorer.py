@@ -9,7 +9,7 @@ from helpers import general_network
 from playwright.sync_api import sync_playwright
 
 import glnem
-from glnem.posterior import node_map
+from glnem.posterior.summaries import node_map
 from glnem.report.fit_page import fit_page
 
 BROWSER = next(

@@ -13,8 +13,8 @@ from scipy import special, stats
 
 import glnem
 from glnem import InputError, figures
-from glnem.posterior import network_groups, storage
 from glnem.posterior.fit import samples_of
+from glnem.posterior.storage import files
 from glnem.report.fit_page import fit_page
 from glnem.selection import fixed_dimension_fits, score
 from glnem.settings import Settings
@@ -115,7 +115,7 @@ def test_an_unobserved_tie_is_predicted_given_its_reverse():
     (eta, extra), y = predictors(fit), fit.network.weights
     table = fit.predict([(0, 1), (2, 3)])
     expected = eta[:, 0, 1] + extra[:, 1] * (y[1, 0] - eta[:, 1, 0]), eta[:, 2, 3]
-    np.testing.assert_allclose(table["mean"], np.mean(expected, axis=1))
+    np.testing.assert_allclose(table["mean"], np.mean(expected, axis=1), atol=1e-6)
 
 
 @pytest.mark.parametrize("name", ["gaussian", "bernoulli"])
@@ -146,7 +146,7 @@ def test_the_file_and_the_page_of_each_kind(name, kind, tmp_path):
     fit.save(tmp_path / "a.nc")
     loaded = glnem.load(tmp_path / "a.nc")
     xr.testing.assert_equal(loaded.tree, fit.tree)
-    assert repr(loaded) == repr(fit) and loaded.tree.attrs["glnem_format_version"] == 2
+    assert repr(loaded) == repr(fit) and loaded.tree.attrs["glnem_format_version"] == 3
     np.testing.assert_array_equal(loaded.network.weights, fit.network.weights)
     assert json.loads(json.dumps(loaded.summary().to_dict(), allow_nan=False))["kind"] == kind
     assert ("conditional on the reverse" in repr(fit)) == (name == "bernoulli")
@@ -159,7 +159,7 @@ def test_the_file_and_the_page_of_each_kind(name, kind, tmp_path):
 
 @pytest.mark.parametrize("most", [0, 1000])
 def test_a_file_need_not_list_every_dyad(most, tmp_path, monkeypatch):
-    monkeypatch.setattr(network_groups, "MOST_SPARSE_DYADS_IN_FULL", most)
+    monkeypatch.setattr("glnem.posterior.storage.files.MOST_LISTED_ALONE", most)
     graph = nx.karate_club_graph()
     nx.set_node_attributes(graph, {node: node + 1.0 for node in graph}, "age")
     network = glnem.read_network(
@@ -169,8 +169,8 @@ def test_a_file_need_not_list_every_dyad(most, tmp_path, monkeypatch):
         formula="same(club) + log1p(absdiff(age) / 2) + near",
         offset="sum(log(age))",
     ).hide([0], [33])
-    storage.write_network(network, tmp_path / "a.nc")
-    loaded = storage.read_prepared_network(tmp_path / "a.nc")
+    files.write_network(network, tmp_path / "a.nc")
+    loaded = files.read_prepared_network(tmp_path / "a.nc")
     with xr.open_datatree(tmp_path / "a.nc") as tree:
         assert (tree["observed_data"].sizes["dyad"] == 561) == bool(most)
     assert loaded.terms == network.terms

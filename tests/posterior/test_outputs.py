@@ -12,11 +12,11 @@ from helpers import small_network
 import glnem
 from glnem import figures
 from glnem.model.links import LINKS
-from glnem.posterior.effects import unit_of
+from glnem.posterior.checks.predictive import predictive_statistics
+from glnem.posterior.checks.verdicts import verdicts
 from glnem.posterior.fit import samples_of
-from glnem.posterior.geometry import map_coordinates
-from glnem.posterior.predictive import predictive_statistics
-from glnem.posterior.verdicts import verdicts
+from glnem.posterior.summaries.effects import unit_of
+from glnem.posterior.summaries.geometry import map_coordinates
 from glnem.report.fit_page import fit_page
 from glnem.report.tables import Table, csv_text
 from glnem.report.wording import effect_text
@@ -93,18 +93,28 @@ def test_effects_are_explained_on_the_links_scale():
 
 
 @pytest.mark.parametrize(
-    ("term", "values", "unit"),
+    ("values", "unit"),
     [
-        ("same(club)", [0, 1], ("a yes instead of a no", 1)),
-        ("sender(log(gdp))", [0.2, 3], ("a doubling", np.log(2))),
-        ("log10(km)", [0.2, 3], ("a doubling", np.log10(2))),
-        ("log(a):log(b)", [0.5, 4.5], ("an increase of 2", 2)),
-        ("km", [0.5, 9000], ("an increase of 5,000", 5000)),
-        ("sum(female)", [0, 1, 1, 1, 1, 2], ("an increase of 1", 1)),
+        ([0, 1], ("a yes instead of a no", 1)),
+        ([0.5, 4.5], ("an increase of 2", 2)),
+        ([0.5, 9000], ("an increase of 5,000", 5000)),
+        ([0, 1, 1, 1, 1, 2], ("an increase of 1", 1)),
     ],
 )
-def test_an_effect_gets_a_unit_that_one_can_picture(term, values, unit):
-    assert unit_of(term, np.array(values), np.std(values)) == pytest.approx(unit)
+def test_an_effect_gets_a_unit_that_one_can_picture(values, unit):
+    assert unit_of(np.array(values), np.std(values), None) == pytest.approx(unit)
+
+
+def test_only_what_the_formula_makes_a_logarithm_is_doubled():
+    x = 1 + np.random.default_rng(0).random((4, 5, 5))
+    options = {"covariates": {"a": x[0], "b": x[1], "log(c)": x[2]}, "directed": True}
+    options["nodes"] = pd.DataFrame({"node": range(5), "gdp": x[3, 0]})
+    formula = "sender(log(gdp)) + np.log10(a) + log(a):log(b) + `log(c)`"
+    kept = glnem.read_network(x[3], formula=formula, **options).annotations.formula
+    assert kept.logarithms == {"sender(log(gdp))": np.e, "np.log10(a)": 10} | {
+        f"log({name})": np.e for name in "ab"
+    }
+    assert unit_of(x[0], 1.0, 10) == pytest.approx(("a doubling", np.log10(2)))
 
 
 def test_checks_pass_the_right_model_and_say_what_a_wrong_one_lacks(count_fit):

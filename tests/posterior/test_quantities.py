@@ -10,8 +10,8 @@ from scipy import stats
 
 import glnem
 from glnem.network.statistics import transitivity
+from glnem.posterior.checks.predictive import predictive_statistics
 from glnem.posterior.fit import Fit, samples_of
-from glnem.posterior.predictive import predictive_statistics
 from glnem.posterior.samples import Samples
 from glnem.selection import compare, fixed_dimension_fits, score
 from glnem.settings import Settings

@@ -1,12 +1,15 @@
+from functools import partial
+
 import numpy as np
 import pytest
 from helpers import general_network, small_network
 
 import glnem
 from glnem.inference.diagnostics import mcse
+from glnem.model.terms.latent import matrix
 from glnem.posterior.fit import samples_of
+from glnem.posterior.predictions.steady_mean import rotation_derivatives, steady_mean_latent
 from glnem.posterior.samples import Samples
-from glnem.posterior.steady_mean import rotation_derivatives, steady_mean_latent
 
 PIECE, PIECES = 100, 20
 
@@ -38,7 +41,7 @@ def test_the_controls_have_mean_zero(samples):
 
 
 def test_short_runs_come_closer_to_a_long_run_than_their_plain_means_do(samples):
-    latent = samples.kind.latent
+    latent = partial(matrix, samples.kind)
     pieces = [piece(samples, draws) for draws in np.arange(PIECE * PIECES).reshape(PIECES, -1)]
     long = latent(*samples.mean_latent())
     plain = np.array([latent(*own.mean_latent()) - long for own in pieces])

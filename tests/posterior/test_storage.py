@@ -9,6 +9,8 @@ from helpers import ROOT, small_network, symmetric
 
 import glnem
 from glnem import InputError
+from glnem.design.design import evaluated_again
+from glnem.report.fit_page import fit_page
 
 
 @pytest.fixture
@@ -88,10 +90,24 @@ def test_format_version_2_still_opens():
     assert fit.predict()["mean"].notna().all()
 
 
+def test_format_version_3_still_opens():
+    fit = glnem.load(ROOT / "tests" / "posterior" / "format_3.nc")
+    network, formula = fit.network, fit.network.annotations.formula
+    assert fit.tree.attrs["glnem_format_version"] == 3 and fit.predict()["mean"].notna().all()
+    assert formula.text["offset"] == "log(hours)" and "a doubling" in fit_page(fit, "A")
+    given = evaluated_again(formula, network.labels)
+    assert tuple(given.terms) == network.terms[1:] and len(given.terms) == 10
+    stored = fit.tree["constant_data"]
+    np.testing.assert_allclose(
+        [x.at(network.dyads) for x in given.terms.values()], stored.covariate
+    )
+    np.testing.assert_allclose(given.offset.at(network.dyads), stored.offset)
+
+
 def test_a_newer_format_asks_for_an_upgrade(path):
     with netCDF4.Dataset(path, "a") as stored:
-        stored.glnem_format_version = 3
-    with pytest.raises(InputError, match=r"version 3.*Upgrade"):
+        stored.glnem_format_version = 4
+    with pytest.raises(InputError, match=r"version 4.*Upgrade"):
         glnem.load(path)
 
 

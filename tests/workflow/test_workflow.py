@@ -13,10 +13,10 @@ import pandas as pd
 import pytest
 from cepii_files import write_archives
 from helpers import ROOT
+from runs import TINY, command, planned, snakemake
 
 import glnem
 
-TINY = {"warmup": 50, "draws": 40, "chains": 2}
 GRID = {"sizes": {"poisson": [30]}, "sampling": TINY}
 
 
@@ -33,26 +33,8 @@ def study(replicates=3, batch=3, **more):
 CHOICES = "out/simulations/choices.csv"
 
 
-def command(folder, config, *arguments, cores=2):
-    folder.mkdir(exist_ok=True)
-    (folder / "own.json").write_text(json.dumps(config))
-    options = ["--configfile", "own.json", "--cores", str(cores), "--rerun-incomplete"]
-    return [sys.executable, "-m", "snakemake", "-s", str(ROOT / "Snakefile"), *options, *arguments]
-
-
-def snakemake(folder, config, *arguments, status=0, cores=2):
-    line = command(folder, config, *arguments, cores=cores)
-    done = subprocess.run(line, cwd=folder, capture_output=True, text=True)
-    assert done.returncode == status, done.stderr
-    return done.stdout + done.stderr
-
-
 def written(folder):
     return {path: path.stat().st_mtime_ns for path in (folder / "out").rglob("*.nc")}
-
-
-def planned(output):
-    return set(re.findall(r"^(?:local)?rule (\w+):", output, re.MULTILINE))
 
 
 @pytest.mark.parametrize(
@@ -185,23 +167,6 @@ def test_own_and_trade_networks_need_only_configuration(tmp_path):
         in (tmp_path / "out" / "logs" / "build_trade_network" / "bananas.log").read_text()
     )
     assert "Nothing to be done" in snakemake(tmp_path, config)
-
-
-def test_a_failed_refit_keeps_the_old_fit_and_stays_due(tmp_path):
-    model = TINY | {"family": "poisson", "dim": 0}
-    network = {"file": str(ROOT / "examples" / "karate_ties.csv"), "models": {"m": model}}
-    config, fit = {"results": "out", "networks": {"a": network}}, "out/networks/a/m/fit.nc"
-    snakemake(tmp_path, config, fit)
-    before = (tmp_path / fit).read_bytes()
-    for part, key, value, message in (
-        (model, "family", "bernoulli", "takes 0 and 1"),
-        (network, "formula", "age", "names 'age'"),
-    ):
-        model["family"], part[key] = "poisson", value
-        output = snakemake(tmp_path, config, fit, status=1)
-        assert message in output and "Traceback" not in output
-        assert (tmp_path / fit).read_bytes() == before
-        assert "fit_network" in planned(snakemake(tmp_path, config, "-n", fit))
 
 
 @pytest.mark.long

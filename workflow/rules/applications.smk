@@ -95,8 +95,8 @@ rule tabulate_applications:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=scaled(4000),
-        runtime=scaled(15),
+        mem_mb=memory(4000),
+        runtime=minutes(15),
     params:
         **exhibit(
             "applications.tabulate_applications",
@@ -120,8 +120,8 @@ rule plot_applications:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=scaled(4000),
-        runtime=scaled(15),
+        mem_mb=memory(4000),
+        runtime=minutes(15),
     params:
         **exhibit(
             "applications.plot_applications",
@@ -144,8 +144,8 @@ rule tabulate_protein_splits:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=scaled(2000),
-        runtime=scaled(15),
+        mem_mb=memory(2000),
+        runtime=minutes(15),
     params:
         **exhibit("applications.tabulate_protein_splits"),
     shell:
@@ -164,8 +164,8 @@ rule tabulate_samplers:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=scaled(2000),
-        runtime=scaled(15),
+        mem_mb=memory(2000),
+        runtime=minutes(15),
     params:
         **exhibit("applications.tabulate_samplers"),
     shell:
@@ -184,8 +184,8 @@ rule plot_samplers:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=scaled(2000),
-        runtime=scaled(15),
+        mem_mb=memory(2000),
+        runtime=minutes(15),
     params:
         **exhibit(
             "applications.plot_samplers",

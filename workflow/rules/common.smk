@@ -50,17 +50,29 @@ wildcard_constraints:
     fit="|".join(paper.APPLICATIONS),
 
 
-def scaled(base):
-    """A resource that doubles on each retry."""
-    return lambda wildcards, attempt: base * 2 ** (attempt - 1)
+def doubled(amount, attempt, ceiling):
+    """A resource doubles on each retry, up to its ceiling."""
+    return min(amount * 2 ** (attempt - 1), ceiling or float("inf"))
 
 
-def memory(budget):
-    return lambda wildcards, attempt: budget(wildcards).memory_mb(attempt)
+def memory(need):
+    """From megabytes, or from a function that gives a job's budget.
+
+    It doubles only twice. A long fit may be retried many times for lack of time alone.
+    """
+    return lambda wildcards, attempt: doubled(
+        need(wildcards).memory_mb() if callable(need) else need,
+        min(attempt, 3),
+        CONFIG.cluster.max_memory_mb,
+    )
 
 
-def minutes(budget):
-    return lambda wildcards, attempt: budget(wildcards).minutes(attempt)
+def minutes(need):
+    return lambda wildcards, attempt, threads: doubled(
+        need(wildcards).minutes(threads) if callable(need) else need,
+        attempt,
+        CONFIG.cluster.max_minutes,
+    )
 
 
 def table_paths(*stems):

@@ -15,8 +15,8 @@ rule retrieve:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=scaled(500),
-        runtime=scaled(15),
+        mem_mb=memory(500),
+        runtime=minutes(15),
     params:
         **step(
             "data.retrieve",
@@ -42,8 +42,8 @@ rule prepare:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=scaled(1000),
-        runtime=scaled(15),
+        mem_mb=memory(1000),
+        runtime=minutes(15),
     params:
         **fitting(
             "data.prepare",

@@ -12,8 +12,8 @@ rule prepare_example:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=scaled(1000),
-        runtime=scaled(15),
+        mem_mb=memory(1000),
+        runtime=minutes(15),
     params:
         **fitting("data.prepare_example"),
     shell:
@@ -56,8 +56,8 @@ rule summarise_example:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=scaled(2000),
-        runtime=scaled(15),
+        mem_mb=memory(2000),
+        runtime=minutes(15),
     params:
         **exhibit("reports.summarise_example"),
     shell:

@@ -39,8 +39,8 @@ rule tabulate_placebos:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=scaled(2000),
-        runtime=scaled(15),
+        mem_mb=memory(2000),
+        runtime=minutes(15),
     params:
         **exhibit("general.tabulate_placebos"),
     shell:
@@ -89,8 +89,8 @@ rule tabulate_two_sided:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=scaled(2000),
-        runtime=scaled(15),
+        mem_mb=memory(2000),
+        runtime=minutes(15),
     params:
         **exhibit("general.tabulate_two_sided"),
     shell:
@@ -110,8 +110,8 @@ rule tabulate_inflated_model:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=scaled(2000),
-        runtime=scaled(15),
+        mem_mb=memory(2000),
+        runtime=minutes(15),
     params:
         **exhibit("general.tabulate_inflated_model"),
     shell:
@@ -130,8 +130,8 @@ rule tabulate_node_effects:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=scaled(4000),
-        runtime=scaled(15),
+        mem_mb=memory(4000),
+        runtime=minutes(15),
     params:
         **exhibit("general.tabulate_node_effects"),
     shell:

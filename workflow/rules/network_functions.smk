@@ -1,9 +1,9 @@
 # Inputs, settings and outputs of users' own networks, from the configuration.
 
-from math import ceil
-
+from glnem.samplers import SAMPLERS
 from glnem.settings import RESULTS_VERSION, Reading
-from glnem.study.data.cepii import BACI_URL, GRAVITY_URL
+from glnem.study import stamps
+from glnem.study.data.cepii import BACI_URL, GRAVITY_URL, files_for
 
 OWN = CONFIG.networks | CONFIG.trade
 BACI = f"BACI_{CONFIG.cepii.nomenclature}_V{CONFIG.cepii.baci.release}"
@@ -31,20 +31,62 @@ def own_network(wildcards):
 
 
 def network_files(wildcards):
+    """As `read_network` and `build_network` take them."""
+    if wildcards.network in CONFIG.trade:
+        return {"baci": archive_path(BACI), "gravity": archive_path(GRAVITY)}
     network = CONFIG.networks[wildcards.network]
-    return {
-        "data": str(network.file),
-        "nodes": [str(network.nodes)] if network.nodes else [],
-        "column_nodes": [str(network.column_nodes)] if network.column_nodes else [],
-        "covariates": [str(path) for path in network.covariates.values()],
-    }
+    return {"data": str(network.file)} | network.model_dump(
+        mode="json", include={"nodes", "column_nodes", "covariates"}
+    )
+
+
+def own_files(wildcards):
+    """The digests of those that are the user's, and not downloads."""
+    if wildcards.network in CONFIG.trade:
+        year, given = OWN[wildcards.network].year, [own.path for own in ARCHIVES.values()]
+        paths = [path for archive in filter(None, given) for path in files_for(archive, year)]
+    else:
+        files = network_files(wildcards)
+        paths = filter(None, [*files.pop("covariates").values(), *files.values()])
+    return stamps.digests(paths, Path(RESULTS, "networks", ".digests"))
+
+
+def network_recipe(wildcards):
+    if wildcards.network in CONFIG.trade:
+        options = trade_options(wildcards) | CONFIG.cepii.model_dump()
+    else:
+        options = reading_options(wildcards) | network_files(wildcards)
+    return options | {"digests": own_files(wildcards), "results": RESULTS_VERSION}
+
+
+def made_from(wildcards, name, recipe):
+    stem = Path(RESULTS, "networks", wildcards.network, ".made_from", name)
+    return stamps.stamp(stem, as_json(recipe), workflow.is_main_process)
+
+
+def network_inputs(wildcards):
+    """The stamp alone decides what is due. Snakemake would take braces for wildcards."""
+    if wildcards.network in CONFIG.trade:
+        name, paths = "trade", [own.path or archive_path(n) for n, own in ARCHIVES.items()]
+    else:
+        name, paths = f"network-{wildcards.model}", own_files(wildcards)
+    listed = [ancient(path) for path in paths if not {"{", "}"} & {*path}]
+    return [made_from(wildcards, name, network_recipe(wildcards)), *listed]
+
+
+def result_inputs(wildcards, file):
+    """The published file has the stamp too, since a rule that fails forgets what it had."""
+    is_selection = file == "selection.csv"
+    recipe = network_recipe(wildcards) | {"settings": own_settings(wildcards, is_selection)}
+    recipe |= selection_options(wildcards) if is_selection else {}
+    name = f"{Path(file).stem}-{wildcards.model}"
+    return {"network": own_network(wildcards), "stamp": made_from(wildcards, name, recipe)}
 
 
 def reading_options(wildcards):
     network = CONFIG.networks[wildcards.network]
     options = network.model_dump(include=set(Reading.model_fields), exclude_defaults=True)
-    formula = own_model(wildcards).formula or network.formula
-    return options | {"formula": formula, "covariates": list(network.covariates)}
+    return options | {"formula": own_model(wildcards).formula or network.formula}
 
 
 def trade_options(wildcards):
@@ -60,7 +102,7 @@ def own_settings(wildcards, selecting=False):
     seed = derive_seed(CONFIG.seed, wildcards.network, wildcards.model)
     more = model.model_dump(include={"link", "max_dim", "node_effects", "reciprocity"})
     more |= {"seed": seed, "sampler": model.sampler or CONFIG.sampler}
-    if more["sampler"] != "paper":
+    if not SAMPLERS[more["sampler"]].has("slot swaps"):
         more["swap_slots"] = False
     if selecting:
         return CONFIG.settings(model.family, model.selection, True, model.prior, **more)
@@ -69,35 +111,20 @@ def own_settings(wildcards, selecting=False):
     )
 
 
-def own_nodes(wildcards):
-    if not Path(own_network(wildcards)).exists():
-        return GUESSED_NODES
-    from glnem.posterior.netcdf import dataset
+def own_size(wildcards):
+    from glnem.posterior.storage.files import prepared_size
 
-    with dataset(own_network(wildcards)) as stored:
-        sizes = stored["observed_data"].dimensions
-        return ceil((sizes["node"].size * sizes.get("column_node", sizes["node"]).size) ** 0.5)
-
-
-def own_recipe(wildcards):
-    """All that a published file depends on. The rules before it forget theirs when they fail."""
-    is_selection = wildcards.file == "selection.csv"
-    recipe = {"settings": own_settings(wildcards, is_selection), "results": RESULTS_VERSION}
-    if is_selection:
-        recipe |= selection_options(wildcards)
-    if wildcards.network in CONFIG.trade:
-        return as_json(recipe | trade_options(wildcards) | CONFIG.cepii.model_dump())
-    return as_json(recipe | reading_options(wildcards) | {"files": network_files(wildcards)})
+    return prepared_size(own_network(wildcards)) or GUESSED_NODES
 
 
 def own_budget(wildcards):
-    return Budget(own_nodes(wildcards), own_settings(wildcards))
+    return Budget(own_size(wildcards), own_settings(wildcards))
 
 
 def selection_budget(wildcards):
     model = own_model(wildcards)
     fits = ((model.max_dim or DEFAULT_MAX_DIM) + 1) * (model.folds + 1)
-    return Budget(own_nodes(wildcards), own_settings(wildcards, selecting=True), fits)
+    return Budget(own_size(wildcards), own_settings(wildcards, selecting=True), fits)
 
 
 def own_outputs():

@@ -3,11 +3,13 @@
 # Snakemake deletes a job's output before the job, so a fit is made under another name and then
 # published. A failed refit leaves the old one in place, and still due. `update()` would restore
 # it with a fresh date, as if it were current.
+#
+# What is due follows from stamps, whose names are digests of the settings and of the files' content.
 
 
 rule read_network:
     input:
-        unpack(network_files),
+        network_inputs,
     output:
         f"{RESULTS}/networks/{{network}}/network.{{model}}.nc",
     log:
@@ -17,11 +19,13 @@ rule read_network:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=scaled(4000),
-        runtime=scaled(15),
+        mem_mb=memory(4000),
+        runtime=minutes(15),
     params:
         **fitting(
             "data.read_network",
+            files=network_files,
+            digests=own_files,
             options=reading_options,
         ),
     shell:
@@ -39,8 +43,8 @@ rule retrieve_cepii:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=scaled(500),
-        runtime=scaled(120),
+        mem_mb=memory(500),
+        runtime=minutes(120),
     params:
         **step(
             "data.retrieve",
@@ -56,8 +60,7 @@ rule retrieve_cepii:
 
 rule build_trade_network:
     input:
-        baci=archive_path(BACI),
-        gravity=archive_path(GRAVITY),
+        network_inputs,
     output:
         f"{RESULTS}/networks/{{network}}/trade.nc",
     log:
@@ -67,11 +70,13 @@ rule build_trade_network:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=scaled(1500),
-        runtime=scaled(30),
+        mem_mb=memory(1500),
+        runtime=minutes(30),
     params:
         **fitting(
             "data.build_trade_network",
+            files=network_files,
+            digests=own_files,
             trade=trade_options,
             nomenclature=CONFIG.cepii.nomenclature,
             release=CONFIG.cepii.baci.release,
@@ -82,7 +87,7 @@ rule build_trade_network:
 
 rule fit_network:
     input:
-        network=own_network,
+        unpack(lambda wildcards: result_inputs(wildcards, "fit.nc")),
     output:
         temp(f"{RESULTS}/networks/{{network}}/{{model}}/new.fit.nc"),
     log:
@@ -106,7 +111,7 @@ rule fit_network:
 
 rule select_dimension:
     input:
-        network=own_network,
+        unpack(lambda wildcards: result_inputs(wildcards, "selection.csv")),
     output:
         temp(f"{RESULTS}/networks/{{network}}/{{model}}/new.selection.csv"),
     log:
@@ -131,7 +136,8 @@ rule select_dimension:
 
 rule publish:
     input:
-        f"{RESULTS}/networks/{{network}}/{{model}}/new.{{file}}",
+        unpack(lambda wildcards: result_inputs(wildcards, wildcards.file)),
+        new=f"{RESULTS}/networks/{{network}}/{{model}}/new.{{file}}",
     output:
         f"{RESULTS}/networks/{{network}}/{{model}}/{{file}}",
     log:
@@ -141,10 +147,8 @@ rule publish:
     localrule: True
     conda:
         ENVIRONMENT
-    params:
-        made_from=own_recipe,
     shell:
-        "ln {input:q} {output:q} 2> {log:q} || cp {input:q} {output:q}"
+        "ln {input.new:q} {output:q} 2> {log:q} || cp {input.new:q} {output:q}"
 
 
 rule report_network:
@@ -161,8 +165,8 @@ rule report_network:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=scaled(4000),
-        runtime=scaled(60),
+        mem_mb=memory(4000),
+        runtime=minutes(60),
     params:
         **step("reports.report_network", code=CODE),
     shell:

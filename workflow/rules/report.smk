@@ -13,8 +13,8 @@ rule plot_diagnostics:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=scaled(2000),
-        runtime=scaled(15),
+        mem_mb=memory(2000),
+        runtime=minutes(15),
     params:
         **exhibit(
             "reports.plot_diagnostics",
@@ -37,8 +37,8 @@ rule compare:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=scaled(2000),
-        runtime=scaled(15),
+        mem_mb=memory(2000),
+        runtime=minutes(15),
     params:
         **exhibit("reports.compare"),
     shell:
@@ -58,8 +58,8 @@ rule reproduction_report:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=scaled(2000),
-        runtime=scaled(15),
+        mem_mb=memory(2000),
+        runtime=minutes(15),
     params:
         **exhibit("reports.reproduction_report"),
     shell:

@@ -96,8 +96,8 @@ rule tabulate_recovery:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=scaled(2000),
-        runtime=scaled(15),
+        mem_mb=memory(2000),
+        runtime=minutes(15),
     params:
         **exhibit("simulations.tabulate_recovery"),
     shell:
@@ -118,8 +118,8 @@ rule tabulate_methods:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=scaled(2000),
-        runtime=scaled(15),
+        mem_mb=memory(2000),
+        runtime=minutes(15),
     params:
         **exhibit(
             "simulations.tabulate_methods",
@@ -141,8 +141,8 @@ rule plot_selection:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=scaled(2000),
-        runtime=scaled(15),
+        mem_mb=memory(2000),
+        runtime=minutes(15),
     params:
         **exhibit(
             "simulations.plot_selection",
@@ -168,8 +168,8 @@ rule tabulate_zero_inflation:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=scaled(2000),
-        runtime=scaled(15),
+        mem_mb=memory(2000),
+        runtime=minutes(15),
     params:
         **exhibit("simulations.tabulate_zero_inflation"),
     shell:
@@ -188,8 +188,8 @@ rule plot_zero_inflation:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=scaled(2000),
-        runtime=scaled(15),
+        mem_mb=memory(2000),
+        runtime=minutes(15),
     params:
         **exhibit(
             "simulations.plot_zero_inflation",
@@ -213,8 +213,8 @@ rule tabulate_signals:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=scaled(2000),
-        runtime=scaled(15),
+        mem_mb=memory(2000),
+        runtime=minutes(15),
     params:
         **exhibit(
             "simulations.tabulate_signals",
@@ -237,8 +237,8 @@ rule tabulate_verdicts:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=scaled(2000),
-        runtime=scaled(15),
+        mem_mb=memory(2000),
+        runtime=minutes(15),
     params:
         **exhibit("simulations.tabulate_verdicts"),
     shell:

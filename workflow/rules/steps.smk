@@ -27,13 +27,15 @@ SOURCES_OF_CODE = sorted(
     if path.is_file() and not {"__pycache__", "_workflow"} & {*path.relative_to(LIBRARY).parts}
 )
 CODE = digest(path.read_bytes() for path in (*SOURCES_OF_CODE, *SCRIPTS.values()))
-STUDY = CONFIG.model_dump_json(exclude={"results", "figures", "networks", "trade", "cepii"})
+STUDY = CONFIG.model_dump_json(
+    exclude={"results", "figures", "cluster", "networks", "trade", "cepii"}
+)
 
 
 def as_json(values):
     def plain(value):
         if isinstance(value, Settings):
-            return {"given": value.model_dump(exclude_defaults=True), "identity": value.identity}
+            return {"given": value.given, "identity": value.identity}
         return str(value)
 
     return json.dumps(values, default=plain)

@@ -7,7 +7,7 @@ import pandas as pd
 from job import Job
 
 from glnem.files import write_text
-from glnem.posterior.storage import read_prepared_network
+from glnem.posterior.storage.files import read_prepared_network
 from glnem.report.tables import write_csv
 from glnem.settings import Ladders, Settings
 from glnem.study.exhibits.simulation_tables import choices

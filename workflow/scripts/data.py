@@ -5,10 +5,11 @@ from pathlib import Path
 from job import Job
 
 import glnem
-from glnem.posterior.storage import write_network
+from glnem.posterior.storage.files import write_network
 from glnem.study.data import retrieval
 from glnem.study.data.datasets import DATASETS, les_miserables
 from glnem.study.data.trade import build_network
+from glnem.study.stamps import require_unchanged
 
 
 def retrieve(job: Job) -> None:
@@ -31,19 +32,18 @@ def prepare_example(job: Job) -> None:
 
 def read_network(job: Job) -> None:
     """Read a user's network."""
-    options = dict(job.params.options)
-    options["covariates"] = dict(zip(options["covariates"], job.input.covariates, strict=True))
-    tables = {name: next(iter(job.input.named[name]), None) for name in ("nodes", "column_nodes")}
-    network = glnem.read_network(job.input.data, **tables, **options)
+    network = glnem.read_network(**job.params.files, **job.params.options)
+    require_unchanged(job.params.digests)
     print(f"Read {network}")
     write_network(network, job.output[0])
 
 
 def build_trade_network(job: Job) -> None:
     """Build a trade network from BACI and Gravity."""
-    baci, gravity = Path(job.input.baci), Path(job.input.gravity)
+    baci, gravity = (Path(job.params.files[name]) for name in ("baci", "gravity"))
     network = build_network(
         baci, gravity, job.params.nomenclature, job.params.release, **job.params.trade
     )
+    require_unchanged(job.params.digests)
     print(f"Built {network}")
     write_network(network, job.output[0])

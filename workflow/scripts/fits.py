@@ -5,7 +5,7 @@ from job import Job
 
 import glnem
 from glnem.files import checkpoint_for, prove_writable
-from glnem.posterior.storage import read_prepared_network
+from glnem.posterior.storage.files import read_prepared_network
 from glnem.report.tables import write_csv
 from glnem.selection import compare
 

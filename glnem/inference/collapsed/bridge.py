@@ -3,18 +3,19 @@
 A dimension is born at an eigenvalue near 0 and must cross a valley of the posterior to become
 strong. The chain therefore targets posterior × exp(Σ_h g_k(λ_h)) at dimension k, where the spline
 g_k >= 0 fills the valley. Keeping each state with probability exp(-Σ_h g_k(λ_h)) leaves exact,
-unweighted draws. There are two splines: one for the dimensions that are in question, and a lower
-one for those above them.
+unweighted draws. Each dimension that is in question has a spline of its own, unless there are many
+components. Those above them share one, and so do those below.
 """
 
 from collections.abc import Sequence
 
 import numpy as np
+from scipy import sparse
 
 from glnem.arrays import Array, namespace
 from glnem.inference.collapsed.state import Bridge
+from glnem.inference.diagnostics import FEW_DIMENSIONS
 from glnem.model.model import Model
-from glnem.model.priors import log_slab
 
 _KNOTS = np.arange(-16.0, 17.0)
 _HIGHEST = 25.0
@@ -58,15 +59,15 @@ def _counts(eigenvalue: np.ndarray, spacing: float) -> np.ndarray:
 
 
 def posterior_weights(
-    eigenvalue: np.ndarray, bridges: Sequence[Bridge], lengths: Sequence[int], chains: int
+    by_chain: Sequence[np.ndarray], bridges: Sequence[Bridge], lengths: Sequence[int]
 ) -> np.ndarray:
     """Importance weights of states drawn under each of `bridges`, for so many iterations.
 
     The states are treated as draws from the mixture of all the bridged posteriors, whose
     constants are found by iteration (Vardi's estimator). That is far steadier than undoing each
-    state's own bridge. `eigenvalue` holds the chains one after another.
+    state's own bridge. `by_chain` holds their eigenvalues.
     """
-    share = np.array(lengths) / sum(lengths)
+    eigenvalue, share = np.concatenate(by_chain), np.array(lengths) / sum(lengths)
     dimension = np.count_nonzero(eigenvalue, axis=1)
     boost = np.exp(
         [np.vecdot(_counts(eigenvalue, spacing), height[dimension]) for spacing, height in bridges]
@@ -77,37 +78,40 @@ def posterior_weights(
         weight /= weight.sum()
     # A chain that has not left the bridge of late may have found a mode better than any before
     # it, which weights from the past would deny. So each chain's latest states get a fixed share.
-    by_chain = weight.reshape(chains, -1)
-    latest = by_chain * (np.arange(by_chain.shape[1]) >= by_chain.shape[1] // 2)
-    return 0.7 * weight + 0.3 * (latest / latest.sum(axis=1, keepdims=True)).ravel() / chains
+    parts = np.split(weight, np.cumsum([*map(len, by_chain)])[:-1])
+    latest = [own * (np.arange(len(own)) >= len(own) // 2) for own in parts]
+    return 0.7 * weight + 0.3 * np.concatenate([own / own.sum() for own in latest]) / len(parts)
 
 
 def _shares(
     model: Model, place: np.ndarray, weight: np.ndarray, strong: float, explore: bool
-) -> tuple[int, np.ndarray]:
-    """The largest dimension in question, and the occupancy to aim for up to it and above it, as
-    (2, knot) and up to a factor. `place` is in knots.
+) -> tuple[np.ndarray, np.ndarray]:
+    """The spline of each dimension from 0 up, and the occupancy to aim for, as (spline, knot) and
+    up to a factor. `place` is in knots.
 
     A valley's stake is the smaller of the probabilities on its two sides. The occupancy ends
     where the valley does: to raise a rare mode itself would only hold the chain there.
     """
     ranked = np.take_along_axis(place, np.argsort(-np.abs(place), axis=1), axis=1)
-    size, shares = np.abs(ranked), np.zeros((2, len(_KNOTS)))
+    size = np.abs(ranked)
     before = weight @ (size <= strong)
-    top = int((before < 1 - _IN_QUESTION).sum())
+    lowest, top = max((before < _IN_QUESTION).sum(), 1), (before < 1 - _IN_QUESTION).sum()
+    # Several of many components lie near the threshold, where a spline would raise a whole mode.
+    lowest = top if lowest >= FEW_DIMENSIONS else lowest
+    spline = np.clip(np.arange(len(before) + 1), lowest, top + 1) - lowest
+    shares = np.zeros((spline[-1] + 1, len(_KNOTS)))
+    # Where next to nothing is at stake, the end is a guess.
+    floor, guess = (0.01, _KNOTS[-1]) if explore else (0.001, 2 * strong)
     for sign in (-1, 1):
-        is_beyond = (sign * ranked if model.kind.symmetric else size) > strong
+        is_beyond = model.kind.signed(sign * ranked) > strong
         beyond = weight @ is_beyond
         ends = weight @ (size * is_beyond) / (beyond + 1e-30)
         stakes = np.minimum(beyond, before)
-        for share, own in zip(shares, (slice(top), slice(top, None)), strict=True):
-            # Where next to nothing is at stake, the end is a guess.
-            floor, guess = (0.01, _KNOTS[-1]) if explore else (0.001, 2 * strong)
-            stake = stakes[own].sum() + floor
-            end = (stakes[own] @ ends[own] + floor * guess) / stake
-            outside = np.maximum(sign * _KNOTS - end, -sign * _KNOTS).clip(min=0)
-            np.maximum(share, np.sqrt(stake) * np.exp(-0.5 * outside**2), out=share)
-    return top, shares / shares.max() + 1e-20
+        stake = np.bincount(spline[1:], stakes)[:, None] + floor
+        end = (np.bincount(spline[1:], stakes * ends)[:, None] + floor * guess) / stake
+        outside = np.maximum(sign * _KNOTS - end, -sign * _KNOTS).clip(min=0)
+        shares = np.maximum(shares, np.sqrt(stake) * np.exp(-0.5 * outside**2))
+    return spline, shares / shares.max() + 1e-20
 
 
 def fit_bridge(
@@ -117,33 +121,41 @@ def fit_bridge(
     weight: np.ndarray,
     budget: float,
     explore: bool,
+    unseen: np.ndarray,
 ) -> Bridge:
     """Fill the valleys as far as exp(-budget) of the states are still kept, and higher where more
     probability waits to cross.
 
     The arrays describe past states; `weight` comes from `posterior_weights`. Unless the bridge
-    is to `explore`, it stays at 0 where no state has been: it could hold a chain there for long.
+    is to `explore`, it stays below the heights `unseen` where no state has been: it could hold a
+    chain there for long.
     """
-    spacing = min(2.5 * threshold, _HIGHEST * model.eigenvalue_scale) / _KNOTS[-1]
-    top, share = _shares(model, eigenvalue / spacing, weight, STRONG * threshold / spacing, explore)
-    counts, dimension = _counts(eigenvalue, spacing), np.count_nonzero(eigenvalue, axis=1)
-    if not model.kind.symmetric:
-        # The sign means nothing, so a visit on one side counts for both.
-        counts = (counts + counts[:, ::-1]) / 2
-    counts = np.hstack([counts * (dimension <= top)[:, None], counts * (dimension > top)[:, None]])
+    spacing = min(2.5 * threshold, _HIGHEST * model.latent.scale) / _KNOTS[-1]
+    strong = STRONG * threshold / spacing
+    spline, share = _shares(model, eigenvalue / spacing, weight, strong, explore)
+    dense, dimension = _counts(eigenvalue, spacing), np.count_nonzero(eigenvalue, axis=1)
+    # Where the sign means nothing, a visit on one side counts for both.
+    dense = np.mean([dense[:, ::sign] for sign in model.kind.sign_flips], axis=0)
+    state, knot = np.nonzero(dense)
+    cells = state, spline[dimension[state]] * len(_KNOTS) + knot
+    counts = sparse.csr_array((dense[state, knot], cells), (len(dense), share.size))
+    by_knot = counts.T
 
     # No knot is raised further than the prior alone calls for.
     k = np.arange(1, model.components + 1)
     probability = np.bincount(dimension, weight, len(k))[k - 1]
-    probability[max(top - 1, 0)] = max(probability[max(top - 1, 0)], _RAREST)
-    births = probability * k * np.exp(np.diff(model.log_dimension_prior)) * spacing
-    log_births = np.log(np.array([[births[:top].sum()], [births[top:].sum()]]) + 1e-30)
-    log_floor = log_births + log_slab(_KNOTS * spacing, model.eigenvalue_scale, True)
+    is_top = np.append(np.diff(spline[k]) > 0, False)
+    probability = np.maximum(probability, _RAREST * is_top)
+    births = probability * k * np.exp(np.diff(model.latent.log_dimension_prior)) * spacing
+    log_births = np.log(np.bincount(spline[k], births, len(share)) + 1e-30)[:, None]
+    log_floor = log_births + model.latent.log_slab(_KNOTS * spacing, model.latent.scale)
     is_known = counts.sum(axis=0).reshape(share.shape) >= _FEWEST_VISITS
 
     # Walls would stall trajectories, so the bridge slopes gently, down to 0 at both ends.
-    slope = 1.0 + 1.5 * spacing / model.eigenvalue_scale
-    highest = np.minimum(_HIGHEST * (explore | is_known), slope * (_KNOTS[-1] + 1 - np.abs(_KNOTS)))
+    slope = 1.0 + 1.5 * spacing / model.latent.scale
+    highest = _HIGHEST * (explore | is_known)
+    np.maximum.at(highest, spline, unseen)
+    highest = np.minimum(highest, slope * (_KNOTS[-1] + 1 - np.abs(_KNOTS)))
     rise = slope * np.abs(_KNOTS[:, None] - _KNOTS)
 
     # Occupancy is predicted state by state, since a mode with two weak components is raised twice.
@@ -153,13 +165,12 @@ def fit_bridge(
         ceiling, trial = np.clip(np.log(level) - log_floor, 0.0, highest), height
         for _ in range(12):
             raised = weight * np.exp(counts @ trial.ravel())
-            occupancy = (raised @ counts / raised.sum() + 1e-30).reshape(share.shape)
+            occupancy = (by_knot @ raised / raised.sum() + 1e-30).reshape(share.shape)
             trial = np.clip(trial + 0.5 * np.log(level / occupancy), 0.0, ceiling)
             trial = (trial[:, None, :] + rise).min(axis=2)
         if np.log(weight @ np.exp(counts @ trial.ravel())) > budget:
             break
         height = trial
-    rows = np.arange(eigenvalue.shape[1] + 1)[:, None]
     # Several weak components together could hold a chain for long.
-    is_bridged = explore | (rows <= top + 2)
-    return Bridge(np.float64(spacing), np.where(rows > top, height[1], height[0]) * is_bridged)
+    is_bridged = explore | (np.cumsum(spline == spline[-1]) <= 2 + (spline[-1] == 0))
+    return Bridge(np.float64(spacing), height[spline] * is_bridged[:, None])

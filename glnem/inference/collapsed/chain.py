@@ -8,17 +8,19 @@ import jax
 import numpy as np
 
 from glnem.inference.collapsed.kept import Kept
-from glnem.inference.collapsed.kernel import BATCH, Trace, iterate_batch
+from glnem.inference.collapsed.kernel import BATCH, Trace, compiled_batch
 from glnem.inference.collapsed.noise import draw_noise
+from glnem.inference.collapsed.problem import Problem
 from glnem.inference.collapsed.state import State, Tuning
 from glnem.inference.collapsed.target import Target
-from glnem.inference.progress import Progress
-from glnem.inference.runtime import here
-from glnem.inference.tile_cells import Structure
+from glnem.inference.running.progress import Progress
+from glnem.inference.running.runtime import here
 
 # A chain that falls this many iterations behind the slowest tolerable pace is caught.
 _PATIENCE = 3000
 _MOST_ITERATIONS_A_DRAW = 25
+LONG_IDLE = 500
+"""Iterations without a kept state, after which a chain reports back."""
 FEWEST_DRAWS = 10
 """A chain, for a fit that ends early."""
 
@@ -28,36 +30,47 @@ class Chain:
     state: State
     rng: np.random.Generator
     stop: Event
-    structure: Structure
-    target: Target
 
-    def compile(self, tuning: Tuning) -> None:
+    def compile(self, problem: Problem, tuning: Tuning) -> None:
         """Once, on the calling thread, so that the other workers find it in the cache."""
-        noise = draw_noise(np.random.default_rng(0), BATCH, self.structure, self.state)
-        target, tuning, state = here((self.target, tuning, self.state))
-        iterate_batch.lower(self.structure, target, tuning, noise, state).compile()
+        noise = draw_noise(np.random.default_rng(0), BATCH, problem.structure, self.state)
+        compiled_batch(problem.target).lower(
+            problem.structure, _placed(problem), tuning, noise, self.state
+        ).compile()
 
-    def batches(self, tuning: Tuning) -> Iterator[Trace]:
+    def batches(self, problem: Problem, tuning: Tuning) -> Iterator[Trace]:
         """Iterate on the calling thread's device, for as long as the caller asks."""
-        target, tuning, self.state = here((self.target, tuning, self.state))
+        structure, target = problem.structure, _placed(problem)
         while not self.stop.is_set():
-            noise = draw_noise(self.rng, BATCH, self.structure, self.state)
-            self.state, trace = iterate_batch(self.structure, target, tuning, noise, self.state)
-            yield jax.tree.map(np.asarray, trace)
+            noise = draw_noise(self.rng, BATCH, structure, self.state)
+            found = compiled_batch(target)(structure, target, tuning, noise, self.state)
+            self.state, trace = jax.tree.map(np.asarray, found)
+            yield trace
         raise InterruptedError
 
     def collect(
-        self, kept: Kept, tuning: Tuning, states: int, limit: float, progress: Progress
+        self,
+        problem: Problem,
+        tuning: Tuning,
+        kept: Kept,
+        states: int,
+        limit: float,
+        progress: Progress,
     ) -> None:
         """Run until `states` have passed the bridge's thinning, or for `limit` iterations."""
-        batches = self.batches(tuning)
-        while kept.states < states and not is_caught(kept):
+        batches = self.batches(problem, tuning)
+        while kept.states < states and kept.idle < LONG_IDLE and not is_caught(kept):
             if kept.iterations >= limit and kept.count >= FEWEST_DRAWS:
                 return
             trace = next(batches)
             passed = np.flatnonzero(self.rng.standard_exponential(BATCH) >= trace.log_bridge)
             kept.add(trace, passed)
             progress.advance(len(passed))
+
+
+def _placed(problem: Problem) -> Target:
+    """The data decide the device. Small arrays get there soonest as plain arguments."""
+    return problem.target._replace(layout=here(problem.target.layout))
 
 
 def is_caught(kept: Kept) -> bool:

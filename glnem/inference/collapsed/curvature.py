@@ -7,18 +7,17 @@ import numpy as np
 
 from glnem.inference.collapsed.mass import ANCHOR_SD, KNOTS, anchor_coordinate
 from glnem.inference.collapsed.state import State
-from glnem.inference.collapsed.target import predictors
-from glnem.inference.dyads import Dyads
-from glnem.inference.information import (
+from glnem.inference.information.linear import (
     EffectTuning,
     imitation_by_effects,
     inverse_root,
     linear_information,
     with_effects,
 )
+from glnem.model.by_node import ByNode
 from glnem.model.families import Family
 from glnem.model.model import Model
-from glnem.model.node_effects import ByNode
+from glnem.model.rows import Rows
 
 
 class Curvature(NamedTuple):
@@ -38,25 +37,25 @@ class Curvature(NamedTuple):
     effect_covariance: np.ndarray | None
 
 
-def measure_curvature(family: Family, dyads: Dyads, state: State) -> Curvature:
-    kind, k, extra = dyads.kind, int(state.dimension), family.constrain(np.asarray(state.free))
-    information = dyads.information(family, predictors(dyads, state), extra)
+def measure_curvature(family: Family, rows: Rows, state: State) -> Curvature:
+    kind, k, given = rows.index.kind, int(state.dimension), state.given(family)
+    information = rows.information(family, rows.predictor(given), given.extra)
     linear, matrix = (
-        linear_information(dyads, information),
-        dyads.matrix(information.own, summed=True),
+        linear_information(rows, information),
+        rows.index.matrix(information.own, summed=True),
     )
-    squares = np.asarray(state.basis)[:k] ** 2
+    squares = state.basis[:k] ** 2
     by_node, effects = kind.pull(squares, matrix), None
     if state.effect is not None:
-        effects = imitation_by_effects(dyads, information, linear, matrix)
+        effects = imitation_by_effects(rows, information, linear, matrix)
     return Curvature(
         linear,
         kind.pull(kind.by_end(1 / np.array(kind.sizes)), matrix),
-        np.asarray(state.eigenvalue)[:k],
+        state.eigenvalue[:k],
         by_node,
         0.5 * (by_node * squares).sum(axis=1),
         effects,
-        None if effects is None else np.asarray(state.effect_covariance),
+        None if effects is None else state.effect_covariance,
     )
 
 
@@ -75,13 +74,13 @@ class Masses(NamedTuple):
 def fit_masses(
     curvatures: Sequence[Curvature], model: Model, coefficient_precision: np.ndarray
 ) -> Masses:
-    kind, eigenvalue_variance = model.kind, model.eigenvalue_variance
+    kind, eigenvalue_variance = model.kind, model.latent.variance
     node_mean = np.mean([c.node_mean for c in curvatures], axis=0)
     threshold = np.sqrt(kind.size / (np.median(node_mean) + 1 / eigenvalue_variance))
     unit = 3 * threshold
     seen = anchor_coordinate(np.concatenate([c.eigenvalue for c in curvatures]), unit)
     spacing = max(np.abs(seen).max(initial=0.0), 1.0) / KNOTS[-1]
-    knots, seen = (x if kind.symmetric else np.abs(x) for x in (KNOTS, seen))
+    knots, seen = kind.signed(KNOTS), kind.signed(seen)
     distance = (knots[:, None] * spacing - seen) / max(spacing, ANCHOR_SD)
     closeness = np.exp(-0.5 * distance**2)
     # Where no component has been seen, assume an evenly spread one.

@@ -1,16 +1,18 @@
 """Updates of the node effects that trajectories would make slowly, and of their covariance."""
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 
-from glnem.arrays import Array
+from glnem.arrays import Array, inner
 from glnem.inference.collapsed.noise import EffectNoise
+from glnem.inference.collapsed.small_algebra import product, whitened
 from glnem.inference.collapsed.state import State, choose
-from glnem.inference.collapsed.target import Target, with_effect
-from glnem.inference.information import EffectTuning
-from glnem.inference.tile_cells import Structure
-from glnem.model.node_effects import ByNode, free_entries, log_half_cauchy, scatter
+from glnem.inference.collapsed.target import Target, evaluated
+from glnem.inference.information.linear import EffectTuning
+from glnem.inference.layouts.base import Structure
+from glnem.inference.running.fusion import one_kernel
+from glnem.model.by_node import ByNode
+from glnem.model.terms.node_effects import NodeEffects, free_entries, scatter
 from glnem.network.kinds import Kind
 
 
@@ -19,9 +21,25 @@ def effect_steps(
 ) -> State:
     """Hubs pin their effects down, and isolated nodes leave them to the prior. The covariance
     mixes given the effects in the first case, and given the standardised effects in the second."""
-    state = shift(structure.kind, target, noise, state)
-    state = centred_step(structure.kind, target, noise, state)
-    return non_centred_step(structure, target, tuning, noise, state)
+    kind, prior = structure.kind, target.effects
+    assert prior is not None
+
+    @one_kernel
+    def without_data() -> tuple[Array, Array, Array, tuple[Array, Array, Array]]:
+        coefficient, effect = shifted(kind, target, noise, state)
+        covariance = centred_step(kind, prior, noise, effect, state.effect_covariance)
+        return (
+            coefficient,
+            effect,
+            covariance,
+            walked(kind, prior, tuning, noise, effect, covariance),
+        )
+
+    coefficient, effect, covariance, (moved, moved_covariance, gain) = without_data()
+    state = state._replace(coefficient=coefficient, effect=effect, effect_covariance=covariance)
+    proposed = state._replace(effect=moved, effect_covariance=moved_covariance)
+    proposed = evaluated(structure, target, proposed)
+    return choose(noise.log_uniform[1] < gain + proposed.kernel - state.kernel, proposed, state)
 
 
 def small_inverse(matrix: Array) -> Array:
@@ -45,62 +63,71 @@ def effect_precision(kind: Kind, state: State) -> ByNode:
     return ByNode.repeating(kind, small_inverse(state.effect_covariance))
 
 
-def shift(kind: Kind, target: Target, noise: EffectNoise, state: State) -> State:
-    """A Gibbs step along the directions that the likelihood cannot see, where all is normal."""
-    coefficients, effects = target.shift_coefficient, target.shift_effect
-    pulled = effect_precision(kind, state).times(kind, effects)
-    weighted = coefficients @ target.coefficient_precision
-    precision = weighted @ coefficients.T + pulled @ effects.T
-    precision += jnp.diag(jnp.diagonal(precision) == 0)
-    root = jnp.linalg.cholesky(precision)
-    gradient = -weighted @ state.coefficient - pulled @ state.effect
-    whitened = jax.scipy.linalg.solve_triangular(root, gradient, lower=True) + noise.shift
-    amount = jax.scipy.linalg.solve_triangular(root, whitened, lower=True, trans=1)
-    amount = jnp.where(jnp.isfinite(amount).all(), amount, 0.0)
-    return state._replace(
-        coefficient=state.coefficient + amount @ coefficients,
-        effect=state.effect + amount @ effects,
+def log_effect_prior(kind: Kind, state: State) -> Array:
+    """Given their covariance."""
+    if state.effect is None:
+        return 0.0
+    return -0.5 * (state.effect * effect_precision(kind, state).times(kind, state.effect)).sum()
+
+
+def shifted(kind: Kind, target: Target, noise: EffectNoise, state: State) -> tuple[Array, Array]:
+    """The coefficients and the effects after a Gibbs step along the directions that the likelihood
+    cannot see, where all is normal."""
+    terms = len(state.coefficient)
+    shifts = jnp.hstack([target.shift_coefficient, target.shift_effect])
+    root = target.regression.root
+    weighted = product(target.shift_coefficient, product(root.T, root))
+    weighted = jnp.hstack(
+        [weighted, effect_precision(kind, state).times(kind, target.shift_effect)]
     )
+    precision, now = inner(weighted, shifts), jnp.concatenate([state.coefficient, state.effect])
+    precision += np.eye(len(precision)) * (precision == 0)
+    rows = whitened(precision, jnp.hstack([(weighted @ now)[:, None], shifts]))
+    change = (noise.shift - rows[:, 0]) @ rows[:, 1:]
+    now += jnp.where(jnp.isfinite(change).all(), change, 0.0)
+    return now[:terms], now[terms:]
 
 
-def _log_prior(target: Target, covariance: Array, power: float) -> Array:
+def _log_prior(prior: NodeEffects, covariance: Array, power: float) -> Array:
     """The sds' prior, times (1 - correlation²) to a power."""
     variance = jnp.diagonal(covariance)
     dependence = covariance[-1, 0] ** 2 / variance.prod() if len(variance) == 2 else 0.0
-    return log_half_cauchy(variance, target.node_scale).sum() + power * jnp.log1p(-dependence)
+    return prior.log_sd_density(variance) + power * jnp.log1p(-dependence)
 
 
-def centred_step(kind: Kind, target: Target, noise: EffectNoise, state: State) -> State:
-    """An inverse-Wishart proposal, with one degree of freedom fewer than nodes."""
-    root = _small_root(scatter(kind, state.effect)) @ small_inverse(noise.triangle).T
-    covariance = root @ root.T
-    gain = _log_prior(target, covariance, 1) - _log_prior(target, state.effect_covariance, 1)
-    accepted = noise.log_uniform[0] < gain
-    return state._replace(
-        effect_covariance=jnp.where(accepted, covariance, state.effect_covariance)
-    )
+def centred_step(
+    kind: Kind, prior: NodeEffects, noise: EffectNoise, effect: Array, covariance: Array
+) -> Array:
+    """The covariance after an inverse-Wishart proposal, of one degree fewer than the nodes."""
+    root = product(_small_root(scatter(kind, effect)), small_inverse(noise.triangle).T)
+    proposed = product(root, root.T)
+    gain = _log_prior(prior, proposed, 1) - _log_prior(prior, covariance, 1)
+    return jnp.where(noise.log_uniform[0] < gain, proposed, covariance)
 
 
-def non_centred_step(
-    structure: Structure, target: Target, tuning: EffectTuning, noise: EffectNoise, state: State
-) -> State:
-    """A random walk on the Cholesky factor, in which the predictor is linear.
+def walked(
+    kind: Kind,
+    prior: NodeEffects,
+    tuning: EffectTuning,
+    noise: EffectNoise,
+    effect: Array,
+    covariance: Array,
+) -> tuple[Array, Array, Array]:
+    """The effects and their covariance after a random step of its Cholesky factor, in which the
+    predictor is linear, and the prior's log ratio.
 
-    Its diagonal may change sign, which lets an sd pass through 0.
+    The factor's diagonal may change sign, which lets an sd pass through 0.
     """
-    kind, root = structure.kind, _small_root(state.effect_covariance)
-    standard = ByNode.repeating(kind, small_inverse(root)).times(kind, state.effect)
+    root = _small_root(covariance)
+    standard = ByNode.repeating(kind, small_inverse(root)).times(kind, effect)
     information = [side.sum() for side in kind.split(tuning.information.own)]
-    spread = (jnp.stack(information) + target.node_scale**-2) ** -0.5
+    spread = (jnp.stack(information) + prior.scale**-2) ** -0.5
     moved = root + spread[:, None] * noise.walk * np.tril(free_entries(kind))
-    effect, covariance = ByNode.repeating(kind, moved).times(kind, standard), moved @ moved.T
+    effect, proposed = ByNode.repeating(kind, moved).times(kind, standard), product(moved, moved.T)
 
     def log_prior(covariance: Array) -> Array:
         # A correlated second row has the polar coordinates (sd, arccos of the correlation).
-        polar = 0.5 * jnp.log(covariance[-1, -1]) * kind.has_reverse
-        return _log_prior(target, covariance, 0.5) - polar
+        polar = 0.5 * jnp.log(covariance[-1, -1]) * np.tril(free_entries(kind), -1).sum()
+        return _log_prior(prior, covariance, 0.5) - polar
 
-    proposed = with_effect(structure, target, state, effect)._replace(effect_covariance=covariance)
-    gain = proposed.kernel - state.kernel
-    gain += log_prior(covariance) - log_prior(state.effect_covariance)
-    return choose(noise.log_uniform[1] < gain, proposed, state)
+    return effect, proposed, log_prior(proposed) - log_prior(covariance)

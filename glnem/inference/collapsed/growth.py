@@ -1,90 +1,58 @@
-"""New components from the residuals of a state, for warm-up only: these are no Markov moves."""
+"""Add components to a state, or drop them. These are no Markov moves, and serve only the search.
+
+The likelihood's totals are left as they were.
+"""
 
 from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple
 
 import jax
 import numpy as np
 
 from glnem.inference.collapsed.curvature import measure_curvature
+from glnem.inference.collapsed.problem import Problem
 from glnem.inference.collapsed.state import State
-from glnem.inference.collapsed.sweeps import compiled_pull
-from glnem.inference.collapsed.target import Target, factors_at, predictors
-from glnem.inference.dyads import Dyads
-from glnem.inference.runtime import here
-from glnem.inference.spectrum import leading_residuals
-from glnem.inference.tile_cells import Structure
-from glnem.model.latent import orthonormal
-from glnem.model.model import Model
+from glnem.inference.information.spectrum import leading_residuals
+from glnem.model.terms import latent
+from glnem.model.terms.stiefel import orthonormal
 
-BIRTHS_AT_ONCE = 4
 _MOST_HALVINGS = 40
 
 
-class Directions(NamedTuple):
-    basis: np.ndarray
-    """(candidate, end), the most promising first."""
-    sign: np.ndarray
-    stands_out: np.ndarray
-    """From the spectrum of pure noise."""
-
-
 def residual_directions(
-    dyads: Dyads, model: Model, target: Target, state: State, count: int, rng: np.random.Generator
-) -> Directions:
-    """Eigenvectors of the scores, scaled so that a hub's noise is no larger than another's."""
-    kind, pull = dyads.kind, _score_products(dyads, model, target, state)
+    problem: Problem, state: State, count: int, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    """(candidate, end), the most promising first, and their signs.
+
+    They are eigenvectors of the scores, scaled so that a hub's noise is no larger than another's.
+    """
+    kind = problem.model.kind
+    pull = problem.target.layout.score_products(problem.structure, problem.given(state))
     squares = pull(np.ones((1, kind.n_ends)), 2)[0]
-    if not squares.any() or not count:
-        return Directions(np.zeros((0, kind.n_ends)), np.zeros(0), np.zeros(0, bool))
+    if not squares.any():
+        return np.zeros((0, kind.n_ends)), np.zeros(0)
     scale = (squares + 0.1 * np.median(squares[squares > 0])) ** -0.5
     basis, values = leading_residuals(kind, partial(pull, power=1), scale, count, rng)
-    total = scale**2 @ pull(scale[None] ** 2, 2)[0] / len(kind.sides)
-    edge = np.sqrt(total / np.prod(kind.shape)) * np.sqrt(kind.shape).sum()
-    return Directions(basis, np.sign(values), np.abs(values) > 1.1 * edge)
+    return basis, np.sign(values)
 
 
-def _score_products(
-    dyads: Dyads, model: Model, target: Target, state: State
-) -> Callable[..., np.ndarray]:
-    """`Kind.pull` with the matrix of scores to a power."""
-    kind, family, state = dyads.kind, model.family, jax.tree.map(np.asarray, state)
-    extra = family.constrain(state.free)
-    if target.tiles is None:
-        with np.errstate(all="ignore"):
-            score = np.nan_to_num(dyads.score(family, state.eta, extra), posinf=0, neginf=0)
-        matrix = dyads.matrix(score)
-        return lambda vectors, power: kind.pull(vectors, matrix if power == 1 else matrix**power)
-    factors = factors_at(kind, target.tiles, state, np.float32)
-    given = Structure(family, kind), *here((target.tiles, factors, extra.astype(np.float32)))
-    return lambda vectors, power: np.asarray(
-        compiled_pull(*given, vectors.astype(np.float32), power), float
-    )
-
-
-def with_component(dyads: Dyads, model: Model, state: State, direction: np.ndarray) -> State:
-    """With the eigenvalue that fits best. The likelihood's totals are left as they were."""
-    state = jax.tree.map(np.array, state)
-    kind, family, k = dyads.kind, model.family, int(state.dimension)
-    state.basis[k] = orthonormal(kind, np.vstack([state.basis[:k], direction]))[k]
-    feature = kind.latent_at(state.basis[k : k + 1], np.ones(1), dyads.pairs)
-    extra, precision = family.constrain(state.free), 1 / model.eigenvalue_variance
-
-    eta = predictors(dyads, state)
+def with_component(problem: Problem, state: State, direction: np.ndarray) -> State:
+    """With the eigenvalue that fits best."""
+    (model, rows, _), state = problem, jax.tree.map(np.array, state)
+    family, k, given = model.family, int(state.dimension), state.given(model.family)
+    eta, precision = rows.predictor(given), 1 / model.latent.variance
+    state.basis[k] = orthonormal(model.kind, np.vstack([state.basis[:k], direction]))[k]
+    feature = latent.at(rows.index, state.basis[k : k + 1], np.ones(1))
 
     def objective(value: float) -> float:
-        total = (
-            dyads.kernel(family, eta + value * feature, extra).sum() - 0.5 * precision * value**2
-        )
-        return total if np.isfinite(total) else -np.inf
+        kernel = rows.kernel(family, eta + value * feature, given.extra).sum()
+        return kernel - 0.5 * precision * value**2 if np.isfinite(kernel) else -np.inf
 
     with np.errstate(all="ignore"):
-        curvature = dyads.information(family, eta, extra).own @ feature**2 + precision
-        newton = dyads.score(family, eta, extra) @ feature / curvature
+        curvature = rows.information(family, eta, given.extra).own @ feature**2 + precision
+        newton = rows.score(family, eta, given.extra) @ feature / curvature
         state.eigenvalue[k] = _best_step(objective, newton)
-    moved = None if state.eta is None else eta + state.eigenvalue[k] * feature
-    return state._replace(dimension=np.int64(k + 1), eta=moved)
+    return state._replace(dimension=np.int64(k + 1))
 
 
 def _best_step(objective: Callable[[float], float], newton: float) -> float:
@@ -95,58 +63,31 @@ def _best_step(objective: Callable[[float], float], newton: float) -> float:
     return max(newton * 2.0 ** np.arange(-_MOST_HALVINGS, -4), key=objective)
 
 
-def without_component(dyads: Dyads, state: State, h: int) -> State:
-    state, last = jax.tree.map(np.array, state), int(state.dimension) - 1
-    lost = dyads.kind.latent_at(state.basis[h : h + 1], state.eigenvalue[h : h + 1], dyads.pairs)
-    for array in (state.basis, state.eigenvalue):
-        array[h], array[last] = array[last], 0.0
+def with_only(state: State, kept: np.ndarray, width: int | None = None) -> State:
+    """With these components, and room for `width`."""
+    padding = (0, (width or len(state.eigenvalue)) - len(kept))
     return state._replace(
-        dimension=np.int64(last), eta=None if state.eta is None else state.eta - lost
+        basis=np.pad(np.asarray(state.basis)[kept], (padding, (0, 0))),
+        eigenvalue=np.pad(np.asarray(state.eigenvalue)[kept], padding),
+        dimension=np.int64(len(kept)),
     )
 
 
-def widened(
-    dyads: Dyads,
-    model: Model,
-    target: Target,
-    state: State,
-    width: int,
-    spare: int,
-    rng: np.random.Generator,
-) -> State:
-    """For a raised cap: with the directions that stand out, and `spare` more."""
-    padding = (0, width - len(state.eigenvalue))
-    state = state._replace(
-        basis=np.pad(np.asarray(state.basis), (padding, (0, 0))),
-        eigenvalue=np.pad(np.asarray(state.eigenvalue), padding),
+def without_component(state: State, h: int | np.integer) -> State:
+    return with_only(state, np.delete(np.arange(int(state.dimension)), h))
+
+
+def evidence(problem: Problem, state: State) -> np.ndarray:
+    """(component): its squared eigenvalue, in units of the smallest that the data can detect."""
+    kind, curvature = (
+        problem.model.kind,
+        measure_curvature(problem.model.family, problem.rows, state),
     )
-    found = residual_directions(
-        dyads, model, target, state, model.components - int(state.dimension), rng
-    )
-    for direction in found.basis[: found.stands_out.sum() + spare]:
-        state = with_component(dyads, model, state, direction)
-    return state
+    return curvature.eigenvalue**2 * curvature.by_eigenvalue * kind.cells_a_dyad / kind.size
 
 
-def weak_components(dyads: Dyads, model: Model, state: State, factor: float = 1.0) -> np.ndarray:
-    """Those that add less to the likelihood than `factor` times one at the edge of detection."""
-    kind, curvature = dyads.kind, measure_curvature(model.family, dyads, state)
-    evidence = curvature.eigenvalue**2 * curvature.by_eigenvalue
-    return np.flatnonzero(evidence < factor * kind.size / kind.cells_a_dyad)
-
-
-def revised(
-    dyads: Dyads, model: Model, target: Target, state: State, rng: np.random.Generator
-) -> State:
-    """Without the components that noise could explain, and with any that the residuals show.
-
-    An eigenvalue moves by about its conditional sd an iteration, and the valley between absent and
-    strong is √n of those wide. So in a large network, warm-up cannot wait for births and deaths.
-    """
-    for h in weak_components(dyads, model, state)[::-1]:
-        state = without_component(dyads, state, int(h))
-    room = min(model.components - int(state.dimension), BIRTHS_AT_ONCE)
-    found = residual_directions(dyads, model, target, state, room, rng)
-    for direction in found.basis[found.stands_out]:
-        state = with_component(dyads, model, state, direction)
-    return state
+def kernel_of(problem: Problem, state: State) -> float:
+    given = problem.given(state)
+    with np.errstate(all="ignore"):
+        eta = problem.rows.predictor(given)
+        return float(problem.rows.kernel(problem.model.family, eta, given.extra).sum())

@@ -1,20 +1,26 @@
 """Hamiltonian Monte Carlo on the raw rows, the eigenvalues, the coefficients and the effects."""
 
+from typing import NamedTuple
+
 import jax
 import jax.numpy as jnp
 
-from glnem.arrays import Array
+from glnem.arrays import Array, take
 from glnem.inference.collapsed.bridge import log_bridge
 from glnem.inference.collapsed.effect_steps import effect_precision
-from glnem.inference.collapsed.mass import ANCHOR_SD, anchor_coordinate, pace, scales_for
+from glnem.inference.collapsed.frames import frames_of
+from glnem.inference.collapsed.mass import ANCHOR_SD, Scales, anchor_coordinate, pace, scales_for
 from glnem.inference.collapsed.noise import HmcNoise
+from glnem.inference.collapsed.small_algebra import descending
 from glnem.inference.collapsed.state import Info, Position, State, Tuning, choose
 from glnem.inference.collapsed.target import Target, evaluated, likelihood_force
-from glnem.inference.tile_cells import Structure
-from glnem.model.latent import orthonormal
-from glnem.model.priors import log_slab
+from glnem.inference.layouts.base import Structure
+from glnem.inference.running.fusion import one_kernel
+from glnem.model.by_node import ByNode
+from glnem.network.kinds import Kind
 
 TARGET_ACCEPTANCE = 0.8
+HIGHEST_LOG_STEP = -0.1
 MOST_STEPS = 128
 # The two-stage integrator of Blanes, Casas and Sanz-Serna, drift first. Leapfrog has 0.5 here;
 # this value cuts the energy error enough to double the step.
@@ -25,77 +31,107 @@ def _moved(start: Position, time: Array, rate: Position) -> Position:
     return jax.tree.map(lambda x, change: x + time * change, start, rate)
 
 
+class _Plan(NamedTuple):
+    """What a trajectory holds fixed."""
+
+    anchor: Array
+    """(width). A mass may not depend on what it moves, so it is built from this noisy copy of the
+    eigenvalues."""
+    precision: ByNode | None
+    """Of the node effects."""
+    scales: Scales
+    step: Array
+    steps: Array
+
+
+@one_kernel
+def _planned(
+    kind: Kind, tuning: Tuning, noise: HmcNoise, state: State
+) -> tuple[_Plan, Array, Array]:
+    """With the basis and the eigenvalues in the order that it needs."""
+    active = state.active
+    anchor = anchor_coordinate(state.eigenvalue, tuning.anchor_unit) + ANCHOR_SD * noise.anchor
+    # Strong components go first: in a QR, a light early row would drag the heavy later ones.
+    order = descending(jnp.where(active, jnp.abs(anchor), -1.0))
+    anchor, basis, eigenvalue = (take(x, order) for x in (anchor, state.basis, state.eigenvalue))
+    precision = None if state.effect is None else effect_precision(kind, state)
+    scales = scales_for(kind, tuning, anchor, active, precision).hastened(pace(state.log_step))
+    step = jnp.exp(state.log_step) * noise.step_jitter
+    pairs = jnp.floor(tuning.length * noise.length_jitter / (2 * step) + noise.rounding)
+    steps = 2 * jnp.clip(pairs, 1, MOST_STEPS // 2).astype(int)
+    return _Plan(anchor, precision, scales, step, steps), basis, eigenvalue
+
+
 def hmc_step(
     structure: Structure, target: Target, tuning: Tuning, noise: HmcNoise, state: State
 ) -> tuple[State, Info]:
-    (family, kind), terms = structure, len(state.coefficient)
-    active = jnp.arange(len(state.eigenvalue)) < state.dimension
-    # A mass may not depend on what it moves, so it is built from a noisy copy of the eigenvalues.
-    anchor = anchor_coordinate(state.eigenvalue, tuning.anchor_unit) + ANCHOR_SD * noise.anchor
-    # Strong components go first: in a QR, a light early row would drag the heavy later ones.
-    order = jnp.argsort(jnp.where(active, -jnp.abs(anchor), 1.0))
-    state = state._replace(basis=state.basis[order], eigenvalue=state.eigenvalue[order])
-    anchor = anchor[order]
-    precision = None if state.effect is None else effect_precision(kind, state)
-    scales = scales_for(kind, tuning, anchor, active, precision).hastened(pace(state.log_step))
+    (family, kind), terms, active = structure, len(state.coefficient), state.active
+    (anchor, precision, scales, step, steps), *ordered = _planned(kind, tuning, noise, state)
+    state = state._replace(basis=ordered[0], eigenvalue=ordered[1])
     sides = zip(noise.triangle, kind.split(state.basis), noise.row_mean, strict=True)
     raw = kind.join([triangle @ basis + mean[:, None] for triangle, basis, mean in sides])
+    linear = jnp.concatenate(
+        [state.coefficient, state.free[: len(state.free) * family.moves_with_mean]]
+    )
+    start = Position(raw * active[:, None], state.eigenvalue, linear, state.effect)
 
     def free_at(position: Position) -> Array:
         return position.linear[terms:] if family.moves_with_mean else state.free
 
     def log_prior(position: Position) -> Array:
-        raw, eigenvalue, linear, effect = position
+        """Without that of the raw rows, which are standard normal."""
+        _, eigenvalue, linear, effect = position
         tether = (anchor_coordinate(eigenvalue, tuning.anchor_unit) - anchor) / ANCHOR_SD
-        slab = log_slab(eigenvalue, state.eigenvalue_scale, target.is_laplace)
-        total = (active * (slab - 0.5 * tether**2)).sum()
-        total += log_bridge(tuning.bridge, eigenvalue, active)
-        squares = linear[:terms, None] * target.coefficient_precision * linear[None, :terms]
-        total -= 0.5 * ((raw**2).sum() + squares.sum())
+        slab = target.latent.log_slab(eigenvalue, state.eigenvalue_scale)
+        found = (active * (slab - 0.5 * tether**2)).sum()
+        found += log_bridge(tuning.bridge, eigenvalue, active)
+        found += target.regression.log_density(linear[:terms])
         if precision is not None:
-            total -= 0.5 * (effect * precision.times(kind, effect)).sum()
+            found -= 0.5 * (effect * precision.times(kind, effect)).sum()
         if family.moves_with_mean:
-            total += family.free_log_prior(free_at(position), target.dispersion_scale)
-        return total
+            found += family.free_log_prior(free_at(position), target.dispersion_scale)
+        return found
 
-    def energy(position: Position, momentum: Position, kernel: Array) -> Array:
-        kinetic = 0.5 * sum((x**2).sum() for x in jax.tree.leaves(momentum))
-        return kinetic - kernel - log_prior(position)
+    def squares(position: Position, momentum: Position) -> Array:
+        return jnp.concatenate([x.ravel() for x in jax.tree.leaves((position.raw, momentum))]) ** 2
 
-    step = jnp.exp(state.log_step) * noise.step_jitter
-    pairs = jnp.floor(tuning.length * noise.length_jitter / (2 * step) + noise.rounding)
-    steps = 2 * jnp.clip(pairs, 1, MOST_STEPS // 2).astype(int)
-
-    def kick_and_drift(i: Array, carry: tuple[Position, Position]) -> tuple[Position, Position]:
-        position, momentum = carry
-        extra = family.constrain(free_at(position))
-        force = likelihood_force(structure, target.for_forces, position, active, extra)
-        force = jax.tree.map(jnp.add, force, jax.grad(log_prior)(position))
-        momentum = _moved(momentum, step, scales.kick(kind, force))
+    @one_kernel
+    def kick_and_drift(
+        i: Array, position: Position, momentum: Position, force: Position
+    ) -> tuple[Position, Position]:
+        of_prior = jax.grad(log_prior)(position)._replace(raw=-position.raw)
+        momentum = _moved(momentum, step, scales.kick(kind, jax.tree.map(jnp.add, force, of_prior)))
         between_pairs = jnp.where(i == steps - 1, _OUTER_DRIFT, 2 * _OUTER_DRIFT)
         time = step * jnp.where(i % 2 == 0, 2 - 2 * _OUTER_DRIFT, between_pairs)
         return _moved(position, time, scales.velocity(kind, momentum)), momentum
 
-    linear = jnp.concatenate(
-        [state.coefficient, state.free[: len(state.free) * family.moves_with_mean]]
-    )
-    start = Position(raw * active[:, None], state.eigenvalue, linear, state.effect)
-    first = _moved(start, step * _OUTER_DRIFT, scales.velocity(kind, noise.momentum))
-    end, momentum = jax.lax.fori_loop(0, steps, kick_and_drift, (first, noise.momentum))
+    def advance(i: Array, carry: tuple[Position, Position]) -> tuple[Position, Position]:
+        extra = family.constrain(free_at(carry[0]))
+        force = likelihood_force(structure, target.layout, carry[0], state.dimension, extra)
+        return kick_and_drift(i, *carry, force)
+
+    first = one_kernel(
+        lambda: _moved(start, step * _OUTER_DRIFT, scales.velocity(kind, noise.momentum))
+    )()
+    end, momentum = jax.lax.fori_loop(0, steps, advance, (first, noise.momentum))
     proposed = state._replace(
-        basis=orthonormal(kind, end.raw, active),
+        basis=one_kernel(lambda: frames_of(kind, end.raw, state.dimension).basis(kind))(),
         eigenvalue=end.eigenvalue,
         coefficient=end.linear[:terms],
         free=free_at(end),
         effect=end.effect,
     )
     proposed = evaluated(structure, target, proposed)
-    gain = energy(start, noise.momentum, state.kernel) - energy(end, momentum, proposed.kernel)
-    gain = jnp.where(jnp.isnan(gain), -jnp.inf, gain)
 
-    acceptance = jnp.exp(jnp.minimum(gain, 0.0))
-    log_step = state.log_step + tuning.step_gain * (acceptance - TARGET_ACCEPTANCE)
-    state = choose(noise.log_uniform < gain, proposed, state)
-    return state._replace(log_step=jnp.minimum(log_step, -0.1)), Info(
-        acceptance, steps, gain < -1000
-    )
+    @one_kernel
+    def judged() -> tuple[Array, Array, Info]:
+        gain = 0.5 * (squares(start, noise.momentum) - squares(end, momentum)).sum()
+        gain += proposed.kernel - state.kernel + log_prior(end) - log_prior(start)
+        gain = jnp.where(jnp.isnan(gain), -jnp.inf, gain)
+        acceptance = jnp.exp(jnp.minimum(gain, 0.0))
+        log_step = state.log_step + tuning.step_gain * (acceptance - TARGET_ACCEPTANCE)
+        info = Info(acceptance, steps, gain < -1000)
+        return noise.log_uniform < gain, jnp.minimum(log_step, HIGHEST_LOG_STEP), info
+
+    is_accepted, log_step, info = judged()
+    return choose(is_accepted, proposed, state)._replace(log_step=log_step), info

@@ -3,13 +3,14 @@
 import jax
 import jax.numpy as jnp
 
-from glnem.arrays import Array
+from glnem.arrays import Array, take
 from glnem.inference.collapsed.bridge import log_bridge
 from glnem.inference.collapsed.noise import JumpNoise
 from glnem.inference.collapsed.state import State, Tuning, choose
 from glnem.inference.collapsed.target import Target, evaluated
-from glnem.inference.tile_cells import Structure
-from glnem.model.priors import SLAB_SHAPE, log_slab
+from glnem.inference.layouts.base import Structure
+from glnem.inference.running.fusion import one_kernel
+from glnem.model.terms.ssibp import SLAB_SHAPE
 
 
 def log_orderings(dimension: Array) -> Array:
@@ -35,11 +36,43 @@ def jump_step(
     but LR is tested first, which refuses most proposals without touching the data.
     """
     slots = jnp.arange(len(state.eigenvalue))
-    larger = state.dimension + noise.is_birth
+    kind, larger = structure.kind, state.dimension + noise.is_birth
+    eigenvalue, victim, passes = _first_test(target, tuning, noise, state)
+
+    @one_kernel
+    def moved() -> tuple[Array, Array, Array]:
+        direction = kind.join(
+            [*map(_orthogonal, kind.split(noise.direction), kind.split(state.basis))]
+        )
+        basis = jnp.where((slots == state.dimension)[:, None], direction[None, :], state.basis)
+        source = jnp.where(~noise.is_birth & (slots == victim), larger - 1, slots)
+        dimension = jnp.where(noise.is_birth, larger, larger - 1)
+        survives = slots < dimension
+        return (
+            take(basis, source) * survives[:, None],
+            take(eigenvalue, source) * survives,
+            dimension,
+        )
+
+    def test_likelihood() -> State:
+        basis, values, dimension = moved()
+        proposed = state._replace(basis=basis, eigenvalue=values, dimension=dimension)
+        proposed = evaluated(structure, target, proposed)
+        return choose(noise.log_uniform[1] < proposed.kernel - state.kernel, proposed, state)
+
+    return jax.lax.cond(passes, test_likelihood, lambda: state)
+
+
+@one_kernel
+def _first_test(
+    target: Target, tuning: Tuning, noise: JumpNoise, state: State
+) -> tuple[Array, Array, Array]:
+    """The eigenvalues with any newborn, the component that comes or goes, and the verdict."""
+    slots, larger = jnp.arange(len(state.eigenvalue)), state.dimension + noise.is_birth
     newborn = noise.is_birth & (slots == state.dimension)
     eigenvalue = jnp.where(newborn, tuning.birth_sd * noise.eigenvalue, state.eigenvalue)
     log_frailty = jax.scipy.stats.norm.logpdf(eigenvalue, scale=tuning.birth_sd)
-    log_frailty -= log_slab(eigenvalue, state.eigenvalue_scale, target.is_laplace)
+    log_frailty -= target.latent.log_slab(eigenvalue, state.eigenvalue_scale)
     log_frailty = jnp.where(slots < larger, log_frailty, -jnp.inf)
     victim = jnp.where(noise.is_birth, state.dimension, jnp.argmax(log_frailty + noise.victim))
     log_birth_ratio = (
@@ -51,29 +84,13 @@ def jump_step(
         - log_bridge(tuning.bridge, eigenvalue, (slots < larger) & (slots != victim))
     )
     log_ratio = jnp.where(noise.is_birth, log_birth_ratio, -log_birth_ratio)
-
-    def test_likelihood(state: State) -> State:
-        kind = structure.kind
-        direction = kind.join(
-            [*map(_orthogonal, kind.split(noise.direction), kind.split(state.basis))]
-        )
-        basis = jnp.where(newborn[:, None], direction[None, :], state.basis)
-        source = jnp.where(~noise.is_birth & (slots == victim), larger - 1, slots)
-        dimension = jnp.where(noise.is_birth, larger, larger - 1)
-        survives = slots < dimension
-        basis, values = basis[source] * survives[:, None], eigenvalue[source] * survives
-        proposed = state._replace(basis=basis, eigenvalue=values, dimension=dimension)
-        proposed = evaluated(structure, target, proposed)
-        return choose(noise.log_uniform[1] < proposed.kernel - state.kernel, proposed, state)
-
-    passes = (larger > 0) & (noise.log_uniform[0] < log_ratio)
-    return jax.lax.cond(passes, test_likelihood, lambda state: state, state)
+    return eigenvalue, victim, (larger > 0) & (noise.log_uniform[0] < log_ratio)
 
 
 def slab_step(target: Target, exponentials: Array, state: State) -> State:
     """Gibbs: the inverse-gamma prior is conjugate to the Laplace slab."""
     gamma = (exponentials * (jnp.arange(len(exponentials)) < SLAB_SHAPE + state.dimension)).sum()
-    drawn = (target.eigenvalue_scale + jnp.abs(state.eigenvalue).sum()) / gamma
+    drawn = (target.latent.scale + jnp.abs(state.eigenvalue).sum()) / gamma
     return state._replace(
-        eigenvalue_scale=jnp.where(target.learns_slab, drawn, state.eigenvalue_scale)
+        eigenvalue_scale=jnp.where(target.latent.learns_scale, drawn, state.eigenvalue_scale)
     )

@@ -7,8 +7,12 @@ import jax
 import numpy as np
 
 from glnem.inference.collapsed.kernel import BATCH, Trace, concatenated
-from glnem.inference.draws import ChainDraws
+from glnem.inference.draws import ChainDraws, evenly_spaced
 from glnem.model.model import Model
+from glnem.model.parameters import Parameters
+
+_EVERY_VISIT = 3
+_MOST_VISITS = 1000
 
 
 @dataclass
@@ -20,10 +24,14 @@ class Kept:
     """Without the basis."""
     times: list[np.ndarray] = field(default_factory=list)
     """The iteration of each draw."""
+    visits: list[Trace] = field(default_factory=list)
+    """To tune by: some of the latest iterations, kept or not."""
     iterations: int = 0
     states: int = 0
     """How many have passed the bridge's thinning."""
     stride: int = 1
+    idle: int = 0
+    """Iterations since the last of those."""
 
     @classmethod
     def with_room(cls, model: Model, draws: int) -> "Kept":
@@ -38,8 +46,11 @@ class Kept:
         used, room = trace.dimension[keep].max(initial=0), slice(self.count, self.count + len(keep))
         self.basis[:used, room] = trace.basis[keep, :used].transpose(1, 0, 2)
         self.parts.append(jax.tree.map(itemgetter(keep), trace._replace(basis=None)))
+        light = trace._replace(basis=None, effect=None)
+        self.visits.append(jax.tree.map(lambda x: x[::_EVERY_VISIT].copy(), light))
         self.times.append(self.iterations + keep + 1)
         self.iterations, self.states = self.iterations + BATCH, self.states + len(passed)
+        self.idle = 0 if len(passed) else self.idle + BATCH
 
     def _joined(self) -> tuple[Trace, np.ndarray, int]:
         self.parts, self.times = [concatenated(self.parts)], [np.concatenate(self.times)]
@@ -47,6 +58,12 @@ class Kept:
 
     def latest(self, count: int) -> Trace:
         return jax.tree.map(itemgetter(slice(-count, None)), self._joined()[0])
+
+    def take_visits(self) -> Trace:
+        visits = concatenated(self.visits)
+        self.visits = [jax.tree.map(itemgetter(slice(0)), visits)]
+        spaced = evenly_spaced(len(visits.dimension), _MOST_VISITS)
+        return jax.tree.map(itemgetter(spaced), visits)
 
     def halve(self) -> None:
         (trace, times, used), before = self._joined(), self.count
@@ -59,6 +76,7 @@ class Kept:
     def packed(self) -> "Kept":
         """Without the room that is not in use."""
         used = self._joined()[2] if self.parts else 0
+        self.visits = [concatenated(self.visits)] if self.visits else []
         return replace(self, basis=self.basis[:used, : self.count])
 
     def unpacked(self, model: Model, draws: int) -> "Kept":
@@ -70,21 +88,21 @@ class Kept:
         """The first `count`. The basis is a view, and the signs are not folded."""
         trace, times, _ = self._joined()
         kept, d = jax.tree.map(itemgetter(slice(count)), trace), model.components
-        return ChainDraws(
-            beta=kept.coefficient @ to_beta.T,
-            eigenvalue=kept.eigenvalue[:, :d].copy(),
-            included=np.arange(d) < kept.dimension[:, None],
-            basis=self.basis[:, :count].transpose(1, 0, 2),
-            extra=model.family.constrain(kept.free.T).T,
-            log_likelihood=kept.log_likelihood,
-            stats={
-                "acceptance_rate": kept.acceptance.astype(np.float32),
-                "n_steps": kept.steps.astype(np.int16),
-                "step_size": np.exp(kept.log_step).astype(np.float32),
-                "diverging": kept.diverging,
-                "iterations": np.diff(times[:count], prepend=0).astype(np.int32),
-            },
-            effect=kept.effect,
-            effect_covariance=kept.effect_covariance,
-            slab_scale=kept.eigenvalue_scale if model.learns_slab else None,
+        parameters = Parameters(
+            kept.coefficient @ to_beta.T,
+            self.basis[:, :count].transpose(1, 0, 2),
+            kept.eigenvalue[:, :d].copy(),
+            kept.effect,
+            model.family.constrain(kept.free.T),
+            np.arange(d) < kept.dimension[:, None],
+            kept.eigenvalue_scale,
+            kept.effect_covariance,
         )
+        stats = {
+            "acceptance_rate": kept.acceptance.astype(np.float32),
+            "n_steps": kept.steps.astype(np.int16),
+            "step_size": np.exp(kept.log_step).astype(np.float32),
+            "diverging": kept.diverging,
+            "iterations": np.diff(times[:count], prepend=0).astype(np.int32),
+        }
+        return ChainDraws(parameters, kept.log_likelihood, stats)

@@ -1,8 +1,8 @@
 """One iteration, and a compiled batch of them."""
 
 from collections.abc import Iterable
-from functools import partial
-from typing import NamedTuple
+from functools import cache
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -15,10 +15,10 @@ from glnem.inference.collapsed.hmc import hmc_step
 from glnem.inference.collapsed.jumps import jump_step, slab_step
 from glnem.inference.collapsed.noise import Noise
 from glnem.inference.collapsed.nuisance_step import nuisance_step
+from glnem.inference.collapsed.slide import slide_step
 from glnem.inference.collapsed.state import State, Tuning
 from glnem.inference.collapsed.target import Target
-from glnem.inference.runtime import COMPILER_OPTIONS
-from glnem.inference.tile_cells import Structure
+from glnem.inference.layouts.base import Structure
 
 BATCH = 25
 """Iterations a compiled call."""
@@ -52,6 +52,8 @@ def iterate(
     structure: Structure, target: Target, tuning: Tuning, noise: Noise, state: State
 ) -> tuple[State, Trace]:
     state, info = hmc_step(structure, target, tuning, noise.hmc, state)
+    if tuning.slide is not None:
+        state = slide_step(structure, target, tuning, noise.slide, state)
     state, free_gradient = nuisance_step(structure, target, tuning.nuisance, noise.nuisance, state)
     if tuning.effects is not None and noise.effects is not None:
         state = effect_steps(structure, target, tuning.effects, noise.effects, state)
@@ -61,7 +63,6 @@ def iterate(
         noise.jumps,
     )
     state = slab_step(target, noise.slab, state)
-    active = jnp.arange(len(state.eigenvalue)) < state.dimension
     return state, Trace(
         state.basis.astype(jnp.float32),
         None if state.effect is None else state.effect.astype(jnp.float32),
@@ -73,13 +74,21 @@ def iterate(
         state.free,
         free_gradient,
         state.kernel + state.normalizer,
-        log_bridge(tuning.bridge, state.eigenvalue, active),
+        log_bridge(tuning.bridge, state.eigenvalue, state.active),
         state.log_step,
         *info,
     )
 
 
-@partial(jax.jit, static_argnums=0, compiler_options=COMPILER_OPTIONS)
+def compiled_batch(target: Target) -> Any:
+    return _compiled(*target.layout.compiler_options.items())
+
+
+@cache
+def _compiled(*options: tuple[str, Any]) -> Any:
+    return jax.jit(iterate_batch, static_argnums=0, compiler_options=dict(options))
+
+
 def iterate_batch(
     structure: Structure, target: Target, tuning: Tuning, noise: Noise, state: State
 ) -> tuple[State, Trace]:

@@ -1,84 +1,102 @@
-"""How long to sample: for the draws asked for, or until the diagnostics are met."""
+"""How long to sample: for the draws asked for, or until the chains have converged."""
 
-from dataclasses import dataclass
-from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from glnem.inference.diagnostics import LARGEST_DIMENSION_ERROR, Standing
+from glnem.inference.diagnostics import LOOSE, Rule, Standing
 from glnem.inference.draws import ChainDraws
-from glnem.model import node_effects
 from glnem.model.model import Model
-from glnem.settings import DEFAULT_DRAWS, DEFAULT_ESS, DEFAULT_MAX_DIM, FEWEST_OPEN_DRAWS, Settings
+from glnem.settings import (
+    DEFAULT_DRAWS,
+    DEFAULT_ESS,
+    DEFAULT_MAX_DIM,
+    FEWEST_OPEN_DRAWS,
+    Rungs,
+    Settings,
+)
 
-_GROWTH = (1.2, 1.6)
+_GROWTH = (1.1, 1.4)
 _WORK = 2e10
 _LIMITS = (5_000, 60_000)
-_MANY_DRAWS = 6_000
+_SHARE_TO_JUDGE = 1 / 8
+HOPELESS = 5
+"""Times the limit."""
+_APART = 2.0
+"""In sds of the log-likelihood."""
 
 
-def default_limit(model: Model) -> int:
-    """Fewer iterations where each costs more."""
-    cost = np.prod(model.kind.shape) * max(model.components, DEFAULT_MAX_DIM)
-    return int(np.clip(round(_WORK / cost, -3), *_LIMITS))
+class Length(NamedTuple):
+    """All numbers are for one chain."""
 
+    warmup: int
+    first: int
+    """Draws at the first check."""
+    fewest: int
+    """Draws before a fit may end, unless it has proved hard."""
+    room: int
+    """Draws to hold. A run that needs more is so correlated that thinning is cheap."""
+    rule: Rule | None
+    """None if the length is fixed."""
+    max_iterations: float | None
+    most_draws: float = np.inf
+    patience: int = 6_000
+    """Chains that at the first check would need more draws than this are slow."""
+    repeats_if_slow: int = 2
+    trajectory: float = 1.0
 
-@dataclass(frozen=True)
-class Length:
-    settings: Settings
+    @classmethod
+    def of(cls, settings: Settings) -> "Length":
+        if draws := settings.draws:
+            return cls(settings.warmup_iterations, draws, draws, draws, None, np.inf)
+        rule, first = Rule(ess=settings.ess or DEFAULT_ESS), FEWEST_OPEN_DRAWS
+        fewest = first if settings.ess else DEFAULT_DRAWS
+        room = max(2 * DEFAULT_DRAWS, 8 * rule.ess // settings.chains)
+        return cls(settings.warmup_iterations, first, fewest, room, rule, settings.max_iterations)
 
-    @property
-    def is_fixed(self) -> bool:
-        return self.settings.draws is not None
-
-    @property
-    def ess(self) -> int:
-        return self.settings.ess or DEFAULT_ESS
+    @classmethod
+    def of_rungs(cls, rungs: Rungs) -> "Length":
+        """Their warm-up is short, so repeating it costs little."""
+        draws, most = rungs.draws, rungs.most_draws
+        return cls(rungs.warmup, draws, draws, most, LOOSE, np.inf, most, 650, 3, rungs.trajectory)
 
     def limit(self, model: Model, goal: int) -> float:
-        """Iterations a chain. Unless the user sets it, it never cuts 2,000 draws short."""
-        settings = self.settings
-        if self.is_fixed or (settings.max_iterations is None and goal <= DEFAULT_DRAWS):
-            return np.inf
-        return settings.max_iterations or default_limit(model)
+        """Iterations. Unless the user sets it, it never cuts 2,000 draws short."""
+        cost = np.prod(model.kind.shape) * max(model.components, DEFAULT_MAX_DIM)
+        by_size = np.clip(round(_WORK / cost, -3), *_LIMITS) if goal > DEFAULT_DRAWS else np.inf
+        return self.max_iterations or float(by_size)
 
-    @property
-    def room(self) -> int:
-        """Draws a chain to hold. A run that needs more is so correlated that thinning is cheap."""
-        return self.settings.draws or max(2 * DEFAULT_DRAWS, 8 * self.ess // self.settings.chains)
+    def is_slow(self, standing: Standing) -> bool:
+        """Whether the chains have so few effective draws that little is lost with them."""
+        wanted = min(standing.rule.ess, DEFAULT_ESS)
+        return standing.ess < wanted * min(self.first / self.patience, 1)
 
-    @property
-    def first_goal(self) -> int:
-        return self.settings.draws or FEWEST_OPEN_DRAWS
-
-    def fewest(self, is_hard: bool) -> int:
-        """Draws a chain before the fit may end."""
-        return DEFAULT_DRAWS if self.settings.ess is None and not is_hard else FEWEST_OPEN_DRAWS
-
-    def is_slow(self, standing: Standing, goal: int) -> bool:
-        """Whether the dimension is far from done, and will keep the chains running for long."""
-        is_lagging = standing.dimension_error > 2 * LARGEST_DIMENSION_ERROR
-        return is_lagging and goal * self.ess / max(standing.ess, 1.0) > _MANY_DRAWS
+    def is_hopeless(self, standing: Standing, share: float) -> bool:
+        """After this share of the limit. A limit that the user set is used up."""
+        needed = share * (standing.rhat - 1) / (standing.rule.rhat - 1)
+        return self.max_iterations is None and share > _SHARE_TO_JUDGE and needed > HOPELESS
 
     def next_goal(self, goal: int, shortfall: float) -> int:
-        return int(np.ceil(goal * np.clip(shortfall, *_GROWTH) / 50)) * 50
+        return int(min(np.ceil(goal * np.clip(shortfall, *_GROWTH) / 50) * 50, self.most_draws))
 
 
-def _stacked(chains: list[ChainDraws], name: str) -> np.ndarray:
-    return np.array([getattr(chain, name) for chain in chains])
+def standing_of(rule: Rule, model: Model, chains: list[ChainDraws]) -> Standing:
+    draws = [chain.parameters for chain in chains]
+    beta, each = np.array([own.beta.T for own in draws]), [*map(model.scalars, draws)]
+    coefficients = {str(k): beta[:, k] for k in range(beta.shape[1])}
+    others = {name: np.array([own[name] for own in each]) for name in each[0]}
+    dimension = np.array([own.included.sum(axis=1) for own in draws])
+    return Standing(
+        rule, coefficients, others, dimension, np.array([own.log_likelihood for own in chains])
+    )
 
 
-def scalars_of(model: Model, chains: list[ChainDraws]) -> list[np.ndarray]:
-    """Each is (chain, draw)."""
-    stacked = partial(_stacked, chains)
-    scalars = [x for name in ("beta", "extra") for x in np.moveaxis(stacked(name), 2, 0)]
-    if model.node_effects:
-        scalars += node_effects.parameters(model.kind, stacked("effect_covariance")).values()
-    if model.learns_slab:
-        scalars.append(stacked("slab_scale"))
-    return scalars
+def leaders(dimension: np.ndarray, log_likelihood: np.ndarray) -> list[int]:
+    """For each chain, itself, or one that fits far better at the same dimension.
 
-
-def standing_of(model: Model, chains: list[ChainDraws]) -> Standing:
-    dimension = _stacked(chains, "included").sum(axis=2)
-    return Standing.of(scalars_of(model, chains), dimension, _stacked(chains, "log_likelihood"))
+    Both are (chain, draw). Where the data are sharp, no component can give way to another.
+    """
+    typical, level = np.median(dimension, axis=1), log_likelihood.mean(axis=1)
+    spread = np.median(log_likelihood.std(axis=1))
+    best = [int(np.where(typical == k, level, -np.inf).argmax()) for k in typical]
+    return [b if level[b] - level[own] > _APART * spread else own for own, b in enumerate(best)]

@@ -6,14 +6,14 @@ table that warm-up fills from the components it has seen.
 
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 
-from glnem.arrays import Array, namespace
+from glnem.arrays import Array, namespace, take
+from glnem.inference.collapsed.small_algebra import whitened
 from glnem.inference.collapsed.state import Position, Tuning
-from glnem.inference.information import with_effects
-from glnem.model.node_effects import ByNode
+from glnem.inference.information.linear import with_effects
+from glnem.model.by_node import ByNode
 from glnem.network.kinds import Kind
 
 ANCHOR_SD = 0.15
@@ -83,17 +83,21 @@ def scales_for(
 ) -> Scales:
     """`prior` is the precision of the node effects."""
     place = jnp.clip(anchor / tuning.anchor_spacing, KNOTS[0], KNOTS[-1])
-    blend = jnp.maximum(1 - jnp.abs(place[:, None] - KNOTS[None, :]), 0.0)
+    below = jnp.minimum(jnp.floor(place), KNOTS[-2])
+
+    def looked_up(table: Array) -> Array:
+        lower, upper = (take(table, (below - KNOTS[0]).astype(int) + k) for k in (0, 1))
+        return lower + (place - below)[:, None] * (upper - lower)
+
     slope = tuning.anchor_unit * jnp.cosh(anchor)
     squared = (tuning.anchor_unit * jnp.sinh(anchor)) ** 2 + (ANCHOR_SD * slope) ** 2
     sizes = kind.by_end(np.array(kind.sizes))[None, :]
-    raw = 1 + squared[:, None] * (blend @ tuning.node_information) / sizes
-    eigenvalue = blend @ tuning.eigenvalue_information + (ANCHOR_SD * slope) ** -2
+    raw = 1 + squared[:, None] * looked_up(tuning.node_information) / sizes
+    eigenvalue = looked_up(tuning.eigenvalue_information[:, None])[:, 0] + (ANCHOR_SD * slope) ** -2
     latent = active[:, None] / jnp.sqrt(raw), active / jnp.sqrt(eigenvalue)
     if prior is None or tuning.effects is None:
         return Scales(*latent, tuning.linear_scale)
     precision, effect, compensation = with_effects(kind, tuning.effects, prior)
-    whitener = jax.scipy.linalg.solve_triangular(
-        jnp.linalg.cholesky(precision), np.eye(len(precision)), lower=True
-    )
-    return Scales(*latent, tuning.linear_scale @ whitener.T, effect, whitener @ compensation)
+    given = jnp.hstack([tuning.linear_scale.T, compensation])
+    linear, compensation = jnp.split(whitened(precision, given), [len(precision)], axis=1)
+    return Scales(*latent, linear.T, effect, compensation)

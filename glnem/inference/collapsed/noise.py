@@ -10,11 +10,12 @@ import numpy as np
 
 from glnem.arrays import Array
 from glnem.inference.collapsed.state import Position, State
-from glnem.inference.tile_cells import Structure
-from glnem.model.node_effects import free_entries
-from glnem.model.priors import SLAB_SHAPE
+from glnem.inference.layouts.base import Structure
+from glnem.model.terms.node_effects import free_entries
+from glnem.model.terms.ssibp import SLAB_SHAPE
 
 JUMP_ATTEMPTS = 2
+SLIDES = 3
 STUDENT_DEGREES = 10
 
 
@@ -64,12 +65,19 @@ class EffectNoise(NamedTuple):
     """(2)"""
 
 
+class SlideNoise(NamedTuple):
+    is_back: Array
+    """(attempt). The attempts take the coefficients in turn."""
+    log_uniform: Array
+
+
 class Noise(NamedTuple):
     hmc: HmcNoise
     nuisance: NuisanceNoise
     jumps: JumpNoise
     slab: Array
     """(width + shape): standard exponentials."""
+    slide: SlideNoise
     effects: EffectNoise | None
 
 
@@ -119,8 +127,9 @@ def draw_noise(rng: np.random.Generator, count: int, structure: Structure, state
         log_uniform=log_uniform(JUMP_ATTEMPTS, 2),
     )
     slab = -log_uniform(width + SLAB_SHAPE)
+    slide = SlideNoise(rng.random((count, SLIDES)) < 0.5, log_uniform(SLIDES))
     if not has_effects:
-        return Noise(hmc, nuisance, jumps, slab, None)
+        return Noise(hmc, nuisance, jumps, slab, slide, None)
     entries = free_entries(kind)
     effects = EffectNoise(
         shift=normal(terms + 1),
@@ -128,4 +137,4 @@ def draw_noise(rng: np.random.Generator, count: int, structure: Structure, state
         walk=normal(*entries.shape) * rng.uniform(0.7, 3.0, (count, 1, 1)) / len(entries) ** 0.5,
         log_uniform=log_uniform(2),
     )
-    return Noise(hmc, nuisance, jumps, slab, effects)
+    return Noise(hmc, nuisance, jumps, slab, slide, effects)

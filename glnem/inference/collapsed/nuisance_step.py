@@ -14,7 +14,7 @@ from glnem.arrays import Array
 from glnem.inference.collapsed.noise import STUDENT_DEGREES, NuisanceNoise
 from glnem.inference.collapsed.state import NuisanceProposal, State, choose
 from glnem.inference.collapsed.target import Target, total_kernel, total_normalizer
-from glnem.inference.tile_cells import Structure
+from glnem.inference.layouts.base import Structure
 
 _OVER_RELAXATION = -0.7
 _WALKS = 0.15

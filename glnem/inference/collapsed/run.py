@@ -9,37 +9,37 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from glnem.inference.collapsed.bridge import no_bridge
-from glnem.inference.collapsed.chain import Chain, is_caught
-from glnem.inference.collapsed.growth import widened
+from glnem.inference.collapsed.chain import LONG_IDLE, Chain, is_caught
 from glnem.inference.collapsed.kept import Kept
 from glnem.inference.collapsed.kernel import BATCH
-from glnem.inference.collapsed.length import Length, standing_of
-from glnem.inference.collapsed.modes import leaders, revise, unite
-from glnem.inference.collapsed.start import (
-    Spectrum,
-    residual_spectrum,
-    score_spectrum,
-    starting_dimensions,
-    starting_state,
-)
+from glnem.inference.collapsed.length import HOPELESS, Length, leaders, standing_of
+from glnem.inference.collapsed.problem import Problem
+from glnem.inference.collapsed.search import Search
 from glnem.inference.collapsed.state import State
-from glnem.inference.collapsed.target import Target, Tiled, build_target, with_likelihood
-from glnem.inference.collapsed.warmup import History, Tuner
-from glnem.inference.diagnostics import BINDING_SHARE
-from glnem.inference.draws import ChainDraws, Draws, Ending, raised_cap_notes
-from glnem.inference.dyads import Dyads
-from glnem.inference.progress import Progress
-from glnem.inference.runtime import here
-from glnem.inference.stopwatch import Stopwatch
-from glnem.inference.tile_cells import Structure
+from glnem.inference.collapsed.warmup import LENGTH, SETTLED, History, Tuner
+from glnem.inference.diagnostics import BINDING_SHARE, Standing
+from glnem.inference.draws import SEVERAL_MODES, ChainDraws, Draws, Ending, raised_cap_notes
+from glnem.inference.running.progress import Progress
+from glnem.inference.running.stopwatch import Stopwatch
 from glnem.model.model import Model
-from glnem.settings import DEFAULT_MAX_DIM, Settings
+from glnem.settings import Settings
 
-_RETUNINGS = 2
-_REUNIONS = 3
+# The faults that send a run back to warm-up.
+_CAUGHT = "A chain was caught on the bridge"
+_APART = "A chain far below another was restarted from it"
+_SLOW = "The chains mixed slowly"
+_BINDING = "The cap binds"
+
+_GIVEN_UP = f"The fit stopped early, as it would have needed over {HOPELESS} times its limit."
+
+_MOST_CAUGHT = 2
+_MOST_APART = 3
 # Batches of warm-up after which a cap that every chain sits at is raised without waiting.
 _PLAINLY_BINDING = 10
+_EARLY_BINDING_SHARE = 0.25
+_SHARE_TO_UNITE = 0.6
 _DYAD_DRAWS_A_ROUND = 5_000_000
+_DRAWS_TO_TUNE_BY = 12 * BATCH
 
 
 @dataclass
@@ -47,8 +47,10 @@ class Ledger:
     cap: int
     goal: int = 0
     """The states a chain at which the next check is due."""
-    retunings: int = 0
-    reunions: int = 0
+    faults: list[str] = field(default_factory=list)
+    """Those so far at this cap."""
+    warmed: int = 0
+    """Iterations a chain that were discarded."""
     notes: list[str] = field(default_factory=list)
     standing: str = ""
     ending: Ending | None = None
@@ -64,218 +66,254 @@ class Snapshot(NamedTuple):
 
 
 class Run:
+    """It must `start`, `begin` or `resume` before its first `step`."""
+
+    tuner: Tuner
+    chains: list[Chain]
+
     def __init__(
         self,
-        dyads: Dyads,
-        tiled: Tiled | None,
-        model: Model,
+        problem: Problem,
         settings: Settings,
         workers: tuple[Executor, Event],
         progress: Progress,
         watch: Stopwatch,
-        snapshot: Snapshot | None,
     ) -> None:
-        self.dyads, self.first_model, self.settings = dyads, model, settings
-        self.tiled = tiled
-        (self.pool, self.stop), self.progress, self.watch = workers, progress, watch
-        self.length, self.kept = Length(settings), list[Kept]()
+        self.problem, self.first_model, self.settings = problem, problem.model, settings
+        self.workers, self.progress, self.watch = workers, progress, watch
+        self.length, self.ledger = Length.of(settings), Ledger(problem.model.components)
+        self.rngs, self.kept = (
+            np.random.default_rng(settings.seed).spawn(settings.chains),
+            list[Kept](),
+        )
         self.is_whole = False
         """Whether an interrupt now would leave the kept draws in order."""
-        shared, *self.rngs = np.random.default_rng(settings.seed).spawn(settings.chains + 1)
-        self.ledger = snapshot.ledger if snapshot else Ledger(model.components)
-        if snapshot:
-            self._resume(snapshot)
-            return
-        spectrum = self._spectrum(shared)
-        dimensions = starting_dimensions(model, spectrum, settings.chains)
-        starts = [
-            starting_state(dyads, model, spectrum, k, self._width, rng)
-            for k, rng in zip(dimensions, self.rngs, strict=True)
-        ]
-        self._begin([state for state, _ in starts], starts[0][1])
-
-    def _spectrum(self, rng: np.random.Generator) -> Spectrum:
-        dyads, model = self.dyads, self.model
-        if self.tiled is None:
-            return residual_spectrum(dyads, model, rng)
-        return score_spectrum(dyads, model, self._target(), rng)
-
-    def _target(self) -> Target:
-        return build_target(self.dyads, self.model, self._width, tiled=self.tiled)
 
     @property
     def model(self) -> Model:
-        return self.first_model.with_cap(self.ledger.cap, self.settings.prior)
+        return self.problem.model
 
     @property
-    def _width(self) -> int:
-        """One for all small dimensions, so that comparing them compiles once."""
-        return max(self.ledger.cap, DEFAULT_MAX_DIM)
-
-    @property
-    def _limit(self) -> float:
-        return self.length.limit(self.model, self.ledger.goal)
-
-    @property
-    def _fewest(self) -> int:
-        is_hard = self.ledger.cap > self.first_model.components or self.history.is_slow
-        return self.settings.draws or self.length.fewest(is_hard)
-
-    def _build(self, states: list[State]) -> None:
-        model, target = self.model, self._target()
-        structure = Structure(model.family, model.kind)
-        self.tuner, shared = Tuner(self.dyads, model, target), here(target)
-        self.chains = [
-            Chain(state, rng, self.stop, structure, shared)
-            for state, rng in zip(states, self.rngs, strict=True)
-        ]
-
-    def _compile(self) -> None:
-        self.watch.charge("setup")
-        self.chains[0].compile(self.history.tuning)
-        self.watch.charge("compile")
-
-    def _begin(self, states: list[State], covariance: np.ndarray) -> None:
-        self._build(states)
-        for chain in self.chains:
-            chain.state = with_likelihood(chain.state, self.model, self.tuner.target)
-        self.history = self.tuner.begin([chain.state for chain in self.chains], covariance)
-        self._compile()
-        self._warm_up_anew()
-
-    def _warm_up_anew(self) -> None:
-        self.history.remaining, self.kept = -(-self.settings.warmup // BATCH), []
-        self.ledger.goal, self.ledger.standing = self.length.first_goal, ""
-        self._plan()
-
-    def _plan(self, shortfall: float = 1.0) -> None:
-        states = sum(kept.states for kept in self.kept)
-        needed = max(
-            self.ledger.goal, self._fewest, min(shortfall * states / len(self.chains), self._limit)
-        )
-        total = len(self.chains) * (self.history.remaining * BATCH + int(needed))
-        grown = f"cap raised to {self.ledger.cap}" * (self.ledger.cap > self.first_model.components)
-        self.progress.plan(max(total - states, 0), self.ledger.standing or grown)
-
-    def snapshot(self) -> Snapshot:
-        return Snapshot(
-            self.ledger,
-            self.history,
-            [chain.state for chain in self.chains],
-            [rng.bit_generator.state for rng in self.rngs],
-            [kept.packed() for kept in self.kept],
-            self.watch.seconds,
-        )
-
-    def _resume(self, snapshot: Snapshot) -> None:
-        for rng, saved in zip(self.rngs, snapshot.rngs, strict=True):
-            rng.bit_generator.state = saved
-        self.history, self.watch.seconds = snapshot.history, snapshot.seconds
-        self.kept = [kept.unpacked(self.model, self.length.room) for kept in snapshot.kept]
-        self._build(snapshot.states)
-        self._compile()
-        self._plan()
-
-    def step(self) -> None:
-        if self.history.remaining:
-            self._warm_up()
-        else:
-            self._sample()
+    def _states(self) -> list[State]:
+        return [chain.state for chain in self.chains]
 
     @property
     def _next_cap(self) -> int | None:
         return self.model.next_cap(self.settings)
 
-    def _warm_up(self) -> None:
-        history = self.history
-        self.tuner.advance(history, self.chains, self.pool, self.progress)
-        revise(self.tuner, history, self.chains, self.pool)
-        if not self._next_cap:
-            unite(self.tuner, history, self.chains, self.pool)
+    @property
+    def _fewest(self) -> int:
+        is_hard = self.ledger.cap > self.first_model.components
+        return self.length.first if is_hard else self.length.fewest
+
+    def search(self, state: State) -> Search:
+        rng = np.random.default_rng(self.rngs[0].integers(2**63))
+        search = Search(self.problem, state, rng, self.workers)
+        self.begin([search.first] * len(self.rngs), search.nuisance_covariance)
+        self._compile()
+        return search
+
+    def start(self, state: State) -> None:
+        """From whatever a search from this state finds."""
+        search = self.search(state)
+        while (state := search.strongest(not self._next_cap)).dimension >= self.ledger.cap:
+            if not self._next_cap:
+                break
+            self.watch.charge("warmup")
+            self._set_cap(self._next_cap)
+            search = self.search(state)
+        if search.is_in_doubt and SEVERAL_MODES not in self.ledger.notes:
+            self.ledger.notes.append(SEVERAL_MODES)
+        self.begin(search.starts(state, len(self.rngs)), search.nuisance_covariance)
         self.watch.charge("warmup")
-        at_cap = np.mean([trace.dimension == self.ledger.cap for trace in history.windows[-1]])
-        is_plain = history.batches >= _PLAINLY_BINDING and min(at_cap, history.cap_share) > 0.9
-        if self._next_cap and is_plain:
-            self._raise_cap(self._next_cap)
 
-    def _raise_cap(self, cap: int) -> None:
-        self.is_whole, self.kept = False, []
-        self.ledger = Ledger(cap, notes=self.ledger.notes)
-        states = [
-            widened(
-                self.dyads,
-                self.model,
-                self.tuner.target,
-                chain.state,
-                self._width,
-                i % 2,
-                chain.rng,
-            )
-            for i, chain in enumerate(self.chains)
-        ]
-        self._begin(states, self.history.first_covariance)
+    def begin(self, states: list[State], covariance: np.ndarray | None = None) -> None:
+        """With a tuning of their own, from a guess of the nuisance parameters' `covariance`.
+        Without one, they take up the tuning so far."""
+        self._place([*map(self.problem.with_likelihood, states)])
+        if covariance is None:
+            self.tuner = Tuner(self.problem, self.tuner.history)
+        else:
+            self.tuner = Tuner.begin(self.problem, self._states, covariance)
+        self.ledger = Ledger(self.model.components, notes=self.ledger.notes)
+        self._warm_up_anew()
 
-    def _sample(self) -> None:
-        ledger, limit, tuning = self.ledger, self._limit, self.history.tuning
-        if ledger.retunings == _RETUNINGS:
-            tuning = tuning._replace(bridge=no_bridge(self._width))
-        self.kept = self.kept or [Kept.with_room(self.model, self.length.room) for _ in self.chains]
-        while ledger.goal // self.kept[0].stride > self.length.room:
+    def _place(self, states: list[State]) -> None:
+        each = zip(states, self.rngs, strict=True)
+        self.chains = [Chain(state, rng, self.workers[1]) for state, rng in each]
+
+    def _compile(self) -> None:
+        self.watch.charge("setup")
+        self.chains[0].compile(self.problem, self.tuner.history.tuning)
+        self.watch.charge("compile")
+
+    def _warm_up_anew(
+        self,
+    ) -> None:
+        self.tuner.extend(self.length.warmup)
+        self.ledger.goal, self.ledger.standing, self.kept = self.length.first, "", []
+        self.ledger.warmed += self.tuner.history.remaining * BATCH
+        self._plan()
+
+    def _plan(self, shortfall: float = 1.0) -> None:
+        ledger, states = self.ledger, sum(kept.states for kept in self.kept)
+        foreseen = min(
+            shortfall * states / len(self.chains), self.length.limit(self.model, ledger.goal)
+        )
+        needed = self.tuner.history.remaining * BATCH + int(
+            max(ledger.goal, self._fewest, foreseen)
+        )
+        grown = f"cap raised to {ledger.cap}" * (ledger.cap > self.first_model.components)
+        self.progress.plan(max(len(self.chains) * needed - states, 0), ledger.standing or grown)
+
+    def snapshot(self) -> Snapshot:
+        rngs, kept = [rng.bit_generator.state for rng in self.rngs], [k.packed() for k in self.kept]
+        return Snapshot(
+            self.ledger, self.tuner.history, self._states, rngs, kept, self.watch.seconds
+        )
+
+    def resume(self, snapshot: Snapshot) -> None:
+        for rng, saved in zip(self.rngs, snapshot.rngs, strict=True):
+            rng.bit_generator.state = saved
+        self.ledger, self.watch.seconds = snapshot.ledger, snapshot.seconds
+        self._set_cap(self.ledger.cap)
+        self.tuner = Tuner(self.problem, snapshot.history)
+        self.kept = [kept.unpacked(self.model, self.length.room) for kept in snapshot.kept]
+        self._place(snapshot.states)
+        self._compile()
+        self._plan()
+
+    def _set_cap(self, cap: int) -> None:
+        self.problem = self.problem.with_model(self.model.with_cap(cap, self.settings.prior))
+
+    def step(self) -> None:
+        if fault := self._warm_up() if self.tuner.history.remaining else self._sample():
+            self._mend(fault)
+
+    def _warm_up(self) -> str | None:
+        had_slide = self.tuner.history.tuning.slide is not None
+        self.tuner.advance(self.chains, self.workers[0], self.progress)
+        self.watch.charge("warmup")
+        if self.tuner.history.tuning.slide is not None and not had_slide:
+            self._compile()
+        history, window = self.tuner.history, self.tuner.history.windows[-1]
+        dimension = np.array([trace.dimension for trace in window])
+        if np.mean(dimension == self.ledger.cap) <= 0.9:
+            return None
+        if self._next_cap:
+            is_plain = history.batches >= _PLAINLY_BINDING and history.cap_share > 0.9
+            return _BINDING if is_plain else None
+        # With every component in use, a chain that lags cannot catch up by itself.
+        if SETTLED <= history.batches <= _SHARE_TO_UNITE * (history.batches + history.remaining):
+            ahead = leaders(dimension, np.array([trace.log_likelihood for trace in window]))
+            if len(set(ahead)) < len(ahead):
+                self._place([self._states[leader] for leader in ahead])
+                self.tuner.forget(self._states)
+        return None
+
+    def _sample(self) -> str | None:
+        ledger, length, tuning = self.ledger, self.length, self.tuner.history.tuning
+        # The fewest draws are often more than enough, and then a long trajectory would be wasted.
+        is_ample = length.first < self._fewest >= ledger.goal
+        time = np.float64(LENGTH) if is_ample else tuning.length
+        tuning = tuning._replace(length=length.trajectory * time)
+        if ledger.faults.count(_CAUGHT) == _MOST_CAUGHT:
+            tuning = tuning._replace(bridge=no_bridge(self.problem.width))
+        self.kept = self.kept or [Kept.with_room(self.model, length.room) for _ in self.chains]
+        while ledger.goal // self.kept[0].stride > length.room:
             self.is_whole = False
             for kept in self.kept:
                 kept.halve()
         self.is_whole = True
         # In rounds, so that the chains are about equally long whenever the fit is stopped.
-        size = int(np.clip(_DYAD_DRAWS_A_ROUND // self.dyads.kind.n_dyads, BATCH, 500))
+        size = int(np.clip(_DYAD_DRAWS_A_ROUND // self.model.kind.n_dyads, BATCH, 500))
         states = min((min(kept.states for kept in self.kept) // size + 1) * size, ledger.goal)
+        limit = length.limit(self.model, ledger.goal)
 
         def collect(chain: Chain, kept: Kept) -> None:
-            chain.collect(kept, tuning, states, limit, self.progress)
+            chain.collect(self.problem, tuning, kept, states, limit, self.progress)
 
-        list(self.pool.map(collect, self.chains, self.kept))
+        list(self.workers[0].map(collect, self.chains, self.kept))
         self.watch.charge("sampling")
-        is_spent = any(kept.states < states for kept in self.kept)
         if any(map(is_caught, self.kept)):
-            ledger.retunings += 1
-            self._repeat_warm_up("A chain was caught on the bridge")
-        elif states == ledger.goal or is_spent:
-            self._check(is_spent)
+            return _CAUGHT
+        if any(kept.idle >= LONG_IDLE for kept in self.kept):
+            self._refine()
+            return None
+        is_spent = states >= length.most_draws or any(kept.states < states for kept in self.kept)
+        return self._check(is_spent) if states == ledger.goal or is_spent else None
 
-    def _check(self, is_spent: bool) -> None:
-        ledger, chains = self.ledger, self._chain_draws()
+    def _check(self, is_spent: bool) -> str | None:
+        """End the run, set its next goal, or return a fault."""
+        ledger, length, chains = self.ledger, self.length, self._chain_draws()
         is_due = is_spent or ledger.goal >= self._fewest
-        at_cap = np.mean([chain.included.all(axis=1) for chain in chains])
-        if is_due and self._next_cap and at_cap > BINDING_SHARE:
-            self.watch.move("sampling", "warmup")
-            self._raise_cap(self._next_cap)
-            return
-        if self.length.is_fixed:
+        at_cap = np.mean([chain.parameters.included.all(axis=1) for chain in chains])
+        if self._next_cap and at_cap > (BINDING_SHARE if is_due else _EARLY_BINDING_SHARE):
+            return _BINDING
+        if length.rule is None:
             ledger.ending = "draws"
-            return
-        standing = standing_of(self.model, chains)
-        shortfall = standing.shortfall(self.length.ess)
-        ledger.standing = standing.describe(self.length.ess)
-        if is_spent or (is_due and shortfall <= 1):
-            ledger.ending = "converged" if shortfall <= 1 else "limit"
-        elif ledger.reunions < _REUNIONS and len(set(ahead := leaders(chains))) < len(chains):
-            ledger.reunions += 1
-            for chain, leader in zip(self.chains, ahead, strict=True):
-                chain.state = self.chains[leader].state
-            self._repeat_warm_up("A chain far below another was restarted from it")
-            return
-        elif self.length.is_slow(standing, ledger.goal) and not self.history.is_slow:
-            self.history.is_slow = True
-            self._repeat_warm_up("The dimension mixed slowly")
-            return
+            return None
+        standing = standing_of(length.rule, self.model, chains)
+        ledger.standing = str(standing)
+        share = max(kept.iterations for kept in self.kept) / length.limit(self.model, ledger.goal)
+        if not is_spent and (is_spent := length.is_hopeless(standing, share)):
+            ledger.notes.append(_GIVEN_UP)
+        if is_spent or (is_due and standing.has_converged):
+            ledger.ending = "converged" if standing.has_converged else "limit"
+        elif fault := self._fault(standing):
+            return fault
         else:
-            ledger.goal = max(self.length.next_goal(ledger.goal, shortfall), self._fewest)
-        self._plan(shortfall * (ledger.ending is None))
+            further = length.next_goal(ledger.goal, standing.shortfall)
+            ledger.goal = further if is_due else min(2 * ledger.goal, self._fewest)
+            self._refine()
+        self._plan(standing.shortfall * (ledger.ending is None))
+        return None
 
-    def _repeat_warm_up(self, reason: str) -> None:
-        if (note := f"{reason}, so warm-up was repeated.") not in self.ledger.notes:
-            self.ledger.notes.append(note)
+    def _refine(self) -> None:
+        """A fit of a given length keeps the tuning that it has."""
+        visits = [kept.take_visits() for kept in self.kept]
+        if self.length.rule and self.model.selects_dimension:
+            self.tuner.refine(self.chains, visits)
+        for kept in self.kept:
+            kept.idle = 0
+
+    def _fault(self, standing: Standing) -> str | None:
+        faults, length = self.ledger.faults, self.length
+        if faults.count(_APART) < _MOST_APART and len(set(self._leaders())) < len(self.chains):
+            return _APART
+        is_slow = length.is_slow(standing)
+        return _SLOW if is_slow and faults.count(_SLOW) < length.repeats_if_slow else None
+
+    def _leaders(self) -> list[int]:
+        latest = [kept.latest(self.count // 2 + 1) for kept in self.kept]
+        return leaders(
+            *map(np.array, zip(*((x.dimension, x.log_likelihood) for x in latest), strict=True))
+        )
+
+    def _mend(self, fault: str) -> None:
+        """The one way back to warm-up. The draws so far are discarded."""
+        self.is_whole = False
         self.watch.move("sampling", "warmup")
+        if fault == _BINDING:
+            self._set_cap(self._next_cap or self.ledger.cap)
+            self.kept = []
+            self.start(max(self._states, key=lambda state: state.kernel + state.normalizer))
+            return
+        if fault == _APART:
+            ahead = self._leaders()
+            self._place([self._states[leader] for leader in ahead])
+            self.kept = [self.kept[leader] for leader in ahead]
+        self.learn_from_draws()
+        self.ledger.faults.append(fault)
+        self.ledger.warmed += self.count
+        if (note := f"{fault}, so warm-up was repeated.") not in self.ledger.notes:
+            self.ledger.notes.append(note)
         self._warm_up_anew()
+
+    def learn_from_draws(self) -> None:
+        """Unless a bridge has thinned them, they serve further warm-up as well as a window does."""
+        if not self.model.selects_dimension:
+            self.tuner.absorb(self._states, [kept.latest(_DRAWS_TO_TUNE_BY) for kept in self.kept])
 
     @property
     def count(self) -> int:
@@ -283,14 +321,14 @@ class Run:
         return min((min(k.count, self.ledger.goal // k.stride) for k in self.kept), default=0)
 
     def _chain_draws(self) -> list[ChainDraws]:
-        return [kept.draws(self.model, self.dyads.to_beta, self.count) for kept in self.kept]
+        return [kept.draws(self.model, self.problem.rows.to_beta, self.count) for kept in self.kept]
 
     def result(self) -> Draws:
-        """The run cannot go on after this."""
+        """The chains cannot add to these draws afterwards."""
         chains, notes = self._chain_draws(), self.ledger.notes
         for chain in chains:
-            self.dyads.kind.fold_signs(chain.basis, chain.eigenvalue)
-        notes += raised_cap_notes(self.first_model, self.model)
+            self.model.kind.fold_signs(chain.parameters.basis, chain.parameters.eigenvalue)
+        notes = notes + raised_cap_notes(self.first_model, self.model)
         if (stride := self.kept[0].stride) > 1:
             notes.append(f"The chains ran long, so one draw in {stride} was kept.")
         ending = self.ledger.ending or "draws"

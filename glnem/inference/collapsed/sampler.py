@@ -2,27 +2,35 @@
 
 from pathlib import Path
 
-from glnem.inference.checkpoints import Checkpoint, identity
 from glnem.inference.collapsed.chain import FEWEST_DRAWS
 from glnem.inference.collapsed.curvature import Curvature
 from glnem.inference.collapsed.kept import Kept
 from glnem.inference.collapsed.kernel import Trace
-from glnem.inference.collapsed.layout import lay_out
+from glnem.inference.collapsed.problem import Problem
 from glnem.inference.collapsed.run import Ledger, Run, Snapshot
-from glnem.inference.collapsed.state import Bridge, NuisanceProposal, State, Tuning
+from glnem.inference.collapsed.start import first_state
+from glnem.inference.collapsed.state import (
+    Bridge,
+    NuisanceProposal,
+    Slide,
+    SlideStep,
+    State,
+    Tuning,
+)
 from glnem.inference.collapsed.warmup import History
 from glnem.inference.draws import Draws
-from glnem.inference.information import EffectTuning
-from glnem.inference.progress import Progress
-from glnem.inference.runtime import chain_pool
-from glnem.inference.stopwatch import Stopwatch
+from glnem.inference.information.linear import EffectTuning
+from glnem.inference.running.checkpoints import Checkpoint, identity
+from glnem.inference.running.progress import Progress
+from glnem.inference.running.runtime import chain_pool
+from glnem.inference.running.stopwatch import Stopwatch
+from glnem.model.by_node import ByNode
 from glnem.model.model import Model
-from glnem.model.node_effects import ByNode
 from glnem.network.network import Network
 from glnem.settings import Settings
 
 _SAVED = (Snapshot, Ledger, History, Kept, Curvature, Trace, State)
-_SAVED_TUNING = (Tuning, Bridge, NuisanceProposal, EffectTuning, ByNode)
+_SAVED_TUNING = (Tuning, Bridge, NuisanceProposal, EffectTuning, ByNode, Slide, SlideStep)
 
 
 def sample(
@@ -34,13 +42,17 @@ def sample(
     checkpoint: Path | None,
 ) -> Draws:
     """An interrupt gives the draws so far, if there are enough."""
-    watch, (dyads, tiled) = Stopwatch(), lay_out(network, model)
+    watch, problem = Stopwatch(), Problem.of(network, model)
     saved = snapshot = None
     if checkpoint:
         saved = Checkpoint(checkpoint, identity(network, settings), (*_SAVED, *_SAVED_TUNING))
         snapshot = saved.load()
     with chain_pool(cores) as (pool, stop):
-        run = Run(dyads, tiled, model, settings, (pool, stop), progress, watch, snapshot)
+        run = Run(problem, settings, (pool, stop), progress, watch)
+        if snapshot:
+            run.resume(snapshot)
+        else:
+            run.start(first_state(problem, run.rngs[0]))
         del snapshot
         try:
             while not run.ledger.ending:

@@ -11,7 +11,9 @@ import jax
 import jax.numpy as jnp
 
 from glnem.arrays import Array
-from glnem.inference.information import EffectTuning
+from glnem.inference.information.linear import EffectTuning
+from glnem.model.families import Family
+from glnem.model.parameters import Parameters
 
 
 class State(NamedTuple):
@@ -24,8 +26,8 @@ class State(NamedTuple):
     """(term), of the standardised design."""
     free: Array
     """(nuisance parameter), unconstrained."""
-    eta: Array
-    """(dyad). None if the dyads are in tiles."""
+    held: Array
+    """What the layout keeps of the predictors."""
     kernel: Array
     normalizer: Array
     log_step: Array
@@ -34,6 +36,14 @@ class State(NamedTuple):
     """(end). None without node effects."""
     effect_covariance: Array = None
     """(side, side)"""
+
+    @property
+    def active(self) -> Array:
+        return jnp.arange(len(self.eigenvalue)) < self.dimension
+
+    def given(self, family: Family) -> Parameters:
+        extra = family.constrain(self.free)
+        return Parameters(self.coefficient, self.basis, self.eigenvalue, self.effect, extra)
 
 
 class Position(NamedTuple):
@@ -68,6 +78,23 @@ class NuisanceProposal(NamedTuple):
     walk_share: Array
 
 
+class SlideStep(NamedTuple):
+    push: Array
+    """(width, end): the basis gains its products with the reference, times this."""
+    coefficient: Array
+    effect: Array
+    log_determinant: Array
+    """Of that map, over both sides."""
+
+
+class Slide(NamedTuple):
+    reference: Array
+    """(width, end): a typical basis."""
+    steps: SlideStep
+    """Along a first axis, each followed by its inverse. The first `count` are in use."""
+    count: Array
+
+
 class Tuning(NamedTuple):
     step_gain: Array
     """How fast the step size adapts: 0 after warm-up."""
@@ -85,6 +112,8 @@ class Tuning(NamedTuple):
     nuisance: NuisanceProposal
     effects: EffectTuning | None
     """In the coordinates of `linear_scale`, in which it is well conditioned."""
+    slide: Slide | None = None
+    """None leaves that step out of the compiled code."""
 
 
 class Info(NamedTuple):
@@ -94,6 +123,8 @@ class Info(NamedTuple):
 
 
 def choose(accepted: Array, proposed: State, current: State) -> State:
-    return jax.tree.map(
-        lambda new, old: old if new is old else jnp.where(accepted, new, old), proposed, current
-    )
+    changed = [
+        name for name in State._fields if getattr(proposed, name) is not getattr(current, name)
+    ]
+    new, old = ({name: getattr(own, name) for name in changed} for own in (proposed, current))
+    return current._replace(**jax.lax.cond(accepted, lambda: new, lambda: old))

@@ -3,7 +3,7 @@
 import jax
 import jax.numpy as jnp
 
-from glnem.arrays import Array
+from glnem.arrays import Array, take
 from glnem.inference.paper.model import Data, Indicators, indicator_log_prior, switched
 from glnem.model.model import Model
 
@@ -17,7 +17,7 @@ def update_indicators(
     thresholds = jax.random.logistic(flip_key, (model.components,))
 
     def log_density(eta: Array, on: Array) -> Array:
-        kernel = data.weight @ model.family.kernel(data.response, eta, sites["extra"])
+        kernel = data.rows.kernel(model.family, eta, sites["extra"])
         return kernel + indicator_log_prior(sites["log_theta"], indicators._replace(on=on))
 
     def visit(current: tuple[Array, Array, Array], h: Array) -> tuple[Array, None]:
@@ -25,7 +25,7 @@ def update_indicators(
         flipped = on.at[h].set(~on[h])
         strength, row = sites["strength"][h], sites["basis"][h]
         change = switched(model, strength, flipped[h]) - switched(model, strength, on[h])
-        other_eta = eta + change * row[data.rows] * row[data.columns]
+        other_eta = eta + take(jnp.outer(change * row, row).ravel(), data.rows.place)
         other = (other_eta, flipped, log_density(other_eta, flipped))
         flips = thresholds[h] < other[2] - value
         return jax.tree.map(lambda new, old: jnp.where(flips, new, old), other, current), None

@@ -14,13 +14,16 @@ from numpyro.infer.util import constrain_fn, initialize_model, potential_energy
 
 from glnem.arrays import Array
 from glnem.inference.draws import ChainDraws, Draws
-from glnem.inference.dyads import Dyads
+from glnem.inference.layouts.responses import Responses
+from glnem.inference.layouts.whole import Flat
 from glnem.inference.paper.gibbs import swap_slots, update_indicators
 from glnem.inference.paper.model import Data, Indicators, eigenmodel
-from glnem.inference.progress import Progress
-from glnem.inference.runtime import COMPILER_OPTIONS, chain_pool, here
-from glnem.inference.stopwatch import Stopwatch
+from glnem.inference.running.progress import Progress
+from glnem.inference.running.runtime import COMPILER_OPTIONS, chain_pool, here
+from glnem.inference.running.stopwatch import Stopwatch
 from glnem.model.model import Model
+from glnem.model.parameters import Parameters
+from glnem.model.rows import Rows
 from glnem.network.network import Network
 from glnem.settings import DEFAULT_DRAWS, Settings
 
@@ -90,7 +93,7 @@ def sample(
 ) -> Draws:
     """It has no checkpoint, and does not check its own convergence."""
     draws = settings.draws or DEFAULT_DRAWS
-    progress.plan(settings.chains * (settings.warmup + draws), "")
+    progress.plan(settings.chains * (settings.warmup_iterations + draws), "")
     watch, n, d = Stopwatch(), network.n_nodes, model.components
     with chain_pool(cores) as (pool, stop):
 
@@ -115,10 +118,14 @@ def sample(
                         columns[name] = np.empty((draws, *value.shape), value.dtype)
                     columns[name][draw] = value
                 progress.advance(1)
-            fields = ("beta", "eigenvalue", "included", "basis", "extra", "log_likelihood")
-            return ChainDraws(**{name: columns.pop(name) for name in fields}, stats=columns)
+            fields = {
+                name: columns.pop(name) for name in ("beta", "eigenvalue", "included", "basis")
+            }
+            parameters = Parameters(**fields, extra=columns.pop("extra").T)
+            return ChainDraws(parameters, columns.pop("log_likelihood"), columns)
 
-        data = here(Data.from_dyads(Dyads.from_network(network), model))
+        rows = Rows.standardised(network, network.observations, is_linked=False)
+        data = here(Data(Flat.of(rows), Responses.of(model.family, network), rows.to_beta))
         all_on = Indicators(np.ones(d, bool), np.arange(d))
         seeds = np.random.default_rng(settings.seed).integers(2**31, size=(settings.chains, 3))
         keys = [[np.asarray(jax.random.PRNGKey(seed)) for seed in row] for row in seeds]
@@ -149,7 +156,7 @@ def sample(
 
         if model.selects_dimension:
             parameters = [state.nuts.z for state in launch(START_ITERATIONS, False, 1)[1]]
-        step, states = launch(settings.warmup, model.selects_dimension, 2)
+        step, states = launch(settings.warmup_iterations, model.selects_dimension, 2)
         chains = list(pool.map(partial(collect, step), states))
         watch.charge("sampling")
     return Draws(chains, watch.seconds, [], model)

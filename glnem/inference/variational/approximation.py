@@ -9,8 +9,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from glnem.model.by_node import ByNode
 from glnem.model.model import Model
-from glnem.model.priors import SLAB_SHAPE
+from glnem.model.parameters import Parameters
+from glnem.model.terms.ssibp import SLAB_SHAPE
 
 
 @dataclass(frozen=True)
@@ -44,6 +46,15 @@ class Approximation:
         """Of (end, coordinate): the (component, end) basis, and the effects."""
         return vectors[:, : self.dimension].T, vectors[:, -1] if self.has_effects else None
 
+    def given(self, vectors: np.ndarray) -> Parameters:
+        """At these vectors and in their precision, with z for the basis."""
+        (basis, effect), dtype = self.split(vectors), vectors.dtype
+        # Rows of the predictor look up all of an end's coordinates at once.
+        basis = np.ascontiguousarray(basis.T).T
+        return Parameters(
+            self.coefficient.astype(dtype), basis, self.strength.astype(dtype), effect
+        )
+
     def features(self, vectors: np.ndarray) -> np.ndarray:
         """(end, coordinate): the gradient of a dyad's predictor in its *other* end's vector."""
         features = np.ones(vectors.shape, np.float32)
@@ -56,9 +67,9 @@ class Approximation:
 
     def slab_scale(self, model: Model) -> float:
         """If it is learnt, the inverse of its inverse's mean."""
-        if not model.learns_slab:
-            return model.eigenvalue_scale
-        total = model.eigenvalue_scale + np.abs(self.eigenvalue(model)).sum()
+        if not model.latent.learns_scale:
+            return model.latent.scale
+        total = model.latent.scale + np.abs(self.eigenvalue(model)).sum()
         return float(total / (SLAB_SHAPE + self.dimension))
 
     def prior_precision(self, model: Model) -> np.ndarray:
@@ -80,9 +91,9 @@ class Approximation:
 
     def twin_precision(self, model: Model) -> float:
         """The prior's, between a node's two effects."""
-        if self.effect_covariance is None or not model.kind.has_reverse:
+        if self.effect_covariance is None:
             return 0.0
-        return float(np.linalg.inv(self.effect_covariance)[0, 1])
+        return float(ByNode.repeating(model.kind, np.linalg.inv(self.effect_covariance)).twin[0])
 
     def prior_times(self, model: Model, vectors: np.ndarray) -> np.ndarray:
         sides = zip(model.kind.sides, self.prior_precision(model), strict=True)

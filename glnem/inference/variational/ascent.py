@@ -14,9 +14,8 @@ from glnem.inference.variational.approximation import Approximation
 from glnem.inference.variational.data import Data, Sums
 from glnem.inference.variational.metric import Metric
 from glnem.inference.variational.normals import Normals
-from glnem.model import node_effects
 from glnem.model.model import Model
-from glnem.model.priors import log_slab
+from glnem.model.terms import node_effects
 
 _LONGEST_MOVE = 0.7
 """Of a predictor, in one step."""
@@ -78,7 +77,7 @@ class Ascent:
         """Of the linear and the nuisance parameters, and how far the effects give way to each."""
         model, metric, family = self.data.model, self.metric, self.data.model.family
         by_free = sums.totals.by_free + _prior_gradient(model, state.free)
-        precision = self.data.first_sample.coefficient_precision(model)
+        precision = model.regression.of_design(self.data.first_sample.to_beta).precision
         by_linear = sums.totals.by_coefficient - precision @ state.coefficient
         by_linear = np.append(by_linear, by_free[: len(by_free) * family.moves_with_mean])
         root, compensation = metric.linear_root(model, state)
@@ -134,10 +133,8 @@ class Ascent:
         model, state = self.data.model, self.state
         total = 0.5 * np.linalg.slogdet(state.moments)[1] @ model.kind.sizes
         if state.effect_covariance is not None:
-            logs = np.log(np.diag(state.effect_covariance))
-            dependence = np.linalg.slogdet(state.effect_covariance)[1] - logs.sum()
-            total += 0.5 * (logs @ model.kind.sizes + dependence * model.kind.sizes[0])
-        slab = log_slab(state.eigenvalue(model), state.slab_scale(model), model.selects_dimension)
+            total += 0.5 * node_effects.NodeEffects.log_volume(model.kind, state.effect_covariance)
+        slab = model.latent.log_slab(state.eigenvalue(model), state.slab_scale(model))
         return float(total - self.normals.log_volume() - slab.sum())
 
 

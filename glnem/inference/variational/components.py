@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 from scipy.linalg import block_diag
 
-from glnem.inference.dyads import Dyads
-from glnem.inference.spectrum import leading_residuals
+from glnem.inference.information.spectrum import leading_residuals
 from glnem.inference.variational.approximation import Approximation
 from glnem.inference.variational.normals import entry_of
+from glnem.model.rows import Rows
 from glnem.network.kinds import Kind
 
 _ALIVE = 0.2
@@ -28,12 +28,7 @@ def standardised(kind: Kind, state: Approximation) -> Approximation:
     """The same approximation, with unit moments and the strongest component first."""
     roots = np.linalg.cholesky(state.moments)
     inner = roots[0].T * state.strength @ roots[-1]
-    if kind.symmetric:
-        strength, left = np.linalg.eigh(inner)
-        axes = [left]
-    else:
-        left, strength, right = np.linalg.svd(inner)
-        axes = [left, right.T]
+    axes, strength = kind.decomposed(inner)
     order = np.argsort(-np.abs(strength))
     maps = [own[:, order].T @ np.linalg.inv(root) for own, root in zip(axes, roots, strict=True)]
     return _mapped(kind, state, maps, strength[order])
@@ -67,7 +62,7 @@ def _mapped(
 
 
 def with_newborns(
-    dyads: Dyads,
+    rows: Rows,
     state: Approximation,
     score: np.ndarray,
     weight: np.ndarray,
@@ -77,9 +72,9 @@ def with_newborns(
 ) -> Approximation:
     """With up to `most` leading directions of the scores: all if `forced`, and else those that
     are stronger than any that the same scores give with random signs."""
-    kind, (basis, _) = dyads.kind, state.split(state.mean)
-    information = kind.sum_by_end(dyads.pairs, weight)
-    squares = kind.sum_by_end(dyads.pairs, score**2)
+    kind, (basis, _) = rows.index.kind, state.split(state.mean)
+    information = rows.index.sum_by_end(weight)
+    squares = rows.index.sum_by_end(score**2)
     # Without the added mean, a few nodes that know only each other would lead.
     scale = (
         squares + kind.by_end(np.array([s.mean() for s in kind.split(squares)])) + 1e-30
@@ -87,7 +82,7 @@ def with_newborns(
     avoided = np.vstack([np.ones(kind.n_ends), basis])
 
     def leading(values: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
-        matrix = dyads.matrix(values, np.float32)
+        matrix = rows.index.matrix(values, np.float32)
         return leading_residuals(
             kind, lambda x: kind.pull(x.astype(np.float32), matrix), scale, count, rng, avoided
         )

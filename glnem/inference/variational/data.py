@@ -14,18 +14,20 @@ import jax
 import numpy as np
 
 from glnem.arrays import distinct
-from glnem.inference.dyads import Dyads
-from glnem.inference.responses import Responses
-from glnem.inference.runtime import once_a_thread, shared, start_thread
-from glnem.inference.tile_cells import Factors, Structure, by_block, factors_of
-from glnem.inference.tiles import Tiles
+from glnem.inference.layouts.base import Structure
+from glnem.inference.layouts.cells import Blocked, blocked, by_block
+from glnem.inference.layouts.responses import Responses
+from glnem.inference.layouts.tiling import Tiles
+from glnem.inference.running.runtime import once_a_thread, shared, start_thread
 from glnem.inference.variational.approximation import Approximation
 from glnem.inference.variational.cells import Slopes, Totals, in_tile
 from glnem.inference.variational.listed import ListedDyads
 from glnem.inference.variational.partners import PARTNERS, Group, Partners
 from glnem.model.model import Model
+from glnem.model.rows import Rows
+from glnem.network.index import Index
 from glnem.network.network import Network
-from glnem.network.sampling import DyadSample, both_directions, sample_dyads
+from glnem.network.sampling import both_directions, sample_dyads
 
 _CELLS_A_TIE = 15
 """About as many cells of a tile cost as much as one listed dyad."""
@@ -48,16 +50,18 @@ class Data:
             network.weight_values,
         )
         sample = sample_dyads(network, max(_FIRST_ZEROS, 10 * kind.n_ends))
-        self.first_sample = Dyads.from_sample(network, sample, model.family.is_reciprocal)
+        self.first_sample = Rows.standardised(
+            network, sample, model.family.is_reciprocal
+        ).as_sample()
         self.to_beta = self.first_sample.to_beta
-        self.responses = _binned(Responses.of_network(model.family, network))
+        self.responses = _binned(Responses.of(model.family, network))
         self.has_zeros = weights.fill == 0 or weights.places is None
         self.not_zero = weights.where(weights.values != 0)
         """Ties and unobserved dyads."""
         listed = len(self.not_zero if self.has_zeros else weights.values)
         self.is_whole = kind.n_dyads <= _CELLS_A_TIE * listed + PARTNERS * kind.n_ends
         """Whether every step sees every tile, with its ties."""
-        self.is_surveyed = self.has_zeros and (sample.stands_for is not None or not self.is_whole)
+        self.is_surveyed = self.has_zeros and (sample.count is not None or not self.is_whole)
         """Whether there are too many zeros to list for tuning."""
         self.partners: Partners | None = None
         if self.is_whole or self.has_zeros:
@@ -66,16 +70,15 @@ class Data:
         if not self.is_whole and not self.has_zeros:
             self.listed = ListedDyads(model.family, self.first_sample, pool)
 
-    def sample(self, places: np.ndarray, count: np.ndarray) -> Dyads:
-        """Of these dyads, and of their reverses if the likelihood links the two."""
+    def sample(self, places: np.ndarray, count: np.ndarray) -> Rows:
+        """Of these rows, and of their reverses if the likelihood links the two."""
         network, is_linked = self.network, self.model.family.is_reciprocal
         if is_linked:
-            return Dyads.from_sample(
-                network, both_directions(network, places, count), True, self.to_beta
-            )
-        order = np.argsort(places, kind="stable")
-        sample = DyadSample(network.kind.pairs(places[order]), count[order])
-        return Dyads.from_sample(network, sample, False, self.to_beta)
+            index = both_directions(network, places, count)
+        else:
+            order = np.argsort(places, kind="stable")
+            index = Index.of(network.kind, network.kind.pairs(places[order]), count[order])
+        return Rows.standardised(network, index, is_linked, self.to_beta)
 
     def list_with(self, zeros: np.ndarray) -> None:
         """Take the ties and these zeros out of the tiles."""
@@ -94,10 +97,8 @@ class Data:
         """One for each draw."""
         return repeat(None) if self.partners is None else self.partners.for_steps(rng)
 
-    def factors(self, tiles: Tiles, state: Approximation, vectors: np.ndarray) -> Factors:
-        basis, effect = state.split(vectors.astype(np.float32))
-        single = (x.astype(np.float32) for x in (state.coefficient, state.strength))
-        return factors_of(self.model.kind, tiles, next(single), basis, next(single), effect)
+    def blocked(self, tiles: Tiles, state: Approximation, vectors: np.ndarray) -> Blocked:
+        return blocked(self.model.kind, tiles, state.given(vectors.astype(np.float32)))
 
     def mean_sums(
         self, state: Approximation, draws: list[np.ndarray], groups: list[Group | None]
@@ -130,8 +131,8 @@ class Data:
         group: Group,
     ) -> list[Totals]:
         kind, (tiling, tiles, tiles_here, chosen, count) = self.model.kind, group
-        by_axis = by_block(kind, tiles, features)
-        given = self.factors(tiles, state, vectors), by_axis, state.free.astype(np.float32)
+        by_axis = by_block(kind, tiles, features.T)
+        given = self.blocked(tiles, state, vectors), by_axis, state.free.astype(np.float32)
         on_thread = once_a_thread(shared(given))
 
         def derive(tile: int) -> tuple[Slopes, Slopes, Totals]:

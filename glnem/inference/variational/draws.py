@@ -8,7 +8,9 @@ from glnem.inference.variational.components import explained
 from glnem.inference.variational.normals import Normals, entry_of
 from glnem.inference.variational.response import Response
 from glnem.model.model import Model
-from glnem.model.priors import SLAB_SHAPE
+from glnem.model.parameters import Parameters
+from glnem.model.terms import node_effects
+from glnem.model.terms.ssibp import SLAB_SHAPE
 from glnem.network.kinds import Kind
 
 _LEAST_SHARE = 0.2
@@ -45,19 +47,18 @@ def draw(
         )
         basis[s, :k] = sign * kind.join([*map(_nearest_orthonormal, kind.split(z))])
         effect[s] = 0 if a is None else a
-    total = model.eigenvalue_scale + np.abs(eigenvalue).sum(axis=1)
-    return ChainDraws(
-        beta=(state.coefficient + shift[:, :terms]) @ to_beta.T,
-        eigenvalue=eigenvalue,
-        included=np.tile(np.arange(model.components) < k, (count, 1)),
-        basis=basis,
-        extra=family.constrain((state.free + free).T).T,
-        log_likelihood=np.zeros(0),
-        stats={},
-        effect=effect if state.has_effects else None,
-        effect_covariance=_covariances(kind, state, normals, count, rng),
-        slab_scale=total / rng.gamma(SLAB_SHAPE + k, size=count) if model.learns_slab else None,
+    total = model.latent.scale + np.abs(eigenvalue).sum(axis=1)
+    parameters = Parameters(
+        (state.coefficient + shift[:, :terms]) @ to_beta.T,
+        basis,
+        eigenvalue,
+        effect if state.has_effects else None,
+        family.constrain((state.free + free).T),
+        np.tile(np.arange(model.components) < k, (count, 1)),
+        total / rng.gamma(SLAB_SHAPE + k, size=count),
+        _covariances(kind, state, normals, count, rng),
     )
+    return ChainDraws(parameters, np.zeros(0), {})
 
 
 def _nearest_orthonormal(rows: np.ndarray) -> np.ndarray:
@@ -86,9 +87,6 @@ def _covariances(
     known = np.maximum(1 - normals.effect_variance / kind.by_end(variance), 0)
     nodes = np.array([side @ side for side in kind.split(known)]) + 1
     sd = np.sqrt(variance) * np.exp(rng.standard_normal((count, len(nodes))) / np.sqrt(2 * nodes))
-    correlation = np.zeros((count, 1, 1))
-    if kind.has_reverse:
-        centre = np.arctanh(state.effect_covariance[0, 1] / np.sqrt(variance.prod()))
-        correlation = np.tanh(rng.normal(centre, nodes.prod() ** -0.25, correlation.shape))
-    identity = np.eye(len(nodes))
-    return sd[:, :, None] * (identity + (1 - identity) * correlation) * sd[:, None, :]
+    between = (state.effect_covariance - np.diag(variance))[0, -1] / np.sqrt(variance.prod())
+    correlation = np.tanh(rng.normal(np.arctanh(between), nodes.prod() ** -0.25, count))
+    return node_effects.covariances(sd, correlation) * node_effects.free_entries(kind)

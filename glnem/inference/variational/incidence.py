@@ -5,16 +5,17 @@ from concurrent.futures import Executor
 import numpy as np
 from scipy import sparse
 
-from glnem.network.kinds import Kind, Pairs
+from glnem.network.index import Index
 
 _ENTRIES_A_PART = 100_000
 _DYADS_A_PART = 50_000
 
 
 class Incidence:
-    def __init__(self, kind: Kind, pairs: Pairs, pool: Executor) -> None:
-        self.n_ends, self.pool, self.ends = kind.n_ends, pool, kind.ends_of(pairs)
-        owner, count = np.concatenate(self.ends), len(pairs[0])
+    def __init__(self, index: Index, pool: Executor) -> None:
+        kind = index.kind
+        self.n_ends, self.pool, self.ends = kind.n_ends, pool, index.ends
+        owner, count = np.concatenate(self.ends), len(index)
         order = np.argsort(owner, kind="stable")
         self.partner = np.concatenate(self.ends[::-1])[order].astype(np.int32)
         self.dyad = (order % max(count, 1)).astype(np.int32)

@@ -6,39 +6,37 @@ from operator import itemgetter
 import jax
 import numpy as np
 
-from glnem.inference.dyads import Dyads
-from glnem.inference.runtime import once_a_thread, shared
+from glnem.inference.layouts.cells import Evaluated
+from glnem.inference.running.runtime import once_a_thread, shared
 from glnem.inference.variational.approximation import Approximation
-from glnem.inference.variational.cells import Batch, Slopes, Totals, in_batch
+from glnem.inference.variational.cells import Slopes, Totals, in_batch
 from glnem.inference.variational.incidence import Incidence
 from glnem.model.families import Family
 from glnem.model.observed import FILLER
+from glnem.model.rows import Rows
 
 _BATCH = 1 << 15
 
 
 class ListedDyads:
-    def __init__(self, family: Family, dyads: Dyads, pool: Executor) -> None:
-        self.family, self.pool, self.reverse = family, pool, dyads.reverse
-        self.incidence = Incidence(dyads.kind, dyads.pairs, pool)
-        whole = Batch(dyads.seen, [*dyads.design], dyads.offset, None, None)
-        if dyads.reverse is not None:
-            other = dyads.subset(dyads.reverse)
-            whole = whole._replace(reverse_design=[*other.design], reverse_offset=other.offset)
-        rows = jax.tree.map(_in_batches, whole)
-        rows.seen.response[rows.seen.weight == 0] = FILLER
-        batches = (jax.tree.map(itemgetter(i), rows) for i in range(len(rows.seen.weight)))
+    def __init__(self, family: Family, rows: Rows, pool: Executor) -> None:
+        self.family, self.pool, self.rows = family, pool, rows
+        self.incidence = Incidence(rows.index, pool)
+        seen, design = jax.tree.map(_in_batches, (rows.seen, [*rows.design]))
+        seen.response[seen.weight == 0] = FILLER
+        batches = [jax.tree.map(itemgetter(i), (seen, design)) for i in range(len(seen.weight))]
         self.batches = [once_a_thread(shared(batch)) for batch in batches]
 
     def sums(
         self, state: Approximation, vectors: np.ndarray, features: np.ndarray
     ) -> tuple[Slopes, list[Totals]]:
-        own = node_terms(self.incidence, state, vectors)
-        parts = _in_batches(own), None if self.reverse is None else _in_batches(own[self.reverse])
+        eta = predictor_in_parts(self.rows, state, vectors, self.pool)
+        parts = jax.tree.map(_in_batches, (eta, self.rows.reversed(eta)))
 
         def derive(i: int) -> tuple[Slopes, Totals]:
-            given = jax.tree.map(itemgetter(i), parts), state.coefficient, state.free
-            return jax.tree.map(np.asarray, in_batch(self.family, self.batches[i](), *given))
+            (seen, design), (own, reverse) = self.batches[i](), jax.tree.map(itemgetter(i), parts)
+            cells = Evaluated(seen, own, reverse, design)
+            return jax.tree.map(np.asarray, in_batch(self.family, cells, state.free))
 
         slopes, totals = zip(*self.pool.map(derive, range(len(self.batches))), strict=True)
         score, curvature, reverse = jax.tree.map(lambda *x: np.concatenate(x), *slopes)
@@ -51,11 +49,12 @@ class ListedDyads:
         return by_end, list(totals)
 
 
-def node_terms(incidence: Incidence, state: Approximation, vectors: np.ndarray) -> np.ndarray:
-    """Each dyad's latent term and node effects."""
-    single = vectors.astype(np.float32)
-    terms = incidence.products(single, state.features(single))
-    return terms + single[:, -1].take(incidence.ends[1]) if state.has_effects else terms
+def predictor_in_parts(
+    rows: Rows, state: Approximation, vectors: np.ndarray, pool: Executor
+) -> np.ndarray:
+    given = state.given(vectors.astype(np.float32))
+    parts = (rows[first : first + _BATCH] for first in range(0, len(rows), _BATCH))
+    return np.concatenate(list(pool.map(lambda part: part.predictor(given), parts)))
 
 
 def _in_batches(values: np.ndarray) -> np.ndarray:

@@ -4,20 +4,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from glnem.inference.dyads import Dyads
-from glnem.inference.information import (
+from glnem.inference.information.linear import (
     EffectTuning,
     imitation_by_effects,
     inverse_root,
     linear_information,
     with_effects,
 )
-from glnem.inference.nuisance_mode import nuisance_mode, subsample
+from glnem.inference.information.nuisance_mode import nuisance_mode
 from glnem.inference.variational.approximation import Approximation
+from glnem.model.by_node import ByNode
 from glnem.model.model import Model
-from glnem.model.node_effects import ByNode
+from glnem.model.rows import Rows
 
-_NUISANCE_DYADS = 5_000
+NUISANCE_DYADS = 5_000
 
 
 class Metric(NamedTuple):
@@ -50,34 +50,33 @@ class Metric(NamedTuple):
         return linear if model.family.moves_with_mean else np.append(linear, others)
 
 
-def sampled_nuisance_mode(
-    model: Model, dyads: Dyads, eta: np.ndarray, extra: np.ndarray, rng: np.random.Generator
-) -> tuple[np.ndarray, np.ndarray]:
-    few = subsample(np.flatnonzero(dyads.seen.weight), _NUISANCE_DYADS, rng)
-    with np.errstate(all="ignore"):
-        return nuisance_mode(model, dyads, few, eta, extra)
-
-
 def nuisance_covariance(
-    model: Model, dyads: Dyads, state: Approximation, eta: np.ndarray, rng: np.random.Generator
+    model: Model, rows: Rows, state: Approximation, eta: np.ndarray, rng: np.random.Generator
 ) -> np.ndarray:
     """Zero for those that count among the linear parameters."""
     if not len(state.free) or model.family.moves_with_mean:
         return np.zeros((len(state.free), len(state.free)))
-    return sampled_nuisance_mode(model, dyads, eta, model.family.constrain(state.free), rng)[1]
+    return nuisance_mode(model, rows, eta, model.family.constrain(state.free), NUISANCE_DYADS, rng)[
+        1
+    ]
 
 
 def measure_metric(
-    model: Model, dyads: Dyads, state: Approximation, eta: np.ndarray, rng: np.random.Generator
+    model: Model, rows: Rows, state: Approximation, eta: np.ndarray, rng: np.random.Generator
 ) -> Metric:
     family, extra = model.family, model.family.constrain(state.free)
-    information = dyads.information(family, eta, extra)
-    linear, effects = linear_information(dyads, information), None
-    prior = np.pad(dyads.coefficient_precision(model), (0, len(linear) - len(state.coefficient)))
+    information = rows.information(family, eta, extra)
+    linear, effects = linear_information(rows, information), None
+    prior = np.pad(
+        model.regression.of_design(rows.to_beta).precision,
+        (0, len(linear) - len(state.coefficient)),
+    )
     if state.has_effects:
-        effects = imitation_by_effects(dyads, information, linear, dyads.matrix(information.own))
+        effects = imitation_by_effects(
+            rows, information, linear, rows.index.matrix(information.own)
+        )
         effects = effects._replace(remainder=effects.remainder + prior)
-    covariance = nuisance_covariance(model, dyads, state, eta, rng)
+    covariance = nuisance_covariance(model, rows, state, eta, rng)
     reach = np.ones(len(linear))
-    reach[1 : len(state.coefficient)] = np.abs(dyads.design).max(axis=1)
+    reach[1 : len(state.coefficient)] = np.abs(rows.design).max(axis=1)
     return Metric(linear + prior, effects, covariance, reach)

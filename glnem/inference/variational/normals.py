@@ -10,8 +10,8 @@ from functools import cache
 import numpy as np
 
 from glnem.inference.variational.approximation import Approximation
+from glnem.model.by_node import ByNode
 from glnem.model.model import Model
-from glnem.model.node_effects import ByNode
 from glnem.network.kinds import Kind
 
 _NUMBERS_A_CHUNK = 400_000
@@ -70,8 +70,8 @@ class Normals:
         if state.has_effects:
             sd = np.concatenate([root[-1, -1] for root in self.roots]).astype(float)
             self.effect_variance = sd**2
-            if self.kind.has_reverse:
-                self._couple(state.twin_precision(model) + state.reverse_information, sd)
+            if (between := state.twin_precision(model) + state.reverse_information).any():
+                self._couple(between, sd)
 
     def _couple(self, precision: np.ndarray, sd: np.ndarray) -> None:
         both = sd * self.kind.twin(sd)

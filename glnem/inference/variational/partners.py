@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from glnem.inference.draws import evenly_spaced
-from glnem.inference.dyads import Dyads
-from glnem.inference.runtime import once_a_thread, shared
-from glnem.inference.tiles import Stored, Tiles, Tiling
+from glnem.inference.layouts.tiling import Stored, Tiles, Tiling
+from glnem.inference.running.runtime import once_a_thread, shared
+from glnem.model.rows import Rows
 from glnem.network.network import Network
 from glnem.network.values import Constant, Listed, Values
 
@@ -36,18 +36,17 @@ class Group(NamedTuple):
 class Partners:
     """If `is_whole`, there is one group, and its tiles hold the ties too."""
 
-    def __init__(self, network: Network, sample: Dyads, is_whole: bool) -> None:
+    def __init__(self, network: Network, sample: Rows, is_whole: bool) -> None:
         counts = -(-network.kind.shape[0] // PARTNERS), -(-network.kind.shape[1] // PARTNERS)
         # To deal a covariate that is stored for every dyad would cost more than the steps do.
         is_dense = any(Stored.suits(values) for values in network.given_values)
         self.are_dealt = not is_whole and not is_dense and min(counts) > MOST_FIXED_GROUPS
-        if self.are_dealt and network.kind.symmetric:
-            # Only with an odd count have all groups equally many tiles, and one compilation.
+        if self.are_dealt:
+            # In a triangle of tiles, only an odd count gives equal groups, and one compilation.
             counts = counts[0] | 1, counts[1] | 1
         self.groups = 1 if is_whole else min(counts)
         self._tiling, self._to_beta = Tiling(network, counts, keeps_double=False), sample.to_beta
-        few = evenly_spaced(len(sample.pairs[0]), _TYPICAL_DYADS)
-        self._typical = sample.pairs[0][few], sample.pairs[1][few]
+        self._typical = sample.index[evenly_spaced(len(sample), _TYPICAL_DYADS)].pairs
         self._y: Values = network.weight_values if is_whole else Constant(0.0)
         if not self.are_dealt:
             self._fixed = shared(self._tiling.tiles(self._to_beta, self._typical, self._y))

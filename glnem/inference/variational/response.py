@@ -9,8 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from glnem.inference.dyads import Dyads
-from glnem.inference.information import (
+from glnem.inference.information.linear import (
     inverse_root,
     linear_information,
     through_pairs,
@@ -20,6 +19,7 @@ from glnem.inference.variational.approximation import Approximation
 from glnem.inference.variational.incidence import Incidence
 from glnem.inference.variational.normals import Normals
 from glnem.model.model import Model
+from glnem.model.rows import Rows
 
 _MOST_ITERATIONS = 150
 _TOLERANCE = 1e-3
@@ -39,16 +39,16 @@ class JointInformation:
     def __init__(
         self,
         model: Model,
-        dyads: Dyads,
+        rows: Rows,
         state: Approximation,
         normals: Normals,
         vectors: np.ndarray,
     ) -> None:
-        self.model, self.dyads, self.state, self.normals = model, dyads, state, normals
-        self.incidence = Incidence(model.kind, dyads.pairs, normals.pool)
-        self.features, (basis, effect) = state.features(vectors), state.split(vectors)
-        self.eta = eta = dyads.predictor(state.coefficient, basis, state.strength, effect)
-        self.information = dyads.information(model.family, eta, model.family.constrain(state.free))
+        self.model, self.rows, self.state, self.normals = model, rows, state, normals
+        self.incidence = Incidence(rows.index, normals.pool)
+        self.features = state.features(vectors)
+        self.eta = eta = rows.predictor(state.given(vectors))
+        self.information = rows.information(model.family, eta, model.family.constrain(state.free))
         blocks = slice(state.dimension), slice(state.dimension, None)
         self.frames = [
             (side, block, np.linalg.qr(vectors[side, block])[0])
@@ -75,7 +75,7 @@ class JointInformation:
         return vectors
 
     def times(self, vectors: np.ndarray) -> np.ndarray:
-        fall = through_pairs(self.dyads, self.information, self.change(vectors))
+        fall = through_pairs(self.rows, self.information, self.change(vectors))
         return self.by_end(fall) + self.prior_times(vectors)
 
     def _centred(self, vectors: np.ndarray) -> np.ndarray:
@@ -106,10 +106,12 @@ class JointInformation:
 
 
 def linear_response(joint: JointInformation) -> Response:
-    dyads, information, model = joint.dyads, joint.information, joint.model
-    linear = linear_information(dyads, information)
-    linear += np.pad(dyads.coefficient_precision(model), (0, len(linear) - len(dyads.to_beta)))
-    with_ends = np.array([joint.by_end(x) for x in with_predictors(dyads, information)])
+    rows, information, model = joint.rows, joint.information, joint.model
+    linear = linear_information(rows, information)
+    linear += np.pad(
+        model.regression.of_design(rows.to_beta).precision, (0, len(linear) - len(rows.to_beta))
+    )
+    with_ends = np.array([joint.by_end(x) for x in with_predictors(rows, information)])
     following = np.array([*map(joint.solve, with_ends, np.diag(linear))])
     flat, products = following.reshape(len(linear), -1), np.array([*map(joint.times, following)])
     # Written out as a quadratic form, it stays positive however rough the solution is.

@@ -8,20 +8,21 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from glnem.inference.dyads import Dyads
-from glnem.inference.glm import Glm
-from glnem.inference.progress import Progress
+from glnem.inference.information.glm import Glm
+from glnem.inference.information.nuisance_mode import nuisance_mode
+from glnem.inference.running.progress import Progress
 from glnem.inference.variational import components
 from glnem.inference.variational.approximation import Approximation
 from glnem.inference.variational.ascent import Ascent
 from glnem.inference.variational.data import Data
-from glnem.inference.variational.incidence import Incidence
-from glnem.inference.variational.listed import node_terms
-from glnem.inference.variational.metric import Metric, measure_metric, sampled_nuisance_mode
+from glnem.inference.variational.listed import predictor_in_parts
+from glnem.inference.variational.metric import NUISANCE_DYADS, Metric, measure_metric
 from glnem.inference.variational.normals import Normals
 from glnem.inference.variational.schedule import PACES, ROUND, Ledger
 from glnem.inference.variational.survey import survey
 from glnem.model.model import Model
+from glnem.model.parameters import Parameters
+from glnem.model.rows import Rows
 from glnem.settings import Settings
 
 _BIRTHS_AT_ONCE = 8
@@ -39,21 +40,19 @@ class Snapshot(NamedTuple):
 
 def starting_state(data: Data, rng: np.random.Generator) -> Approximation:
     """A GLM, with node effects if the model has them."""
-    model, dyads, kind = data.model, data.first_sample, data.model.kind
-    observed = np.flatnonzero(dyads.seen.weight)
-    seen, free = dyads.subset(observed), np.zeros(len(model.family.nuisance))
+    model, rows, kind = data.model, data.first_sample, data.model.kind
     with np.errstate(all="ignore"):
-        features = np.vstack([np.ones(len(observed)), seen.design])
-        glm = Glm(model, seen, features, dyads.coefficient_precision(model))
-        effect = glm.effect if model.node_effects else None
-        eta = dyads.predictor(glm.fitted, np.zeros((0, kind.n_ends)), np.zeros(0), effect)
-        if len(free):
-            free = sampled_nuisance_mode(model, dyads, eta, glm.extra, rng)[0]
-    weight = dyads.information(model.family, eta, model.family.constrain(free)).own
+        glm, free = Glm(model, rows), np.zeros(0)
+    eta = rows.predictor(
+        Parameters(glm.fitted, np.zeros((0, kind.n_ends)), np.zeros(0), glm.effect)
+    )
+    if model.family.nuisance:
+        free = nuisance_mode(model, rows, eta, glm.extra, NUISANCE_DYADS, rng)[0]
+    weight = rows.information(model.family, eta, model.family.constrain(free)).own
     columns = slice(int(model.node_effects))
     return Approximation(
         mean=glm.effect[:, None][:, columns],
-        information=kind.sum_by_end(dyads.pairs, weight).astype(np.float32)[:, None][:, columns],
+        information=rows.index.sum_by_end(weight).astype(np.float32)[:, None][:, columns],
         reverse_information=np.zeros(kind.n_ends),
         strength=np.zeros(0),
         moments=np.zeros((len(kind.sides), 0, 0)),
@@ -91,12 +90,12 @@ class Run:
     def advance(self) -> None:
         """From one survey to the next."""
         data, ledger = self.data, self.ledger
-        dyads, self.heavy = survey(data, self.state, self.heavy, self.rng)
-        predictors = self._predictors(dyads)
-        metric = measure_metric(self.model, dyads, self.state, next(predictors), self.rng)
+        rows, self.heavy = survey(data, self.state, self.heavy, self.rng)
+        predictors = self._predictors(rows)
+        metric = measure_metric(self.model, rows, self.state, next(predictors), self.rng)
         if ledger.is_growing:
-            self._grow(dyads, islice(predictors, 1, 1 + _RESIDUAL_DRAWS))
-        del dyads, predictors
+            self._grow(rows, islice(predictors, 1, 1 + _RESIDUAL_DRAWS))
+        del rows, predictors
         data.list_with(self.heavy)
         # Once the dimension is settled, a survey serves for longer.
         for _ in range(1 if ledger.is_growing else _ROUNDS_A_SURVEY):
@@ -118,31 +117,27 @@ class Run:
         sd = metric.sd(self.model, self.state)
         ledger.close_round(np.array(shared), sd, kind.n_ends, self.settings.max_iterations)
 
-    def _predictors(self, dyads: Dyads) -> Iterator[np.ndarray]:
+    def _predictors(self, rows: Rows) -> Iterator[np.ndarray]:
         """At one draw after another, each followed by its mirror image."""
         state, pool = self.state, self.data.pool
-        normals, incidence = (
-            Normals(self.model, state, pool),
-            Incidence(dyads.kind, dyads.pairs, pool),
-        )
-        regression = dyads.predictor(state.coefficient, np.zeros((0, 0)), np.zeros(0))
+        normals = Normals(self.model, state, pool)
         while True:
             deviation = normals.deviations(self.rng.standard_normal(state.mean.shape, np.float32))
             for vectors in (state.mean + deviation, state.mean - deviation):
-                yield regression + node_terms(incidence, state, vectors)
+                yield predictor_in_parts(rows, state, vectors, pool)
 
-    def _grow(self, dyads: Dyads, predictors: Iterator[np.ndarray]) -> None:
+    def _grow(self, rows: Rows, predictors: Iterator[np.ndarray]) -> None:
         ledger, model, k = self.ledger, self.model, self.state.dimension
         if k == ledger.cap and (next_cap := model.next_cap(self.settings)):
             ledger.cap = next_cap
         most, forced = min(ledger.cap - k, _BIRTHS_AT_ONCE), not model.selects_dimension
         if most:
-            extra, score = model.family.constrain(self.state.free), np.zeros(len(dyads.pairs[0]))
+            extra, score = model.family.constrain(self.state.free), np.zeros(len(rows))
             for eta in predictors:
-                score += dyads.score(model.family, eta, extra) / _RESIDUAL_DRAWS
-            weight = dyads.information(model.family, eta, extra).own
+                score += rows.score(model.family, eta, extra) / _RESIDUAL_DRAWS
+            weight = rows.information(model.family, eta, extra).own
             self.state = components.with_newborns(
-                dyads, self.state, score, weight, most, forced, self.rng
+                rows, self.state, score, weight, most, forced, self.rng
             )
         if self.state.dimension > k:
             ledger.note_births(k)

@@ -5,12 +5,12 @@ from pathlib import Path
 
 import numpy as np
 
-from glnem.inference.checkpoints import Checkpoint, identity
 from glnem.inference.draws import Draws, evenly_spaced, raised_cap_notes
-from glnem.inference.limits import variational_position_draws
-from glnem.inference.progress import Progress
-from glnem.inference.runtime import chain_pool
-from glnem.inference.stopwatch import Stopwatch
+from glnem.inference.running.checkpoints import Checkpoint, identity
+from glnem.inference.running.cost import variational_position_draws
+from glnem.inference.running.progress import Progress
+from glnem.inference.running.runtime import chain_pool
+from glnem.inference.running.stopwatch import Stopwatch
 from glnem.inference.variational.approximation import Approximation
 from glnem.inference.variational.data import Data
 from glnem.inference.variational.draws import draw
@@ -66,14 +66,16 @@ def sample(
 
 def _finished(run: Run, watch: Stopwatch) -> Draws:
     data, model, state, ledger, rng = run.data, run.model, run.final_state(), run.ledger, run.rng
-    dyads, normals = survey(data, state, run.heavy, rng).dyads, Normals(model, state, data.pool)
+    rows, normals = survey(data, state, run.heavy, rng).rows, Normals(model, state, data.pool)
     vectors = state.mean + normals.deviations(rng.standard_normal(state.mean.shape, np.float32))
-    joint = JointInformation(model, dyads, state, normals, vectors)
+    joint = JointInformation(model, rows, state, normals, vectors)
     response = linear_response(joint)
-    covariance = nuisance_covariance(model, dyads, state, joint.eta, rng)
-    del joint, dyads
+    covariance = nuisance_covariance(model, rows, state, joint.eta, rng)
+    del joint, rows
     count = run.settings.draws or DEFAULT_DRAWS
-    kept = evenly_spaced(count, variational_position_draws(run.settings, model))
+    kept = evenly_spaced(
+        count, variational_position_draws(run.settings, model.kind.n_ends, model.components)
+    )
     chain = draw(model, state, normals, response, covariance, data.to_beta, count, kept, rng)
     trace = {"elbo": np.array(ledger.bounds), "components": np.array(ledger.dimensions, np.int16)}
     notes = raised_cap_notes(data.model, model)

@@ -11,12 +11,12 @@ from typing import NamedTuple
 import numpy as np
 
 from glnem.arrays import distinct
-from glnem.inference.dyads import Dyads
-from glnem.inference.runtime import once_a_thread
+from glnem.inference.running.runtime import once_a_thread
 from glnem.inference.variational.approximation import Approximation
 from glnem.inference.variational.cells import zero_weight, zero_weights
 from glnem.inference.variational.data import Data
 from glnem.inference.variational.partners import Group
+from glnem.model.rows import Rows
 
 _FEWEST_ZEROS = 400_000
 _ZEROS_A_TIE = 1.5
@@ -28,7 +28,7 @@ _EVEN_SHARE = 0.2
 
 
 class Survey(NamedTuple):
-    dyads: Dyads
+    rows: Rows
     heavy: np.ndarray
     """The places of the zeros to list."""
 
@@ -42,7 +42,7 @@ def survey(data: Data, state: Approximation, heavy: np.ndarray, rng: np.random.G
     extra = data.model.family.constrain(state.free).astype(np.float32)
 
     def weigher(group: Group) -> Callable[[int], np.ndarray]:
-        given = once_a_thread((data.factors(group.tiles, state, state.mean), extra))
+        given = once_a_thread((data.blocked(group.tiles, state, state.mean), extra))
         return lambda tile: np.ravel(
             zero_weights(data.structure, group.on_thread(), *given(), tile)
         )
@@ -79,10 +79,10 @@ def survey(data: Data, state: Approximation, heavy: np.ndarray, rng: np.random.G
     places, position = np.unique(places, return_inverse=True)
     is_zero = _are_plain_zeros(data, places)
     count = np.concatenate([np.ones(ties), np.bincount(position, count)[is_zero]])
-    dyads = data.sample(np.concatenate([data.not_zero, places[is_zero]]), count)
+    rows = data.sample(np.concatenate([data.not_zero, places[is_zero]]), count)
     found = distinct(found)
     candidates = distinct(heavy, found[_are_plain_zeros(data, found)])
-    return Survey(dyads, _heaviest(data, state, candidates, most_heavy))
+    return Survey(rows, _heaviest(data, state, candidates, most_heavy))
 
 
 def _are_plain_zeros(data: Data, places: np.ndarray) -> np.ndarray:
@@ -103,9 +103,8 @@ def _largest(values: np.ndarray, count: int) -> np.ndarray:
 def _heaviest(data: Data, state: Approximation, places: np.ndarray, count: int) -> np.ndarray:
     if len(places) <= count:
         return places
-    family, dyads = data.model.family, data.sample(places, np.ones(len(places)))
-    basis, effect = state.split(state.mean)
-    eta = dyads.predictor(state.coefficient, basis, state.strength, effect)
-    weight = zero_weight(family, eta, dyads.reversed(eta), family.constrain(state.free))
-    own = np.searchsorted(dyads.kind.place(*dyads.pairs), places)
+    family, rows = data.model.family, data.sample(places, np.ones(len(places)))
+    eta = rows.predictor(state.given(state.mean))
+    weight = zero_weight(family, eta, rows.reversed(eta), family.constrain(state.free))
+    own = np.searchsorted(rows.index.places, places)
     return np.sort(places[_largest(weight[own], count)])

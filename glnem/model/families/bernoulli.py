@@ -14,6 +14,9 @@ class Bernoulli(Binomial):
     def normalizer(self, y: Array, extra: Array, trials: Array = 1.0) -> Array:
         return 0.0 * y
 
+    def tie_probability(self, eta: np.ndarray, extra: Array, trials: Array = 1.0) -> np.ndarray:
+        return self.link.mean(eta)
+
     def draw(
         self, rng: np.random.Generator, eta: np.ndarray, extra: Array, trials: Array = 1.0
     ) -> np.ndarray:

@@ -12,21 +12,16 @@ from glnem.model.observed import Information, Observed
 
 # A self-loop has no reverse, which is as if that could never be a tie.
 _NEVER = -40.0
+# So that the product of both odds is finite in single precision.
+_HIGHEST = 30.0
 
 
 class Reciprocal(Family):
     """The methods for one dyad are those of the plain family. They apply to a dyad alone after
-    `marginal`, and to a dyad whose reverse is known after `given_reverse`."""
+    `marginal`, and to a dyad whose reverse is known after `given_reverse`. In `joint_kernel`, each
+    direction of an observed pair holds half of its density."""
 
     is_reciprocal = True
-
-    def joint_kernel(self, seen: Observed, eta: Array, reverse: Array, extra: Array) -> Array:
-        """Each direction of an observed pair holds half of its density."""
-        y, other, half = seen.response, seen.reverse_response, 0.5 * seen.reverse_weight
-        alone = self.kernel(y, self.marginal(seen, eta, reverse, extra), extra)
-        after = self.log_density(other, *self.given_reverse(reverse, eta, y, extra))
-        terms = (1 - half) * alone + half * (after - self.normalizer(other, extra))
-        return namespace(terms).where(seen.weight > 0, terms, 0)
 
 
 class ReciprocalGaussian(Reciprocal, Gaussian):
@@ -38,6 +33,13 @@ class ReciprocalGaussian(Reciprocal, Gaussian):
     ) -> tuple[Array, Array]:
         variance, correlation = extra[0], extra[1]
         return eta + correlation * (y - reverse), [variance * (1 - correlation**2)]
+
+    def joint_kernel(self, seen: Observed, eta: Array, reverse: Array, extra: Array) -> Array:
+        y, other, half = seen.response, seen.reverse_response, 0.5 * seen.reverse_weight
+        after = self.log_density(other, *self.given_reverse(reverse, eta, y, extra))
+        terms = (1 - half) * self.kernel(y, eta, extra)
+        terms += half * (after - self.normalizer(other, extra))
+        return namespace(terms).where(seen.weight > 0, terms, 0)
 
     def joint_score(self, seen: Observed, eta: Array, reverse: Array, extra: Array) -> Array:
         variance, correlation, where = extra[0], extra[1], namespace(eta).where
@@ -79,13 +81,22 @@ class ReciprocalBernoulli(Reciprocal, Bernoulli):
     ) -> tuple[Array, Array]:
         return eta + extra[0] * y, extra
 
+    def joint_kernel(self, seen: Observed, eta: Array, reverse: Array, extra: Array) -> Array:
+        xp, y, is_whole = namespace(eta), seen.response, seen.reverse_weight > 0
+        highest = _HIGHEST if eta.dtype == np.float32 else 10 * _HIGHEST
+        eta, reverse = (xp.minimum(x, highest) for x in (eta, _unless_loop(seen, reverse)))
+        odds, other, boost = xp.exp(eta), xp.exp(reverse), xp.exp(extra[0])
+        unseen = xp.where(is_whole, 1, 1 + other * xp.where(y > 0.5, boost, 1))
+        terms = y * eta + xp.log(unseen / (1 + odds + other + odds * other * boost))
+        paired = 0.5 * (terms + seen.reverse_response * (reverse + extra[0] * y))
+        return xp.where(seen.weight > 0, xp.where(is_whole, paired, terms), 0)
+
     def _expectations(
         self, seen: Observed, eta: Array, reverse: Array, extra: Array
     ) -> tuple[Array, Array, Array]:
         """The chances of a tie and of a mutual pair, and the tie given what is observed."""
         xp, boost = namespace(eta), namespace(eta).exp(extra[0])
-        # Clipped, so that the product of both odds is finite in single precision.
-        odds, other = (xp.exp(xp.minimum(x, 30.0)) for x in (eta, _unless_loop(seen, reverse)))
+        odds, other = (xp.exp(xp.minimum(x, _HIGHEST)) for x in (eta, _unless_loop(seen, reverse)))
         mutual = odds * other * boost
         share = 1 / (1 + odds + other + mutual)
         given = odds * xp.where(seen.reverse_response > 0.5, boost, 1)

@@ -1,23 +1,21 @@
-"""Tables of node attributes."""
+"""Attach tables of attributes to a network's nodes."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 
-from glnem.errors import InputError, note, quoted
-from glnem.files import is_path
-from glnem.network.readers.cells import tables
-from glnem.network.readers.cells.sheets import Sheet, read_sheet, tidy
-from glnem.network.readers.cells.tables import Table, key
-from glnem.network.readers.files import opened
-from glnem.network.readers.formats.frames import read_frame
+from glnem.errors import InputError, quoted
+from glnem.network.readers.cells.sources import INDEX, Roles, Source
+from glnem.network.readers.cells.tables import Table
+from glnem.network.readers.decisions import assumed, proved
 from glnem.network.readers.listing import Listing
 from glnem.network.readers.names import spelling_as
+from glnem.network.readers.naming import asked_column, name_column
+from glnem.network.readers.node_tables import node_rows
+from glnem.network.readers.where import kept_node_rows
 from glnem.settings import Reading
-
-_NODE_HEADERS = ("node", "id", "name", "label")
-_INDEX = "\0index"
 
 
 def add_attributes(found: Listing, nodes: Any, column_nodes: Any, options: Reading) -> None:
@@ -28,66 +26,60 @@ def add_attributes(found: Listing, nodes: Any, column_nodes: Any, options: Readi
             "--column-nodes is for a second set of nodes. Drop it, or add --bipartite."
         )
     serves_both = found.kind.shares_nodes or (column_nodes is None and not {*rows} & {*columns})
-    for source, sides in ((nodes, (0, 1) if serves_both else (0,)), (column_nodes, (1,))):
-        if source is None:
-            continue
-        table = _read_attributes(_loaded(source, options), options, found, sides)
-        attached = list(found.attributes)
-        named = [s for s in sides if table.frame.index.isin(found.sides[s]).any()]
-        for side in named:
-            attached[side] = _joined(attached[side], table)
-        found.attributes = (attached[0], attached[1])
-        known = {name for side in sides for name in found.sides[side]}
-        others = [name for name in table.frame.index if name not in known]
-        if others and found.is_open and (found.kind.shares_nodes or len(named) == 1):
-            note(
-                f"{quoted(others)}: in the node table and in no pair, so added without listed ties."
-            )
-            found.sides[named[0]].extend(sorted(others))
-        elif others:
-            note(f"{quoted(others)}: in the node table and not in the network, so left out.")
-    if options.formula is None:
-        note("Node attributes enter a model only through --formula, such as 'same(group)'.")
+    for given, sides in ((nodes, (0, 1) if serves_both else (0,)), (column_nodes, (1,))):
+        if given is not None:
+            _attach(found, _read_attributes(given, options, found, sides), sides)
+    if options.formula is None and any(
+        table and table.frame.shape[1] for table in found.attributes
+    ):
+        text = "Node attributes enter a model only through --formula, such as 'same(group)'."
+        assumed("Variables", text)
 
 
-def _loaded(source: Any, options: Reading) -> tuple[Sheet | pd.DataFrame, str]:
-    if not is_path(source):
-        return pd.DataFrame(source), "The node table"
-    with opened(source) as file:
-        if file.binary_format in ("Parquet", "Stata"):
-            return read_frame(file), file.name
-        return read_sheet(file, options.encoding).without_title(), file.name
+def _attach(found: Listing, table: Table, sides: Sequence[int]) -> None:
+    attached = list(found.attributes)
+    named = [s for s in sides if table.frame.index.isin(found.sides[s]).any()]
+    for side in named:
+        attached[side] = _joined(attached[side], table)
+    found.attributes = (attached[0], attached[1])
+    known = _known(found, sides)
+    others = [name for name in table.frame.index if name not in known]
+    found.unpaired += others
+    if others and found.is_open and (found.kind.shares_nodes or len(named) == 1):
+        text = f"{quoted(others)}: in the node table and in no pair, so added without listed ties."
+        assumed("Nodes", text)
+        found.sides[named[0]].extend(sorted(others))
+    elif others:
+        text = f"{quoted(others)}: in the node table and not in the network, so left out."
+        assumed("Nodes", text)
 
 
-def _read_attributes(
-    loaded: tuple[Sheet | pd.DataFrame, str], options: Reading, found: Listing, sides: Sequence[int]
-) -> Table:
+def _known(found: Listing, sides: Sequence[int]) -> set[str]:
+    return {node for side in sides for node in found.sides[side]}
+
+
+def _read_attributes(given: Any, options: Reading, found: Listing, sides: Sequence[int]) -> Table:
     """A table of node attributes, indexed by node name."""
-    source, name = loaded
-    if isinstance(source, Sheet):
-        headers, body = [tidy(text) for text in source.cells[0]], source.rows(slice(1, None))
-        column = _node_column(headers, list(body.cells.T), found, sides, name)
-        headers[column] = headers[column] or "node"
-        table = tables.from_sheet(body, headers, [headers[column]], options.decimal)
-    else:
-        if isinstance(source.columns, pd.MultiIndex):
-            source = source.set_axis(["_".join(map(str, own)) for own in source.columns], axis=1)
-        levels = [
-            f"{_INDEX}{i}" if own is None or own in source else own
-            for i, own in enumerate(source.index.names)
-        ]
-        frame = source.reset_index(names=levels)
-        headers = [tidy(str(header)) for header in frame.columns]
-        candidates = [values.astype(str) for _, values in frame.items()]
-        column = _node_column(headers, candidates, found, sides, name)
-        table = tables.from_frame(frame, [headers[column]], name)
-    known = {node for side in sides for node in found.sides[side]}
-    names = table.names(headers[column]).astype(object).map(spelling_as(known))
+    aliases = (name for names in found.aliases(sides[0]).values() for name in names)
+    source = node_rows(given, {*_known(found, sides), *aliases}, options)
+    header = source.headers[column := _node_column(source, found, sides, options)]
+    if options.where and pd.Series(source.texts(column)).duplicated().any():
+        source = kept_node_rows(source, options, header)
+    table = source.table(options, Roles((header,)))
+    if (names := table.frame[header]).isna().any():
+        raise InputError(
+            f"{table.name}, row {names.isna().idxmax()}: there is no node name. Fill it in, or "
+            "delete the row if it is a total or a footnote."
+        )
+    names = names.astype(object).map(spelling_as(_known(found, sides)))
     if names.duplicated().any():
         row = names.duplicated().idxmax()
-        raise InputError(f"{table.name}, row {row}: {names[row]!r} stands twice. Keep one row.")
-    others = [own for own in table.frame if own != headers[column] and not own.startswith(_INDEX)]
-    return Table(table.name, table.frame[others].set_axis(pd.Index(names, object)), table.faults)
+        raise InputError(
+            f"{table.name}, row {row}: {names[row]!r} stands twice. Keep one row a node, by hand "
+            "or with --where."
+        )
+    others = [own for own in table.frame if own != header and not own.startswith(INDEX)]
+    return replace(table, frame=table.frame[others].set_axis(pd.Index(names, object)))
 
 
 def _joined(own: Table | None, given: Table) -> Table:
@@ -95,30 +87,43 @@ def _joined(own: Table | None, given: Table) -> Table:
     if own is None:
         return given
     kept = own.frame.drop(columns=list(given.frame), errors="ignore")
-    return Table(given.name, kept.join(given.frame, how="outer"), given.faults)
+    frame, headers = kept.join(given.frame, how="outer"), [*own.headers, *given.headers]
+    return Table(given.name, frame, own.on_use | given.on_use, headers)
 
 
-def _node_column(
-    headers: list[str], columns: list[Any], found: Listing, sides: Sequence[int], name: str
-) -> int:
-    """The column that names the most nodes; among equals, one with a likely header."""
-    texts = [{tidy(str(text)) for text in column} for column in columns]
-
-    def shared(nodes: Iterable[str]) -> list[int]:
-        known = set(nodes)
-        return [len(known.intersection(map(spelling_as(known), own))) for own in texts]
-
-    counts = shared(node for side in sides for node in found.sides[side])
-    if not any(counts):
-        aliases = {own: shared(names) for own, names in found.aliases(sides[0]).items()}
-        if not any(map(any, aliases.values())):
-            raise InputError(
-                f"No column of {name} holds the network's node names, such as "
-                f"{quoted(found.sides[sides[0]], 3)}. Add a column with them, spelt alike, and a "
-                "header."
+def _node_column(source: Source, found: Listing, sides: Sequence[int], options: Reading) -> int:
+    among = [j for j, header in enumerate(source.headers) if header]
+    # The two tables of a bipartite network may each need a header named.
+    for asked in [options.names, *options.names.split(",")[sides[0] :]] if options.names else ():
+        column = asked_column(source, asked)
+        known = _known(found, sides)
+        if (
+            column is not None
+            and {*map(spelling_as(known), source.texts(column).categories)} & known
+        ):
+            found.takes_names = True
+            proved(
+                "Node names",
+                f"{source.name} is matched to the nodes by {asked!r}, as --names says.",
             )
-        attribute = max(aliases, key=lambda own: max(aliases[own]))
-        note(f"The nodes go by their attribute {attribute!r}, which matches {name}.")
-        found.rename_by(attribute)
-        counts = aliases[attribute]
-    return max(range(len(headers)), key=lambda j: (counts[j], key(headers[j]) in _NODE_HEADERS))
+            return column
+    column = name_column(source, _known(found, sides), among, "names", found.by_position)
+    if column is not None:
+        return column
+    texts = {text for j in among for text in source.texts(j).categories}
+    counts = {
+        attribute: len({*map(spelling_as({*names}), texts)} & {*names})
+        for attribute, names in found.aliases(sides[0]).items()
+    }
+    if not any(counts.values()):
+        raise InputError(
+            f"No column of {source.name} holds the network's node names, such as "
+            f"{quoted(found.sides[sides[0]], 3)}. Add a column with them, spelt alike, and a "
+            "header."
+        )
+    attribute = max(counts, key=counts.__getitem__)
+    assumed(
+        "Node names", f"The nodes go by their attribute {attribute!r}, which matches {source.name}."
+    )
+    found.rename_by(attribute)
+    return _node_column(source, found, sides, options)

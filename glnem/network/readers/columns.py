@@ -1,47 +1,116 @@
 """Lists of pairs whose headers do not say which columns hold the nodes, or that have none."""
 
+import re
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import combinations
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from glnem.errors import InputError, NeedsOption, note, quoted
+from glnem.errors import InputError, NeedsOption, quoted
 from glnem.network.annotations import checked_levels
-from glnem.network.readers.cells import tables
+from glnem.network.readers import times
 from glnem.network.readers.cells.numbers import looks_numeric, to_numbers
-from glnem.network.readers.cells.sheets import Sheet, tidy
-from glnem.network.readers.edge_list import (
-    EACH_ROW_A_TIE,
+from glnem.network.readers.cells.sheets import Sheet
+from glnem.network.readers.cells.sources import SheetRows, Source
+from glnem.network.readers.decisions import assumed, proved
+from glnem.network.readers.edge_list import EACH_ROW_A_TIE, from_rows
+from glnem.network.readers.headers import (
     ENDS,
+    WEIGHTS,
+    are_placeholders,
     column_number,
-    from_table,
-    text_columns,
+    end_columns,
+    under_header,
 )
 from glnem.network.readers.listing import EVERY_PAIR_A_TIE, Listing
+from glnem.network.readers.names import key, tidy
 from glnem.settings import Reading
 
 _SAMPLE = 20_000
 _MOST_COLUMNS = 30
-_EARLIEST_TIME = 3e8
-"""Seconds from 1970 to 1979."""
+_NAMING_COLUMNS = {"weight", "formula", "offset", "trials", "where", "missing"}
 
 
-def from_plain_sheet(sheet: Sheet, options: Reading) -> Listing:
-    if sheet.delimiter in (" ", "\t") and (comments := sheet.are_comments()).any():
-        sheet = sheet.rows(~comments).without_empty_columns()
+def comment_header(sheet: Sheet) -> list[str]:
+    """The words of the comment above the first row, if there is one for each column."""
+    first = sheet.first_real_row()
+    if not first or not sheet.are_comments()[first - 1]:
+        return []
+    words = re.findall(r"[^\s,;]+", " ".join(sheet.at(first - 1)).lstrip("#%/"))
+    return words if len({*words}) == len(words) == sheet.widths[first] else []
+
+
+def from_plain_sheet(sheet: Sheet, comment: list[str], options: Reading) -> Listing:
+    if sheet.delimiter in (" ", "\t"):
+        sheet = _without_comments(sheet)
     numbers = numbered_ends(options, sheet.shape[1])
     if numbers is not None:
-        return _by_number(sheet, numbers, options)
+        if _has_header(sheet, numbers) or _has_placeholders(sheet):
+            return _by_number(under_header(sheet), numbers, options)
+        return _without_header(sheet, numbers, comment, options)
+    ends = end_columns(comment, options) if len(comment) == sheet.shape[1] else None
+    if ends and (options.source or sheet.shape[1] > 3):
+        return _without_header(
+            sheet, (comment.index(ends[0]), comment.index(ends[1])), comment, options
+        )
+    if not (options.source or options.target) and _has_placeholders(sheet):
+        return from_first_columns(under_header(sheet), options)
     levels = {*map(str.casefold, checked_levels(options.levels))}
     has_levels = sheet.shape[1] == 3 and sheet.at(0, 2).casefold() in levels
     if options.source or options.target or not (has_levels or _is_bare_edge_list(sheet)):
+        sheet = sheet.with_corner()
         sample = sheet.at(slice(1, _SAMPLE), slice(_MOST_COLUMNS)).T
-        raise no_ends(sheet.name, sheet.at(0), sheet.shape, likely_ends(sample), options)
+        raise no_ends(sheet.name, sheet.at(0), sheet.shape, sample, options)
     if sheet.shape[1] == 3 and not options.bipartite:
-        _refuse_time_first(sheet)
-    return _by_number(sheet, (0, 1), options, has_header=False)
+        times.refuse_as_node(sheet)
+    return _without_header(sheet, (0, 1), comment, options)
+
+
+def _without_comments(sheet: Sheet) -> Sheet:
+    is_comment = sheet.are_comments()
+    if not is_comment.any() or is_comment.all():
+        return sheet
+    partners = sheet.codes[is_comment & (sheet.widths == sheet.widths[~is_comment][-1]), 1]
+    are_like_pairs = np.isin(sheet.codes[~is_comment, :2], partners).any()
+    mend = "If they are pairs, rename the node that looks like the mark of a comment."
+    return sheet.skipping(is_comment, "comments", mend if are_like_pairs else None)
+
+
+def from_first_columns(source: Source, options: Reading) -> Listing:
+    """Two columns of nodes and perhaps one of weights, under headers that do not say so."""
+    first, second, *third = filter(None, source.headers)
+    if not third or options.weight is not None:
+        found = from_rows(source, (first, second), options)
+        return replace(found, columns_are_covariates=False)
+    found = from_rows(source, (first, second), options.model_copy(update={"weight": third[0]}))
+    times.refuse_as_weight(found, third[0], list(source.headers).index(third[0]) + 1)
+    if key(third[0]) not in WEIGHTS:
+        text = f"{source.name}: the column after the nodes, {third[0]!r}, was read as the weights."
+        assumed("Weights", text, "If every row is simply a tie, give --weight 1.")
+    return found
+
+
+def _has_placeholders(sheet: Sheet) -> bool:
+    """The 0,1,2 of pandas could also be a tie, between nodes that are numbers."""
+    if sheet.shape[0] < 2 or not are_placeholders(top := [*sheet.at(0)]):
+        return False
+    names = sheet.codes[1:, :2]
+    if not top[0] or sheet.lacks_corner:
+        return True
+    if top[0] != "0":
+        return not np.isin(names, sheet.codes[0]).any()
+    is_again = (names == sheet.codes[0, :2]).all(axis=1) & (
+        sheet.codes[1:, -1] != sheet.codes[0, -1]
+    )
+    is_text = any(not any(map(looks_numeric, sheet.at(slice(1, 50), j))) for j in (0, 1))
+    return is_text or (
+        sheet.delimiter == ","
+        and is_again.sum() == 1
+        and not pd.DataFrame(names).duplicated().any()
+    )
 
 
 def numbered_ends(options: Reading, width: int) -> tuple[int, int] | None:
@@ -49,7 +118,7 @@ def numbered_ends(options: Reading, width: int) -> tuple[int, int] | None:
     return None if first is None or second is None or first == second else (first, second)
 
 
-def likely_ends(columns: Sequence[Any]) -> tuple[int, int] | None:
+def _likely_ends(columns: Sequence[Any]) -> tuple[int, int] | None:
     """Two columns that share most of their values and never agree in a row. Text comes first."""
     values, best, found = [set(column) for column in columns], (False, 0), None
     for i, j in combinations(range(len(columns)), 2):
@@ -69,9 +138,10 @@ def no_ends(
     name: str,
     headers: Sequence[str],
     shape: tuple[int, ...],
-    likely: tuple[int, int] | None,
+    sample: Sequence[Any],
     options: Reading,
 ) -> InputError:
+    """`sample` has some cells of each of the first columns."""
     asked = [column for column in (options.source, options.target) if column]
     matrix = "matrix with a label for each" if options.bipartite else "square matrix"
     no_matrix = f", and with {shape[0]:,} rows and {shape[1]:,} columns it is no {matrix}"
@@ -84,8 +154,9 @@ def no_ends(
     )
     if asked or shape[1] < 2:
         return InputError(message)
-    first, second = likely or (0, 1)
-    has_names = not any(map(looks_numeric, headers)) and len(set(headers)) == len(headers)
+    skipped = int(not headers[0] and shape[1] > 2)
+    first, second = (j + skipped for j in _likely_ends(sample[skipped:]) or (0, 1))
+    has_names = not any(map(looks_numeric, headers[skipped:])) and len(set(headers)) == len(headers)
     source, target = (headers[j] if has_names else str(j + 1) for j in (first, second))
     return NeedsOption(message, source=source, target=target)
 
@@ -114,37 +185,46 @@ def _has_header(sheet: Sheet, ends: tuple[int, int], by_names: bool = True) -> b
     return not np.isin(sheet.codes[1:, ends], sheet.codes[0, list(ends)]).any()
 
 
-def _by_number(
-    sheet: Sheet, ends: tuple[int, int], options: Reading, has_header: bool | None = None
+def _by_number(rows: SheetRows, ends: tuple[int, int], options: Reading) -> Listing:
+    headers = [own or f"column{j + 1}" * (j in ends) for j, own in enumerate(rows.headers)]
+    return from_rows(SheetRows(rows.body, headers), (headers[ends[0]], headers[ends[1]]), options)
+
+
+def _without_header(
+    sheet: Sheet, ends: tuple[int, int], comment: list[str], options: Reading
 ) -> Listing:
-    width, top = sheet.shape[1], [tidy(text) for text in sheet.at(0)]
-    if has_header is None and _has_header(sheet, ends):
-        headers, body = top, sheet.rows(slice(1, None))
-        headers = [own or f"column{j + 1}" * (j in ends) for j, own in enumerate(headers)]
-        names = headers[ends[0]], headers[ends[1]]
-        texts = text_columns(headers, names, options)
-        return from_table(tables.from_sheet(body, headers, texts, options.decimal), names, options)
-    sheet = _without_sizes(sheet) if width == 3 and ends == (0, 1) else sheet
-    note(f"{sheet.name} has no header, so row {sheet.lines[0]} was read as the first pair.")
-    headers, is_plain = [f"column{j + 1}" for j in range(sheet.shape[1])], ends == (0, 1)
-    if is_plain and len(headers) <= 3:
-        headers = ["source", "target", "weight"][: len(headers)]
-    names = headers[ends[0]], headers[ends[1]]
-    table = tables.from_sheet(
-        sheet, headers, text_columns(headers, names, options), options.decimal
-    )
-    if "weight" in headers and options.weight is None:
-        _refuse_time_as_weight(table)
-    if "weight" not in headers and len(headers) > 2 and options.weight is None:
+    sheet = _without_sizes(sheet) if sheet.shape[1] == 3 and ends == (0, 1) else sheet
+    width, top = sheet.shape[1], [*map(tidy, sheet.at(0))]
+    is_plain = ends == (0, 1) and width <= 3
+    headers = [*ENDS[0], "weight"][:width] if is_plain else [f"column{j + 1}" for j in range(width)]
+    asked = " ".join(map(str, options.model_dump(include=_NAMING_COLUMNS).values()))
+    is_header = end_columns(comment, options) or times.is_called_time("".join(comment[2:]))
+    if (
+        len(comment) == width
+        and is_header
+        and not {*re.findall(r"\w+", asked)} & {*headers} - {*comment}
+    ):
+        proved("Header", f"{sheet.name} has its header in a comment: {quoted(headers := comment)}.")
+    else:
+        text = f"{sheet.name} has no header, so row {sheet.lines[0]} was read as the first pair."
+        assumed(
+            "Header",
+            text,
+            "If pandas numbered the columns there, delete it." * are_placeholders(top),
+        )
+    if is_plain:
+        return from_first_columns(SheetRows(sheet, headers), options)
+    if width > 2 and options.weight is None and not {*map(key, headers)} & {*WEIGHTS}:
         others = ", ".join(f"{j + 1} ({top[j]!r}, …)" for j in range(width) if j not in ends)
         raise NeedsOption(
             f"{sheet.name} also has the column(s) {others}. Give the number of the weights with "
             f"--weight, or {EACH_ROW_A_TIE}",
             weight=EVERY_PAIR_A_TIE,
         )
-    found = from_table(table, names, options)
-    found.columns_are_covariates = False
-    return found
+    names = headers[ends[0]], headers[ends[1]]
+    return replace(
+        from_rows(SheetRows(sheet, headers), names, options), columns_are_covariates=False
+    )
 
 
 def _without_sizes(sheet: Sheet) -> Sheet:
@@ -156,39 +236,6 @@ def _without_sizes(sheet: Sheet) -> Sheet:
     is_plain = top[0] == top[1] or not body.codes[:, 2].any()
     if not (is_plain and largest[0] <= float(top[0]) and largest[1] <= float(top[1])):
         return sheet
-    note(f"{sheet.name}: row {sheet.lines[0]} gives the size of the network, and is no pair.")
+    text = f"{sheet.name}: row {sheet.lines[0]} gives the size of the network, and is no pair."
+    assumed("Skipped rows", text)
     return body.without_empty_columns()
-
-
-def _refuse_time_first(sheet: Sheet) -> None:
-    """As in lists of contacts, whose nodes stand second and third."""
-    time, first, second = sheet.codes[:_SAMPLE].T
-    times, firsts, seconds = set(time), set(first), set(second)
-    are_nodes = 2 * len(firsts & seconds) >= max(len(firsts), len(seconds), 3)
-    if are_nodes and 4 * len(firsts & times) < len(firsts) and (first != second).all():
-        raise NeedsOption(
-            f"{sheet.name} has no header, and its first column ({sheet.at(0, 0)!r}, …) seems to "
-            "be no node column: the second and the third share their values, and it does not. "
-            "Give --source 2 --target 3 if those hold the nodes, and else --source 1 --target 2.",
-            source="2",
-            target="3",
-        )
-
-
-def _refuse_time_as_weight(table: tables.Table) -> None:
-    values = table.frame["weight"]
-    if values.dtype == "category" or not (values % 1 == 0).all() or values.min() == values.max():
-        return
-    is_date = 10 * values.min() > values.max() and values.min() > _EARLIEST_TIME
-    is_clock = values.is_monotonic_increasing and len(values) > 3 and _recurs_later(table.frame)
-    if is_date or is_clock:
-        raise NeedsOption(
-            f"{table.name} has no header, and its third column ({values.iloc[0]:.0f} to "
-            f"{values.iloc[-1]:.0f}) may be a time. Give --weight 3 if those are weights, or "
-            f"{EACH_ROW_A_TIE}",
-            weight=EVERY_PAIR_A_TIE,
-        )
-
-
-def _recurs_later(frame: pd.DataFrame) -> bool:
-    return bool(frame.drop_duplicates().duplicated(["source", "target"]).any())

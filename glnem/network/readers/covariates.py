@@ -1,5 +1,6 @@
 """Covariates that are given as matrices."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,8 +11,10 @@ from glnem.errors import InputError
 from glnem.files import is_path
 from glnem.network.labels import Labels
 from glnem.network.matrices import listed_matrix
-from glnem.network.readers.cells.sheets import Sheet
+from glnem.network.readers import codes
+from glnem.network.readers.cells.ragged import Ragged
 from glnem.network.readers.detect import listing_of, load
+from glnem.network.readers.grids import without_marks
 from glnem.network.readers.incidence import read_incidence
 from glnem.network.readers.listing import Listing
 from glnem.network.readers.matrix import read_matrix
@@ -23,31 +26,39 @@ from glnem.settings import Reading
 def covariate_matrix(
     name: str, source: Any, found: Listing, labels: Labels, options: Reading
 ) -> Listed:
-    subject = f"The covariate {name!r}"
+    subject, given = f"The covariate {name!r}", codes.declared(options, name)
     if is_path(source):
-        source = _read(source, found, labels, options)
+        with codes.of_covariate(name):
+            source = _read(
+                source, found, labels, options.model_copy(update={"missing": {"": given}})
+            )
     if not hasattr(source, "columns") and not found.by_position:
         raise InputError(
             f"{subject} has no labels, and the nodes of {found.name} have names. Label its rows "
             "and columns, since a matching by position could be wrong without a sign."
         )
-    return listed_matrix(source, labels, subject)
+    listed, where = listed_matrix(source, labels, subject), f"the covariate {name!r}"
+    values = codes.without_codes(listed.values, given, where)
+    codes.note_likely_codes(values, where, name)
+    return replace(
+        listed, values=values, fill=np.nan if 0 in codes.as_numbers(given) else listed.fill
+    )
 
 
 def _read(path: Any, found: Listing, labels: Labels, options: Reading) -> Any:
-    kept = {"encoding", "decimal", "max_nodes", "self_loops", "layout"}
+    kept = {"encoding", "decimal", "max_nodes", "self_loops", "layout", "missing"}
     own = Reading(**options.model_dump(include=kept), bipartite=not found.kind.shares_nodes)
     loaded = load(path, own)
-    if not isinstance(loaded.content, Sheet):
+    if not isinstance(loaded.content, Ragged):
         own = own.model_copy(update={"layout": "auto", "directed": found.kind.has_reverse})
         return _as_matrix(listing_of(loaded, own), own)
-    sheet = loaded.content.without_title()
+    sheet = without_marks(loaded.content.sheet().without_title(), own)
     # A covariate without labels can only go with a matrix that has none.
     layout = "unlabelled" if options.layout == "unlabelled" else "matrix"
     if not found.kind.shares_nodes and not found.by_position:
         layout = "matrix" if sheet.cells.shape == labels.kind.shape else "labelled"
     # Not directed, since one triangle of a covariate stands for both, even if the ties do not.
-    own = own.model_copy(update={"layout": layout})
+    own = own.model_copy(update={"layout": layout, "absent": "missing"})
     return (read_matrix if found.kind.shares_nodes else read_incidence)(sheet, own)
 
 

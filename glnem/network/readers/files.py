@@ -4,7 +4,6 @@ import bz2
 import gzip
 import lzma
 import re
-import shutil
 import tarfile
 import tempfile
 import zipfile
@@ -14,8 +13,10 @@ from contextlib import contextmanager
 from pathlib import Path, PurePosixPath
 from typing import IO, Any, NamedTuple
 
-from glnem.errors import InputError, NeedsOption, note, quoted
+from glnem.errors import InputError, NeedsOption, quoted
 from glnem.files import PathLike
+from glnem.network.readers.decisions import assumed
+from glnem.network.readers.limits import past_unpacked_limit, unpacked_limit
 
 _HEAD = 1 << 14
 _MOST_LAYERS = 3
@@ -24,13 +25,13 @@ _STREAMS: dict[bytes, Any] = {
     rb"BZh\d1AY": bz2.open,
     b"\xfd7zXZ": lzma.open,
 }
-_BESIDE_THE_DATA = re.compile(r"(read_?me|licen[cs]e|meta\.|ent\.|rel\.|\.)", re.IGNORECASE)
+_BESIDE_THE_DATA = re.compile(
+    r"read_?me|licen[cs]e(?!.*\.(csv|tsv|xlsx)$)|meta\.|ent\.|rel\.|\.", re.IGNORECASE
+)
 _DESCRIBED = (".gml", ".mtx", ".graphml", ".gexf", ".net", ".paj")
 
 # What each starts with, its name, and how to get a file that is read.
 _REFUSED = [
-    (rb"RD[XAB][23]\n", "an RData file", "In R, load() it and write.csv() the network."),
-    (rb"X\n\0\0\0[\x02\x03]", "an RDS file", "In R, give write.csv(readRDS(file), 'ties.csv')."),
     (rb"\$FL[23]", "an SPSS file", "In SPSS, choose File, Export, CSV Data."),
     (rb"\0{12}\xc2\xea\x81\x60", "a SAS data set", "Write it as CSV with PROC EXPORT."),
     (rb"\xd0\xcf\x11\xe0", "an xls workbook, or one with a password", "Save it as xlsx or CSV."),
@@ -55,11 +56,14 @@ _REFUSED = [
     (rb"(?i)\s*<(!doctype )?html", "a web page", "Download the raw file instead."),
     (rb'\s*(\{\s*"[^"]*"\s*:|\[\s*[\[{])', "JSON", "Write it as GraphML, or as an edge list."),
     (rb"\s*(strict\s+)?(di)?graph\b[^\n\[]*\{", "a Graphviz file", "Convert it with gv2gml."),
+    (rb"(\s*#[^\n]*\n)*\s*LEDA\.GRAPH", "a LEDA file", "Write it as GraphML, or as an edge list."),
+    (rb"(c\b[^\n]*\n\s*)*p [a-z]+ \d+ \d+\s", "a DIMACS file", "Write it as an edge list."),
 ]
 _BINARY = {
     rb"PK\x03\x04": "xlsx",
     rb"PAR1[\x15\x19]": "Parquet",
     rb"<stata_dta>|[\x68\x69\x6c\x6e-\x73][\x01\x02]\x01\x00": "Stata",
+    rb"RD[XAB][23]\r?\n|X\n\0\0\0[\x02\x03]|B\n[\x02\x03]\0\0\0|A\r?\n[23]\r?\n\d{6}\s": "R",
 }
 
 
@@ -68,6 +72,8 @@ class File(NamedTuple):
     """As the user gave it."""
     path: Path
     head: bytes
+    packed: int
+    """Its size in bytes, as the user has it."""
 
     @property
     def binary_format(self) -> str | None:
@@ -79,11 +85,11 @@ def opened(path: PathLike) -> Iterator[File]:
     if not Path(path).is_file():
         raise InputError(f"There is no file {path}. Check its name and folder.")
     with tempfile.TemporaryDirectory() as folder:
-        file = _file(str(path), Path(path))
+        file = _file(str(path), Path(path), Path(path).stat().st_size)
         for layer in range(_MOST_LAYERS):
             if not _unpack(file, inner := Path(folder, str(layer))):
                 break
-            file = _file(file.name, inner)
+            file = _file(file.name, inner, file.packed)
         for start, what, mend in _REFUSED:
             if re.match(start, file.head, re.DOTALL):
                 raise InputError(f"{path} is {what}, and glnem does not read that. {mend}")
@@ -103,9 +109,9 @@ def chosen_part(name: str, parts: Sequence[str], asked: str | None, plural: str)
     return 0 if asked is None else parts.index(asked)
 
 
-def _file(name: str, path: Path) -> File:
+def _file(name: str, path: Path, packed: int) -> File:
     with path.open("rb") as stream:
-        return File(name, path, stream.read(_HEAD))
+        return File(name, path, stream.read(_HEAD), packed)
 
 
 def _unpack(file: File, target: Path) -> bool:
@@ -114,7 +120,9 @@ def _unpack(file: File, target: Path) -> bool:
         with _packed_stream(file) as stream:
             if stream is not None:
                 with target.open("wb") as copy:
-                    shutil.copyfileobj(stream, copy)
+                    while piece := stream.read(1 << 20):
+                        if copy.write(piece) and copy.tell() > unpacked_limit(file.packed):
+                            raise past_unpacked_limit(file.name, "unpack it yourself")
             return stream is not None
     except (EOFError, zlib.error, lzma.LZMAError, tarfile.TarError, zipfile.BadZipFile) as error:
         fault = str(error)
@@ -144,15 +152,22 @@ def _packed_stream(file: File) -> Iterator[IO[bytes] | None]:
 
 def _member(file: File, names: list[str]) -> str:
     data = [name for name in names if not _BESIDE_THE_DATA.match(PurePosixPath(name).name)]
+    data = data or [name for name in names if not PurePosixPath(name).name.startswith(".")]
     others = [name for name in data if not name.lower().endswith(".txt")]
     if len(data) > 1 and len(others) == 1 and others[0].lower().endswith(_DESCRIBED):
-        note(f"{file.name} holds several files, and {others[0]!r} was read.")
+        assumed("Format", f"{file.name} holds several files, and {others[0]!r} was read.")
         return others[0]
-    if len(data) != 1:
-        is_project = any(name.startswith("Workspace_") for name in names)
+    if data and all(name.endswith(".npy") for name in data):
+        is_sparse = "format.npy" in data
+        what = "a sparse matrix in SciPy's npz format" if is_sparse else "an npz file of NumPy"
+        call = "scipy.sparse.load_npz(file)" if is_sparse else "numpy.load(file)[name]"
+        raise InputError(f"{file.name} is {what}. Give {call} to glnem.read_network.")
+    if any(name.startswith("Workspace_") for name in names) and len(data) > 1:
         raise InputError(
             f"{file.name} is a Gephi project. In Gephi, choose File, Export, Graph file, and GEXF."
-            if is_project
-            else f"{file.name} holds {quoted(names)}. Unpack it, and give the network's own file."
+        )
+    if len(data) != 1:
+        raise InputError(
+            f"{file.name} holds {quoted(names)}. Unpack it, and give the network's own file."
         )
     return data[0]

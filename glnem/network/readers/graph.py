@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from glnem.errors import InputError, note, quoted
+from glnem.errors import InputError, quoted
 from glnem.network.network import check_size
-from glnem.network.readers.cells import tables
-from glnem.network.readers.cells.sheets import tidy
-from glnem.network.readers.edge_list import from_table
+from glnem.network.readers.cells.sources import FrameRows, Roles
+from glnem.network.readers.decisions import assumed, proved
+from glnem.network.readers.edge_list import from_rows
 from glnem.network.readers.listing import Listing
-from glnem.network.readers.names import whole_number
+from glnem.network.readers.names import tidy, whole_number
 from glnem.settings import Reading
 
 _NAMES = "\0names"
@@ -26,8 +26,12 @@ def named_by_labels(graph: Any) -> Any:
     return graph
 
 
-def _names(graph: Any, name: str, options: Reading) -> dict[Any, str]:
-    if (attribute := options.names or graph.graph.get(_NAMES)) is None:
+def _names(graph: Any, name: str, asked: str | None) -> dict[Any, str]:
+    attribute = asked or graph.graph.get(_NAMES)
+    proved(
+        "Node names", f"The nodes of {name} go by their {repr(attribute) if attribute else 'ids'}."
+    )
+    if attribute is None:
         return {node: tidy(str(node)) for node in graph}
     values = dict(graph.nodes(data=attribute))
     if lacking := [node for node, value in values.items() if value is None]:
@@ -42,7 +46,12 @@ def _names(graph: Any, name: str, options: Reading) -> dict[Any, str]:
 
 
 def from_graph(graph: Any, name: str, options: Reading) -> Listing:
-    names, ends = _names(graph, name, options), ("\0source", "\0target")
+    # Or else it is a column of a node table.
+    takes_names = any(options.names in data for _, data in graph.nodes(data=True))
+    names, ends = (
+        _names(graph, name, options.names if takes_names else None),
+        ("\0source", "\0target"),
+    )
     if len(set(names.values())) < len(names) or not graph.number_of_edges():
         raise InputError(f"{name} needs edges, and nodes whose names differ as text. Mend it.")
     nodes, edges = list(names.values()), list(graph.edges(data=True))
@@ -52,7 +61,8 @@ def from_graph(graph: Any, name: str, options: Reading) -> Listing:
         sides = ([names[n] for n in graph if n in rows], [names[n] for n in graph if n not in rows])
         edges = [(a, b, data) if a in rows else (b, a, data) for a, b, data in edges]
     elif _marked_rows(graph):
-        note(f"{name} marks two sets of nodes. Add --bipartite to model the pairs between them.")
+        mend = "Add --bipartite to model the pairs between them."
+        assumed("Nodes", f"{name} marks two sets of nodes.", mend)
     check_size((len(sides[0]), len(sides[1])), options.max_nodes)
     edge_default, node_default = (
         graph.graph.get(f"{kind}_default", {}) for kind in ("edge", "node")
@@ -60,17 +70,19 @@ def from_graph(graph: Any, name: str, options: Reading) -> Listing:
     frame = pd.DataFrame(
         [edge_default | data | {ends[0]: names[a], ends[1]: names[b]} for a, b, data in edges]
     )
-    result = from_table(tables.from_frame(frame, ends, name), ends, options, sides)
-    if unknown := np.isnan(result.weight).sum():
-        note(
-            f"{name}: {unknown:,} edge(s) have no {result.weight_name!r}, so they are unobserved. "
-            "Fill it in, or give --weight 1 to count every edge as a tie."
+    result = from_rows(FrameRows(name, frame), ends, options, is_graph=True, sides=sides)
+    if result.weight_name and (unknown := np.isnan(result.weight).sum()):
+        assumed(
+            "Weights",
+            f"{name}: {unknown:,} edge(s) have no {result.weight_name!r}, so they are unobserved.",
+            "Fill it in, or give --weight 1 to count every edge as a tie.",
         )
     attributes = pd.DataFrame([node_default | data for _, data in graph.nodes(data=True)])
     scalar = [c for c, values in attributes.items() if values.map(pd.api.types.is_scalar).all()]
-    table = tables.from_frame(attributes[scalar], (), name)
+    table = FrameRows(name, attributes[scalar]).table(options, Roles())
     table.frame.index = pd.Index(nodes)
     result.attributes, result.says_directed = (table, table), graph.is_directed()
+    result.takes_names = takes_names
     return result if options.bipartite else result.with_mutual(not graph.is_directed())
 
 

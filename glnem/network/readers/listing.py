@@ -1,18 +1,29 @@
 """The one form that every input takes: a list of pairs with their columns."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from glnem.errors import note
 from glnem.network.annotations import colourable
 from glnem.network.kinds import Kind
+from glnem.network.readers import codes
 from glnem.network.readers.cells.tables import Table
+from glnem.network.readers.decisions import assumed
+from glnem.settings import Reading
 
 EVERY_PAIR_A_TIE = "1"
 """As the name of the weights."""
+
+
+def as_weights(values: np.ndarray, name: str, options: Reading) -> np.ndarray:
+    """From the numbers of an input that has no columns."""
+    if not options.levels:
+        where = f"the weights in {name}"
+        values = codes.without_codes(values, codes.declared(options, *codes.OF_WEIGHTS), where)
+        codes.note_likely_codes(values[values != 0], where)
+    return np.sign(np.abs(values)) if options.weight == EVERY_PAIR_A_TIE else values
 
 
 @dataclass
@@ -38,6 +49,8 @@ class Listing:
     is_matrix: bool = False
     """Then what is not listed is a zero."""
     says_directed: bool = False
+    lists_directions: bool = False
+    """Whether its format makes a direction that it leaves out a zero."""
     ends: tuple[str, str] | None = None
     """The columns of nodes, if it was a table."""
     is_open: bool = False
@@ -45,13 +58,17 @@ class Listing:
     weight_name: str | None = None
     form: str = ""
     """The name of its format."""
+    unpaired: list[str] = field(default_factory=list)
+    """The names in a node table that no pair has."""
+    takes_names: bool = False
+    """Whether the option `names` was of use."""
 
     def node_table(self) -> pd.DataFrame | None:
         parts = [
             (
                 pd.DataFrame()
                 if table is None
-                else table.frame.drop(columns=list(table.faults), errors="ignore")
+                else table.frame.drop(columns=table.faulty, errors="ignore")
             ).reindex(nodes)
             for table, nodes in zip(self.attributes, self.sides, strict=True)
         ]
@@ -82,7 +99,8 @@ class Listing:
         if not len(again) or (is_mutual.all() and self.kind.symmetric):
             return self
         if is_mutual.all():
-            note(f"{self.name} is undirected, so each edge was read as a tie in both directions.")
+            text = f"{self.name} is undirected, so each edge was read as a tie in both directions."
+            assumed("Direction", text)
         rows, columns = np.append(np.arange(len(self.first)), again), self.columns
         return replace(
             self,

@@ -6,10 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from glnem.errors import InputError, NeedsOption, note
+from glnem.errors import InputError, NeedsOption, quoted
 from glnem.network.labels import Labels
 from glnem.network.matrices import differ
+from glnem.network.readers.decisions import assumed
 from glnem.network.readers.listing import Listing
+from glnem.network.readers.names import lookalikes
+from glnem.network.readers.repeats import Apart, tells_apart
 from glnem.network.values import Listed
 from glnem.settings import Reading
 
@@ -30,9 +33,8 @@ class Merger:
         self.flag = "--symmetrize" if self.kind.symmetric else "--repeats"
         place = self.kind.place(listing.first, listing.second)
         if dropped := np.count_nonzero(np.nan_to_num(listing.weight[place < 0])):
-            note(
-                f"{listing.name}: dropped {dropped:,} self-loop(s). Add --self-loops to model them."
-            )
+            text = f"{listing.name}: dropped {dropped:,} self-loop(s)."
+            assumed("Self-loops", text, "Add --self-loops to model them.")
         self.rows = np.flatnonzero(place >= 0)
         # An unstable sort is several times quicker than the one that `numpy.unique` would use.
         order = np.argsort(place := place[self.rows])
@@ -62,21 +64,33 @@ class Merger:
     def _combined(self, rule: str, absent_is_zero: bool) -> np.ndarray:
         """Where pairs are listed by direction, one that is left out is a zero, as in a matrix."""
         values, dyads = self.listing.weight[self.rows], self.dyad_of
-        if self.kind.symmetric and absent_is_zero and rule != "sum" and self._opposites.any():
+        by_direction = (
+            self.listing.says_directed or self.listing.lists_directions or self._opposites.any()
+        )
+        if self.kind.symmetric and absent_is_zero and rule != "sum" and by_direction:
             one_way = np.flatnonzero(self._is_between_two & (self._opposites == 0))
             values, dyads = np.append(values, np.zeros(len(one_way))), np.append(dyads, one_way)
             if len(one_way) and (rule != "max" or (values < 0).any()):
-                note(
+                assumed(
+                    "Direction",
                     f"{self.listing.name} lists {len(one_way):,} pair(s) in one direction only, "
-                    f"and in the {rule} the other direction counts as 0."
+                    f"and in the {rule} the other direction counts as 0.",
                 )
         groups = pd.Series(values).groupby(dyads)
+        if partly := (groups.count().between(1, groups.size() - 1)).sum():
+            text = (
+                f"{self.listing.name}: {partly:,} pair(s) have a missing weight beside a known one"
+            )
+            assumed("Missing values", f"{text}, and the {rule} is of the known ones alone.")
         return groups.agg(rule).where(groups.count() > 0).to_numpy()
 
     def _absent_pairs(self, covariates: list[str]) -> NeedsOption:
         first = int(np.count_nonzero(self.places == np.arange(len(self.places))))
+        alike = [name for side in self.labels.sides for name in lookalikes(side)]
         return NeedsOption(
-            f"{self.listing.name} has further columns, such as {covariates[0]!r}, but leaves out "
+            f"If {quoted(alike)} are one node, spell them alike. Otherwise, "
+            * bool(alike)
+            + f"{self.listing.name} has further columns, such as {covariates[0]!r}, but leaves out "
             f"{self.kind.n_dyads - len(self.places):,} pair(s), first {self.labels.dyad(first)}. "
             "If those have no tie, give --absent zero, and a --formula that names no such column "
             "(--formula 1 names none). If they were not observed, give --absent missing.",
@@ -97,6 +111,8 @@ class Merger:
                 if across
                 else "Make them equal, or leave it out with --formula."
             )
+            if self._apart:
+                mend = f"{self._apart.advice}, or leave it out with --formula."
             message = f"{self._clash(values, clashes, f'values of {subject}')} {mend}"
             raise NeedsOption(message, formula="1")
         return pd.Series(values.array.take(np.searchsorted(self.rows, self.row_of)))
@@ -127,6 +143,13 @@ class Merger:
             return 0
         return int(np.count_nonzero(np.maximum(self._opposites, self.counts - self._opposites) > 1))
 
+    @cached_property
+    def _apart(self) -> Apart | None:
+        table = self.listing.columns
+        if not self._repeats or table is None:
+            return None
+        return tells_apart(table.frame.iloc[self.rows], 2 * self.dyad_of + self._is_opposite)
+
     def _repeats_advice(self, rules: str) -> str:
         advice = f"{self.flag} {rules}"
         if self.kind.symmetric and (self.listing.says_directed or self._opposites.any()):
@@ -135,9 +158,12 @@ class Merger:
 
     def _note_repeats(self) -> None:
         if self._repeats:
-            note(
+            assumed(
+                "Repeats",
                 f"{self.listing.name} repeats {self._repeats:,} pair(s) with the same weight; each "
-                f"counts once. To add them up, give {self._repeats_advice('sum')}."
+                "counts once.",
+                f"To add them up, give {self._repeats_advice('sum')}."
+                + (f" {self._apart.advice}." if self._apart else ""),
             )
 
     def _note_directions(self) -> None:
@@ -150,10 +176,8 @@ class Merger:
             sign = "lists some pairs in both directions and others in one"
         else:
             return
-        note(
-            f"{self.listing.name} {sign}, and was read as undirected. Add --directed "
-            "(directed=True) to keep the directions."
-        )
+        text = f"{self.listing.name} {sign}, and was read as undirected."
+        assumed("Direction", text, "Add --directed (directed=True) to keep the directions.")
 
     def _require_one_weight(self) -> None:
         values = pd.Series(self.listing.weight[self.rows])
@@ -164,7 +188,11 @@ class Merger:
             mend = (
                 f"Model both directions with --directed, or combine them with {self.flag} {_RULES}."
             )
+        if self._apart:
+            mend = f"{self._apart.advice}. Or c{mend[1:]}"
         message = f"{self._clash(values, clashes, 'weights')} {mend}"
+        if self._apart and not self.options.where:
+            raise NeedsOption(message, where=self._apart.condition)
         raise NeedsOption(message, **{self.flag.lstrip("-"): "max"})
 
     def _clashes(self, values: pd.Series) -> np.ndarray:

@@ -28,6 +28,16 @@ _BYTES_A_CHUNK = 30_000_000
 _TAIWAN = 490
 
 
+def files_for(archive: str, year: int) -> list[str]:
+    """Those that could be read for this year: a zip, or the tables in a folder."""
+    if not Path(archive).is_dir():
+        return [archive] * Path(archive).exists()
+    other_year = re.compile(rf"_Y(?!{year})\d{{4}}_")
+    return sorted(
+        str(own) for own in Path(archive).rglob("*.csv") if not other_year.search(own.name)
+    )
+
+
 @contextmanager
 def open_member(archive: Path, pattern: str) -> Iterator[IO[bytes]]:
     """The one file of a zip or folder whose name matches."""

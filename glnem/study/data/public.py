@@ -10,8 +10,8 @@ from scipy import sparse
 from scipy.io import loadmat
 from scipy.sparse.csgraph import connected_components
 
+from glnem.design.reading import read_network
 from glnem.network.network import Network
-from glnem.network.reading import read_network
 
 TRADE_FORMULA = (
     "sender(log(pop)) + sender(log(gdp)) + sender(polity) + receiver(log(pop)) "
@@ -21,7 +21,12 @@ GRAVITY_FORMULA = "log(distw) + log(gdp_o) + log(gdp_d) + rta + contig + comlang
 
 
 def r_object(path: Path) -> Any:
-    """The one object of an RData file. The format is parsed, and nothing in it is run."""
+    (content,) = r_objects(path).values()
+    return content
+
+
+def r_objects(path: Path) -> dict[str, Any]:
+    """Those of an RData file. The format is parsed, and nothing in it is run."""
     import rdata
 
     with warnings.catch_warnings():
@@ -29,8 +34,7 @@ def r_object(path: Path) -> Any:
         warnings.filterwarnings("ignore", "Unknown encoding")
         # A tibble is read as the data frame that it is.
         warnings.filterwarnings("ignore", "Missing constructor for R class")
-        (content,) = rdata.read_rda(path).values()
-    return content
+        return rdata.read_rda(path)
 
 
 def ir90s(folder: Path, largest: int | None = None) -> Network:
@@ -64,10 +68,10 @@ def ir90s_summed(folder: Path) -> Network:
     )
 
 
-def coldwar(folder: Path) -> Network:
-    """Cooperation less conflict among 66 countries in 1985."""
+def coldwar(folder: Path, year: int = 1985) -> Network:
+    """Cooperation less conflict among 66 countries."""
     data = r_object(folder / "coldwar.RData")
-    relations = data["cc"].sel(dim_2="1985").to_pandas()
+    relations = data["cc"].sel(dim_2=str(year)).to_pandas()
     return Network(relations, covariates={"distance": np.asarray(data["distance"])})
 
 

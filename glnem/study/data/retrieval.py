@@ -137,6 +137,28 @@ SOURCES |= {
         ),
     ),
 }
+SOURCES["panels"] = (
+    Source(
+        "data/agtpa_applications.rda",
+        "b12e7e336d5d444aba1e38014a8776ccee58c9110d8dcf6d50fe0a4195375610",
+        _GITHUB + "pachadotdev/tradepolicy/342a6553e67f53912212a35674e066f9344dd655/",
+    ),
+    Source(
+        "data/trade.RData",
+        "5a99c88995884f66fb02ab66a215617f780943ca0c211f16bfdfcbaae7ec7769",
+        _GITHUB + "lrberge/fixest/dbe56c5d953deb797a61dfc37f6e25fd143c68d4/",
+    ),
+    Source(
+        "data/knecht.rda",
+        "57f8038055d25f81277c9b5682554fb078bc9f200c2989629e66c3ea15cf77bf",
+        _GITHUB + "leifeld/btergm/c97fd6131e49df5f10ac03329854b07682d4f266/",
+    ),
+    Source(
+        "data/dutchcollege.RData",
+        "beb2bce0f115d9df4163b67065db02bb821c608d3b8829de5841bfff136bac12",
+        _AMEN,
+    ),
+)
 SOURCES |= {f"{name}_summed": SOURCES[name] for name in ("ir90s", "gravity")}
 FILES = {source.name: source for sources in SOURCES.values() for source in sources}
 

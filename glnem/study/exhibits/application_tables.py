@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from glnem.posterior.convergence import convergence_warnings
+from glnem.posterior.checks.convergence import convergence_warnings
 from glnem.posterior.fit import Fit, samples_of
-from glnem.posterior.summary import Summary, formatted
+from glnem.posterior.summaries.summary import formatted
 from glnem.report.tables import Table
 from glnem.selection import compare
 from glnem.study.exhibits.simulation_tables import lengths
@@ -45,12 +45,6 @@ def estimates(fits: Mapping[str, Fit]) -> Table:
     return Table(caption, data.reset_index(), formatted(data).replace("nan", "").reset_index())
 
 
-def _mixing_warnings(fit: Fit, summary: Summary) -> int:
-    """Warnings about the model, such as its lack of node effects, do not count."""
-    scalars = pd.concat([summary.coefficients, summary.nuisance])
-    return len(convergence_warnings(samples_of(fit), scalars, summary.dimension))
-
-
 def mixing(repeats: Mapping[str, list[Fit]]) -> Table:
     """The worst of each diagnostic over a fit's independent repeats."""
     rows = []
@@ -68,7 +62,8 @@ def mixing(repeats: Mapping[str, list[Fit]]) -> Table:
                 "largest_gap_between_seeds": np.ptp(probabilities, axis=0).max()
                 if fits[1:]
                 else np.nan,
-                "warnings": sum(map(_mixing_warnings, fits, summaries)),
+                # Warnings about the model, such as its lack of node effects, do not count.
+                "warnings": sum(len(convergence_warnings(samples_of(fit))) for fit in fits),
             }
         )
     data = pd.DataFrame(rows)

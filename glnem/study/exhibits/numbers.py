@@ -8,10 +8,10 @@ import pandas as pd
 from arviz_stats.base import array_stats
 
 from glnem.inference.diagnostics import mcse
-from glnem.posterior import criteria
 from glnem.posterior.fit import Fit, samples_of
-from glnem.posterior.geometry import leading_position, node_strength
+from glnem.posterior.predictions import criteria
 from glnem.posterior.samples import Samples
+from glnem.posterior.summaries.geometry import leading_position, node_strength
 from glnem.study.simulations.designs import TRUE_DIMENSION
 
 

@@ -5,7 +5,7 @@ from typing import Any
 import pandas as pd
 
 from glnem.figures.style import chain_lengths
-from glnem.inference.diagnostics import CONVERGED_RHAT
+from glnem.inference.diagnostics import LOOSE
 from glnem.report.tables import Table
 from glnem.selection import compare
 from glnem.settings import Spread
@@ -33,7 +33,7 @@ METHODS = {
 _SETS_OF_FITS = {"ssibp": "SS-IBP", "aic": "Each fixed dimension", "cv": "Each of its folds"}
 CELL = ["design", "n"]
 _UNCONVERGED = (
-    f"Unconverged fits (R-hat of a coefficient above {CONVERGED_RHAT}, chains at different "
+    f"Unconverged fits (R-hat of a coefficient above {LOOSE.rhat}, chains at different "
     "dimensions, or at their limit) are counted, and kept in every figure."
 )
 

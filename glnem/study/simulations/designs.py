@@ -6,8 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from glnem.model import terms
 from glnem.model.families import family_named
-from glnem.model.latent import centred_qr
+from glnem.model.observed import Cells, Observed
+from glnem.model.parameters import Parameters
+from glnem.model.terms.stiefel import centred_qr
 from glnem.network.kinds import Undirected
 from glnem.network.network import Network
 
@@ -50,14 +53,15 @@ class Truth(NamedTuple):
 def generate(design: Design, n: int, seed: int) -> tuple[Network, Truth]:
     rng, d = np.random.default_rng(seed), TRUE_DIMENSION
     cluster = rng.choice([-1.0, 1.0], n)
-    basis, _ = centred_qr(rng.normal(cluster / np.sqrt(d), 0.1, (d, n)))
+    basis = centred_qr(rng.normal(cluster / np.sqrt(d), 0.1, (d, n)))
     eigenvalue = rng.normal(rng.choice([-1.0, 1.0], d) * design.signal * n, np.sqrt(n))
     beta = np.array([design.intercept, *design.slopes])
     kind = Undirected((n, n))
     pairs = kind.pairs()
     square = partial(kind.matrix, pairs)
     x = rng.uniform(-1, 1, (len(design.slopes), len(pairs[0])))
-    eta = beta[0] + beta[1:] @ x + kind.latent(basis, eigenvalue)[pairs]
+    cells = Cells(Observed(None, None), map(square, x), None)
+    eta = terms.at_matrix(kind, Parameters(beta, basis, eigenvalue), cells)[pairs]
     y = family_named(design.family).draw(rng, eta, design.extra)
     y[rng.random(len(y)) < design.zero_inflation] = 0.0
     covariates = {f"x{k + 2}": square(values) for k, values in enumerate(x)}

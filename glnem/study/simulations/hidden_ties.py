@@ -8,9 +8,9 @@ from scipy.sparse.csgraph import minimum_spanning_tree
 from glnem.network.kinds import Pairs
 from glnem.network.network import Network
 from glnem.network.values import Listed
-from glnem.posterior.criteria import area_under_curve
 from glnem.posterior.fit import Fit, samples_of
-from glnem.posterior.prediction import predict
+from glnem.posterior.predictions.criteria import area_under_curve
+from glnem.posterior.predictions.prediction import predict
 
 
 class Split(NamedTuple):

@@ -5,15 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from glnem.model.dyad_table import DyadTable
+from glnem.design.node_terms import PAIR_FUNCTIONS
 from glnem.model.families import Family, family_named, with_reciprocity
-from glnem.model.latent import orthonormal
-from glnem.model.simulation import Parameters, draw_in_blocks
+from glnem.model.parameters import Parameters
+from glnem.model.rows import Rows
+from glnem.model.simulation import draw_in_blocks
+from glnem.model.terms.stiefel import orthonormal
 from glnem.network.kinds import KINDS
 from glnem.network.labels import Labels
 from glnem.network.network import Network
 from glnem.network.sampling import sample_dyads
-from glnem.network.terms.node_terms import PAIR_FUNCTIONS
 from glnem.network.values import AtEnd, Listed
 
 SLOPES = {"same(group)": 0.8, "absdiff(x)": -0.4, "sum(z)": 0.3, "product(w)": 0.0}
@@ -80,8 +81,8 @@ class SparseDesign(NamedTuple):
     def _intercept(self, empty: Network, family: Family, truth: Parameters) -> float:
         from scipy.optimize import brentq
 
-        kind, table = empty.kind, DyadTable.of(empty, sample_dyads(empty, 100_000).pairs)
-        eta, density = truth.at(kind, table), self.degree * kind.n_ends / 2 / kind.n_dyads
+        kind, rows = empty.kind, Rows.of(empty, sample_dyads(empty, 100_000))
+        eta, density = rows.predictor(truth), self.degree * kind.n_ends / 2 / kind.n_dyads
         return brentq(
             lambda b: family.tie_probability(eta + b, truth.extra).mean() - density, -40, 10
         )

@@ -4,8 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from glnem.posterior.alignment import match
+from glnem.model.terms import latent
 from glnem.posterior.fit import Fit, samples_of
+from glnem.posterior.storage.alignment import match
 from glnem.selection import convergence
 from glnem.study.simulations.designs import Truth
 
@@ -21,7 +22,7 @@ def recovery(fit: Fit, truth: Truth) -> dict[str, Any]:
     places, signs = match(truth.basis, basis)
     eigenvalue, beta = samples.pooled("eigenvalue").mean(axis=0)[:d], samples.pooled("beta")
     lower, upper = np.quantile(beta, [0.025, 0.975], axis=0)
-    true_latent = samples.kind.latent(truth.basis, truth.eigenvalue)
+    true_latent = latent.matrix(samples.kind, truth.basis, truth.eigenvalue)
     record = {
         # The paper's estimate is the mode over 1..d.
         "selected": int(samples.dimension_probabilities[1:].argmax() + 1),
@@ -30,7 +31,7 @@ def recovery(fit: Fit, truth: Truth) -> dict[str, Any]:
         "trace_correlation": float(signs @ (basis * truth.basis[places]).sum(axis=1) / d),
         "eigenvalue_error": relative_error(eigenvalue, truth.eigenvalue[places]),
         "latent_error": relative_error(
-            samples.kind.latent_at(*samples.mean_latent(), pairs), true_latent[pairs]
+            latent.matrix(samples.kind, *samples.mean_latent())[pairs], true_latent[pairs]
         ),
         "beta_error": relative_error(beta.mean(axis=0), truth.beta),
     }

@@ -5,11 +5,11 @@ from functools import partial
 
 import numpy as np
 
+from glnem.design.node_terms import PAIR_FUNCTIONS
 from glnem.network.network import Network
-from glnem.network.terms.node_terms import PAIR_FUNCTIONS
 from glnem.network.values import AtEnd, Values
+from glnem.posterior.checks.trust import too_narrow_terms
 from glnem.posterior.fit import Fit, samples_of
-from glnem.posterior.trust import too_narrow_terms
 from glnem.seeds import derive_seed
 from glnem.selection import convergence
 from glnem.settings import Settings

@@ -12,8 +12,8 @@ from glnem.files import write_text
 from glnem.inference.draws import evenly_spaced
 from glnem.network.network import Network
 from glnem.posterior.fit import Fit, samples_of
-from glnem.posterior.netcdf import dataset
-from glnem.posterior.storage import write_tree
+from glnem.posterior.storage.files import write_tree
+from glnem.posterior.storage.netcdf import dataset
 from glnem.settings import Rungs, Settings
 
 Record = dict[str, Any]

@@ -7,14 +7,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from glnem.model.dyad_table import DyadTable
+from glnem.design.node_terms import PAIR_FUNCTIONS
 from glnem.model.families import family_named, with_reciprocity
-from glnem.model.latent import orthonormal
+from glnem.model.parameters import Parameters
+from glnem.model.rows import Rows
 from glnem.model.simulation import draw_weights
+from glnem.model.terms.stiefel import orthonormal
+from glnem.network.index import Index
 from glnem.network.kinds import KINDS
 from glnem.network.labels import Labels
 from glnem.network.network import Network
-from glnem.network.terms.node_terms import PAIR_FUNCTIONS
 from glnem.network.values import AtEnd, Listed
 from glnem.posterior.fit import Fit, samples_of
 from glnem.seeds import derive_seed
@@ -60,11 +62,10 @@ class Cell(NamedTuple):
         effect = kind.by_end(np.array(EFFECT_SD)) * kind.join([senders, receivers])
         basis = orthonormal(kind, rng.standard_normal((self.dimension, kind.n_ends)))
         strength = rng.normal(design.signal * kind.size, np.sqrt(kind.size), self.dimension)
-        of_nodes = kind.latent(basis, strength) + kind.additive(effect)
         beta = np.array([design.intercept, *SLOPES.values()])
-        table = DyadTable.of(empty, empty.dyads, family.is_reciprocal)
-        eta, reverse = table.both(lambda side: side.regression(beta) + of_nodes[side.pairs])
-        return empty.with_weights(draw_weights(family, kind, rng, table, eta, reverse, extra)), beta
+        rows_of_all = Rows.of(empty, Index.of(kind, empty.dyads), family.is_reciprocal)
+        given = Parameters(beta, basis, strength, effect, extra)
+        return empty.with_weights(draw_weights(family, rows_of_all, given, rng)), beta
 
 
 def _recovery(fit: Fit, beta: np.ndarray) -> Record:

@@ -1,4 +1,4 @@
-# Memory and runtime come from the rules, and double on each retry.
+# Memory and runtime come from the rules, and grow on a retry.
 executor: slurm
 jobs: 200
 retries: 2

@@ -1,1 +1,1 @@
-"""What the readers of text and workbooks share: `rows` → `sheets` → `numbers` → `tables`."""
+"""What the readers of text and workbooks share: `rows` → `sheets` → `sources` → `tables`."""

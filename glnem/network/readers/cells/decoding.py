@@ -5,8 +5,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TextIO
 
-from glnem.errors import InputError, note
+from glnem.errors import InputError
+from glnem.network.readers.decisions import assumed
 from glnem.network.readers.files import File
+from glnem.network.readers.limits import MOST_CHARACTERS_A_LINE, past_line_limit
 
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -48,6 +50,23 @@ def whole_text(file: File, asked: str | None) -> str:
         return stream.read()
 
 
+def lines_of(stream: TextIO, name: str) -> Iterator[str]:
+    while line := stream.readline(MOST_CHARACTERS_A_LINE + 1):
+        check_line(len(line), name)
+        yield line
+
+
+def check_line(characters: int, name: str) -> None:
+    if characters > MOST_CHARACTERS_A_LINE:
+        raise past_line_limit(name, MOST_CHARACTERS_A_LINE, "characters")
+
+
+def text_lines(file: File, asked: str | None) -> list[str]:
+    """For a format that has an entry a line."""
+    with as_text(file, asked) as stream:
+        return list(lines_of(stream, file.name))
+
+
 def _evident_encoding(head: bytes) -> str | None:
     for mark, encoding in _MARKS:
         if head.startswith(mark):
@@ -64,9 +83,10 @@ def _guessed(file: File) -> str:
                 pass
     except UnicodeDecodeError as error:
         near = error.object[max(error.start - 12, 0) : error.end + 12].decode("cp1252", "replace")
-        note(
-            f"{file.name} is not UTF-8, so it was read as Western European (cp1252): {near!r}. "
-            "If that looks wrong, name the code page with --encoding."
+        assumed(
+            "Encoding",
+            f"{file.name} is not UTF-8, so it was read as Western European (cp1252): {near!r}.",
+            "If that looks wrong, name the code page with --encoding.",
         )
         return "cp1252"
     return "utf-8"

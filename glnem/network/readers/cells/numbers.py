@@ -1,25 +1,19 @@
 """Numbers as people type them."""
 
 import re
-from collections.abc import Iterable, Iterator
 
 import numpy as np
-import pandas as pd
 import pyarrow as pa
-import pyarrow.compute as pc
 
-from glnem.errors import NeedsOption
+from glnem.errors import InputError
 from glnem.network.readers.cells.sheets import Sheet
 
 MISSING = frozenset({"", "na", "n/a", "#n/a", "<na>", "nan", "null", "none", "."})
 _TRUTH = {"true": 1.0, "false": 0.0, "yes": 1.0, "no": 0.0}
-_NUMERIC = re.compile(r"[+-]?[\d.,]*\d[\d.,]*([eE][+-]?\d+)?")
 _SPACED_THOUSANDS = re.compile(r"(?<=\d)[ \xa0\u202f\u2009'’](?=\d{3}(\D|$))")
-# 1,234 and 1.234 could each be a thousand and more, or one and a bit.
-_AMBIGUOUS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 
 
-def _plain(text: str) -> str:
+def without_spaces(text: str) -> str:
     return _SPACED_THOUSANDS.sub("", text.replace("−", "-"))
 
 
@@ -30,7 +24,7 @@ def to_number(text: str, decimal: str) -> float | None:
         return np.nan
     if lowered in _TRUTH:
         return _TRUTH[lowered]
-    text, group = _plain(text), "," if decimal == "." else "."
+    text, group = without_spaces(text), "," if decimal == "." else "."
     if re.fullmatch(rf"[+-]?[1-9]\d{{0,2}}([{group}]\d{{3}})+([{decimal}]\d*)?", text):
         text = text.replace(group, "")
     if group in text or "_" in text:
@@ -68,37 +62,14 @@ def plain_numbers(sheet: Sheet, column: int, decimal: str) -> np.ndarray | None:
         return None
 
 
-def _first_seen(codes: np.ndarray) -> Iterator[int]:
-    """The first few mostly settle the matter, so the rest are not searched until then."""
-    yield from codes[:100]
-    yield from pd.unique(codes[100:])
-
-
-def decimal_mark(sheet: Sheet, columns: Iterable[int], asked: str | None) -> str:
-    """The mark that the numbers in these columns prove, or an error if they leave it open."""
-    if asked:
-        return asked
-    doubtful = None
-    # Semicolons are the sign of a locale where 1.234 may be a thousand and more.
-    suspects = ",." if sheet.delimiter == ";" else ","
-    columns = list(columns)
-    for mark in ",.":
-        has_mark = pc.match_substring(sheet.texts, mark).to_numpy(zero_copy_only=False)
-        for column in columns:
-            codes = sheet.codes[:, column]
-            for code in _first_seen(codes[has_mark[codes]]):
-                text = _plain(sheet.texts[code].as_py())
-                if not _NUMERIC.fullmatch(text):
-                    continue
-                if not _AMBIGUOUS.fullmatch(text):
-                    if readings := [m for m in ".," if to_number(text, m) is not None]:
-                        return readings[0]
-                elif mark in suspects and not doubtful:
-                    doubtful = (codes == code).argmax(), text
-    if doubtful:
-        raise NeedsOption(
-            f"{sheet.name}, row {sheet.lines[doubtful[0]]}: {doubtful[1]!r} could have a decimal "
-            "mark or a thousands separator. Name the decimal mark: --decimal . or --decimal ,",
-            decimal=".",
-        )
-    return "."
+def not_a_number(sheet: Sheet, row: int, column: int, header: str, flag: str) -> InputError:
+    """`flag` would declare the cell a code."""
+    text = sheet.at(row, column)
+    mend = (
+        "Use one decimal mark throughout, and name it with --decimal."
+        if looks_numeric(text)
+        else f"Write a plain number, or give {flag} if it means unknown."
+    )
+    return InputError(
+        f"{sheet.name}, row {sheet.lines[row]}: {text!r} under {header!r} is not a number. {mend}"
+    )

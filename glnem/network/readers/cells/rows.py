@@ -11,6 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from glnem.errors import InputError
+from glnem.network.readers.cells.decoding import check_line, lines_of
 
 CHARACTERS_A_CHUNK = 1 << 23
 _CELLS_A_CHUNK = 100_000
@@ -37,14 +38,16 @@ def split(lines: Iterable[str], delimiter: str) -> Any:
 
 
 def text_rows(stream: TextIO, delimiter: str, name: str) -> Iterator[Rows]:
-    line, text = 1, stream.readline()
+    lines = lines_of(stream, name)
+    line, text = 1, next(lines, "")
     if (first := next(split([text], delimiter), None)) and first[0].startswith("sep="):
         line, text = 2, ""
-    while text := text + stream.read(CHARACTERS_A_CHUNK) + stream.readline():
+    while text := text + stream.read(CHARACTERS_A_CHUNK) + next(lines, ""):
+        check_line(len(text) - text.rfind("\n", 0, -1) - 1, name)
         text += "" if text.endswith("\n") else "\n"
         plain, mark = _without_quotes(text, delimiter) if '"' in text else (text, delimiter)
         if any(character in plain for character in _SPECIAL):
-            yield from in_chunks(_parsed(chain(io.StringIO(text), stream), delimiter, line, name))
+            yield from in_chunks(_parsed(chain(io.StringIO(text), lines), delimiter, line, name))
             return
         rows = _plain_rows(plain, mark, line)
         yield rows

@@ -1,13 +1,9 @@
-"""Text files and workbooks as grids of trimmed text. Nothing is interpreted yet."""
+"""The rows of a file as a grid of trimmed text. Nothing is interpreted yet."""
 
-import csv
 import re
-import unicodedata
-from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -15,17 +11,11 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from glnem.errors import InputError
-from glnem.network.readers.cells.decoding import as_text
-from glnem.network.readers.cells.rows import Rows, in_chunks, split, text_rows
-from glnem.network.readers.cells.workbooks import workbook_rows
-from glnem.network.readers.files import File
+from glnem.errors import InputError, quoted
+from glnem.network.readers.decisions import Decision, assumed, proved
 
 TEXT = np.dtypes.StringDType()
-# In order of preference: a file with semicolons may have decimal commas in every row too.
-_DELIMITERS = ("\t", ";", "|", ",", " ")
-_COMMENT = re.compile(r"^(#|%|//)(\s|#|%|$)")
-_SPACE = " \t\r\n\xa0\u202f\u200b\ufeff\x1a"
+COMMENT = re.compile(r"^(#|%|//)(\s|#|%|$)")
 
 
 @dataclass(frozen=True)
@@ -41,6 +31,10 @@ class Sheet:
     widths: np.ndarray
     """Each row's number of cells before padding."""
     delimiter: str | None
+    is_quoted: bool = False
+    """Whether every line begins with a quote, as R writes names."""
+    has_row_names: bool = False
+    """Whether the first column is known to be R's names of the rows."""
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -66,31 +60,71 @@ class Sheet:
         return self.texts.take(self.codes[:, column])
 
     def matching(self, pattern: str) -> np.ndarray:
-        """Which of `texts` match this regular expression."""
-        return pc.match_substring_regex(self.texts, pattern).to_numpy(zero_copy_only=False)
+        return matching(self.texts, pattern)
 
     def rows(self, which: slice | np.ndarray) -> "Sheet":
         return replace(
             self, codes=self.codes[which], lines=self.lines[which], widths=self.widths[which]
         )
 
+    def blanked(self, texts: Collection[str], index: Any) -> tuple["Sheet", int]:
+        """With NA for these texts within that part of the grid, and how many there were."""
+        is_among = pc.is_in(self.texts, pa.array(list(texts), self.texts.type))
+        is_blank = np.zeros(self.shape, bool)
+        is_blank[index] = is_among.to_numpy(zero_copy_only=False)[self.codes[index]]
+        return self.unknown_at(is_blank), int(is_blank.sum())
+
+    def unknown_at(self, index: Any) -> "Sheet":
+        codes = self.codes.copy()
+        codes[index] = len(self.texts)
+        texts = pa.concat_arrays([self.texts, pa.array(["NA"], self.texts.type)])
+        return replace(self, codes=codes, texts=texts)
+
     def are_comments(self) -> np.ndarray:
         """By row. A name such as #metoo is none."""
-        return self.matching(_COMMENT.pattern)[self.codes[:, 0]]
+        return self.matching(COMMENT.pattern)[self.codes[:, 0]] & ~self._starts_with_a_partner
 
-    def without_title(self) -> "Sheet":
-        """Drop comment lines, and lone cells, from above the first real row."""
+    @cached_property
+    def _starts_with_a_partner(self) -> np.ndarray:
+        """By row: whether its mark of a comment is a node, which another row names."""
+        is_marked = self.matching(COMMENT.pattern)[self.codes[:, 0]]
+        if not is_marked.any() or is_marked.all() or self.shape[1] < 2:
+            return np.zeros(self.shape[0], bool)
+        partners, marks = self.codes[~is_marked, 1], np.unique(self.codes[is_marked, 0])
+        is_named = np.isin(self.codes[:, 0], marks[np.isin(marks, partners)])
+        return is_named & (self.widths == self.widths[~is_marked][-1])
+
+    def skipping(self, which: np.ndarray, what: str, mend: str | None = None) -> "Sheet":
+        """Without these rows, and with a record of that."""
+        if not which.any():
+            return self
+        rows = self.rows(np.flatnonzero(which)[:7])
+        lines = ", ".join(map(str, rows.lines[:6])) + ", …" * (len(rows.lines) > 6)
+        first = " ".join(filter(None, rows.at(0)))[:60]
+        text = f"{self.name}: row(s) {lines} were skipped as {what}, first {quoted([first])}."
+        Decision("Skipped rows", text, mend).take()
+        return self.rows(~which).without_empty_columns()
+
+    def from_row(self, first: int) -> "Sheet":
+        above = np.arange(self.shape[0]) < first
+        return self.skipping(above, "a title or comments").without_empty_columns()
+
+    def first_real_row(self) -> int:
+        """Comment lines and lone cells may stand above it."""
         for first, row in enumerate(self.at(slice(100))):
             filled = row[row != ""]
-            is_comment = _COMMENT.match(filled[0]) and (
+            is_comment = COMMENT.match(filled[0]) and (
                 self.delimiter == " " or len(filled[0]) > 2 or self.widths[first] != self.widths[-1]
             )
-            if len(filled) > 1 and not is_comment:
-                return self.rows(slice(first, None)).without_empty_columns()
+            if len(filled) > 1 and (not is_comment or self._starts_with_a_partner[first]):
+                return first
         raise InputError(
             f"{self.name} has no row with two or more cells. Separate the columns with commas, "
             "semicolons, tabs or spaces."
         )
+
+    def without_title(self) -> "Sheet":
+        return self.from_row(self.first_real_row())
 
     def without_empty_columns(self) -> "Sheet":
         used = self.codes.any(axis=0)
@@ -99,81 +133,38 @@ class Sheet:
         widths = np.concatenate([[0], used.cumsum()])[self.widths]
         return replace(self, codes=self.codes[:, used], widths=widths)
 
+    @property
+    def lacks_corner(self) -> bool:
+        """R writes no header above the rows' names, so its first row is one cell short."""
+        return self.shape[0] > 1 and self.widths[0] == self.widths[1] - 1 == self.shape[1] - 1
+
+    def with_corner(self) -> "Sheet":
+        """A table of R's `write.table`, with each header above its column.
+
+        The header of any other table may just lack its last name, so the first column must show
+        that it holds row names.
+        """
+        if not self.lacks_corner or (self.widths[1:] < self.shape[1]).any():
+            return self
+        names, _ = self.rows(slice(1, None)).distinct(0)
+        counts_up = np.array_equal(names, np.arange(1, self.shape[0]).astype(TEXT))
+        is_plausible = self.delimiter != "," or not self.at(1, 1).isdigit()
+        if len(names) < self.shape[0] - 1 or not (self.is_quoted or (counts_up and is_plausible)):
+            return self
+        text = f"{self.name}: the header is one cell short, so the first column is R's row names."
+        if self.is_quoted:
+            proved("Header", text)
+        else:
+            assumed("Header", text, "If it lacks its last name instead, add that.")
+        codes, widths = self.codes.copy(), self.widths.copy()
+        codes[0], widths[0] = np.roll(codes[0], 1), self.shape[1]
+        return replace(self, codes=codes, widths=widths, has_row_names=True)
+
 
 def as_numpy(texts: pa.Array) -> np.ndarray:
     return texts.to_numpy(zero_copy_only=False).astype(TEXT)
 
 
-def tidy(text: str) -> str:
-    """One spelling of a name: composed accents, and no guard that we add for spreadsheets."""
-    text = unicodedata.normalize("NFC", text.strip(_SPACE))
-    return text[1:] if text.startswith(("'=", "'+", "'-", "'@")) else text
-
-
-def read_sheet(
-    file: File, encoding: str | None = None, sheet: str | None = None, delimiter: str | None = None
-) -> Sheet:
-    if file.binary_format == "xlsx":
-        return _gather(file.name, in_chunks(workbook_rows(file, sheet)), None)
-    with as_text(file, encoding) as stream:
-        sample = [line for line in islice(stream, 300) if line.strip(_SPACE)]
-        declared = re.fullmatch(r'"?sep=(.)"?\n?', sample[0]) if sample else None
-        delimiter = delimiter or (declared[1] if declared else _delimiter(sample))
-        stream.seek(0)
-        found = _gather(file.name, text_rows(stream, delimiter, file.name), delimiter)
-        if delimiter == "\t" and _also_has_spaces(found):
-            stream.seek(0)
-            return _gather(file.name, text_rows(stream, " ", file.name), " ")
-        return found
-
-
-def _also_has_spaces(sheet: Sheet) -> bool:
-    """Whether some rows have spaces where the others have tabs."""
-    is_data = ~sheet.are_comments()
-    is_full = is_data & (sheet.widths == sheet.widths[is_data].max(initial=0))
-    short = np.flatnonzero(is_data & ~is_full & (np.arange(len(is_full)) > is_full.argmax()))
-    if not len(short):
-        return False
-    is_one_word = sheet.matching("^[^ ]+$")
-    width = sheet.widths[is_full.argmax()]
-    words = (len(" ".join(row).split()) for row in sheet.at(short[:100]))
-    return bool(is_one_word[sheet.codes[is_full, :width]].all()) and set(words) == {width}
-
-
-def _delimiter(sample: list[str]) -> str:
-    def regular_rows(delimiter: str) -> int:
-        try:
-            widths = Counter(len(row) for row in split(sample, delimiter) if len(row) > 1)
-        except csv.Error:
-            return 0
-        # Spaces occur inside names and titles, so they must be a clear winner.
-        return max(widths.values(), default=0) if delimiter == " " else widths.total()
-
-    scores = {delimiter: regular_rows(delimiter) for delimiter in _DELIMITERS}
-    return next(d for d, score in scores.items() if score >= 0.8 * max(scores.values()))
-
-
-def _gather(name: str, chunks: Iterable[Rows], delimiter: str | None) -> Sheet:
-    # The empty text comes first, so that its code is 0.
-    cells, by_chunk = [pa.array([""], pa.large_string())], [np.zeros((2, 0), int)]
-    for rows in chunks:
-        cells.append(pc.utf8_trim(rows.cells, _SPACE))
-        by_chunk.append(np.array([rows.widths, rows.lines]))
-    encoded = pa.chunked_array(cells).dictionary_encode().chunks
-    flat = np.concatenate([chunk.indices.to_numpy() for chunk in encoded])[1:]
-    widths, lines = np.hstack(by_chunk)
-    width = int(widths.max(initial=0))
-    if (widths == width).all():
-        codes = flat.reshape(len(widths), width)
-        is_filled = codes.any(axis=1)
-        codes = codes if is_filled.all() else codes[is_filled]
-    else:
-        is_filled = np.bincount(np.repeat(np.arange(len(widths)), widths), flat, len(widths)) > 0
-        codes = np.zeros((is_filled.sum(), widths[is_filled].max(initial=0)), np.int32)
-        is_cell = np.arange(codes.shape[1]) < widths[is_filled, None]
-        codes[is_cell] = flat[np.repeat(is_filled, widths)]
-    if not len(codes):
-        raise InputError(f"{name} is empty. Check that it was saved in full.")
-    # A workbook does not store a row's empty cells.
-    widths = widths[is_filled] if delimiter else np.full(len(codes), codes.shape[1])
-    return Sheet(name, codes, encoded[-1].dictionary, lines[is_filled], widths, delimiter)
+def matching(texts: pa.Array, pattern: str) -> np.ndarray:
+    """Which of them match this regular expression."""
+    return pc.match_substring_regex(texts, pattern).to_numpy(zero_copy_only=False)

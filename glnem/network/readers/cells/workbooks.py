@@ -9,11 +9,16 @@ from typing import Any
 from glnem.errors import InputError
 from glnem.network.readers.cells.rows import Row
 from glnem.network.readers.files import File, chosen_part
+from glnem.network.readers.limits import past_unpacked_limit, unpacked_limit
 
 
 def workbook_rows(file: File, sheet: str | None) -> Iterator[Row]:
     """Only those that hold anything, each up to its last value."""
     try:
+        with zipfile.ZipFile(file.path) as archive:
+            # A member is never unpacked past its stated size.
+            if sum(part.file_size for part in archive.infolist()) > unpacked_limit(file.packed):
+                raise past_unpacked_limit(file.name, "save the sheet as CSV")
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", module="openpyxl")
             pages = _filled_pages(file, with_results=False)
@@ -74,5 +79,6 @@ def _text(cell: Any) -> str:
             # A code such as 007 is often the number 7 with the format 000.
             padded = re.fullmatch("0+", cell.number_format or "")
             return str(int(cell.value)).zfill(len(padded[0]) if padded else 0)
-        return repr(cell.value)
+        # A fourth decimal shows that the point of 1.125 is no thousands separator.
+        return re.sub(r"^(-?[1-9]\d{0,2}\.\d{3})$", r"\g<1>0", repr(cell.value))
     return str(cell.value)

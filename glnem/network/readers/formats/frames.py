@@ -2,23 +2,31 @@
 
 import struct
 import warnings
-from collections.abc import Callable
+from typing import Any
 
 import pandas as pd
 import pyarrow as pa
+from pyarrow import parquet
 
-from glnem.errors import InputError, note, quoted
+from glnem.errors import InputError
+from glnem.network.readers.cells.sources import FrameRows
 from glnem.network.readers.files import File
+from glnem.network.readers.limits import past_unpacked_limit, unpacked_limit
+from glnem.network.readers.names import tidy
 
 
-def read_frame(file: File, holds_numbers: Callable[[str], bool] = lambda _: False) -> pd.DataFrame:
-    """Stata's value labels replace their codes, except in a column that `holds_numbers`."""
+def read(file: File) -> FrameRows:
     try:
         if file.binary_format == "Parquet":
-            return pd.read_parquet(file.path)
+            return FrameRows(file.name, _parquet(file))
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", UnicodeWarning)
-            return _stata(file, holds_numbers)
+            warnings.simplefilter("ignore", pd.errors.CategoricalConversionWarning)
+            frame = pd.read_stata(file.path, convert_categoricals=False)
+            labels = {tidy(name): _labels(file, values) for name, values in frame.items()}
+            return FrameRows(file.name, frame, labels=labels)
+    except InputError:
+        raise
     except (pa.ArrowException, ValueError, OSError, LookupError, struct.error, TypeError) as error:
         cause = str(error).splitlines()[0].replace(str(file.path), file.name)
         raise InputError(
@@ -26,25 +34,24 @@ def read_frame(file: File, holds_numbers: Callable[[str], bool] = lambda _: Fals
         ) from None
 
 
-def _stata(file: File, holds_numbers: Callable[[str], bool]) -> pd.DataFrame:
-    frame, partly = pd.read_stata(file.path, convert_categoricals=False), []
-    for name in [name for name in frame if not holds_numbers(name)]:
-        try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore", pd.errors.CategoricalConversionWarning)
-                labelled = pd.read_stata(file.path, columns=[name])[name]
-        except ValueError:
-            # Two codes share a label.
-            continue
-        if labelled.dtype == "category":
-            has_label = [isinstance(level, str) for level in labelled.cat.categories]
-            if all(has_label):
-                frame[name] = labelled
-            elif any(has_label):
-                partly.append(name)
-    if partly:
-        note(
-            f"{file.name}: only some values of {quoted(partly)} have a label, so all were read as "
-            "numbers. If a labelled code means unknown, set it to missing."
-        )
-    return frame
+def _parquet(file: File) -> pd.DataFrame:
+    stored = parquet.read_metadata(file.path)
+    pages = sum(stored.row_group(i).total_byte_size for i in range(stored.num_row_groups))
+    # A run of equal values takes no room in a page, and at least a byte each in memory.
+    if max(pages, stored.num_rows * stored.num_columns) > unpacked_limit(file.packed):
+        raise past_unpacked_limit(file.name, "give pandas.read_parquet(file) to read_network")
+    return pd.read_parquet(file.path)
+
+
+def _labels(file: File, values: pd.Series) -> dict[Any, str]:
+    """Those that occur. pandas tells a column's labels only by applying them."""
+    try:
+        labelled = pd.read_stata(file.path, columns=[values.name])[values.name]
+    except ValueError:
+        # Two codes share a label, so the labels would lose something.
+        return {}
+    if labelled.dtype != "category":
+        return {}
+    first = ~values.duplicated()
+    pairs = zip(values[first], labelled[first], strict=True)
+    return {code: label for code, label in pairs if isinstance(label, str)}

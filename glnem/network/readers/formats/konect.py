@@ -4,10 +4,12 @@ import re
 
 import numpy as np
 
-from glnem.errors import InputError, note
+from glnem.errors import InputError
 from glnem.network.readers.cells.decoding import first_text
 from glnem.network.readers.cells.numbers import to_numbers
-from glnem.network.readers.cells.sheets import Sheet, read_sheet
+from glnem.network.readers.cells.ragged import read_rows
+from glnem.network.readers.cells.sheets import Sheet
+from glnem.network.readers.decisions import assumed
 from glnem.network.readers.files import File
 from glnem.network.readers.formats.ties import Ties, fault
 from glnem.settings import Reading
@@ -23,7 +25,7 @@ def read(file: File, options: Reading) -> Ties:
         raise InputError(
             f"{file.name} lists ties as they come and go. Save those of one moment as an edge list."
         )
-    sheet = read_sheet(file, options.encoding, delimiter=" ")
+    sheet = read_rows(file, options.encoding, delimiter=" ").sheet()
     sheet = sheet.rows(~sheet.matching("^%")[sheet.codes[:, 0]])
     if sheet.shape[1] < 2 or not sheet.shape[0]:
         raise InputError(f"{file.name} has no ties. Check that it was saved in full.")
@@ -34,7 +36,8 @@ def read(file: File, options: Reading) -> Ties:
     weight = _numbers(sheet, 2, 1.0) if sheet.shape[1] > 2 else np.ones(len(first))
     stated = [int(number or 0) for number in top.groups()[2:]]
     if stated[0] > max(len(weight), weight.sum()):
-        note(f"{file.name} states {stated[0]:,} ties and lists {len(weight):,}. Is it complete?")
+        text = f"{file.name} states {stated[0]:,} ties and lists {len(weight):,}."
+        assumed("Format", text, "Is it complete?")
     shape = int(max(first.max(), stated[1])), int(max(second.max(), stated[2]))
     return Ties(
         shape if form == "bip" else (max(shape), max(shape)),

@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from glnem.errors import InputError, note, quoted
+from glnem.errors import InputError, quoted
 from glnem.network.kinds import kind_for
 from glnem.network.network import check_size
-from glnem.network.readers.cells.sheets import tidy
-from glnem.network.readers.listing import EVERY_PAIR_A_TIE, Listing
+from glnem.network.readers.decisions import assumed
+from glnem.network.readers.listing import EVERY_PAIR_A_TIE, Listing, as_weights
+from glnem.network.readers.names import tidy
 from glnem.settings import Reading
 
 
@@ -32,23 +33,25 @@ class Ties:
     def listing(self, name: str, options: Reading) -> Listing:
         check_size(self.shape, options.max_nodes)
         if self.is_bipartite and not options.bipartite:
-            note(f"{name} has two sets of nodes, so it is bipartite.")
+            assumed("Layout", f"{name} has two sets of nodes, so it is bipartite.")
+        if options.levels:
+            raise InputError(f"{name} holds numbers, which have their own order. Drop --levels.")
         if options.weight not in (None, "weight", EVERY_PAIR_A_TIE):
             raise InputError(f"{name} has one value a tie, and no columns. Drop --weight.")
         kind = kind_for(options.directed, options.bipartite or self.is_bipartite)
         rows = _names(name, self.shape[0], self.labels[0])
         columns = _names(name, self.shape[1], self.labels[1]) if self.is_bipartite else rows
-        weight = np.asarray(self.weight, float)
         found = Listing(
             name,
             kind,
             (rows, columns if kind.shares_nodes else list(columns)),
             np.asarray(self.first, np.int64),
             np.asarray(self.second, np.int64),
-            np.sign(np.abs(weight)) if options.weight == EVERY_PAIR_A_TIE else weight,
+            as_weights(np.asarray(self.weight, float), name, options),
             lines=None if self.lines is None else np.asarray(self.lines),
             by_position=not any(self.labels),
             says_directed=self.says_directed,
+            lists_directions=not np.all(self.is_mutual),
         )
         return found if self.is_bipartite else found.with_mutual(self.is_mutual)
 
@@ -56,7 +59,8 @@ class Ties:
 def _names(name: str, count: int, labels: Mapping[int, str]) -> list[str]:
     names = [tidy(labels.get(i, "")) or str(i + 1) for i in range(count)]
     if repeated := [label for label, times in Counter(names).items() if times > 1]:
-        note(f"{name} gives several nodes the label {quoted(repeated)}, so all go by number.")
+        text = f"{name} gives several nodes the label {quoted(repeated)}, so all go by number."
+        assumed("Node names", text)
         return _names(name, count, {})
     return names
 

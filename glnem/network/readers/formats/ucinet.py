@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from glnem.errors import InputError, note
+from glnem.errors import InputError
 from glnem.network.network import check_size
 from glnem.network.readers.cells.decoding import whole_text
 from glnem.network.readers.cells.numbers import to_number
-from glnem.network.readers.cells.sheets import tidy
+from glnem.network.readers.decisions import assumed
 from glnem.network.readers.files import File, chosen_part
 from glnem.network.readers.formats.ties import Ties
+from glnem.network.readers.names import tidy
 from glnem.settings import Reading
 
 START = r"dl([\s,]+(n|nr|nc|nm)[\s=]+\d|[\s,]+format\b)"
@@ -118,7 +119,9 @@ def _matrix(header: _Header, words: list[str], chosen: int) -> pd.DataFrame | np
     if not (rows or columns):
         return values
     if not header.is_two_mode:
-        rows, columns = rows or columns, columns or rows
+        # The format ignores the case of a label.
+        spelt = {name.casefold(): name for name in columns}
+        rows, columns = [spelt.get(own.casefold(), own) for own in rows or columns], columns or rows
     sides = zip((rows, columns), header.shape, strict=True)
     return pd.DataFrame(values, *([*map(tidy, own)] or range(1, n + 1) for own, n in sides))
 
@@ -152,7 +155,7 @@ def _listed(header: _Header, blocks: list[str], chosen: int) -> Ties:
     # Every block is read, since any of them may bring a label.
     first, second, weight = np.reshape([[*ties(block)] for block in blocks][chosen], (-1, 3)).T
     if any(header.embeds) and len(labels[0]) < header.shape[0]:
-        note(f"{header.name} states more nodes than it names. The others go by number.")
+        assumed("Nodes", f"{header.name} states more nodes than it names. The others go by number.")
     return Ties(
         header.shape,
         first,

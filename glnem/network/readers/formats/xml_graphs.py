@@ -9,17 +9,20 @@ from typing import Any
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
-from glnem.errors import InputError, note
+from glnem.errors import InputError
 from glnem.network.readers.cells.decoding import is_marked, whole_text
+from glnem.network.readers.decisions import assumed
 from glnem.network.readers.files import File, chosen_part
+from glnem.network.readers.formats.gexf_times import GEXF, remove_times
 from glnem.network.readers.graph import named_by_labels
+from glnem.network.readers.headers import WEIGHTS
+from glnem.network.readers.names import key
 from glnem.settings import Reading
 
 _PROLOGUE = r"(?><!--[\s\S]*?-->\s*|<[?!][^>]*>\s*)*<(\w+:)?"
 GRAPHML_START, GEXF_START = _PROLOGUE + "graphml", _PROLOGUE + "gexf"
 OTHER_START = r"<\?xml"
 _GRAPHML = "{http://graphml.graphdrawing.org/xmlns}"
-_GEXF = "{http://www.gexf.net/1.2draft}"
 
 
 def read_graphml(file: File, options: Reading) -> Any:
@@ -32,12 +35,12 @@ def read_graphml(file: File, options: Reading) -> Any:
         graph = graphs[chosen_part(file.name, titles, options.sheet, "graphs")] if graphs else root
         root[:] = [child for child in root if child is graph or child not in graphs]
         _flatten(file, graph)
-        for key in root.findall(f"{_GRAPHML}key"):
-            key.set("attr.name", key.get("attr.name") or key.get("id", ""))
+        for own in root.findall(f"{_GRAPHML}key"):
+            own.set("attr.name", own.get("attr.name") or own.get("id", ""))
             # networkx takes a default only from a key that is for nodes, or for edges, alone.
-            for owner in ("node", "edge") * (key.get("for", "all") == "all"):
-                root.insert(0, copy := deepcopy(key))
-                copy.attrib |= {"for": owner, "id": f"{key.get('id')} for each {owner}"}
+            for owner in ("node", "edge") * (own.get("for", "all") == "all"):
+                root.insert(0, copy := deepcopy(own))
+                copy.attrib |= {"for": owner, "id": f"{own.get('id')} for each {owner}"}
         edges = graph.findall(f"{_GRAPHML}edge")
         is_directed = [edge.attrib.pop("directed") in ("true", "1") for edge in edges]
         graph.set("edgedefault", _one_direction(graph, edges, is_directed))
@@ -48,20 +51,17 @@ def read_gexf(file: File, options: Reading) -> Any:
     import networkx
 
     with _refusing(file, "GEXF"):
-        root = _parsed(file, _GEXF)
-        (graph,), (listed,) = root.findall(f"{_GEXF}graph"), root.findall(f"*/{_GEXF}edges")
-        if graph.get("mode") == "dynamic":
-            note(f"{file.name} changes over time, and all its ties were taken together.")
-        for element in graph.iter():
-            element[:] = [child for child in element if not child.tag.endswith("}spells")]
-            for time in ("start", "end"):
-                element.attrib.pop(time, None)
-        default, edges = graph.get("defaultedgetype"), listed.findall(f"{_GEXF}edge")
+        root = _parsed(file, GEXF)
+        (graph,), (listed,) = root.findall(f"{GEXF}graph"), root.findall(f"*/{GEXF}edges")
+        remove_times(file.name, graph, listed, options.weight)
+        default, edges = graph.get("defaultedgetype"), listed.findall(f"{GEXF}edge")
         is_directed = [edge.attrib.pop("type", default) == "directed" for edge in edges]
         graph.set("defaultedgetype", _one_direction(listed, edges, is_directed))
         found = networkx.read_gexf(io.BytesIO(ElementTree.tostring(root)))
-    # The format's default, which Gephi leaves out.
-    found.graph["edge_default"].setdefault("weight", 1.0)
+    attributes = {key(name) for *_, data in found.edges(data=True) for name in data}
+    if "weight" in attributes or attributes.isdisjoint(WEIGHTS):
+        # The format's default, which Gephi leaves out.
+        found.graph["edge_default"].setdefault("weight", 1.0)
     return named_by_labels(found)
 
 
@@ -109,7 +109,8 @@ def _flatten(file: File, top: Element) -> None:
         element.attrib.pop("yfiles.foldertype", None)
         element[:] = [child for child in element if child not in graphs]
     if graphs[1:]:
-        note(f"{file.name} has nested graphs. They were joined, and each group stays as a node.")
+        text = f"{file.name} has nested graphs. They were joined, and each group stays as a node."
+        assumed("Nodes", text)
 
 
 def _one_direction(parent: Element, edges: list[Element], is_directed: list[bool]) -> str:

@@ -1,0 +1,132 @@
+"""The suite of real networks, each with the family that a user would try."""
+
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple
+
+import networkx
+import numpy as np
+import pandas as pd
+
+from glnem import Network, read_network
+from glnem.study.data import public
+from glnem.study.data.datasets import DATASETS, les_miserables
+
+EXAMPLES = Path(__file__).resolve().parent.parent / "examples"
+
+
+class Member(NamedTuple):
+    family: str
+    read: Callable[[Path], Network]
+
+
+def ir90s_layer(folder: Path, layer: str, largest: int, unit: float = 1.0) -> Network:
+    """Whole numbers of exports or conflicts, among the largest exporters."""
+    data = public.r_object(folder / "IR90s.RData")
+    layers = {k: data["dyadvars"].sel(dim_2=k).to_pandas() for k in ("exports", layer, "distance")}
+    kept = layers["exports"].sum(axis=1).nlargest(largest).sort_index().index
+    return read_network(
+        (layers[layer].loc[kept, kept].fillna(0) / unit).round(),
+        nodes=data["nodevars"].to_pandas().loc[kept],
+        covariates={"distance": layers["distance"].loc[kept, kept]},
+        formula="log1p(distance) + sender(log(gdp)) + receiver(log(gdp))",
+        directed=True,
+    )
+
+
+def european_trade(folder: Path, product: int, year: int) -> Network:
+    """Of one product among 15 countries, in thousands of euros."""
+    flows = public.r_object(folder / "trade.RData").query(f"Product == {product} & Year == {year}")
+    return read_network(
+        flows.assign(weight=(flows["Euros"] / 1000).round()),
+        source="Origin",
+        target="Destination",
+        weight="weight",
+        absent="missing",
+        formula="log(dist_km)",
+        directed=True,
+    )
+
+
+def world_trade(folder: Path, year: int) -> Network:
+    """Of manufactures among 69 countries."""
+    flows = public.r_object(folder / "agtpa_applications.rda")
+    return read_network(
+        flows.query(f"year == {year} & exporter != importer"),
+        source="exporter",
+        target="importer",
+        weight="trade",
+        formula="log(dist) + cntg + lang + clny + rta",
+        directed=True,
+    )
+
+
+def pupils(folder: Path, wave: int) -> Network:
+    """Friendships in a class of 26."""
+    data = public.r_objects(folder / "knecht.rda")
+    ties = np.asarray(data["friendship"][f"t{wave}"], float)
+    return read_network(
+        np.where(ties > 1, np.nan, ties),
+        nodes=pd.DataFrame({"sex": data["demographics"]["sex"].to_numpy(float)}),
+        covariates={"primary": np.asarray(data["primary"], float)},
+        formula="same(sex) + primary",
+        directed=True,
+    )
+
+
+def students(folder: Path, wave: int) -> Network:
+    """How close 32 students were, in six levels."""
+    data = public.r_object(folder / "dutchcollege.RData")
+    return read_network(
+        np.nan_to_num(data["Y"][:, :, wave - 1] + 1),
+        nodes=pd.DataFrame(data["X"].values, columns=data["X"]["dim_1"].values),
+        formula="same(male) + same(smoker) + same(program)",
+        directed=True,
+    )
+
+
+def karate(_: Path) -> Network:
+    return read_network(networkx.karate_club_graph(), formula="same(club)")
+
+
+def women(_: Path) -> Network:
+    return read_network(EXAMPLES / "southern_women.csv", bipartite=True)
+
+
+_FAMILIES = {
+    "sheep": "negbinom",
+    "tree": "negbinom",
+    "pollination": "negbinom",
+    "coldwar": "gaussian",
+    "cowork": "bernoulli",
+    "advice": "bernoulli",
+    "banana": "tweedie",
+    "ir90s": "gaussian",
+    "ir90s_summed": "tweedie",
+    "gravity_summed": "tweedie",
+    "asoiaf": "negbinom",
+    "protein": "bernoulli",
+}
+TUNED_ON = {
+    "european_trade": Member("negbinom", partial(european_trade, product=1, year=2007)),
+    "european_trade_2016": Member("poisson", partial(european_trade, product=12, year=2016)),
+    "pupils": Member("bernoulli", partial(pupils, wave=2)),
+    "students": Member("ordinal", partial(students, wave=5)),
+    "karate": Member("poisson", karate),
+    "exporters": Member("poisson", partial(ir90s_layer, layer="exports", largest=50, unit=0.01)),
+    "coldwar_1965": Member("gaussian", partial(public.coldwar, year=1965)),
+} | {name: Member(family, DATASETS[name]) for name, family in _FAMILIES.items()}
+SET_ASIDE = {
+    "european_trade_2011": Member("negbinom", partial(european_trade, product=7, year=2011)),
+    "pupils_4": Member("bernoulli", partial(pupils, wave=4)),
+    "women": Member("bernoulli", women),
+    "students_3": Member("ordinal", partial(students, wave=3)),
+    "coldwar_1955": Member("gaussian", partial(public.coldwar, year=1955)),
+    "world_trade": Member("tweedie", partial(world_trade, year=2006)),
+    "friendship": Member("bernoulli", DATASETS["friendship"]),
+    "les_miserables": Member("negbinom", lambda _: les_miserables()),
+    "conflicts": Member("poisson", partial(ir90s_layer, layer="conflicts", largest=100)),
+}
+"""No constant of the sampler was chosen with these in view. Keep it so."""
+SUITE = TUNED_ON | SET_ASIDE

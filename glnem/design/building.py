@@ -1,0 +1,86 @@
+"""A network's weights, with the terms, the offset and the trials that the options ask for."""
+
+import numpy as np
+
+from glnem.design.design import Design
+from glnem.design.formulas import NotFinite, zeros_of
+from glnem.design.parsing import Parsed
+from glnem.design.variables import Incomplete, Variables
+from glnem.errors import InputError, NeedsOption
+from glnem.network.annotations import Annotations, checked_levels
+from glnem.network.network import Network
+from glnem.network.readers.decisions import assumed
+from glnem.network.values import Listed
+from glnem.settings import Reading
+
+
+def network_with_terms(variables: Variables, options: Reading) -> Network:
+    text = {role: getattr(options, role) or None for role in ("formula", "offset", "trials")}
+    text["formula"] = options.formula
+    design = Design(variables, {role: own for role, own in text.items() if own is not None}, {})
+    merger = variables.merger
+
+    def network(weights: Listed) -> Network:
+        given, levels = design.given(weights), checked_levels(options.levels)
+        annotations = Annotations(levels, merger.listing.node_table(), design.kept(given.terms))
+        return Network.from_values(merger.labels, weights, *given, options.max_nodes, annotations)
+
+    # A variable is checked only once a term uses it, so the gaps come to light one by one.
+    given = weights = merger.weights(options.absent, design.columns)
+    gaps: list[Incomplete] = []
+    while True:
+        try:
+            result = network(weights)
+            break
+        except Incomplete as gap:
+            gaps.append(gap)
+            weights = weights.without(gap.places)
+        except NotFinite:
+            if not len(places := _unexposed(variables, weights, options)):
+                raise
+            given, weights = given.without(places), weights.without(places)
+    if gaps:
+        _report(gaps, given, weights, options)
+    return result
+
+
+def _unexposed(variables: Variables, weights: Listed, options: Reading) -> np.ndarray:
+    """The observed dyads whose offset is the logarithm of 0. They can have no tie."""
+    if not options.offset:
+        return np.zeros(0, int)
+    known = weights
+    while True:
+        try:
+            places = zeros_of(Parsed(f"exp({options.offset})", variables, {}), variables, known)
+            break
+        except Incomplete as gap:
+            known = known.without(gap.places)
+    places = places[~np.isnan(weights.at_places(places))]
+    if len(tied := places[weights.at_places(places) != 0]):
+        raise InputError(
+            f"The offset {options.offset!r} means no exposure for {len(tied):,} pair(s) that have "
+            f"a tie, first {variables.merger.locate(tied[0])}. Correct the exposure, or empty "
+            "the weight."
+        )
+    if len(places):
+        assumed(
+            "Missing values",
+            f"The offset {options.offset!r} means no exposure for {len(places):,} pair(s), first "
+            f"{variables.merger.locate(places[0])}. They can have no tie, so are unobserved.",
+        )
+    return places
+
+
+def _report(gaps: list[Incomplete], given: Listed, left: Listed, options: Reading) -> None:
+    count, ties = sum(len(gap.places) for gap in gaps), len(given.nonzero()) - len(left.nonzero())
+    causes, lost = (
+        " ".join(dict.fromkeys(map(str, gaps))),
+        f"{count:,} pair(s), {ties:,} of them with a tie,",
+    )
+    if not options.skip_incomplete:
+        raise NeedsOption(
+            f"{causes} It is never taken as zero. Fill it in, leave it out with --formula, or give "
+            f"--skip-incomplete (skip_incomplete=True) to leave {lost} unobserved.",
+            skip_incomplete=True,
+        )
+    assumed("Missing values", f"{causes} So {lost} are left unobserved.")

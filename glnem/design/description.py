@@ -1,0 +1,67 @@
+"""What was read, in words, for a user to check before any sampling."""
+
+from typing import get_args
+
+import numpy as np
+import pandas as pd
+
+from glnem.errors import quoted
+from glnem.network.network import Network
+from glnem.network.readers.decisions import Decision, Subject
+from glnem.network.readers.listing import Listing
+
+_ROWS = 8
+_ALWAYS: dict[Subject, str] = {
+    "Skipped rows": "None.",
+    "Decimal mark": "No number that is used was written with one.",
+    "Totals": "None found.",
+}
+
+
+def facts(network: Network, found: Listing) -> dict[str, str]:
+    kind, weights = network.kind, network.weight_values
+    ties = weights.nonzero()
+    values, degree = weights.at_places(ties), kind.sum_by_end(kind.pairs(ties), np.ones(len(ties)))
+    isolated = np.count_nonzero((degree + kind.twin(degree))[: kind.n_nodes] == 0)
+    attributes = [name for table in found.attributes if table for name in table.frame]
+    columns = [name for name in (found.columns.frame if found.columns else ()) if name[0] != "\0"]
+    described = {
+        "Format": ", ".join(filter(None, [found.form, "as a matrix" * found.is_matrix])),
+        "Node columns": quoted(found.ends or ()),
+        "Kind": kind.name + ", with self-loops" * kind.self_loops,
+        "Nodes": " + ".join(f"{n:,}" for n in kind.shape[: 2 - kind.shares_nodes])
+        + f", {isolated:,} without a tie",
+        "Dyads": f"{kind.n_dyads:,}, {kind.n_dyads - network.n_observed:,} unobserved",
+        "Ties": f"{len(ties):,}, with a total weight of {values.sum():,.10g}",
+        "Weights": f"{values.min():g} to {values.max():g}" if len(ties) else "none",
+        "Weight column": quoted([found.weight_name] if found.weight_name else ()),
+        "Other columns": quoted(columns, 20),
+        "Node attributes": quoted(dict.fromkeys(attributes), 20),
+        "Terms": ", ".join(network.terms),
+    }
+    return {title: text for title, text in described.items() if text}
+
+
+def decided(decisions: list[Decision]) -> list[tuple[str, str]]:
+    """By subject. What is assumed, and not proved, says so."""
+    lines = []
+    for subject in get_args(Subject):
+        own = [
+            x.text + " (assumed)" * (x.mend is not None) for x in decisions if x.subject == subject
+        ]
+        lines += [(subject, text) for text in own or filter(None, [_ALWAYS.get(subject)])]
+    return lines
+
+
+def first_rows(network: Network, found: Listing) -> pd.DataFrame:
+    """The input's first dyads, each with its weight and its terms as a fit would see them."""
+    places = network.kind.place(found.first[: 100 * _ROWS], found.second[: 100 * _ROWS])
+    rows = pd.Series(places).drop_duplicates().loc[lambda own: own >= 0].index[:_ROWS]
+    pairs = found.first[rows], found.second[rows]
+    named = {"offset": network.offset_values, "trials": network.trial_values}
+    columns = [("weight", network.weight_values), *network.covariate_values.items(), *named.items()]
+    parts = [pd.Series(x.at(pairs), name=name) for name, x in columns if x is not None]
+    table = pd.concat([network.labels.frame(pairs), *parts], axis=1)
+    if found.lines is not None:
+        table.insert(0, "row", found.lines[rows], allow_duplicates=True)
+    return table

@@ -1,0 +1,127 @@
+"""Formulas as formulaic reads and evaluates them, with a plain identifier for each variable."""
+
+import ast
+import math
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+from formulaic.errors import FormulaicError
+from formulaic.transforms import TRANSFORMS
+
+from glnem.design import evaluation, syntax
+from glnem.design.state import State
+from glnem.design.variables import Variables
+from glnem.errors import InputError, quoted
+from glnem.network.readers.decisions import assumed
+
+# A name in backticks or in Q(). Strings are matched too, so that a backtick inside one stays.
+_QUOTED = re.compile(r"""`([^`]*)`|\bQ\('([^']*)'\)|'[^']*'|"[^"]*\"""")
+_BASES = {"log": math.e, "log2": 2.0, "log10": 10.0}
+
+
+def _base(tree: ast.expr) -> float | None:
+    match tree:
+        case ast.Call(ast.Name("sum" | "sender" | "receiver" | "I"), [argument]):
+            return _base(argument)
+        case ast.Call(ast.Name(name) | ast.Attribute(ast.Name("np"), name), [_]):
+            return _BASES.get(name)
+    return None
+
+
+class Parsed:
+    """`terms` are lists of factors as the user spelt them, and `code` has each one's syntax."""
+
+    def __init__(self, formula: str, variables: Variables, state: dict[str, State]) -> None:
+        self.formula, self._variables = formula, variables
+        self.state = state
+        """By scope: `pairs`, or a term of nodes. Evaluating uses it, and adds what it lacks."""
+        self.names: dict[str, str] = {}
+        """The variable that each identifier stands for."""
+        self.spelling: dict[str, str] = {}
+        """How the user wrote each identifier."""
+        terms = [term.factors for term in syntax.parse(formula)]
+        self.has_intercept = any([f.expr for f in factors] == ["1"] for factors in terms)
+        self.terms = [[f.expr for f in factors] for factors in terms]
+        self.terms = [factors for factors in self.terms if factors != ["1"]]
+        self.code = {f.expr: self._syntax(f) for factors in terms for f in factors}
+
+    def _identifier(self, spelt: str) -> str:
+        name = self._variables.resolve(spelt)
+        if name is None:
+            raise self._variables.unknown(spelt)
+        known = {text: identifier for identifier, text in self.spelling.items()}
+        identifier = known.get(spelt, f"_variable{len(self.names)}_")
+        self.names[identifier], self.spelling[identifier] = name, spelt
+        return identifier
+
+    def _syntax(self, factor: Any) -> ast.expr:
+        if factor.eval_method.value == "lookup":
+            return ast.Name(self._identifier(factor.expr))
+        try:
+            as_typed = ast.parse(_QUOTED.sub("x", factor.expr).strip(), mode="eval").body
+        except (RecursionError, MemoryError):
+            raise syntax.too_deep(self.formula) from None
+        syntax.check_code(self.formula, as_typed)
+        code = _QUOTED.sub(
+            lambda m: self._identifier(m[m.lastindex]) if m.lastindex else m[0], factor.expr
+        )
+        tree = ast.parse(code.strip(), mode="eval").body
+        called = {node.func for node in ast.walk(tree) if isinstance(node, ast.Call)}
+        owners = {node.value for node in ast.walk(tree) if isinstance(node, ast.Attribute)}
+        for node in ast.walk(tree):
+            if not isinstance(node, ast.Name) or node in called or node.id in self.names:
+                continue
+            if node.id in TRANSFORMS and (node in owners or not self._variables.resolve(node.id)):
+                continue
+            node.id = self._identifier(node.id)
+        return tree
+
+    def named_in(self, tree: ast.AST) -> dict[str, str]:
+        found = (node.id for node in ast.walk(tree) if isinstance(node, ast.Name))
+        return {
+            identifier: self.names[identifier] for identifier in found if identifier in self.names
+        }
+
+    def spelt(self, tree: ast.AST) -> str:
+        return evaluation.respell(ast.unparse(tree), self.spelling)
+
+    @property
+    def logarithms(self) -> dict[str, float]:
+        """The base of each factor that is one."""
+        bases = {factor: _base(tree) for factor, tree in self.code.items()}
+        return {factor: base for factor, base in bases.items() if base}
+
+    def evaluate(
+        self,
+        terms: list[list[str]],
+        data: pd.DataFrame,
+        context: Mapping[str, Any],
+        has_intercept: bool = True,
+        scope: str = "pairs",
+    ) -> evaluation.Evaluated:
+        """For terms whose factors are code."""
+        self._note_assumed_orders([code for codes in terms for code in codes], data)
+        try:
+            fitted = self.state.setdefault(scope, {}), self.spelling
+            return evaluation.evaluate(terms, data, context, has_intercept, fitted)
+        except evaluation.TooManyColumns:
+            raise syntax.too_many_columns(self.formula) from None
+        except (FormulaicError, ValueError, TypeError) as error:
+            cause = evaluation.respell(str(error.__cause__ or error).splitlines()[0], self.spelling)
+            raise InputError(f"Cannot compute the formula {self.formula!r}: {cause}") from None
+
+    def _note_assumed_orders(self, codes: list[str], data: pd.DataFrame) -> None:
+        ranked = [
+            own
+            for own in codes
+            if evaluation.ORDINAL_CONTRASTS.search(own) and "levels=" not in own
+        ]
+        for name, values in data.select_dtypes("category").items():
+            if any(name in code for code in ranked) and not values.cat.ordered:
+                assumed(
+                    "Variables",
+                    f"{self.names[name]!r} was ranked as {quoted(values.cat.categories)}.",
+                    "For another order, add levels=['low', 'high'] inside C().",
+                )

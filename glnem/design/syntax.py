@@ -1,0 +1,163 @@
+"""Formulas that are too large, or that do not mean what they seem to."""
+
+import ast
+import re
+from math import comb
+from typing import Any, NamedTuple
+
+from glnem.errors import InputError
+from glnem.network.readers.decisions import assumed
+
+MOST_COLUMNS = 1000
+MOST_DEPTH = 100
+_MOST_PRODUCTS = 200_000
+_NODE_EFFECTS = "For a level of each node's own, give --node-effects."
+_ELSEWHERE = {
+    "offset": "Give it apart from the formula, as --offset 'log(hours)'.",
+    "lag": "The rows of a network have no order, so add the earlier value as a column.",
+    "factor": "Write C(x).",
+    "ifelse": "Write np.where(condition, a, b).",
+    "ns": "Write cr(x, df=4).",
+    "s": "Write bs(x, df=4).",
+    "nodematch": "Write same(a).",
+    "nodecov": "Write sum(a).",
+    "nodefactor": "Write sum(C(a)).",
+    "nodeocov": "Write sender(a).",
+    "nodeicov": "Write receiver(a).",
+    "nodeofactor": "Write sender(C(a)).",
+    "nodeifactor": "Write receiver(C(a)).",
+    "edgecov": "Give the matrix as --covariate x=FILE, and write x.",
+}
+
+
+class _Part(NamedTuple):
+    text: str
+    terms: int
+    """At most."""
+    factors: frozenset[str]
+
+
+def parse(formula: str) -> Any:
+    from formulaic import Formula
+    from formulaic.errors import FormulaicError
+    from formulaic.parser import DefaultFormulaParser
+
+    parser = DefaultFormulaParser()
+    try:
+        tokens = [*parser.get_tokens(formula)]
+        if any(own.kind.value == "operator" and "|" in own.token for own in tokens):
+            raise refusal(formula, f"It has no random effects and no parts. {_NODE_EFFECTS}")
+        _check_terms(formula, parser.get_ast(formula))
+        parsed = Formula(formula)
+    except (FormulaicError, SyntaxError) as error:
+        if "too many nested" in (cause := str(error).splitlines()[0]):
+            raise too_deep(formula) from None
+        raise InputError(
+            f"Cannot read the formula {_short(formula)}: {cause} Mend its syntax."
+        ) from None
+    except (RecursionError, MemoryError):
+        raise too_deep(formula) from None
+    if hasattr(parsed, "_structure"):
+        raise InputError(
+            f"Give only the terms, such as 'log(distance) + same(group)', not {formula!r}. "
+            "The weights are chosen with --weight."
+        )
+    return parsed
+
+
+def check_code(formula: str, tree: ast.expr) -> None:
+    """Of one factor."""
+    level: list[ast.AST] = [tree]
+    for _ in range(MOST_DEPTH + 1):
+        level = [child for node in level for child in ast.iter_child_nodes(node)]
+    if level:
+        raise too_deep(formula)
+    for node in ast.walk(tree):
+        match node:
+            case ast.BinOp(left, ast.BitXor(), right) if not isinstance(right, ast.Compare):
+                power = ast.unparse(ast.BinOp(left, ast.Pow(), right)).replace(" ** ", "**")
+                raise refusal(formula, f"Inside a function, write a power as in I({power}).")
+            case ast.Call(ast.Name(name)) if name in _ELSEWHERE:
+                raise refusal(formula, f"There is no {name}(). {_ELSEWHERE[name]}")
+            case ast.Call(ast.Name("poly" | "bs" | "cr" | "cs" | "cc"), [_, *rest], keywords):
+                sizes = [*rest[:1], *(own.value for own in keywords if own.arg in ("df", "degree"))]
+                if any(
+                    isinstance(n := getattr(own, "value", 0), int) and n > MOST_COLUMNS
+                    for own in sizes
+                ):
+                    raise too_many_columns(formula)
+
+
+def refusal(formula: str, reason: str) -> InputError:
+    return InputError(f"Cannot use the formula {_short(formula)}. {reason}")
+
+
+def too_many_columns(formula: str) -> InputError:
+    return refusal(
+        formula,
+        f"It is past the limit of {MOST_COLUMNS:,} terms, counting each level of a category. Drop "
+        f"interactions, or join levels. {_NODE_EFFECTS}",
+    )
+
+
+def too_deep(formula: str) -> InputError:
+    reason = f"A term is past the limit of {MOST_DEPTH} operations inside one another."
+    return refusal(formula, f"{reason} Compute it beforehand, as a column.")
+
+
+def _short(formula: str) -> str:
+    return repr(formula if len(formula) <= 300 else f"{formula[:300]}…")
+
+
+def _check_terms(formula: str, root: Any) -> None:
+    """Before formulaic expands them, and without recursion, since a long sum is a deep tree."""
+    nodes = [root]
+    for node in nodes:
+        nodes += getattr(node, "args", [])
+    parts: dict[int, _Part] = {}
+    for node in reversed(nodes):
+        if hasattr(node, "args"):
+            part = _joined(formula, node.operator.symbol, [parts[id(own)] for own in node.args])
+        else:
+            text = (
+                f"`{node}`"
+                if node.kind.value == "name" and not str(node).isidentifier()
+                else str(node)
+            )
+            part = _Part(text, 1, frozenset([text]))
+        parts[id(node)] = part
+        # The intercept counts too, and may stand twice.
+        if part.terms > MOST_COLUMNS + 2:
+            raise too_many_columns(formula)
+
+
+def _joined(formula: str, symbol: str, parts: list[_Part]) -> _Part:
+    left, right = parts[0], parts[-1]
+    text, factors = f"({left.text} {symbol} {right.text})"[:300], left.factors | right.factors
+    is_single = left.terms == 1 and len(left.factors) == 1
+    if symbol in ("^", "**"):
+        if is_single or not re.fullmatch(r"\d{1,3}", right.text):
+            raise _no_power(formula, left.text, symbol, right.text)
+        if left.terms ** (power := int(right.text)) > _MOST_PRODUCTS:
+            raise too_many_columns(formula)
+        return _Part(text, sum(comb(left.terms, k + 1) for k in range(power)), left.factors)
+    if symbol in (":", "*"):
+        if is_single and left == right:
+            raise _no_power(formula, left.text, symbol, "2")
+        mains = (left.terms + right.terms) * (symbol == "*")
+        return _Part(text, left.terms * right.terms + mains, factors)
+    if symbol == "/":
+        meaning = f"In a formula, {left.text} / {right.text} means {left.text} and their product."
+        assumed("Variables", meaning, f"For the ratio, write I({left.text} / {right.text}).")
+    if symbol == "-" and right.text not in ("0", "1") and not right.factors <= left.factors:
+        meaning = f"In a formula, a minus leaves a term out, so {right.text} is not used."
+        assumed("Variables", meaning, "For a difference, write the likes of I(a - b).")
+    return _Part(text, left.terms + right.terms * (symbol != "-"), factors)
+
+
+def _no_power(formula: str, base: str, symbol: str, power: str) -> InputError:
+    return refusal(
+        formula,
+        f"Between terms, {symbol} makes interactions, and a term's interaction with itself is "
+        f"that term. For a power, write I({base}**{power}).",
+    )

@@ -1,0 +1,50 @@
+"""The nuisance parameters that suit given predictors."""
+
+import numpy as np
+from scipy.optimize import minimize
+
+from glnem.inference.information.linear import inverse_root
+from glnem.model.model import Model
+from glnem.model.rows import Rows
+
+
+@np.errstate(all="ignore")
+def nuisance_mode(
+    model: Model,
+    rows: Rows,
+    eta: np.ndarray,
+    extra: np.ndarray,
+    most: int,
+    rng: np.random.Generator,
+) -> tuple[np.ndarray, np.ndarray]:
+    """The unconstrained mode and its covariance, judged by `most` of the observed rows."""
+    family, observed = model.family, len(few := np.flatnonzero(rows.seen.weight))
+    few = few if observed <= most else rng.choice(few, most, replace=False)
+    seen, index = rows[few].seen, rows.index[few]
+    eta, reverse = eta[few], None if rows.reverse is None else eta[rows.reverse[few]]
+
+    def loss(free: np.ndarray) -> float:
+        extra = family.constrain(free)
+        terms = family.joint_kernel(seen, eta, reverse, extra) + family.normalizer(
+            seen.response, extra
+        )
+        total = observed * index.counted(terms).mean()
+        total += family.free_log_prior(free, model.dispersion_scale)
+        return -total if np.isfinite(total) and np.abs(free).max() < 100 else np.inf
+
+    first = family.unconstrain(extra)
+    axes = np.eye(len(first))
+    options = {"initial_simplex": [first, *(first + 0.7 * axes)], "xatol": 0.03, "fatol": 1.0}
+    mode = minimize(loss, first, method="Nelder-Mead", options=options).x
+    h = 0.02
+    hessian = np.array(
+        [
+            [
+                sum(s * t * loss(mode + h * (s * a + t * b)) for s in (1, -1) for t in (1, -1))
+                for a in axes
+            ]
+            for b in axes
+        ]
+    ) / (4 * h * h)
+    root = inverse_root(np.nan_to_num(hessian, posinf=0, neginf=0) + 0.25 * axes)
+    return mode, root @ root.T

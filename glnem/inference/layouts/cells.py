@@ -1,0 +1,104 @@
+"""The weights and the predictors of one tile."""
+
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+
+from glnem.arrays import Array
+from glnem.inference.layouts.base import Structure
+from glnem.inference.layouts.tiling import Column, Spot, Tiles
+from glnem.model import terms
+from glnem.model.observed import FILLER, Cells, Observed
+from glnem.model.parameters import Parameters
+from glnem.network.kinds import Kind
+
+Blocked = tuple[Parameters, Parameters]
+"""For the rows and for the columns, with (block, slot) in place of the axis of the ends."""
+
+
+def by_block(kind: Kind, tiles: Tiles, values: Array) -> tuple[Array, Array]:
+    """(…, block, slot) for the rows and for the columns, from (…, end)."""
+    sides = kind.split(values)
+    return sides[0][..., tiles.nodes[0]], sides[-1][..., tiles.nodes[1]]
+
+
+def by_end(kind: Kind, tiles: Tiles, rows: Array, columns: Array) -> Array:
+    """The reverse of `by_block`, for sums."""
+    axes = zip((rows, columns), tiles.slots, strict=True)
+    return kind.from_axes(*(own.reshape(len(own), -1)[:, slots] for own, slots in axes))
+
+
+def blocked(kind: Kind, tiles: Tiles, given: Parameters) -> Blocked:
+    rows, columns = (given.at_ends(kind.sides[-axis]).at_ends(tiles.nodes[axis]) for axis in (0, 1))
+    return rows, columns
+
+
+class Evaluated(NamedTuple):
+    """Each array is (row, column)."""
+
+    seen: Observed
+    eta: Array
+    reverse: Array
+    design: Array
+
+
+def evaluated(structure: Structure, tiles: Tiles, given: Blocked, tile: Array) -> Evaluated:
+    """In the precision of `given`. Padding, and cells that are no dyad, are unobserved."""
+    (family, kind), dtype, spot = structure, given[0].beta.dtype, tiles.spot(tile)
+    is_dyad, is_loop = _dyads(kind, tiles, spot)
+    columns = [own for own in (*tiles.design, tiles.offset) if own is not None]
+    own = [column.at(spot, tiles.shape, dtype) for column in columns]
+    response, weight = _weights(tiles, spot, dtype)
+    seen = _observed(response, weight * is_dyad)
+
+    def predictor(spot: Spot, values: list[Array]) -> Array:
+        rows, columns = map(_in_block, given, spot.blocks)
+        offset = None if tiles.offset is None else values[-1]
+        return terms.at_tile(rows, columns, Cells(seen, values[: len(tiles.design)], offset))
+
+    if not family.is_reciprocal:
+        own = [*map(_completed, columns, own, [0.0] * len(own))]
+        return Evaluated(seen, predictor(spot, own), None, own[: len(tiles.design)])
+    mirror = tiles.spot(tiles.mirror[tile])
+    other = [column.at(mirror, tiles.shape, dtype).T for column in columns]
+    own, other = [*map(_completed, columns, own, other)], [*map(_completed, columns, other, own)]
+    response, weight = (x.T for x in _weights(tiles, mirror, dtype))
+    back = _observed(response, weight * (is_dyad & ~is_loop))
+    linked = Observed(*seen[:2], *back[:2], is_loop if kind.self_loops else None)
+    reverse = predictor(mirror, [x.T for x in other]).T
+    return Evaluated(linked, predictor(spot, own), reverse, own[: len(tiles.design)])
+
+
+def _in_block(given: Parameters, block: Array) -> Parameters:
+    return given.by_end(lambda values: values[..., block, :])
+
+
+def _dyads(kind: Kind, tiles: Tiles, spot: Spot) -> tuple[Array, Array]:
+    """Which cells are dyads, and which lie on the diagonal."""
+    (first, second), (height, width) = spot.blocks, tiles.shape
+    is_filled = (tiles.nodes[0][first] >= 0)[:, None] & (tiles.nodes[1][second] >= 0)[None, :]
+    rows = jnp.arange(height, dtype=np.int32)[:, None]
+    columns = np.arange(width, dtype=np.int32)[None, :] + ((second - first) * width).astype(
+        np.int32
+    )
+    return is_filled & kind.is_listed(rows, columns) & kind.is_dyad(rows, columns), rows == columns
+
+
+def _weights(tiles: Tiles, spot: Spot, dtype: Any) -> tuple[Array, Array]:
+    y = tiles.y.at(spot, tiles.shape, dtype)
+    if tiles.trials is None:
+        return y, (y == y).astype(dtype)
+    trials = tiles.trials.at(spot, tiles.shape, dtype)
+    return y / trials, jnp.where((y == y) & (trials > 0), trials, 0)
+
+
+def _observed(response: Array, weight: Array) -> Observed:
+    return Observed(jnp.where(weight > 0, response, FILLER), weight)
+
+
+def _completed(column: Column, own: Array, stand_in: Array) -> Array:
+    """As in `Rows`, and 0 where no likelihood needs a value."""
+    if not column.has_gaps:
+        return own
+    return jnp.where(jnp.isfinite(own), own, jnp.where(jnp.isfinite(stand_in), stand_in, 0))

@@ -1,0 +1,31 @@
+"""Whole matrices for a small network, and tiles for a large one."""
+
+import numpy as np
+
+from glnem.inference.layouts.base import Layout
+from glnem.inference.layouts.tiled import Tiled
+from glnem.inference.layouts.tiling import Tiling
+from glnem.inference.layouts.whole import Whole
+from glnem.model.families import Family
+from glnem.model.rows import Rows
+from glnem.network.index import Index
+from glnem.network.network import Network
+from glnem.network.sampling import sample_dyads
+
+MOST_CELLS_WHOLE = 600**2
+TILE = 256
+_TUNING_DYADS = 200_000
+_TUNING_DYADS_AN_END = 50
+
+
+def lay_out(network: Network, family: Family) -> tuple[Rows, Layout]:
+    """With the rows to tune by: every dyad of a small network, and a sample of a large one."""
+    kind = network.kind
+    if np.prod(kind.shape) <= MOST_CELLS_WHOLE:
+        rows = Rows.standardised(network, Index.of(kind, network.dyads), family.is_reciprocal)
+        return rows, Whole.of(rows)
+    sample = sample_dyads(network, max(_TUNING_DYADS, _TUNING_DYADS_AN_END * kind.n_ends), True)
+    rows = Rows.standardised(network, sample, family.is_reciprocal).as_sample()
+    counts = -(-kind.shape[0] // TILE), -(-kind.shape[1] // TILE)
+    tiling = Tiling(network, counts, keeps_double=True)
+    return rows, Tiled(tiling.tiles(rows.to_beta, rows.index.pairs))

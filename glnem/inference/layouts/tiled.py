@@ -1,0 +1,108 @@
+"""A large network: sums over one tile at a time, so that no array has an entry for each dyad."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from glnem.arrays import Array
+from glnem.inference.information.effects import EXACT
+from glnem.inference.layouts.base import Scores, Shifts, Structure, in_precision
+from glnem.inference.layouts.cells import Evaluated, blocked, by_block, by_end, evaluated
+from glnem.inference.layouts.tiling import Tiles
+from glnem.inference.running.fusion import LEAN_OPTIONS
+from glnem.inference.running.runtime import COMPILER_OPTIONS, here
+from glnem.model.parameters import Parameters
+from glnem.network.kinds import Kind
+
+
+class Tiled(NamedTuple):
+    tiles: Tiles
+
+    @property
+    def force_dtype(self) -> Any:
+        return np.float32
+
+    @property
+    def compiler_options(self) -> dict[str, Any]:
+        return LEAN_OPTIONS
+
+    def _folded(self, structure: Structure, given: Parameters, add: Any, start: Any) -> Any:
+        """`add(total, tile, its cells)`, over all tiles."""
+        tiles, parameters = self.tiles, blocked(structure.kind, self.tiles, given)
+
+        def step(tile: Array, total: Any) -> Any:
+            return add(total, tile, evaluated(structure, tiles, parameters, tile))
+
+        return jax.lax.fori_loop(0, len(tiles.blocks[0]), step, start)
+
+    def held(self, kind: Kind, given: Parameters) -> Array:
+        return None
+
+    def kernel(self, structure: Structure, given: Parameters, held: Array) -> Array:
+        def add(total: Array, _: Array, cells: Evaluated) -> Array:
+            seen, eta, reverse, _ = cells
+            return total + structure.family.joint_kernel(seen, eta, reverse, given.extra).sum()
+
+        return self._folded(structure, given, add, jnp.zeros((), given.beta.dtype))
+
+    def scores(
+        self, structure: Structure, given: Parameters, vectors: Array, power: int = 1
+    ) -> Scores:
+        (family, kind), tiles, dtype = structure, self.tiles, vectors.dtype
+        rows, columns = (own.swapaxes(0, 1) for own in by_block(kind, tiles, vectors))
+
+        def add(totals: tuple[Array, ...], tile: Array, cells: Evaluated) -> tuple[Array, ...]:
+            at_rows, at_columns, by_covariate, by_free = totals
+            (first, second), (seen, eta, reverse, design) = tiles.spot(tile).blocks, cells
+            score = family.joint_score(seen, eta, reverse, given.extra) ** power
+            return (
+                at_rows.at[first].add(columns[second] @ score.T),
+                at_columns.at[second].add(rows[first] @ score),
+                by_covariate + jnp.array([jnp.vdot(score, x) for x in design], dtype),
+                by_free + family.free_score(seen, eta, reverse, given.extra),
+            )
+
+        sizes = len(tiles.design), len(given.extra) * family.moves_with_mean
+        zeros = (*map(jnp.zeros_like, (rows, columns)), *(jnp.zeros(size, dtype) for size in sizes))
+        at_rows, at_columns, *others = self._folded(structure, given, add, zeros)
+        return Scores(
+            by_end(kind, tiles, at_rows.swapaxes(0, 1), at_columns.swapaxes(0, 1)), *others
+        )
+
+    def kernel_now(self, structure: Structure, given: Parameters, held: Array) -> float:
+        return float(_kernel(structure, *here((self, given))))
+
+    def score_products(self, structure: Structure, given: Parameters) -> Callable[..., np.ndarray]:
+        pull = partial(_pulled, structure, *here((self, in_precision(given, np.float32))))
+        return lambda vectors, power: np.asarray(pull(vectors.astype(np.float32), power), float)
+
+    def confirmed(self, structure: Structure, shifts: Shifts) -> Shifts:
+        plain, holds = Tiled(self.tiles._replace(offset=None)), []
+        for beta, effect in zip(*shifts, strict=True):
+            given = Parameters(beta, np.zeros((0, len(effect))), np.zeros(0), effect)
+            holds.append([_largest_predictor(structure, *here((plain, given))) < 10 * EXACT])
+        return shifts[0] * np.array(holds), shifts[1] * np.array(holds)
+
+
+@partial(jax.jit, static_argnums=0, compiler_options=COMPILER_OPTIONS)
+def _kernel(structure: Structure, layout: Tiled, given: Parameters) -> Array:
+    return layout.kernel(structure, given, None)
+
+
+@partial(jax.jit, static_argnums=(0, 4), compiler_options=COMPILER_OPTIONS)
+def _pulled(
+    structure: Structure, layout: Tiled, given: Parameters, vectors: Array, power: int
+) -> Array:
+    return layout.scores(structure, given, vectors, power).pulled
+
+
+@partial(jax.jit, static_argnums=0)
+def _largest_predictor(structure: Structure, layout: Tiled, given: Parameters) -> Array:
+    def raised(largest: Array, _: Array, cells: Evaluated) -> Array:
+        return jnp.maximum(largest, jnp.where(cells.seen.is_used, jnp.abs(cells.eta), 0).max())
+
+    return layout._folded(structure, given, raised, 0.0)

@@ -1,0 +1,119 @@
+"""A small network: flat rows for exact values, and whole matrices for forces.
+
+As one tile it would be slower: docs/benchmarks.md has the figures.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from glnem.arrays import Array, take
+from glnem.inference.layouts.base import Scores, Shifts, Structure, in_precision
+from glnem.inference.running.fusion import QUICK_OPTIONS, one_kernel
+from glnem.model import terms
+from glnem.model.families import Family
+from glnem.model.observed import Cells, Observed
+from glnem.model.parameters import Parameters
+from glnem.model.rows import Rows
+from glnem.network.kinds import Kind
+
+_turned = one_kernel(jnp.transpose)
+
+
+class Flat(NamedTuple):
+    """Rows for compiled code. Unobserved dyads stay in, so that folds share one compilation."""
+
+    cells: Cells
+    place: Array
+    """(row): its cell in a flattened matrix."""
+    reverse: Array
+    """(row): the number of its reverse."""
+
+    @classmethod
+    def of(cls, rows: Rows) -> "Flat":
+        place = np.ravel_multi_index(rows.index.pairs, rows.index.kind.shape).astype(np.uint32)
+        reverse = None if rows.reverse is None else rows.reverse.astype(np.uint32)
+        return cls(Cells(rows.seen, rows.design, rows.offset), place, reverse)
+
+    def predictor(self, kind: Kind, given: Parameters) -> Array:
+        of_nodes = take(terms.at_matrix(kind, given, None).ravel(), self.place)
+        return of_nodes + terms.Regression.at_tile(given, given, self.cells)
+
+    def kernel(self, family: Family, eta: Array, extra: Array) -> Array:
+        seen, eta = in_precision((self.cells.seen, eta), extra.dtype)
+        reverse = None if self.reverse is None else take(eta, self.reverse)
+        return family.joint_kernel(seen, eta, reverse, extra).sum()
+
+
+class Whole(NamedTuple):
+    flat: Flat
+    grid: Cells
+    """(row, column), so that a force is matrix products and no scatter."""
+
+    @classmethod
+    def of(cls, rows: Rows, force_dtype: type = np.float32) -> "Whole":
+        def matrix(values: np.ndarray | None, summed: bool = False) -> np.ndarray | None:
+            return None if values is None else rows.index.matrix(values, force_dtype, summed)
+
+        design: np.ndarray = np.empty((len(rows.design), *rows.index.kind.shape), force_dtype)
+        for k, covariate in enumerate(rows.design):
+            design[k] = matrix(covariate)
+        response, weight, *reverse = rows.seen
+        seen = Observed(matrix(response), matrix(weight, summed=True), *map(matrix, reverse))
+        return cls(Flat.of(rows), Cells(seen, design, matrix(rows.offset)))
+
+    @property
+    def force_dtype(self) -> Any:
+        return self.grid.design.dtype
+
+    @property
+    def compiler_options(self) -> dict[str, Any]:
+        return QUICK_OPTIONS
+
+    def held(self, kind: Kind, given: Parameters) -> Array:
+        return self.flat.predictor(kind, given)
+
+    def kernel(self, structure: Structure, given: Parameters, held: Array) -> Array:
+        return one_kernel(self.flat.kernel)(structure.family, held, given.extra)
+
+    def kernel_now(self, structure: Structure, given: Parameters, held: Array) -> float:
+        return self.flat.kernel(structure.family, held, given.extra)
+
+    def scores(self, structure: Structure, given: Parameters, vectors: Array) -> Scores:
+        (family, kind), design = structure, self.grid.design
+        # XLA vectorises a long flat loop well, and short rows or a transposed reading hardly. The
+        # bounds of a kernel keep it from joining these steps.
+        cells = jax.tree.map(lambda x: x.reshape(*x.shape[:-2], np.prod(kind.shape)), self.grid)
+        of_nodes = terms.at_matrix(kind, given, None).ravel()
+
+        def predictor() -> Array:
+            return of_nodes + terms.Regression.at_tile(given, given, cells)
+
+        both = None
+        if family.is_reciprocal:
+            both = (eta := one_kernel(predictor)()), _turned(eta.reshape(kind.shape)).ravel()
+
+        @one_kernel
+        def scored() -> tuple[Array, Array]:
+            eta, reverse = both or [predictor()] * 2
+            flat = cells.seen, eta, reverse, given.extra
+            score = family.joint_score(*flat).reshape(kind.shape)
+            return score, family.free_score(*flat) / kind.cells_a_dyad
+
+        score, by_free = scored()
+        by_covariate = design.reshape(len(design), score.size) @ score.ravel()
+        return Scores(kind.pull(vectors, score, _turned), by_covariate / kind.cells_a_dyad, by_free)
+
+    def score_products(self, structure: Structure, given: Parameters) -> Callable[..., np.ndarray]:
+        family, kind = structure
+        with np.errstate(all="ignore"):
+            eta = terms.at_matrix(kind, given, self.grid)
+            score = family.joint_score(self.grid.seen, eta, eta.T, given.extra)
+        score = np.nan_to_num(score, posinf=0, neginf=0)
+        return lambda vectors, power: kind.pull(vectors, score if power == 1 else score**power)
+
+    def confirmed(self, structure: Structure, shifts: Shifts) -> Shifts:
+        return shifts

@@ -1,0 +1,1 @@
+"""What every sampler needs to run: threads, caches, checkpoints, progress and limits."""

@@ -1,0 +1,48 @@
+"""Many small operations as one piece of machine code.
+
+XLA compiles and calls each of its kernels on its own. For a small network, that takes longer than
+all the arithmetic.
+"""
+
+from collections.abc import Callable
+from functools import wraps
+from typing import ParamSpec, TypeVar
+
+import jax
+
+from glnem.inference.running.runtime import COMPILER_OPTIONS
+
+# None of this is a stable interface, so it is used only with the releases that it was tried on.
+# With a later one, fits are the same and slower.
+_IS_TRIED = jax.__version_info__ < (0, 13)
+_HAS_OLD_EMITTERS = jax.__version_info__ < (0, 11)
+
+_LEAN = {
+    # The library is slow for all but products of matrices, and cannot be called inside a kernel.
+    "xla_cpu_experimental_ynn_fusion_type": "LIBRARY_FUSION_TYPE_INDIVIDUAL_DOT",
+    # These two shorten the compilation.
+    "xla_backend_optimization_level": 1,
+    "xla_cpu_parallel_codegen_split_count": 1,
+}
+LEAN_OPTIONS = COMPILER_OPTIONS | (_LEAN if _IS_TRIED else {})
+"""For every function that calls `one_kernel`."""
+QUICK_OPTIONS = LEAN_OPTIONS | ({"xla_cpu_use_fusion_emitters": False} if _HAS_OLD_EMITTERS else {})
+"""They compile sooner still, but give fast code only for flat loops."""
+
+Arguments = ParamSpec("Arguments")
+Result = TypeVar("Result")
+
+
+def one_kernel(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+    """The function must return arrays only. It may loop, branch and multiply a matrix by a vector,
+    but not sort, call LAPACK or multiply two matrices."""
+    if not _IS_TRIED:
+        return function
+    from jax.experimental.scheduling_groups import xla_metadata_call
+
+    @wraps(function)
+    def called(*arguments: Arguments.args, **options: Arguments.kwargs) -> Result:
+        mark = xla_metadata_call(xla_cpu_small_call="true", inlineable="false")
+        return mark(lambda: function(*arguments, **options))()
+
+    return called

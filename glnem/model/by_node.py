@@ -1,0 +1,37 @@
+"""Matrices over the ends that link only the ends of one node."""
+
+from typing import NamedTuple
+
+from glnem.arrays import Array, namespace
+from glnem.network.kinds import Kind
+
+
+class ByNode(NamedTuple):
+    own: Array
+    """(end): the diagonal."""
+    twin: Array
+    """(end): the entry for the node's other end, or 0."""
+
+    @classmethod
+    def repeating(cls, kind: Kind, block: Array) -> "ByNode":
+        """The same (side, side) `block` for every node."""
+        diagonal = namespace(block).diagonal(block)
+        return cls(kind.by_end(diagonal), kind.by_end(block.sum(axis=1) - diagonal))
+
+    def plus(self, other: "ByNode") -> "ByNode":
+        return ByNode(self.own + other.own, self.twin + other.twin)
+
+    def times(self, kind: Kind, vectors: Array) -> Array:
+        """The last axis of `vectors` is the ends."""
+        shape = (1,) * (vectors.ndim - 1) + (-1,)
+        product = self.own.reshape(shape) * vectors
+        return (
+            product + self.twin.reshape(shape) * kind.twin(vectors) if kind.has_reverse else product
+        )
+
+    def inverse_root(self, kind: Kind) -> "ByNode":
+        """The symmetric one, by the closed form for 2 × 2 matrices."""
+        sqrt, other = namespace(self.own).sqrt, kind.twin(self.own)
+        root_determinant = sqrt(self.own * other - self.twin**2)
+        divisor = root_determinant * sqrt(self.own + other + 2 * root_determinant)
+        return ByNode((other + root_determinant) / divisor, -self.twin / divisor)

@@ -1,0 +1,159 @@
+"""Some observations of a network as the rows of a regression."""
+
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from glnem.arrays import Array, distinct
+from glnem.model import terms
+from glnem.model.families import Family
+from glnem.model.observed import FILLER, Information, Observed
+from glnem.model.parameters import Parameters
+from glnem.network.index import Index
+from glnem.network.network import Network
+from glnem.network.sampling import MOST_ZEROS, sample_dyads
+
+
+class Predictors(NamedTuple):
+    """What a family takes besides the weights."""
+
+    eta: np.ndarray
+    reverse: np.ndarray | None
+    extra: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """The last axis of every array is the row."""
+
+    index: Index
+    y: np.ndarray
+    """NaN where unobserved."""
+    trials: np.ndarray
+    seen: Observed
+    design: np.ndarray
+    """(term, row), without the intercept."""
+    offset: np.ndarray | None
+    is_predictable: np.ndarray
+    """False where an unobserved dyad lacks a covariate, its offset or its trials."""
+    to_beta: np.ndarray
+    """(term, term): maps the coefficients of this design to the user's."""
+    reverse: np.ndarray | None = None
+    """If the likelihood links the two: each row's reverse, among the rows and then `others`."""
+    others: "Rows | None" = None
+
+    @classmethod
+    def of(cls, network: Network, index: Index, is_linked: bool = False) -> "Rows":
+        if not is_linked:
+            return cls._read(network, index)
+        reverse = index.find(index.reversed())
+        lacking = np.flatnonzero(reverse < 0)
+        reverse[lacking] = len(index) + np.arange(len(lacking))
+        rows = cls._read(network, index.followed_by(index[lacking].reversed()))
+        rows = rows._linked(np.append(reverse, lacking))
+        own, others = rows[: len(index)], rows[len(index) :] if len(lacking) else None
+        return replace(own, index=index, reverse=reverse, others=others)
+
+    @classmethod
+    def of_observed(
+        cls, network: Network, is_linked: bool = False, most: int = MOST_ZEROS
+    ) -> "Rows":
+        """All the observed dyads, or of a large sparse network the ties and `most` others."""
+        index = sample_dyads(network, most)
+        return cls.of(network, index[~np.isnan(network.weight_values.at(index.pairs))], is_linked)
+
+    @classmethod
+    def standardised(
+        cls, network: Network, index: Index, is_linked: bool, to_beta: np.ndarray | None = None
+    ) -> "Rows":
+        """For a sampler: with every reverse among the rows, and zeros where no value is needed.
+
+        Without `to_beta`, the covariates get the mean 0 and the sd 1.
+        """
+        if is_linked and index.count is None:
+            places = distinct(index.places, index.reversed().places)
+            index = Index.of(index.kind, index.kind.pairs(places))
+        rows = cls.of(network, index, is_linked)
+        used = rows.seen.is_used
+        if to_beta is None:
+            to_beta, part = np.eye(len(network.terms)), index[used]
+            for k, x in enumerate(rows.design[: len(rows.design) * used.any()], 1):
+                to_beta[[0, k], k] = np.array([-part.mean(x[used]), 1]) / (part.sd(x[used]) or 1.0)
+        for k, x in enumerate(rows.design, 1):
+            x[:] = np.where(used, x * to_beta[k, k] + to_beta[0, k], 0.0)
+        offset = None if rows.offset is None else np.where(used, rows.offset, 0)
+        return replace(rows, offset=offset, to_beta=to_beta)
+
+    @classmethod
+    def _read(cls, network: Network, index: Index) -> "Rows":
+        y, trials, offset = (
+            None if values is None else values.at(index.pairs)
+            for values in (network.weight_values, network.trial_values, network.offset_values)
+        )
+        assert y is not None
+        design = np.empty((len(network.covariate_values), len(index)))
+        for row, values in zip(design, network.covariate_values.values(), strict=True):
+            row[:] = values.at(index.pairs)
+        trials = np.broadcast_to(1.0, y.shape) if trials is None else trials
+        is_seen = ~np.isnan(y) & (trials > 0)
+        response = np.divide(y, trials, out=np.full_like(y, FILLER), where=is_seen)
+        seen = Observed(response, np.where(is_seen, trials, 0.0))
+        is_known = np.isfinite(design).all(axis=0) & np.isfinite(
+            trials + (0 if offset is None else offset)
+        )
+        return cls(index, y, trials, seen, design, offset, is_known, np.eye(len(network.terms)))
+
+    def _linked(self, reverse: np.ndarray) -> "Rows":
+        """A tie's chance depends on its reverse's predictor, even if that is unobserved and lacks
+        a covariate. It then takes the value of the other direction."""
+        for x in self.design if self.offset is None else (*self.design, self.offset):
+            np.copyto(x, x[reverse], where=~np.isfinite(x))
+        (response, weight, *_), is_loop = self.seen, self.index.row == self.index.column
+        back = response[reverse], weight[reverse] * ~is_loop, is_loop if is_loop.any() else None
+        return replace(self, seen=Observed(response, weight, *back))
+
+    def __len__(self) -> int:
+        return len(self.y)
+
+    def __getitem__(self, which: Any) -> "Rows":
+        """It has no `reverse`, which it may have left out."""
+
+        def part(values: Any) -> Any:
+            return None if values is None else values[..., which]
+
+        y, trials, design, offset, is_known = map(
+            part, (self.y, self.trials, self.design, self.offset, self.is_predictable)
+        )
+        seen = Observed(*map(part, self.seen))
+        return Rows(self.index[which], y, trials, seen, design, offset, is_known, self.to_beta)
+
+    def as_sample(self) -> "Rows":
+        """So that their matrices are sparse, even if no dyad was left out."""
+        return replace(
+            self, index=replace(self.index, count=self.index.counted(np.ones(len(self))))
+        )
+
+    def predictor(self, given: Parameters) -> np.ndarray:
+        return terms.at_rows(given, self)
+
+    def predictors(self, given: Parameters) -> Predictors:
+        eta = every = self.predictor(given)
+        if self.others is not None:
+            every = np.concatenate([eta, self.others.predictor(given)], axis=-1)
+        return Predictors(eta, self.reversed(every), given.extra)
+
+    def reversed(self, values: np.ndarray) -> np.ndarray | None:
+        return None if self.reverse is None else values.take(self.reverse, axis=-1)
+
+    # A family's terms at these predictors, counted. There must be no `others`.
+
+    def kernel(self, family: Family, eta: np.ndarray, extra: Array) -> np.ndarray:
+        return self.index.counted(family.joint_kernel(self.seen, eta, self.reversed(eta), extra))
+
+    def score(self, family: Family, eta: np.ndarray, extra: Array) -> np.ndarray:
+        return self.index.counted(family.joint_score(self.seen, eta, self.reversed(eta), extra))
+
+    def information(self, family: Family, eta: np.ndarray, extra: Array) -> Information:
+        seen = self.seen._replace(weight=self.index.counted(self.seen.weight))
+        return family.joint_information(seen, eta, self.reversed(eta), extra)

@@ -1,0 +1,134 @@
+"""The latent term: U Λ Uᵀ, or U S Vᵀ if there are two sides."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from glnem.arrays import Array, namespace, transposed
+from glnem.model.observed import Cells
+from glnem.model.parameters import Parameters
+from glnem.model.terms import ssibp
+from glnem.model.terms.base import SAMPLE, THINNED, Variables
+from glnem.network.index import Index
+from glnem.network.kinds import Kind
+
+if TYPE_CHECKING:
+    from glnem.model.rows import Rows
+
+_CELLS_A_LOOK_UP = 4
+"""Dyads that fill this much of the matrix are quicker to take from the whole product."""
+_HIGH_RANK = 100
+_AT_HIGH_RANK = 8
+"""A product's cost grows far more slowly with the rank than a look-up's."""
+_VALUES_A_LOOK_UP = 1 << 19
+_MOST_IN_DOUBLE = 10_000_000
+
+
+def matrix(kind: Kind, basis: Array, eigenvalue: Array) -> Array:
+    sides = kind.split(basis)
+    return _product(sides[0], eigenvalue, sides[-1])
+
+
+def _product(rows: Array, eigenvalue: Array, columns: Array) -> Array:
+    return transposed(rows * eigenvalue[:, None]) @ columns
+
+
+def at(index: Index, basis: np.ndarray, eigenvalue: np.ndarray) -> np.ndarray:
+    """Leading axes, such as draws, are kept."""
+    (first, second), kind, rank = index.ends, index.kind, eigenvalue.shape[-1]
+    if eigenvalue.ndim > 1:
+        # This is quick if the draws lie side by side in memory.
+        scaled = basis.T[first]
+        scaled *= eigenvalue.T
+        return np.einsum("rhd,rhd->rd", scaled, basis.T[second]).T
+    worth = _CELLS_A_LOOK_UP * (_AT_HIGH_RANK if rank > _HIGH_RANK else 1)
+    if np.prod(kind.shape) <= worth * len(index):
+        return matrix(kind, basis, eigenvalue).take(
+            index.row * np.intp(kind.shape[1]) + index.column
+        )
+    total = np.zeros(len(index))
+    by_end, size = np.ascontiguousarray(basis.T), _VALUES_A_LOOK_UP // (rank + 1)
+    for part in (slice(start, start + size) for start in range(0, len(index), size)):
+        total[part] = (by_end.take(first[part], 0) * by_end.take(second[part], 0)) @ eigenvalue
+    return total
+
+
+class Latent(NamedTuple):
+    cap: int
+    """The cap d on the dimension, or the fixed dimension."""
+    is_selected: bool
+    """Whether the SS-IBP selects the dimension."""
+    a: float
+    kappa: float
+    scale: float
+    """Of the eigenvalues. If it is learnt, that of its own prior."""
+    learns_scale: bool
+    spike_ratio: float
+
+    @staticmethod
+    def at_rows(given: Parameters, rows: "Rows") -> Array:
+        return at(rows.index, given.basis, given.eigenvalue)
+
+    @staticmethod
+    def at_tile(rows: Parameters, columns: Parameters, cells: Cells | None) -> Array:
+        return _product(rows.basis, rows.eigenvalue, columns.basis)
+
+    @property
+    def log_dimension_prior(self) -> np.ndarray:
+        """(cap + 1)"""
+        if self.is_selected:
+            return ssibp.ssibp_log_probabilities(self.cap, self.a, self.kappa)
+        return np.append(np.full(self.cap, -np.inf), 0.0)
+
+    @property
+    def variance(self) -> float:
+        """Of an eigenvalue."""
+        return self.scale**2 * (2 if self.is_selected else 1)
+
+    def log_slab(self, eigenvalue: Array, scale: Array) -> Array:
+        """Of each eigenvalue: Laplace under the SS-IBP, and normal at a fixed dimension."""
+        xp = namespace(eigenvalue, scale)
+        size = xp.abs(eigenvalue) / scale
+        shape = xp.where(self.is_selected, size + np.log(2), 0.5 * (size**2 + np.log(2 * np.pi)))
+        return -shape - xp.log(scale)
+
+    def log_prior(self, kind: Kind, draws: Parameters) -> np.ndarray:
+        """With the sticks and any learnt scale integrated out."""
+        dimension = draws.included.sum(axis=1)
+        slab = (self.log_slab(draws.eigenvalue, self.scale) * draws.included).sum(axis=1)
+        if self.learns_scale:
+            slab = ssibp.log_learnt_slab(draws.eigenvalue, dimension, self.scale)
+        return self.log_dimension_prior[dimension] + slab
+
+    def scalars(self, kind: Kind, draws: Parameters) -> dict[str, np.ndarray]:
+        return {"slab_scale": draws.slab_scale} if self.learns_scale else {}
+
+    def variables(self, kind: Kind, draws: Parameters) -> Variables:
+        sides = zip(_position_names(kind), kind.axes, kind.split(draws.basis), strict=True)
+        return {
+            "dimension": (SAMPLE, draws.included.sum(axis=2).astype(np.int16)),
+            "eigenvalue": ((*SAMPLE, "component"), draws.eigenvalue),
+            "included": ((*SAMPLE, "component"), draws.included),
+        } | {name: ((*THINNED, axis, "component"), side.mT) for name, axis, side in sides}
+
+    def restored(self, kind: Kind, stored: Callable[[str], np.ndarray]) -> dict[str, Any]:
+        basis = kind.join([stored(name).mT for name in _position_names(kind)])
+        return {
+            "basis": np.ascontiguousarray(basis, float if basis.size < _MOST_IN_DOUBLE else "f4"),
+            "eigenvalue": stored("eigenvalue"),
+            "included": stored("included"),
+            "slab_scale": stored("slab_scale") if self.learns_scale else None,
+        }
+
+    def for_new_nodes(
+        self, kind: Kind, given: Parameters, count: int, rng: np.random.Generator
+    ) -> dict[str, np.ndarray]:
+        """Normal, with the moments of the fitted positions, also between a node's two ends."""
+        mixtures = kind.for_axes(lambda axis: rng.standard_normal((kind.shape[axis], count)))
+        sides = zip(kind.split(given.basis), mixtures, strict=False)
+        return {"basis": np.stack([side @ own / len(own) ** 0.5 for side, own in sides], axis=1)}
+
+
+def _position_names(kind: Kind) -> list[str]:
+    return ["position", *kind.side_names("position")[1:]]

@@ -1,0 +1,41 @@
+"""How a network's terms were made. It is all data, and only `design` ever evaluates it."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from glnem.network.values import Listed
+
+
+class Variable(NamedTuple):
+    values: Any
+    """Listed by dyad, or an array by node. Those of a category index its levels."""
+    levels: list[str] | None = None
+    is_ordered: bool = False
+
+    @classmethod
+    def of(cls, values: pd.Series) -> "Variable":
+        if values.dtype != "category":
+            return cls(values.to_numpy(float))
+        own = values.cat.remove_unused_categories().cat
+        return cls(own.codes.mask(values.isna()).to_numpy(float), [*own.categories], own.ordered)
+
+    def decoded(self, numbers: np.ndarray) -> Any:
+        if self.levels is None:
+            return numbers
+        codes = np.nan_to_num(numbers, nan=-1).astype(int)
+        return pd.Categorical.from_codes(codes, pd.Index(self.levels), self.is_ordered)
+
+
+class Formula(NamedTuple):
+    text: dict[str, str]
+    """Whichever of `formula`, `offset` and `trials` were given."""
+    state: dict[str, Any]
+    """For each of those, the levels, means and knots that it took from the data."""
+    logarithms: dict[str, float]
+    """The base of each term that is a logarithm."""
+    columns: dict[str, Variable]
+    matrices: dict[str, Listed]
+    attributes: list[dict[str, Variable]]
+    """For each set of nodes."""

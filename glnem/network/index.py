@@ -1,0 +1,95 @@
+"""The index of observations: each has a slice, a row and a column, and belongs to a pair."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from glnem.network.kinds import Kind, Pairs
+
+
+@dataclass(frozen=True, eq=False)
+class Index:
+    """Every array is (observation)."""
+
+    kind: Kind
+    slice: np.ndarray
+    """A network has one slice, whose number is 0."""
+    row: np.ndarray
+    column: np.ndarray
+    count: np.ndarray | None = None
+    """In a sample, how many observations each stands for."""
+
+    @classmethod
+    def of(cls, kind: Kind, pairs: Pairs, count: np.ndarray | None = None) -> "Index":
+        return cls(kind, np.zeros(len(pairs[0]), np.int16), *pairs, count)
+
+    def __len__(self) -> int:
+        return len(self.row)
+
+    def __getitem__(self, which: Any) -> "Index":
+        count = None if self.count is None else self.count[which]
+        return Index(self.kind, self.slice[which], self.row[which], self.column[which], count)
+
+    def followed_by(self, other: "Index") -> "Index":
+        parts = ((own.slice, own.row, own.column) for own in (self, other))
+        slices, rows, columns = map(np.concatenate, zip(*parts, strict=True))
+        return Index(self.kind, slices, rows, columns)
+
+    @property
+    def pairs(self) -> Pairs:
+        return self.row, self.column
+
+    @property
+    def ends(self) -> Pairs:
+        return self.kind.ends_of(self.pairs)
+
+    @property
+    def places(self) -> np.ndarray:
+        """Slice after slice."""
+        return self.kind.place(*self.pairs) + self.slice * np.int64(self.kind.n_dyads)
+
+    def reversed(self) -> "Index":
+        rows, columns = self.kind.reverse(self.pairs)
+        return replace(self, row=rows, column=columns)
+
+    def find(self, others: "Index") -> np.ndarray:
+        """Where each of the `others` stands in this index, or -1."""
+        order, wanted = np.argsort(own := self.places, kind="stable"), others.places
+        found = order[np.searchsorted(own, wanted, sorter=order).clip(max=len(own) - 1)]
+        return np.where(own[found] == wanted, found, -1)
+
+    @cached_property
+    def pair(self) -> np.ndarray:
+        """From 0 up, with one number for both directions and all slices of two nodes.
+
+        The pair is the unit of folds, WAIC and LOO: one of its observations gives the others away.
+        """
+        first = self.kind.first_of_pair(self.kind.place(*self.pairs))
+        is_distinct = (np.diff(first) > 0).all()
+        return np.arange(len(first)) if is_distinct else np.unique(first, return_inverse=True)[1]
+
+    @property
+    def pair_count(self) -> np.ndarray:
+        """(pair): how many pairs each stands for."""
+        return np.bincount(self.pair, self.count) / np.bincount(self.pair)
+
+    def counted(self, values: np.ndarray) -> np.ndarray:
+        """Their sum estimates that over all the observations that these stand for."""
+        return values if self.count is None else values * self.count
+
+    def mean(self, values: np.ndarray) -> np.ndarray:
+        return self.counted(values).sum(axis=-1) / self.counted(np.ones(len(self))).sum()
+
+    def sd(self, values: np.ndarray) -> np.ndarray:
+        return np.sqrt(self.mean((values - self.mean(values)[..., None]) ** 2))
+
+    def sum_by_end(self, values: np.ndarray) -> np.ndarray:
+        return self.kind.sum_by_end(self.pairs, values)
+
+    def matrix(self, values: Any, dtype: Any = np.float64, summed: bool = False) -> Any:
+        """With zeros elsewhere. That of a sample is sparse."""
+        if self.count is not None:
+            return self.kind.sparse_matrix(self.pairs, np.asarray(values, dtype))
+        return self.kind.matrix(self.pairs, values, 0, dtype, summed)

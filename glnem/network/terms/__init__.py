@@ -1,1 +1,0 @@
-"""From a formula and the variables that it names to covariates."""

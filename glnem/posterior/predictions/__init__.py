@@ -1,0 +1,1 @@
+"""Predictions, and the criteria that judge a fit by them."""

@@ -1,0 +1,156 @@
+"""Compare fits by leave-one-pair-out prediction, with Pareto-smoothed importance sampling."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.special import logsumexp
+
+from glnem.errors import InputError
+from glnem.model.rows import Rows
+from glnem.network.network import Network
+from glnem.posterior.predictions.criteria import log_densities
+from glnem.posterior.samples import Samples
+
+_VALUES_A_BLOCK = 20_000_000
+_MOST_ZEROS = 100_000
+_FEWEST_DRAWS = 50
+
+
+class Loo(NamedTuple):
+    """By pair."""
+
+    left_out: np.ndarray
+    """The log predictive density."""
+    fitted: np.ndarray
+    """The same, without leaving it out."""
+    is_unreliable: np.ndarray
+
+
+@dataclass(frozen=True, repr=False)
+class Comparison:
+    table: pd.DataFrame
+    remarks: list[str]
+
+    def __repr__(self) -> str:
+        return "\n\n".join([self.table.to_string(float_format="{:.1f}".format), *self.remarks])
+
+
+def compare_fits(fits: Mapping[str, Samples]) -> Comparison:
+    (first_name, first), *others = fits.items()
+    if not first.network.n_observed:
+        raise InputError(f"{first_name} has no observed dyad, so there is nothing to predict.")
+    for name, other in others:
+        _require_same_weights(first_name, first.network, name, other.network)
+    rows = Rows.of_observed(first.network, most=_MOST_ZEROS)
+    for name, other in others:
+        _require_same_measure(first_name, first, name, other, rows.y)
+    count = rows.index.pair_count
+    found = {name: leave_one_out(name, samples, rows) for name, samples in fits.items()}
+    best = max(found.values(), key=lambda own: count @ own.left_out)
+    entries = {
+        name: {
+            "family": fits[name].family.name,
+            "elpd_loo": count @ own.left_out,
+            "se": _standard_error(own.left_out, count),
+            "difference": count @ (own.left_out - best.left_out),
+            "difference_se": _standard_error(own.left_out - best.left_out, count),
+            "p_loo": count @ (own.fitted - own.left_out),
+            "high_k": round(count @ own.is_unreliable),
+        }
+        for name, own in found.items()
+    }
+    ranked = pd.DataFrame.from_dict(entries, "index").rename_axis("fit")
+    ranked = ranked.sort_values("elpd_loo", ascending=False)
+    return Comparison(ranked, _remarks(ranked, fits, count))
+
+
+def leave_one_out(name: str, samples: Samples, rows: Rows) -> Loo:
+    from arviz_stats.base import array_stats
+
+    draws, pair, parts = len(samples.basis), rows.index.pair, []
+    if draws < _FEWEST_DRAWS:
+        raise InputError(
+            f"{name} keeps the positions of {draws} draws, and a comparison needs {_FEWEST_DRAWS}. "
+            "Fit it again with more --position-draws."
+        )
+    limit, block = min(1 - 1 / np.log10(draws), 0.7), pair // (_VALUES_A_BLOCK // draws)
+    for number in range(block.max() + 1):
+        own = samples.rows_at(rows.index[block == number].pairs)
+        values = np.array(list(log_densities(samples, own))).T
+        # Where the least likely draws agree, there is no tail to smooth.
+        lowest = np.partition(values, draws // 50 + 4, axis=1)[:, : draws // 50 + 5]
+        has_tail = np.ptp(lowest, axis=1) > 1e-9
+        weights, shape = -values, np.zeros(len(values))
+        if has_tail.any():
+            with np.errstate(all="ignore"):
+                weights[has_tail], shape[has_tail] = array_stats.psislw(values[has_tail], axis=-1)
+        left_out = logsumexp(weights + values, axis=1) - logsumexp(weights, axis=1)
+        parts.append((left_out, logsumexp(values, axis=1) - np.log(draws), ~(shape <= limit)))
+    return Loo(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def _standard_error(values: np.ndarray, count: np.ndarray) -> float:
+    """Of the total. A pair that stands for several adds the error of that sampling."""
+    return float(np.sqrt(count**2 @ (values - np.average(values, weights=count)) ** 2))
+
+
+def _require_same_weights(name: str, one: Network, other_name: str, other: Network) -> None:
+    if one.kind != other.kind:
+        fault = f"{one.kind.description} and {other.kind.description}, or in their self-loops"
+    elif one.labels != other.labels:
+        fault = "the names or the order of their nodes"
+    else:
+        places = np.concatenate([own.weight_values.listed for own in (one, other)])
+        y, z = (own.weight_values.at_places(places) for own in (one, other))
+        if (differs := (y != z) & ~(np.isnan(y) & np.isnan(z))).any():
+            at = differs.argmax()
+            fault = f"the weight of {one.labels.dyad(places[at])}, {y[at]:g} and {z[at]:g}"
+        elif one.n_observed != other.n_observed:
+            fault = "which dyads are observed"
+        else:
+            return
+    raise InputError(
+        f"{name} and {other_name} are fits of different data: they differ in {fault}. Fit both to "
+        "the same file with the same reading options."
+    )
+
+
+def _require_same_measure(
+    name: str, one: Samples, other_name: str, other: Samples, y: np.ndarray
+) -> None:
+    is_atom = one.family.is_atom(y)
+    if (differs := is_atom != other.family.is_atom(y)).any():
+        at, words = differs.argmax(), ("a density", "a probability")
+        raise InputError(
+            f"For the weight {y[at]:g}, {name} ({one.family.name}) gives {words[int(is_atom[at])]} "
+            f"and {other_name} ({other.family.name}) {words[1 - is_atom[at]]}. Those have no "
+            "common scale. Compare the predictive checks of `glnem report` instead."
+        )
+
+
+def _remarks(ranked: pd.DataFrame, fits: Mapping[str, Samples], count: np.ndarray) -> list[str]:
+    (best, second), runner_up = ranked.index[:2], ranked.iloc[1]
+    # Under 4, the standard error itself is unreliable.
+    is_clear = -runner_up["difference"] > max(2 * runner_up["difference_se"], 4)
+    remarks = [
+        f"{best} predicts a left-out pair best, by more than two standard errors."
+        if is_clear
+        else f"{best} and {second} predict a left-out pair about equally well."
+    ]
+    if most := ranked["high_k"].max():
+        remarks.append(
+            f"Warning: high_k counts the pairs whose Pareto k is too high, up to {most:,} of "
+            f"{count.sum():,.0f}. Their part is unreliable, and mostly too favourable. Trust only "
+            "a difference well beyond that count, or cross-validate with `glnem select`."
+        )
+    if (count != 1).any():
+        remarks.append("Note: The zeros were sampled, and the standard errors allow for that.")
+    if any(samples.is_approximate for samples in fits.values()):
+        remarks.append(
+            "Warning: A variational fit is an approximation with too narrow a posterior, so its "
+            "elpd_loo is too favourable."
+        )
+    return remarks

@@ -1,0 +1,130 @@
+"""Information criteria and goodness of fit, over the dyads that the fit saw."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from glnem.model.rows import Predictors, Rows
+from glnem.network.kinds import Pairs
+from glnem.network.network import Network
+from glnem.posterior.predictions.steady_mean import steady_mean_latent
+from glnem.posterior.samples import Samples
+
+
+def judged_rows(samples: Samples) -> Rows:
+    """Every observed dyad, if the fit's file can list them all."""
+    is_sample = samples.rows.index.count is not None
+    if is_sample and samples.kind.n_dyads <= samples.settings.method.most_dyads_in_full:
+        return samples.rows_at(samples.network.observed_dyads)
+    return samples.rows
+
+
+def log_densities(
+    samples: Samples, rows: Rows, draws: np.ndarray | None = None
+) -> Iterator[np.ndarray]:
+    """The log density of each pair, with both its directions, one draw at a time."""
+    family, seen, pair = samples.family, rows.seen, rows.index.pair
+    distinct, inverse = np.unique(rows.y, return_inverse=True)
+    fixed = None if family.nuisance else family.normalizer(rows.y, (), rows.trials)
+    for at in samples.each_draw(rows, draws):
+        normalizer = family.normalizer(distinct, at.extra)[inverse] if fixed is None else fixed
+        yield np.bincount(pair, family.joint_kernel(seen, *at) + normalizer)
+
+
+def _waic_and_mean(samples: Samples, rows: Rows) -> tuple[float, float]:
+    """WAIC on the deviance scale, and the mean log-likelihood. No draws × dyads array exists."""
+    weight = rows.index.pair_count
+    mean, squares = np.zeros((2, len(weight)))
+    largest, total, count = np.full_like(mean, -np.inf), np.zeros_like(mean), 0
+    for count, value in enumerate(log_densities(samples, rows), 1):
+        deviation = value - mean
+        mean += deviation / count
+        squares += deviation * (value - mean)
+        raised = np.maximum(largest, value)
+        total, largest = total * np.exp(largest - raised) + np.exp(value - raised), raised
+    penalty = squares / (count - 1) if count > 1 else np.nan
+    return float(2 * weight @ (penalty - largest - np.log(total / count))), float(weight @ mean)
+
+
+def waic(samples: Samples) -> float:
+    return _waic_and_mean(samples, judged_rows(samples))[0]
+
+
+def _log_likelihood(samples: Samples, rows: Rows, at: Predictors) -> float:
+    family = samples.family
+    normalizer = family.normalizer(rows.y, at.extra, rows.trials)
+    return float(rows.index.counted(family.joint_kernel(rows.seen, *at) + normalizer).sum())
+
+
+def information_criteria(samples: Samples) -> dict[str, float]:
+    """AIC, BIC and DIC plug in the Fréchet mean at the modal dimension, and posterior means."""
+    kind, k, rows = samples.kind, samples.modal_dimension, judged_rows(samples)
+    at = samples.plug_in(rows, samples.pooled("beta").mean(axis=0), *samples.point_estimate(k))
+    deviance = -2 * _log_likelihood(samples, rows, at)
+    parameters = kind.n_ends * (k + samples.model.node_effects) + k + len(samples.network.terms)
+    waic, mean = _waic_and_mean(samples, rows)
+    if rows.index.count is None and not samples.is_approximate:
+        mean = samples.pooled("total_log_likelihood").mean()
+    return {
+        "aic": deviance + 2 * parameters,
+        "bic": float(deviance + parameters * np.log(samples.network.n_observed)),
+        "dic": float(-4 * mean - deviance),
+        "waic": waic,
+    }
+
+
+def held_out_log_likelihood(
+    samples: Samples, whole: Network, pairs: Pairs, steady: bool = False
+) -> float:
+    """At the posterior means of the linear predictor and of the nuisance parameters."""
+    rows, beta = samples.rows_at(pairs, whole), samples.pooled("beta", True).mean(axis=0)
+    latent = steady_mean_latent(samples) if steady else samples.mean_latent()
+    return _log_likelihood(samples, rows, samples.plug_in(rows, beta, *latent))
+
+
+def area_under_curve(
+    score: np.ndarray, positive: np.ndarray, count: np.ndarray | None = None
+) -> float:
+    """Every positive counts once, and each negative as often as `count` says."""
+    if positive.all() or not positive.any():
+        return np.nan
+    ranked, others = np.sort(score[positive]), score[~positive]
+    below = np.mean([np.searchsorted(ranked, others, side) for side in ("left", "right")], axis=0)
+    return float(
+        1 - np.average(below, weights=None if count is None else count[~positive]) / len(ranked)
+    )
+
+
+def goodness_of_fit(samples: Samples, draws: np.ndarray | None = None) -> dict[str, float]:
+    """Deviance explained, the AUC for zeros, and R² on the non-zero weights.
+
+    All use each dyad's posterior mean weight, and compare it with one mean for all dyads.
+    """
+    family, rows = samples.family, judged_rows(samples)
+    y, trials, seen = rows.y, rows.trials, rows.seen
+    mean, tie, count = np.zeros(len(y)), np.zeros(len(y)), 0
+    for at in samples.each_draw(rows, draws):
+        eta = family.marginal(seen, *at)
+        mean += family.mean(eta, at.extra)
+        tie += family.tie_probability(eta, at.extra, trials)
+        count += 1
+    mean, extra, ties = mean / count, samples.extra().mean(axis=1), y != 0
+
+    def deviance(mean: np.ndarray) -> float:
+        share = y / np.maximum(trials, 1)
+        return float(
+            rows.index.counted(trials)
+            @ family.deviance(share, family.predictor(mean, extra), extra)
+        )
+
+    with np.errstate(all="ignore"):
+        explained = 1 - deviance(mean) / deviance(
+            np.full(len(y), rows.index.mean(y) / rows.index.mean(trials))
+        )
+    spread = np.var(y[ties]) if ties.any() else 0.0
+    error = (y - trials * mean)[ties] ** 2
+    return {
+        "deviance_explained": explained,
+        "zero_auc": area_under_curve(tie, ties, rows.index.count) if family.has_zeros else np.nan,
+        "nonzero_r2": float(1 - error.mean() / spread) if spread else np.nan,
+    }

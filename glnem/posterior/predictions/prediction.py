@@ -1,0 +1,136 @@
+"""Predictions for dyads, and whole networks drawn from the posterior predictive."""
+
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from threadpoolctl import threadpool_limits
+
+from glnem.arrays import Array
+from glnem.errors import InputError
+from glnem.inference.running.cost import available_cores
+from glnem.model.families import Family
+from glnem.model.parameters import Parameters
+from glnem.model.rows import Rows
+from glnem.model.simulation import draw_in_blocks, draw_weights
+from glnem.network.kinds import Pairs
+from glnem.network.network import Network
+from glnem.network.values import Listed
+from glnem.posterior.samples import Samples
+from glnem.samplers import MAX_NODES
+
+_CELLS_A_BLOCK = 1_000_000
+_CELLS_IN_CACHE = 100_000
+_COLUMNS = ["mean", "lower", "upper", "weight_lower", "weight_upper", "tie_probability"]
+
+
+def _predictive_parameters(family: Family, rows: Rows, draws: Parameters) -> tuple[Array, Array]:
+    """An unobserved dyad learns from its observed reverse. An observed one is drawn afresh."""
+    seen, (eta, reverse, extra) = rows.seen, rows.predictors(draws)
+    alone = family.marginal(seen, eta, reverse, extra)
+    if seen.reverse_weight is None:
+        return alone, extra
+    learns = (seen.weight == 0) & (seen.reverse_weight > 0)
+    given, own = family.given_reverse(eta, reverse, seen.reverse_response, extra)
+    return np.where(learns, given, alone), [
+        np.where(learns, *values) for values in zip(own, extra, strict=False)
+    ]
+
+
+def _described(
+    family: Family, rows: Rows, draws: Parameters, tails: np.ndarray, rng: np.random.Generator
+) -> np.ndarray:
+    """(row, column)"""
+    (eta, extra), trials = _predictive_parameters(family, rows, draws), rows.trials
+    # From here on, the last axis is the draws.
+    eta, extra, trials = eta.T, [np.transpose(own) for own in extra], trials[:, None]
+    mean, weights = trials * family.mean(eta, extra), family.draw(rng, eta, extra, trials)
+    tie = (
+        family.tie_probability(eta, extra, trials)
+        if family.has_zeros
+        else np.full((len(eta), 1), np.nan)
+    )
+    # One sort is several times quicker than the partitions of `numpy.quantile`.
+    mean.sort()
+    weights.sort()
+    count = eta.shape[1]
+    share, below = np.modf(tails * (count - 1))
+    lower, upper = (mean[:, np.minimum(below.astype(int) + k, count - 1)] for k in (0, 1))
+    ends = (
+        lower + share * (upper - lower),
+        weights[:, np.ceil(tails * count - 1e-9).astype(int) - 1],
+    )
+    others = (tie, *family.more_predictions(eta, extra).values())
+    return np.column_stack([mean.mean(axis=1), *ends, *(own.mean(axis=1) for own in others)])
+
+
+# For products this small, BLAS threads only wait for each other.
+@threadpool_limits.wrap(limits=1)
+def predict(samples: Samples, pairs: Pairs, level: float, seed: int) -> pd.DataFrame:
+    if not 0 < level < 1:
+        raise InputError(f"The interval's level must lie between 0 and 1, like 0.95, not {level}.")
+    family, draws, whole = samples.family, samples.side_by_side(), samples.rows_at(pairs)
+    tails = np.array([1 - level, 1 + level]) / 2
+    more = list(family.more_predictions(np.zeros(0), samples.extra()[:, 0]))
+    values = np.full((len(pairs[0]), len(_COLUMNS) + len(more)), np.nan)
+    known, size = np.flatnonzero(whole.is_predictable), 1 + _CELLS_IN_CACHE // len(draws.beta)
+
+    def fill(first: int) -> None:
+        block, rng = known[first : first + size], np.random.default_rng([seed, first])
+        rows = (
+            samples.rows_at((pairs[0][block], pairs[1][block]))
+            if family.is_reciprocal
+            else whole[block]
+        )
+        values[block] = _described(family, rows, draws, tails, rng)
+
+    with ThreadPoolExecutor(available_cores()) as pool:
+        list(pool.map(fill, range(0, len(known), size)))
+    named = samples.network.labels.frame(pairs).assign(observed=whole.y)
+    return named.join(pd.DataFrame(values, columns=_COLUMNS + more))
+
+
+def every_pair(network: Network, only_unobserved: bool = False) -> Pairs:
+    weights, count = network.weight_values, network.kind.n_dyads
+    count -= network.n_observed * only_unobserved
+    if count > (network.max_nodes or MAX_NODES["collapsed"]) ** 2:
+        raise InputError(f"That is {count:,} dyads. List the pairs to predict, with --dyads.")
+    if not only_unobserved:
+        return network.dyads
+    if weights.fill == 0:
+        return network.kind.pairs(weights.where(np.isnan(weights.values)))
+    return network.kind.pairs(
+        np.concatenate([p[np.isnan(weights.at_places(p))] for p in network.kind.blocks()])
+    )
+
+
+def _listed_places(network: Network) -> np.ndarray | None:
+    """The dyads that could have a predictor, unless they are too many to list."""
+    lists = [x.places for x in network.given_values if isinstance(x, Listed) and np.isnan(x.fill)]
+    if shortest := [places for places in lists if places is not None]:
+        return min(shortest, key=len)
+    return np.arange(network.kind.n_dyads) if network.kind.n_dyads <= _CELLS_A_BLOCK else None
+
+
+def simulate_weights(
+    samples: Samples, count: int, seed: int, nodes: Pairs | None = None
+) -> Iterator[Listed]:
+    """Each from a random posterior draw; with `nodes`, only among those rows and columns."""
+    rng, family, network = np.random.default_rng(seed), samples.family, samples.network
+    ends: Any = slice(None)
+    if nodes is not None:
+        network = network.among(nodes)
+        ends = np.concatenate(samples.kind.ends_of(nodes)[: len(samples.kind.sides)])
+    kind, draws = network.kind, np.resize(rng.permutation(len(samples.basis)), count)
+    if (places := _listed_places(network)) is None:
+        yield from (
+            draw_in_blocks(network, family, samples.parameters(s).at_ends(ends), rng) for s in draws
+        )
+        return
+    rows = samples.rows_at(kind.pairs(places), network)
+    if not (known := rows.is_predictable).all():
+        rows = samples.rows_at(kind.pairs(places[known]), network)
+    for s in draws:
+        yield draw_weights(family, rows, samples.parameters(s).at_ends(ends), rng)

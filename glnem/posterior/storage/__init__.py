@@ -1,0 +1,1 @@
+"""From a sampler's draws to the fit file, and to ArviZ."""

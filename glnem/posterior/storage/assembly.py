@@ -1,0 +1,116 @@
+"""Align a sampler's draws and lay them out as ArviZ does."""
+
+import json
+from contextlib import suppress
+from functools import cache
+from importlib.metadata import PackageNotFoundError, version
+from platform import python_version
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from glnem.inference.draws import Draws, evenly_spaced
+from glnem.model.parameters import Parameters
+from glnem.model.terms.base import SAMPLE
+from glnem.network.network import Network
+from glnem.posterior.storage.alignment import align
+from glnem.posterior.storage.files import FORMAT_VERSION
+from glnem.posterior.storage.network_groups import network_groups, node_coordinates
+from glnem.settings import Settings
+from glnem.version import VERSION
+
+
+@cache
+def _versions() -> dict[str, str]:
+    found = {"python": python_version(), "glnem": VERSION}
+    for name in ("jax", "jaxlib", "numpyro", "numpy", "scipy", "xarray"):
+        # A finished fit must not be lost over this.
+        with suppress(PackageNotFoundError):
+            found[name] = version(name)
+    return found
+
+
+def _by_chain(chains: list[Parameters]) -> Parameters:
+    """With the axis of the chains before that of the draws."""
+    fields = (None if own[0] is None else _stacked(own) for own in zip(*chains, strict=True))
+    stacked = Parameters(*fields)
+    return stacked._replace(extra=stacked.extra.swapaxes(0, 1))
+
+
+def _stacked(parts: tuple[np.ndarray, ...]) -> np.ndarray:
+    """A lone chain's positions can be too large to copy."""
+    return parts[0][None] if len(parts) == 1 else np.array(parts)
+
+
+def _aligned(chains: list[Parameters], lp: np.ndarray, kept: np.ndarray) -> Parameters:
+    """By chain. What has an axis of the ends is only for the draws that are `kept`."""
+    best_chain, best_draw = np.unravel_index(np.nanargmax(lp), lp.shape)
+    best = chains[best_chain]
+    reference = best.basis[best_draw] * (best.eigenvalue[best_draw] != 0)[:, None]
+    # A fixed sign, so that runs with different seeds draw the same map.
+    reference *= np.where((reference**3).sum(axis=1) < 0, -1, 1)[:, None]
+    matches = (align(reference, chain.basis, chain.eigenvalue != 0) for chain in chains)
+    source, sign = map(np.array, zip(*matches, strict=True))
+    draws = _by_chain([chain.by_end(lambda values: values[kept]) for chain in chains])
+    eigenvalue, included = (
+        np.take_along_axis(x, source, 2) for x in (draws.eigenvalue, draws.included)
+    )
+    inclusion, size = included.mean(axis=(0, 1)), np.abs(eigenvalue).mean(axis=(0, 1))
+    order = np.lexsort((-size, -inclusion.round(2)))
+    for basis, rows, signs in zip(draws.basis, source[:, kept], sign[:, kept], strict=True):
+        basis[:] = np.take_along_axis(basis, rows[:, order, None], 1) * signs[:, order, None]
+    return draws._replace(eigenvalue=eigenvalue[..., order], included=included[..., order])
+
+
+def assemble(network: Network, settings: Settings, draws: Draws) -> xr.DataTree:
+    """It empties `draws`, whose positions and the network's groups together would be the peak."""
+    groups = _draw_groups(network, settings, draws)
+    draws.chains.clear()
+    return xr.DataTree.from_dict(
+        groups | network_groups(network, settings.method.most_dyads_in_full)
+    )
+
+
+def _draw_groups(network: Network, settings: Settings, draws: Draws) -> dict[str, xr.Dataset]:
+    model, chains, kind = draws.model, draws.chains, network.kind
+    each, count = [chain.parameters for chain in chains], len(chains[0].parameters.beta)
+    sample, as_run = {"chain": np.arange(len(chains)), "draw": np.arange(count)}, {"draws": count}
+    if draws.with_positions is None:
+        likelihood = np.array([chain.log_likelihood for chain in chains])
+        lp = likelihood + [model.log_prior(own) for own in each]
+        kept = evenly_spaced(count, max(settings.position_draws // len(chains), 1))
+        parameters = _aligned(each, lp, kept)
+        stats = {name: np.array([c.stats[name] for c in chains]) for name in chains[0].stats}
+        stats |= {"lp": lp, "total_log_likelihood": likelihood}
+        statistics = xr.Dataset({name: (SAMPLE, values) for name, values in stats.items()}, sample)
+    else:
+        parameters, kept = _by_chain(each), draws.with_positions
+        statistics = xr.Dataset({name: ("step", x) for name, x in (draws.trace or {}).items()})
+        as_run |= {"chains": 1, "warmup": 0, "position_draws": len(kept)}
+    variables: dict[str, Any] = {}
+    for term in model.terms:
+        variables |= term.variables(kind, parameters)
+    variables |= {name: (SAMPLE, values) for name, values in model.scalars(parameters).items()}
+    coordinates = sample | {
+        "position_draw": kept,
+        "term": np.array(network.terms, dtype=object),
+        "component": np.arange(1, model.components + 1),
+        **node_coordinates(network),
+    }
+    attributes = {
+        "glnem_format_version": FORMAT_VERSION,
+        "settings": model.resolve(settings).model_copy(update=as_run).model_dump_json(),
+        "requested": json.dumps(settings.given),
+        "approximate": int(draws.trace is not None),
+        "ending": draws.ending,
+        "standing": draws.standing,
+        "versions": json.dumps(_versions()),
+        "timings": json.dumps(draws.timings),
+        "notes": json.dumps(draws.notes),
+    }
+    return {
+        "/": xr.Dataset(attrs=attributes),
+        "posterior": xr.Dataset(variables, coordinates),
+        "sample_stats": statistics,
+    }

@@ -1,0 +1,71 @@
+"""A network's formula in the group `constant_data`. Reading it evaluates nothing."""
+
+import json
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from glnem.network.formula import Formula, Variable
+from glnem.network.kinds import Pairs
+from glnem.network.values import Listed
+
+
+def dyadic_values(formula: Formula | None) -> list[Listed]:
+    if formula is None:
+        return []
+    return [*(own.values for own in formula.columns.values()), *formula.matrices.values()]
+
+
+def add_formula(constant: xr.Dataset, formula: Formula, pairs: Pairs) -> None:
+    terms = list(constant["covariate_name"].values) if "covariate" in constant else []
+
+    def described(name: str, own: Variable, side: int | None = None) -> dict[str, Any]:
+        values = own.values.at(pairs) if side is None else own.values
+        stored = f"variable_{sum(str(key).startswith('variable_') for key in constant)}"
+        term = constant["covariate"].values[terms.index(name)] if name in terms else ()
+        if side is None and np.array_equal(values, term, equal_nan=True):
+            stored = "covariate"
+        else:
+            constant[stored] = ("dyad" if side is None else ("node", "column_node")[side], values)
+        fill = None if side is not None or np.isnan(own.values.fill) else own.values.fill
+        return {"in": stored, "unlisted": fill, "levels": own.levels, "ordered": own.is_ordered}
+
+    fields = formula._asdict() | {
+        "columns": {name: described(name, own) for name, own in formula.columns.items()},
+        "matrices": {name: described(name, Variable(x)) for name, x in formula.matrices.items()},
+        "attributes": [
+            {name: described(name, own, side) for name, own in table.items()}
+            for side, table in enumerate(formula.attributes)
+        ],
+    }
+    constant.attrs["formula"] = json.dumps(fields)
+
+
+def formula_from(
+    constant: xr.Dataset, listed: Callable[[np.ndarray, Any], Listed], terms: dict[str, Any]
+) -> Formula | None:
+    if "formula" not in constant.attrs:
+        return None
+
+    def variable(name: str, own: dict[str, Any]) -> Variable:
+        stored = constant[own["in"]]
+        if own["in"] == "covariate":
+            values = terms[name]
+        else:
+            values = (
+                listed(stored.values, own["unlisted"]) if "dyad" in stored.dims else stored.values
+            )
+        return Variable(values, own["levels"], own["ordered"])
+
+    def table(described: dict[str, Any]) -> dict[str, Variable]:
+        return {name: variable(name, own) for name, own in described.items()}
+
+    found = Formula(**json.loads(constant.attrs["formula"]))
+    return found._replace(
+        logarithms={term: float(base) for term, base in found.logarithms.items()},
+        columns=table(found.columns),
+        matrices={name: own.values for name, own in table(found.matrices).items()},
+        attributes=[*map(table, found.attributes)],
+    )

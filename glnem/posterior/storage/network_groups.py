@@ -1,0 +1,138 @@
+"""A network as the groups `observed_data` and `constant_data` of a file."""
+
+import json
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from glnem.arrays import distinct
+from glnem.network.annotations import Annotations
+from glnem.network.kinds import KINDS, Kind
+from glnem.network.labels import Labels, checked_names
+from glnem.network.network import Network
+from glnem.network.values import OPERATIONS, AtEnd, Constant, Derived, Listed, Values
+from glnem.posterior.storage.formula_group import add_formula, dyadic_values, formula_from
+
+
+def node_coordinates(network: Network) -> dict[str, np.ndarray]:
+    sides = zip(network.kind.axes, network.labels.sides, strict=True)
+    return {axis: np.array(names, dtype=object) for axis, names in sides}
+
+
+def network_groups(network: Network, in_full: int) -> dict[str, xr.Dataset]:
+    """Up to `in_full` dyads, it lists them all."""
+    kind, weights, covariates = network.kind, network.weight_values, network.covariate_values
+    levels, table, formula = network.annotations
+    single = {"offset": network.offset_values, "trials": network.trial_values}
+    single = {name: values for name, values in single.items() if values is not None}
+    pairs = network.dyads if kind.n_dyads <= in_full else None
+    if pairs is None:
+        every = (weights, *network.given_values, *dyadic_values(formula))
+        pairs = kind.pairs(distinct(*(x.listed for x in every if isinstance(x, Listed))))
+    observed = xr.Dataset(
+        {"weight": ("dyad", weights.at(pairs))},
+        {"source": ("dyad", pairs[0]), "target": ("dyad", pairs[1])} | node_coordinates(network),
+        {"self_loops": int(kind.self_loops), "kind": kind.name, "unlisted_weight": weights.fill},
+    )
+    if network.max_nodes:
+        observed.attrs["max_nodes"] = network.max_nodes
+    constant, attributes = xr.Dataset(), list[np.ndarray]()
+    if covariates:
+        values = np.empty((len(covariates), len(pairs[0])))
+        for row, covariate in zip(values, covariates.values(), strict=True):
+            row[:] = covariate.at(pairs)
+        constant["covariate"] = (("covariate_name", "dyad"), values)
+        constant["covariate_name"] = np.array(list(covariates), dtype=object)
+    recipes: dict[str, Any] = {"covariate": [_recipe(x, attributes) for x in covariates.values()]}
+    for name, own in single.items():
+        assert own is not None
+        constant[name], recipes[name] = ("dyad", own.at(pairs)), _recipe(own, attributes)
+    if attributes:
+        constant["node_attribute"] = ("node_attribute_entry", np.concatenate(attributes))
+    constant.attrs["recipes"] = json.dumps(recipes)
+    if formula:
+        add_formula(constant, formula, pairs)
+    if levels:
+        observed.attrs["levels"] = json.dumps(levels)
+    for k, (name, column) in enumerate(() if table is None else table.items()):
+        cells = column.fillna("").astype(str).to_numpy(object) if column.dtype == object else column
+        constant[f"node_column_{k}"] = ("node_row", np.asarray(cells), {"header": str(name)})
+    return {"observed_data": observed, "constant_data": constant}
+
+
+def _recipe(values: Values, attributes: list[np.ndarray]) -> list[Any]:
+    """How to get the value of a dyad that is not listed. Adds to `attributes` what that needs."""
+    match values:
+        case Listed(fill=fill):
+            return ["unlisted", None if np.isnan(fill) else fill]
+        case Constant(value):
+            return ["constant", value]
+        case AtEnd(end, by_node):
+            attributes.append(by_node)
+            return [("source", "target")[end], sum(map(len, attributes[:-1]))]
+        case Derived(operation, arguments):
+            return [operation, *(_recipe(argument, attributes) for argument in arguments)]
+    raise TypeError(values)
+
+
+def _derived(recipe: list[Any], kind: Kind, attributes: np.ndarray) -> Values:
+    match recipe:
+        case ["constant", value]:
+            return Constant(float(value))
+        case ["source" | "target" as side, first]:
+            end = int(side == "target")
+            return AtEnd(end, attributes[first + np.arange(kind.shape[end])])
+        case [operation, *arguments] if operation in OPERATIONS:
+            return Derived(operation, tuple(_derived(x, kind, attributes) for x in arguments))
+    raise ValueError(f"unknown recipe {recipe}")
+
+
+def _node_table(constant: xr.Dataset) -> pd.DataFrame | None:
+    columns: dict[str, pd.Series] = {}
+    while (own := constant.get(f"node_column_{len(columns)}")) is not None:
+        values = pd.Series(own.values, dtype=float if own.dtype.kind == "f" else object)
+        columns[own.attrs["header"]] = values.mask(values == "")
+    return pd.DataFrame(columns) if columns else None
+
+
+def network_from(tree: xr.DataTree) -> Network:
+    """Format 1 has no `kind` and no recipes: it is undirected, and lists every dyad."""
+    observed = tree.children["observed_data"].to_dataset()
+    constant = tree.children.get("constant_data", xr.DataTree()).to_dataset()
+    named = KINDS[observed.attrs.get("kind", "undirected")]
+    rows, columns = (checked_names(observed[named.axes[side]].values) for side in (0, -1))
+    labels = Labels.of(named, rows, columns, bool(observed.attrs["self_loops"]))
+    kind, recipes = labels.kind, json.loads(constant.attrs.get("recipes", "{}"))
+    places = kind.place(observed["source"].values, observed["target"].values)
+    if (np.diff(places, prepend=-1, append=kind.n_dyads) <= 0).any():
+        raise ValueError("the dyads are out of order")
+
+    def listed(values: np.ndarray, fill: float | None) -> Listed:
+        if len(places) == kind.n_dyads:
+            return Listed.of_all(kind, values)
+        return Listed(kind, places, values, np.nan if fill is None else float(fill))
+
+    def restored(values: xr.DataArray, recipe: list[Any] | None) -> Values:
+        if recipe is None or recipe[0] == "unlisted":
+            return listed(values.values, recipe[1] if recipe else None)
+        return _derived(recipe, kind, constant["node_attribute"].values)
+
+    terms: Any = constant["covariate_name"].values if "covariate" in constant else []
+    own = recipes.get("covariate", [None] * len(terms))
+    offset, trials = (
+        restored(constant[name], recipes.get(name)) if name in constant else None
+        for name in ("offset", "trials")
+    )
+    covariates = {str(x): restored(constant["covariate"][k], own[k]) for k, x in enumerate(terms)}
+    levels = tuple(json.loads(observed.attrs.get("levels", "[]")))
+    return Network.from_values(
+        labels,
+        listed(observed["weight"].values, observed.attrs.get("unlisted_weight")),
+        covariates,
+        offset,
+        trials,
+        int(observed.attrs.get("max_nodes", 0)) or None,
+        Annotations(levels, _node_table(constant), formula_from(constant, listed, covariates)),
+    )

@@ -1,0 +1,1 @@
+"""Tables and maps of what a fit found."""
