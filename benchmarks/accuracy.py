@@ -21,6 +21,7 @@ from glnem.network.values import AtEnd
 from glnem.posterior.checks.approximation import tie_uncertainty
 from glnem.posterior.fit import samples_of
 from glnem.report.tables import Table
+from glnem.settings import RESULTS_VERSION
 from glnem.study.data.datasets import DATASETS
 from glnem.study.simulations.large import SLOPES, SparseDesign
 
@@ -40,7 +41,7 @@ REPLICATES = 10
 
 
 def _kept(name: str, compute: Callable[[], dict[str, Any]]) -> dict[str, Any]:
-    if not (path := OUT / "fits" / f"{name}.json").exists():
+    if not (path := OUT / "fits" / f"{name}.{RESULTS_VERSION}.json").exists():
         warnings.simplefilter("ignore", glnem.GlnemWarning)
         write_text(path, json.dumps(compute()))
     return json.loads(path.read_text())
@@ -64,9 +65,9 @@ def _replicate(design: SparseDesign, seed: int) -> dict[str, Any]:
         }
 
     found = _kept("-".join(map(str, (*design, seed))), compute)
-    covered = (np.array(found["lower"]) <= found["truth"]) & (
-        np.array(found["upper"]) >= found["truth"]
-    )
+    lower, upper = (np.array(found[end]) for end in ("lower", "upper"))
+    holds = (lower <= found["truth"]) & (upper >= found["truth"])
+    covered = np.where(np.isnan(lower), np.nan, holds)
     right = {
         "True dimension": found["dimension"] == design.dimension,
         "Warned": bool(found["warnings"]),
@@ -81,7 +82,7 @@ def coverage(_: str) -> Table:
         seeds = range(FIRST_SEED, FIRST_SEED + len(jobs))
         data = pd.DataFrame(pool.map(_replicate, [design for _, design in jobs], seeds))
     groups = data.groupby(pd.Series([group for group, _ in jobs], name="Networks"), sort=False)
-    display = groups.mean().map("{:.0%}".format)
+    display = groups.mean().map("{:.0%}".format).replace("nan%", "no interval")
     display.insert(0, "Fits", groups.size())
     return Table("How often the 95% interval holds the truth.", data, display.reset_index())
 

@@ -17,7 +17,7 @@ from glnem.inference.running.runtime import chain_pool, own_jax_settings
 from glnem.model.checks import check_model, data_warnings
 from glnem.model.model import Model
 from glnem.network.network import Network
-from glnem.posterior.fit import Fit
+from glnem.posterior.fit import Fit, remarks_of
 from glnem.posterior.samples import Samples
 from glnem.posterior.storage.assembly import assemble
 from glnem.settings import Rungs, Settings, validated
@@ -58,7 +58,7 @@ def fit(
     result = sample(
         network, chosen, cores, shown, check_writable(checkpoint) if checkpoint else None
     )
-    for message in result.summary().warnings:
+    for message in remarks_of(result).warnings:
         if message not in early:
             warnings.warn(message, FitWarning, stacklevel=2)
     return result

@@ -13,12 +13,14 @@ from glnem.inference.diagnostics import LOOSE
 from glnem.network.kinds import Pairs
 from glnem.network.network import Network
 from glnem.posterior.fit import Fit, samples_of
-from glnem.posterior.predictions.criteria import held_out_log_likelihood, information_criteria
+from glnem.posterior.predictions.criteria import (
+    CRITERIA,
+    held_out_log_likelihood,
+    information_criteria,
+)
 from glnem.samplers import MAX_NODES
 from glnem.seeds import derive_seed
 from glnem.settings import DEFAULT_MAX_DIM, Settings, Spread, validated
-
-CRITERIA = ("aic", "bic", "dic", "waic")
 
 
 def split_dyads(network: Network, folds: int, seed: int) -> list[Pairs]:
@@ -158,6 +160,10 @@ def select(
         del defaults["draws"]
     base = validated(Settings, defaults | settings | {"family": family, "max_dim": largest})
     check_fit(network, base, cores)
+    if base.ppml and not folds:
+        raise InputError(
+            "PPML has no likelihood, so only cross-validation applies. Drop --folds 0."
+        )
     if min_dim not in range(largest + 1):
         raise InputError(f"min_dim must be a whole number from 0 to {largest}, not {min_dim}.")
     dimensions = range(int(min_dim), largest + 1)

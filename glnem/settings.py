@@ -9,7 +9,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_valida
 from glnem.errors import InputError
 from glnem.samplers import SAMPLERS, Feature, Sampler, SamplerName
 
-RESULTS_VERSION = 9
+RESULTS_VERSION = 10
 """Raise it when the same input and settings would give other draws. The workflow then refits."""
 
 DEFAULT_MAX_DIM = 8
@@ -153,6 +153,7 @@ class Settings(OpenChains):
 
     family: str
     link: str | None = None
+    ppml: bool = False
     node_effects: bool | None = None
     reciprocity: bool | None = None
     max_dim: Annotated[int, Field(ge=1, le=100, strict=True)] | None = None
@@ -192,6 +193,8 @@ class Settings(OpenChains):
     def _consistent(self) -> Self:
         if self.dim is not None and self.max_dim is not None:
             raise ValueError("give max_dim to select the dimension or dim to fix it, not both")
+        if self.ppml and self.family != "poisson":
+            raise ValueError(f"ppml is for the poisson family: drop it to fit {self.family}")
         is_open = self.draws is None or not self.method.is_exact
         asked: dict[Feature, Any] = {
             "node effects": self.node_effects,

@@ -23,6 +23,7 @@ ROOT = Path(__file__).parent.parent
 N = 30
 EXTRA = {
     "gaussian": (0.7,),
+    "student": (0.7, 6.0),
     "negbinom": (0.3,),
     "gamma": (0.4,),
     "beta": (0.1,),

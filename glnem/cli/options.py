@@ -66,6 +66,9 @@ OF_INPUT = {
 }
 SHARED = OF_INPUT | {
     "link": model(str, "For probabilities and levels: logit (default), probit, cloglog or loglog."),
+    "ppml": model(
+        bool, "With poisson: take any weights from 0 up, and model only their means.", "--ppml"
+    ),
     "node_effects": model(
         bool,
         "Give each node a level of its own. Default: on if directed or bipartite. Use it for "

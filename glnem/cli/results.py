@@ -16,11 +16,13 @@ RandomSeed = Annotated[int, Option(min=0, help="Seed of the simulated weights.")
 
 
 def _load(fit: Path, out: Path | None, *inputs: Path | None) -> "glnem.Fit":
+    from glnem.posterior.fit import remarks_of, samples_of
+
     check_output(out, fit, *inputs)
     result = glnem.load(fit)
-    if result.summary().approximate:
-        tell(f"Note: {result.summary().notes[0]}")
-    for warning in result.summary().warnings:
+    if samples_of(result).is_approximate:
+        tell(f"Note: {remarks_of(result).notes[0]}")
+    for warning in remarks_of(result).warnings:
         tell(f"Warning: {warning}")
     return result
 
@@ -115,7 +117,7 @@ def compare(
     out: Annotated[Path | None, Option(help="Also write the comparison as CSV.")] = None,
 ) -> None:
     """Compare fits by how well they predict a left-out pair (PSIS-LOO)."""
-    from glnem.posterior.fit import samples_of
+    from glnem.posterior.fit import remarks_of, samples_of
     from glnem.posterior.predictions.comparison import compare_fits
     from glnem.report.tables import csv_text
 
@@ -124,7 +126,7 @@ def compare(
     check_output(out, *fits)
     loaded = {str(path): glnem.load(path) for path in fits}
     for name, fit in loaded.items():
-        for warning in fit.summary().warnings:
+        for warning in remarks_of(fit).warnings:
             tell(f"Warning: {name}: {warning}")
     comparison = compare_fits({name: samples_of(fit) for name, fit in loaded.items()})
     show(comparison)

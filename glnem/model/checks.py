@@ -57,10 +57,13 @@ def _check_support(network: Network, rows: Rows, family: Family) -> None:
     if (outside := ~family.supports(y, trials)).any():
         count = rows.index.counted(outside).sum()
         suitable = _supporting(rows, has_trials=False)
+        takes_ppml = family.name == "poisson" and bool(y.min() >= 0)
         raise InputError(
             f"The {family.name} family takes {family.support}, but {count:,.0f} "
             f"weight(s) lie outside, first {y[outside][0]:g} at {name(outside)}. Correct them, or "
             f"use a family that takes these weights: {', '.join(suitable)}."
+            + " To model only their means, as PPML does, add --ppml (ppml=True)."
+            * takes_ppml
         )
     if np.ptp(y / np.maximum(trials, 1)) == 0:
         raise InputError(

@@ -14,4 +14,5 @@ FAMILY_NAMES = (
     "tweedie",
     "tobit",
     "gaussian",
+    "student",
 )

@@ -7,6 +7,7 @@ import numpy as np
 
 from glnem.errors import InputError
 from glnem.model.families import Family, family_named, with_reciprocity
+from glnem.model.families.poisson import PseudoPoisson
 from glnem.model.parameters import Parameters
 from glnem.model.terms import Latent, NodeEffects, Regression, Term
 from glnem.model.units import Units, data_units
@@ -135,6 +136,7 @@ def _sticks(d: int, prior: Prior) -> dict[str, Any]:
 
 def _family(settings: Settings, network: Network) -> Family:
     plain, kind = family_named(settings.family, settings.link).for_network(network), network.kind
+    plain = PseudoPoisson(plain.link_name) if settings.ppml else plain
     reciprocal = with_reciprocity(plain) if kind.has_reverse else None
     if settings.reciprocity and reciprocal is None:
         raise InputError(

@@ -50,6 +50,11 @@ class Index:
         """Slice after slice."""
         return self.kind.place(*self.pairs) + self.slice * np.int64(self.kind.n_dyads)
 
+    @cached_property
+    def cells(self) -> np.ndarray:
+        """In the flattened matrix."""
+        return self.row * np.intp(self.kind.shape[1]) + self.column
+
     def reversed(self) -> "Index":
         rows, columns = self.kind.reverse(self.pairs)
         return replace(self, row=rows, column=columns)

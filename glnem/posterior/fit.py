@@ -14,6 +14,7 @@ from glnem.posterior.samples import Samples
 from glnem.posterior.storage.export import for_arviz
 from glnem.posterior.storage.files import read_tree, write_tree
 from glnem.posterior.summaries.estimates import node_effect_table, position_table
+from glnem.posterior.summaries.remarks import Remarks, remarks_on
 from glnem.posterior.summaries.summary import Summary, summarise
 
 
@@ -26,6 +27,7 @@ class Fit:
     def __init__(self, samples: Samples) -> None:
         self._samples = samples
         self._summary: Summary | None = None
+        self._remarks: Remarks | None = None
 
     @property
     def tree(self) -> xr.DataTree:
@@ -46,7 +48,7 @@ class Fit:
 
     def summary(self) -> Summary:
         """Estimates, diagnostics, and any reasons not to trust them."""
-        self._summary = self._summary or summarise(self._samples)
+        self._summary = self._summary or summarise(self._samples, remarks_of(self))
         return self._summary
 
     def positions(self, components: int | None = None) -> pd.DataFrame:
@@ -76,6 +78,7 @@ class Fit:
 
     def simulate(self, count: int = 1, *, seed: int = 0) -> Iterator[Network]:
         """Networks from the posterior predictive, on the same nodes and covariates."""
+        self._samples.family.require_distribution("networks to simulate")
         weights = prediction.simulate_weights(self._samples, count, seed)
         return map(self.network.with_weights, weights)
 
@@ -102,6 +105,12 @@ class Fit:
 def samples_of(fit: Fit) -> Samples:
     """The arrays behind a fit, for the rest of the package. They are not public."""
     return fit._samples
+
+
+def remarks_of(fit: Fit) -> Remarks:
+    """Its warnings and notes, without the time that the robust intervals take."""
+    fit._remarks = fit._remarks or remarks_on(fit._samples)
+    return fit._remarks
 
 
 def load(path: PathLike) -> Fit:

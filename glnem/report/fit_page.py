@@ -36,6 +36,7 @@ _STATISTICS = {
 }
 _EXTREMES = 5
 _HEADERS = {"lower": "2.5%", "upper": "97.5%", "mcse": "MC error", "ess": "ESS", "rhat": "R-hat"}
+_HEADERS |= {f"robust_{x}": f"robust {_HEADERS.get(x, x)}" for x in ("sd", "lower", "upper")}
 
 
 @style()
@@ -87,18 +88,20 @@ def _slow_parts(fit: Fit) -> tuple[NodeMap | None, Statistics | None, dict[str, 
     if not fit.network.n_observed:
         return None, None, {}
     with ThreadPoolExecutor(available_cores()) as pool:
-        simulated = pool.submit(predictive_statistics, samples, _replicates(fit))
+        simulated = None
+        if samples.family.is_distribution:
+            simulated = pool.submit(predictive_statistics, samples, _replicates(fit))
         found = pool.submit(lambda: node_map(samples) if samples.modal_dimension else None)
         statistics = pool.submit(fit.statistics)
-    return found.result(), simulated.result(), statistics.result()
+    return found.result(), simulated.result() if simulated else None, statistics.result()
 
 
 def fit_page(fit: Fit, title: str) -> str:
     samples, summary = samples_of(fit), fit.summary()
-    effects = readable_effects(samples)
+    effects = readable_effects(samples, summary)
     found, simulated, statistics = _slow_parts(fit)
     checks = verdicts(samples, simulated) if simulated else []
-    parameters = pd.concat([summary.coefficients, summary.nuisance]).rename_axis("parameter")
+    parameters = pd.concat([summary.shown_coefficients, summary.nuisance]).rename_axis("parameter")
     dimension = summary.dimension
     return render(
         "fit.html",

@@ -19,10 +19,11 @@ from scipy import sparse
 import glnem
 from glnem.errors import InputError, Interrupted, Note
 from glnem.fitting import check_fit
+from glnem.inference.information.incidence import Incidence
+from glnem.inference.information.joint import JointInformation
 from glnem.inference.running import checkpoints
 from glnem.inference.variational import components, data, partners, run
 from glnem.inference.variational.normals import Normals, entry_of, inverse_cholesky
-from glnem.inference.variational.response import JointInformation, linear_response
 from glnem.inference.variational.survey import survey
 from glnem.model.model import Model
 from glnem.model.terms import latent
@@ -156,17 +157,17 @@ def test_standardising_changes_no_predictor_and_no_uncertainty(kind, pool):
         np.testing.assert_allclose(change.T @ moments @ change, np.eye(2), atol=1e-9)
 
 
-def test_the_corrected_covariance_is_the_inverse_of_the_joint_information(pool, monkeypatch):
-    monkeypatch.setattr("glnem.inference.variational.response._TOLERANCE", 1e-9)
+def test_the_corrected_covariance_is_the_inverse_of_the_joint_information(pool):
     n, rng = 25, np.random.default_rng(0)
     network = SparseDesign("poisson", n, degree=12).generate(0)[0]
     model = Model.from_settings(Settings(family="poisson", node_effects=True), network)
     layout = data.Data(network, model, pool)
     state, rows = random_state(layout, rng, 1), layout.first_sample
     state = replace(state, moments=np.ones((1, 1, 1)))
-    root = linear_response(
-        JointInformation(model, rows, state, Normals(model, state, pool), state.mean)
-    ).root
+    information = rows.information(model.family, rows.predictor(state.given(state.mean)), ())
+    parts = information, Incidence(rows.index, pool), state.prior(model), state.mean, state.strength
+    joint = JointInformation(model, rows, *parts, np.float32)
+    root = joint.response(Normals(model, state, pool).times, 1e-9).root
 
     def eta(x):
         (i, j), z, a = rows.index.pairs, x[5 : 5 + n], x[5 + n :]
@@ -177,7 +178,7 @@ def test_the_corrected_covariance_is_the_inverse_of_the_joint_information(pool, 
     joint = jacobian.T * np.exp(eta(at)) @ jacobian
     joint[:5, :5] += model.regression.of_design(rows.to_beta).precision
     for first, own, prior in zip(
-        (5, 5 + n), state.mean.T, np.diag(state.prior_precision(model)[0]), strict=True
+        (5, 5 + n), state.mean.T, np.diag(state.prior(model).own[0]), strict=True
     ):
         joint[first : first + n, first : first + n] += prior * (
             np.eye(n) - np.outer(own, own) / (own @ own)
@@ -212,16 +213,32 @@ def test_it_recovers_the_truth(design, monkeypatch):
     if design.kind == "directed":
         with_few_partners(monkeypatch, 128)
     network, truth = design.generate(2)
-    fit = approximate(network, design.family, node_effects=design.node_effects)
+    fit = approximate(network, design.family, node_effects=design.node_effects, position_draws=50)
     summary = fit.summary()
     assert summary.modal_dimension == 2 and not summary.warnings
     estimates = np.array(
-        [*summary.coefficients.values, *summary.nuisance.values[: len(truth.extra)]]
+        [*summary.coefficients.values[:, :2], *summary.nuisance.values[: len(truth.extra), :2]]
     )
     assert (np.abs(estimates[:, 0] - [*truth.beta, *truth.extra]) < 3.5 * estimates[:, 1]).all()
     found = latent.matrix(network.kind, fit.positions().values.T, summary.components["mean"].values)
     true = latent.matrix(network.kind, truth.basis, truth.eigenvalue)
     assert np.corrcoef(found.ravel(), true.ravel())[0, 1] > 0.8
+    table = fit.predict()
+    assert table["tie_probability"].sum() == pytest.approx((table["observed"] > 0).sum(), rel=0.015)
+
+
+def test_the_intercepts_interval_allows_for_its_bias_or_is_withheld():
+    dense, sparse = (
+        approximate(SparseDesign("poisson", 200, degree).generate(0)[0], "poisson")
+        for degree in (16, 8)
+    )
+    drawn, table = dense.posterior["beta"].values[0], dense.summary().coefficients
+    assert table["sd"].iloc[0] > 1.1 * drawn[:, 0].std() and "allow for a bias" in repr(dense)
+    np.testing.assert_allclose(table["sd"][1:], drawn[:, 1:].std(axis=0, ddof=1))
+    intercept, *others = sparse.summary().to_dict()["coefficients"]
+    assert {name for name, value in intercept.items() if value is not None} == {"term", "mean"}
+    assert all(row["robust_sd"] >= row["sd"] > 0 for row in others)
+    assert "The intercept has no interval" in repr(sparse) and "nan" not in repr(sparse)
 
 
 @pytest.mark.long
@@ -231,7 +248,8 @@ def test_it_agrees_with_the_exact_sampler(family):
     exact = glnem.fit(network, family, node_effects=True, warmup=400, draws=500, chains=2)
     theirs, ours = exact.summary().coefficients, approximate(network, family).summary().coefficients
     assert (np.abs(ours["mean"] - theirs["mean"]) < theirs["sd"]).all()
-    np.testing.assert_allclose(ours["sd"], theirs["sd"], rtol=0.25)
+    np.testing.assert_allclose(ours["sd"][1:], theirs["sd"][1:], rtol=0.25)
+    assert 0.9 < ours["sd"].iloc[0] / theirs["sd"].iloc[0] < 1.7
 
 
 @pytest.fixture(scope="module")

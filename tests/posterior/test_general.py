@@ -209,8 +209,10 @@ def test_residual_reciprocity_is_measured_where_it_is_no_parameter():
     network = glnem.Network(network.weights, covariates={"x": x, "z": x.T + x}, directed=True)
     summary = glnem.fit(network, "gaussian", reciprocity=False, dim=0, **SHORT).summary()
     assert summary.residual_reciprocity == pytest.approx(0.6, abs=0.1)
-    (text,) = (text for text in summary.warnings if "reciprocity" in text)
-    assert "('z')" in text and f"{(1 + summary.residual_reciprocity) ** 0.5:.2f} times" in text
+    assert any(f"correlation {summary.residual_reciprocity:.2f}" in note for note in summary.notes)
+    # Only the symmetric term counts a pair twice.
+    widening = summary.coefficients["robust_sd"] / summary.coefficients["sd"]
+    assert widening["z"] > 1.05 > widening["x"] and not summary.warnings
     assert "reciprocity" not in summary.nuisance.index
     assert fitted("gaussian", "directed")[0].summary().residual_reciprocity is None
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from glnem.model.by_node import ByNode
+from glnem.inference.information.joint import EndPrior, features_of
 from glnem.model.model import Model
 from glnem.model.parameters import Parameters
 from glnem.model.terms.ssibp import SLAB_SHAPE
@@ -56,10 +56,7 @@ class Approximation:
         )
 
     def features(self, vectors: np.ndarray) -> np.ndarray:
-        """(end, coordinate): the gradient of a dyad's predictor in its *other* end's vector."""
-        features = np.ones(vectors.shape, np.float32)
-        features[:, : self.dimension] = vectors[:, : self.dimension] * self.strength
-        return features
+        return features_of(vectors, self.strength, np.float32)
 
     def eigenvalue(self, model: Model) -> np.ndarray:
         spread = np.diagonal(self.moments, axis1=1, axis2=2)
@@ -72,32 +69,11 @@ class Approximation:
         total = model.latent.scale + np.abs(self.eigenvalue(model)).sum()
         return float(total / (SLAB_SHAPE + self.dimension))
 
-    def prior_precision(self, model: Model) -> np.ndarray:
-        """(side, coordinate, coordinate), within one end.
-
-        The scale of z is free, so its prior follows its own moments. What the slab takes from an
-        eigenvalue, it takes by narrowing that prior.
-        """
-        k, size = self.dimension, np.abs(self.eigenvalue(model)) / self.slab_scale(model)
+    def prior(self, model: Model) -> EndPrior:
+        """The scale of z is free, so its prior follows its own moments. What the slab takes from
+        an eigenvalue, it takes by narrowing that prior."""
+        size = np.abs(self.eigenvalue(model)) / self.slab_scale(model)
         pull = (size if model.selects_dimension else size**2) * model.kind.cells_a_dyad
         narrowing = np.sqrt(1 + pull / np.array(model.kind.sizes)[:, None])
-        precision = np.zeros((len(self.moments), *[self.mean.shape[1]] * 2))
-        precision[:, :k, :k] = (
-            narrowing[:, :, None] * np.linalg.inv(self.moments) * narrowing[:, None]
-        )
-        if self.effect_covariance is not None:
-            precision[:, k, k] = np.diag(np.linalg.inv(self.effect_covariance))
-        return precision
-
-    def twin_precision(self, model: Model) -> float:
-        """The prior's, between a node's two effects."""
-        if self.effect_covariance is None:
-            return 0.0
-        return float(ByNode.repeating(model.kind, np.linalg.inv(self.effect_covariance)).twin[0])
-
-    def prior_times(self, model: Model, vectors: np.ndarray) -> np.ndarray:
-        sides = zip(model.kind.sides, self.prior_precision(model), strict=True)
-        product = np.concatenate([vectors[side] @ precision for side, precision in sides])
-        if twin := self.twin_precision(model):
-            product[:, -1] += twin * model.kind.twin(vectors[:, -1])
-        return product
+        of_z = narrowing[:, :, None] * np.linalg.inv(self.moments) * narrowing[:, None]
+        return EndPrior.of(model.kind, of_z, self.effect_covariance)

@@ -62,7 +62,7 @@ class Ascent:
         state = replace(state, information=information, reverse_information=reverse)
         self.normals = Normals(model, state, self.data.pool)
 
-        gradient = gradient - state.prior_times(model, state.mean)
+        gradient = gradient - state.prior(model).times(model.kind, state.mean)
         direction = self.normals.centred(self.normals.times(gradient), state.dimension)
         linear, free, compensation = self._shared_directions(state, sums, gradient)
         self.velocity = [

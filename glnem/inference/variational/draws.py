@@ -3,10 +3,10 @@
 import numpy as np
 
 from glnem.inference.draws import ChainDraws
+from glnem.inference.information.joint import Response
 from glnem.inference.variational.approximation import Approximation
 from glnem.inference.variational.components import explained
 from glnem.inference.variational.normals import Normals, entry_of
-from glnem.inference.variational.response import Response
 from glnem.model.model import Model
 from glnem.model.parameters import Parameters
 from glnem.model.terms import node_effects

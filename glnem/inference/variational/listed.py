@@ -6,11 +6,11 @@ from operator import itemgetter
 import jax
 import numpy as np
 
+from glnem.inference.information.incidence import Incidence
 from glnem.inference.layouts.cells import Evaluated
 from glnem.inference.running.runtime import once_a_thread, shared
 from glnem.inference.variational.approximation import Approximation
 from glnem.inference.variational.cells import Slopes, Totals, in_batch
-from glnem.inference.variational.incidence import Incidence
 from glnem.model.families import Family
 from glnem.model.observed import FILLER
 from glnem.model.rows import Rows

@@ -54,7 +54,7 @@ class Normals:
 
     def __init__(self, model: Model, state: Approximation, pool: Executor) -> None:
         self.kind, self.pool, size = model.kind, pool, state.mean.shape[1]
-        self.chunks, prior = chunks_of(self.kind, size), state.prior_precision(model)
+        self.chunks, (prior, twin) = chunks_of(self.kind, size), state.prior(model)
 
         def factorise(chunk: tuple[int, slice]) -> tuple[np.ndarray, np.ndarray]:
             precision = np.ascontiguousarray(state.information[chunk[1]].T)[entry_of(size)]
@@ -70,7 +70,7 @@ class Normals:
         if state.has_effects:
             sd = np.concatenate([root[-1, -1] for root in self.roots]).astype(float)
             self.effect_variance = sd**2
-            if (between := state.twin_precision(model) + state.reverse_information).any():
+            if (between := twin + state.reverse_information).any():
                 self._couple(between, sd)
 
     def _couple(self, precision: np.ndarray, sd: np.ndarray) -> None:

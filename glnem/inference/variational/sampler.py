@@ -6,6 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from glnem.inference.draws import Draws, evenly_spaced, raised_cap_notes
+from glnem.inference.information.incidence import Incidence
+from glnem.inference.information.joint import JointInformation
 from glnem.inference.running.checkpoints import Checkpoint, identity
 from glnem.inference.running.cost import variational_position_draws
 from glnem.inference.running.progress import Progress
@@ -16,13 +18,14 @@ from glnem.inference.variational.data import Data
 from glnem.inference.variational.draws import draw
 from glnem.inference.variational.metric import nuisance_covariance
 from glnem.inference.variational.normals import Normals
-from glnem.inference.variational.response import JointInformation, linear_response
 from glnem.inference.variational.run import Run, Snapshot
 from glnem.inference.variational.schedule import Ledger
 from glnem.inference.variational.survey import survey
 from glnem.model.model import Model
 from glnem.network.network import Network
 from glnem.settings import DEFAULT_DRAWS, Settings
+
+_TOLERANCE = 1e-3
 
 
 def sample(
@@ -68,10 +71,17 @@ def _finished(run: Run, watch: Stopwatch) -> Draws:
     data, model, state, ledger, rng = run.data, run.model, run.final_state(), run.ledger, run.rng
     rows, normals = survey(data, state, run.heavy, rng).rows, Normals(model, state, data.pool)
     vectors = state.mean + normals.deviations(rng.standard_normal(state.mean.shape, np.float32))
-    joint = JointInformation(model, rows, state, normals, vectors)
-    response = linear_response(joint)
-    covariance = nuisance_covariance(model, rows, state, joint.eta, rng)
-    del joint, rows
+    eta, incidence = rows.predictor(state.given(vectors)), Incidence(rows.index, data.pool)
+    information = rows.information(model.family, eta, model.family.constrain(state.free))
+    joint = JointInformation(
+        model, rows, information, incidence, state.prior(model), vectors, state.strength, np.float32
+    )
+    # With the nodes held fixed, the coefficients' variance would be far too small.
+    response = joint.response(
+        lambda x: normals.centred(normals.times(x), state.dimension), _TOLERANCE
+    )
+    covariance = nuisance_covariance(model, rows, state, eta, rng)
+    del joint, rows, information, incidence
     count = run.settings.draws or DEFAULT_DRAWS
     kept = evenly_spaced(
         count, variational_position_draws(run.settings, model.kind.n_ends, model.components)

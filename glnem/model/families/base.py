@@ -34,12 +34,16 @@ class Family(ABC):
     has_zeros: ClassVar[bool] = True
     """Whether a weight of exactly zero, meaning no tie, has positive probability."""
     is_discrete: ClassVar[bool] = False
+    is_distribution: ClassVar[bool] = True
+    """False if it models only the mean. It then has no likelihood, and draws no weights."""
     is_sparse: ClassVar[bool] = False
     """Whether the variational fit takes it. That needs zeros, and a log-concave kernel."""
     with_dispersion: ClassVar[str | None] = None
     """The family to try if these weights are overdispersed."""
     with_more_zeros: ClassVar[str | None] = None
     """And the one to try if they have too many zeros."""
+    with_heavy_tails: ClassVar[str | None] = None
+    """And if they have outliers."""
     moves_with_mean: ClassVar[bool] = False
     """Whether the nuisance parameters trade off with the mean, so that HMC must move them too."""
     is_reciprocal: ClassVar[bool] = False
@@ -65,6 +69,13 @@ class Family(ABC):
     def meaning(self) -> str:
         """What a summary should say about the nuisance parameters."""
         return ""
+
+    def require_distribution(self, what: str) -> None:
+        if not self.is_distribution:
+            raise InputError(
+                f"A PPML fit models only the weights' means, so it has no {what}. For that, fit "
+                "--family tweedie, without --ppml."
+            )
 
     def for_network(self, network: Network) -> Self:
         """For a family whose parameters depend on the weights that occur."""
@@ -141,9 +152,13 @@ class Family(ABC):
         terms = seen.weight * self.score(seen.response, eta, extra)
         return namespace(terms).where(seen.weight > 0, terms, 0)
 
+    def free_scores(self, seen: Observed, eta: Array, reverse: Array, extra: Array) -> list[Array]:
+        """Each dyad's part of the gradient in each free parameter that moves with the mean."""
+        return []
+
     def free_score(self, seen: Observed, eta: Array, reverse: Array, extra: Array) -> Array:
-        """The gradient in the unconstrained parameters that move with the mean."""
-        return namespace(eta).zeros(0, eta.dtype)
+        totals = [own.sum() for own in self.free_scores(seen, eta, reverse, extra)]
+        return namespace(eta).array(totals, eta.dtype)
 
     def joint_information(
         self, seen: Observed, eta: np.ndarray, reverse: Array, extra: Array

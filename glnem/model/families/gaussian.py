@@ -15,6 +15,7 @@ class Gaussian(Family):
     support = "real numbers"
     nuisance: ClassVar[tuple[Nuisance, ...]] = (Dispersion(),)
     has_zeros = False
+    with_heavy_tails: ClassVar[str | None] = "student"
 
     def supports(self, y: np.ndarray, trials: Array = 1.0) -> np.ndarray:
         return np.isfinite(y)

@@ -126,7 +126,7 @@ class Ordinal(Family):
         _, at_lower, at_upper = self._parts(y, eta, extra)
         return at_lower - at_upper
 
-    def _free_scores(self, y: Array, eta: Array, extra: Array) -> list[Array]:
+    def _gap_scores(self, y: Array, eta: Array, extra: Array) -> list[Array]:
         """A gap moves its own cut point and all above it."""
         (_, at_lower, at_upper), is_above = self._parts(y, eta, extra), self._is_above(y)
         return [
@@ -134,10 +134,9 @@ class Ordinal(Family):
             for k, (low, high) in enumerate(pairwise(self._cuts(extra)), 1)
         ]
 
-    def free_score(self, seen: Observed, eta: Array, reverse: Array, extra: Array) -> Array:
-        xp, scores = namespace(eta), self._free_scores(seen.response, eta, extra)
-        totals = [xp.where(seen.weight > 0, seen.weight * own, 0).sum() for own in scores]
-        return xp.array(totals, eta.dtype)
+    def free_scores(self, seen: Observed, eta: Array, reverse: Array, extra: Array) -> list[Array]:
+        where, scores = namespace(eta).where, self._gap_scores(seen.response, eta, extra)
+        return [where(seen.weight > 0, seen.weight * own, 0) for own in scores]
 
     def information(self, eta: np.ndarray, extra: Array) -> np.ndarray:
         parts = (self._parts(y, eta, extra) for y in np.array(self.levels))
@@ -149,7 +148,7 @@ class Ordinal(Family):
         gaps = len(self.nuisance)
         with_free, free = np.zeros((gaps, len(eta))), 0.5 * np.eye(gaps)
         for y in np.array(self.levels):
-            scores = np.reshape(self._free_scores(y, eta, extra), with_free.shape)
+            scores = np.reshape(self._gap_scores(y, eta, extra), with_free.shape)
             weighted = scores * seen.weight * np.exp(self.kernel(y, eta, extra))
             with_free += weighted * self.score(y, eta, extra)
             free += weighted @ scores.T

@@ -7,6 +7,7 @@ from scipy.special import xlogy
 
 from glnem.arrays import Array, namespace, special
 from glnem.model.families.base import Family, is_count
+from glnem.model.nuisance import Dispersion
 
 # NumPy refuses Poisson rates beyond about 9e18.
 LARGEST_RATE = 1e18
@@ -50,3 +51,49 @@ class Poisson(Family):
 
     def smooth(self, y: np.ndarray) -> np.ndarray:
         return y + 0.3
+
+
+class PseudoPoisson(Poisson):
+    """PPML: Poisson's equations for the mean, for weights in any unit.
+
+    The log-likelihood is divided by a dispersion, as in Nelder and Pregibon's (1987) extended
+    quasi-likelihood. Without it, the unit would decide how much the data outweigh the priors.
+    """
+
+    support = "numbers from 0 up"
+    nuisance = (Dispersion(),)
+    with_dispersion = with_more_zeros = None
+    is_discrete = False
+    is_distribution = False
+    meaning = (
+        "This is a PPML fit, which models only the weights' means. The dimension and every "
+        "interval but the robust ones assume a variance of the dispersion times the mean, and "
+        "are a rough guide."
+    )
+
+    def supports(self, y: np.ndarray, trials: Array = 1.0) -> np.ndarray:
+        return y >= 0
+
+    def kernel(self, y: Array, eta: Array, extra: Array) -> Array:
+        xp = namespace(y, eta)
+        # Less its largest value, or a move of the dispersion would be a difference of huge sums.
+        return (y * (eta - xp.log(xp.where(y > 0, y, 1)) + 1) - xp.exp(eta)) * (1 / extra[0])
+
+    def normalizer(self, y: Array, extra: Array, trials: Array = 1.0) -> Array:
+        xp = namespace(y, extra[0])
+        return -0.5 * xp.log(xp.where(y > 0, 2 * np.pi * extra[0] * y, 1))
+
+    def score(self, y: Array, eta: Array, extra: Array) -> Array:
+        return super().score(y, eta, extra) * (1 / extra[0])
+
+    def information(self, eta: np.ndarray, extra: Array) -> np.ndarray:
+        return np.exp(eta) / extra[0]
+
+    def deviance(self, y: np.ndarray, eta: np.ndarray, extra: Array) -> np.ndarray:
+        return -2 * extra[0] * self.kernel(y, eta, extra)
+
+    def smooth(self, y: np.ndarray) -> np.ndarray:
+        return y + 0.1 * (y.mean() or 1.0)
+
+    def initial_extra(self, y: np.ndarray) -> np.ndarray:
+        return np.array([y.mean() or 1.0])

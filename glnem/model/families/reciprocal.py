@@ -107,11 +107,11 @@ class ReciprocalBernoulli(Reciprocal, Bernoulli):
         chance, _, tie = self._expectations(seen, eta, reverse, extra)
         return namespace(eta).where(seen.weight + seen.reverse_weight > 0, tie - chance, 0)
 
-    def free_score(self, seen: Observed, eta: Array, reverse: Array, extra: Array) -> Array:
+    def free_scores(self, seen: Observed, eta: Array, reverse: Array, extra: Array) -> list[Array]:
         _, mutual, tie = self._expectations(seen, eta, reverse, extra)
         # A pair counts once: at its unobserved direction if it has one, and else half at each.
         share = seen.reverse_weight * (1 - 0.5 * seen.weight)
-        return (share * (tie * seen.reverse_response - mutual)).sum()[None]
+        return [share * (tie * seen.reverse_response - mutual)]
 
     def joint_information(
         self, seen: Observed, eta: np.ndarray, reverse: Array, extra: Array

@@ -16,6 +16,7 @@ class Tobit(Gaussian):
     effect = "adds {value} to the weight before it is censored at 0"
     meaning = "The dispersion is the variance of a weight before it is censored at 0."
     with_more_zeros = "tweedie"
+    with_heavy_tails = None
 
     def supports(self, y: np.ndarray, trials: Array = 1.0) -> np.ndarray:
         return y >= 0

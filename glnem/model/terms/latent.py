@@ -34,6 +34,11 @@ def _product(rows: Array, eigenvalue: Array, columns: Array) -> Array:
     return transposed(rows * eigenvalue[:, None]) @ columns
 
 
+def fills_the_matrix(index: Index, rank: int = 1) -> bool:
+    worth = _CELLS_A_LOOK_UP * (_AT_HIGH_RANK if rank > _HIGH_RANK else 1)
+    return bool(np.prod(index.kind.shape) <= worth * len(index))
+
+
 def at(index: Index, basis: np.ndarray, eigenvalue: np.ndarray) -> np.ndarray:
     """Leading axes, such as draws, are kept."""
     (first, second), kind, rank = index.ends, index.kind, eigenvalue.shape[-1]
@@ -42,11 +47,8 @@ def at(index: Index, basis: np.ndarray, eigenvalue: np.ndarray) -> np.ndarray:
         scaled = basis.T[first]
         scaled *= eigenvalue.T
         return np.einsum("rhd,rhd->rd", scaled, basis.T[second]).T
-    worth = _CELLS_A_LOOK_UP * (_AT_HIGH_RANK if rank > _HIGH_RANK else 1)
-    if np.prod(kind.shape) <= worth * len(index):
-        return matrix(kind, basis, eigenvalue).take(
-            index.row * np.intp(kind.shape[1]) + index.column
-        )
+    if fills_the_matrix(index, rank):
+        return matrix(kind, basis, eigenvalue).take(index.cells)
     total = np.zeros(len(index))
     by_end, size = np.ascontiguousarray(basis.T), _VALUES_A_LOOK_UP // (rank + 1)
     for part in (slice(start, start + size) for start in range(0, len(index), size)):

@@ -44,6 +44,7 @@ def predictive_statistics(samples: Samples, count: int = 200, seed: int = 0) -> 
 
     In families without zeros, a tie is a weight above the observed median.
     """
+    samples.family.require_distribution("predictive checks")
     nodes = checked_nodes(samples.kind)
     network = samples.network if nodes is None else samples.network.among(nodes)
     kind, observed, has_zeros = network.kind, network.weight_values, samples.family.has_zeros

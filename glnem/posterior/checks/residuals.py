@@ -62,22 +62,23 @@ def node_variation(samples: Samples) -> NodeVariation:
     return NodeVariation(float(trust @ excess / error), np.sqrt(1 + added / np.diag(covariance)))
 
 
-class ResidualReciprocity(NamedTuple):
-    correlation: float
-    symmetric_terms: list[str]
+def residual_reciprocity(samples: Samples) -> float | None:
+    """The correlation of a pair's two scores.
 
-
-def residual_reciprocity(samples: Samples) -> ResidualReciprocity | None:
-    """None if the model has reciprocity, or no pair was observed in two directions."""
-    network, rows = samples.network, samples.rows
+    None if the model has reciprocity, or no pair was observed in two directions.
+    """
+    rows = samples.rows
     if samples.family.is_reciprocal or rows.index.pair.max(initial=-1) + 1 == len(rows):
         return None
     reverse = rows.index.find(rows.index.reversed())
     own = np.flatnonzero((reverse >= 0) & (reverse != np.arange(len(rows))))
-    other = reverse[own]
     counted = ((s, rows.index.counted(s)) for s, _ in _scores(samples, rows))
-    sums = np.array([(c[own] @ s[other], c @ s) for s, c in counted]).sum(axis=0)
-    centred = rows.design[:, own] - rows.design[:, own].mean(axis=1, keepdims=True)
-    alike = (centred * rows.design[:, other]).sum(axis=1) > 0.5 * (centred**2).sum(axis=1)
-    names = [term for term, is_alike in zip(network.terms[1:], alike, strict=True) if is_alike]
-    return ResidualReciprocity(float(sums[0] / sums[1]), names)
+    sums = np.array([(c[own] @ s[reverse[own]], c @ s) for s, c in counted]).sum(axis=0)
+    return float(sums[0] / sums[1])
+
+
+def excess_kurtosis(samples: Samples) -> float:
+    """Of the scores, which in the Gaussian family are the errors."""
+    mean = samples.rows.index.mean
+    each = [mean(s**4) / mean(s**2) ** 2 for s, _ in _scores(samples, samples.rows)]
+    return float(np.mean(each) - 3)

@@ -4,10 +4,9 @@ import numpy as np
 
 from glnem.errors import quoted
 from glnem.model.checks import separations
-from glnem.model.families import with_reciprocity
 from glnem.model.terms.ssibp import SLAB_SHAPE
 from glnem.network.network import INTERCEPT
-from glnem.posterior.checks.residuals import ResidualReciprocity, node_variation
+from glnem.posterior.checks.residuals import excess_kurtosis, node_variation
 from glnem.posterior.samples import Samples
 
 # A 95% interval that should be this much wider covers 90%.
@@ -15,6 +14,7 @@ TOO_NARROW = 1.2
 # And one whose centre is off by this many sds covers 87%.
 TOO_BIASED = 0.8
 _PLAIN_Z = 4.0
+_HEAVY_TAILS = 3.5
 
 
 def prior_warnings(samples: Samples) -> list[str]:
@@ -128,24 +128,25 @@ def node_effect_warnings(samples: Samples) -> list[str]:
     ]
 
 
-def reciprocity_remarks(
-    samples: Samples, residual: ResidualReciprocity | None
-) -> tuple[list[str], list[str]]:
-    """Notes, and warnings."""
+def tail_warnings(samples: Samples) -> list[str]:
+    family, selected = samples.family, samples.modal_dimension * samples.model.selects_dimension
+    if not (family.with_heavy_tails and selected and samples.network.n_observed):
+        return []
+    if (kurtosis := excess_kurtosis(samples)) < _HEAVY_TAILS:
+        return []
+    return [
+        f"The errors have heavier tails than the {family.name} family allows (excess kurtosis "
+        f"{kurtosis:.1f}), so latent dimensions may be fitting single outliers. Try --family "
+        f"{family.with_heavy_tails}."
+    ]
+
+
+def reciprocity_note(samples: Samples, residual: float | None) -> str:
     if samples.family.is_reciprocal:
-        return [f"Reciprocity is {samples.family.reciprocity_meaning}."], []
+        return f"Reciprocity is {samples.family.reciprocity_meaning}."
     if residual is None:
-        return [], []
-    factor = np.sqrt(1 + max(residual.correlation, 0.0))
-    text = (
+        return ""
+    return (
         "This model has no reciprocity, and the residuals of a pair's two directions have the "
-        f"correlation {residual.correlation:.2f}. "
+        f"correlation {residual:.2f}. The robust intervals allow for that."
     )
-    if factor < 1.005:
-        return [text + "That does not narrow the intervals of symmetric terms."], []
-    terms = f" ({quoted(residual.symmetric_terms, 12)})" if residual.symmetric_terms else ""
-    text += f"Intervals of symmetric terms{terms} should be up to {factor:.2f} times as wide."
-    if factor < 1.1 or not terms:
-        return [text], []
-    mend = ", or drop --no-reciprocity" if with_reciprocity(samples.family) else ""
-    return [], [f"{text} Widen them by that factor{mend}."]

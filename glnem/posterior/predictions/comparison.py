@@ -70,6 +70,7 @@ def compare_fits(fits: Mapping[str, Samples]) -> Comparison:
 def leave_one_out(name: str, samples: Samples, rows: Rows) -> Loo:
     from arviz_stats.base import array_stats
 
+    samples.family.require_distribution("likelihood to compare")
     draws, pair, parts = len(samples.basis), rows.index.pair, []
     if draws < _FEWEST_DRAWS:
         raise InputError(

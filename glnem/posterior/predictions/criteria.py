@@ -10,6 +10,8 @@ from glnem.network.network import Network
 from glnem.posterior.predictions.steady_mean import steady_mean_latent
 from glnem.posterior.samples import Samples
 
+CRITERIA = ("aic", "bic", "dic", "waic")
+
 
 def judged_rows(samples: Samples) -> Rows:
     """Every observed dyad, if the fit's file can list them all."""
@@ -58,6 +60,8 @@ def _log_likelihood(samples: Samples, rows: Rows, at: Predictors) -> float:
 
 def information_criteria(samples: Samples) -> dict[str, float]:
     """AIC, BIC and DIC plug in the Fréchet mean at the modal dimension, and posterior means."""
+    if not samples.family.is_distribution:
+        return dict.fromkeys(CRITERIA, np.nan)
     kind, k, rows = samples.kind, samples.modal_dimension, judged_rows(samples)
     at = samples.plug_in(rows, samples.pooled("beta").mean(axis=0), *samples.point_estimate(k))
     deviance = -2 * _log_likelihood(samples, rows, at)
@@ -76,10 +80,16 @@ def information_criteria(samples: Samples) -> dict[str, float]:
 def held_out_log_likelihood(
     samples: Samples, whole: Network, pairs: Pairs, steady: bool = False
 ) -> float:
-    """At the posterior means of the linear predictor and of the nuisance parameters."""
+    """At the posterior means of the linear predictor and of the nuisance parameters.
+
+    A family that is no distribution gives minus half its deviance, which needs only the means.
+    """
     rows, beta = samples.rows_at(pairs, whole), samples.pooled("beta", True).mean(axis=0)
     latent = steady_mean_latent(samples) if steady else samples.mean_latent()
-    return _log_likelihood(samples, rows, samples.plug_in(rows, beta, *latent))
+    at = samples.plug_in(rows, beta, *latent)
+    if not samples.family.is_distribution:
+        return float(-0.5 * samples.family.deviance(rows.y, at.eta, at.extra).sum())
+    return _log_likelihood(samples, rows, at)
 
 
 def area_under_curve(
@@ -122,9 +132,9 @@ def goodness_of_fit(samples: Samples, draws: np.ndarray | None = None) -> dict[s
             np.full(len(y), rows.index.mean(y) / rows.index.mean(trials))
         )
     spread = np.var(y[ties]) if ties.any() else 0.0
-    error = (y - trials * mean)[ties] ** 2
+    error, has_chances = (y - trials * mean)[ties] ** 2, family.has_zeros and family.is_distribution
     return {
         "deviance_explained": explained,
-        "zero_auc": area_under_curve(tie, ties, rows.index.count) if family.has_zeros else np.nan,
+        "zero_auc": area_under_curve(tie, ties, rows.index.count) if has_chances else np.nan,
         "nonzero_r2": float(1 - error.mean() / spread) if spread else np.nan,
     }

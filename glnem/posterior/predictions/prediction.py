@@ -46,7 +46,10 @@ def _described(
     (eta, extra), trials = _predictive_parameters(family, rows, draws), rows.trials
     # From here on, the last axis is the draws.
     eta, extra, trials = eta.T, [np.transpose(own) for own in extra], trials[:, None]
-    mean, weights = trials * family.mean(eta, extra), family.draw(rng, eta, extra, trials)
+    mean = trials * family.mean(eta, extra)
+    if not family.is_distribution:
+        return np.pad(mean.mean(axis=1)[:, None], [(0, 0), (0, 5)], constant_values=np.nan)
+    weights = family.draw(rng, eta, extra, trials)
     tie = (
         family.tie_probability(eta, extra, trials)
         if family.has_zeros

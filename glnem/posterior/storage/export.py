@@ -32,7 +32,7 @@ def for_arviz(samples: Samples, pointwise: bool, seed: int) -> Any:
     groups: dict[str, Any] = {"posterior": posterior}
     if not samples.is_approximate:
         groups["sample_stats"] = samples.tree["sample_stats"].to_dataset()
-    if pointwise:
+    if pointwise and samples.family.is_distribution:
         kept = _affordable_draws(samples)
         draws = samples.posterior["position_draw"].values[kept]
         groups = {name: group.isel(draw=draws) for name, group in groups.items()}

@@ -4,25 +4,24 @@ import numpy as np
 import pandas as pd
 
 from glnem.posterior.samples import Samples
+from glnem.posterior.summaries.summary import Summary
 
 
-def readable_effects(samples: Samples) -> pd.DataFrame:
-    """By term: the `change` in words, and the `mean`, `lower` and `upper` of its effect."""
-    beta, terms, found = samples.pooled("beta")[:, 1:], samples.network.terms[1:], []
-    formula = samples.network.annotations.formula
+def readable_effects(samples: Samples, summary: Summary) -> pd.DataFrame:
+    """By term: the `change` in words, and the `mean`, `lower` and `upper` of its effect.
+
+    The interval is the robust one if the summary leads with that.
+    """
+    prefix, formula = "robust_" * bool(summary.why_robust), samples.network.annotations.formula
+    table, found = summary.coefficients[["mean", f"{prefix}lower", f"{prefix}upper"]][1:], []
     rows = samples.rows if samples.network.n_observed else None
-    for k, term in enumerate(terms):
+    for k, term in enumerate(table.index):
         values, sd = (
             (np.zeros(1), 0.0) if rows is None else (rows.design[k], rows.index.sd(rows.design[k]))
         )
         change, size = unit_of(values, float(sd), formula.logarithms.get(term) if formula else None)
-        found.append(
-            (
-                change,
-                *(size * x for x in (beta[:, k].mean(), *np.quantile(beta[:, k], [0.025, 0.975]))),
-            )
-        )
-    return pd.DataFrame(found, pd.Index(terms, name="term"), ["change", "mean", "lower", "upper"])
+        found.append((change, *size * table.iloc[k]))
+    return pd.DataFrame(found, table.index, ["change", "mean", "lower", "upper"])
 
 
 def unit_of(values: np.ndarray, sd: float, base: float | None) -> tuple[str, float]:

@@ -4,7 +4,12 @@ import numpy as np
 import pandas as pd
 
 from glnem.inference.diagnostics import bulk_ess, mcse, rhat
+from glnem.posterior.checks.approximation import intercept_allowance
 from glnem.posterior.samples import Samples
+from glnem.posterior.summaries.robust import robust_widening
+
+INTERVAL = ["sd", "lower", "upper"]
+ROBUST = [f"robust_{name}" for name in INTERVAL]
 
 
 def describe(values: np.ndarray, is_chain: bool = True) -> dict[str, float]:
@@ -27,7 +32,18 @@ _COLUMNS = ["mean", "sd", "lower", "upper", "mcse", "ess", "rhat"]
 def coefficient_table(samples: Samples) -> pd.DataFrame:
     beta = np.moveaxis(samples.by_chain("beta"), 2, 0)
     rows = [describe(values, not samples.is_approximate) for values in beta]
-    return pd.DataFrame(rows, pd.Index(samples.network.terms, name="term"))
+    table = pd.DataFrame(rows, pd.Index(samples.network.terms, name="term"))
+    if allowance := intercept_allowance(samples)[0]:
+        factor = np.hypot(1, allowance / table["sd"].iloc[0])
+        table[INTERVAL] = _stretched(table, np.where(np.arange(len(table)), 1, factor))
+    table[ROBUST] = _stretched(table, robust_widening(samples))
+    return table
+
+
+def _stretched(table: pd.DataFrame, factor: np.ndarray) -> np.ndarray:
+    """The sd and the interval, which is stretched about the mean and so keeps its skew."""
+    values = table[INTERVAL].to_numpy()
+    return values + (factor - 1)[:, None] * (values - np.outer(table["mean"], [0, 1, 1]))
 
 
 def nuisance_table(samples: Samples) -> pd.DataFrame:

@@ -7,20 +7,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from glnem.inference.draws import SEVERAL_MODES
-from glnem.model.checks import data_warnings
+from glnem.errors import quoted
 from glnem.network.kinds import KINDS
-from glnem.posterior.checks import trust
-from glnem.posterior.checks.approximation import APPROXIMATE, approximation_warnings
-from glnem.posterior.checks.convergence import convergence_warnings, rough_dimension
-from glnem.posterior.checks.residuals import residual_reciprocity
+from glnem.posterior.checks.trust import TOO_NARROW
 from glnem.posterior.samples import Samples
 from glnem.posterior.summaries import estimates
+from glnem.posterior.summaries.remarks import Remarks
 
 
 @dataclass(frozen=True, repr=False)
 class Summary:
-    """Intervals (`lower`, `upper`) are central 95% credible intervals."""
+    """`lower` and `upper` are central 95% credible intervals. The coefficients also have
+    `robust_lower` and `robust_upper`, which hold if the family's variance is wrong."""
 
     network: str
     model: str
@@ -38,6 +36,8 @@ class Summary:
     modal_dimension: int
     approximate: bool
     """Whether the fit is variational. Its diagnostics and its probabilities are then NaN."""
+    why_robust: str
+    """Why the robust intervals are the ones to use. Empty if the posterior's will do."""
 
     def to_dict(self) -> dict[str, Any]:
         """Plain JSON types. Numbers that are not finite become None."""
@@ -61,15 +61,23 @@ class Summary:
     def common_components(self) -> pd.DataFrame:
         return self.components[~(self.components["inclusion"] < 0.01)]
 
+    @property
+    def shown_coefficients(self) -> pd.DataFrame:
+        """With the interval to use next to the mean."""
+        intervals = [estimates.INTERVAL, estimates.ROBUST][:: -1 if self.why_robust else 1]
+        return self.coefficients[["mean", *intervals[0], *intervals[1], "mcse", "ess", "rhat"]]
+
     def __repr__(self) -> str:
+        interval = "robust_lower to robust_upper" if self.why_robust else "lower to upper"
         visited = self.dimension[self.dimension["probability"] > 0]
         sections = {
-            "Coefficients (lower to upper is the central 95% interval)": self.coefficients,
+            f"Coefficients ({interval} is the central 95% interval)": self.shown_coefficients,
             "Other parameters": self.nuisance,
             f"Latent dimension (effective draws: {self.dimension_ess:.0f})": visited,
             self.components_title: self.common_components,
         }
         parts = [f"Network:  {self.network}\nModel:    {self.model}\nSampling: {self.sampling}"]
+        parts += [self.why_robust] * bool(self.why_robust)
         parts += [
             f"{title}\n{formatted(table).rename_axis(None).to_string()}"
             for title, table in sections.items()
@@ -79,42 +87,52 @@ class Summary:
         return "\n\n".join(parts + [f"Warning: {warning}" for warning in self.warnings])
 
 
+def _cell(value: float, pattern: str) -> str:
+    return "" if np.isnan(value) else format(value, pattern)
+
+
 def formatted(table: pd.DataFrame) -> pd.DataFrame:
     patterns = {"ess": ".0f", "rhat": ".3f", "probability": ".4f", "inclusion": ".3f"}
-    patterns |= {"mcse": ".2g", "sd": ".3g"}
+    patterns |= {"mcse": ".2g", "sd": ".3g", "robust_sd": ".3g"}
     columns = {
-        name: [format(value, patterns.get(str(name), ".4g")) for value in values]
+        name: [_cell(value, patterns.get(str(name), ".4g")) for value in values]
         for name, values in table.items()
         if not (len(values) and values.isna().all())
     }
     return pd.DataFrame(columns, table.index)
 
 
-def summarise(samples: Samples) -> Summary:
+def _why_robust(samples: Samples, coefficients: pd.DataFrame) -> str:
+    widening = coefficients["robust_sd"] / coefficients["sd"]
+    if len(wider := widening[widening > TOO_NARROW]):
+        return (
+            f"Use the robust intervals: pairs vary more than the {samples.family.name} family "
+            f"allows, so those of {quoted(wider.index)} are up to {wider.max():.2f} times as "
+            "wide as the posterior's."
+        )
+    if not samples.family.is_distribution:
+        return "Use the robust intervals: PPML assumes nothing about how much pairs vary."
+    return ""
+
+
+def summarise(samples: Samples, remarks: Remarks) -> Summary:
     settings, model = samples.settings, samples.model
     coefficients, nuisance = estimates.coefficient_table(samples), estimates.nuisance_table(samples)
     dimension = estimates.dimension_table(samples)
     rule = "selected from 0 to" if model.selects_dimension else "fixed at"
     seconds = json.loads(samples.tree.attrs["timings"])
     if samples.is_approximate:
-        warnings, steps = approximation_warnings(samples), len(samples.by_chain("elbo"))
+        steps = len(samples.by_chain("elbo"))
         rule = f"{samples.modal_dimension}, {rule}" if model.selects_dimension else rule
         method = f"variational approximation in {steps:,} steps, {settings.draws:,} draws from it"
     else:
-        warnings = convergence_warnings(samples)
         method = (
             f"{settings.sampler} sampler, {settings.chains} chain(s) of {settings.draws:,} draws "
             f"after {settings.warmup_iterations:,} warm-up iterations"
         )
-    recorded = json.loads(samples.tree.attrs["notes"])
-    warnings += [SEVERAL_MODES] * (SEVERAL_MODES in recorded)
-    warnings = data_warnings(samples.network, samples.family) + warnings
-    warnings += trust.prior_warnings(samples)
-    residual = residual_reciprocity(samples)
-    notes, doubts = trust.reciprocity_remarks(samples, residual)
     parts = ["node effects"] * model.node_effects + ["reciprocity"] * model.family.is_reciprocal
     parts = [
-        settings.family,
+        settings.family + " (PPML)" * settings.ppml,
         f"{settings.link} link",
         *parts,
         f"dimension {rule} {model.components}",
@@ -130,13 +148,11 @@ def summarise(samples: Samples) -> Summary:
         if samples.is_approximate
         else estimates.bulk_ess(samples.by_chain("dimension")),
         components=estimates.component_table(samples),
-        warnings=warnings + trust.node_effect_warnings(samples) + doubts,
-        notes=[APPROXIMATE] * samples.is_approximate
-        + [note for note in recorded if note != SEVERAL_MODES]
-        + [*filter(None, (rough_dimension(samples), model.family.meaning))]
-        + notes,
+        warnings=remarks.warnings,
+        notes=remarks.notes,
         kind=samples.kind.name,
-        residual_reciprocity=None if residual is None else residual.correlation,
+        residual_reciprocity=remarks.residual_reciprocity,
         modal_dimension=samples.modal_dimension,
         approximate=samples.is_approximate,
+        why_robust=_why_robust(samples, coefficients),
     )

@@ -12,20 +12,23 @@ _DYADS_A_PART = 50_000
 
 
 class Incidence:
+    """A dyad has an entry at each of its ends, and the entries are in the order of the ends."""
+
     def __init__(self, index: Index, pool: Executor) -> None:
         kind = index.kind
         self.n_ends, self.pool, self.ends = kind.n_ends, pool, index.ends
         owner, count = np.concatenate(self.ends), len(index)
         order = np.argsort(owner, kind="stable")
         self.partner = np.concatenate(self.ends[::-1])[order].astype(np.int32)
-        self.dyad = (order % max(count, 1)).astype(np.int32)
+        self.is_second = order >= count
+        self.dyad = (order - count * self.is_second).astype(np.int32)
         self.starts = np.append(0, np.cumsum(np.bincount(owner, minlength=kind.n_ends)))
         cuts = np.searchsorted(self.starts, np.arange(0, 2 * count, _ENTRIES_A_PART))
         self.cuts = np.unique([0, *cuts, kind.n_ends])
 
     def sums(self, values: np.ndarray, vectors: np.ndarray) -> np.ndarray:
         """For each end, the sum of its dyads' `values` times the `vectors` at their other ends."""
-        result, values = np.empty(vectors.shape, np.float32), values.astype(np.float32, copy=False)
+        result, values = np.empty_like(vectors), values.astype(vectors.dtype, copy=False)
 
         def add(first: int, last: int) -> None:
             starts = self.starts[first : last + 1]
@@ -41,7 +44,7 @@ class Incidence:
 
     def products(self, left: np.ndarray, right: np.ndarray) -> np.ndarray:
         """For each dyad, the inner product of `left` at its first end and `right` at its second."""
-        (first, second), result = self.ends, np.empty(len(self.ends[0]), np.float32)
+        (first, second), result = self.ends, np.empty(len(self.ends[0]), left.dtype)
 
         def multiply(start: int) -> None:
             own = slice(start, start + _DYADS_A_PART)

@@ -1,0 +1,43 @@
+"""All that a fit has to tell its reader in words."""
+
+import json
+from typing import NamedTuple
+
+from glnem.inference.draws import SEVERAL_MODES
+from glnem.model.checks import data_warnings
+from glnem.posterior.checks import trust
+from glnem.posterior.checks.approximation import (
+    APPROXIMATE,
+    approximation_warnings,
+    intercept_allowance,
+)
+from glnem.posterior.checks.convergence import convergence_warnings, rough_dimension
+from glnem.posterior.checks.residuals import residual_reciprocity
+from glnem.posterior.samples import Samples
+
+
+class Remarks(NamedTuple):
+    warnings: list[str]
+    notes: list[str]
+    residual_reciprocity: float | None
+
+
+def remarks_on(samples: Samples) -> Remarks:
+    recorded, residual = json.loads(samples.tree.attrs["notes"]), residual_reciprocity(samples)
+    warnings = [
+        *data_warnings(samples.network, samples.family),
+        *(approximation_warnings if samples.is_approximate else convergence_warnings)(samples),
+        *(note for note in recorded if note == SEVERAL_MODES),
+        *trust.prior_warnings(samples),
+        *trust.node_effect_warnings(samples),
+        *trust.tail_warnings(samples),
+    ]
+    notes = [
+        APPROXIMATE * samples.is_approximate,
+        intercept_allowance(samples)[1],
+        *(note for note in recorded if note != SEVERAL_MODES),
+        rough_dimension(samples),
+        samples.family.meaning,
+        trust.reciprocity_note(samples, residual),
+    ]
+    return Remarks([*dict.fromkeys(warnings)], [*filter(None, notes)], residual)

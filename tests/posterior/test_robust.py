@@ -1,0 +1,188 @@
+import json
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
+
+import numpy as np
+import pytest
+import statsmodels.api as sm
+from helpers import ROOT, general_network, small_network, stiefel
+from scipy.optimize import minimize
+from statsmodels.miscmodels.ordinal_model import OrderedModel
+
+import glnem
+from glnem.inference.information.leverage import leverage
+from glnem.model.rows import Rows
+from glnem.posterior.fit import samples_of
+from glnem.posterior.summaries import robust
+from glnem.report.fit_page import fit_page
+from glnem.study.simulations.large import SparseDesign
+
+PLAIN = {"dim": 0, "node_effects": False, "warmup": 300, "draws": 3000, "chains": 1}
+
+
+def noisy_counts(n=40, seed=0):
+    """A pair's two directions share a factor, whose variance grows with the first covariate."""
+    rng = np.random.default_rng(seed)
+    x, z, noise = rng.normal(size=(3, n, n))
+    x, noise = (x + x.T) / 2**0.5, (noise + noise.T) / 2**0.5 * (0.3 + 0.2 * np.abs(x + x.T))
+    y = rng.poisson(np.exp(1.5 + 0.3 * x + noise - noise.var() / 2))
+    return glnem.Network(y, covariates={"x": x, "z": z}, directed=True)
+
+
+@cache
+def noisy_fit():
+    return glnem.fit(noisy_counts(), "poisson", **PLAIN)
+
+
+def regression_of(network):
+    dyads = network.observed_dyads
+    design = np.column_stack([x[dyads] for x in network.covariates.values()])
+    return network.weights[dyads], sm.add_constant(design), network.observations.pair
+
+
+def clustered(model, pair, **options):
+    return model.fit(cov_type="cluster", cov_kwds={"groups": pair}, **options)
+
+
+def test_at_dimension_0_it_is_statsmodels_clustered_error():
+    y, design, pair = regression_of(noisy_counts())
+    model, table = sm.GLM(y, design, sm.families.Poisson()), noisy_fit().summary().coefficients
+    np.testing.assert_allclose(table["robust_sd"], clustered(model, pair).bse, rtol=0.07)
+    assert table["robust_sd"]["x"] > 1.2 * model.fit(cov_type="HC0").bse[1] > 2 * table["sd"]["x"]
+
+
+def test_a_term_that_few_pairs_inform_gets_the_jackknifes_error():
+    rng, n = np.random.default_rng(0), 30
+    rare, errors = np.zeros((n, n)), rng.normal(size=(n, n))
+    rare[0, 1:5] = rare[1:5, 0] = 1
+    y = errors + 3 * rare * (errors + errors.T)
+    network = glnem.Network(y, covariates={"rare": rare}, directed=True)
+    table = glnem.fit(network, "gaussian", reciprocity=False, **PLAIN).summary().coefficients
+    y, design, pair = regression_of(network)
+    left_out = [np.linalg.lstsq(design[pair != p], y[pair != p])[0][1] for p in set(pair)]
+    expected = np.linalg.norm(left_out - np.linalg.lstsq(design, y)[0][1])
+    assert table["robust_sd"]["rare"] == pytest.approx(expected, rel=0.05)
+    assert expected > 1.25 * clustered(sm.OLS(y, design), pair).bse[1]
+
+
+def test_the_cut_points_of_ordered_ties_give_way_too():
+    rng, n = np.random.default_rng(0), 50
+    x, errors = (np.triu(own, 1) for own in (rng.normal(size=(n, n)), rng.logistic(size=(n, n))))
+    y = np.digitize(2 * (x + x.T) + errors + errors.T, [-1.5, 0, 2])
+    network = glnem.Network(y, covariates={"x": x + x.T}, directed=True)
+    table = glnem.fit(network, "ordinal", **PLAIN).summary().coefficients
+    y, design, pair = regression_of(network)
+    model = OrderedModel(y, design[:, 1:], distr="logit")
+    expected = clustered(model, pair, method="bfgs", disp=False).bse[:2]
+    np.testing.assert_allclose(table["robust_sd"], expected[::-1], rtol=0.07)
+    assert (table["robust_sd"] > 1.3 * table["sd"]).all()
+
+
+def left_out_modes(fit):
+    """The mode of β, and the same without each pair, by a Poisson eigenmodel written anew."""
+    network, samples = fit.network, samples_of(fit)
+    (y, design, pair), n = regression_of(network), network.n_nodes
+    first, second = network.kind.ends_of(network.observed_dyads)
+    basis, eigenvalue = samples.point_estimate(1)
+    strength, precision = eigenvalue[0] / n, np.linalg.inv(samples.draws.effect_covariance.mean(0))
+
+    def loss(x, used):
+        (z, a), beta = x[2:].reshape(2, -1, n), x[:2]
+        z, pressure = (z - z.mean(axis=1, keepdims=True)).ravel(), (precision @ a).ravel()
+        a, ends = a.ravel(), lambda *at: sum(map(np.bincount, (first, second), at, [len(z)] * 2))
+        eta = design @ beta + a[first] + a[second] + strength * z[first] * z[second]
+        slope = used * (np.exp(eta) - y)
+        by_z = (strength * ends(slope * z[second], slope * z[first]) + z).reshape(-1, n)
+        by_z -= by_z.mean(axis=1, keepdims=True)
+        gradient = np.concatenate([slope @ design, by_z.ravel(), ends(slope, slope) + pressure])
+        return used @ (np.exp(eta) - y * eta) + (z @ z + a @ pressure) / 2, gradient
+
+    def mode(start, used):
+        return minimize(loss, start, (used,), "L-BFGS-B", True, options={"ftol": 1e-14}).x
+
+    start = [samples.draws.beta.mean(axis=0), basis[0] * n**0.5, samples.effect.mean(axis=0)]
+    whole = mode(np.concatenate(start), np.ones(len(y)))
+    return whole[:2], np.array([mode(whole, pair != p)[:2] for p in set(pair)])
+
+
+@cache
+def latent_fit(directed):
+    rng, n = np.random.default_rng(1), 20
+    u, v, (x, noise) = stiefel(rng, 1, n), stiefel(rng, 1, n), rng.normal(size=(2, n, n))
+    a, b = rng.normal(0, 0.4, (2, n))
+    latent = 16 * u.T @ v + a[:, None] + b if directed else 16 * u.T @ u + a[:, None] + a
+    y = rng.poisson(np.exp(2.5 + 0.2 * (x + x.T) + latent + 0.25 * (noise + noise.T)))
+    y = y if directed else np.triu(y) + np.triu(y, 1).T
+    network = glnem.Network(y, covariates={"x": x + x.T}, directed=directed)
+    return glnem.fit(network, "poisson", **PLAIN | {"dim": 1, "node_effects": True})
+
+
+@pytest.mark.parametrize("directed", [False, True])
+def test_with_a_latent_term_it_is_the_jackknife_over_pairs(directed):
+    whole, left_out = left_out_modes(latent_fit(directed))
+    row = latent_fit(directed).summary().coefficients.loc["x"]
+    assert row["mean"] == pytest.approx(whole[1], abs=0.2 * row["sd"])
+    # A jackknife is too large on average, and the robust sd is meant to be a little smaller.
+    assert 0.85 < row["robust_sd"] / np.linalg.norm(left_out[:, 1] - whole[1]) < 1.05
+    assert row["robust_sd"] > 1.8 * row["sd"]
+
+
+def test_the_leverages_are_those_of_the_whole_inverse():
+    samples = samples_of(latent_fit(False))
+    rows, n = Rows.standardised(samples.network, samples.network.observations, False), 20
+    information = robust._residuals(samples, rows).information
+    with ThreadPoolExecutor(1) as pool:
+        joint = robust._linearised(samples, rows, information, pool)
+        ours = 1 - 1 / (1 + information.own * leverage(joint).variance)
+    (i, j), jacobian = rows.index.pairs, np.zeros((len(rows), n, 2))
+    jacobian[range(len(rows)), i], jacobian[range(len(rows)), j] = joint.features[[j, i]]
+    jacobian = jacobian.reshape(len(rows), -1) * information.own[:, None] ** 0.5
+    precision = jacobian.T @ jacobian + np.kron(np.eye(n), joint.prior.own[0])
+    exact = np.diag(jacobian @ np.linalg.solve(precision, jacobian.T))
+    assert exact.max() > 0.7
+    np.testing.assert_allclose(ours, exact, atol=0.06)
+
+
+@pytest.mark.parametrize("name", ["gaussian", "bernoulli"])
+def test_reciprocity_that_the_model_has_widens_nothing(name):
+    network = general_network(name, "directed", strength=())[0]
+    summary = glnem.fit(network, name, dim=0, warmup=200, draws=400, chains=1).summary()
+    table = summary.coefficients
+    assert (table["robust_sd"] / table["sd"]).between(1, 1.15).all() and not summary.why_robust
+    assert (table["robust_lower"] <= table["lower"]).all()
+    assert (table["robust_upper"] >= table["upper"]).all()
+
+
+def test_a_sample_of_the_zeros_gives_the_same_answer(monkeypatch):
+    network = SparseDesign("poisson", 500, degree=15, dimension=1).generate(0)[0]
+    network = network.with_weights(3 * network.weights)
+    fit = glnem.fit(network, "poisson", sampler="variational", node_effects=True, dim=1)
+    whole = robust.robust_widening(samples_of(fit))
+    monkeypatch.setattr(robust, "_ZEROS", 20_000)
+    np.testing.assert_allclose(robust.robust_widening(samples_of(fit)), whole, rtol=0.1)
+    assert whole[1] > 1.5
+
+
+def test_algorithm_1_has_them():
+    network = small_network("negbinom", eigenvalue=(25.0,), beta=(2.0, -0.4))[0]
+    fit = glnem.fit(network, "poisson", sampler="paper", max_dim=1, warmup=100, draws=100, chains=1)
+    assert fit.summary().why_robust
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_old_files_have_them(version):
+    table = glnem.load(ROOT / f"tests/posterior/format_{version}.nc").summary().coefficients
+    assert (table["robust_sd"] >= table["sd"]).all()
+
+
+def test_the_summary_and_the_report_lead_with_the_wider_interval():
+    summary, page = noisy_fit().summary(), fit_page(noisy_fit(), "")
+    assert "more than the poisson family allows" in summary.why_robust
+    text, row = repr(summary), summary.coefficients.loc["x"]
+    assert text.index(summary.why_robust) < text.index("robust_sd") < text.index(" sd ")
+    assert json.loads(json.dumps(summary.to_dict()))["coefficients"][1]["robust_sd"] > 0
+    findings = page.partition('id="findings"')[2].partition("</p>")[0]
+    assert f"interval {np.exp(row['robust_lower']):.3g} to" in findings
+    assert "Use the robust intervals" in findings and page.index("robust sd") < page.index(">sd<")
+    text = repr(glnem.fit(small_network("poisson", ())[0], "poisson", **PLAIN))
+    assert "Use the robust" not in text and text.index(" sd ") < text.index("robust_sd")
