@@ -11,7 +11,7 @@ import pandas as pd
 
 from glnem import Network, read_network
 from glnem.study.data import public
-from glnem.study.data.datasets import DATASETS, les_miserables
+from glnem.study.data.datasets import DATASETS
 
 EXAMPLES = Path(__file__).resolve().parent.parent / "examples"
 
@@ -19,20 +19,6 @@ EXAMPLES = Path(__file__).resolve().parent.parent / "examples"
 class Member(NamedTuple):
     family: str
     read: Callable[[Path], Network]
-
-
-def ir90s_layer(folder: Path, layer: str, largest: int, unit: float = 1.0) -> Network:
-    """Whole numbers of exports or conflicts, among the largest exporters."""
-    data = public.r_object(folder / "IR90s.RData")
-    layers = {k: data["dyadvars"].sel(dim_2=k).to_pandas() for k in ("exports", layer, "distance")}
-    kept = layers["exports"].sum(axis=1).nlargest(largest).sort_index().index
-    return read_network(
-        (layers[layer].loc[kept, kept].fillna(0) / unit).round(),
-        nodes=data["nodevars"].to_pandas().loc[kept],
-        covariates={"distance": layers["distance"].loc[kept, kept]},
-        formula="log1p(distance) + sender(log(gdp)) + receiver(log(gdp))",
-        directed=True,
-    )
 
 
 def european_trade(folder: Path, product: int, year: int) -> Network:
@@ -49,19 +35,6 @@ def european_trade(folder: Path, product: int, year: int) -> Network:
     )
 
 
-def world_trade(folder: Path, year: int) -> Network:
-    """Of manufactures among 69 countries."""
-    flows = public.r_object(folder / "agtpa_applications.rda")
-    return read_network(
-        flows.query(f"year == {year} & exporter != importer"),
-        source="exporter",
-        target="importer",
-        weight="trade",
-        formula="log(dist) + cntg + lang + clny + rta",
-        directed=True,
-    )
-
-
 def pupils(folder: Path, wave: int) -> Network:
     """Friendships in a class of 26."""
     data = public.r_objects(folder / "knecht.rda")
@@ -71,17 +44,6 @@ def pupils(folder: Path, wave: int) -> Network:
         nodes=pd.DataFrame({"sex": data["demographics"]["sex"].to_numpy(float)}),
         covariates={"primary": np.asarray(data["primary"], float)},
         formula="same(sex) + primary",
-        directed=True,
-    )
-
-
-def students(folder: Path, wave: int) -> Network:
-    """How close 32 students were, in six levels."""
-    data = public.r_object(folder / "dutchcollege.RData")
-    return read_network(
-        np.nan_to_num(data["Y"][:, :, wave - 1] + 1),
-        nodes=pd.DataFrame(data["X"].values, columns=data["X"]["dim_1"].values),
-        formula="same(male) + same(smoker) + same(program)",
         directed=True,
     )
 
@@ -112,21 +74,21 @@ TUNED_ON = {
     "european_trade": Member("negbinom", partial(european_trade, product=1, year=2007)),
     "european_trade_2016": Member("poisson", partial(european_trade, product=12, year=2016)),
     "pupils": Member("bernoulli", partial(pupils, wave=2)),
-    "students": Member("ordinal", partial(students, wave=5)),
+    "students": Member("ordinal", DATASETS["students"]),
     "karate": Member("poisson", karate),
-    "exporters": Member("poisson", partial(ir90s_layer, layer="exports", largest=50, unit=0.01)),
+    "exporters": Member("poisson", DATASETS["exporters"]),
     "coldwar_1965": Member("gaussian", partial(public.coldwar, year=1965)),
 } | {name: Member(family, DATASETS[name]) for name, family in _FAMILIES.items()}
 SET_ASIDE = {
     "european_trade_2011": Member("negbinom", partial(european_trade, product=7, year=2011)),
     "pupils_4": Member("bernoulli", partial(pupils, wave=4)),
     "women": Member("bernoulli", women),
-    "students_3": Member("ordinal", partial(students, wave=3)),
+    "students_3": Member("ordinal", partial(public.students, wave=3)),
     "coldwar_1955": Member("gaussian", partial(public.coldwar, year=1955)),
-    "world_trade": Member("tweedie", partial(world_trade, year=2006)),
+    "world_trade": Member("tweedie", DATASETS["world_trade"]),
     "friendship": Member("bernoulli", DATASETS["friendship"]),
-    "les_miserables": Member("negbinom", lambda _: les_miserables()),
-    "conflicts": Member("poisson", partial(ir90s_layer, layer="conflicts", largest=100)),
+    "les_miserables": Member("negbinom", DATASETS["chapters"]),
+    "conflicts": Member("poisson", DATASETS["conflicts"]),
 }
 """No constant of the sampler was chosen with these in view. Keep it so."""
 SUITE = TUNED_ON | SET_ASIDE

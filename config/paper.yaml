@@ -25,6 +25,10 @@ simulations:
     replicates: 50
     batch: 10
     sampling: *paper
+  # Not in the paper, but in the authors' scripts.
+  heavy_tails: {sampling: *paper}
+  geometry: {sampling: *paper}
+  cap: {sizes: *grid, sampling: *paper}
 
 applications:
   by_default: true

@@ -3,7 +3,7 @@ results: results/workstation
 
 simulations:
   recovery:
-    sizes:
+    sizes: &grid
       bernoulli: [100, 200, 300]
       gaussian: [100, 200, 300]
       poisson: [100, 200, 300]
@@ -27,8 +27,12 @@ simulations:
     replicates: 20
     batch: 20
     sampling: {warmup: 250, draws: 500, chains: 1, position_draws: 10}
+  heavy_tails: {replicates: 20, batch: 20, sampling: *short}
+  geometry: {replicates: 20, batch: 20, sampling: *short}
+  cap: {sizes: *grid, replicates: 10, sampling: *short}
 
 placebos: {by_default: true, batch: 50}
+dyadic_placebos: {by_default: true, batch: 20}
 
 applications:
   by_default: true

@@ -2,7 +2,8 @@
 
 import re
 from copy import deepcopy
-from typing import Annotated, Any, Literal, Self
+from itertools import product
+from typing import Annotated, Any, ClassVar, Literal, Self, get_args
 
 from pydantic import BeforeValidator, Field, FilePath, ValidationError, model_validator
 
@@ -25,12 +26,14 @@ from glnem.settings import (
     number_as_text,
     validated,
 )
-from glnem.study.data.applications import PLACEBO_HOSTS
+from glnem.study.data.applications import DYADIC_HOSTS, PLACEBO_HOSTS
 from glnem.study.data.retrieval import AUTHORS_REPOSITORY
 
 # Names become parts of paths and of shell commands.
 Name = Annotated[str, Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9_]{0,63}$")]
 Design = Literal["bernoulli", "gaussian", "poisson", "negbinom", "tweedie"]
+Errors = Literal["normal", "laplace", "t10", "t5", "t3"]
+LatentTerm = Literal["distance", "squared", "inner"]
 Nodes = Annotated[int, Field(ge=12, le=5000, strict=True)]
 Folds = Annotated[int, Field(ge=2, le=50, strict=True)]
 MaxDim = Annotated[int, Field(ge=3, le=10, strict=True)]
@@ -93,6 +96,43 @@ class TwoSided(Recovery):
     """The true dimensions."""
 
 
+class HeavyTails(Grid):
+    sizes: Annotated[list[Nodes], Field(min_length=1)] = Field([200])
+    """The numbers of nodes."""
+    errors: Annotated[list[Errors], Field(min_length=1)] = Field(list(get_args(Errors)))
+    """Their distributions. Each network is fitted as `gaussian` and as `student`."""
+
+    @property
+    def cells(self) -> list[tuple[str, str, int]]:
+        return list(product(self.errors, ("gaussian", "student"), self.sizes))
+
+
+class Geometry(Grid):
+    sizes: Annotated[list[Nodes], Field(min_length=1)] = Field([100, 200])
+    """The numbers of nodes."""
+    latent: Annotated[list[LatentTerm], Field(min_length=1)] = Field(list(get_args(LatentTerm)))
+    """The true latent terms, each with Bernoulli and with Gaussian ties."""
+
+    @property
+    def cells(self) -> list[tuple[str, str, int]]:
+        return list(product(self.latent, ("bernoulli", "gaussian"), self.sizes))
+
+
+class Cap(Recovery):
+    caps: Annotated[list[Annotated[Count, Field(ge=3)]], Field(min_length=1)] = Field([6, 8, 12])
+    """In place of `max_dim`."""
+
+    @property
+    def cells(self) -> list[tuple[int, str, int]]:
+        return [(cap, d, n) for d, sizes in self.sizes.items() for n in sizes for cap in self.caps]
+
+    @model_validator(mode="after")
+    def _within_the_networks(self) -> Self:
+        if max(self.caps) > min(min(sizes) for sizes in self.sizes.values()) - 2:
+            raise ValueError("a cap is at most the number of nodes less 2: lower caps")
+        return self
+
+
 class Simulations(Strict):
     max_dim: MaxDim = 8
     """The truncation level, and the largest fixed dimension."""
@@ -106,6 +146,12 @@ class Simulations(Strict):
     """Figure 8, Tables 2 and 3, and the same networks under the `zip` family."""
     two_sided: TwoSided | None = None
     """Directed networks of each size, and bipartite ones with as many dyads."""
+    heavy_tails: HeavyTails | None = None
+    """From the authors' scripts: the Gaussian design with other errors."""
+    geometry: Geometry | None = None
+    """From the authors' scripts: nodes in a plane, with distances in the latent term."""
+    cap: Cap | None = None
+    """From the authors' scripts: the networks of `recovery`, with other caps on the dimension."""
 
     @model_validator(mode="after")
     def _dimensions_can_be_found(self) -> Self:
@@ -149,6 +195,7 @@ class Applications(Strict):
 
 
 class Placebos(Grid):
+    known: ClassVar[list[str]] = list(PLACEBO_HOSTS)
     by_default: bool = False
     """Whether the default target includes them. `snakemake placebos` always runs them."""
     networks: Annotated[list[str], Field(min_length=1)] = Field(default=list(PLACEBO_HOSTS))
@@ -160,9 +207,21 @@ class Placebos(Grid):
 
     @model_validator(mode="after")
     def _known(self) -> Self:
-        if unknown := set(self.networks) - set(PLACEBO_HOSTS):
-            raise ValueError(f"no network {sorted(unknown)}: choose from {list(PLACEBO_HOSTS)}")
+        if unknown := set(self.networks) - set(self.known):
+            raise ValueError(f"no network {sorted(unknown)}: choose from {self.known}")
         return self
+
+
+class DyadicPlacebos(Placebos):
+    known: ClassVar[list[str]] = list(DYADIC_HOSTS)
+    by_default: bool = False
+    """Whether the default target includes them. `snakemake dyadic_placebos` always runs them."""
+    networks: Annotated[list[str], Field(min_length=1)] = Field(default=list(DYADIC_HOSTS))
+    """The real networks, each with a family."""
+    replicates: Count = 20
+    """Fits a network. Each has 16 placebos."""
+    sampling: StudyChains = StudyChains(warmup=300, draws=600, chains=1, position_draws=200)
+    """Chain lengths."""
 
 
 class UserModel(OpenChains):
@@ -170,6 +229,8 @@ class UserModel(OpenChains):
     """The family's name."""
     link: str | None = None
     """Unset: the family's default."""
+    ppml: bool = False
+    """With `poisson`: take any weights from 0 up, and model only their means."""
     node_effects: bool | None = None
     """Give each node a level of its own. Unset: only if the network is directed or bipartite."""
     reciprocity: bool | None = None
@@ -196,6 +257,8 @@ class UserModel(OpenChains):
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         family_named(self.family, self.link)
+        if self.ppml and self.family != "poisson":
+            raise ValueError(f"ppml is for the poisson family: drop it to fit {self.family}")
         if self.dim is not None and self.max_dim is not None:
             raise ValueError("give max_dim to select the dimension or dim to fix it, not both")
         return self
@@ -283,6 +346,8 @@ class Config(Strict):
     """The paper's three networks."""
     placebos: Placebos = Placebos()
     """Noise attributes on real networks."""
+    dyadic_placebos: DyadicPlacebos = DyadicPlacebos()
+    """Noise covariates of pairs on real networks, which test the robust intervals."""
     networks: dict[Name, UserNetwork] = Field({})
     """Your own networks, by name."""
     trade: dict[Name, TradeNetwork] = Field({})
@@ -312,6 +377,9 @@ class Config(Strict):
             simulations.recovery,
             simulations.criteria,
             simulations.zero_inflation,
+            simulations.heavy_tails,
+            simulations.geometry,
+            simulations.cap,
         )
         if any(study and study.sampling.ess for study in studies):
             method.require("ess")
@@ -336,7 +404,7 @@ class Config(Strict):
         if own:
             prior |= own.model_dump(exclude_unset=True)
         ignored = {"a", "kappa", "slab_scale", "spike_ratio"} if fixed else {"eigenvalue_sd"}
-        if not family_named(family).nuisance:
+        if not (family_named(family).nuisance or more.get("ppml")):
             ignored.add("dispersion_scale")
         if more.get("node_effects", False) is False:
             ignored.add("node_scale")

@@ -1,15 +1,20 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
+from helpers import general_network
+from scipy import stats
 
 import glnem
 import glnem.fitting
 from glnem.posterior.fit import Fit
 from glnem.posterior.samples import Samples
 from glnem.settings import Ladders, Rungs, Settings
-from glnem.study.exhibits import general_tables
+from glnem.study.exhibits import further_tables, general_tables
 from glnem.study.exhibits import simulation_tables as tables
 from glnem.study.exhibits.comparison import judge, published
+from glnem.study.simulations import dyadic_placebos, further
 from glnem.study.simulations.designs import DESIGNS, Truth, generate
 from glnem.study.simulations.experiments import Replicate, criteria_records, ssibp_record
 from glnem.study.simulations.metrics import recovery
@@ -71,6 +76,82 @@ def test_the_papers_designs_never_ask_for_node_effects(name, request):
         network = generate(DESIGNS[name], 50 if name == "tweedie" else 100, seed)[0]
         fit = glnem.fit(network, DESIGNS[name].family, warmup=200, draws=200, chains=1)
         assert "--node-effects" not in repr(fit)
+
+
+@pytest.mark.parametrize(("errors", "law"), [("laplace", stats.laplace()), ("t3", stats.t(3))])
+def test_other_errors_have_their_distribution(errors, law):
+    design = replace(DESIGNS["gaussian"], extra=(3.0,), errors=errors, slopes=())
+    network, truth = generate(design, 100, seed=0)
+    residual = network.weights - 1 - truth.basis.T * truth.eigenvalue @ truth.basis
+    assert stats.kstest(residual[network.dyads] / 3**0.5, law.cdf).pvalue > 0.01
+
+
+def test_the_three_geometries_are_of_one_plane():
+    made = {name: further.in_the_plane(name, "gaussian", 60, 0) for name in further.GEOMETRIES}
+    network = made["inner"][0]
+    regression = 1 + np.tensordot([-0.5, 0.5, 0, 0], [*network.covariates.values()], 1)
+    distance, squared, inner = (np.nan_to_num(eta - regression) for _, eta in made.values())
+    np.testing.assert_allclose(-(distance**2), squared, atol=1e-9)
+    centring = np.eye(60) - 1 / 60
+    products = centring @ squared @ centring / 2
+    np.testing.assert_allclose(inner[network.dyads], products[network.dyads], atol=1e-9)
+    assert np.linalg.matrix_rank(products, 1e-6) == 2
+    assert np.nanvar(network.weights - made["inner"][1]) == pytest.approx(0.5, rel=0.1)
+
+
+@pytest.mark.parametrize(
+    "cell",
+    [
+        further.Cell("heavy_tails", "t3", "gaussian", 30),
+        further.Cell("geometry", "inner", "gaussian", 30),
+        further.Cell("cap", "8", "gaussian", 30),
+    ],
+    ids=lambda cell: cell.study,
+)
+def test_a_further_study_runs_to_its_table(tmp_path, cell):
+    settings = Settings(family="gaussian", max_dim=8, warmup=150, draws=150, chains=1)
+    records = pd.DataFrame(further.further_records(FitStore(tmp_path, 4), cell, settings, range(2)))
+    table = further_tables.TABLES[cell.study](records)
+    (row,) = table.data.itertuples()
+    assert 0.5 <= row.covered <= row.robust_covered and "No published numbers" in table.caption
+    if cell.study == "geometry":
+        assert row.mean_dimension == 2 and 0.5 < row.held_out < row.held_out_by_truth
+
+
+def test_heavy_tails_get_the_advice_that_mends_them():
+    design = replace(DESIGNS["gaussian"], extra=(3.0,), errors="t3")
+    (heavy, _), (normal, _) = (generate(replace(design, errors=e), 70, 0) for e in ("t3", "normal"))
+    short = {"warmup": 200, "draws": 200, "chains": 1}
+    assert "--family student" in repr(glnem.fit(heavy, "gaussian", **short))
+    assert "--family student" not in repr(glnem.fit(normal, "gaussian", **short))
+    summary = glnem.fit(heavy, "student", **short).summary()
+    assert summary.modal_dimension == 3
+    np.testing.assert_allclose(summary.nuisance["mean"], [3, 3], rtol=0.2)
+
+
+@pytest.mark.parametrize("kind", ["directed", "bipartite"])
+def test_permuted_placebos_keep_the_real_values_and_lose_their_places(kind):
+    network = general_network("poisson", kind)[0]
+    terms = dyadic_placebos.placebo_terms(network, "x", seed=0)
+    y, x = network.weights[network.dyads], network.covariates["x"][network.dyads]
+    for name, real in (("permuted ties 1", 1.0 * (y > np.median(y))), ("permuted distance 1", x)):
+        values = terms[name].at(network.dyads)
+        np.testing.assert_array_equal(np.sort(values), np.sort(real))
+        assert abs(np.corrcoef(values, real)[0, 1]) < 0.15
+    steps = dyadic_placebos.placebo_terms(network, None, seed=0)["permuted distance 1"]
+    assert set(steps.at(network.dyads)) == ({1, 3} if kind == "bipartite" else {1, 2})
+
+
+def test_the_table_of_dyadic_placebos_has_both_intervals():
+    records = pd.DataFrame(
+        {"host": "world_ppml", "replicate": [1, 1, 2, 2], "sort": ["a", "b"] * 2, "dimension": 3}
+        | {"posterior": [1, 1, 0, 1], "robust": [0, 1, 0, 0], "widening": [1, 2, 3, 4]}
+        | {"converged": [False, False, True, True]}
+        | LENGTHS
+    )
+    table = general_tables.dyadic_placebos(records)
+    assert table.display.values[0, 1:].tolist() == ["poisson (PPML)", 3, "75.0%", "25.0%", "2.50"]
+    assert "b in 50.0%" in table.caption and "1 of 2 fits" in table.caption
 
 
 def test_metrics_ignore_order_and_sign_and_use_squared_norms():

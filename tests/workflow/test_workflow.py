@@ -248,6 +248,22 @@ def test_the_placebo_stage_needs_no_download_for_les_miserables(tmp_path):
 
 
 @pytest.mark.long
+def test_placebos_of_pairs_and_the_further_studies_reach_the_report(tmp_path):
+    few = {"replicates": 1, "sampling": TINY | {"chains": 1}}
+    studies = {
+        "heavy_tails": few | {"sizes": [20], "errors": ["t3"]},
+        "geometry": few | {"sizes": [20], "latent": ["squared"]},
+        "cap": few | {"sizes": {"gaussian": [20]}, "caps": [3, 8]},
+    }
+    hosts = few | {"by_default": True, "networks": ["chapters_poisson"]}
+    snakemake(tmp_path, {"results": "out", "simulations": studies, "dyadic_placebos": hosts})
+    page = (tmp_path / "out" / "report.html").read_text()
+    assert page.count("No published numbers are known") == 3 and "of 16 a row" in page
+    fits = map(glnem.load, sorted((tmp_path / "out").glob("simulations/fits/cap/*/*.nc")))
+    assert [fit.posterior.sizes["component"] for fit in fits] == [3, 8]
+
+
+@pytest.mark.long
 def test_the_applications_reach_the_report(tmp_path, data_folder, monkeypatch):
     monkeypatch.setenv("GLNEM_DATA", str(data_folder))
     short = {"warmup": 100, "draws": 40, "chains": 1}

@@ -52,6 +52,56 @@ rule placebos:
         table_paths("placebos"),
 
 
+rule fit_dyadic_placebo_batch:
+    input:
+        network=host_network,
+    output:
+        f"{RESULTS}/dyadic_placebos/batches/{{host}}/{{first}}-{{last}}.csv",
+    log:
+        f"{RESULTS}/logs/fit_dyadic_placebo_batch/{{host}}-{{first}}-{{last}}.log",
+    benchmark:
+        f"{RESULTS}/benchmarks/fit_dyadic_placebo_batch/{{host}}-{{first}}-{{last}}.tsv"
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=memory(dyadic_placebo_budget),
+        runtime=minutes(dyadic_placebo_budget),
+    params:
+        **fitting(
+            "batches.fit_dyadic_placebo_batch",
+            settings=dyadic_placebo_settings,
+            keep_positions=SIMULATIONS.keep_positions,
+            store=f"{RESULTS}/dyadic_placebos/fits",
+        ),
+    shell:
+        JOB
+
+
+rule tabulate_dyadic_placebos:
+    input:
+        dyadic_placebo_batches,
+    output:
+        table("dyadic_placebos", "Beyond the paper"),
+    log:
+        f"{RESULTS}/logs/tabulate_dyadic_placebos.log",
+    benchmark:
+        f"{RESULTS}/benchmarks/tabulate_dyadic_placebos.tsv"
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=memory(2000),
+        runtime=minutes(15),
+    params:
+        **exhibit("general.tabulate_dyadic_placebos"),
+    shell:
+        JOB
+
+
+rule dyadic_placebos:
+    input:
+        table_paths("dyadic_placebos"),
+
+
 rule fit_two_sided_batch:
     output:
         f"{RESULTS}/simulations/batches/{{kind}}/{{design}}-n{{n}}-d{{dimension}}/{{first}}-{{last}}.csv",

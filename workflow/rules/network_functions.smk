@@ -100,7 +100,7 @@ def selection_options(wildcards):
 def own_settings(wildcards, selecting=False):
     model = own_model(wildcards)
     seed = derive_seed(CONFIG.seed, wildcards.network, wildcards.model)
-    more = model.model_dump(include={"link", "max_dim", "node_effects", "reciprocity"})
+    more = model.model_dump(include={"link", "ppml", "max_dim", "node_effects", "reciprocity"})
     more |= {"seed": seed, "sampler": model.sampler or CONFIG.sampler}
     if not SAMPLERS[more["sampler"]].has("slot swaps"):
         more["swap_slots"] = False

@@ -8,6 +8,7 @@ REPLICATES = f"{RESULTS}/simulations/replicates"
 PROTEIN_SCORES = [f"{RESULTS}/applications/protein_cv/d{d}.csv" for d in paper.PROTEIN_DIMENSIONS]
 PROTEIN_CV_FITS = paper.PROTEIN_FOLDS * APPLICATIONS.protein_splits + 1
 APPLICATION_FIGURES = (3, 4, 5, 6, 7, 9)
+FURTHER = {name: getattr(SIMULATIONS, name) for name in ("heavy_tails", "geometry", "cap")}
 
 
 def batches(prefix, grid, stage="simulations"):
@@ -149,6 +150,43 @@ def placebo_budget(wildcards):
     return Budget(nodes, placebo_settings(wildcards), 2 * batch_size(wildcards))
 
 
+def dyadic_placebo_batches(wildcards):
+    grid = CONFIG.dyadic_placebos
+    hosts = dict.fromkeys(grid.networks)
+    return [path for name in hosts for path in batches(name, grid, "dyadic_placebos")]
+
+
+def host_network(wildcards):
+    return f"{RESULTS}/applications/networks/{paper.DYADIC_HOSTS[wildcards.host].network}.nc"
+
+
+def dyadic_placebo_settings(wildcards):
+    host, sampling = paper.DYADIC_HOSTS[wildcards.host], CONFIG.dyadic_placebos.sampling
+    more = {"ppml": host.ppml, "max_dim": paper.DYADIC_MAX_DIM}
+    return CONFIG.general_settings(host.family, sampling, **more)
+
+
+def dyadic_placebo_budget(wildcards):
+    nodes = paper.DYADIC_HOSTS[wildcards.host].nodes
+    # Two sides, 16 more terms and a high dimension make a fit dearer than its size suggests.
+    return Budget(nodes, dyadic_placebo_settings(wildcards), 5 * batch_size(wildcards))
+
+
+def further_batches(wildcards):
+    grid = FURTHER[wildcards.study]
+    prefixes = dict.fromkeys("{}/{}-{}-n{}".format(wildcards.study, *cell) for cell in grid.cells)
+    return [path for prefix in prefixes for path in batches(prefix, grid)]
+
+
+def further_settings(wildcards):
+    cap = int(wildcards.variant) if wildcards.study == "cap" else SIMULATIONS.max_dim
+    return CONFIG.settings(wildcards.family, FURTHER[wildcards.study].sampling, max_dim=cap)
+
+
+def further_budget(wildcards):
+    return Budget(int(wildcards.n), further_settings(wildcards), batch_size(wildcards))
+
+
 def example_settings(wildcards):
     seed = derive_seed(CONFIG.seed, "example")
     return CONFIG.settings("negbinom", CONFIG.example, max_dim=DEFAULT_MAX_DIM, seed=seed)
@@ -232,4 +270,7 @@ def study_outputs():
         paths += table_paths("two_sided")
     if CONFIG.placebos.by_default:
         paths += table_paths("placebos")
+    if CONFIG.dyadic_placebos.by_default:
+        paths += table_paths("dyadic_placebos")
+    paths += table_paths(*(name for name, grid in FURTHER.items() if grid))
     return paths

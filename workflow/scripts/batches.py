@@ -11,6 +11,8 @@ from glnem.posterior.storage.files import read_prepared_network
 from glnem.report.tables import write_csv
 from glnem.settings import Ladders, Settings
 from glnem.study.exhibits.simulation_tables import choices
+from glnem.study.simulations import further
+from glnem.study.simulations.dyadic_placebos import dyadic_placebo_records
 from glnem.study.simulations.experiments import (
     Replicate,
     criteria_records,
@@ -87,6 +89,20 @@ def fit_placebo_batch(job: Job) -> None:
     )
     name = job.wildcards.network
     write_records(job, placebo_records(open_store(job), name, network, settings, numbers(job)))
+
+
+def fit_dyadic_placebo_batch(job: Job) -> None:
+    """Fit a real network with each of some sets of noise covariates of pairs."""
+    network, settings = read_prepared_network(job.input.network), job.params.settings["given"]
+    given = job.wildcards.host, network, Settings(**settings), numbers(job)
+    write_records(job, dyadic_placebo_records(open_store(job), *given))
+
+
+def fit_further_batch(job: Job) -> None:
+    """Fit a batch of networks of a study from the authors' scripts."""
+    named, settings = job.wildcards, Settings(**job.params.settings["given"])
+    cell = further.Cell(named.study, named.variant, named.family, int(named.n))
+    write_records(job, further.further_records(open_store(job), cell, settings, numbers(job)))
 
 
 def fit_two_sided_batch(job: Job) -> None:

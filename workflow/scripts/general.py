@@ -4,7 +4,9 @@ from job import Job
 from outputs import read_fits, read_records
 
 from glnem.study.data.applications import APPLICATIONS, PUBLISHED_FITS
+from glnem.study.exhibits.further_tables import TABLES
 from glnem.study.exhibits.general_tables import (
+    dyadic_placebos,
     inflated_model,
     placebos,
     two_sided,
@@ -15,6 +17,16 @@ from glnem.study.exhibits.general_tables import (
 def tabulate_placebos(job: Job) -> None:
     """How often noise attributes come out significant."""
     placebos(read_records(job.input)).write(job.output)
+
+
+def tabulate_dyadic_placebos(job: Job) -> None:
+    """How often noise covariates of pairs come out significant, by both intervals."""
+    dyadic_placebos(read_records(job.input)).write(job.output)
+
+
+def tabulate_further(job: Job) -> None:
+    """One of the studies from the authors' scripts."""
+    TABLES[job.wildcards.study](read_records(job.input)).write(job.output)
 
 
 def tabulate_two_sided(job: Job) -> None:

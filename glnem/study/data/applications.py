@@ -32,6 +32,40 @@ PLACEBO_HOSTS = {
         Application("pollination", "negbinom", 78, "Pollination"),
     )
 }
+
+
+class Host(NamedTuple):
+    """A network with a family, for placebos of pairs."""
+
+    network: str
+    family: str
+    nodes: int
+    label: str
+    distance: str | None = None
+    """Its term that is a real distance."""
+    ppml: bool = False
+
+
+_EXPORTS = 50, "Exports of 50 countries", "log1p(distance)"
+TUNING_HOSTS = {
+    "exports_poisson": Host("exporters", "poisson", *_EXPORTS),
+    "exports_tweedie": Host("exporters", "tweedie", *_EXPORTS),
+    "exports_negbinom": Host("exporters", "negbinom", *_EXPORTS),
+    "exports_gaussian": Host("log_exporters", "gaussian", 50, "Their log(1 + y)", _EXPORTS[2]),
+    "chapters_poisson": Host("chapters", "poisson", 77, "Les Misérables"),
+    "advice_bernoulli": Host("advice", "bernoulli", 71, "Lawyers' advice"),
+}
+"""The robust intervals were developed with these in view, and without the other hosts."""
+DYADIC_HOSTS = TUNING_HOSTS | {
+    "world_ppml": Host("world_trade", "poisson", 69, "Trade of 69 countries", "log(dist)", True),
+    "banana_tweedie": Host("banana", "tweedie", 75, "Banana", "Distance"),
+    "pollination_poisson": Host("pollination", "poisson", 78, "Pollination"),
+    "pollination_negbinom": Host("pollination", "negbinom", 78, "Pollination"),
+    "sheep_poisson": Host("sheep", "poisson", 28, "Sheep"),
+    "cowork_bernoulli": Host("cowork", "bernoulli", 71, "Lawyers' cowork"),
+    "students_ordinal": Host("students", "ordinal", 32, "Students' closeness"),
+}
+DYADIC_MAX_DIM = 12
 SAMPLERS = {
     "seed1": "Default sampler",
     "swaps": "Algorithm 1 with swaps",

@@ -66,21 +66,28 @@ def les_miserables() -> Network:
     return Network(networkx.to_pandas_adjacency(networkx.les_miserables_graph()))
 
 
-def ties_of(network: Network) -> Network:
-    return network.with_weights(np.sign(network.weights))
+def _reweighted(network: Network, change: Callable[[np.ndarray], np.ndarray]) -> Network:
+    return network.with_weights(change(network.weights))
 
 
+_EXPORTERS = partial(public.ir90s_layer, layer="exports", largest=50, unit=0.01)
 DATASETS: dict[str, Callable[[Path], Network]] = {
     "protein": protein,
     "protein_all": protein_all,
     "tree": tree,
     "banana": banana,
-    "les_miserables": lambda _: ties_of(les_miserables()),
+    "les_miserables": lambda _: _reweighted(les_miserables(), np.sign),
+    "chapters": lambda _: les_miserables(),
     "cowork": partial(public.lazega, relation="cowork"),
     "advice": partial(public.lazega, relation="advice"),
     "friendship": partial(public.lazega, relation="friendship"),
     "ir90s": public.ir90s,
     "ir90s_summed": public.ir90s_summed,
+    "exporters": _EXPORTERS,
+    "log_exporters": lambda folder: _reweighted(_EXPORTERS(folder), np.log1p),
+    "conflicts": partial(public.ir90s_layer, layer="conflicts", largest=100),
+    "world_trade": partial(public.world_trade, year=2006),
+    "students": partial(public.students, wave=5),
     "coldwar": public.coldwar,
     "asoiaf": public.asoiaf,
     "sheep": public.sheep,

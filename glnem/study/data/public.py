@@ -124,6 +124,44 @@ def gravity_summed(folder: Path) -> Network:
     return Network(flows.weights + flows.weights.T, nodes=flows.nodes, covariates=covariates)
 
 
+def ir90s_layer(folder: Path, layer: str, largest: int, unit: float = 1.0) -> Network:
+    """Whole numbers of exports or conflicts, among the largest exporters."""
+    data = r_object(folder / "IR90s.RData")
+    layers = {k: data["dyadvars"].sel(dim_2=k).to_pandas() for k in ("exports", layer, "distance")}
+    kept = layers["exports"].sum(axis=1).nlargest(largest).sort_index().index
+    return read_network(
+        (layers[layer].loc[kept, kept].fillna(0) / unit).round(),
+        nodes=data["nodevars"].to_pandas().loc[kept],
+        covariates={"distance": layers["distance"].loc[kept, kept]},
+        formula="log1p(distance) + sender(log(gdp)) + receiver(log(gdp))",
+        directed=True,
+    )
+
+
+def world_trade(folder: Path, year: int) -> Network:
+    """Of manufactures among 69 countries."""
+    flows = r_object(folder / "agtpa_applications.rda")
+    return read_network(
+        flows.query(f"year == {year} & exporter != importer"),
+        source="exporter",
+        target="importer",
+        weight="trade",
+        formula="log(dist) + cntg + lang + clny + rta",
+        directed=True,
+    )
+
+
+def students(folder: Path, wave: int) -> Network:
+    """How close 32 students were, in six levels."""
+    data = r_object(folder / "dutchcollege.RData")
+    return read_network(
+        np.nan_to_num(data["Y"][:, :, wave - 1] + 1),
+        nodes=pd.DataFrame(data["X"].values, columns=data["X"]["dim_1"].values),
+        formula="same(male) + same(smoker) + same(program)",
+        directed=True,
+    )
+
+
 def pollination(folder: Path) -> Network:
     """Visits of 61 pollinators to 17 plants."""
     return read_network(folder / "M_PL_006.csv", bipartite=True)

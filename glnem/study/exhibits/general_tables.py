@@ -7,7 +7,7 @@ import pandas as pd
 from glnem.figures.style import lengths_of
 from glnem.posterior.fit import Fit, samples_of
 from glnem.report.tables import Table
-from glnem.study.data.applications import PLACEBO_HOSTS
+from glnem.study.data.applications import DYADIC_HOSTS, PLACEBO_HOSTS, TUNING_HOSTS
 from glnem.study.exhibits.simulation_tables import lengths
 from glnem.study.simulations.designs import DESIGNS, TRUE_DIMENSION
 from glnem.study.simulations.placebos import TERMS
@@ -42,6 +42,33 @@ def placebos(records: pd.DataFrame) -> Table:
         f"of {len(records):,} fits are unconverged, and included."
     )
     return Table(caption, data, _percent(data, list(data)[2:]))
+
+
+def dyadic_placebos(records: pd.DataFrame) -> Table:
+    rows = []
+    for name, own in records.groupby("host", sort=False):
+        host = DYADIC_HOSTS[str(name)]
+        rows.append(
+            {
+                "Network": host.label + " (set aside)" * (name not in TUNING_HOSTS),
+                "Family": host.family + " (PPML)" * host.ppml,
+                "Dimension": round(own["dimension"].median()),
+                "Posterior": own["posterior"].mean(),
+                "Robust": own["robust"].mean(),
+                "Ratio of widths": own["widening"].mean(),
+            }
+        )
+    data, fits = pd.DataFrame(rows), records.drop_duplicates(["host", "replicate"])
+    shown = {name: data[name].map("{:.1%}".format) for name in ("Posterior", "Robust")}
+    shown["Ratio of widths"] = data["Ratio of widths"].map("{:.2f}".format)
+    by_sort = records.groupby("sort", sort=False)["robust"].mean().items()
+    caption = (
+        f"How often the 95% interval of a placebo excludes 0, of {len(records) // len(data):,} a "
+        f"row; {lengths(records)}. By sort, the robust interval does so for "
+        f"{', '.join(f'{sort} in {share:.1%}' for sort, share in by_sort)}. "
+        f"{(~fits['converged']).sum()} of {len(fits):,} fits are unconverged, and included."
+    )
+    return Table(caption, data, data.assign(**shown))
 
 
 def two_sided(records: pd.DataFrame) -> Table:

@@ -22,6 +22,9 @@ _BANANA = (
     "This is the authors' archived array. Its log covariates are truncated to integers, and "
     "Germany, Vietnam and Pakistan have zeros for distance and the three indicators."
 )
+_FURTHER = (
+    "This design is from the authors' scripts. It is no part of the paper or its reproduction."
+)
 SECTIONS = {
     "Simulations": (
         Exhibit("table1", "Table 1. Parameter recovery"),
@@ -51,6 +54,7 @@ SECTIONS = {
     "Beyond the paper": (
         Exhibit("node_effects", "The applications with node effects"),
         Exhibit("placebos", "Noise attributes on real networks"),
+        Exhibit("dyadic_placebos", "Noise covariates of pairs on real networks"),
         Exhibit("two_sided", "Simulated directed and bipartite networks"),
         Exhibit("inflated_model", "Zero-inflation, with a model for it"),
         Exhibit("ssibp_selection", "The SS-IBP on every replicate"),
@@ -63,6 +67,11 @@ SECTIONS = {
         Exhibit("diagnostics_protein_all", "Protein, all 270 nodes: diagnostics"),
         Exhibit("example", "Les Misérables: estimates"),
         Exhibit("diagnostics_example", "Les Misérables: diagnostics"),
+    ),
+    "The authors' further studies": (
+        Exhibit("heavy_tails", "Heavy tails", _FURTHER),
+        Exhibit("geometry", "Another latent geometry", _FURTHER),
+        Exhibit("cap", "The cap on the dimension", _FURTHER),
     ),
     "Ours beside the published": (
         Exhibit("differences", "The numbers that differ"),

@@ -77,14 +77,22 @@ def medians(records: pd.DataFrame, metrics: dict[str, str], subject: str) -> Tab
     return Table(caption, data, _displayed(data, columns))
 
 
+def with_interval_means(records: pd.DataFrame) -> pd.DataFrame:
+    """Over the coefficients."""
+    names = "covered", "robust_covered", "widening"
+    return records.assign(**{n: records.filter(regex=rf"^{n}_\d").mean(axis=1) for n in names})
+
+
 def coverage(records: pd.DataFrame) -> Table:
-    names = {f"covered_{j}": f"β{j}" for j in COEFFICIENTS} | {"covered": "All"}
-    records = records.assign(covered=records[list(names)[:-1]].mean(axis=1))
+    names = {f"covered_{j}": f"β{j}" for j in COEFFICIENTS}
+    names |= {"covered": "All", "robust_covered": "All, robust", "wider": "Robust is wider by"}
+    records = with_interval_means(records).assign(wider=lambda own: own["widening"] - 1)
     data = _by_cell(records, **{name: (name, "mean") for name in names})
     columns = {label: data[name].map("{:.0%}".format) for name, label in names.items()}
     caption = (
         f"Coverage of the central 95% intervals, β1 being the intercept; {lengths(records)}. "
-        f"Over all cells it is {records['covered'].mean():.1%}."
+        f"Over all cells it is {records['covered'].mean():.1%}. The robust intervals cover "
+        f"{records['robust_covered'].mean():.1%}, and are {records['wider'].mean():.1%} wider."
     )
     return Table(caption, data, _displayed(data, columns))
 

@@ -28,6 +28,8 @@ class Design:
     extra: tuple[float, ...] = ()
     zero_inflation: float = 0.0
     slopes: tuple[float, ...] = SLOPES
+    errors: str = "normal"
+    """Of a Gaussian design: or `laplace`, or `t5` and the like. Their scale is √dispersion."""
 
 
 DESIGNS = {
@@ -50,6 +52,14 @@ class Truth(NamedTuple):
     eigenvalue: np.ndarray
 
 
+def _weights(design: Design, eta: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    if design.errors == "normal":
+        return family_named(design.family).draw(rng, eta, design.extra)
+    if design.errors == "laplace":
+        return rng.laplace(eta, design.extra[0] ** 0.5)
+    return family_named("student").draw(rng, eta, (*design.extra, float(design.errors[1:])))
+
+
 def generate(design: Design, n: int, seed: int) -> tuple[Network, Truth]:
     rng, d = np.random.default_rng(seed), TRUE_DIMENSION
     cluster = rng.choice([-1.0, 1.0], n)
@@ -62,7 +72,7 @@ def generate(design: Design, n: int, seed: int) -> tuple[Network, Truth]:
     x = rng.uniform(-1, 1, (len(design.slopes), len(pairs[0])))
     cells = Cells(Observed(None, None), map(square, x), None)
     eta = terms.at_matrix(kind, Parameters(beta, basis, eigenvalue), cells)[pairs]
-    y = family_named(design.family).draw(rng, eta, design.extra)
+    y = _weights(design, eta, rng)
     y[rng.random(len(y)) < design.zero_inflation] = 0.0
     covariates = {f"x{k + 2}": square(values) for k, values in enumerate(x)}
     return Network(square(y), covariates=covariates), Truth(beta, basis, eigenvalue)

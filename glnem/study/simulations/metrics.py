@@ -7,6 +7,7 @@ import numpy as np
 from glnem.model.terms import latent
 from glnem.posterior.fit import Fit, samples_of
 from glnem.posterior.storage.alignment import match
+from glnem.posterior.summaries.estimates import coefficient_table
 from glnem.selection import convergence
 from glnem.study.simulations.designs import Truth
 
@@ -16,12 +17,25 @@ def relative_error(estimate: np.ndarray, truth: np.ndarray) -> float:
     return float(np.sum((estimate - truth) ** 2) / np.sum(truth**2))
 
 
+def intervals(fit: Fit, truth: dict[int, float]) -> dict[str, Any]:
+    """For these coefficients, by their number from 1."""
+    table, record = coefficient_table(samples_of(fit)), dict[str, Any]()
+    for j, true in truth.items():
+        row = table.iloc[j - 1]
+        record |= {
+            f"absolute_error_{j}": float(abs(row["mean"] - true)),
+            f"covered_{j}": bool(row["lower"] <= true <= row["upper"]),
+            f"robust_covered_{j}": bool(row["robust_lower"] <= true <= row["robust_upper"]),
+            f"widening_{j}": float(row["robust_sd"] / row["sd"]),
+        }
+    return record
+
+
 def recovery(fit: Fit, truth: Truth) -> dict[str, Any]:
     samples, d, pairs = samples_of(fit), len(truth.eigenvalue), fit.network.dyads
     basis, _ = samples.point_estimate(d)
     places, signs = match(truth.basis, basis)
     eigenvalue, beta = samples.pooled("eigenvalue").mean(axis=0)[:d], samples.pooled("beta")
-    lower, upper = np.quantile(beta, [0.025, 0.975], axis=0)
     true_latent = latent.matrix(samples.kind, truth.basis, truth.eigenvalue)
     record = {
         # The paper's estimate is the mode over 1..d.
@@ -38,7 +52,4 @@ def recovery(fit: Fit, truth: Truth) -> dict[str, Any]:
     record["intercept"] = float(beta[:, 0].mean())
     if "inflation" in samples.parameter_names:
         record["inflation"] = float(samples.pooled("inflation").mean())
-    for j, true in enumerate(truth.beta):
-        record[f"absolute_error_{j + 1}"] = float(abs(beta[:, j].mean() - true))
-        record[f"covered_{j + 1}"] = bool(lower[j] <= true <= upper[j])
-    return record | convergence(fit)
+    return record | intervals(fit, dict(enumerate(truth.beta, 1))) | convergence(fit)
