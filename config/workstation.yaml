@@ -32,7 +32,7 @@ simulations:
   cap: {sizes: *grid, replicates: 10, sampling: *short}
 
 placebos: {by_default: true, batch: 50}
-dyadic_placebos: {by_default: true, batch: 20}
+dyadic_placebos: {by_default: true, batch: 25}
 
 applications:
   by_default: true

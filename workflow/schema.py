@@ -218,7 +218,7 @@ class DyadicPlacebos(Placebos):
     """Whether the default target includes them. `snakemake dyadic_placebos` always runs them."""
     networks: Annotated[list[str], Field(min_length=1)] = Field(default=list(DYADIC_HOSTS))
     """The real networks, each with a family."""
-    replicates: Count = 20
+    replicates: Count = 25
     """Fits a network. Each has 16 placebos."""
     sampling: StudyChains = StudyChains(warmup=300, draws=600, chains=1, position_draws=200)
     """Chain lengths."""

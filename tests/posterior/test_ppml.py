@@ -3,6 +3,7 @@ from functools import cache
 import numpy as np
 import pytest
 import statsmodels.api as sm
+from threadpoolctl import threadpool_limits
 
 import glnem
 from glnem.posterior.fit import samples_of
@@ -36,6 +37,7 @@ def test_weights_that_are_not_whole_need_the_flag():
 
 
 @cache
+@threadpool_limits.wrap(limits=1)
 def with_fixed_effects():
     """statsmodels' estimate, its clustered error, and that of a jackknife over pairs."""
     network = trade()

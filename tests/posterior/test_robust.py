@@ -8,6 +8,7 @@ import statsmodels.api as sm
 from helpers import ROOT, general_network, small_network, stiefel
 from scipy.optimize import minimize
 from statsmodels.miscmodels.ordinal_model import OrderedModel
+from threadpoolctl import threadpool_limits
 
 import glnem
 from glnem.inference.information.leverage import leverage
@@ -78,6 +79,7 @@ def test_the_cut_points_of_ordered_ties_give_way_too():
     assert (table["robust_sd"] > 1.3 * table["sd"]).all()
 
 
+@threadpool_limits.wrap(limits=1)
 def left_out_modes(fit):
     """The mode of β, and the same without each pair, by a Poisson eigenmodel written anew."""
     network, samples = fit.network, samples_of(fit)
@@ -163,6 +165,7 @@ def test_a_sample_of_the_zeros_gives_the_same_answer(monkeypatch):
     assert whole[1] > 1.5
 
 
+@pytest.mark.long
 def test_algorithm_1_has_them():
     network = small_network("negbinom", eigenvalue=(25.0,), beta=(2.0, -0.4))[0]
     fit = glnem.fit(network, "poisson", sampler="paper", max_dim=1, warmup=100, draws=100, chains=1)

@@ -164,4 +164,6 @@ def robust_widening(samples: Samples) -> np.ndarray:
         residuals = _residuals(samples, rows)
         joint = _linearised(samples, rows, residuals.information, pool)
         by_pulls, by_family = _variances(joint, residuals)
-    return np.sqrt(np.maximum(by_pulls / by_family, 1.0))
+    # Variance that the linearised model lacks, as between dimensions, is not widened with the rest.
+    variance = np.maximum(by_family, samples.pooled("beta").var(axis=0))
+    return np.sqrt(1 + np.maximum(by_pulls - by_family, 0) / variance)

@@ -106,9 +106,9 @@ def _why_robust(samples: Samples, coefficients: pd.DataFrame) -> str:
     widening = coefficients["robust_sd"] / coefficients["sd"]
     if len(wider := widening[widening > TOO_NARROW]):
         return (
-            f"Use the robust intervals: pairs vary more than the {samples.family.name} family "
-            f"allows, so those of {quoted(wider.index)} are up to {wider.max():.2f} times as "
-            "wide as the posterior's."
+            f"Use the robust intervals: those of {quoted(wider.index)} are up to "
+            f"{wider.max():.2f} times as wide as the posterior's, because pairs vary more than the "
+            f"{samples.family.name} family allows, or a few of them decide much."
         )
     if not samples.family.is_distribution:
         return "Use the robust intervals: PPML assumes nothing about how much pairs vary."

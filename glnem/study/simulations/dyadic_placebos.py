@@ -67,7 +67,7 @@ def dyadic_placebo_records(
 ) -> Iterator[Record]:
     """One a placebo. `settings.seed` is the master's."""
     for replicate in replicates:
-        seed = derive_seed(settings.seed, "dyadic placebo", name, replicate)
+        seed = derive_seed(settings.seed, "placebo of pairs", name, replicate)
         terms = placebo_terms(network, DYADIC_HOSTS[name].distance, seed)
         own = settings.model_copy(update={"seed": seed + 1})
         measure = partial(_verdicts, terms=list(terms))
