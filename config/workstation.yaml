@@ -27,9 +27,9 @@ simulations:
     replicates: 20
     batch: 20
     sampling: {warmup: 250, draws: 500, chains: 1, position_draws: 10}
-  heavy_tails: {replicates: 20, batch: 20, sampling: *short}
-  geometry: {replicates: 20, batch: 20, sampling: *short}
-  cap: {sizes: *grid, replicates: 10, sampling: *short}
+  heavy_tails: {replicates: 10, sampling: *short}
+  geometry: {replicates: 10, sampling: *short}
+  cap: {sizes: *grid, replicates: 4, sampling: *short}
 
 placebos: {by_default: true, batch: 50}
 dyadic_placebos: {by_default: true, batch: 25}
