@@ -205,14 +205,14 @@ def test_unexplained_variation_names_the_terms_and_the_flag():
 
 def test_residual_reciprocity_is_measured_where_it_is_no_parameter():
     network = general_network("gaussian", "directed", strength=())[0]
-    x = network.covariates["x"]
-    network = glnem.Network(network.weights, covariates={"x": x, "z": x.T + x}, directed=True)
+    x, z = network.covariates["x"], np.random.default_rng(1).normal(size=network.weights.shape)
+    network = glnem.Network(network.weights, covariates={"x": x, "z": z.T + z}, directed=True)
     summary = glnem.fit(network, "gaussian", reciprocity=False, dim=0, **SHORT).summary()
     assert summary.residual_reciprocity == pytest.approx(0.6, abs=0.1)
     assert any(f"correlation {summary.residual_reciprocity:.2f}" in note for note in summary.notes)
     # Only the symmetric term counts a pair twice.
     widening = summary.coefficients["robust_sd"] / summary.coefficients["sd"]
-    assert widening["z"] > 1.05 > widening["x"] and not summary.warnings
+    assert widening["z"] > 1.15 > widening["x"] and not summary.warnings
     assert "reciprocity" not in summary.nuisance.index
     assert fitted("gaussian", "directed")[0].summary().residual_reciprocity is None
 
