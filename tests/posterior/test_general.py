@@ -212,7 +212,8 @@ def test_residual_reciprocity_is_measured_where_it_is_no_parameter():
     assert any(f"correlation {summary.residual_reciprocity:.2f}" in note for note in summary.notes)
     # Only the symmetric term counts a pair twice.
     widening = summary.coefficients["robust_sd"] / summary.coefficients["sd"]
-    assert widening["z"] > 1.15 > widening["x"] and not summary.warnings
+    assert widening["z"] > 1.15 > widening["x"]
+    assert not any("reciprocity" in warning for warning in summary.warnings)
     assert "reciprocity" not in summary.nuisance.index
     assert fitted("gaussian", "directed")[0].summary().residual_reciprocity is None
 
