@@ -193,8 +193,7 @@ class Settings(OpenChains):
     def _consistent(self) -> Self:
         if self.dim is not None and self.max_dim is not None:
             raise ValueError("give max_dim to select the dimension or dim to fix it, not both")
-        if self.ppml and self.family != "poisson":
-            raise ValueError(f"ppml is for the poisson family: drop it to fit {self.family}")
+        check_ppml(self.family, self.ppml)
         is_open = self.draws is None or not self.method.is_exact
         asked: dict[Feature, Any] = {
             "node effects": self.node_effects,
@@ -276,6 +275,11 @@ class Reading(Strict):
                 own = codes.split(",") if isinstance(codes, str) else _listed(codes)
                 found.setdefault(str(column).strip(), []).extend(map(_code, own))
         return found or None
+
+
+def check_ppml(family: str, ppml: bool) -> None:
+    if ppml and family != "poisson":
+        raise ValueError(f"ppml is for the poisson family: drop it to fit {family}")
 
 
 def number_as_text(value: Any) -> Any:

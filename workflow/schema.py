@@ -23,6 +23,7 @@ from glnem.settings import (
     Settings,
     Spread,
     Strict,
+    check_ppml,
     number_as_text,
     validated,
 )
@@ -257,8 +258,7 @@ class UserModel(OpenChains):
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         family_named(self.family, self.link)
-        if self.ppml and self.family != "poisson":
-            raise ValueError(f"ppml is for the poisson family: drop it to fit {self.family}")
+        check_ppml(self.family, self.ppml)
         if self.dim is not None and self.max_dim is not None:
             raise ValueError("give max_dim to select the dimension or dim to fix it, not both")
         return self

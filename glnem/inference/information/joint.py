@@ -26,6 +26,7 @@ from glnem.model.terms import latent
 from glnem.network.kinds import Kind
 
 _MOST_ITERATIONS = 300
+_TOLERANCE = 1e-3
 
 
 class EndPrior(NamedTuple):
@@ -125,7 +126,9 @@ class JointInformation:
             vectors[side, :k] -= vectors[side, :k].mean(axis=0)
         return vectors
 
-    def response(self, roughly_solved: Callable[..., np.ndarray], tolerance: float) -> Response:
+    def response(
+        self, roughly_solved: Callable[..., np.ndarray], tolerance: float = _TOLERANCE
+    ) -> Response:
         """A solution ends once its iterations each gain less than the share `tolerance` of the
         term's remaining information."""
 

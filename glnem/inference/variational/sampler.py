@@ -25,8 +25,6 @@ from glnem.model.model import Model
 from glnem.network.network import Network
 from glnem.settings import DEFAULT_DRAWS, Settings
 
-_TOLERANCE = 1e-3
-
 
 def sample(
     network: Network,
@@ -77,9 +75,7 @@ def _finished(run: Run, watch: Stopwatch) -> Draws:
         model, rows, information, incidence, state.prior(model), vectors, state.strength, np.float32
     )
     # With the nodes held fixed, the coefficients' variance would be far too small.
-    response = joint.response(
-        lambda x: normals.centred(normals.times(x), state.dimension), _TOLERANCE
-    )
+    response = joint.response(lambda x: normals.centred(normals.times(x), state.dimension))
     covariance = nuisance_covariance(model, rows, state, eta, rng)
     del joint, rows, information, incidence
     count = run.settings.draws or DEFAULT_DRAWS

@@ -48,7 +48,7 @@ def _described(
     eta, extra, trials = eta.T, [np.transpose(own) for own in extra], trials[:, None]
     mean = trials * family.mean(eta, extra)
     if not family.is_distribution:
-        return np.pad(mean.mean(axis=1)[:, None], [(0, 0), (0, 5)], constant_values=np.nan)
+        return np.column_stack([mean.mean(axis=1), np.full((len(mean), len(_COLUMNS) - 1), np.nan)])
     weights = family.draw(rng, eta, extra, trials)
     tie = (
         family.tie_probability(eta, extra, trials)

@@ -27,7 +27,7 @@ def remarks_on(samples: Samples) -> Remarks:
     warnings = [
         *data_warnings(samples.network, samples.family),
         *(approximation_warnings if samples.is_approximate else convergence_warnings)(samples),
-        *(note for note in recorded if note == SEVERAL_MODES),
+        *[SEVERAL_MODES] * (SEVERAL_MODES in recorded),
         *trust.prior_warnings(samples),
         *trust.node_effect_warnings(samples),
         *trust.tail_warnings(samples),
@@ -40,4 +40,4 @@ def remarks_on(samples: Samples) -> Remarks:
         samples.family.meaning,
         trust.reciprocity_note(samples, residual),
     ]
-    return Remarks([*dict.fromkeys(warnings)], [*filter(None, notes)], residual)
+    return Remarks(warnings, [*filter(None, notes)], residual)

@@ -1,8 +1,8 @@
 """How much wider each coefficient's interval must be if the family is wrong.
 
 This is a jackknife over pairs, to first order. A pair's *pull* is how far the coefficients move
-when it is left out and all nodes are fitted again. The squared pulls replace the part of the
-posterior variance that the family attributes to the data. docs/model.md has the formulas.
+when it is left out and all nodes are fitted again. What the squared pulls have beyond the family's
+expectation is added to the posterior variance. docs/model.md has the formulas.
 """
 
 from collections.abc import Iterable
@@ -26,7 +26,6 @@ from glnem.posterior.samples import Samples
 _DRAWS = 8, 200
 _DYADS_IN_ALL = 4_000_000
 _INFORMATION_DRAWS = 8
-_TOLERANCE = 1e-3
 _ZEROS = 250_000
 _MOST_LINEAR_LEVERAGE = 0.9
 _POWER = 0.75
@@ -110,10 +109,10 @@ def _linearised(
 
 
 def _variances(joint: JointInformation, residuals: _Residuals) -> tuple[np.ndarray, np.ndarray]:
-    """(term): by the pulls, and by the family. Both include the part that the priors give."""
+    """(term): the squared pulls less what the family expects, and the linearised variance."""
     rows, information, index = joint.rows, joint.information, joint.rows.index
     ends = leverage(joint)
-    root, following = joint.response(ends.roughly_solved, _TOLERANCE)
+    root, following = joint.response(ends.roughly_solved)
     terms, count = len(rows.to_beta), residuals.counted
     to_user = rows.to_beta @ root[:terms]
 
@@ -148,7 +147,7 @@ def _variances(joint: JointInformation, residuals: _Residuals) -> tuple[np.ndarr
         moves = np.tensordot(linear, following, 1)
         by_prior = np.vdot(moves, joint.prior_times(moves))
         by_prior -= 2 * regression.log_density(linear[:terms])
-        found.append((index.pair_count @ pulls**2 + by_prior, expected + by_prior))
+        found.append((index.pair_count @ pulls**2 - expected, expected + by_prior))
     return tuple(np.transpose(found))
 
 
@@ -163,7 +162,7 @@ def robust_widening(samples: Samples) -> np.ndarray:
     with ThreadPoolExecutor(1) as pool, np.errstate(all="ignore"):
         residuals = _residuals(samples, rows)
         joint = _linearised(samples, rows, residuals.information, pool)
-        by_pulls, by_family = _variances(joint, residuals)
+        excess, linearised = _variances(joint, residuals)
     # Variance that the linearised model lacks, as between dimensions, is not widened with the rest.
-    variance = np.maximum(by_family, samples.pooled("beta").var(axis=0))
-    return np.sqrt(1 + np.maximum(by_pulls - by_family, 0) / variance)
+    variance = np.maximum(linearised, samples.pooled("beta").var(axis=0))
+    return np.sqrt(1 + np.maximum(excess, 0) / variance)

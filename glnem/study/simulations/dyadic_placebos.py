@@ -8,7 +8,8 @@ from scipy.sparse.csgraph import shortest_path
 
 from glnem.network.network import Network
 from glnem.network.values import Listed
-from glnem.posterior.fit import Fit
+from glnem.posterior.fit import Fit, samples_of
+from glnem.posterior.summaries.estimates import coefficient_table
 from glnem.seeds import derive_seed
 from glnem.selection import convergence
 from glnem.settings import Settings
@@ -50,10 +51,10 @@ def placebo_terms(network: Network, distance: str | None, seed: int) -> dict[str
 
 
 def _verdicts(fit: Fit, terms: list[str]) -> Record:
-    summary = fit.summary()
-    table = summary.coefficients.loc[terms]
+    samples = samples_of(fit)
+    table = coefficient_table(samples).loc[terms]
     return convergence(fit) | {
-        "dimension": summary.modal_dimension,
+        "dimension": samples.modal_dimension,
         "by_term": {
             "posterior": (table["lower"] * table["upper"] > 0).tolist(),
             "robust": (table["robust_lower"] * table["robust_upper"] > 0).tolist(),

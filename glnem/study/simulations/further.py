@@ -11,7 +11,8 @@ import numpy as np
 from glnem.model.families import family_named
 from glnem.network.kinds import Pairs, Undirected
 from glnem.network.network import Network
-from glnem.posterior.fit import Fit, remarks_of, samples_of
+from glnem.posterior.checks.trust import tail_warnings
+from glnem.posterior.fit import Fit, samples_of
 from glnem.posterior.predictions.criteria import area_under_curve
 from glnem.seeds import derive_seed
 from glnem.selection import convergence, split_dyads
@@ -41,7 +42,7 @@ class Cell(NamedTuple):
 
 
 def _with_warning(fit: Fit, measure: Callable[[Fit], Record]) -> Record:
-    return measure(fit) | {"warned": any("heavier tails" in w for w in remarks_of(fit).warnings)}
+    return measure(fit) | {"warned": bool(tail_warnings(samples_of(fit)))}
 
 
 def _heavy_tails(cell: Cell, number: int, master: int) -> Case:
