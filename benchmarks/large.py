@@ -53,6 +53,7 @@ def variational(cache: str) -> Table:
             "Dimension": data["dimension"],
             "Steps": data["steps"],
             "Seconds": data["seconds"].round().astype(int),
+            "Added by robust intervals": data["robust_share"].map("{:.0%}".format),
             "Peak memory, GB": data["peak_gb"].round(2),
             "Its estimate": data["estimate_gb"].round(2),
         }

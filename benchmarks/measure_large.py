@@ -54,8 +54,11 @@ def _fitted(network: glnem.Network, sampler: str, out: Path) -> tuple[glnem.Fit,
     began = time.perf_counter()
     fit = glnem.fit(network, **settings.model_dump(exclude_defaults=True))
     fit.save(out)
+    fitted = time.perf_counter()
+    fit.summary()
     return fit, {
         "seconds": time.perf_counter() - began,
+        "robust_share": (time.perf_counter() - fitted) / (fitted - began),
         "cpu_seconds": sum(json.loads(fit.tree.attrs["timings"]).values()),
         "ties": len(network.weight_values.nonzero()),
         "dimension": fit.summary().modal_dimension,

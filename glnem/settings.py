@@ -9,7 +9,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_valida
 from glnem.errors import InputError
 from glnem.samplers import SAMPLERS, Feature, Sampler, SamplerName
 
-RESULTS_VERSION = 10
+RESULTS_VERSION = 11
 """Raise it when the same input and settings would give other draws. The workflow then refits."""
 
 DEFAULT_MAX_DIM = 8

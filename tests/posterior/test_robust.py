@@ -52,6 +52,25 @@ def test_at_dimension_0_it_is_statsmodels_clustered_error():
     assert table["robust_sd"]["x"] > 1.2 * model.fit(cov_type="HC0").bse[1] > 2 * table["sd"]["x"]
 
 
+def test_the_sandwich_has_the_observed_curvature_where_the_mean_is_misspecified():
+    rng, n = np.random.default_rng(0), 50
+    x = rng.normal(size=(n, n))
+    y = rng.gamma(2, np.exp(0.6 * np.abs(x) + 0.5 * (x * x > 3)) / 2)
+    y = np.triu(y) + np.triu(y, 1).T
+    network = glnem.Network(y, covariates={"x": np.triu(x) + np.triu(x, 1).T})
+    table = glnem.fit(network, "gamma", **PLAIN).summary().coefficients
+    y, design, _ = regression_of(network)
+    model = sm.GLM(y, design, sm.families.Gamma(sm.families.links.Log()))
+    beta = model.fit().params
+    scores = model.score_obs(beta, scale=1)
+
+    def sandwich(observed):
+        return np.linalg.norm(scores @ np.linalg.inv(model.hessian(beta, 1, observed)), axis=0)[1]
+
+    assert table["robust_sd"]["x"] == pytest.approx(sandwich(True), rel=0.07)
+    assert sandwich(False) > 1.3 * sandwich(True)
+
+
 def test_a_term_that_few_pairs_inform_gets_the_jackknifes_error():
     rng, n = np.random.default_rng(0), 30
     rare, errors = np.zeros((n, n)), rng.normal(size=(n, n))

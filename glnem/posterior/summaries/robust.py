@@ -18,7 +18,7 @@ from glnem.inference.information.joint import EndPrior, JointInformation
 from glnem.inference.information.leverage import leverage
 from glnem.inference.information.linear import through_pairs
 from glnem.model.families import Family
-from glnem.model.observed import Information
+from glnem.model.observed import Information, Observed
 from glnem.model.rows import Predictors, Rows
 from glnem.network.sampling import sample_dyads
 from glnem.posterior.samples import Samples
@@ -26,6 +26,7 @@ from glnem.posterior.samples import Samples
 _DRAWS = 8, 200
 _DYADS_IN_ALL = 4_000_000
 _INFORMATION_DRAWS = 8
+_STEP = 1e-4
 _ZEROS = 250_000
 _MOST_LINEAR_LEVERAGE = 0.9
 _POWER = 0.75
@@ -63,9 +64,22 @@ def _residuals(samples: Samples, rows: Rows) -> _Residuals:
     count, mean = _information_counts(family, rows, map(at, few)), Information(0, 0, 0, 0)
     seen = rows.seen._replace(weight=count * rows.seen.weight)
     for own in map(at, few):
-        parts = zip(mean, family.joint_information(seen, *own), strict=True)
+        parts = zip(mean, _information(family, rows, seen, own), strict=True)
         mean = Information(*(x if x is None else old + x / len(few) for old, x in parts))
     return _Residuals(scores[0], scores[1:], mean, count, len(draws))
+
+
+def _information(family: Family, rows: Rows, seen: Observed, at: Predictors) -> Information:
+    """The likelihood's own curvature, which is the expected one only if the family is right.
+
+    The expected one stands in where the curvature is negative or involves other parameters, and
+    where the zeros are sampled.
+    """
+    expected, (eta, *others) = family.joint_information(seen, *at), at
+    if family.is_reciprocal or family.moves_with_mean or rows.index.count is not None:
+        return expected
+    below, above = (family.joint_score(seen, eta + step, *others) for step in (-_STEP, _STEP))
+    return Information((below - above) / (2 * _STEP)) if (below >= above).all() else expected
 
 
 def _information_counts(family: Family, rows: Rows, draws: Iterable[Predictors]) -> np.ndarray:
