@@ -61,7 +61,7 @@ def test_the_sandwich_has_the_observed_curvature_where_the_mean_is_misspecified(
     table = glnem.fit(network, "gamma", **PLAIN).summary().coefficients
     y, design, _ = regression_of(network)
     model = sm.GLM(y, design, sm.families.Gamma(sm.families.links.Log()))
-    beta = model.fit().params
+    beta = model.fit(method="bfgs", max_start_irls=0, start_params=[0, 0]).params
     scores = model.score_obs(beta, scale=1)
 
     def sandwich(observed):
