@@ -55,11 +55,11 @@ TUNING_HOSTS = {
     "exports_gaussian": Host("log_exporters", "gaussian", 50, "Their log(1 + y)", _EXPORTS[2]),
     "chapters_poisson": Host("chapters", "poisson", 77, "Les Misérables"),
     "advice_bernoulli": Host("advice", "bernoulli", 71, "Lawyers' advice"),
+    "banana_tweedie": Host("banana", "tweedie", 75, "Banana", "Distance"),
 }
 """The form and the constants of the robust intervals were chosen on these. Keep it so."""
 DYADIC_HOSTS = TUNING_HOSTS | {
     "world_ppml": Host("world_trade", "poisson", 69, "Trade of 69 countries", "log(dist)", True),
-    "banana_tweedie": Host("banana", "tweedie", 75, "Banana", "Distance"),
     "banana_ppml": Host("banana", "poisson", 75, "Banana", "Distance", True),
     "conflicts_poisson": Host("conflicts", "poisson", 100, "Conflicts", "log1p(distance)"),
     "pollination_poisson": Host("pollination", "poisson", 78, "Pollination"),
