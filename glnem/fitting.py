@@ -16,6 +16,7 @@ from glnem.inference.running.progress import progress_line
 from glnem.inference.running.runtime import chain_pool, own_jax_settings
 from glnem.model.checks import check_model, data_warnings
 from glnem.model.model import Model
+from glnem.network.mirrors import counted_once
 from glnem.network.network import Network
 from glnem.posterior.fit import Fit, remarks_of
 from glnem.posterior.samples import Samples
@@ -84,13 +85,14 @@ def sample(
     checkpoint: Path | None = None,
 ) -> Fit:
     """Fit without checking the model or warning about the result."""
-    began, model = time.perf_counter(), Model.from_settings(settings, network)
+    began, seen = time.perf_counter(), counted_once(network)
+    model = Model.from_settings(settings, seen)
     cores = _workers(settings, cores)
     # Imported on demand, because NumPyro takes a second and only one sampler needs it.
     sampler = import_module(f"glnem.inference.{settings.sampler}.sampler")
     words = () if settings.method.is_exact else ("Approximating", "steps")
     with own_jax_settings(), progress_line(progress, *words) as line:
-        draws = sampler.sample(network, model, settings, cores, line, checkpoint)
+        draws = sampler.sample(seen, model, settings, cores, line, checkpoint)
     tree = assemble(network, settings, draws)
     tree.attrs["wall_seconds"] = time.perf_counter() - began
     result = Fit(Samples(tree, network))
@@ -105,8 +107,8 @@ def climb(network: Network, settings: Settings, rungs: Rungs, cores: int | None)
 
     lengths = rungs.model_dump(include={"chains", "position_draws"})
     settings = settings.model_copy(update=lengths)
-    model = Model.from_settings(settings, network)
+    model = Model.from_settings(settings, seen := counted_once(network))
     with own_jax_settings(), chain_pool(_workers(settings, cores)) as workers:
-        for draws, warmup in ladder.climb(network, model, settings, rungs, workers):
+        for draws, warmup in ladder.climb(seen, model, settings, rungs, workers):
             own = settings.model_copy(update={"dim": draws.model.components, "warmup": warmup})
             yield Fit(Samples(assemble(network, own, draws), network))

@@ -17,11 +17,14 @@ Feature = Literal[
     "ess",
     "max_iterations",
     "ladders",
+    "slices",
+    "pair effects",
 ]
 MOST_DYADS_IN_FULL = 5000 * 5001 // 2
 
 _WORDS: dict[Feature, str] = {
     "two sides": "directed or bipartite networks",
+    "slices": "networks over time or in layers (--time, --layer)",
     "learnt slab": "slab_scale 'auto'",
     "continuous spike": "spike_ratio above 0",
     "slot swaps": "swap_slots",
@@ -74,7 +77,7 @@ SAMPLERS: dict[SamplerName, Sampler] = {
     "collapsed": Sampler(
         "collapsed",
         "The default sampler",
-        frozenset([*_GENERAL, *_EXACT, "ess", "ladders"]),
+        frozenset([*_GENERAL, *_EXACT, "ess", "ladders", "slices", "pair effects"]),
         10_000,
     ),
     "paper": Sampler(

@@ -1,15 +1,24 @@
 """The settings of a fit. The API, the command line and the workflow all validate through these."""
 
+import re
 from collections.abc import Iterable, Mapping
 from numbers import Integral, Real
 from typing import Annotated, Any, Literal, Self, TypeVar
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator, model_validator
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+    field_validator,
+    model_validator,
+)
 
 from glnem.errors import InputError
 from glnem.samplers import SAMPLERS, Feature, Sampler, SamplerName
 
-RESULTS_VERSION = 11
+RESULTS_VERSION = 12
 """Raise it when the same input and settings would give other draws. The workflow then refits."""
 
 DEFAULT_MAX_DIM = 8
@@ -31,6 +40,17 @@ Combination = Literal["sum", "mean", "max", "min"]
 Layout = Literal[
     "auto", "table", "matrix", "labelled", "unlabelled", "nominations", "adjacency-list", "sif"
 ]
+
+
+def _names(value: Any) -> Any:
+    """From a list, or from text with commas. A comma inside brackets is part of a term."""
+    if value is None or not all(isinstance(own, str) for own in _listed(value)):
+        return value
+    parts = (re.split(r",(?![^(\[]*[)\]])", own) for own in _listed(value))
+    return [name.strip() for own in parts for name in own if name.strip()]
+
+
+Varying = Annotated[list[str] | None, BeforeValidator(_names)]
 
 
 class Strict(BaseModel):
@@ -62,7 +82,7 @@ class Prior(Strict):
     dispersion_scale: Positive = 1.0
     """Scale of the half-Cauchy prior on the dispersion."""
     node_scale: Positive = 1.0
-    """Scale of the half-Cauchy prior on each standard deviation of the node effects."""
+    """Scale of the half-Cauchy prior on each sd of node effects, pair effects and deviations."""
     scale_to_data: bool = False
     """Measure all these scales in sds of the covariates, and of Gaussian weights."""
 
@@ -156,6 +176,8 @@ class Settings(OpenChains):
     ppml: bool = False
     node_effects: bool | None = None
     reciprocity: bool | None = None
+    pair_effects: bool | None = None
+    varying: Varying = None
     max_dim: Annotated[int, Field(ge=1, le=100, strict=True)] | None = None
     dim: Annotated[int, Field(ge=0, le=100, strict=True)] | None = None
     prior: Prior = Prior()
@@ -198,6 +220,7 @@ class Settings(OpenChains):
         asked: dict[Feature, Any] = {
             "node effects": self.node_effects,
             "reciprocity": self.reciprocity,
+            "pair effects": self.pair_effects,
             "learnt slab": self.prior.slab_scale == "auto",
             "continuous spike": self.prior.spike_ratio,
             "slot swaps": self.swap_slots,
@@ -225,6 +248,14 @@ class Reading(Strict):
     """The column of second nodes."""
     weight: str | None = None
     """The column, or edge attribute, of weights."""
+    time: str | None = None
+    """The column of times, or a name for the networks of a file that has one for each time."""
+    layer: str | None = None
+    """The same for layers, which have no order."""
+    presence: Literal["always", "listed", "span"] | None = None
+    """Whether a node is there in all slices, only where it is listed, or from first to last."""
+    since: str | None = None
+    """The first time to model. Earlier ones serve only `lag` and the like."""
     levels: list[str | int] | str | None = None
     """If the weights are text: the levels, lowest first."""
     missing: dict[str, list[str]] | None = None
@@ -258,7 +289,18 @@ class Reading(Strict):
     max_nodes: Count | None = None
     """Larger networks are refused. Unset: the sampler's own limit."""
 
-    @field_validator("source", "target", "weight", "sheet", "names", "formula", mode="before")
+    @property
+    def axes(self) -> dict[str, str]:
+        return {axis: own for axis, own in (("time", self.time), ("layer", self.layer)) if own}
+
+    @field_validator("since", mode="before")
+    @classmethod
+    def _accept_any_time(cls, value: Any) -> Any:
+        return None if value is None else str(value)
+
+    @field_validator(
+        "source", "target", "weight", "time", "layer", "sheet", "names", "formula", mode="before"
+    )
     @classmethod
     def _accept_numbers(cls, value: Any) -> Any:
         return number_as_text(value)

@@ -51,6 +51,8 @@ def write_archives(folder, old_layout=False):
         baci.writestr(
             "BACI_HS17_Y2018_V202601.csv", flows.to_csv(index=False, quoting=2 * old_layout)
         )
+        earlier = flows.assign(t=2017, v=2 * flows["v"])
+        baci.writestr("BACI_HS17_Y2017_V202601.csv", earlier.to_csv(index=False))
         encoding = "latin-1" if old_layout else "utf-8"
         baci.writestr("country_codes_V202601.csv", countries.to_csv(index=False).encode(encoding))
     (folder / "gravity").mkdir()

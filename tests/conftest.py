@@ -1,12 +1,14 @@
 import os
+from dataclasses import replace
 from pathlib import Path
 
 import jax
 import matplotlib
 import pytest
-from helpers import small_network
+from helpers import panel_table, small_network
 
 import glnem
+from glnem.model.families.ordinal import Ordinal
 
 # For the tests that call kernels themselves.
 jax.config.update("jax_enable_x64", True)
@@ -36,3 +38,23 @@ def read(tmp_path):
         return glnem.read_network(tmp_path / name, **options)
 
     return read
+
+
+@pytest.fixture(scope="session")
+def panel_fit(tmp_path_factory):
+    """Of `panel_table`, through a file. The year 2012 is left for forecasts."""
+    ties, nodes = panel_table()
+    formula = "x + km + sender(size) + lag(weight)"
+    options = {"time": "year", "layer": "good", "directed": True, "formula": formula}
+    network = glnem.read_network(
+        ties.query("year < 2012"), nodes=nodes.query("year < 2012"), **options
+    )
+    path = tmp_path_factory.mktemp("panel") / "panel.nc"
+    glnem.fit(network, "gaussian", varying="x", warmup=200, draws=200, chains=2).save(path)
+    return glnem.load(path)
+
+
+@pytest.fixture
+def fixed_anchor(monkeypatch):
+    """So that ordinal networks drawn from the prior share a compilation."""
+    monkeypatch.setattr(Ordinal, "for_sampling", lambda self, _: replace(self, anchor=1))

@@ -7,16 +7,23 @@ from pathlib import Path
 
 import jax.numpy as jnp
 import numpy as np
+import pandas as pd
 import pytest
 from jax.scipy.special import logsumexp
 from jax.scipy.stats import multivariate_normal, norm
 
 from glnem import GlnemWarning, Network
+from glnem.design.design import stored_design
 from glnem.inference.diagnostics import mcse
 from glnem.model.families import FAMILIES, family_named
 from glnem.model.model import Model
 from glnem.model.rows import Rows
 from glnem.network.index import Index
+from glnem.network.kinds import KINDS
+from glnem.network.labels import Labels
+from glnem.network.slices import Slices
+from glnem.network.times import Times
+from glnem.network.values import Listed
 from glnem.settings import Settings
 
 ROOT = Path(__file__).parent.parent
@@ -129,6 +136,61 @@ def general_network(name, kind, strength=(25.0, 18.0), seed=0):
     return network, sides, effects
 
 
+def panel_of(weights, kind, times=(), layers=(), covariates=None, self_loops=False, trials=None):
+    """From arrays of (slice, row, column), or of one matrix for all slices. No reader is used."""
+    slices = Slices(Times(tuple(map(float, times))), tuple(layers))
+    sides = (
+        [f"{side}{i}" for i in range(n)] for side, n in zip("ab", weights.shape[1:], strict=True)
+    )
+    rows, columns = sides
+    labels = Labels.of(
+        KINDS[kind], rows, columns if kind == "bipartite" else rows, self_loops, slices
+    )
+    first, second, *number = labels.kind.pairs()
+
+    def listed(values):
+        whole = np.broadcast_to(values, weights.shape)
+        return Listed(labels.kind, None, 1.0 * whole[number[0] if number else 0, first, second])
+
+    terms = {name: listed(x) for name, x in (covariates or {}).items()}
+    return Network.from_values(labels, listed(weights), terms, trials=trials and listed(trials))
+
+
+PANEL_BETA = {"x": 0.5, "km": -0.4, "sender(size)": 0.3, "lag(weight)": 0.3}
+PANEL_EIGENVALUE = np.outer(np.linspace(14, 24, 7), [1, -1])
+GOODS = ["$a$", "</script>"]
+
+
+def panel_table():
+    """Gaussian ties, and their 16 nodes. One component changes its sign between the layers."""
+    rng, n, years = np.random.default_rng(0), 16, range(2000, 2014, 2)
+    shape, names = (len(years), 2, n, n), [f"n{i:02}" for i in range(n)]
+    x, km, size = rng.normal(size=shape), symmetric(rng, n), rng.normal(size=(len(years), n))
+    y = 1 + 0.5 * x - 0.4 * km + 0.3 * size[:, None, :, None] + rng.normal(0, 0.5, shape)
+    y += PANEL_EIGENVALUE[..., None, None] * (stiefel(rng, 1, n).T @ stiefel(rng, 1, n))
+    y += 0.4 * symmetric(rng, n) + 0.3 * rng.normal(size=(n, n)) + 0.5 * rng.normal(size=n)
+    y += series(rng, 0.4, 0.8, tuple(years), GOODS, n).reshape(*shape[:3], 1)
+    for t in range(1, len(years)):
+        y[t] += 0.3 * y[t - 1]
+    index = pd.MultiIndex.from_product(
+        [years, GOODS, names, names], names=["year", "good", "source", "target"]
+    )
+    ties = pd.DataFrame({"weight": y.ravel(), "x": x.ravel(), "km": np.resize(km, y.size)}, index)
+    nodes = pd.DataFrame(
+        {"node": names * len(years), "year": np.repeat(years, n), "size": size.ravel()}
+    )
+    return ties.reset_index().query("source != target"), nodes
+
+
+def series(rng, sd, correlation, times, layers, count):
+    """(slice, count), from the covariance of a stationary AR(1) process."""
+    times = np.array(times or [0.0])
+    step = np.quantile(np.diff(times), 0.5, method="lower") if len(times) > 1 else 1
+    covariance = correlation ** (np.abs(times[:, None] - times) / step)
+    whole = np.kron(covariance, np.eye(len(layers) or 1))
+    return sd * np.linalg.cholesky(whole) @ rng.normal(size=(len(whole), count))
+
+
 def z_score(draws, expected):
     """Of the mean of (chain, draw), in Monte Carlo standard errors."""
     return (np.mean(draws) - expected) / mcse(np.asarray(draws))
@@ -156,3 +218,13 @@ def without_notes():
     with warnings.catch_warnings():
         warnings.simplefilter("error", GlnemWarning)
         yield
+
+
+def from_origin(problem, state):
+    """With the intercept that the sampler has."""
+    origin = problem.model.family.origin(state.free) * np.eye(len(state.coefficient))[0]
+    return problem.with_likelihood(state._replace(coefficient=state.coefficient - origin))
+
+
+def evaluated_again(formula, labels):
+    return stored_design(formula, labels).wherever_known()

@@ -8,7 +8,7 @@ from typing import Annotated, Any, ClassVar, Literal, Self, get_args
 from pydantic import BeforeValidator, Field, FilePath, ValidationError, model_validator
 
 from glnem.model.families import family_named
-from glnem.samplers import SAMPLERS, SamplerName
+from glnem.samplers import SAMPLERS, Feature, SamplerName
 from glnem.settings import (
     DEFAULT_DRAWS,
     Chains,
@@ -23,11 +23,13 @@ from glnem.settings import (
     Settings,
     Spread,
     Strict,
+    Varying,
     check_ppml,
     number_as_text,
     validated,
 )
 from glnem.study.data.applications import DYADIC_HOSTS, PLACEBO_HOSTS
+from glnem.study.data.cepii import as_years
 from glnem.study.data.retrieval import AUTHORS_REPOSITORY
 
 # Names become parts of paths and of shell commands.
@@ -36,6 +38,7 @@ Design = Literal["bernoulli", "gaussian", "poisson", "negbinom", "tweedie"]
 Errors = Literal["normal", "laplace", "t10", "t5", "t3"]
 LatentTerm = Literal["distance", "squared", "inner"]
 Nodes = Annotated[int, Field(ge=12, le=5000, strict=True)]
+Year = Annotated[int, Field(ge=1995, strict=True)]
 Folds = Annotated[int, Field(ge=2, le=50, strict=True)]
 MaxDim = Annotated[int, Field(ge=3, le=10, strict=True)]
 
@@ -233,9 +236,13 @@ class UserModel(OpenChains):
     ppml: bool = False
     """With `poisson`: take any weights from 0 up, and model only their means."""
     node_effects: bool | None = None
-    """Give each node a level of its own. Unset: only if the network is directed or bipartite."""
+    """Give each node a level of its own. Unset: only if directed, bipartite or a panel."""
     reciprocity: bool | None = None
     """Link a pair's two directions. Unset: in directed Gaussian and Bernoulli-logit models."""
+    pair_effects: bool | None = None
+    """Give each pair a lasting level. Unset: if pairs are seen in several slices."""
+    varying: Varying = None
+    """What varies by slice. Unset: `intercept`, `node_effects` and `eigenvalues`."""
     max_dim: Count | None = None
     """The cap on the dimension. Unset: 8, raised to 16 and 32 if that is too low."""
     dim: Natural | None = None
@@ -279,6 +286,10 @@ class UserNetwork(Reading):
     models: Models
     """The models to fit, by name."""
 
+    @property
+    def has_slices(self) -> bool:
+        return bool(self.axes)
+
 
 class Archive(Strict):
     release: Annotated[str, Field(pattern=r"^\d{6}[a-z]?$")]
@@ -303,14 +314,20 @@ class Cepii(Strict):
 class TradeNetwork(Strict):
     products: Annotated[list[Annotated[str, Field(pattern=r"^(\d\d){1,3}$")]], Field(min_length=1)]
     """HS codes of 2, 4 or 6 digits, in quotes."""
-    year: Annotated[int, Field(ge=1995, strict=True)]
-    """The year of trade and covariates."""
+    year: Year | Annotated[list[Year], Field(min_length=1)]
+    """The year of trade and covariates. A list of years makes a panel."""
+    by_product: bool = False
+    """Make each of the products a layer, instead of adding them up."""
     countries: Annotated[int, Field(ge=5, strict=True)] = 75
     """How many of the largest traders to keep."""
     directed: bool = False
     """Keep exports and imports apart, instead of adding them up."""
     models: Models = Field({"gravity": UserModel(family="tweedie")})
     """The models to fit, by name."""
+
+    @property
+    def has_slices(self) -> bool:
+        return len(as_years(self.year)) > 1 or (self.by_product and len({*self.products}) > 1)
 
 
 class Figures(Strict):
@@ -367,10 +384,16 @@ class Config(Strict):
             method.require("slot swaps")
         if any(prior.spike_ratio for prior in (self.prior, *(model.prior for model in models))):
             method.require("continuous spike")
-        for model in models:
-            if model.node_effects or model.reciprocity:
-                own = SAMPLERS[model.sampler or self.sampler]
-                own.require("node effects" if model.node_effects else "reciprocity")
+        for network in (self.networks | self.trade).values():
+            for model in network.models.values():
+                asked: dict[Feature, Any] = {
+                    "node effects": model.node_effects,
+                    "reciprocity": model.reciprocity,
+                    "pair effects": model.pair_effects,
+                    "slices": network.has_slices,
+                }
+                for feature in filter(asked.get, asked):
+                    SAMPLERS[model.sampler or self.sampler].require(feature)
         simulations = self.simulations
         studies = (
             self.applications,
@@ -397,6 +420,7 @@ class Config(Strict):
         chains: Chains | OpenChains,
         fixed: bool = False,
         own: Prior | None = None,
+        has_slices: bool = False,
         **more: object,
     ) -> Settings:
         """Settings without the hyperparameters that this fit ignores, so they never refit it."""
@@ -406,7 +430,9 @@ class Config(Strict):
         ignored = {"a", "kappa", "slab_scale", "spike_ratio"} if fixed else {"eigenvalue_sd"}
         if not (family_named(family).nuisance or more.get("ppml")):
             ignored.add("dispersion_scale")
-        if more.get("node_effects", False) is False:
+        if more.get("node_effects", False) is False and not (
+            has_slices or more.get("pair_effects")
+        ):
             ignored.add("node_scale")
         values = chains.model_dump(include=set(OpenChains.model_fields) - chains.unset) | {
             "family": family,

@@ -23,6 +23,7 @@ for command in (
     results.summary,
     results.report,
     results.predict,
+    results.forecast,
     results.positions,
     results.node_effects,
     results.simulate,

@@ -41,6 +41,12 @@ OF_INPUT = {
     "source": reading(str, "The column of first nodes, by its header or its number."),
     "target": reading(str, "The column of second nodes."),
     "weight": reading(str, "The column of weights, or 1 if every row is a tie."),
+    "time": reading(str, "The column of times, or a name for a file's networks, one a time."),
+    "layer": reading(str, "The same for layers, such as products or relations."),
+    "presence": reading(
+        str, "always, listed or span: where a node is there, so that its unlisted pairs are zeros."
+    ),
+    "since": reading(str, "The first time to model. Earlier ones serve only lag()."),
     "levels": reading(str, "If the weights are text: the levels in order, as low,medium,high."),
     "missing": reading(
         list[str], "Codes of missing weights, as 9,10, or of a column, as km=-9. Repeatable."
@@ -71,11 +77,19 @@ SHARED = OF_INPUT | {
     ),
     "node_effects": model(
         bool,
-        "Give each node a level of its own. Default: on if directed or bipartite. Use it for "
-        "any real network.",
+        "Give each node a level of its own. Default: on if directed, bipartite or a panel. Use it "
+        "for any real network.",
     ),
     "reciprocity": model(
         bool, "Link a pair's two directions. Default: on for directed gaussian and logit ties."
+    ),
+    "pair_effects": model(
+        bool, "Give each pair a lasting level. Default: on if pairs are seen in several slices."
+    ),
+    "varying": model(
+        list[str],
+        "What varies by slice: intercept, node_effects and eigenvalues (the default), or none. A "
+        "term's name adds its coefficient.",
     ),
     "max_dim": model(
         int, "The largest latent dimension. Default: 8, raised to 16 and 32 if that is too low."
@@ -97,7 +111,9 @@ SHARED = OF_INPUT | {
     "eigenvalue_sd": prior(float, "At a fixed dimension. Default: sqrt(n)."),
     "coefficient_sd": prior(float, "Default: 10."),
     "dispersion_scale": prior(float, "Half-Cauchy scale. Default: 1."),
-    "node_scale": prior(float, "Half-Cauchy scale of the node effects' sd. Default: 1."),
+    "node_scale": prior(
+        float, "Half-Cauchy scale of the sds of effects and deviations. Default: 1."
+    ),
     "scale_to_data": prior(
         bool,
         "Measure these scales in sds of the covariates and Gaussian weights.",

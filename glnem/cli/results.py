@@ -13,6 +13,7 @@ from glnem.cli.console import check_output, emit, show, tell
 from glnem.errors import InputError
 
 RandomSeed = Annotated[int, Option(min=0, help="Seed of the simulated weights.")]
+Lasting = Annotated[bool, Option("--lasting", help="Of a panel: what all slices share.")]
 
 
 def _load(fit: Path, out: Path | None, *inputs: Path | None) -> "glnem.Fit":
@@ -46,7 +47,7 @@ def predict(
     seed: RandomSeed = 0,
 ) -> None:
     """Predict each dyad's mean, intervals and probability of a tie, as CSV."""
-    from glnem.network.readers.detect import read_pairs
+    from glnem.network.readers.pair_tables import read_pairs
     from glnem.posterior.predictions.prediction import every_pair
     from glnem.report.tables import csv_text
 
@@ -55,13 +56,35 @@ def predict(
     if dyads and unobserved:
         raise InputError("Give --dyads or --unobserved, not both.")
     if dyads:
-        pairs = read_pairs(dyads)
+        pairs = read_pairs(dyads, network.labels.slices)
     if unobserved:
-        hidden = zip(*every_pair(network, only_unobserved=True), strict=True)
-        pairs = [(network.nodes[i], network.column_nodes[j]) for i, j in hidden]
+        hidden = network.labels.frame(every_pair(network, only_unobserved=True))
+        pairs = [*hidden.itertuples(index=False, name=None)]
     table = result.predict(pairs, level=level, seed=seed)
     if unknown := table["mean"].isna().sum():
         tell(f"Note: {unknown:,} dyad(s) lack a covariate, so their predictions are empty.")
+    emit([csv_text(table)], out)
+
+
+def forecast(
+    fit: o.FitFile,
+    out: o.CsvOut = None,
+    steps: Annotated[int, Option(min=1, help="How many times ahead.")] = 1,
+    data: Annotated[Path | None, Option(help="A table of pairs with future covariates.")] = None,
+    nodes: Annotated[Path | None, Option(help="A table of future node attributes.")] = None,
+    column_nodes: Annotated[
+        Path | None, Option(help="That of a bipartite network's columns.")
+    ] = None,
+    level: Annotated[float, Option(help="Probability of the intervals.")] = 0.95,
+    seed: RandomSeed = 0,
+) -> None:
+    """Predict every dyad at the times after a panel's last, as CSV."""
+    from glnem.report.tables import csv_text
+
+    result = _load(fit, out, data, nodes, column_nodes)
+    table = result.forecast(
+        steps, data, nodes=nodes, column_nodes=column_nodes, level=level, seed=seed
+    )
     emit([csv_text(table)], out)
 
 
@@ -69,18 +92,19 @@ def positions(
     fit: o.FitFile,
     out: o.CsvOut = None,
     components: Annotated[int | None, Option(help="Default: the modal dimension.")] = None,
+    lasting: Lasting = False,
 ) -> None:
     """Write each node's latent position (the Fréchet mean), as CSV."""
     from glnem.report.tables import csv_text
 
-    emit([csv_text(_load(fit, out).positions(components).reset_index())], out)
+    emit([csv_text(_load(fit, out).positions(components, lasting=lasting).reset_index())], out)
 
 
-def node_effects(fit: o.FitFile, out: o.CsvOut = None) -> None:
+def node_effects(fit: o.FitFile, out: o.CsvOut = None, lasting: Lasting = False) -> None:
     """Write each node's effect, with its 95% interval, as CSV."""
     from glnem.report.tables import csv_text
 
-    emit([csv_text(_load(fit, out).node_effects().reset_index())], out)
+    emit([csv_text(_load(fit, out).node_effects(lasting=lasting).reset_index())], out)
 
 
 def simulate(

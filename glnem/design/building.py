@@ -4,12 +4,15 @@ import numpy as np
 
 from glnem.design.design import Design
 from glnem.design.formulas import NotFinite, zeros_of
+from glnem.design.history import modelled_times, report_unrecalled, without_history
+from glnem.design.panel_terms import Unrecalled
 from glnem.design.parsing import Parsed
 from glnem.design.variables import Incomplete, Variables
 from glnem.errors import InputError, NeedsOption
 from glnem.network.annotations import Annotations, checked_levels
 from glnem.network.network import Network
 from glnem.network.readers.decisions import assumed
+from glnem.network.readers.presence import without_absent_nodes
 from glnem.network.values import Listed
 from glnem.settings import Reading
 
@@ -21,17 +24,29 @@ def network_with_terms(variables: Variables, options: Reading) -> Network:
     merger = variables.merger
 
     def network(weights: Listed) -> Network:
-        given, levels = design.given(weights), checked_levels(options.levels)
-        annotations = Annotations(levels, merger.listing.node_table(), design.kept(given.terms))
-        return Network.from_values(merger.labels, weights, *given, options.max_nodes, annotations)
+        given, labels = design.given(weights), merger.labels
+        formula = design.kept(given.terms)
+        if labels.slices.axes:
+            labels, weights, given, formula = modelled_times(design, weights, given, formula)
+        annotations = Annotations(
+            checked_levels(options.levels), merger.listing.node_table(), formula
+        )
+        return Network.from_values(labels, weights, *given, options.max_nodes, annotations)
 
+    weights = merger.weights(options.absent, design.columns)
+    weights = without_absent_nodes(weights, merger.listing, merger.labels, options)
+    variables.take_weights(weights, design.columns)
     # A variable is checked only once a term uses it, so the gaps come to light one by one.
-    given = weights = merger.weights(options.absent, design.columns)
+    given = weights = without_history(weights, merger.labels, options.since)
+    unrecalled: list[Unrecalled] = []
     gaps: list[Incomplete] = []
     while True:
         try:
             result = network(weights)
             break
+        except Unrecalled as gap:
+            unrecalled.append(gap)
+            given, weights = given.without(gap.places), weights.without(gap.places)
         except Incomplete as gap:
             gaps.append(gap)
             weights = weights.without(gap.places)
@@ -39,6 +54,7 @@ def network_with_terms(variables: Variables, options: Reading) -> Network:
             if not len(places := _unexposed(variables, weights, options)):
                 raise
             given, weights = given.without(places), weights.without(places)
+    report_unrecalled(unrecalled, merger, result.kind)
     if gaps:
         _report(gaps, given, weights, options)
     return result

@@ -31,6 +31,7 @@ def facts(network: Network, found: Listing) -> dict[str, str]:
         "Kind": kind.name + ", with self-loops" * kind.self_loops,
         "Nodes": " + ".join(f"{n:,}" for n in kind.shape[: 2 - kind.shares_nodes])
         + f", {isolated:,} without a tie",
+        "Slices": network.labels.slices.description,
         "Dyads": f"{kind.n_dyads:,}, {kind.n_dyads - network.n_observed:,} unobserved",
         "Ties": f"{len(ties):,}, with a total weight of {values.sum():,.10g}",
         "Weights": f"{values.min():g} to {values.max():g}" if len(ties) else "none",
@@ -55,9 +56,13 @@ def decided(decisions: list[Decision]) -> list[tuple[str, str]]:
 
 def first_rows(network: Network, found: Listing) -> pd.DataFrame:
     """The input's first dyads, each with its weight and its terms as a fit would see them."""
-    places = network.kind.place(found.first[: 100 * _ROWS], found.second[: 100 * _ROWS])
-    rows = pd.Series(places).drop_duplicates().loc[lambda own: own >= 0].index[:_ROWS]
-    pairs = found.first[rows], found.second[rows]
+    kind, pairs = network.kind, found.pairs
+    skipped = found.slices.count - kind.slices
+    rows = np.flatnonzero(pairs[2] >= skipped) if pairs[2:] else np.arange(len(found.first))
+    rows = rows[: 100 * _ROWS]
+    pairs = pairs[0][rows], pairs[1][rows], *([pairs[2][rows] - skipped] if kind.slices > 1 else [])
+    kept = pd.Series(kind.place(*pairs)).drop_duplicates().loc[lambda own: own >= 0].index[:_ROWS]
+    rows, pairs = rows[kept], tuple(own[kept] for own in pairs)
     named = {"offset": network.offset_values, "trials": network.trial_values}
     columns = [("weight", network.weight_values), *network.covariate_values.items(), *named.items()]
     parts = [pd.Series(x.at(pairs), name=name) for name, x in columns if x is not None]

@@ -4,16 +4,16 @@ from copy import deepcopy
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 
-from glnem.arrays import distinct
 from glnem.design.formulas import formula_terms, plain_terms
+from glnem.design.harmless import require_harmless
+from glnem.design.panel_terms import check_weights
 from glnem.design.parsing import Parsed
 from glnem.design.variables import Variables
 from glnem.errors import InputError, quoted
 from glnem.network.formula import Formula, Variable
+from glnem.network.kinds import Kind
 from glnem.network.labels import Labels
-from glnem.network.readers.cells.tables import Table
 from glnem.network.readers.decisions import recording
 from glnem.network.readers.listing import Listing
 from glnem.network.readers.merging import Merger
@@ -26,6 +26,14 @@ class Given(NamedTuple):
     offset: Values | None
     trials: Values | None
 
+    def of_slices(self, whole: Kind, part: Kind, first: int) -> "Given":
+        """As `Values.of_slices`."""
+        terms: dict[str, Values] = {
+            name: own.of_slices(whole, part, first) for name, own in self.terms.items()
+        }
+        others = self.offset, self.trials
+        return Given(terms, *(own and own.of_slices(whole, part, first) for own in others))
+
 
 class Design:
     def __init__(self, variables: Variables, text: dict[str, str], state: dict[str, Any]) -> None:
@@ -36,10 +44,16 @@ class Design:
             role: Parsed(own if role == "formula" else f"I({own})", variables, self._state(role))
             for role, own in text.items()
         }
+        for own in self.parsed.values():
+            check_weights(own, variables)
         self.named = {name for own in self.parsed.values() for name in own.names.values()}
         takes_all = variables.merger.listing.columns_are_covariates
         self.columns = [name for name in variables.columns if takes_all or name in self.named]
-        others = [name for name in (*self.columns, *variables.matrices) if name not in self.named]
+        others = [
+            name
+            for name in (*self.columns, *variables.matrices)
+            if name not in (*self.named, *variables.weight_names)
+        ]
         self.plain = [] if "formula" in text else others
         """The variables that are terms as they stand."""
 
@@ -55,6 +69,11 @@ class Design:
             terms = plain_terms(self.variables, self.plain, weights, state)
         return Given(terms, self._single("offset", weights), self._single("trials", weights))
 
+    def wherever_known(self) -> Given:
+        """NaN where a variable is missing."""
+        with recording(is_aloud=False):
+            return self.given(Listed.unknown(self.variables.merger.kind))
+
     def _single(self, role: str, weights: Listed) -> Values | None:
         if role not in self.parsed:
             return None
@@ -63,42 +82,52 @@ class Design:
             raise InputError(f"--{role} must give one number a pair. Name a column of numbers.")
         return columns[0]
 
+    def memory_before(self, time: int) -> dict[str, np.ndarray]:
+        return {name: own.memory_before(time) for name, own in self.variables.recalls.items()}
+
     def kept(self, terms: dict[str, Values]) -> Formula:
         """With the variables that it used."""
-        merger, used = self.variables.merger, {*self.named, *self.plain}
+        variables, used = self.variables, {*self.named, *self.plain}
+        merger = variables.merger
         listing, columns = merger.listing, {}
         for name in filter(used.__contains__, self.columns):
             assert listing.columns is not None
             # A dyad's rows give the same terms, so its first row serves.
             own = Variable.of(listing.columns.frame[name].iloc[merger.row_of])
             values = terms.get(name) if name in self.plain else None
-            columns[name] = own._replace(
+            columns[name] = variables.filled.get(name) or own._replace(
                 values=values or Listed(merger.kind, merger.places, own.values)
             )
-        frames = (pd.DataFrame() if own is None else own.frame for own in listing.attributes)
+
+        def attribute(name: str, end: int) -> Variable:
+            own, nodes = Variable.of(variables.attribute(name, end)), merger.kind.shape[end]
+            return (
+                own._replace(values=own.values.reshape(-1, nodes))
+                if len(own.values) > nodes
+                else own
+            )
+
         attributes = [
-            {name: Variable.of(frame[name].reindex(nodes)) for name in frame if name in used}
-            for frame, nodes in zip(frames, listing.sides, strict=True)
-        ][: 2 - merger.kind.shares_nodes]
+            {name: attribute(name, end) for name in (table.frame if table else ()) if name in used}
+            for end, table in enumerate(listing.attributes[: 2 - merger.kind.shares_nodes])
+        ]
         matrices = {name: own for name, own in self.variables.matrices.items() if name in used}
         logarithms = self.parsed["formula"].logarithms if "formula" in self.parsed else {}
-        return Formula(self.text, self.state, logarithms, columns, matrices, attributes)
+        found = Formula(self.text, self.state, logarithms, columns, matrices, attributes)
+        weight_names = [name for name in variables.weight_names if name in used]
+        return found._replace(weight_names=weight_names, ends=[*(listing.ends or ())])
 
 
-def evaluated_again(formula: Formula, labels: Labels) -> Given:
-    """From its variables, with its state, and NaN where one is missing. This runs its text."""
+def stored_design(formula: Formula, labels: Labels) -> Design:
+    """On the formula's own variables, with its state. Its text is checked before it is run."""
     kind, nowhere = labels.kind, np.zeros(0, np.int64)
-    places = distinct(nowhere, *(x for own in formula.columns.values() for x in own.values.known()))
-    columns = {k: own.decoded(own.values.at_places(places)) for k, own in formula.columns.items()}
     sides = list(labels.rows), list(labels.columns)
-    tables = [
-        Table("The fit", pd.DataFrame({k: x.decoded(x.values) for k, x in own.items()}, nodes))
-        for own, nodes in zip(formula.attributes or [{}], sides, strict=False)
-    ]
-    listing = Listing("The fit", type(kind), sides, *kind.pairs(places), np.zeros(len(places)))
-    listing.columns = Table("The fit", pd.DataFrame(columns))
-    listing.attributes = tables[0], tables[-1]
+    listing = Listing("The fit", type(kind), sides, nowhere, nowhere, np.zeros(0))
+    merger = Merger(listing, labels, Reading(max_nodes=max(kind.shape)))
+    own = formula.columns, formula.attributes, formula.weight_names, formula.memory
     with recording(is_aloud=False):
-        merger = Merger(listing, labels, Reading(max_nodes=max(kind.shape)))
-        design = Design(Variables(merger, formula.matrices), formula.text, deepcopy(formula.state))
-        return design.given(Listed(kind, nowhere, np.zeros(0)))
+        variables = Variables(merger, dict(formula.matrices), *own)
+        design = Design(variables, formula.text, deepcopy(formula.state))
+    for parsed in design.parsed.values():
+        require_harmless(parsed)
+    return design

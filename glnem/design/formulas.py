@@ -10,6 +10,7 @@ import pandas as pd
 
 from glnem.design.evaluation import Coding, Evaluated, in_order, respell
 from glnem.design.node_terms import WRAP, Columns, NodeTerms
+from glnem.design.panel_terms import PanelTerms
 from glnem.design.parsing import Parsed
 from glnem.design.state import State
 from glnem.design.variables import Variables
@@ -58,7 +59,7 @@ def formula_terms(parsed: Parsed, variables: Variables, weights: Listed) -> dict
         raise InputError(
             f"Every model has an {INTERCEPT}. Remove the '- 1' or '0 +' from the formula."
         )
-    node_terms = NodeTerms(parsed, variables, weights)
+    node_terms = PanelTerms(parsed, variables, weights, formula_terms)
     code = {factor: node_terms.visit(deepcopy(tree)) for factor, tree in parsed.code.items()}
     factor_of = {ast.unparse(tree): factor for factor, tree in code.items()}
     alone = [_matrix_alone(parsed, variables, weights, factors) for factors in parsed.terms]
@@ -91,7 +92,7 @@ def formula_terms(parsed: Parsed, variables: Variables, weights: Listed) -> dict
 
 def zeros_of(parsed: Parsed, variables: Variables, weights: Listed) -> np.ndarray:
     """The places at which a formula of one term is 0, though a part of it may be infinite."""
-    node_terms = NodeTerms(parsed, variables, weights)
+    node_terms = PanelTerms(parsed, variables, weights, formula_terms)
     code = {factor: node_terms.visit(deepcopy(tree)) for factor, tree in parsed.code.items()}
     values = next(iter(_over_dyads(parsed, code, node_terms)[0].values()))
     return values.where(values.values == 0)
@@ -132,11 +133,12 @@ def _over_dyads(
     parsed: Parsed, code: dict[str, ast.expr], node_terms: NodeTerms
 ) -> tuple[dict[str, Listed], list[Coding]]:
     variables, weights = node_terms.variables, node_terms.weights
-    dyadic = {k: name for k, name in parsed.names.items() if name in variables.dyadic}
+    named = {k: name for tree in code.values() for k, name in parsed.named_in(tree).items()}
+    dyadic = {k: name for k, name in named.items() if name in variables.dyadic}
     merger, places = variables.merger, variables.domain(dyadic.values())
     # Variables may differ between a dyad's rows, so long as the terms do not.
     if is_by_row := not all(map(variables.is_of_pair, dyadic.values())):
-        places = places[merger.dyad_of]
+        places = merger.places[merger.dyad_of]
         columns = {k: variables.by_row(name, weights) for k, name in dyadic.items()}
     else:
         columns = {k: variables.by_dyad(name, places, weights) for k, name in dyadic.items()}
@@ -147,7 +149,7 @@ def _over_dyads(
     for x in (x for own in node_terms.found.values() for x in own.values()):
         complete &= ~np.isnan(x.at(pairs))
     context, terms = (
-        node_terms.context((pairs[0][complete], pairs[1][complete])),
+        node_terms.context(tuple(own[complete] for own in pairs)),
         _as_code(parsed, code),
     )
 

@@ -9,7 +9,6 @@ import pandas as pd
 
 from glnem.design.evaluation import category
 from glnem.design.parsing import Parsed
-from glnem.design.syntax import refusal
 from glnem.design.variables import Variables
 from glnem.errors import InputError
 from glnem.network.kinds import Pairs
@@ -65,7 +64,11 @@ class NodeTerms(ast.NodeTransformer):
     def at_both_ends(self, name: str, pairs: Pairs) -> np.ndarray:
         """(dyad, 2)"""
         sides = (self.variables.by_node(name, end, self.weights).to_numpy() for end in (0, 1))
-        return np.column_stack([side[index] for side, index in zip(sides, pairs, strict=True)])
+        return np.column_stack([self._at_end(end, own).at(pairs) for end, own in enumerate(sides)])
+
+    def _at_end(self, end: int, values: np.ndarray) -> AtEnd:
+        slices = self.weights.kind.slices
+        return AtEnd(end, values if slices == 1 else values.reshape(slices, -1))
 
     def visit_Name(self, node: ast.Name) -> ast.Name:
         if (name := self.parsed.names.get(node.id, "")) in self.variables.nodal:
@@ -139,7 +142,7 @@ class NodeTerms(ast.NodeTransformer):
                 )
             end = END_FUNCTIONS[function]
             columns = self._by_node(argument, self._frame(argument, end), is_reduced)
-            return {suffix: AtEnd(end, values) for suffix, values in columns.items()}
+            return {suffix: self._at_end(end, values) for suffix, values in columns.items()}
         # Both sides at once, so that they share their levels and their scale.
         frames = [self._frame(argument, end) for end in (0, 1)]
         frame = frames[0] if kind.shares_nodes else pd.concat(frames, ignore_index=True)
@@ -148,9 +151,11 @@ class NodeTerms(ast.NodeTransformer):
             if function == "same"
             else self._by_node(argument, frame, is_reduced)
         )
-        n, m = kind.shape
+        n, m = (kind.slices * size for size in kind.shape)
         return {
-            suffix: PAIR_FUNCTIONS[function](AtEnd(0, values[:n]), AtEnd(1, values[-m:]))
+            suffix: PAIR_FUNCTIONS[function](
+                self._at_end(0, values[:n]), self._at_end(1, values[-m:])
+            )
             for suffix, values in columns.items()
         }
 
@@ -178,4 +183,4 @@ class NodeTerms(ast.NodeTransformer):
         return {"": frame.groupby(list(frame), sort=False).ngroup().to_numpy(float)}
 
     def refusal(self, reason: str) -> InputError:
-        return refusal(self.parsed.formula, reason)
+        return self.parsed.refusal(reason)

@@ -4,6 +4,7 @@ import ast
 import math
 import re
 from collections.abc import Mapping
+from copy import copy
 from typing import Any
 
 import pandas as pd
@@ -23,7 +24,9 @@ _BASES = {"log": math.e, "log2": 2.0, "log10": 10.0}
 
 def _base(tree: ast.expr) -> float | None:
     match tree:
-        case ast.Call(ast.Name("sum" | "sender" | "receiver" | "I"), [argument]):
+        case ast.Call(
+            ast.Name("sum" | "sender" | "receiver" | "I" | "lag" | "first" | "reverse"), [argument]
+        ):
             return _base(argument)
         case ast.Call(ast.Name(name) | ast.Attribute(ast.Name("np"), name), [_]):
             return _BASES.get(name)
@@ -77,6 +80,15 @@ class Parsed:
                 continue
             node.id = self._identifier(node.id)
         return tree
+
+    def of_part(self, tree: ast.expr) -> "Parsed":
+        """The formula that has this one factor. It shares the names and the state."""
+        part, factor = copy(self), f"I({self.spelt(tree)})"
+        part.terms, part.code = [[factor]], {factor: tree}
+        return part
+
+    def refusal(self, reason: str) -> InputError:
+        return syntax.refusal(self.formula, reason)
 
     def named_in(self, tree: ast.AST) -> dict[str, str]:
         found = (node.id for node in ast.walk(tree) if isinstance(node, ast.Name))

@@ -1,22 +1,24 @@
 """Build a network from files or Python objects, matching everything by node name."""
 
 import shlex
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 from glnem.design.building import network_with_terms
 from glnem.design.variables import Variables
 from glnem.errors import InputError, NeedsOption
 from glnem.network.labels import Labels, checked_names
-from glnem.network.network import FEWEST_NODES, Network, check_size
+from glnem.network.network import FEWEST_NODES, Network, check_panel_size, check_size
 from glnem.network.readers.attributes import add_attributes
 from glnem.network.readers.codes import check_columns
 from glnem.network.readers.covariates import covariate_matrix
 from glnem.network.readers.decisions import Decision, recording
 from glnem.network.readers.detect import listing_of, load
-from glnem.network.readers.listing import Listing
+from glnem.network.readers.listing import KEYS, Listing
 from glnem.network.readers.merging import Merger
 from glnem.network.readers.names import note_lookalikes
+from glnem.network.readers.slicing import with_slices
+from glnem.network.readers.stacks import is_stack, stack_of
 from glnem.settings import Reading, validated
 
 
@@ -43,8 +45,18 @@ def read_network(
     `weight`, `levels`, `missing`, `where`, `absent`, `symmetrize`, `repeats`, `self_loops`,
     `skip_incomplete`, `names`, `layout`, `encoding`, `decimal`, `sheet` and `max_nodes`, as in
     `glnem fit --help`. `missing` is a list of the weights' codes, or a dictionary by column.
+
+    For a panel, `time` and `layer` name a table's columns. `data` may also be a list, a dictionary
+    or an array of networks, and `time` and `layer` their labels. See also `presence` and `since`.
     """
+    axes = {axis: options.get(axis) for axis in KEYS}
+    labels = {k: x for k, x in axes.items() if isinstance(x, Iterable) and not isinstance(x, str)}
+    options |= {axis: axis for axis, own in axes.items() if own is True or axis in labels}
     chosen = validated(Reading, options, "reading options")
+    if labels and not is_stack(data):
+        raise InputError("For a table or a file, time= and layer= each name a column.")
+    if labels:
+        data = stack_of(data, not chosen.bipartite, [*labels.values()])
     return read_in_full(data, (nodes, column_nodes), covariates or {}, chosen).network
 
 
@@ -59,7 +71,7 @@ def read_in_full(
         try:
             with recording(is_aloud=not needs) as decisions:
                 loaded = loaded or load(data, options)
-                found = listing_of(loaded, options)
+                found = with_slices(listing_of(loaded, options), options)
                 network = _network(found, tables, covariates, options)
             break
         except NeedsOption as need:
@@ -104,7 +116,7 @@ def _network(
         str(name): covariate_matrix(str(name), source, found, labels, options)
         for name, source in covariates.items()
     }
-    return network_with_terms(Variables(Merger(found, labels, options), matrices), options)
+    return network_with_terms(Variables.read(Merger(found, labels, options), matrices), options)
 
 
 def _require_use(found: Listing, covariates: Mapping[str, Any], options: Reading) -> None:
@@ -122,8 +134,9 @@ def _require_use(found: Listing, covariates: Mapping[str, Any], options: Reading
 
 def _labels(found: Listing, options: Reading) -> Labels:
     rows, columns = map(checked_names, found.sides)
-    labels = Labels.of(found.kind, rows, columns, options.self_loops)
+    labels = Labels.of(found.kind, rows, columns, options.self_loops, found.slices)
     check_size(labels.kind.shape, options.max_nodes)
+    check_panel_size(labels, options.max_nodes)
     if min(labels.kind.shape) < FEWEST_NODES:
         each = "" if found.kind.shares_nodes else " a side"
         raise InputError(

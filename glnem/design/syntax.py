@@ -14,7 +14,6 @@ _MOST_PRODUCTS = 200_000
 _NODE_EFFECTS = "For a level of each node's own, give --node-effects."
 _ELSEWHERE = {
     "offset": "Give it apart from the formula, as --offset 'log(hours)'.",
-    "lag": "The rows of a network have no order, so add the earlier value as a column.",
     "factor": "Write C(x).",
     "ifelse": "Write np.where(condition, a, b).",
     "ns": "Write cr(x, df=4).",

@@ -1,14 +1,23 @@
 """What a formula can name. Nothing is computed, or checked, until it is named."""
 
-from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
+from glnem.arrays import distinct
+from glnem.design.recall import Recall
 from glnem.errors import InputError, NeedsOption, quoted
+from glnem.network.formula import Variable
+from glnem.network.matrices import differ
+from glnem.network.readers.decisions import assumed
+from glnem.network.readers.listing import KEYS
 from glnem.network.readers.merging import Merger
 from glnem.network.readers.names import find
+from glnem.network.readers.slicing import slice_rows
+from glnem.network.slices import Slices
 from glnem.network.values import AtEnd, Listed, Values, gap_places
 from glnem.samplers import MAX_NODES
 
@@ -26,21 +35,85 @@ class Incomplete(Exception):
 @dataclass
 class Variables:
     merger: Merger
-    matrices: Mapping[str, Listed]
+    matrices: dict[str, Listed]
+    filled: dict[str, Variable] = field(default_factory=dict)
+    """Columns that are known by dyad, and not by the listing's rows."""
+    filled_nodes: Sequence[Mapping[str, Variable]] = ()
+    """Likewise, the attributes of each set of nodes."""
+    weight_names: Sequence[str] = ()
+    """What a formula may call the weights, which are then among the matrices."""
+    memory: Mapping[str, np.ndarray] = field(default_factory=dict)
+    """Of each `Recall`, from before the first time."""
+    recalls: dict[str, Recall] = field(default_factory=dict)
+    computed: dict[str, dict[str, Values]] = field(default_factory=dict)
+    """The columns of each call that looks at other slices, which no gap in the weights changes."""
+    weights: Listed | None = None
+    """As they were read, with those that are left out of the fit."""
+
+    @classmethod
+    def read(cls, merger: Merger, matrices: dict[str, Listed]) -> "Variables":
+        found = cls(merger, matrices)
+        if found.slices.has("time"):
+            names = dict.fromkeys(["weight", merger.listing.weight_name or "weight"])
+            found.weight_names = [own for own in names if own not in found.dyadic + found.nodal]
+        return found
+
+    @property
+    def slices(self) -> Slices:
+        return self.merger.labels.slices
+
+    @cached_property
+    def of_slices(self) -> dict[str, Variable]:
+        """The time and the layer, by their headers and by those two words: (slice)."""
+        slices, taken, found = (
+            self.slices,
+            [*self.columns, *self.matrices, *self.nodal],
+            dict[str, Variable](),
+        )
+        at = np.divmod(np.arange(slices.count), slices.shape[1])
+        for axis, header, own in zip(KEYS, slices.headers, at, strict=True):
+            for name in (header, axis) * slices.has(axis):
+                if find(name, [*taken, *found]) is None:
+                    layer = Variable(own.astype(float), [*slices.layers], True)
+                    found[name] = (
+                        Variable(slices.times.as_variable[own]) if axis == "time" else layer
+                    )
+        return found
 
     @property
     def columns(self) -> list[str]:
         table = self.merger.listing.columns
-        return [] if table is None else list(table.frame)
+        return list(self.filled if table is None else table.frame)
 
     @property
     def dyadic(self) -> list[str]:
-        return [*self.columns, *self.matrices]
+        return [
+            *dict.fromkeys([*self.columns, *self.matrices, *self.weight_names, *self.of_slices])
+        ]
 
     @property
     def nodal(self) -> list[str]:
-        tables = [table for table in self.merger.listing.attributes if table is not None]
-        return list(dict.fromkeys(name for table in tables for name in table.frame))
+        tables = [table.frame for table in self.merger.listing.attributes if table is not None]
+        return list(
+            dict.fromkeys(name for table in (*tables, *self.filled_nodes) for name in table)
+        )
+
+    def take_weights(self, weights: Listed, columns: list[str]) -> None:
+        """A column that is the same in all of a pair's rows also holds for its unlisted zeros."""
+        self.weights, merger, kind = weights, self.merger, self.merger.kind
+        self.matrices |= dict.fromkeys(self.weight_names, weights)
+        for name in columns if kind.slices > 1 and weights.fill == 0 and weights.n_unlisted else ():
+            own = Variable.of(self._column(name).iloc[merger.rows])
+            dyads = merger.places[merger.dyad_of] % kind.dyads_a_slice
+            lasting = np.full(kind.dyads_a_slice, np.nan)
+            lasting[dyads] = own.values
+            is_whole = len(distinct(dyads)) == kind.dyads_a_slice
+            if is_whole and not differ(lasting[dyads], own.values).any():
+                text = f"{name!r} is the same in all of a pair's rows, so it holds in every slice."
+                assumed("Variables", text)
+                self.filled[name] = own._replace(
+                    values=Listed(kind, None, np.tile(lasting, kind.slices))
+                )
 
     def resolve(self, spelt: str) -> str | None:
         """A variable's name as the data spell it."""
@@ -59,10 +132,14 @@ class Variables:
     def domain(self, names: Collection[str]) -> np.ndarray:
         """The places at which all of these can be known."""
         merger = self.merger
-        if {*names} & {*self.columns}:
+        if {*names} & {*self.columns} - {*self.filled}:
             return merger.places
+        if filled := [own.values for name, own in self.filled.items() if name in names]:
+            return filled[0].listed
         limit = merger.options.max_nodes or MAX_NODES["paper"]
-        is_dense = any(self.matrices[name].places is None for name in names)
+        is_dense = merger.kind.slices > 1 or any(
+            self.matrices[name].places is None for name in names if name in self.matrices
+        )
         if merger.kind.n_dyads > limit**2 and not is_dense:
             raise InputError(
                 f"This formula must be stored for all {merger.kind.n_dyads:,} pairs, at "
@@ -76,34 +153,45 @@ class Variables:
         self._require(name, self.matrices[name], weights)
         return self.matrices[name]
 
+    def _is_by_row(self, name: str) -> bool:
+        return name in self.columns and name not in self.filled
+
     def is_of_pair(self, name: str) -> bool:
         """False for a column that differs between the rows of one dyad, such as its directions."""
-        return name in self.matrices or self.merger.is_of_pair(self._column(name))
+        return not self._is_by_row(name) or self.merger.is_of_pair(self._column(name))
 
     def by_dyad(self, name: str, places: np.ndarray, weights: Listed) -> pd.Series:
         """A dyadic variable over its `domain`."""
         if name in self.matrices:
             return pd.Series(self.matrix(name, weights).at_places(places))
+        if own := self.filled.get(name):
+            self._require(name, own.values, weights)
+            return pd.Series(own.decoded(own.values.at_places(places)))
+        if own := self.of_slices.get(name):
+            return pd.Series(own.decoded(own.values[places // weights.kind.dyads_a_slice]))
         return self.merger.spread(self.by_row(name, weights), repr(name))
 
     def by_row(self, name: str, weights: Listed) -> pd.Series:
         """A dyadic variable, for each of the merger's rows."""
         merger = self.merger
-        if name in self.matrices:
+        if not self._is_by_row(name):
             return self.by_dyad(name, merger.places[merger.dyad_of], weights)
         values = self._column(name).iloc[merger.rows].reset_index(drop=True)
-        if weights.fill == 0 and weights.n_unlisted:
+        self.require_for_zeros(name, weights)
+        is_missing = np.bincount(merger.dyad_of, values.isna(), len(merger.places)) > 0
+        known = Listed(weights.kind, merger.places, np.where(is_missing, np.nan, 0))
+        self._require(name, known, weights)
+        # An unobserved dyad has no value, if any of its rows lacks one.
+        return values.mask(is_missing[merger.dyad_of])
+
+    def require_for_zeros(self, name: str, weights: Listed | None) -> None:
+        if self._is_by_row(name) and weights and weights.fill == 0 and weights.n_unlisted:
             raise NeedsOption(
                 f"The covariate {name!r} is known only for the listed pairs, and is never taken "
                 f"as zero for the other {weights.n_unlisted:,}. With --absent zero, give it for "
                 "every pair as a matrix (--covariate), or leave it out with --formula.",
                 formula="1",
             )
-        is_missing = np.bincount(merger.dyad_of, values.isna(), len(merger.places)) > 0
-        known = Listed(weights.kind, merger.places, np.where(is_missing, np.nan, 0))
-        self._require(name, known, weights)
-        # An unobserved dyad has no value, if any of its rows lacks one.
-        return values.mask(is_missing[merger.dyad_of])
 
     def _column(self, name: str) -> pd.Series:
         table = self.merger.listing.columns
@@ -118,9 +206,27 @@ class Variables:
                 places,
             )
 
+    def attribute(self, name: str, end: int) -> pd.Series:
+        """By node, or by slice and then node if it changes."""
+        table, nodes = self.merger.listing.attributes[end], self.merger.listing.sides[end]
+        assert table is not None
+        lasting = table.column(name).reindex(nodes)
+        if table.keyed is None or name not in table.keyed:
+            return lasting.reset_index(drop=True)
+        rows, numbers = slice_rows(table.keyed, self.slices)
+        at = pd.Index(nodes, object).get_indexer(table.keyed.index)[rows]
+        values = (
+            table.keyed[name].iloc[rows[at >= 0]].set_axis((numbers * len(nodes) + at)[at >= 0])
+        )
+        return values.reindex(range(self.slices.count * len(nodes)))
+
     def by_node(self, name: str, end: int, weights: Listed) -> pd.Series:
-        """An attribute of the rows (end 0) or the columns (end 1)."""
+        """An attribute of the rows (end 0) or the columns (end 1), slice after slice."""
         listing, kind = self.merger.listing, self.merger.kind
+        if self.filled_nodes:
+            own = self.filled_nodes[-end][name]
+            values = np.broadcast_to(own.values, (kind.slices, kind.shape[end]))
+            return pd.Series(own.decoded(values.ravel()))
         table, nodes = listing.attributes[end], listing.sides[end]
         if table is None or name not in table.frame:
             role, flag, other = (
@@ -131,12 +237,18 @@ class Variables:
                 f"The {role} nodes, such as {quoted(nodes[:3])}, have no attribute {name!r}. Give "
                 f"their table with {flag}, or write {other}({name}) for the other side."
             )
-        values = table.column(name).reindex(nodes)
-        missing = values.isna().to_numpy()
-        if len(places := _gaps(name, AtEnd(end, np.where(missing, np.nan, 0.0)), weights)):
-            culprit = kind.pairs(places[:1])[end][0]
+        values = self.attribute(name, end)
+        changes = len(values) > len(nodes)
+        values = values.iloc[np.resize(np.arange(len(values)), kind.slices * len(nodes))]
+        unknown = np.where(values.isna(), np.nan, 0.0).reshape(
+            (kind.slices,) * (kind.slices > 1) + (-1,)
+        )
+        if len(places := _gaps(name, AtEnd(end, unknown), weights)):
+            first = kind.pairs(places[:1])
+            culprit, missing = first[end][0], np.isnan(unknown[tuple(own[0] for own in first[2:])])
             lacking = dict.fromkeys(nodes[i] for i in (culprit, *np.flatnonzero(missing)))
-            cause = f"{table.name} has no {name!r} for {quoted(lacking)}."
+            when = f" in {self.slices.title(first[2][0])}" if changes else ""
+            cause = f"{table.name} has no {name!r} for {quoted(lacking)}{when}."
             if rowless := [node for node in lacking if node not in table.frame.index]:
                 cause = f"{table.name} has no row, and so no {name!r}, for {quoted(rowless)}."
                 if listing.unpaired:

@@ -52,7 +52,7 @@ def forest(fit: Fit, effects: pd.DataFrame) -> Figure:
 def ranked_nodes(fit: Fit, side: int) -> Figure:
     """One side's node effects, highest first."""
     kind, names = fit.network.kind, fit.network.labels.sides[side]
-    table = fit.node_effects().iloc[kind.sides[side]].set_axis(pd.Index(names))
+    table = fit.node_effects(lasting=True).iloc[kind.sides[side]].set_axis(pd.Index(names))
     table = table.sort_values("mean", ascending=False)
     is_named, rank = len(table) <= _ALL_NAMED, np.arange(1, len(table) + 1)
     figure = new_figure(4.2, 0.8 + 0.16 * len(table) if is_named else 3.6)

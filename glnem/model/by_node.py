@@ -1,9 +1,17 @@
-"""Matrices over the ends that link only the ends of one node."""
+"""Matrices over the ends that link only the ends of one node. They serve likewise for the dyads of
+one pair."""
 
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 from glnem.arrays import Array, namespace
 from glnem.network.kinds import Kind
+
+
+class Twins(Protocol):
+    @property
+    def has_reverse(self) -> bool: ...
+
+    def twin(self, values: Array) -> Array: ...
 
 
 class ByNode(NamedTuple):
@@ -21,7 +29,7 @@ class ByNode(NamedTuple):
     def plus(self, other: "ByNode") -> "ByNode":
         return ByNode(self.own + other.own, self.twin + other.twin)
 
-    def times(self, kind: Kind, vectors: Array) -> Array:
+    def times(self, kind: Twins, vectors: Array) -> Array:
         """The last axis of `vectors` is the ends."""
         shape = (1,) * (vectors.ndim - 1) + (-1,)
         product = self.own.reshape(shape) * vectors
@@ -29,7 +37,15 @@ class ByNode(NamedTuple):
             product + self.twin.reshape(shape) * kind.twin(vectors) if kind.has_reverse else product
         )
 
-    def inverse_root(self, kind: Kind) -> "ByNode":
+    def determinants(self, kind: Twins) -> Array:
+        """Of each entry's 2 × 2 block. One without a twin has its square."""
+        return self.own * kind.twin(self.own) - self.twin**2
+
+    def inverse(self, kind: Twins) -> "ByNode":
+        share = 1 / self.determinants(kind)
+        return ByNode(kind.twin(self.own) * share, -self.twin * share)
+
+    def inverse_root(self, kind: Twins) -> "ByNode":
         """The symmetric one, by the closed form for 2 × 2 matrices."""
         sqrt, other = namespace(self.own).sqrt, kind.twin(self.own)
         root_determinant = sqrt(self.own * other - self.twin**2)

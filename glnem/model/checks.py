@@ -179,8 +179,8 @@ def _node_averages(network: Network, covariate: Values) -> np.ndarray:
     """By end, centred on each side, and in units of the covariate's sd."""
     kind, totals, first = network.kind, np.zeros((3, network.kind.n_ends)), None
     for places in kind.blocks():
-        rows, columns = kind.pairs(places)
-        x = covariate.at((rows, columns))
+        rows, columns, *_ = dyads = kind.pairs(places)
+        x = covariate.at(dyads)
         if (known := np.isfinite(x)).any():
             # Measured from one of the values, the squares do not cancel.
             first = x[known][0] if first is None else first

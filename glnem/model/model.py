@@ -8,8 +8,9 @@ import numpy as np
 from glnem.errors import InputError
 from glnem.model.families import Family, family_named, with_reciprocity
 from glnem.model.families.poisson import PseudoPoisson
+from glnem.model.panels import deviations_for, pair_effects_for
 from glnem.model.parameters import Parameters
-from glnem.model.terms import Latent, NodeEffects, Regression, Term
+from glnem.model.terms import Deviations, Latent, NodeEffects, PairEffects, Regression, Term
 from glnem.model.units import Units, data_units
 from glnem.network.kinds import Kind
 from glnem.network.network import Network
@@ -26,6 +27,8 @@ class Model:
     dispersion_scale: float
     unit: float
     """Of the linear predictor, in which the settings give the scales."""
+    deviations: Deviations | None = None
+    pairs: PairEffects | None = None
 
     @classmethod
     def from_settings(cls, settings: Settings, network: Network) -> "Model":
@@ -40,6 +43,9 @@ class Model:
             )
         if not kind.symmetric:
             settings.method.require("two sides")
+        if kind.slices > 1:
+            settings.method.require("slices")
+        is_general = not kind.symmetric or kind.slices > 1
         family = _family(settings, network)
         units = data_units(network, family) if prior.scale_to_data else Units.plain(network)
         given = prior.slab_scale if selects else prior.eigenvalue_sd
@@ -48,23 +54,32 @@ class Model:
             **_sticks(d, prior),
             is_selected=selects,
             scale=scale * units.predictor,
-            learns_scale=given == "auto" or (given is None and selects and not kind.symmetric),
+            learns_scale=given == "auto" or (given is None and selects and is_general),
             spike_ratio=prior.spike_ratio,
         )
-        has_effects = not kind.symmetric if settings.node_effects is None else settings.node_effects
+        has_effects = is_general if settings.node_effects is None else settings.node_effects
+        spread = prior.node_scale * units.predictor
         return cls(
             family,
             kind,
             Regression(units.standardise / prior.coefficient_sd),
-            NodeEffects(prior.node_scale * units.predictor) if has_effects else None,
+            NodeEffects(spread) if has_effects else None,
             latent,
             dispersion_scale=prior.dispersion_scale * units.predictor**2,
             unit=units.predictor,
+            deviations=deviations_for(network, settings.varying, spread, has_effects, d > 0),
+            pairs=pair_effects_for(network, family, settings.pair_effects, spread),
         )
 
     @property
     def terms(self) -> list[Term]:
-        return [term for term in (self.regression, self.effects, self.latent) if term is not None]
+        every = self.regression, self.effects, self.latent, self.pairs, self.deviations
+        return [term for term in every if term is not None]
+
+    @property
+    def is_panel(self) -> bool:
+        """One network with pair effects is fitted as a panel of one slice."""
+        return self.kind.slices > 1 or self.pairs is not None
 
     @property
     def components(self) -> int:
@@ -99,6 +114,7 @@ class Model:
                 "link": self.family.link_name,
                 "warmup": settings.warmup_iterations,
                 "node_effects": self.node_effects,
+                "pair_effects": self.pairs is not None,
                 "reciprocity": self.family.is_reciprocal,
                 "max_dim" if self.selects_dimension else "dim": self.components,
                 "prior": Prior(**(settings.prior.model_dump() | used)),

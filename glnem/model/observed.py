@@ -1,6 +1,6 @@
 """Weights as a likelihood takes them, and the Fisher information that it gives back."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from glnem.arrays import Array
 
@@ -45,3 +45,5 @@ class Information(NamedTuple):
     """(parameter, dyad): between its predictor and the parameters that move with the mean."""
     free: Array = None
     """(parameter, parameter): about those."""
+    pairs: Any = None
+    """A `PairProfile`, if pair effects take their share of it."""

@@ -1,10 +1,13 @@
 """How a network's terms were made. It is all data, and only `design` ever evaluates it."""
 
+from collections.abc import Mapping, Sequence
+from types import MappingProxyType
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from glnem.network.kinds import Kind
 from glnem.network.values import Listed
 
 
@@ -38,4 +41,33 @@ class Formula(NamedTuple):
     columns: dict[str, Variable]
     matrices: dict[str, Listed]
     attributes: list[dict[str, Variable]]
-    """For each set of nodes."""
+    """For each set of nodes. One that changes is (slice, node)."""
+    weight_names: Sequence[str] = ()
+    """The matrices that are the weights themselves, for `lag`."""
+    memory: Mapping[str, np.ndarray] = MappingProxyType({})
+    """What each `lag` and the like has from before the first time."""
+    ends: Sequence[str] = ()
+    """The headers of the input's nodes."""
+
+    def of_slices(self, part: Kind, first: int) -> "Formula":
+        """With the variables of `part` of a panel, which starts at its slice `first`."""
+
+        def listed(values: Listed) -> Listed:
+            return values.of_slices(values.kind, part, first)
+
+        def by_node(own: Variable) -> Variable:
+            return (
+                own._replace(values=own.values[first : first + part.slices])
+                if own.values.ndim > 1
+                else own
+            )
+
+        return self._replace(
+            columns={
+                name: own._replace(values=listed(own.values)) for name, own in self.columns.items()
+            },
+            matrices={name: listed(own) for name, own in self.matrices.items()},
+            attributes=[
+                {name: by_node(own) for name, own in side.items()} for side in self.attributes
+            ],
+        )

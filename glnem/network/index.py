@@ -15,7 +15,7 @@ class Index:
 
     kind: Kind
     slice: np.ndarray
-    """A network has one slice, whose number is 0."""
+    """0 unless the network is a panel."""
     row: np.ndarray
     column: np.ndarray
     count: np.ndarray | None = None
@@ -23,7 +23,8 @@ class Index:
 
     @classmethod
     def of(cls, kind: Kind, pairs: Pairs, count: np.ndarray | None = None) -> "Index":
-        return cls(kind, np.zeros(len(pairs[0]), np.int16), *pairs, count)
+        slices = pairs[2] if pairs[2:] else np.zeros(len(pairs[0]), np.int16)
+        return cls(kind, slices, pairs[0], pairs[1], count)
 
     def __len__(self) -> int:
         return len(self.row)
@@ -39,7 +40,7 @@ class Index:
 
     @property
     def pairs(self) -> Pairs:
-        return self.row, self.column
+        return (self.row, self.column, self.slice)[: 2 + (self.kind.slices > 1)]
 
     @property
     def ends(self) -> Pairs:
@@ -47,8 +48,12 @@ class Index:
 
     @property
     def places(self) -> np.ndarray:
-        """Slice after slice."""
-        return self.kind.place(*self.pairs) + self.slice * np.int64(self.kind.n_dyads)
+        return self.kind.place(*self.pairs)
+
+    @cached_property
+    def dyad(self) -> np.ndarray:
+        """The place within its slice."""
+        return self.kind.place(self.row, self.column)
 
     @cached_property
     def cells(self) -> np.ndarray:
@@ -56,7 +61,7 @@ class Index:
         return self.row * np.intp(self.kind.shape[1]) + self.column
 
     def reversed(self) -> "Index":
-        rows, columns = self.kind.reverse(self.pairs)
+        rows, columns = self.kind.reverse((self.row, self.column))
         return replace(self, row=rows, column=columns)
 
     def find(self, others: "Index") -> np.ndarray:
@@ -71,7 +76,7 @@ class Index:
 
         The pair is the unit of folds, WAIC and LOO: one of its observations gives the others away.
         """
-        first = self.kind.first_of_pair(self.kind.place(*self.pairs))
+        first = self.kind.first_of_pair(self.kind.place(self.row, self.column))
         is_distinct = (np.diff(first) > 0).all()
         return np.arange(len(first)) if is_distinct else np.unique(first, return_inverse=True)[1]
 
@@ -94,7 +99,10 @@ class Index:
         return self.kind.sum_by_end(self.pairs, values)
 
     def matrix(self, values: Any, dtype: Any = np.float64, summed: bool = False) -> Any:
-        """With zeros elsewhere. That of a sample is sparse."""
+        """With zeros elsewhere. That of a sample is sparse, and a panel's adds up its slices."""
+        if self.kind.slices > 1:
+            totals = np.bincount(self.dyad, values, self.kind.dyads_a_slice)
+            return self.kind.matrix(self.kind.snapshot.pairs(), totals, 0, dtype, summed)
         if self.count is not None:
             return self.kind.sparse_matrix(self.pairs, np.asarray(values, dtype))
         return self.kind.matrix(self.pairs, values, 0, dtype, summed)

@@ -3,12 +3,13 @@
 An *end* is a node in one role. An undirected network has one side of n ends; a directed one has n
 senders and then n receivers; a bipartite one has n rows and then m columns. Positions and node
 effects are arrays whose last axis is the ends, so that the code that uses them serves every kind.
-A dyad's *place* is its number in row-major order.
+A dyad's *place* is its number in row-major order. In a panel, a dyad is a row and a column in one
+slice, and the places run slice after slice.
 """
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import accumulate, pairwise
 from typing import Any, ClassVar, TypeVar
@@ -19,8 +20,8 @@ from scipy import sparse
 from glnem.arrays import Array, namespace
 from glnem.network import statistics
 
-Pairs = tuple[np.ndarray, np.ndarray]
-"""The rows and the columns of some dyads."""
+Pairs = tuple[np.ndarray, ...]
+"""The rows and the columns of some dyads, and in a panel their slices."""
 
 Item = TypeVar("Item")
 
@@ -31,6 +32,7 @@ _DYADS_A_BLOCK = 1 << 20
 class Kind(ABC):
     shape: tuple[int, int]
     self_loops: bool = False
+    slices: int = 1
 
     name: ClassVar[str]
     roles: ClassVar[tuple[str, ...]]
@@ -43,8 +45,6 @@ class Kind(ABC):
     """Whether (j, i) is another dyad of the same two nodes, each of which then has two ends."""
     shares_nodes: ClassVar[bool] = True
     """Whether rows and columns are the same nodes."""
-    unit: ClassVar[str] = "dyad"
-    """What the observations that are left out together are called."""
     sign_flips: ClassVar[tuple[int, ...]] = (1, -1)
     """With two sides, (u, v, s) and (u, -v, -s) are one state."""
     strength_name: ClassVar[str] = "singular value"
@@ -118,8 +118,17 @@ class Kind(ABC):
     # Dyads
 
     @property
+    def n_dyads(self) -> int:
+        return self.slices * self.dyads_a_slice
+
+    @property
+    def snapshot(self) -> "Kind":
+        """That of one slice."""
+        return replace(self, slices=1)
+
+    @property
     @abstractmethod
-    def n_dyads(self) -> int: ...
+    def dyads_a_slice(self) -> int: ...
 
     @abstractmethod
     def _place(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray: ...
@@ -138,21 +147,28 @@ class Kind(ABC):
         return (rows <= columns) | (not self.symmetric)
 
     def as_listed(self, pairs: Pairs) -> Pairs:
-        return (np.minimum(*pairs), np.maximum(*pairs)) if self.symmetric else pairs
+        ordered = np.minimum(*pairs[:2]), np.maximum(*pairs[:2]), *pairs[2:]
+        return ordered if self.symmetric else pairs
 
     def reverse(self, pairs: Pairs) -> Pairs:
         """A dyad without a reverse is its own."""
-        return (pairs[1], pairs[0]) if self.has_reverse else pairs
+        return (pairs[1], pairs[0], *pairs[2:]) if self.has_reverse else pairs
 
-    def place(self, rows: Any, columns: Any) -> np.ndarray:
-        """-1 for a node with itself, unless there are self-loops."""
+    def place(self, rows: Any, columns: Any, slices: Any = None) -> np.ndarray:
+        """-1 for a node with itself, unless there are self-loops. By default in the first slice."""
         rows, columns = np.asarray(rows, np.int64), np.asarray(columns, np.int64)
-        return np.where(self.is_dyad(rows, columns), self._place(rows, columns), -1)
+        places = self._place(rows, columns)
+        if slices is not None:
+            places = places + np.asarray(slices, np.int64) * self.dyads_a_slice
+        return np.where(self.is_dyad(rows, columns), places, -1)
 
     def pairs(self, places: np.ndarray | None = None) -> Pairs:
         """By default, of every dyad."""
-        rows, columns = self._pairs(np.arange(self.n_dyads) if places is None else places)
-        return rows.astype(np.int32), columns.astype(np.int32)
+        places = np.arange(self.n_dyads) if places is None else places
+        if self.slices == 1:
+            return tuple(own.astype(np.int32) for own in self._pairs(places))
+        slices, within = np.divmod(places, self.dyads_a_slice)
+        return *(own[within] for own in self.snapshot.pairs()), slices.astype(np.int32)
 
     def blocks(self) -> Iterator[np.ndarray]:
         """The places of all dyads, a bounded number at a time."""
@@ -160,9 +176,11 @@ class Kind(ABC):
             yield np.arange(first, min(first + _DYADS_A_BLOCK, self.n_dyads))
 
     def reverse_places(self, places: np.ndarray) -> np.ndarray:
-        return self.place(*self._pairs(places)[::-1]) if self.has_reverse else places
+        return self.place(*self.reverse(self.pairs(places))) if self.has_reverse else places
 
     def first_of_pair(self, places: np.ndarray) -> np.ndarray:
+        """Among both directions and all slices."""
+        places = places if self.slices == 1 else places % self.dyads_a_slice
         return np.minimum(places, self.reverse_places(places))
 
     @property
@@ -177,18 +195,22 @@ class Kind(ABC):
         dtype: type = np.float64,
         summed: bool = False,
     ) -> np.ndarray:
-        """`values` at `pairs`. In a matrix to be `summed`, every dyad counts equally often."""
-        matrix: np.ndarray = np.full(self.shape, fill, dtype)
-        matrix[pairs] = values
+        """`values` at `pairs`, with a first axis of the slices if those have any.
+
+        In a matrix to be `summed`, every dyad counts equally often.
+        """
+        rows, columns, *slices = pairs
+        matrix: np.ndarray = np.full((self.slices,) * len(slices) + self.shape, fill, dtype)
+        matrix[*slices, rows, columns] = values
         if self.symmetric:
-            matrix[pairs[::-1]] = values
+            matrix[*slices, columns, rows] = values
             if summed:
-                matrix.flat[:: len(matrix) + 1] *= 2
+                matrix[..., range(self.shape[0]), range(self.shape[0])] *= 2
         return matrix
 
     def sparse_matrix(self, pairs: Pairs, values: np.ndarray) -> Any:
         """To be summed, as above."""
-        matrix = sparse.csr_array((values, pairs), self.shape)
+        matrix = sparse.csr_array((values, pairs[:2]), self.shape)
         return matrix + matrix.T if self.symmetric else matrix
 
     # Vectors over the ends. A `basis` is (component, end): Uᵀ, and with two sides Vᵀ beside it.
@@ -251,6 +273,11 @@ class Kind(ABC):
     def description(self) -> str:
         return f"{self.n_nodes:,} nodes"
 
+    @property
+    def unit(self) -> str:
+        """What the observations that are left out together are called."""
+        return "pair" if self.has_reverse or self.slices > 1 else "dyad"
+
     def describe(self, eigenvalue: float) -> str:
         return f"{self.strength_symbol} = {eigenvalue:.3g}"
 
@@ -270,7 +297,7 @@ class Undirected(Kind):
     checks = (statistics.TRANSITIVITY,)
 
     @property
-    def n_dyads(self) -> int:
+    def dyads_a_slice(self) -> int:
         return int(self._row_start(self.shape[0]))
 
     def _row_start(self, row: Any) -> Any:
@@ -295,7 +322,6 @@ class Directed(Kind):
     roles = ("sender", "receiver")
     axes = ("node", "node")
     has_reverse = True
-    unit = "pair"
     checks = (statistics.RECIPROCITY, statistics.TRANSITIVITY)
 
     @property
@@ -303,7 +329,7 @@ class Directed(Kind):
         return self.shape[0] - (not self.self_loops)
 
     @property
-    def n_dyads(self) -> int:
+    def dyads_a_slice(self) -> int:
         return self.shape[0] * self._width
 
     def _place(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
@@ -326,7 +352,7 @@ class Bipartite(Kind):
     checks = (statistics.NESTEDNESS, statistics.FOUR_CYCLES)
 
     @property
-    def n_dyads(self) -> int:
+    def dyads_a_slice(self) -> int:
         return self.shape[0] * self.shape[1]
 
     def _place(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:

@@ -1,8 +1,8 @@
-"""The names of a network's rows and columns."""
+"""The names of a network's rows, columns and slices."""
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ import pandas as pd
 
 from glnem.errors import InputError, quoted
 from glnem.network.kinds import Kind, Pairs
+from glnem.network.slices import Slices
 
 
 def checked_names(names: Iterable[Any]) -> tuple[str, ...]:
@@ -26,28 +27,55 @@ class Labels:
     kind: Kind
     rows: tuple[str, ...]
     columns: tuple[str, ...]
+    slices: Slices = field(default_factory=Slices)
 
     @classmethod
     def of(
-        cls, kind: type[Kind], rows: Sequence[str], columns: Sequence[str], self_loops: bool
+        cls,
+        kind: type[Kind],
+        rows: Sequence[str],
+        columns: Sequence[str],
+        self_loops: bool,
+        slices: Slices | None = None,
     ) -> "Labels":
-        sized = kind((len(rows), len(columns)), self_loops and kind.shares_nodes)
-        return cls(sized, tuple(rows), tuple(columns))
+        slices = slices or Slices()
+        sized = kind((len(rows), len(columns)), self_loops and kind.shares_nodes, slices.count)
+        return cls(sized, tuple(rows), tuple(columns), slices)
+
+    def with_slices(self, slices: Slices | None) -> "Labels":
+        return Labels.of(type(self.kind), self.rows, self.columns, self.kind.self_loops, slices)
 
     @property
     def sides(self) -> tuple[tuple[str, ...], ...]:
         return (self.rows, self.columns)[: len(self.kind.sides)]
 
-    def pair(self, row: Any, column: Any) -> str:
-        return f"({self.rows[row]!r}, {self.columns[column]!r})"
+    def pair(self, row: Any, column: Any, *number: Any) -> str:
+        where = "".join(f" in {self.slices.title(own)}" for own in number)
+        return f"({self.rows[row]!r}, {self.columns[column]!r}){where}"
 
     def frame(self, pairs: Pairs) -> pd.DataFrame:
         rows, columns = (np.array(names, dtype=object) for names in (self.rows, self.columns))
-        return pd.DataFrame({"source": rows[pairs[0]], "target": columns[pairs[1]]})
+        named = pd.DataFrame({"source": rows[pairs[0]], "target": columns[pairs[1]]})
+        return named.join(self.slices.frame(pairs[2])) if pairs[2:] else named
 
-    def pairs_named(self, dyads: Iterable[tuple[Any, Any]]) -> Pairs:
+    def pairs_named(self, dyads: Iterable[tuple[Any, ...]]) -> Pairs:
+        """In a panel, two names stand for every slice, unless its time and layer follow them."""
+        given, axes = [*map(tuple, dyads)], self.slices.axes * (self.kind.slices > 1)
+        lengths = {*map(len, given)}
+        if lengths - {2} and lengths != {2 + len(axes)}:
+            longer = f", or each as (source, target, {', '.join(axes)})" * bool(axes)
+            raise InputError(f"Give each dyad as (source, target){longer}.")
+        rows, columns = self._ends_named([(str(own[0]), str(own[1])) for own in given])
+        if lengths - {2}:
+            named = {axis: [own[k] for own in given] for k, axis in enumerate(axes, 2)}
+            return rows, columns, self.slices.numbers(named, "Dyads")
+        if not axes:
+            return rows, columns
+        count = self.kind.slices
+        return np.tile(rows, count), np.tile(columns, count), np.arange(count).repeat(len(rows))
+
+    def _ends_named(self, names: list[tuple[str, str]]) -> Pairs:
         kind = self.kind
-        names = [(str(source), str(target)) for source, target in dyads]
         indices = []
         for end, (side, role) in enumerate(((self.rows, "row"), (self.columns, "column"))):
             place = {name: i for i, name in enumerate(side)}
@@ -75,5 +103,4 @@ class Labels:
         return pd.MultiIndex.from_arrays([sides, self.rows + self.columns], names=["side", "node"])
 
     def dyad(self, place: int) -> str:
-        (row,), (column,) = self.kind.pairs(np.array([place]))
-        return self.pair(row, column)
+        return self.pair(*(own[0] for own in self.kind.pairs(np.array([place]))))

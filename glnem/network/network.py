@@ -15,7 +15,7 @@ from glnem.network.kinds import Kind, Pairs, kind_for
 from glnem.network.labels import Labels, checked_names
 from glnem.network.matrices import is_incidence_frame, listed_matrix
 from glnem.network.values import Listed, Values, gaps
-from glnem.samplers import MAX_NODES
+from glnem.samplers import MAX_NODES, MOST_DYADS_IN_FULL
 
 INTERCEPT = "Intercept"
 FEWEST_NODES = 3
@@ -32,6 +32,18 @@ def check_size(shape: tuple[int, ...], max_nodes: int | None) -> None:
         raise InputError(
             f"The network has {max(shape):,} nodes on one side, past the limit of "
             f"{max(limit, MOST_NODES_A_SIDE):,}. Raise it with {MAX_NODES_FLAG}."
+        )
+
+
+def check_panel_size(labels: Labels, max_nodes: int | None) -> None:
+    """A panel holds a number for each dyad in each slice, whether or not it has a tie."""
+    kind, limit = labels.kind, max(MOST_DYADS_IN_FULL, (max_nodes or 0) ** 2)
+    if kind.slices > 1 and kind.n_dyads > limit:
+        raise InputError(
+            f"{kind.description} and {labels.slices.description} make {kind.n_dyads:,} dyads, past "
+            f"a panel's limit of {limit:,}. Add the weights up over longer periods, or keep a part "
+            f"with --where. With about {400 * kind.n_dyads / 1e9:,.0f} GB, you can raise "
+            f"{MAX_NODES_FLAG} to {int(kind.n_dyads**0.5) + 1}."
         )
 
 
@@ -147,6 +159,14 @@ class Network:
         return not self.kind.shares_nodes
 
     @property
+    def times(self) -> list[Any]:
+        return self.labels.slices.times.labels
+
+    @property
+    def layers(self) -> list[str]:
+        return list(self.labels.slices.layers)
+
+    @property
     def n_nodes(self) -> int:
         return self.kind.n_nodes
 
@@ -197,9 +217,10 @@ class Network:
     def n_observed(self) -> int:
         return self.kind.n_dyads - self.weight_values.count(np.isnan)
 
-    def hide(self, rows: Any, columns: Any) -> "Network":
-        """A copy in which these dyads are unobserved."""
-        places = self.kind.place(rows, columns)
+    def hide(self, rows: Any, columns: Any, slices: Any = None) -> "Network":
+        """A copy in which these dyads are unobserved: by default in every slice."""
+        every = np.arange(self.kind.slices)[:, None]
+        places = self.kind.place(rows, columns, every if slices is None else slices)
         return self.with_weights(self.weight_values.without(places[places >= 0]))
 
     def with_weights(self, weights: Any) -> "Network":
@@ -231,8 +252,9 @@ class Network:
     def __repr__(self) -> str:
         total, observed = self.kind.n_dyads, self.n_observed
         zeros = f"{self.weight_values.count(lambda y: y == 0) / observed:.1%}" if observed else "no"
+        size = ", ".join(filter(None, [self.kind.description, self.labels.slices.description]))
         return (
-            f"{self.kind.description}, {total:,} dyads ({total - observed:,} unobserved), "
+            f"{size}, {total:,} dyads ({total - observed:,} unobserved), "
             f"{zeros} zeros; terms: {', '.join(self.terms)}"
         )
 
@@ -245,6 +267,8 @@ def _check_shape(shape: tuple[int, ...], kind: type[Kind]) -> None:
     raise InputError(
         f"The weights must form {wanted} {FEWEST_NODES} nodes or more; their shape is {shape}."
         + " If its rows and columns are two sets of nodes, set bipartite=True." * is_matrix
+        + " Give a stack of matrices to glnem.read_network, with time= or layer=."
+        * (len(shape) > 2)
     )
 
 

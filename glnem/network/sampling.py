@@ -21,10 +21,12 @@ def sample_dyads(network: Network, most: int = MOST_ZEROS, thins_ties: bool = Fa
     """Every notable dyad and about `most` others, or all the observed ones if that is not far more.
 
     With `thins_ties`, the notable ones are cut down to `most` too. The sample is always the same.
-    It is in the order of the places, and has both directions of a pair or neither.
+    It is in the order of the places, and has both directions of a pair or neither. A panel is never
+    sampled.
     """
     kind, weights, rng = network.kind, network.weight_values, np.random.default_rng(0)
-    notable = notable_places(network) if network.n_observed > 2 * most else None
+    is_large = network.n_observed > 2 * most and kind.slices == 1
+    notable = notable_places(network) if is_large else None
     if notable is None or (not thins_ties and network.n_observed <= _ZEROS_A_TIE * len(notable)):
         return network.observations
     notable = distinct(kind.first_of_pair(notable))

@@ -30,6 +30,11 @@ class Values(ABC):
     def among(self, kind: Kind, nodes: Pairs) -> "Values":
         """For the network of that `kind` on these rows and columns, which are sorted."""
 
+    def of_slices(self, kind: Kind, part: Kind, first: int) -> "Listed":
+        """For a `part` of a panel of that `kind`, which starts at its slice `first`."""
+        places = first * kind.dyads_a_slice + np.arange(part.n_dyads)
+        return Listed.of_all(part, self.at(kind.pairs(places)))
+
     def dense(self, kind: Kind) -> np.ndarray:
         """A read-only matrix, with NaN where there is no dyad."""
         pairs = kind.pairs()
@@ -54,6 +59,10 @@ class Listed(Values):
             if 2 * np.count_nonzero(differs) < len(values):
                 return cls(kind, np.flatnonzero(differs), values[differs], fill)
         return cls(kind, None, values)
+
+    @classmethod
+    def unknown(cls, kind: Kind) -> "Listed":
+        return cls(kind, np.zeros(0, np.int64), np.zeros(0))
 
     @property
     def listed(self) -> np.ndarray:
@@ -121,9 +130,10 @@ class AtEnd(Values):
 
     end: int
     values: np.ndarray
+    """(node), or in a panel (slice, node)."""
 
     def at(self, pairs: Pairs) -> np.ndarray:
-        return self.values[pairs[self.end]]
+        return self.values[*pairs[2:], pairs[self.end]]
 
     @property
     def bounds(self) -> np.ndarray:

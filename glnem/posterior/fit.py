@@ -13,6 +13,7 @@ from glnem.posterior.predictions import criteria, prediction
 from glnem.posterior.samples import Samples
 from glnem.posterior.storage.export import for_arviz
 from glnem.posterior.storage.files import read_tree, write_tree
+from glnem.posterior.summaries.by_slice import slice_effect_table, slice_position_table
 from glnem.posterior.summaries.estimates import node_effect_table, position_table
 from glnem.posterior.summaries.remarks import Remarks, remarks_on
 from glnem.posterior.summaries.summary import Summary, summarise
@@ -40,7 +41,7 @@ class Fit:
 
     @property
     def network(self) -> Network:
-        return self._samples.network
+        return self._samples.given_network
 
     def save(self, path: PathLike) -> None:
         """Write one NetCDF file. An existing file is replaced only by a complete one."""
@@ -51,30 +52,60 @@ class Fit:
         self._summary = self._summary or summarise(self._samples, remarks_of(self))
         return self._summary
 
-    def positions(self, components: int | None = None) -> pd.DataFrame:
-        """The Fréchet mean of the positions; by default, of as many as the modal dimension."""
+    def positions(self, components: int | None = None, *, lasting: bool = False) -> pd.DataFrame:
+        """The Fréchet mean of the positions; by default, of as many as the modal dimension.
+
+        A panel's are by slice, times the root of each eigenvalue there, unless `lasting` is set.
+        """
         available = int((self._samples.pooled("included", True).any(axis=0)).sum())
         if components is not None and not 0 <= components <= available:
             raise InputError(f"The draws hold {available} component(s). Ask for that many at most.")
-        return position_table(self._samples, components)
+        is_shared = lasting or self.network.kind.slices == 1
+        return (position_table if is_shared else slice_position_table)(self._samples, components)
 
-    def node_effects(self) -> pd.DataFrame:
-        """Each node's effect beyond the covariates: `mean`, `sd`, and the central 95% interval."""
+    def node_effects(self, *, lasting: bool = False) -> pd.DataFrame:
+        """Each node's effect beyond the covariates: `mean`, `sd`, and the central 95% interval.
+
+        A panel's are by slice, unless `lasting` is set.
+        """
         if self._samples.effect is None:
             raise InputError("This fit has no node effects. Fit it again with --node-effects.")
-        return node_effect_table(self._samples)
+        is_shared = lasting or self.network.kind.slices == 1
+        return (node_effect_table if is_shared else slice_effect_table)(self._samples)
 
     def predict(
-        self, dyads: Iterable[tuple[Any, Any]] | None = None, *, level: float = 0.95, seed: int = 0
+        self, dyads: Iterable[tuple[Any, ...]] | None = None, *, level: float = 0.95, seed: int = 0
     ) -> pd.DataFrame:
         """For each pair of node names, or for every dyad: the expected weight (`mean`, `lower`,
-        `upper`), an interval for the weight itself, and the probability that it is not zero."""
+        `upper`), an interval for the weight itself, and the probability that it is not zero.
+
+        In a panel a pair stands for every slice, unless its time and its layer follow the names.
+        """
         pairs = (
             prediction.every_pair(self.network)
             if dyads is None
             else self.network.labels.pairs_named(dyads)
         )
         return prediction.predict(self._samples, pairs, level, seed)
+
+    def forecast(
+        self,
+        steps: int = 1,
+        data: Any = None,
+        *,
+        nodes: Any = None,
+        column_nodes: Any = None,
+        level: float = 0.95,
+        seed: int = 0,
+    ) -> pd.DataFrame:
+        """The columns of `predict`, for every dyad at the next `steps` times.
+
+        Variables that never changed are carried on. The others come from `data`, which is a table
+        of pairs or a dictionary of matrices, and from the tables of `nodes` and `column_nodes`.
+        """
+        from glnem.posterior.predictions.forecast import forecast
+
+        return forecast(self._samples, steps, data, (nodes, column_nodes), level, seed)
 
     def simulate(self, count: int = 1, *, seed: int = 0) -> Iterator[Network]:
         """Networks from the posterior predictive, on the same nodes and covariates."""

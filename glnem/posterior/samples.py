@@ -8,24 +8,30 @@ import numpy as np
 import xarray as xr
 
 from glnem.inference.diagnostics import Rule, Standing
+from glnem.inference.draws import evenly_spaced
 from glnem.model.families import Family
 from glnem.model.model import Model
 from glnem.model.parameters import Parameters
 from glnem.model.rows import Predictors, Rows
 from glnem.network.index import Index
 from glnem.network.kinds import Kind, Pairs
+from glnem.network.mirrors import counted_once
 from glnem.network.network import Network
 from glnem.posterior.storage.alignment import frechet_mean
 from glnem.posterior.storage.network_groups import network_from
 from glnem.settings import Settings, validated
 
 _ZEROS_TO_JUDGE_BY = 500_000
+_PANEL_VALUES = 5_000_000
+_PANEL_DRAWS = 100, 400
 
 
 class Samples:
     def __init__(self, tree: xr.DataTree, network: Network | None = None) -> None:
         self.tree, self.posterior = tree, tree.children["posterior"].to_dataset()
-        self.network = network or network_from(tree)
+        self.given_network = network or network_from(tree)
+        self.network = counted_once(self.given_network)
+        """As the likelihood has it."""
         stored = json.loads(tree.attrs["settings"])
         # The limit on chains is for new fits.
         checked = validated(Settings, {**stored, "chains": 1}, "fit's settings")
@@ -98,6 +104,18 @@ class Samples:
         basis = self.kind.join([*map(frechet_mean, self.kind.split(mean_basis))])
         return basis, totals / np.maximum(included.sum(axis=0), 1)
 
+    def slice_eigenvalues(self) -> np.ndarray:
+        """(draw, slice, component)"""
+        if "slice_eigenvalue" in self.posterior:
+            return self.pooled("slice_eigenvalue")
+        return self.pooled("eigenvalue")[:, None].repeat(self.kind.slices, axis=1)
+
+    @property
+    def judged_draws(self) -> np.ndarray:
+        """Of those with positions, for the criteria. A panel's are too dear to use all."""
+        most = int(np.clip(_PANEL_VALUES // self.kind.n_dyads, *_PANEL_DRAWS))
+        return evenly_spaced(len(self.basis), most if self.model.is_panel else len(self.basis))
+
     def mean_latent(self) -> tuple[np.ndarray, np.ndarray]:
         """The posterior mean of the latent term, as a basis and eigenvalues of high rank."""
         eigenvalue = self.pooled("eigenvalue", True)
@@ -127,15 +145,21 @@ class Samples:
         basis, eigenvalue = (
             np.asfortranarray(x[:, used], np.float32) for x in (draws.basis, draws.eigenvalue)
         )
-        effect = None if self.effect is None else np.asfortranarray(self.effect)
-        return Parameters(draws.beta, basis, eigenvalue, effect, draws.extra[:, :, None])
+        draws = draws.changed(["profile", "lasting_share", "included"], lambda x: x[:, used])
+        others = "effect", "slice_effect", "profile", "pair_effect"
+        return draws.changed(others, np.asfortranarray)._replace(
+            basis=basis, eigenvalue=eigenvalue, extra=draws.extra[:, :, None]
+        )
 
     def parameters(self, s: int | np.integer) -> Parameters:
         """Of one draw with positions, and without its inactive components."""
-        own = Parameters(*(x if x is None else x[s] for x in self.draws._replace(extra=None)))
-        active, extra = own.eigenvalue != 0, self.draws.extra[:, s]
-        return own._replace(basis=own.basis[active], eigenvalue=own.eigenvalue[active], extra=extra)
+        return one_draw(self.draws, s)
 
     def each_draw(self, rows: Rows, draws: np.ndarray | None = None) -> Iterator[Predictors]:
         for s in range(len(self.basis)) if draws is None else draws:
             yield rows.predictors(self.parameters(s))
+
+
+def one_draw(draws: Parameters, s: int | np.integer) -> Parameters:
+    own = Parameters(*(x if x is None else x[s] for x in draws._replace(extra=None)))
+    return own.of_components(own.eigenvalue != 0)._replace(extra=draws.extra[:, s])

@@ -8,6 +8,8 @@ import numpy as np
 import pandas as pd
 
 from glnem.posterior.fit import Fit, samples_of
+from glnem.posterior.samples import Samples
+from glnem.posterior.summaries.by_slice import mean_eigenvalues
 from glnem.posterior.summaries.node_map import NodeMap
 
 _FEW_CODES = 8
@@ -21,7 +23,7 @@ def scripts() -> list[str]:
 
 def explorer_data(fit: Fit, found: NodeMap) -> dict[str, Any]:
     kind, has_effects = fit.network.kind, samples_of(fit).model.node_effects
-    effects = fit.node_effects() if has_effects else None
+    effects = fit.node_effects(lasting=True) if has_effects else None
     axes = *found.components, *found.measures
     return {
         "plot": _empty_plot(has_effects, len(kind.sides) > 1),
@@ -36,6 +38,26 @@ def explorer_data(fit: Fit, found: NodeMap) -> dict[str, Any]:
         if effects is None
         else [_numbers(effects[name]) for name in ("mean", "lower", "upper")],
         "colours": _colourings(fit, found),
+        "slices": _slices(samples_of(fit), len(found.components)) if kind.slices > 1 else None,
+    }
+
+
+def _slices(samples: Samples, k: int) -> dict[str, Any]:
+    """The slider runs over the times, or over the layers if there are no times."""
+    slices, draws = samples.network.labels.slices, samples.draws
+    eigenvalue, has_times = mean_eigenvalues(samples, k), slices.shape[0] > 1
+    steps = slices.times.labels if has_times else slices.layers
+    deviations = () if draws.slice_effect is None else draws.slice_effect.mean(axis=0)
+    return {
+        "steps": [f"{slices.headers[not has_times]}: {own}" for own in steps],
+        "layers": [*slices.layers] * has_times,
+        "titles": [
+            [f"Component {h} ({samples.kind.describe(x)})" for h, x in enumerate(own, 1)]
+            for own in eigenvalue
+        ],
+        "signs": np.sign(eigenvalue).tolist(),
+        "stretches": [*map(_numbers, np.sqrt(np.abs(eigenvalue / samples.point_estimate(k)[1])))],
+        "deviations": [np.round(own.astype(float), 3).tolist() for own in deviations],
     }
 
 

@@ -14,6 +14,7 @@ from glnem import figures
 from glnem.figures.checks import drawn_checks
 from glnem.figures.forest import forest, ranked_nodes
 from glnem.figures.latent import overview_map
+from glnem.figures.slices import checks_by_slice, parameters_by_slice
 from glnem.figures.style import named, style
 from glnem.inference.running.cost import available_cores
 from glnem.posterior.checks.convergence import rough_dimension
@@ -51,7 +52,7 @@ def _html(caption: str, frame: pd.DataFrame) -> str:
 
 
 def _extreme_nodes(fit: Fit) -> list[str]:
-    kind, table, parts = fit.network.kind, fit.node_effects(), []
+    kind, table, parts = fit.network.kind, fit.node_effects(lasting=True), []
     for side, role, names in zip(kind.sides, kind.roles, fit.network.labels.sides, strict=True):
         own = table.iloc[side].set_axis(pd.Index(names, name=role))
         ranked = own.sort_values("mean", ascending=False)
@@ -64,13 +65,15 @@ def _extreme_nodes(fit: Fit) -> list[str]:
 
 
 def _replicates(fit: Fit) -> int:
-    return 200 if fit.network.kind.n_dyads <= 1_000_000 else 40
+    kind = fit.network.kind
+    return 200 // min(kind.slices, 2) if kind.n_dyads <= 1_000_000 else 40
 
 
 def _images(
     fit: Fit, effects: pd.DataFrame, found: NodeMap | None, simulated: Any
 ) -> dict[str, Any]:
     sides = range(len(fit.network.kind.sides) * samples_of(fit).model.node_effects)
+    varying = fit.summary().by_slice
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         return {
@@ -79,6 +82,10 @@ def _images(
             "map": found and _image(overview_map(fit, found)),
             "diagnostics": _image(figures.diagnostics(fit)),
             "checks": simulated and _image(drawn_checks(named(fit), [simulated])),
+            "slices": None if varying.empty else _image(parameters_by_slice(fit, varying)),
+            "slice_checks": simulated
+            and simulated.by_slice
+            and _image(checks_by_slice(fit, simulated)),
         }
 
 
@@ -119,6 +126,7 @@ def fit_page(fit: Fit, title: str) -> str:
         scripts=scripts() if found else [],
         kind=samples.kind,
         node_effects=_extreme_nodes(fit) if samples.model.node_effects else [],
+        slices=samples.network.labels.slices,
         is_sampled=samples.kind.n_dyads > samples.settings.method.most_dyads_in_full,
         mode=samples.modal_dimension,
         mode_probability=samples.dimension_probabilities.max(),

@@ -10,7 +10,7 @@ import sys
 
 import pandas as pd
 import pytest
-from helpers import ROOT
+from helpers import ROOT, panel_table
 
 import glnem
 from glnem.cli.main import main
@@ -196,3 +196,27 @@ def test_run_passes_on_targets_and_dotted_keys(tmp_path):
 def test_run_refuses_what_snakemake_would_crash_on(arguments, message):
     with pytest.raises(glnem.InputError, match=message):
         snakemake_arguments(arguments.split())
+
+
+def test_the_commands_know_slices(run, panel_fit, tmp_path):
+    def table(command):
+        return pd.read_csv(io.StringIO(run(command).out))
+
+    ties, nodes = panel_table()
+    ties.to_csv("ties.csv", index=False)
+    nodes.to_csv("nodes.csv", index=False)
+    panel_fit.save("a.nc")
+    assert "--time year --layer good" in run("inspect ties.csv --directed", 1).err
+    shown = run("inspect ties.csv --directed --time year --layer good --formula 'lag(weight)'").out
+    assert "6 times (2002 to 2012) × 2 layers" in shown
+    assert "needs 'x' for 2012" in run("forecast a.nc", 1).err
+    expected = panel_fit.forecast(data=ties, nodes=nodes)
+    pd.testing.assert_frame_equal(
+        table("forecast a.nc --data ties.csv --nodes nodes.csv"), expected
+    )
+    (tmp_path / "pairs.csv").write_text("source,target,year\nn01,n02,2004\n")
+    assert table("predict a.nc --dyads pairs.csv")["layer"].tolist() == panel_fit.network.layers
+    assert table("predict a.nc --unobserved").empty
+    assert [*table("positions a.nc")] == ["time", "layer", "side", "node", "component_1"]
+    assert [len(table(f"node-effects a.nc {own}")) for own in ("", "--lasting")] == [320, 32]
+    assert [*table("simulate a.nc")] == ["source", "target", "time", "layer", "weight"]

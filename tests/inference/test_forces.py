@@ -69,7 +69,7 @@ def test_forces_equal_automatic_derivatives(name, link, kind, node_effects):
     sides = [slice(shape[0]), slice(-shape[1], None)]
 
     def plain(position):
-        raw, eigenvalue, linear, effect = position
+        raw, eigenvalue, linear, effect = position[:4]
         u, v = (
             jnp.linalg.qr(jnp.column_stack([jnp.ones(n), raw[:k, side].T]))
             for n, side in zip(shape, sides, strict=True)
@@ -83,7 +83,10 @@ def test_forces_equal_automatic_derivatives(name, link, kind, node_effects):
             total = pair_log_likelihood(name, network.weights, eta, own)
             total -= family.normalizer(network.weights[pairs], extra).sum()
         else:
-            total = size * family.kernel(network.weights[pairs] / size, eta[pairs], own).sum()
+            total = (
+                size
+                * problem.model.family.kernel(network.weights[pairs] / size, eta[pairs], own).sum()
+            )
         return total, jnp.vstack([u, v]).T[:, :ends]
 
     (value, basis), expected = jax.jit(jax.value_and_grad(plain, has_aux=True))(position)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import jax
 import numpy as np
 import pytest
-from helpers import LEVELS, draw_pairs, model_for, sampler_rows, stiefel, symmetric
+from helpers import LEVELS, draw_pairs, from_origin, model_for, sampler_rows, stiefel, symmetric
 from scipy import stats
 
 import glnem
@@ -27,6 +27,8 @@ from glnem.inference.running.fusion import LEAN_OPTIONS
 from glnem.model.families import FAMILIES
 from glnem.model.terms import latent
 from glnem.settings import Settings
+
+pytestmark = pytest.mark.usefixtures("fixed_anchor")
 
 D = 3
 PRIOR = {"a": 3, "kappa": 0, "slab_scale": 1.5, "coefficient_sd": 0.5, "dispersion_scale": 0.05}
@@ -223,7 +225,7 @@ def drift(case, replicates, run=None, still=0):
     for _ in range(replicates):
         network, _, state = draw_joint(case, model, rng, BRIDGE)
         problem = Problem.of(network, model, D)
-        structure, target, state = problem.structure, problem.target, problem.with_likelihood(state)
+        structure, target, state = problem.structure, problem.target, from_origin(problem, state)
         moved, _ = run(structure, target, tuning, draw_noise(rng, BATCH, structure, state), state)
         after, before = (statistics(model, own) for own in (moved, state))
         changes.append(np.subtract(after, before, dtype=float))

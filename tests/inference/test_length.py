@@ -31,7 +31,7 @@ def recorded(fit):
 
 def with_length(monkeypatch, **changes):
     right = length.Length.of
-    monkeypatch.setattr(length.Length, "of", lambda settings: right(settings)._replace(**changes))
+    monkeypatch.setattr(length.Length, "of", lambda *given: right(*given)._replace(**changes))
 
 
 @pytest.mark.parametrize("ess", [100, 3000])
@@ -243,3 +243,23 @@ def test_an_interrupt_carries_the_draws_so_far(monkeypatch, tmp_path):
     loaded = glnem.load(tmp_path / "a.nc")
     assert 250 <= (draws := loaded.posterior.sizes["draw"]) < 275
     assert f"interrupted after {draws} draws" in loaded.summary().warnings[0]
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("step", [3, 7], ids=["warm-up", "sampling"])
+def test_a_killed_panel_fit_goes_on_to_the_same_draws(step, panel_fit, tmp_path, monkeypatch):
+    given = panel_fit.network, "gaussian"
+    settings = {
+        "varying": "x",
+        "warmup": 200,
+        "draws": 200,
+        "chains": 2,
+        "checkpoint": tmp_path / "a",
+    }
+    monkeypatch.setattr(checkpoints.Checkpoint, "is_due", True)
+    with monkeypatch.context() as patch, pytest.raises(SystemExit):
+        stopping_at(patch, step, SystemExit)
+        glnem.fit(*given, **settings)
+    with pytest.warns(glnem.GlnemWarning, match="Going on from"):
+        resumed = glnem.fit(*given, **settings)
+    np.testing.assert_array_equal(resumed.posterior["beta"], panel_fit.posterior["beta"])

@@ -1,14 +1,11 @@
 import numpy as np
 import pytest
 
-from glnem import Network
-from glnem.network.index import Index
+from glnem import read_network
 
 
 def two_slices(**options):
-    network = Network(np.zeros((5, 5)), **options)
-    first = Index.of(network.kind, network.dyads)
-    return first.followed_by(Index(network.kind, first.slice + 1, *first.pairs))
+    return read_network(np.zeros((2, 5, 5)), time=True, **options).observations
 
 
 @pytest.mark.parametrize(
@@ -19,7 +16,7 @@ def two_slices(**options):
 def test_a_pair_has_one_number_in_both_directions_and_all_slices(options, pairs):
     index = two_slices(**options)
     key = tuple if "bipartite" in options else frozenset
-    names = [*map(key, zip(*index.pairs, strict=True))]
+    names = [*map(key, zip(index.row, index.column, strict=True))]
     assert len({*zip(names, index.pair, strict=True)}) == len({*names}) == pairs
     assert set(index.pair) == set(range(pairs))
 
@@ -30,4 +27,6 @@ def test_a_reverse_is_found_in_its_own_slice_only():
     (lost,) = np.flatnonzero(found < 0)
     assert (index.slice[lost], index.row[lost], index.column[lost]) == (0, 1, 0)
     own, back = index[found >= 0], index[found[found >= 0]]
-    np.testing.assert_array_equal([own.slice, *own.pairs], [back.slice, back.column, back.row])
+    np.testing.assert_array_equal(
+        [own.slice, own.row, own.column], [back.slice, back.column, back.row]
+    )

@@ -9,11 +9,12 @@ import numpy as np
 import pandas as pd
 import pytest
 from formulaic import model_matrix
-from helpers import ROOT
+from helpers import ROOT, evaluated_again
 from scipy import sparse
 
 import glnem
-from glnem.design.design import evaluated_again
+from glnem import InputError
+from glnem.design import design
 from glnem.network.values import Listed
 from glnem.posterior.storage.files import read_prepared_network, write_network
 from glnem.report.fit_page import fit_page
@@ -127,6 +128,9 @@ def test_opening_and_using_a_strangers_fit_evaluates_nothing(tmp_path, monkeypat
     fit = glnem.load(path)
     assert fit_page(fit, "A") and len(fit.predict()) and next(fit.simulate()).terms
     fit.save(path)
+    with pytest.raises(InputError, match="keeps to arithmetic"):
+        again(fit.network)
     assert not builtins.was_run
+    monkeypatch.setattr(design, "require_harmless", lambda _: None)
     again(fit.network)
     assert builtins.was_run, "the text is live, once something does evaluate it"

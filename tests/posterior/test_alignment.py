@@ -12,7 +12,7 @@ from glnem.posterior.storage.alignment import align, frechet_mean
 def test_alignment_is_the_best_signed_permutation():
     rng = np.random.default_rng(0)
     reference, draws = stiefel(rng, 4, 9), np.array([stiefel(rng, 4, 9) for _ in range(20)])
-    source, sign = align(reference, draws, np.ones((20, 4), bool))
+    source, (sign,) = align(reference, draws, np.ones((20, 4), bool))
     for draw, rows, signs in zip(draws, source, sign, strict=True):
         best = min(
             np.linalg.norm(reference - np.array(s)[:, None] * draw[list(p)])
@@ -25,7 +25,7 @@ def test_alignment_is_the_best_signed_permutation():
 def test_draws_of_other_dimensions():
     a, b, c = stiefel(np.random.default_rng(0), 3, 9)
     reference, draws = np.array([a, b, 0 * a, 0 * a]), np.array([[-b, c, a, c], [c, b, -a, c]])
-    source, sign = align(reference, draws, np.array([[1, 0, 0, 0], [1, 1, 1, 0]], bool))
+    source, (sign,) = align(reference, draws, np.array([[1, 0, 0, 0], [1, 1, 1, 0]], bool))
     aligned = np.take_along_axis(draws, source[..., None], axis=1) * sign[..., None]
     np.testing.assert_allclose(aligned[0], [0 * a, b, 0 * a, 0 * a])
     np.testing.assert_allclose(

@@ -42,7 +42,7 @@ def opened(fit, tmp_path_factory):
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=BROWSER)
 
-        def open_page(**options):
+        def open_page(path=path, **options):
             page, events = browser.new_context(offline=True, **options).new_page(), []
             page.on("pageerror", events.append)
             page.on("console", lambda own: own.type == "error" and events.append(own.text))
@@ -125,3 +125,21 @@ def test_the_projection_keeps_communities_that_no_two_components_show(monkeypatc
     placed = node_map.projected(points)
     centres = np.array([placed[group == k].mean(axis=0) for k in range(7)])
     assert (np.linalg.norm(placed[:, None] - centres, axis=2).argmin(axis=1) == group).mean() > 0.98
+
+
+def test_the_slider_shows_each_slices_positions(panel_fit, opened, tmp_path):
+    (path := tmp_path / "panel.html").write_text(fit_page(panel_fit, "A"), "utf-8")
+    page, events = opened(path)
+    page.wait_for_selector("body.exploring")
+    tables = panel_fit.positions()["component_1"], panel_fit.node_effects()["mean"]
+    for step, layer in ((0, 1), (3, 0)):
+        page.fill("#slice", str(step))
+        page.select_option("#layer", str(layer))
+        for axis, table in zip("xy", tables, strict=True):
+            expected = table.to_numpy().reshape(5, 2, -1)[step, layer]
+            np.testing.assert_allclose(
+                page.evaluate(f"{MODEL}('nodes').data.{axis}"), expected, atol=2e-3
+            )
+    assert page.inner_text("#slice-title") == "year: 2008" and not events
+    assert page.locator("#layer option").all_inner_texts() == panel_fit.network.layers
+    assert "Share of ties that persist" in page.inner_text(".checks")

@@ -146,7 +146,7 @@ def test_the_file_and_the_page_of_each_kind(name, kind, tmp_path):
     fit.save(tmp_path / "a.nc")
     loaded = glnem.load(tmp_path / "a.nc")
     xr.testing.assert_equal(loaded.tree, fit.tree)
-    assert repr(loaded) == repr(fit) and loaded.tree.attrs["glnem_format_version"] == 3
+    assert repr(loaded) == repr(fit) and loaded.tree.attrs["glnem_format_version"] == 4
     np.testing.assert_array_equal(loaded.network.weights, fit.network.weights)
     assert json.loads(json.dumps(loaded.summary().to_dict(), allow_nan=False))["kind"] == kind
     assert ("conditional on the reverse" in repr(fit)) == (name == "bernoulli")

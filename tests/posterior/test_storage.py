@@ -5,11 +5,10 @@ import netCDF4
 import numpy as np
 import pytest
 import xarray as xr
-from helpers import ROOT, small_network, symmetric
+from helpers import ROOT, evaluated_again, small_network, symmetric
 
 import glnem
 from glnem import InputError
-from glnem.design.design import evaluated_again
 from glnem.report.fit_page import fit_page
 
 
@@ -104,10 +103,20 @@ def test_format_version_3_still_opens():
     np.testing.assert_allclose(given.offset.at(network.dyads), stored.offset)
 
 
+def test_format_version_4_still_opens():
+    fit = glnem.load(ROOT / "tests" / "posterior" / "format_4.nc")
+    network, stored = fit.network, fit.tree["constant_data"]["covariate"]
+    assert fit.tree.attrs["glnem_format_version"] == 4 and network.times == [2002, 2004, 2006]
+    given = evaluated_again(network.annotations.formula, network.labels)
+    np.testing.assert_allclose([x.at(network.dyads) for x in given.terms.values()], stored)
+    assert fit.predict()["mean"].notna().all() and fit.forecast()["mean"].notna().sum() == 40
+    assert len(fit.summary().by_slice) == 18 and "Over time" in fit_page(fit, "A")
+
+
 def test_a_newer_format_asks_for_an_upgrade(path):
     with netCDF4.Dataset(path, "a") as stored:
-        stored.glnem_format_version = 4
-    with pytest.raises(InputError, match=r"version 4.*Upgrade"):
+        stored.glnem_format_version = 5
+    with pytest.raises(InputError, match=r"version 5.*Upgrade"):
         glnem.load(path)
 
 

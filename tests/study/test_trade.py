@@ -44,6 +44,17 @@ def test_a_directed_network_runs_from_exporter_to_importer(tmp_path):
     np.testing.assert_allclose(sizes, np.log([GDP["USA"], GDP["FRA"]]))
 
 
+def test_years_and_products_make_a_panel(tmp_path):
+    given = *write_archives(tmp_path), "HS17", "202601", ["080390", "080310"], [2018, 2017], 6
+    network = build_network(*given, directed=True, by_product=True)
+    assert network.times == [2017, 2018] and network.layers == ["080390", "080310"]
+    usa, france, ecuador = map(network.nodes.index, ("USA", "FRA", "ECU"))
+    flow = 10 * 842 + 251
+    assert network.weights[:, usa, france].tolist() == [2 * flow, 1, flow, 0.5]
+    assert network.covariates["Agreement"][:, usa, ecuador].tolist() == [0, 0, 1, 1]
+    np.testing.assert_allclose(build_network(*given).weights[:, usa, france], [24048, 12024])
+
+
 def test_products_match_by_prefix_and_count_once(tmp_path):
     network = build(write_archives(tmp_path), products=("0803", "080390"), countries=5)
     assert network.nodes[:2] == ("DEU", "USA") and "ECU" not in network.nodes

@@ -12,7 +12,7 @@ import compare_results
 import pandas as pd
 import pytest
 from cepii_files import write_archives
-from helpers import ROOT
+from helpers import ROOT, panel_table
 from runs import TINY, command, planned, snakemake
 
 import glnem
@@ -154,7 +154,16 @@ def test_own_and_trade_networks_need_only_configuration(tmp_path):
         "gravity": {"release": "202211", "path": str(gravity)},
     }
     config = {"results": "out", "networks": {"karate": karate}, "cepii": cepii}
-    config["trade"] = {"bananas": bananas}
+    years = bananas | {"year": [2017, 2018], "products": ["080390", "080310"], "by_product": True}
+    config["trade"] = {"bananas": bananas, "years": years}
+    panel_table()[0].to_csv(tmp_path / "panel.csv", index=False)
+    own = TINY | {"family": "gaussian", "dim": 0, "varying": ["intercept"], "pair_effects": False}
+    config["networks"]["panel"] = {"file": "panel.csv", "time": "year", "layer": "good"}
+    config["networks"]["panel"] |= {
+        "directed": True,
+        "formula": "lag(weight)",
+        "models": {"m": own},
+    }
     snakemake(tmp_path, config)
     folder = tmp_path / "out" / "networks" / "karate" / "counts"
     assert glnem.load(folder / "fit.nc").network.terms == ("Intercept", "same(club)")
@@ -162,6 +171,10 @@ def test_own_and_trade_networks_need_only_configuration(tmp_path):
     assert json.loads((folder.parent / "quick" / "summary.json").read_text())["approximate"]
     page = (folder.parent.parent / "bananas" / "m" / "report.html").read_text()
     assert "Exporter GDP" in page and "sender_sd" in page and "has no reciprocity" in page
+    years, own = (glnem.load(folder.parent.parent / k / "m" / "fit.nc") for k in ("years", "panel"))
+    assert years.network.times == [2017, 2018] and "pair_sd" in years.posterior
+    assert own.summary().model.endswith("by slice: Intercept") and "pair_sd" not in own.posterior
+    assert own.forecast()["time"].eq(2014).all()
     assert (
         "GDP: VEN"
         in (tmp_path / "out" / "logs" / "build_trade_network" / "bananas.log").read_text()

@@ -100,7 +100,9 @@ def selection_options(wildcards):
 def own_settings(wildcards, selecting=False):
     model = own_model(wildcards)
     seed = derive_seed(CONFIG.seed, wildcards.network, wildcards.model)
-    more = model.model_dump(include={"link", "ppml", "max_dim", "node_effects", "reciprocity"})
+    parts = {"node_effects", "reciprocity", "pair_effects", "varying"}
+    more = model.model_dump(include={"link", "ppml", "max_dim", *parts})
+    more["has_slices"] = OWN[wildcards.network].has_slices
     more |= {"seed": seed, "sampler": model.sampler or CONFIG.sampler}
     if not SAMPLERS[more["sampler"]].has("slot swaps"):
         more["swap_slots"] = False

@@ -44,6 +44,13 @@ def log_bridge(bridge: Bridge, eigenvalue: Array, active: Array) -> Array:
     return (active[:, None] * _splines(eigenvalue / bridge.spacing) * height[None, :]).sum()
 
 
+def log_heights(bridge: Bridge, eigenvalue: Array, active: Array) -> Array:
+    """(component): its part of that."""
+    return (_splines(eigenvalue / bridge.spacing) * bridge.height[active.sum()][None, :]).sum(
+        axis=1
+    )
+
+
 def _counts(eigenvalue: np.ndarray, spacing: float) -> np.ndarray:
     """(state, knot): each spline, summed over the state's components."""
     state, slot = np.nonzero(

@@ -9,7 +9,6 @@ import numpy as np
 
 from glnem.inference.collapsed.kept import Kept
 from glnem.inference.collapsed.kernel import BATCH, Trace, compiled_batch
-from glnem.inference.collapsed.noise import draw_noise
 from glnem.inference.collapsed.problem import Problem
 from glnem.inference.collapsed.state import State, Tuning
 from glnem.inference.collapsed.target import Target
@@ -33,7 +32,7 @@ class Chain:
 
     def compile(self, problem: Problem, tuning: Tuning) -> None:
         """Once, on the calling thread, so that the other workers find it in the cache."""
-        noise = draw_noise(np.random.default_rng(0), BATCH, problem.structure, self.state)
+        noise = problem.noise(np.random.default_rng(0), self.state)
         compiled_batch(problem.target).lower(
             problem.structure, _placed(problem), tuning, noise, self.state
         ).compile()
@@ -42,7 +41,7 @@ class Chain:
         """Iterate on the calling thread's device, for as long as the caller asks."""
         structure, target = problem.structure, _placed(problem)
         while not self.stop.is_set():
-            noise = draw_noise(self.rng, BATCH, structure, self.state)
+            noise = problem.noise(self.rng, self.state)
             found = compiled_batch(target)(structure, target, tuning, noise, self.state)
             self.state, trace = jax.tree.map(np.asarray, found)
             yield trace

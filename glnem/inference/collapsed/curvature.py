@@ -1,12 +1,13 @@
 """The Fisher information at the states of warm-up, and the masses that it gives."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from glnem.inference.collapsed.mass import ANCHOR_SD, KNOTS, anchor_coordinate
 from glnem.inference.collapsed.state import State
+from glnem.inference.information.effects import EffectInformation
 from glnem.inference.information.linear import (
     EffectTuning,
     imitation_by_effects,
@@ -35,6 +36,8 @@ class Curvature(NamedTuple):
     """(component)"""
     effects: EffectTuning | None
     effect_covariance: np.ndarray | None
+    panel: Any = None
+    """A `PanelCurvature`."""
 
 
 def measure_curvature(family: Family, rows: Rows, state: State) -> Curvature:
@@ -47,7 +50,9 @@ def measure_curvature(family: Family, rows: Rows, state: State) -> Curvature:
     squares = state.basis[:k] ** 2
     by_node, effects = kind.pull(squares, matrix), None
     if state.effect is not None:
-        effects = imitation_by_effects(rows, information, linear, matrix)
+        effects = imitation_by_effects(
+            rows, information, linear, EffectInformation.of(rows, information, matrix)
+        )
     return Curvature(
         linear,
         kind.pull(kind.by_end(1 / np.array(kind.sizes)), matrix),
@@ -69,6 +74,7 @@ class Masses(NamedTuple):
     node_information: np.ndarray
     eigenvalue_information: np.ndarray
     effects: EffectTuning | None
+    profile_information: np.ndarray | None
 
 
 def fit_masses(
@@ -89,6 +95,10 @@ def fit_masses(
     by_node = closeness @ np.concatenate([c.by_node for c in curvatures]) + fallback * node_mean
     by_eigenvalue = closeness @ np.concatenate([c.by_eigenvalue for c in curvatures])
     by_eigenvalue += fallback * even
+    by_profile = None
+    if model.is_panel:
+        by_profile = closeness @ np.concatenate([c.panel.by_profile for c in curvatures])
+        by_profile += fallback * np.mean([c.panel.even_profile for c in curvatures], axis=0)
     linear_scale, effects = _linear_masses(curvatures, model, coefficient_precision)
     return Masses(
         threshold=threshold,
@@ -99,6 +109,7 @@ def fit_masses(
         node_information=by_node / total[:, None],
         eigenvalue_information=by_eigenvalue / total + 1 / eigenvalue_variance,
         effects=effects,
+        profile_information=None if by_profile is None else by_profile / total[:, None],
     )
 
 

@@ -1,5 +1,6 @@
 """Updates of the node effects that trajectories would make slowly, and of their covariance."""
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 
@@ -7,7 +8,7 @@ from glnem.arrays import Array, inner
 from glnem.inference.collapsed.noise import EffectNoise
 from glnem.inference.collapsed.small_algebra import product, whitened
 from glnem.inference.collapsed.state import State, choose
-from glnem.inference.collapsed.target import Target, evaluated
+from glnem.inference.collapsed.target import Target, as_in_prior, evaluated
 from glnem.inference.information.linear import EffectTuning
 from glnem.inference.layouts.base import Structure
 from glnem.inference.running.fusion import one_kernel
@@ -26,7 +27,7 @@ def effect_steps(
 
     @one_kernel
     def without_data() -> tuple[Array, Array, Array, tuple[Array, Array, Array]]:
-        coefficient, effect = shifted(kind, target, noise, state)
+        coefficient, effect = shifted(structure, target, noise, state)
         covariance = centred_step(kind, prior, noise, effect, state.effect_covariance)
         return (
             coefficient,
@@ -39,7 +40,7 @@ def effect_steps(
     state = state._replace(coefficient=coefficient, effect=effect, effect_covariance=covariance)
     proposed = state._replace(effect=moved, effect_covariance=moved_covariance)
     proposed = evaluated(structure, target, proposed)
-    return choose(noise.log_uniform[1] < gain + proposed.kernel - state.kernel, proposed, state)
+    return choose(noise.log_uniform[1] < gain + proposed.gain_over(state), proposed, state)
 
 
 def small_inverse(matrix: Array) -> Array:
@@ -70,22 +71,30 @@ def log_effect_prior(kind: Kind, state: State) -> Array:
     return -0.5 * (state.effect * effect_precision(kind, state).times(kind, state.effect)).sum()
 
 
-def shifted(kind: Kind, target: Target, noise: EffectNoise, state: State) -> tuple[Array, Array]:
+def shifted(
+    structure: Structure, target: Target, noise: EffectNoise, state: State
+) -> tuple[Array, Array]:
     """The coefficients and the effects after a Gibbs step along the directions that the likelihood
     cannot see, where all is normal."""
-    terms = len(state.coefficient)
+    (family, kind), terms = structure, len(state.coefficient)
     shifts = jnp.hstack([target.shift_coefficient, target.shift_effect])
     root = target.regression.root
     weighted = product(target.shift_coefficient, product(root.T, root))
     weighted = jnp.hstack(
         [weighted, effect_precision(kind, state).times(kind, target.shift_effect)]
     )
-    precision, now = inner(weighted, shifts), jnp.concatenate([state.coefficient, state.effect])
+    now = jnp.concatenate([as_in_prior(family, state.coefficient, state.free), state.effect])
+    change = gibbs_change(shifts, weighted, now, noise.shift)
+    return state.coefficient + change[:terms], state.effect + change[terms:]
+
+
+def gibbs_change(shifts: Array, weighted: Array, now: Array, normal: Array) -> Array:
+    """Along the rows of `shifts`, which are `weighted` by a precision. Some may be zero."""
+    precision = inner(weighted, shifts)
     precision += np.eye(len(precision)) * (precision == 0)
     rows = whitened(precision, jnp.hstack([(weighted @ now)[:, None], shifts]))
-    change = (noise.shift - rows[:, 0]) @ rows[:, 1:]
-    now += jnp.where(jnp.isfinite(change).all(), change, 0.0)
-    return now[:terms], now[terms:]
+    change = (normal - rows[:, 0]) @ rows[:, 1:]
+    return jnp.where(jnp.isfinite(change).all(), change, 0.0)
 
 
 def _log_prior(prior: NodeEffects, covariance: Array, power: float) -> Array:
@@ -125,9 +134,42 @@ def walked(
     moved = root + spread[:, None] * noise.walk * np.tril(free_entries(kind))
     effect, proposed = ByNode.repeating(kind, moved).times(kind, standard), product(moved, moved.T)
 
-    def log_prior(covariance: Array) -> Array:
-        # A correlated second row has the polar coordinates (sd, arccos of the correlation).
-        polar = 0.5 * jnp.log(covariance[-1, -1]) * np.tril(free_entries(kind), -1).sum()
-        return _log_prior(prior, covariance, 0.5) - polar
+    gain = _log_root_prior(kind, prior, proposed) - _log_root_prior(kind, prior, covariance)
+    return effect, proposed, gain
 
-    return effect, proposed, log_prior(proposed) - log_prior(covariance)
+
+def _log_root_prior(kind: Kind, prior: NodeEffects, covariance: Array) -> Array:
+    """Of its Cholesky factor. A correlated second row has the polar coordinates (sd, arccos of the
+    correlation)."""
+    polar = 0.5 * jnp.log(covariance[-1, -1]) * np.tril(free_entries(kind), -1).sum()
+    return _log_prior(prior, covariance, 0.5) - polar
+
+
+def covariance_given_means(
+    kind: Kind,
+    prior: NodeEffects,
+    noise: tuple[Array, Array],
+    means: Array,
+    error: Array,
+    covariance: Array,
+) -> Array:
+    """Such steps with the effects integrated out. `means` measure them, with the variance `error`
+    on each side."""
+    squares, sizes = scatter(kind, means), np.array(kind.sizes)
+    spread = jnp.sqrt(jnp.diagonal(squares)) / sizes
+
+    def log_density(root: Array) -> Array:
+        total = (own := product(root, root.T)) + jnp.diag(error)
+        volume = (sizes * jnp.log(jnp.diagonal(_small_root(total)))).sum()
+        return (
+            _log_root_prior(kind, prior, own)
+            - volume
+            - 0.5 * (small_inverse(total) * squares).sum()
+        )
+
+    def attempt(root: Array, own: tuple[Array, Array]) -> tuple[Array, None]:
+        moved = root + spread[:, None] * own[0] * np.tril(free_entries(kind))
+        return jnp.where(own[1] < log_density(moved) - log_density(root), moved, root), None
+
+    root = jax.lax.scan(attempt, _small_root(covariance), noise)[0]
+    return product(root, root.T)

@@ -10,6 +10,8 @@ import jax
 import numpy as np
 
 from glnem.inference.collapsed.curvature import measure_curvature
+from glnem.inference.collapsed.panel import growth as panel
+from glnem.inference.collapsed.panel.start import with_best_pairs
 from glnem.inference.collapsed.problem import Problem
 from glnem.inference.collapsed.state import State
 from glnem.inference.information.spectrum import leading_residuals
@@ -26,6 +28,8 @@ def residual_directions(
 
     They are eigenvectors of the scores, scaled so that a hub's noise is no larger than another's.
     """
+    if problem.model.is_panel:
+        return panel.residual_directions(problem, state, count, rng)
     kind = problem.model.kind
     pull = problem.target.layout.score_products(problem.structure, problem.given(state))
     squares = pull(np.ones((1, kind.n_ends)), 2)[0]
@@ -40,8 +44,10 @@ def with_component(problem: Problem, state: State, direction: np.ndarray) -> Sta
     """With the eigenvalue that fits best."""
     (model, rows, _), state = problem, jax.tree.map(np.array, state)
     family, k, given = model.family, int(state.dimension), state.given(model.family)
-    eta, precision = rows.predictor(given), 1 / model.latent.variance
     state.basis[k] = orthonormal(model.kind, np.vstack([state.basis[:k], direction]))[k]
+    if model.is_panel:
+        return panel.with_eigenvalues(problem, state, _best_step)
+    eta, precision = rows.predictor(given), 1 / model.latent.variance
     feature = latent.at(rows.index, state.basis[k : k + 1], np.ones(1))
 
     def objective(value: float) -> float:
@@ -66,6 +72,9 @@ def _best_step(objective: Callable[[float], float], newton: float) -> float:
 def with_only(state: State, kept: np.ndarray, width: int | None = None) -> State:
     """With these components, and room for `width`."""
     padding = (0, (width or len(state.eigenvalue)) - len(kept))
+    if state.weight is not None:
+        weight = np.pad(np.asarray(state.weight)[kept], (padding, (0, 0)), constant_values=1.0)
+        state = state._replace(weight=weight)
     return state._replace(
         basis=np.pad(np.asarray(state.basis)[kept], (padding, (0, 0))),
         eigenvalue=np.pad(np.asarray(state.eigenvalue)[kept], padding),
@@ -79,14 +88,18 @@ def without_component(state: State, h: int | np.integer) -> State:
 
 def evidence(problem: Problem, state: State) -> np.ndarray:
     """(component): its squared eigenvalue, in units of the smallest that the data can detect."""
-    kind, curvature = (
-        problem.model.kind,
-        measure_curvature(problem.model.family, problem.rows, state),
-    )
-    return curvature.eigenvalue**2 * curvature.by_eigenvalue * kind.cells_a_dyad / kind.size
+    model, squares = problem.model, state.eigenvalue[: int(state.dimension)] ** 2
+    if model.is_panel:
+        information = panel.information_by_component(problem, state)
+    else:
+        information = measure_curvature(model.family, problem.rows, state).by_eigenvalue
+    return squares * information * model.kind.cells_a_dyad / model.kind.size
 
 
 def kernel_of(problem: Problem, state: State) -> float:
+    """With any pair effects at their best, and their prior."""
+    if state.pair_effect is not None:
+        return with_best_pairs(problem, state)[1]
     given = problem.given(state)
     with np.errstate(all="ignore"):
         eta = problem.rows.predictor(given)

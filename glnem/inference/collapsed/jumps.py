@@ -37,10 +37,11 @@ def jump_step(
     """
     slots = jnp.arange(len(state.eigenvalue))
     kind, larger = structure.kind, state.dimension + noise.is_birth
-    eigenvalue, victim, passes = _first_test(target, tuning, noise, state)
+    grown = state if state.weight is None else _with_new_weights(target, noise, state)
+    eigenvalue, victim, passes = _first_test(target, tuning, noise, grown)
 
     @one_kernel
-    def moved() -> tuple[Array, Array, Array]:
+    def moved() -> tuple[Array, Array, Array, Array]:
         direction = kind.join(
             [*map(_orthogonal, kind.split(noise.direction), kind.split(state.basis))]
         )
@@ -48,19 +49,38 @@ def jump_step(
         source = jnp.where(~noise.is_birth & (slots == victim), larger - 1, slots)
         dimension = jnp.where(noise.is_birth, larger, larger - 1)
         survives = slots < dimension
+        weight = grown.weight
         return (
             take(basis, source) * survives[:, None],
             take(eigenvalue, source) * survives,
             dimension,
+            None if weight is None else jnp.where(survives[:, None], take(weight, source), 1.0),
         )
 
     def test_likelihood() -> State:
-        basis, values, dimension = moved()
-        proposed = state._replace(basis=basis, eigenvalue=values, dimension=dimension)
+        basis, values, dimension, weight = moved()
+        proposed = state._replace(
+            basis=basis, eigenvalue=values, dimension=dimension, weight=weight
+        )
         proposed = evaluated(structure, target, proposed)
-        return choose(noise.log_uniform[1] < proposed.kernel - state.kernel, proposed, state)
+        return choose(noise.log_uniform[1] < proposed.gain_over(state), proposed, state)
 
     return jax.lax.cond(passes, test_likelihood, lambda: state)
+
+
+def _with_new_weights(target: Target, noise: JumpNoise, state: State) -> State:
+    """A newborn's come from their prior, which therefore drops out of the ratio."""
+    deviations = target.deviations
+    assert deviations is not None
+
+    @one_kernel
+    def weights() -> Array:
+        links = deviations.links(state.variation[-1:])
+        drawn = 1 + links.from_innovations(deviations.by_time(noise.weight[:, None])).ravel()
+        is_newborn = noise.is_birth & (jnp.arange(len(state.weight)) == state.dimension)
+        return jnp.where(is_newborn[:, None], drawn, state.weight)
+
+    return state._replace(weight=weights())
 
 
 @one_kernel
@@ -72,7 +92,7 @@ def _first_test(
     newborn = noise.is_birth & (slots == state.dimension)
     eigenvalue = jnp.where(newborn, tuning.birth_sd * noise.eigenvalue, state.eigenvalue)
     log_frailty = jax.scipy.stats.norm.logpdf(eigenvalue, scale=tuning.birth_sd)
-    log_frailty -= target.latent.log_slab(eigenvalue, state.eigenvalue_scale)
+    log_frailty -= target.latent.log_slab(eigenvalue, state.slab_scale)
     log_frailty = jnp.where(slots < larger, log_frailty, -jnp.inf)
     victim = jnp.where(noise.is_birth, state.dimension, jnp.argmax(log_frailty + noise.victim))
     log_birth_ratio = (
@@ -90,7 +110,8 @@ def _first_test(
 def slab_step(target: Target, exponentials: Array, state: State) -> State:
     """Gibbs: the inverse-gamma prior is conjugate to the Laplace slab."""
     gamma = (exponentials * (jnp.arange(len(exponentials)) < SLAB_SHAPE + state.dimension)).sum()
-    drawn = (target.latent.scale + jnp.abs(state.eigenvalue).sum()) / gamma
+    lasting = state.eigenvalue if state.weight is None else state.eigenvalue / state.rms_weight
+    drawn = (target.latent.scale + jnp.abs(lasting).sum()) / gamma
     return state._replace(
         eigenvalue_scale=jnp.where(target.latent.learns_scale, drawn, state.eigenvalue_scale)
     )

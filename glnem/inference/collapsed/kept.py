@@ -46,8 +46,7 @@ class Kept:
         used, room = trace.dimension[keep].max(initial=0), slice(self.count, self.count + len(keep))
         self.basis[:used, room] = trace.basis[keep, :used].transpose(1, 0, 2)
         self.parts.append(jax.tree.map(itemgetter(keep), trace._replace(basis=None)))
-        light = trace._replace(basis=None, effect=None)
-        self.visits.append(jax.tree.map(lambda x: x[::_EVERY_VISIT].copy(), light))
+        self.visits.append(jax.tree.map(lambda x: x[::_EVERY_VISIT].copy(), trace.light))
         self.times.append(self.iterations + keep + 1)
         self.iterations, self.states = self.iterations + BATCH, self.states + len(passed)
         self.idle = 0 if len(passed) else self.idle + BATCH
@@ -57,7 +56,7 @@ class Kept:
         return self.parts[0], self.times[0], self.parts[0].dimension.max(initial=0)
 
     def latest(self, count: int) -> Trace:
-        return jax.tree.map(itemgetter(slice(-count, None)), self._joined()[0])
+        return jax.tree.map(itemgetter(slice(-count, None)), self._joined()[0].light)
 
     def take_visits(self) -> Trace:
         visits = concatenated(self.visits)
@@ -89,7 +88,8 @@ class Kept:
         trace, times, _ = self._joined()
         kept, d = jax.tree.map(itemgetter(slice(count)), trace), model.components
         parameters = Parameters(
-            kept.coefficient @ to_beta.T,
+            kept.coefficient @ to_beta.T
+            + np.outer(model.family.origin(kept.free.T), np.eye(len(to_beta))[0]),
             self.basis[:, :count].transpose(1, 0, 2),
             kept.eigenvalue[:, :d].copy(),
             kept.effect,
@@ -98,6 +98,8 @@ class Kept:
             kept.eigenvalue_scale,
             kept.effect_covariance,
         )
+        if model.is_panel:
+            parameters = _with_panel(model, to_beta, kept, parameters)
         stats = {
             "acceptance_rate": kept.acceptance.astype(np.float32),
             "n_steps": kept.steps.astype(np.int16),
@@ -106,3 +108,22 @@ class Kept:
             "iterations": np.diff(times[:count], prepend=0).astype(np.int32),
         }
         return ChainDraws(parameters, kept.log_likelihood, stats)
+
+
+def _with_panel(model: Model, to_beta: np.ndarray, kept: Trace, others: Parameters) -> Parameters:
+    found = others._replace(
+        slice_beta=None if kept.slice_beta is None else kept.slice_beta @ to_beta.T,
+        slice_effect=kept.slice_effect,
+        variation=model.deviations and model.deviations.constrain(kept.variation),
+        pair_effect=kept.pair_effect,
+        pair_spread=model.pairs and model.pairs.constrain(kept.pair_free),
+    )
+    if kept.weight is None:
+        return found
+    # An eigenvalue gets the sign of its mean over the slices.
+    weight = kept.weight[:, : model.components]
+    sign = np.where(weight.sum(axis=2) < 0, -1, 1).astype(np.float32)
+    share = sign / np.sqrt((weight**2).mean(axis=2))
+    return found._replace(
+        eigenvalue=found.eigenvalue * sign, profile=weight * share[..., None], lasting_share=share
+    )

@@ -6,6 +6,7 @@ import numpy as np
 
 from glnem.inference.diagnostics import LOOSE, Rule, Standing
 from glnem.inference.draws import ChainDraws
+from glnem.inference.running.cost import draws_to_hold
 from glnem.model.model import Model
 from glnem.settings import (
     DEFAULT_DRAWS,
@@ -46,12 +47,16 @@ class Length(NamedTuple):
     trajectory: float = 1.0
 
     @classmethod
-    def of(cls, settings: Settings) -> "Length":
+    def of(cls, settings: Settings, model: Model | None = None) -> "Length":
         if draws := settings.draws:
             return cls(settings.warmup_iterations, draws, draws, draws, None, np.inf)
         rule, first = Rule(ess=settings.ess or DEFAULT_ESS), FEWEST_OPEN_DRAWS
-        fewest = first if settings.ess else DEFAULT_DRAWS
-        room = max(2 * DEFAULT_DRAWS, 8 * rule.ess // settings.chains)
+        fewest, room = first if settings.ess else DEFAULT_DRAWS, 2 * DEFAULT_DRAWS
+        if model and model.is_panel:
+            # A panel's draws are too dear, and too large, to make more of them than it needs.
+            numbers = model.kind.slices * model.kind.n_ends + model.kind.dyads_a_slice
+            fewest, room = first, min(room, draws_to_hold(numbers))
+        room = max(room, 8 * rule.ess // settings.chains)
         return cls(settings.warmup_iterations, first, fewest, room, rule, settings.max_iterations)
 
     @classmethod
@@ -62,7 +67,9 @@ class Length(NamedTuple):
 
     def limit(self, model: Model, goal: int) -> float:
         """Iterations. Unless the user sets it, it never cuts 2,000 draws short."""
-        cost = np.prod(model.kind.shape) * max(model.components, DEFAULT_MAX_DIM)
+        cost = (
+            np.prod(model.kind.shape) * model.kind.slices * max(model.components, DEFAULT_MAX_DIM)
+        )
         by_size = np.clip(round(_WORK / cost, -3), *_LIMITS) if goal > DEFAULT_DRAWS else np.inf
         return self.max_iterations or float(by_size)
 

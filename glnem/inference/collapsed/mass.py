@@ -49,6 +49,8 @@ class Scales(NamedTuple):
     effect: ByNode | None = None
     compensation: Array = None
     """(linear, end): how the effects give way to each momentum of the linear parameters."""
+    profile_information: Array = None
+    """(width, slice), in a panel."""
 
     def hastened(self, factor: Array) -> "Scales":
         return self._replace(
@@ -75,7 +77,8 @@ class Scales(NamedTuple):
         if self.effect is not None:
             effect = self.effect.times(kind, force.effect)
             linear -= (self.compensation * jnp.expand_dims(force.effect, 0)).sum(axis=1)
-        return Position(self.raw * force.raw, self.eigenvalue * force.eigenvalue, linear, effect)
+        latent = self.raw * force.raw, self.eigenvalue * force.eigenvalue
+        return Position(*latent, linear, effect, force.panel)
 
 
 def scales_for(
@@ -95,9 +98,10 @@ def scales_for(
     raw = 1 + squared[:, None] * looked_up(tuning.node_information) / sizes
     eigenvalue = looked_up(tuning.eigenvalue_information[:, None])[:, 0] + (ANCHOR_SD * slope) ** -2
     latent = active[:, None] / jnp.sqrt(raw), active / jnp.sqrt(eigenvalue)
+    profile = tuning.panel and squared[:, None] * looked_up(tuning.panel.profile_information)
     if prior is None or tuning.effects is None:
-        return Scales(*latent, tuning.linear_scale)
+        return Scales(*latent, tuning.linear_scale, profile_information=profile)
     precision, effect, compensation = with_effects(kind, tuning.effects, prior)
     given = jnp.hstack([tuning.linear_scale.T, compensation])
     linear, compensation = jnp.split(whitened(precision, given), [len(precision)], axis=1)
-    return Scales(*latent, linear.T, effect, compensation)
+    return Scales(*latent, linear.T, effect, compensation, profile)

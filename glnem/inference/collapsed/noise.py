@@ -9,13 +9,15 @@ from typing import NamedTuple
 import numpy as np
 
 from glnem.arrays import Array
-from glnem.inference.collapsed.state import Position, State
+from glnem.inference.collapsed.state import PanelPosition, Position, State
 from glnem.inference.layouts.base import Structure
 from glnem.model.terms.node_effects import free_entries
 from glnem.model.terms.ssibp import SLAB_SHAPE
 
 JUMP_ATTEMPTS = 2
 SLIDES = 3
+_RESCALINGS = 4
+_WALKS = 12
 STUDENT_DEGREES = 10
 
 
@@ -31,6 +33,8 @@ class HmcNoise(NamedTuple):
     length_jitter: Array
     rounding: Array
     log_uniform: Array
+    weight_anchor: Array = None
+    """(width)"""
 
 
 class NuisanceNoise(NamedTuple):
@@ -52,6 +56,8 @@ class JumpNoise(NamedTuple):
     """(width)"""
     log_uniform: Array
     """(2)"""
+    weight: Array = None
+    """(slice)"""
 
 
 class EffectNoise(NamedTuple):
@@ -71,6 +77,23 @@ class SlideNoise(NamedTuple):
     log_uniform: Array
 
 
+class PanelNoise(NamedTuple):
+    coefficients: Array
+    """(term)"""
+    nodes: Array
+    """(end)"""
+    slices: Array
+    """(2, slice)"""
+    rescaling: tuple[Array, Array, Array]
+    """Each (attempt, width): a normal, whether to change the sign, and a log-uniform."""
+    all_rescaling: tuple[Array, Array]
+    """Each (attempt): a step, and a log-uniform."""
+    covariance: tuple[Array, Array]
+    """Likewise, with steps of (side, side)."""
+    variation: tuple[Array, Array]
+    """(attempt, group, 2) and (attempt, group)."""
+
+
 class Noise(NamedTuple):
     hmc: HmcNoise
     nuisance: NuisanceNoise
@@ -79,9 +102,13 @@ class Noise(NamedTuple):
     """(width + shape): standard exponentials."""
     slide: SlideNoise
     effects: EffectNoise | None
+    panel: PanelNoise | None = None
 
 
-def draw_noise(rng: np.random.Generator, count: int, structure: Structure, state: State) -> Noise:
+def draw_noise(
+    rng: np.random.Generator, count: int, structure: Structure, state: State, series: Array = None
+) -> Noise:
+    """`series` has the shape of a panel's."""
     (family, kind), (width, ends) = structure, state.basis.shape
     terms, extras, has_effects = len(state.coefficient), len(state.free), state.effect is not None
 
@@ -90,6 +117,10 @@ def draw_noise(rng: np.random.Generator, count: int, structure: Structure, state
 
     def log_uniform(*shape: int) -> np.ndarray:
         return -rng.standard_exponential((count, *shape))
+
+    def walk(least: float, *shape: int) -> tuple[np.ndarray, np.ndarray]:
+        scale = np.exp(rng.uniform(least, 0.7, (count, _WALKS, *[1] * len(shape))))
+        return scale * normal(_WALKS, *shape), log_uniform(_WALKS)
 
     def bartlett(degrees: np.ndarray) -> np.ndarray:
         triangle, diagonal = (
@@ -128,8 +159,22 @@ def draw_noise(rng: np.random.Generator, count: int, structure: Structure, state
     )
     slab = -log_uniform(width + SLAB_SHAPE)
     slide = SlideNoise(rng.random((count, SLIDES)) < 0.5, log_uniform(SLIDES))
+    panel = None
+    if kind.slices > 1 or state.pair_effect is not None:
+        moved = PanelPosition(series, state.variation, state.pair_effect, state.pair_free)
+        momentum = PanelPosition(*(None if x is None else normal(*x.shape) for x in moved))
+        hmc = hmc._replace(momentum=hmc.momentum._replace(panel=momentum))
+        hmc = hmc._replace(weight_anchor=normal(width))
+        jumps = jumps._replace(weight=normal(JUMP_ATTEMPTS, kind.slices))
+        shape = _RESCALINGS, width
+        rescaling = normal(*shape), rng.random((count, *shape)) < 0.25, log_uniform(*shape)
+        together, covariance = walk(-3.0), walk(-0.3, *free_entries(kind).shape)
+        shifts = normal(terms), normal(ends), normal(2, kind.slices)
+        groups = 0 if state.variation is None else len(state.variation)
+        variation = walk(-1.5, groups, 2)[0], log_uniform(_WALKS, groups)
+        panel = PanelNoise(*shifts, rescaling, together, covariance, variation)
     if not has_effects:
-        return Noise(hmc, nuisance, jumps, slab, slide, None)
+        return Noise(hmc, nuisance, jumps, slab, slide, None, panel)
     entries = free_entries(kind)
     effects = EffectNoise(
         shift=normal(terms + 1),
@@ -137,4 +182,4 @@ def draw_noise(rng: np.random.Generator, count: int, structure: Structure, state
         walk=normal(*entries.shape) * rng.uniform(0.7, 3.0, (count, 1, 1)) / len(entries) ** 0.5,
         log_uniform=log_uniform(2),
     )
-    return Noise(hmc, nuisance, jumps, slab, slide, effects)
+    return Noise(hmc, nuisance, jumps, slab, slide, effects, panel)

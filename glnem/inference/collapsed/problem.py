@@ -1,16 +1,19 @@
 """A model on a network, as warm-up and the search see it from outside compiled code."""
 
-from typing import NamedTuple
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from glnem.arrays import Array
 from glnem.errors import InputError
+from glnem.inference.collapsed.kernel import BATCH
+from glnem.inference.collapsed.noise import Noise, draw_noise
 from glnem.inference.collapsed.state import State
 from glnem.inference.collapsed.target import Target
-from glnem.inference.information.effects import exact_shifts
+from glnem.inference.information.effects import exact_shifts, slice_shifts
 from glnem.inference.layouts.base import Structure
-from glnem.inference.layouts.choice import MOST_CELLS_WHOLE, lay_out
+from glnem.inference.layouts.choice import MOST_CELLS_WHOLE, lay_out, stack_of
 from glnem.inference.layouts.responses import Responses
 from glnem.inference.running.runtime import shared
 from glnem.model.model import Model
@@ -32,7 +35,9 @@ class Problem(NamedTuple):
     @classmethod
     def of(cls, network: Network, model: Model, width: int = DEFAULT_MAX_DIM) -> "Problem":
         """All small dimensions have one `width`, so that comparing them compiles once."""
-        family, (rows, layout) = model.family, lay_out(network, model.family)
+        model = replace(model, family=(family := model.family.for_sampling(network)))
+        layout: Any
+        rows, layout = stack_of(network, model) if model.is_panel else lay_out(network, family)
         values, counts, fixed = Responses.of(family, network)
         # There is room for any weights, so that small networks of one size share a compilation.
         room = max(len(values), min(model.kind.n_dyads, MOST_CELLS_WHOLE)) * bool(family.nuisance)
@@ -56,7 +61,11 @@ class Problem(NamedTuple):
             np.zeros(width + 2),
             np.float64(model.dispersion_scale),
             *shifts,
+            pairs=model.pairs,
         )
+        if model.deviations is not None:
+            own = model.deviations.of_design(rows.to_beta)
+            target = target._replace(deviations=own, slice_shifts=slice_shifts(rows, own))
         return cls(model, rows, shared(target)).with_model(model)
 
     @property
@@ -69,8 +78,8 @@ class Problem(NamedTuple):
 
     @property
     def is_whole(self) -> bool:
-        """Whether the rows are all the dyads."""
-        return self.rows.index.count is None
+        """Whether the rows are all the dyads of one matrix."""
+        return self.rows.index.count is None and not self.model.is_panel
 
     def with_model(self, model: Model) -> "Problem":
         """For another cap, or another fixed dimension."""
@@ -84,7 +93,24 @@ class Problem(NamedTuple):
         return self._replace(target=self.target._replace(log_dimension_prior=only))
 
     def given(self, state: State) -> Parameters:
-        return state.given(self.model.family)
+        given, (pairs, deviations) = (
+            state.given(self.model.family),
+            (self.model.pairs, self.model.deviations),
+        )
+        if not self.model.is_panel:
+            return given
+        return given._replace(
+            effect_covariance=state.effect_covariance,
+            lasting_share=None if state.weight is None else 1 / state.rms_weight,
+            variation=deviations and deviations.constrain(state.variation),
+            pair_spread=pairs and pairs.constrain(state.pair_free),
+        )
+
+    def noise(self, rng: np.random.Generator, state: State) -> Noise:
+        """For one batch."""
+        own = self.target.deviations
+        series = own and own.joined(state.slice_beta, state.slice_effect, state.weight)
+        return draw_noise(rng, BATCH, self.structure, state, series)
 
     def with_likelihood(self, state: State) -> State:
         """With the totals that its parameters give."""

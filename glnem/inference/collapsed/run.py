@@ -81,7 +81,10 @@ class Run:
     ) -> None:
         self.problem, self.first_model, self.settings = problem, problem.model, settings
         self.workers, self.progress, self.watch = workers, progress, watch
-        self.length, self.ledger = Length.of(settings), Ledger(problem.model.components)
+        self.length, self.ledger = (
+            Length.of(settings, self.model),
+            Ledger(self.model.components),
+        )
         self.rngs, self.kept = (
             np.random.default_rng(settings.seed).spawn(settings.chains),
             list[Kept](),
@@ -116,12 +119,12 @@ class Run:
     def start(self, state: State) -> None:
         """From whatever a search from this state finds."""
         search = self.search(state)
-        while (state := search.strongest(not self._next_cap)).dimension >= self.ledger.cap:
-            if not self._next_cap:
-                break
+        state = search.strongest(not self._next_cap)
+        while self._next_cap and search.fills_the_cap(state):
             self.watch.charge("warmup")
             self._set_cap(self._next_cap)
             search = self.search(state)
+            state = search.strongest(not self._next_cap)
         if search.is_in_doubt and SEVERAL_MODES not in self.ledger.notes:
             self.ledger.notes.append(SEVERAL_MODES)
         self.begin(search.starts(state, len(self.rngs)), search.nuisance_covariance)

@@ -6,12 +6,15 @@ from glnem.inference.collapsed.chain import FEWEST_DRAWS
 from glnem.inference.collapsed.curvature import Curvature
 from glnem.inference.collapsed.kept import Kept
 from glnem.inference.collapsed.kernel import Trace
+from glnem.inference.collapsed.panel.curvature import PanelCurvature
 from glnem.inference.collapsed.problem import Problem
 from glnem.inference.collapsed.run import Ledger, Run, Snapshot
 from glnem.inference.collapsed.start import first_state
 from glnem.inference.collapsed.state import (
     Bridge,
     NuisanceProposal,
+    PanelTuning,
+    Pooling,
     Slide,
     SlideStep,
     State,
@@ -29,8 +32,9 @@ from glnem.model.model import Model
 from glnem.network.network import Network
 from glnem.settings import Settings
 
-_SAVED = (Snapshot, Ledger, History, Kept, Curvature, Trace, State)
+_SAVED = (Snapshot, Ledger, History, Kept, Curvature, PanelCurvature, Trace, State)
 _SAVED_TUNING = (Tuning, Bridge, NuisanceProposal, EffectTuning, ByNode, Slide, SlideStep)
+_SAVED_OF_PANELS = (PanelTuning, Pooling)
 
 
 def sample(
@@ -45,7 +49,9 @@ def sample(
     watch, problem = Stopwatch(), Problem.of(network, model)
     saved = snapshot = None
     if checkpoint:
-        saved = Checkpoint(checkpoint, identity(network, settings), (*_SAVED, *_SAVED_TUNING))
+        saved = Checkpoint(
+            checkpoint, identity(network, settings), (*_SAVED, *_SAVED_TUNING, *_SAVED_OF_PANELS)
+        )
         snapshot = saved.load()
     with chain_pool(cores) as (pool, stop):
         run = Run(problem, settings, (pool, stop), progress, watch)

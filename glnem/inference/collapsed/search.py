@@ -15,6 +15,7 @@ import numpy as np
 
 from glnem.inference.collapsed import growth
 from glnem.inference.collapsed.chain import Chain
+from glnem.inference.collapsed.panel.start import settled
 from glnem.inference.collapsed.problem import Problem
 from glnem.inference.collapsed.start import at_nuisance_mode
 from glnem.inference.collapsed.state import State
@@ -75,6 +76,12 @@ class Search:
         cap = self.problem.model.components
         return self.best_states([cap], is_final)[-1] if cap else self.first
 
+    def fills_the_cap(self, state: State) -> bool:
+        """Noise that may choose its slices looks up to twice as strong, and is left to fade."""
+        if state.dimension < self.problem.model.components:
+            return False
+        return state.weight is None or growth.evidence(self.problem, state).min() > 2 * _WEAK
+
     def starts(self, state: State, chains: int) -> list[State]:
         """One a chain, around that state."""
         model = self.problem.model
@@ -103,7 +110,7 @@ class Search:
                 directions[: len(leading)] = leading
             for direction in directions:
                 state = growth.with_component(self.problem, state, direction)
-            found.append(state)
+            found.append(settled(self.problem, state, self.rng))
         return found
 
     def best_states(self, dimensions: Sequence[int], is_final: bool = True) -> list[State]:
@@ -133,7 +140,9 @@ class Search:
         """Many components with signs have many modes, which differ in how many are positive. Then
         growth starts anew, until the best mode has been reached twice more."""
         best, kind = self._all_strong(self.first), self.problem.model.kind
-        if not (kind.symmetric and FEW_DIMENSIONS < best.dimension < self.room):
+        # An eigenvalue that varies by slice can change its sign.
+        has_signs = kind.symmetric and best.weight is None
+        if not (has_signs and FEW_DIMENSIONS < best.dimension < self.room):
             return best
         worths, empty = [self._worth(best)], growth.with_only(self.first, np.zeros(0, int))
         for _ in range(_MOST_RESTARTS):
@@ -209,12 +218,14 @@ class Search:
     def _relax(self, state: State, rng: np.random.Generator) -> Candidate:
         """Two batches at the state's own dimension. The second judges it."""
         problem = self.problem.held_at(int(state.dimension))
-        chain = Chain(problem.with_likelihood(state), rng, self.stop)
+        chain = Chain(problem.with_likelihood(settled(problem, state, rng)), rng, self.stop)
         for gain in (0.4, 0.1):
             tuning = first_tuning(problem, [chain.state], self.nuisance_covariance)[0]
             trace = next(chain.batches(problem, tuning._replace(step_gain=np.float64(gain))))
         slab = problem.model.latent.log_slab(trace.eigenvalue, trace.eigenvalue_scale[:, None])
         density = trace.log_likelihood + (slab * (trace.eigenvalue != 0)).sum(axis=1)
+        if trace.pair_prior is not None:
+            density += trace.pair_prior
         error = density.std() * np.sqrt(_CORRELATION_TIME / len(density))
         return Candidate(chain.state, float(density.mean()), float(error))
 

@@ -15,7 +15,7 @@ from glnem.inference.collapsed.effect_steps import log_effect_prior
 from glnem.inference.collapsed.frames import Frames, frames_of
 from glnem.inference.collapsed.noise import SlideNoise
 from glnem.inference.collapsed.state import State, Tuning, choose
-from glnem.inference.collapsed.target import Target, evaluated
+from glnem.inference.collapsed.target import Target, as_in_prior, evaluated
 from glnem.inference.layouts.base import Structure
 from glnem.inference.running.fusion import one_kernel
 from glnem.network.kinds import Kind
@@ -29,7 +29,9 @@ def slide_step(
 
     def log_prior(state: State) -> Array:
         slab = target.latent.log_slab(state.eigenvalue, state.eigenvalue_scale)
-        found = (state.active * slab).sum() + target.regression.log_density(state.coefficient)
+        found = (state.active * slab).sum() + target.regression.log_density(
+            as_in_prior(structure.family, state.coefficient, state.free)
+        )
         found += log_bridge(tuning.bridge, state.eigenvalue, state.active)
         return found + log_effect_prior(kind, state) - log_repulsion(kind, state)
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from glnem.inference.collapsed.panel.start import with_panel_terms
 from glnem.inference.collapsed.problem import Problem
 from glnem.inference.collapsed.state import State
 from glnem.inference.information.glm import Glm
@@ -17,7 +18,7 @@ def first_state(problem: Problem, rng: np.random.Generator) -> State:
     with np.errstate(all="ignore"):
         glm = Glm(model, problem.rows)
     effect = glm.jittered_effect(rng)
-    return State(
+    state = State(
         basis=np.zeros((problem.width, model.kind.n_ends)),
         eigenvalue=np.zeros(problem.width),
         dimension=np.int64(0),
@@ -31,6 +32,7 @@ def first_state(problem: Problem, rng: np.random.Generator) -> State:
         effect=effect,
         effect_covariance=None if effect is None else np.diag(glm.effect_variance),
     )
+    return with_panel_terms(problem, state, rng) if model.is_panel else state
 
 
 def at_nuisance_mode(
@@ -41,7 +43,6 @@ def at_nuisance_mode(
     if not len(state.free) or not rows.seen.weight.any():
         return state, np.eye(len(state.free))
     given = problem.given(state)
-    free, covariance = nuisance_mode(
-        model, rows, rows.predictor(given), given.extra, _NUISANCE_DYADS, rng
-    )
+    most = _NUISANCE_DYADS * min(model.kind.slices, 20)
+    free, covariance = nuisance_mode(model, rows, rows.predictor(given), given.extra, most, rng)
     return state._replace(free=free), covariance

@@ -5,13 +5,14 @@ Shapes are static: there are `width` components, of which the first `dimension` 
 the rest are zero. A field without a stated shape is a scalar.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 
-from glnem.arrays import Array
+from glnem.arrays import Array, namespace
 from glnem.inference.information.linear import EffectTuning
+from glnem.model.by_node import ByNode
 from glnem.model.families import Family
 from glnem.model.parameters import Parameters
 
@@ -37,13 +38,69 @@ class State(NamedTuple):
     effect_covariance: Array = None
     """(side, side)"""
 
+    # In a panel, as far as its model has them.
+
+    slice_beta: Array = None
+    """(slice, term)"""
+    slice_effect: Array = None
+    """(slice, end)"""
+    weight: Array = None
+    """(width, slice), and 1 where inactive. `eigenvalue` is then the lasting eigenvalue times their
+    root mean square, since it is that strength which the data can detect."""
+    variation: Array = None
+    """(group, 2), unconstrained."""
+    pair_effect: Array = None
+    """(dyad of a slice)"""
+    pair_free: Array = None
+    """Their spread, unconstrained."""
+    pair_standard: Array = None
+    """(dyad of a slice). This and its log prior hold only within a batch: see `panel.pairs`."""
+    pair_prior: Array = None
+
+    @property
+    def rms_weight(self) -> Array:
+        return namespace(self.weight).sqrt((self.weight**2).mean(axis=-1))
+
+    @property
+    def profile(self) -> Array:
+        return None if self.weight is None else self.weight / self.rms_weight[..., None]
+
+    @property
+    def slab_scale(self) -> Array:
+        """Of the prior of `eigenvalue`."""
+        scale = self.eigenvalue_scale
+        return scale if self.weight is None else scale * self.rms_weight
+
+    def changes(self, before: "State") -> dict[str, Array]:
+        """The fields that are other objects, so that compiled code need not copy the rest."""
+        return {name: x for name, x in self._asdict().items() if x is not getattr(before, name)}
+
+    def gain_over(self, other: "State") -> Array:
+        """In all that a move of the predictor changes besides its own parameters' prior."""
+        gain = self.kernel - other.kernel
+        return gain if self.pair_prior is None else gain + self.pair_prior - other.pair_prior
+
     @property
     def active(self) -> Array:
         return jnp.arange(len(self.eigenvalue)) < self.dimension
 
     def given(self, family: Family) -> Parameters:
         extra = family.constrain(self.free)
-        return Parameters(self.coefficient, self.basis, self.eigenvalue, self.effect, extra)
+        return Parameters(
+            *(self.coefficient, self.basis, self.eigenvalue, self.effect, extra),
+            slice_beta=self.slice_beta,
+            slice_effect=self.slice_effect,
+            profile=self.profile,
+            pair_effect=self.pair_effect,
+        )
+
+
+class PanelPosition(NamedTuple):
+    series: Array
+    """(time, layer, series): see `panel.chart`."""
+    variation: Array
+    pairs: Array
+    pair_free: Array
 
 
 class Position(NamedTuple):
@@ -55,6 +112,7 @@ class Position(NamedTuple):
     linear: Array
     """The coefficients, and then the nuisance parameters that move with the mean."""
     effect: Array
+    panel: Any = None
 
 
 class Bridge(NamedTuple):
@@ -95,6 +153,36 @@ class Slide(NamedTuple):
     count: Array
 
 
+class Pooling(NamedTuple):
+    """A normal approximation to the likelihood of each dyad's level plus its pair effect."""
+
+    share: Array
+    """(slice, cell): each slice's part in the level."""
+    information: ByNode
+    pull: Array
+    """(dyad): the information times the most likely value, where `free` is 0."""
+    with_free: Array
+    """(parameter, dyad): how far that falls with each parameter that moves with the mean."""
+
+    def given(self, free: Array) -> "Pooling":
+        if not (count := len(self.with_free)):
+            return self
+        return self._replace(pull=self.pull - (free[:count, None] * self.with_free).sum(axis=0))
+
+
+class PanelTuning(NamedTuple):
+    series_information: Array
+    """(slice, series), without the weights'."""
+    profile_information: Array
+    """(knot, slice): about the eigenvalue in each slice, of a component at each anchor knot."""
+    compensation: Array
+    """(linear, time, layer, end): how far the nodes' series fall as each parameter rises."""
+    variation_scale: Array
+    """(group, 2, 2): square roots of inverse masses."""
+    pair_scale: Array
+    pooling: Pooling | None
+
+
 class Tuning(NamedTuple):
     step_gain: Array
     """How fast the step size adapts: 0 after warm-up."""
@@ -114,6 +202,7 @@ class Tuning(NamedTuple):
     """In the coordinates of `linear_scale`, in which it is well conditioned."""
     slide: Slide | None = None
     """None leaves that step out of the compiled code."""
+    panel: PanelTuning | None = None
 
 
 class Info(NamedTuple):
@@ -123,8 +212,6 @@ class Info(NamedTuple):
 
 
 def choose(accepted: Array, proposed: State, current: State) -> State:
-    changed = [
-        name for name in State._fields if getattr(proposed, name) is not getattr(current, name)
-    ]
-    new, old = ({name: getattr(own, name) for name in changed} for own in (proposed, current))
+    new = proposed.changes(current)
+    old = {name: getattr(current, name) for name in new}
     return current._replace(**jax.lax.cond(accepted, lambda: new, lambda: old))

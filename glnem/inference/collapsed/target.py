@@ -1,18 +1,19 @@
 """The collapsed posterior, for compiled code: exact values in double precision, and forces."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 
 from glnem.arrays import Array
 from glnem.inference.collapsed.frames import Frames, frames_of, gradients
-from glnem.inference.collapsed.state import Position, State
+from glnem.inference.collapsed.panel.pairs import Conditional
+from glnem.inference.collapsed.state import Pooling, Position, State
 from glnem.inference.layouts.base import Layout, Structure, in_precision
 from glnem.inference.running.fusion import one_kernel
 from glnem.model.families import Family
 from glnem.model.parameters import Parameters
-from glnem.model.terms import Latent, NodeEffects, Regression
+from glnem.model.terms import Deviations, Latent, NodeEffects, PairEffects, Regression
 
 
 class Target(NamedTuple):
@@ -33,6 +34,17 @@ class Target(NamedTuple):
     """(shift, term): see `exact_shifts`. None without node effects."""
     shift_effect: Array
     """(shift, end)"""
+    deviations: Deviations | None = None
+    slice_shifts: Any = None
+    """Likewise, as (shift, term) and (shift, slice, varying coefficient)."""
+    pairs: PairEffects | None = None
+    pooling: Pooling | None = None
+    """That of the tuning, within a batch."""
+
+
+def as_in_prior(family: Family, coefficient: Array, free: Array) -> Array:
+    """With the intercept that its prior is on."""
+    return coefficient + family.origin(free) * (jnp.arange(len(coefficient)) == 0)
 
 
 def total_kernel(structure: Structure, target: Target, state: State, free: Array) -> Array:
@@ -42,9 +54,32 @@ def total_kernel(structure: Structure, target: Target, state: State, free: Array
 
 
 def evaluated(structure: Structure, target: Target, state: State) -> State:
-    """`state` with the kernel that its parameters give."""
-    state = state._replace(held=target.layout.held(structure.kind, state.given(structure.family)))
+    """`state` with the kernel that its parameters give. Any pair effects follow the others."""
+    given = state.given(structure.family)._replace(pair_effect=None)
+    held = target.layout.held(structure.kind, given)
+    if target.pairs is not None:
+
+        @one_kernel
+        def with_pairs() -> tuple[Array, Array, Array]:
+            effect, densities = _conditional(target, state, held).effects(state.pair_standard)
+            return held + effect, effect, densities.sum()
+
+        held, effect, prior = with_pairs()
+        state = state._replace(pair_effect=effect, pair_prior=prior)
+    state = state._replace(held=held)
     return state._replace(kernel=total_kernel(structure, target, state, state.free))
+
+
+def _conditional(target: Target, state: State, others: Array) -> Conditional:
+    assert target.pairs is not None and target.pooling is not None
+    level = target.layout.levels(target.pooling.share, others)  # type: ignore[attr-defined]
+    return Conditional.of(target.pairs, target.pooling.given(state.free), state.pair_free, level)
+
+
+def with_standard_pairs(target: Target, state: State) -> State:
+    conditional = _conditional(target, state, state.held - state.pair_effect)
+    standard = conditional.standardised(state.pair_effect)
+    return state._replace(pair_standard=standard, pair_prior=conditional.effects(standard)[1].sum())
 
 
 @one_kernel
@@ -73,7 +108,9 @@ def likelihood_force(
 
     @one_kernel
     def before() -> tuple[Frames, Parameters, Array]:
-        (raw, eigenvalue, linear, effect), own = in_precision((position, extra), layout.force_dtype)
+        (raw, eigenvalue, linear, effect), own = in_precision(
+            (position[:4], extra), layout.force_dtype
+        )
         basis = (frames := frames_of(kind, raw, dimension)).basis(kind)
         # A row of ones gets the gradients of the node effects and the intercept from one product.
         vectors = jnp.concatenate([basis, jnp.ones_like(basis[:1])])

@@ -16,10 +16,19 @@ from glnem.inference.collapsed.kernel import BATCH, Trace, concatenated
 from glnem.inference.collapsed.mass import pace
 from glnem.inference.collapsed.noise import SLIDES
 from glnem.inference.collapsed.nuisance_step import fit_proposal, plain_proposal
+from glnem.inference.collapsed.panel.curvature import measure_panel, panel_tuning, without_pooling
 from glnem.inference.collapsed.problem import Problem
 from glnem.inference.collapsed.slide_tuning import fit_slide, no_slide
-from glnem.inference.collapsed.state import Bridge, NuisanceProposal, Slide, State, Tuning
+from glnem.inference.collapsed.state import (
+    Bridge,
+    NuisanceProposal,
+    PanelTuning,
+    Slide,
+    State,
+    Tuning,
+)
 from glnem.inference.running.progress import Progress
+from glnem.model.model import Model
 from glnem.settings import DEFAULT_MAX_DIM
 
 # About exp(-budget) of the iterations are kept.
@@ -90,13 +99,13 @@ def first_tuning(
     problem: Problem, states: Sequence[State], covariance: np.ndarray
 ) -> tuple[Tuning, list[Curvature]]:
     """From these states alone, and a guess of their nuisance parameters' covariance."""
-    curvatures = [measure_curvature(problem.model.family, problem.rows, own) for own in states]
+    curvatures = [_curvature(problem, own) for own in states]
     nuisance = plain_proposal(np.mean([state.free for state in states], axis=0), covariance)
-    masses, flat = _masses(problem, [curvatures]), no_bridge(problem.width)
+    (masses, panel), flat = _masses(problem, [curvatures]), no_bridge(problem.width)
     # A wide model is likely to need a slide, and should not be compiled twice.
     is_likely = problem.width > DEFAULT_MAX_DIM and len(problem.rows.design) and problem.is_whole
     tuning = _assemble(masses, flat, nuisance, _LENGTH_AT_FIRST)
-    return tuning._replace(slide=no_slide(problem) if is_likely else None), curvatures
+    return tuning._replace(slide=no_slide(problem) if is_likely else None, panel=panel), curvatures
 
 
 @dataclass
@@ -138,9 +147,8 @@ class Tuner:
 
     def absorb(self, states: Sequence[State], traces: list[Trace]) -> None:
         """Count these draws as a window, from which any further warm-up learns."""
-        family, rows = self.problem.model.family, self.problem.rows
         self.history.adapting = len(self.history.windows) + 1
-        self._learn(states, traces, [measure_curvature(family, rows, state) for state in states])
+        self._learn(states, traces, [_curvature(self.problem, state) for state in states])
 
     def refine(self, chains: Sequence[Chain], traces: list[Trace]) -> None:
         """The bridge and the step size, from iterations of sampling.
@@ -163,11 +171,11 @@ class Tuner:
     def _window(
         self, chain: Chain, tuning: Tuning, batches: int, progress: Progress
     ) -> tuple[Trace, Curvature]:
-        (model, rows, _), traces = self.problem, []
+        traces = []
         for trace in islice(chain.batches(self.problem, tuning), batches):
-            traces.append(trace._replace(basis=None, effect=None))
+            traces.append(trace.light)
             progress.advance(BATCH)
-        return concatenated(traces), measure_curvature(model.family, rows, chain.state)
+        return concatenated(traces), _curvature(self.problem, chain.state)
 
     def _learn(
         self, states: Sequence[State], traces: list[Trace], curvatures: list[Curvature]
@@ -176,8 +184,9 @@ class Tuner:
         history.windows.append(traces)
         history.bridges.append(history.tuning.bridge)
         history.curvatures.append(curvatures)
+        history.curvatures[:-2] = [[*map(without_pooling, own)] for own in history.curvatures[:-2]]
         chains, final = history.recent()[0], not history.remaining
-        masses = _masses(self.problem, history.curvatures[len(history.curvatures) // 2 :])
+        masses, panel = _masses(self.problem, history.curvatures[len(history.curvatures) // 2 :])
         history.threshold = masses.threshold
         # An eigenvalue crosses its valley by about one sd an iteration, however long that is.
         length = LENGTH if history.batches >= SETTLED or final else _LENGTH_AT_FIRST
@@ -190,7 +199,7 @@ class Tuner:
         tuning = _assemble(
             masses, self._bridge(no_bridge(self.problem.width).height), self._nuisance(), length
         )
-        history.tuning = tuning._replace(slide=slide)
+        history.tuning = tuning._replace(slide=slide, panel=panel)
 
     def _bridge(self, unseen: np.ndarray) -> Bridge:
         history, model = self.history, self.problem.model
@@ -208,7 +217,7 @@ class Tuner:
         # At the cap, a high bridge would only let the chains lose what the search found.
         is_settled = sure and (final or history.cap_share > _SURE)
         budget = _BUDGET_WHEN_SURE if is_settled else _BUDGET_IN_DOUBT
-        scale = float(np.median(np.concatenate([own.eigenvalue_scale for own in chains])))
+        scale = float(np.median(np.concatenate([_slab_scales(model, own) for own in chains])))
         model = replace(model, latent=model.latent._replace(scale=scale))
         return fit_bridge(model, history.threshold, eigenvalue, weight, budget, not final, unseen)
 
@@ -241,9 +250,26 @@ class Tuner:
         return fitted
 
 
-def _masses(problem: Problem, curvatures: list[list[Curvature]]) -> Masses:
-    every = [curvature for window in curvatures for curvature in window]
-    return fit_masses(every, problem.model, problem.target.regression.precision)
+def _slab_scales(model: Model, trace: Trace) -> np.ndarray:
+    """In a panel, with the typical weights."""
+    if model.deviations is None or not len(model.deviations.weight_scale):
+        return trace.eigenvalue_scale
+    return trace.eigenvalue_scale * np.hypot(
+        1, model.deviations.constrain(trace.variation)[:, -1, 0]
+    )
+
+
+def _curvature(problem: Problem, state: State) -> Curvature:
+    if problem.model.is_panel:
+        return measure_panel(problem, state)
+    return measure_curvature(problem.model.family, problem.rows, state)
+
+
+def _masses(problem: Problem, windows: list[list[Curvature]]) -> tuple[Masses, PanelTuning | None]:
+    every = [curvature for window in windows for curvature in window]
+    masses = fit_masses(every, problem.model, problem.target.regression.precision)
+    by_profile = masses.profile_information
+    return masses, None if by_profile is None else panel_tuning(problem, every, by_profile)
 
 
 def _slowness(chains: Sequence[Trace], linear_scale: np.ndarray, problem: Problem) -> np.ndarray:
@@ -252,11 +278,12 @@ def _slowness(chains: Sequence[Trace], linear_scale: np.ndarray, problem: Proble
     The mass knows each coefficient's spread given the latent term. Where the latent term can
     imitate a covariate, the real spread is wider and the motion slower by the same factor.
     """
-    shifts = problem.target.shift_coefficient
     conditional = (linear_scale[: len(problem.rows.to_beta)] ** 2).sum(axis=1)
     ratios = np.sqrt(np.mean([own.coefficient.var(axis=0) for own in chains], axis=0) / conditional)
-    # A Gibbs step refreshes those that the node effects can imitate.
-    return ratios if shifts is None else np.where(shifts.any(axis=0), 1.0, ratios)
+    # A Gibbs step refreshes those that the node effects or the deviations can imitate.
+    for shifts in (problem.target.shift_coefficient, *(problem.target.slice_shifts or ())[:1]):
+        ratios = ratios if shifts is None else np.where(shifts.any(axis=0), 1.0, ratios)
+    return ratios
 
 
 def _assemble(masses: Masses, bridge: Bridge, nuisance: NuisanceProposal, length: float) -> Tuning:

@@ -2,12 +2,14 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from glnem.model.by_node import ByNode
+from glnem.model.observed import Information
 from glnem.model.rows import Rows
-from glnem.model.terms import node_effects
+from glnem.model.terms import Deviations, node_effects
 from glnem.network.kinds import Kind
 
 EXACT = 1e-9
@@ -22,6 +24,12 @@ class EffectInformation:
     """The information of each dyad, as a matrix to be summed."""
     reverse: np.ndarray | None = None
     """That between a dyad and its reverse."""
+
+    @classmethod
+    def of(cls, rows: Rows, information: Information, matrix: Any) -> "EffectInformation":
+        """`matrix` holds `information.own`, to be summed."""
+        reverse = None if information.reverse is None else rows.index.matrix(information.reverse)
+        return cls(rows.index.kind, matrix, reverse)
 
     def _totals(self, matrix: np.ndarray) -> np.ndarray:
         return self.kind.pull(np.ones(self.kind.n_ends), matrix)
@@ -84,3 +92,22 @@ def exact_shifts(rows: Rows) -> tuple[np.ndarray, np.ndarray]:
     seesaw = kind.by_end(np.array([1.0, -1.0])) * (len(kind.sides) == 2)
     coefficient = np.vstack([np.diag(is_exact), np.zeros(len(design))])
     return coefficient, np.vstack([-levels * np.array(is_exact)[:, None], seesaw])
+
+
+def slice_shifts(rows: Rows, deviations: Deviations) -> tuple[np.ndarray, np.ndarray]:
+    """Likewise for the coefficients' deviations: (shift, term), and (shift, slice, series).
+
+    A coefficient that varies trades off with its own deviations, and that of a term which is
+    constant within each slice with the intercept's.
+    """
+    slices, directions = rows.index.kind.slices, deviations.directions
+    used, terms = rows.seen.is_used.reshape(slices, -1), len(rows.to_beta)
+    by_term, by_series = np.zeros((terms, terms)), np.zeros((terms, slices, len(directions)))
+    own = [np.flatnonzero(x)[-1] for x in directions]
+    for k, x in enumerate(rows.design.reshape(terms - 1, *used.shape), 1):
+        level = x[np.arange(slices), used.argmax(axis=1)]
+        if 0 in own and k not in own and ((x == level[:, None]) | ~used).all():
+            by_term[k, k], by_series[k, :, 0] = 1.0, -level
+    for series, k in enumerate(own):
+        by_term[k], by_series[k, :, series] = directions[series], -1.0
+    return by_term, by_series

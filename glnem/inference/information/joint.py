@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from glnem.inference.information.conjugate import TOLERANCE, conjugate_gradients
 from glnem.inference.information.incidence import Incidence
 from glnem.inference.information.linear import (
     inverse_root,
@@ -24,9 +25,6 @@ from glnem.model.observed import Information
 from glnem.model.rows import Rows
 from glnem.model.terms import latent
 from glnem.network.kinds import Kind
-
-_MOST_ITERATIONS = 300
-_TOLERANCE = 1e-3
 
 
 class EndPrior(NamedTuple):
@@ -127,28 +125,17 @@ class JointInformation:
         return vectors
 
     def response(
-        self, roughly_solved: Callable[..., np.ndarray], tolerance: float = _TOLERANCE
+        self, roughly_solved: Callable[..., np.ndarray], tolerance: float = TOLERANCE
     ) -> Response:
-        """A solution ends once its iterations each gain less than the share `tolerance` of the
-        term's remaining information."""
 
         def solve(right: np.ndarray, remaining: float) -> np.ndarray:
-            solution, residual, direction = np.zeros_like(right), self._centred(right), 0 * right
-            size, calm = 1.0, 0
-            for _ in range(_MOST_ITERATIONS):
-                scaled = self._centred(roughly_solved(residual))
-                size, before = np.vdot(residual, scaled), size
-                direction = scaled + size / before * direction
-                product = self._centred(self._times(direction))
-                if not (size > 0 and (curvature := np.vdot(direction, product)) > 0):
-                    break
-                solution += size / curvature * direction
-                residual -= size / curvature * product
-                remaining -= (gain := size**2 / curvature)
-                calm = calm + 1 if gain < tolerance * abs(remaining) else 0
-                if calm == 3:
-                    break
-            return solution
+            return conjugate_gradients(
+                lambda x: self._centred(self._times(x)),
+                lambda x: self._centred(roughly_solved(x)),
+                self._centred(right),
+                remaining,
+                tolerance,
+            )
 
         rows, linear = self.rows, linear_information(self.rows, self.information)
         prior = self.model.regression.of_design(rows.to_beta).precision

@@ -29,9 +29,9 @@ class EffectTuning(NamedTuple):
 def through_pairs(rows: Rows, information: Information, change: np.ndarray) -> np.ndarray:
     """How far each dyad's score falls when the predictors rise by `change`."""
     fall = information.own * change
-    return (
-        fall if information.reverse is None else fall + information.reverse * rows.reversed(change)
-    )
+    if information.reverse is not None:
+        fall = fall + information.reverse * rows.reversed(change)
+    return fall if information.pairs is None else information.pairs.left(fall)
 
 
 def with_predictors(rows: Rows, information: Information) -> Iterator[np.ndarray]:
@@ -51,12 +51,9 @@ def linear_information(rows: Rows, information: Information) -> np.ndarray:
 
 
 def imitation_by_effects(
-    rows: Rows, information: Information, linear: np.ndarray, matrix: Array
+    rows: Rows, information: Information, linear: np.ndarray, effects: EffectInformation
 ) -> EffectTuning:
-    """`matrix` holds `information.own`, to be summed. The remainder lacks the prior's part."""
-    kind = rows.index.kind
-    reverse = None if information.reverse is None else rows.index.matrix(information.reverse)
-    effects = EffectInformation(kind, matrix, reverse)
+    """The remainder lacks the prior's part."""
     with_ends = np.array([rows.index.sum_by_end(x) for x in with_predictors(rows, information)])
     imitation = effects.solve(with_ends, 1e-6 * effects.by_node.own)
     # Written out as a quadratic form, it stays positive however rough the solution is.

@@ -59,4 +59,5 @@ class Layout(Protocol):
 
 
 def in_precision(tree: Any, dtype: Any) -> Any:
-    return jax.tree.map(lambda x: x if x.dtype == bool else x.astype(dtype), tree)
+    """Truth values and indices stay as they are."""
+    return jax.tree.map(lambda x: x if x.dtype.kind in "bu" else x.astype(dtype), tree)

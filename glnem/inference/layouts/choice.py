@@ -1,12 +1,14 @@
-"""Whole matrices for a small network, and tiles for a large one."""
+"""Whole matrices for a small network, tiles for a large one, and a stack for a panel."""
 
 import numpy as np
 
 from glnem.inference.layouts.base import Layout
+from glnem.inference.layouts.stack import Stack
 from glnem.inference.layouts.tiled import Tiled
 from glnem.inference.layouts.tiling import Tiling
 from glnem.inference.layouts.whole import Whole
 from glnem.model.families import Family
+from glnem.model.model import Model
 from glnem.model.rows import Rows
 from glnem.network.index import Index
 from glnem.network.network import Network
@@ -29,3 +31,9 @@ def lay_out(network: Network, family: Family) -> tuple[Rows, Layout]:
     counts = -(-kind.shape[0] // TILE), -(-kind.shape[1] // TILE)
     tiling = Tiling(network, counts, keeps_double=True)
     return rows, Tiled(tiling.tiles(rows.to_beta, rows.index.pairs))
+
+
+def stack_of(network: Network, model: Model) -> tuple[Rows, Stack]:
+    kind, deviations = network.kind, model.deviations
+    rows = Rows.standardised(network, Index.of(kind, network.dyads), model.family.is_reciprocal)
+    return rows, Stack.of(rows, np.zeros(0) if deviations is None else deviations.varying_terms)

@@ -34,6 +34,7 @@ def _code_digest() -> bytes:
 def identity(network: Network, settings: Settings) -> str:
     digest = hashlib.sha256(_code_digest() + settings.model_dump_json().encode())
     digest.update(repr((len(network.terms), network.offset_values is None)).encode())
+    digest.update(repr(network.labels.slices).encode())
     arrays: dict[str, Any] = {}
     index = _encode([network.weight_values, *network.given_values], arrays)
     digest.update(json.dumps(index).encode())

@@ -17,6 +17,8 @@ _POSITION_BYTES = 100e6
 _FEWEST_POSITION_DRAWS = 100
 _BASE_BYTES = 0.7e9
 _SMALLEST_SURVEY_BYTES = 0.26e9
+_BYTES_A_PANEL_DYAD = 500
+_PANEL_SLOWDOWN = 2
 _FORCES_AN_ITERATION = 25
 _SECONDS_A_FORCE = 1e-4
 _SECONDS_A_DYAD = 2.2e-9
@@ -38,13 +40,21 @@ class Size(NamedTuple):
     ties: int
     stored: int
     """How many numbers the weights and the listed covariates hold."""
+    slices: int = 1
 
     @classmethod
     def of(cls, network: "Network") -> "Size":
         kind, weights = network.kind, network.weight_values
         listed = (x for x in (weights, *network.given_values) if isinstance(x, type(weights)))
         stored = sum(len(x.values) for x in listed)
-        return cls(kind.n_ends, kind.n_dyads, len(network.terms), len(weights.nonzero()), stored)
+        return cls(
+            kind.n_ends,
+            kind.n_dyads,
+            len(network.terms),
+            len(weights.nonzero()),
+            stored,
+            kind.slices,
+        )
 
     @classmethod
     def dense(cls, nodes: int, terms: int = 5, is_directed: bool = False) -> "Size":
@@ -58,6 +68,11 @@ def variational_position_draws(settings: Settings, ends: int, components: int) -
     return min(fitting, settings.position_draws) if settings.unset else settings.position_draws
 
 
+def draws_to_hold(numbers: int) -> int:
+    """A chain, if each draw has this many."""
+    return int(_POSITION_BYTES / (4 * numbers))
+
+
 def seconds(size: Size, settings: Settings, cores: int) -> float:
     """On the clock, for the fewest iterations that the settings allow."""
     if not settings.method.is_exact:
@@ -67,13 +82,13 @@ def seconds(size: Size, settings: Settings, cores: int) -> float:
     )
     force = _SECONDS_A_DYAD * size.dyads
     force += _SECONDS_A_FORCE + _SECONDS_A_STORED_VALUE * size.stored
-    force *= settings.method.slowdown
+    force *= _PANEL_SLOWDOWN if size.slices > 1 else settings.method.slowdown
     return force * _FORCES_AN_ITERATION * iterations * -(-settings.chains // cores)
 
 
 def memory_bytes(size: Size, settings: Settings) -> float:
     """The peak of the whole process, at the first cap on the dimension."""
-    ends, dyads, terms, ties, stored = size
+    ends, dyads, terms, ties, stored, slices = size
     width = max(settings.dim or 0, settings.max_dim or 0, DEFAULT_MAX_DIM) + 1
     if not settings.method.is_exact:
         positions = 4 * ends * width * variational_position_draws(settings, ends, width - 1)
@@ -81,6 +96,11 @@ def memory_bytes(size: Size, settings: Settings) -> float:
         return _BASE_BYTES + 30 * stored + max(fitting, 2.5 * positions)
     draws = settings.chains * (settings.draws or DEFAULT_DRAWS)
     positions = 4 * ends * width * (draws + 3 * min(settings.position_draws, draws))
+    if slices > 1 or settings.pair_effects:
+        numbers = slices * ends + dyads // slices
+        held = settings.draws or min(max(draws_to_hold(numbers), 800), 2 * DEFAULT_DRAWS)
+        positions += 4 * numbers * (2 * settings.chains * held + 3 * settings.position_draws)
+        positions += dyads * (_BYTES_A_PANEL_DYAD + 16 * terms)
     # Algorithm 1 differentiates through arrays that have an entry for every dyad.
     listed = min(dyads, settings.method.most_dyads_in_full) * (60 + 16 * terms)
     return _BASE_BYTES + 20 * stored + positions + listed * min(settings.method.slowdown, 2.5)

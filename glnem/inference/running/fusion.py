@@ -6,6 +6,7 @@ all the arithmetic.
 
 from collections.abc import Callable
 from functools import wraps
+from itertools import compress
 from typing import ParamSpec, TypeVar
 
 import jax
@@ -44,5 +45,21 @@ def one_kernel(function: Callable[Arguments, Result]) -> Callable[Arguments, Res
     def called(*arguments: Arguments.args, **options: Arguments.kwargs) -> Result:
         mark = xla_metadata_call(xla_cpu_small_call="true", inlineable="false")
         return mark(lambda: function(*arguments, **options))()
+
+    return called
+
+
+def pruned_kernel(function: Callable[[], Result]) -> Callable[[], Result]:
+    """For a function that computes more than it returns. XLA crashes on a kernel that takes an
+    array and does not use it, and inside a loop JAX does not remove those."""
+    if not _IS_TRIED:
+        return function
+    from jax.interpreters.partial_eval import dce_jaxpr_consts
+
+    def called() -> Result:
+        traced, shapes = jax.make_jaxpr(function, return_shape=True)()
+        jaxpr, is_used, _ = dce_jaxpr_consts(traced.jaxpr, [True] * len(traced.out_avals))
+        results = one_kernel(jax.core.eval_jaxpr)(jaxpr, [*compress(traced.consts, is_used)])
+        return jax.tree.unflatten(jax.tree.structure(shapes), results)
 
     return called

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from glnem.inference.information.effects import EffectInformation
 from glnem.inference.information.linear import (
     EffectTuning,
     imitation_by_effects,
@@ -72,9 +73,8 @@ def measure_metric(
         (0, len(linear) - len(state.coefficient)),
     )
     if state.has_effects:
-        effects = imitation_by_effects(
-            rows, information, linear, rows.index.matrix(information.own)
-        )
+        of_effects = EffectInformation.of(rows, information, rows.index.matrix(information.own))
+        effects = imitation_by_effects(rows, information, linear, of_effects)
         effects = effects._replace(remainder=effects.remainder + prior)
     covariance = nuisance_covariance(model, rows, state, eta, rng)
     reach = np.ones(len(linear))

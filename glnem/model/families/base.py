@@ -70,6 +70,11 @@ class Family(ABC):
         """What a summary should say about the nuisance parameters."""
         return ""
 
+    @property
+    def takes_pair_effects(self) -> bool:
+        """In one network. A tie or a level is too coarse for them, and a normal error is one."""
+        return self.name not in ("bernoulli", "ordinal", "gaussian")
+
     def require_distribution(self, what: str) -> None:
         if not self.is_distribution:
             raise InputError(
@@ -80,6 +85,13 @@ class Family(ABC):
     def for_network(self, network: Network) -> Self:
         """For a family whose parameters depend on the weights that occur."""
         return self
+
+    def for_sampling(self, network: Network) -> Self:
+        """The same likelihood, in which the intercept is less by `origin`."""
+        return self
+
+    def origin(self, free: Array) -> Array:
+        return 0.0
 
     def mean(self, eta: np.ndarray, extra: Array) -> np.ndarray:
         """The expected weight of one trial."""

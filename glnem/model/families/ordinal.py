@@ -35,6 +35,8 @@ class Gap(Dispersion):
 class Ordinal(Family):
     levels: tuple[float, ...] = ()
     level_names: tuple[str, ...] = ()
+    anchor: int = 0
+    """The cut point that the predictor is measured from."""
 
     name = "ordinal"
     links = ("logit", "probit")
@@ -54,6 +56,15 @@ class Ordinal(Family):
             )
         names = names or tuple(f"{level:.12g}" for level in levels)
         return replace(self, levels=tuple(levels.tolist()), level_names=names)
+
+    def for_sampling(self, network: Network) -> Self:
+        """From the best known cut point. Past a rare level, the intercept would have to follow the
+        sum of the uncertain gaps, on a curve that no trajectory can."""
+        counts = [network.weight_values.count(level.__eq__) for level in np.array(self.levels)]
+        return replace(self, anchor=int(np.minimum(counts[1:], counts[:-1]).argmax()))
+
+    def origin(self, free: Array) -> Array:
+        return namespace(free).exp(free[: self.anchor]).sum(axis=0)
 
     @property
     def link(self) -> ProbabilityLink:
@@ -93,7 +104,8 @@ class Ordinal(Family):
         return np.full(y.shape, 2 < len(np.unique(y)) <= MOST_LEVELS)
 
     def _cuts(self, extra: Array) -> list[Array]:
-        return [0.0, *(extra[k] for k in range(len(self.levels) - 2))]
+        cuts = [0.0, *(extra[k] for k in range(len(self.levels) - 2))]
+        return [cut - cuts[self.anchor] for cut in cuts] if self.anchor else cuts
 
     def _is_above(self, y: Array) -> list[Array]:
         """For each cut point."""
@@ -101,20 +113,25 @@ class Ordinal(Family):
 
     def _parts(self, y: Array, eta: Array, extra: Array) -> tuple[Array, Array, Array]:
         """The log probability, and the density at the level's lower and upper cut point over it."""
-        xp, cuts, is_above = (
-            namespace(eta, y, *self._cuts(extra)),
-            self._cuts(extra),
-            self._is_above(y),
-        )
-        lower = upper = 0.0 * eta
-        for k, cut in enumerate(cuts[1:], 1):
-            lower, upper = xp.where(is_above[k], cut, lower), xp.where(is_above[k - 1], cut, upper)
-        gap, lower, upper = upper - lower, lower - eta, upper - eta
+        cuts, is_above = self._cuts(extra), self._is_above(y)
+        xp = namespace(eta, y, *cuts)
+
+        def by_level(values: list[Array]) -> Array:
+            found = values[0] + 0.0 * y
+            for is_higher, value in zip(is_above, values[1:], strict=True):
+                found = xp.where(is_higher, value, found)
+            return found
+
+        lower, upper = by_level([cuts[0], *cuts]) - eta, by_level([*cuts, cuts[-1]]) - eta
         lower = xp.where(is_above[0], lower, xp.minimum(upper, 0) - _FAR)
         upper = xp.where(is_above[-1], xp.maximum(lower, 0) + _FAR, upper)
-        if self.link_name == "logit":
-            return _logistic_parts(lower, upper, xp.where(is_above[0] & ~is_above[-1], gap, _FAR))
-        return _normal_parts(lower, upper)
+        if self.link_name != "logit":
+            return _normal_parts(lower, upper)
+        # F(u) − F(l) = F(u) F(−l) (1 − exp(l − u)), which needs no subtraction.
+        shares = [-xp.expm1(low - high) for low, high in pairwise(cuts)]
+        beyond = by_level([0.0, *(1 / own - 1 for own in shares), 0.0])
+        log = by_level([0.0, *map(xp.log, shares), 0.0]) - softplus(-upper) - softplus(lower)
+        return log, self.link.mean(lower) + beyond, self.link.mean(-upper) + beyond
 
     def kernel(self, y: Array, eta: Array, extra: Array) -> Array:
         return self._parts(y, eta, extra)[0]
@@ -126,17 +143,29 @@ class Ordinal(Family):
         _, at_lower, at_upper = self._parts(y, eta, extra)
         return at_lower - at_upper
 
-    def _gap_scores(self, y: Array, eta: Array, extra: Array) -> list[Array]:
-        """A gap moves its own cut point and all above it."""
-        (_, at_lower, at_upper), is_above = self._parts(y, eta, extra), self._is_above(y)
+    def _gap_scores(self, y: Array, at_lower: Array, at_upper: Array, extra: Array) -> list[Array]:
+        """A gap moves its own cut point and all above it, or up to the anchor all below it."""
+        is_above = self._is_above(y)
         return [
             (high - low) * (is_above[k - 1] * at_upper - is_above[k] * at_lower)
+            if k > self.anchor
+            else (high - low) * (~is_above[k] * at_lower - ~is_above[k - 1] * at_upper)
             for k, (low, high) in enumerate(pairwise(self._cuts(extra)), 1)
         ]
 
     def free_scores(self, seen: Observed, eta: Array, reverse: Array, extra: Array) -> list[Array]:
-        where, scores = namespace(eta).where, self._gap_scores(seen.response, eta, extra)
+        y, where = seen.response, namespace(eta).where
+        scores = self._gap_scores(y, *self._parts(y, eta, extra)[1:], extra)
         return [where(seen.weight > 0, seen.weight * own, 0) for own in scores]
+
+    def free_score(self, seen: Observed, eta: Array, reverse: Array, extra: Array) -> Array:
+        """As products with the levels' indicators, which XLA is far quicker at than at sums."""
+        xp, y = namespace(eta), seen.response.ravel()
+        parts = self._parts(seen.response, eta, extra)[1:]
+        lower, upper = (xp.where(seen.weight > 0, seen.weight * own, 0).ravel() for own in parts)
+        is_level = (y[None] == xp.asarray(self.levels, y.dtype)[:, None]).astype(eta.dtype)
+        by_level = xp.asarray(self.levels), is_level @ lower, is_level @ upper
+        return xp.array([own.sum() for own in self._gap_scores(*by_level, extra)], eta.dtype)
 
     def information(self, eta: np.ndarray, extra: Array) -> np.ndarray:
         parts = (self._parts(y, eta, extra) for y in np.array(self.levels))
@@ -145,14 +174,17 @@ class Ordinal(Family):
     def joint_information(
         self, seen: Observed, eta: np.ndarray, reverse: Array, extra: Array
     ) -> Information:
-        gaps = len(self.nuisance)
+        gaps, own = len(self.nuisance), np.zeros(len(eta))
         with_free, free = np.zeros((gaps, len(eta))), 0.5 * np.eye(gaps)
         for y in np.array(self.levels):
-            scores = np.reshape(self._gap_scores(y, eta, extra), with_free.shape)
-            weighted = scores * seen.weight * np.exp(self.kernel(y, eta, extra))
-            with_free += weighted * self.score(y, eta, extra)
-            free += weighted @ scores.T
-        return Information(seen.weight * self.information(eta, extra), None, with_free, free)
+            log, *densities = self._parts(y, eta, extra)
+            # Each score is linear in the densities at the level's two cut points.
+            slopes = np.reshape(self._gap_scores(y, np.eye(2)[0], np.eye(2)[1], extra), (gaps, 2))
+            weighted, score = densities * (seen.weight * np.exp(log)), densities[0] - densities[1]
+            own += (weighted[0] - weighted[1]) * score
+            with_free += slopes @ (weighted * score)
+            free += slopes @ (weighted @ np.transpose(densities)) @ slopes.T
+        return Information(own, None, with_free, free)
 
     def deviance(self, y: np.ndarray, eta: np.ndarray, extra: Array) -> np.ndarray:
         cuts = np.array([-2 * _FAR, *self._cuts(extra), self._cuts(extra)[-1] + 2 * _FAR])
@@ -189,15 +221,6 @@ class Ordinal(Family):
         counts = np.bincount(sum(self._is_above(y)), minlength=len(self.levels)) + 0.5
         cuts = self.link.predictor(np.cumsum(counts)[:-1] / counts.sum())
         return cuts[1:] - cuts[0]
-
-
-def _logistic_parts(lower: Array, upper: Array, gap: Array) -> tuple[Array, Array, Array]:
-    """F(u) − F(l) = F(u) F(−l) (1 − exp(l − u)), which needs no subtraction."""
-    xp, cdf = namespace(lower, gap), PROBABILITY_LINKS["logit"].mean
-    share = -xp.expm1(-gap)
-    beyond = 1 / share - 1
-    log_probability = xp.log(share) - softplus(-upper) - softplus(lower)
-    return log_probability, cdf(lower) + beyond, cdf(-upper) + beyond
 
 
 def _normal_parts(lower: Array, upper: Array) -> tuple[Array, Array, Array]:

@@ -11,15 +11,19 @@ from glnem.arrays import Array
 from glnem.model.observed import Cells
 from glnem.model.parameters import Parameters
 from glnem.model.terms.base import Term
+from glnem.model.terms.deviations import Deviations
 from glnem.model.terms.latent import Latent
 from glnem.model.terms.node_effects import NodeEffects
+from glnem.model.terms.pair_effects import PairEffects
 from glnem.model.terms.regression import Regression
 from glnem.network.kinds import Kind
 
 if TYPE_CHECKING:
     from glnem.model.rows import Rows
 
-TERMS: tuple[type[Term], ...] = Latent, NodeEffects, Regression
+__all__ = ["Deviations", "Latent", "NodeEffects", "PairEffects", "Regression", "Term"]
+
+TERMS: tuple[type[Term], ...] = Latent, NodeEffects, Regression, PairEffects
 
 
 def at_rows(given: Parameters, rows: "Rows") -> np.ndarray:
@@ -30,7 +34,7 @@ def at_rows(given: Parameters, rows: "Rows") -> np.ndarray:
 def at_tile(rows: Parameters, columns: Parameters, cells: Cells | None) -> Array:
     """(row, column), from the parameters at the tile's rows and at its columns.
 
-    Without `cells`, it is the part that the nodes alone give.
+    A panel's slices come first. Without `cells`, it is the part that the nodes alone give.
     """
     return _total(term.at_tile(rows, columns, cells) for term in TERMS)
 

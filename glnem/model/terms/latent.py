@@ -56,6 +56,17 @@ def at(index: Index, basis: np.ndarray, eigenvalue: np.ndarray) -> np.ndarray:
     return total
 
 
+def _by_slice(index: Index, basis: np.ndarray, eigenvalue: np.ndarray) -> np.ndarray:
+    """Likewise, with an `eigenvalue` of (…, component, slice)."""
+    kind = index.kind
+    if basis.ndim == 2 and kind.n_dyads <= _CELLS_A_LOOK_UP * len(index):
+        first, second = kind.ends_of(kind.snapshot.pairs())
+        products = eigenvalue.T @ (basis[:, first] * basis[:, second])
+        return products.take(index.dyad + kind.dyads_a_slice * index.slice.astype(int))
+    first, second = index.ends
+    return (basis.T[first] * basis.T[second] * eigenvalue.T[index.slice]).sum(axis=1).T
+
+
 class Latent(NamedTuple):
     cap: int
     """The cap d on the dimension, or the fixed dimension."""
@@ -70,11 +81,17 @@ class Latent(NamedTuple):
 
     @staticmethod
     def at_rows(given: Parameters, rows: "Rows") -> Array:
-        return at(rows.index, given.basis, given.eigenvalue)
+        if given.profile is None:
+            return at(rows.index, given.basis, given.eigenvalue)
+        return _by_slice(rows.index, given.basis, given.eigenvalue[..., None] * given.profile)
 
     @staticmethod
     def at_tile(rows: Parameters, columns: Parameters, cells: Cells | None) -> Array:
-        return _product(rows.basis, rows.eigenvalue, columns.basis)
+        if rows.profile is None:
+            return _product(rows.basis, rows.eigenvalue, columns.basis)
+        scaled = rows.basis.T * (rows.eigenvalue * rows.profile.T)[:, None, :]
+        stacked = scaled.reshape(len(scaled) * scaled.shape[1], -1 if scaled.size else 0)
+        return (stacked @ columns.basis).reshape(*scaled.shape[:2], -1)
 
     @property
     def log_dimension_prior(self) -> np.ndarray:
@@ -97,10 +114,11 @@ class Latent(NamedTuple):
 
     def log_prior(self, kind: Kind, draws: Parameters) -> np.ndarray:
         """With the sticks and any learnt scale integrated out."""
-        dimension = draws.included.sum(axis=1)
-        slab = (self.log_slab(draws.eigenvalue, self.scale) * draws.included).sum(axis=1)
+        dimension, share = draws.included.sum(axis=1), draws.lasting_share
+        eigenvalue = draws.eigenvalue if share is None else draws.eigenvalue * share
+        slab = (self.log_slab(eigenvalue, self.scale) * draws.included).sum(axis=1)
         if self.learns_scale:
-            slab = ssibp.log_learnt_slab(draws.eigenvalue, dimension, self.scale)
+            slab = ssibp.log_learnt_slab(eigenvalue, dimension, self.scale)
         return self.log_dimension_prior[dimension] + slab
 
     def scalars(self, kind: Kind, draws: Parameters) -> dict[str, np.ndarray]:

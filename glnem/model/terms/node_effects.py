@@ -47,11 +47,20 @@ class NodeEffects(NamedTuple):
 
     @staticmethod
     def at_rows(given: Parameters, rows: "Rows") -> Array:
-        return None if given.effect is None else at(rows.index, given.effect)
+        if given.slice_effect is None:
+            return None if given.effect is None else at(rows.index, given.effect)
+        first, second = (given.slice_effect.T[ends, rows.index.slice] for ends in rows.index.ends)
+        return at(rows.index, given.effect) + (first + second).T
 
     @staticmethod
     def at_tile(rows: Parameters, columns: Parameters, cells: Cells | None) -> Array:
-        return None if rows.effect is None else rows.effect[:, None] + columns.effect[None, :]
+        if rows.effect is None:
+            return None
+        first, second = (
+            own.effect if own.slice_effect is None else own.effect + own.slice_effect
+            for own in (rows, columns)
+        )
+        return first[..., :, None] + second[..., None, :]
 
     def log_sd_density(self, variance: Array) -> Array:
         """Of the sds along the last axis, up to a constant."""

@@ -22,14 +22,19 @@ class Regression(NamedTuple):
     @staticmethod
     def at_rows(given: Parameters, rows: "Rows") -> Array:
         value = given.beta[..., :1] + (rows.design.T @ given.beta[..., 1:].T).T
+        if given.slice_beta is not None:
+            for x, by_slice in zip((1.0, *rows.design), given.slice_beta.T, strict=True):
+                value = value + x * by_slice[rows.index.slice].T if by_slice.any() else value
         return value if rows.offset is None else value + rows.offset
 
     @staticmethod
     def at_tile(rows: Parameters, columns: Parameters, cells: Cells | None) -> Array:
         if cells is None:
             return None
+        # A panel's cells are (slice, cell).
+        beta = rows.beta if rows.slice_beta is None else (rows.beta + rows.slice_beta).T[..., None]
         # Unrolled, so that XLA fuses it with the family's formula into one pass.
-        value = sum((rows.beta[k] * x for k, x in enumerate(cells.design, 1)), rows.beta[0])
+        value = sum((beta[k] * x for k, x in enumerate(cells.design, 1)), beta[0])
         return value if cells.offset is None else value + cells.offset
 
     def of_design(self, to_beta: np.ndarray) -> "Regression":

@@ -10,10 +10,11 @@ from glnem.errors import InputError, quoted
 from glnem.network.readers.cells.sources import INDEX, Roles, Source
 from glnem.network.readers.cells.tables import Table
 from glnem.network.readers.decisions import assumed, proved
-from glnem.network.readers.listing import Listing
+from glnem.network.readers.listing import KEYS, Listing
 from glnem.network.readers.names import spelling_as
 from glnem.network.readers.naming import asked_column, name_column
 from glnem.network.readers.node_tables import node_rows
+from glnem.network.readers.slicing import by_node_and_slice, key_headers, with_keys
 from glnem.network.readers.where import kept_node_rows
 from glnem.settings import Reading
 
@@ -65,21 +66,24 @@ def _read_attributes(given: Any, options: Reading, found: Listing, sides: Sequen
     header = source.headers[column := _node_column(source, found, sides, options)]
     if options.where and pd.Series(source.texts(column)).duplicated().any():
         source = kept_node_rows(source, options, header)
-    table = source.table(options, Roles((header,)))
+    keys = key_headers(source, options.model_copy(update=found.key_headers), [header])
+    table = with_keys(source, source.table(options, Roles((header,))), keys)
     if (names := table.frame[header]).isna().any():
         raise InputError(
             f"{table.name}, row {names.isna().idxmax()}: there is no node name. Fill it in, or "
             "delete the row if it is a total or a footnote."
         )
     names = names.astype(object).map(spelling_as(_known(found, sides)))
-    if names.duplicated().any():
-        row = names.duplicated().idxmax()
+    if (is_again := table.frame[[*map(KEYS.get, keys)]].assign(node=names).duplicated()).any():
+        row, lacking = is_again.idxmax(), [x for k, x in options.axes.items() if k not in keys]
+        mend = f" For attributes by slice, call their column {quoted(lacking)}." * bool(lacking)
         raise InputError(
-            f"{table.name}, row {row}: {names[row]!r} stands twice. Keep one row a node, by hand "
-            "or with --where."
+            f"{table.name}, row {row}: {names[row]!r} stands twice. Keep one row a node"
+            f"{' and slice' * bool(keys)}, by hand or with --where.{mend}"
         )
     others = [own for own in table.frame if own != header and not own.startswith(INDEX)]
-    return replace(table, frame=table.frame[others].set_axis(pd.Index(names, object)))
+    table = replace(table, frame=table.frame[others].set_axis(pd.Index(names, object)))
+    return by_node_and_slice(table) if keys else table
 
 
 def _joined(own: Table | None, given: Table) -> Table:
@@ -88,11 +92,17 @@ def _joined(own: Table | None, given: Table) -> Table:
         return given
     kept = own.frame.drop(columns=list(given.frame), errors="ignore")
     frame, headers = kept.join(given.frame, how="outer"), [*own.headers, *given.headers]
-    return Table(given.name, frame, own.on_use | given.on_use, headers)
+    keyed = given.keyed
+    if own.keyed is not None and keyed is None:
+        keyed = own.keyed.drop(columns=list(given.frame), errors="ignore")
+    elif own.keyed is not None:
+        frame = frame.drop(columns=kept.columns.intersection(own.keyed.columns))
+    return Table(given.name, frame, own.on_use | given.on_use, headers, keyed)
 
 
 def _node_column(source: Source, found: Listing, sides: Sequence[int], options: Reading) -> int:
-    among = [j for j, header in enumerate(source.headers) if header]
+    keys = key_headers(source, options.model_copy(update=found.key_headers)).values()
+    among = [j for j, header in enumerate(source.headers) if header and header not in keys]
     # The two tables of a bipartite network may each need a header named.
     for asked in [options.names, *options.names.split(",")[sides[0] :]] if options.names else ():
         column = asked_column(source, asked)

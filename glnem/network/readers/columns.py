@@ -27,11 +27,12 @@ from glnem.network.readers.headers import (
 )
 from glnem.network.readers.listing import EVERY_PAIR_A_TIE, Listing
 from glnem.network.readers.names import key, tidy
+from glnem.network.readers.slicing import key_headers
 from glnem.settings import Reading
 
 _SAMPLE = 20_000
 _MOST_COLUMNS = 30
-_NAMING_COLUMNS = {"weight", "formula", "offset", "trials", "where", "missing"}
+_NAMING_COLUMNS = {"weight", "formula", "offset", "trials", "where", "missing", "time", "layer"}
 
 
 def comment_header(sheet: Sheet) -> list[str]:
@@ -82,7 +83,7 @@ def _without_comments(sheet: Sheet) -> Sheet:
 def from_first_columns(source: Source, options: Reading) -> Listing:
     """Two columns of nodes and perhaps one of weights, under headers that do not say so."""
     first, second, *third = filter(None, source.headers)
-    if not third or options.weight is not None:
+    if not third or options.weight is not None or key_headers(source, options, (first, second)):
         found = from_rows(source, (first, second), options)
         return replace(found, columns_are_covariates=False)
     found = from_rows(source, (first, second), options.model_copy(update={"weight": third[0]}))
@@ -214,7 +215,11 @@ def _without_header(
         )
     if is_plain:
         return from_first_columns(SheetRows(sheet, headers), options)
-    if width > 2 and options.weight is None and not {*map(key, headers)} & {*WEIGHTS}:
+    if (
+        width > 2 + len(options.axes)
+        and options.weight is None
+        and not {*map(key, headers)} & {*WEIGHTS}
+    ):
         others = ", ".join(f"{j + 1} ({top[j]!r}, …)" for j in range(width) if j not in ends)
         raise NeedsOption(
             f"{sheet.name} also has the column(s) {others}. Give the number of the weights with "

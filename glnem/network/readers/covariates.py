@@ -1,5 +1,6 @@
-"""Covariates that are given as matrices."""
+"""Covariates that are given apart from the network."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -7,18 +8,25 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from glnem.errors import InputError
+from glnem.errors import InputError, quoted
 from glnem.files import is_path
 from glnem.network.labels import Labels
 from glnem.network.matrices import listed_matrix
 from glnem.network.readers import codes
 from glnem.network.readers.cells.ragged import Ragged
+from glnem.network.readers.cells.sources import categories
+from glnem.network.readers.decisions import recording, take_all
 from glnem.network.readers.detect import listing_of, load
 from glnem.network.readers.grids import without_marks
+from glnem.network.readers.headers import WEIGHTS
 from glnem.network.readers.incidence import read_incidence
-from glnem.network.readers.listing import Listing
+from glnem.network.readers.listing import KEYS, Listing
 from glnem.network.readers.matrix import read_matrix
 from glnem.network.readers.merging import Merger
+from glnem.network.readers.names import find
+from glnem.network.readers.pair_tables import on_labels, options_for, pair_table
+from glnem.network.readers.slicing import slice_rows
+from glnem.network.readers.stacks import Stack, is_stack, stack_of
 from glnem.network.values import Listed
 from glnem.settings import Reading
 
@@ -26,6 +34,61 @@ from glnem.settings import Reading
 def covariate_matrix(
     name: str, source: Any, found: Listing, labels: Labels, options: Reading
 ) -> Listed:
+    """From a table of pairs, from one matrix for all slices, or from one for each."""
+    kind, snapshot = labels.kind, labels.with_slices(None)
+    if is_path(source) or isinstance(source, pd.DataFrame):
+        own = options_for(labels.slices, options)
+        with recording(is_aloud=False) as taken:
+            table = pair_table(load(source, own), own, found.ends)
+        if table is not None:
+            take_all(taken)
+            return _from_table(name, on_labels(table, labels), labels, options)
+    if not (found.slices.axes and is_stack(source)):
+        listed = _one_matrix(name, source, found, snapshot, options)
+        if kind.slices == 1:
+            return listed
+        return Listed.of_all(kind, np.tile(listed.at(kind.snapshot.pairs()), kind.slices))
+    stack = stack_of(source, kind.shares_nodes)
+    values = np.full((kind.slices, kind.dyads_a_slice), np.nan)
+    for part, number in zip(*_slices_of(name, stack, source, found), strict=True):
+        listed = _one_matrix(name, stack.parts[part], found, snapshot, options)
+        values[number] = listed.at(kind.snapshot.pairs())
+    return Listed.of_all(kind, values.ravel())
+
+
+def _slices_of(name: str, stack: Stack, source: Any, found: Listing) -> tuple[np.ndarray, ...]:
+    """A dictionary goes by its keys, and a list in the order of the network's own."""
+    slices, keys = found.slices, found.part_keys
+    if isinstance(source, Mapping) and {*map(len, stack.labels)} <= {1, len(slices.axes)}:
+        columns = zip(slices.axes, zip(*stack.labels, strict=False), strict=False)
+        return slice_rows(pd.DataFrame({KEYS[k]: categories([*x]) for k, x in columns}), slices)
+    if len(stack.parts) != (count := slices.count if keys is None else len(keys)):
+        raise InputError(
+            f"The covariate {name!r} has {len(stack.parts)} matrices, and the network {count}. "
+            "Give one for each, or one for all."
+        )
+    return (np.arange(count),) * 2 if keys is None else slice_rows(keys, slices)
+
+
+def _from_table(name: str, table: Listing, labels: Labels, options: Reading) -> Listed:
+    assert table.columns is not None
+    columns = [own for own in table.columns.frame if own[0] != "\0"]
+    weights = (find(own, columns) for own in WEIGHTS)
+    header = find(name, columns) or next(
+        filter(None, weights), columns[0] if len(columns) == 1 else None
+    )
+    if header is None or table.columns.frame[header].dtype == "category":
+        raise InputError(
+            f"{table.name} has no column of numbers called {name!r}; besides the nodes it has "
+            f"{quoted(columns, 12) or 'none'}. Call the covariate by one of those."
+        )
+    merger = Merger(table, labels, Reading(self_loops=options.self_loops))
+    values = merger.spread(table.columns.column(header).iloc[merger.rows], repr(name)).to_numpy()
+    given = () if header == name else codes.declared(options, name)
+    return Listed(labels.kind, merger.places, codes.without_codes(values, given, table.name))
+
+
+def _one_matrix(name: str, source: Any, found: Listing, labels: Labels, options: Reading) -> Listed:
     subject, given = f"The covariate {name!r}", codes.declared(options, name)
     if is_path(source):
         with codes.of_covariate(name):

@@ -26,6 +26,7 @@ Subject = Literal[
     "Totals",
     "Direction",
     "Repeats",
+    "Slices",
     "Self-loops",
     "Variables",
 ]

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from glnem.errors import InputError
+from glnem.errors import InputError, quoted
 from glnem.files import is_path
 from glnem.network.readers import columns, incidence
 from glnem.network.readers.cells.decoding import first_text
@@ -18,7 +18,7 @@ from glnem.network.readers.cells.sources import FrameRows
 from glnem.network.readers.data_frames import from_frame
 from glnem.network.readers.decisions import recording, take_all
 from glnem.network.readers.edge_list import from_rows
-from glnem.network.readers.files import File, opened
+from glnem.network.readers.files import File, SeveralParts, opened
 from glnem.network.readers.formats import (
     attribute_lists,
     frames,
@@ -36,10 +36,11 @@ from glnem.network.readers.graph import from_graph
 from glnem.network.readers.grids import without_marks
 from glnem.network.readers.headers import ENDS, row_that_names_ends, under_header
 from glnem.network.readers.levels import numbered_matrix, with_numbered_levels
-from glnem.network.readers.listing import EVERY_PAIR_A_TIE, Listing
+from glnem.network.readers.listing import Listing
 from glnem.network.readers.matrix import from_matrix, label_layout, read_matrix
 from glnem.network.readers.names import tidy
 from glnem.network.readers.nominations import from_nominations
+from glnem.network.readers.stacks import Stack, is_stack, joined, stack_of
 from glnem.settings import Reading
 
 # How the text of each begins.
@@ -73,25 +74,55 @@ def load(source: Any, options: Reading) -> Loaded:
     if not is_path(source):
         return Loaded(source)
     with opened(source) as file:
-        if (form := file.binary_format) in ("Parquet", "Stata"):
-            return Loaded(frames.read(file), file.name, form)
-        if form == "R":
-            return Loaded(r_data.read(file, options), file.name, form)
-        text = "" if form else first_text(file)
-        for own, (start, read) in _FORMATS.items():
-            if re.match(start, text, re.IGNORECASE):
-                return Loaded(read(file, options), file.name, own, True)
-        if re.match(attribute_lists.START, text):
-            return Loaded(attribute_lists.read(file, options), file.name, "networkx's list", True)
-        rows = read_rows(file, options.encoding, options.sheet)
-        return Loaded(
-            rows, file.name, form or "text", False, bool(re.match(lists.NETWORKX_START, text))
+        try:
+            return _loaded(file, options)
+        except SeveralParts as several:
+            if not options.axes:
+                raise
+            return _all_parts(file, several, options)
+
+
+def _all_parts(file: File, several: SeveralParts, options: Reading) -> Loaded:
+    """The parts of an R file have paths, whose shared beginning is no label."""
+    labels = [
+        tuple(own.split("/") if file.binary_format == "R" else [own]) for own in several.parts
+    ]
+    shared = [*(len({*own}) == 1 for own in zip(*labels, strict=False)), False].index(False)
+    if {len(own) - shared for own in labels} not in ({1}, {len(options.axes)}):
+        arrays = quoted(dict.fromkeys("/".join(own[:-1]) for own in labels if own[shared + 1 :]))
+        raise (
+            InputError(f"{file.name} has several objects. Choose among {arrays} with --sheet.")
+            if arrays
+            else several
         )
+    with recording(is_aloud=False) as taken:
+        parts = [_loaded(file, options.model_copy(update={"sheet": own})) for own in several.parts]
+    take_all(own for own in taken if own.subject != "Format")
+    return parts[0]._replace(content=Stack([own[shared:] for own in labels], parts, several))
+
+
+def _loaded(file: File, options: Reading) -> Loaded:
+    if (form := file.binary_format) in ("Parquet", "Stata"):
+        return Loaded(frames.read(file), file.name, form)
+    if form == "R":
+        return Loaded(r_data.read(file, options), file.name, form)
+    text = "" if form else first_text(file)
+    for own, (start, read) in _FORMATS.items():
+        if re.match(start, text, re.IGNORECASE):
+            return Loaded(read(file, options), file.name, own, True)
+    if re.match(attribute_lists.START, text):
+        return Loaded(attribute_lists.read(file, options), file.name, "networkx's list", True)
+    rows = read_rows(file, options.encoding, options.sheet)
+    return Loaded(
+        rows, file.name, form or "text", False, bool(re.match(lists.NETWORKX_START, text))
+    )
 
 
 def listing_of(loaded: Loaded, options: Reading) -> Listing:
     content, name = loaded.content, loaded.name
-    if isinstance(content, Ragged):
+    if is_stack(content):
+        found = _from_stack(loaded, options)
+    elif isinstance(content, Ragged):
         found = _from_text(content, loaded.is_networkx, options)
     elif isinstance(content, Ties):
         found = content.listing(str(name), options)
@@ -118,13 +149,20 @@ def listing_of(loaded: Loaded, options: Reading) -> Listing:
     return found
 
 
-def read_pairs(path: Any) -> list[tuple[str, str]]:
-    """The pairs that a file lists, whatever else it holds."""
-    options = Reading(layout="table", weight=EVERY_PAIR_A_TIE, bipartite=True)
-    loaded = load(path, options)
-    found = listing_of(loaded, options.model_copy(update={"bipartite": not loaded.is_declared}))
-    rows, columns = found.sides
-    return [(rows[i], columns[j]) for i, j in zip(found.first, found.second, strict=True)]
+def _from_stack(loaded: Loaded, options: Reading) -> Listing:
+    if not options.axes:
+        raise InputError(
+            "That is a stack of networks. Say whether they are times or layers, with time= or "
+            "layer= and their labels, or a name for them."
+        )
+
+    def read(part: Any) -> Listing:
+        if loaded.name and not isinstance(part, Loaded):
+            part = loaded._replace(content=part)
+        return listing_of(part if isinstance(part, Loaded) else load(part, options), options)
+
+    found = joined(stack_of(loaded.content, not options.bipartite), read, options)
+    return replace(found, name=loaded.name or found.name)
 
 
 def _is_two_mode(matrix: Any) -> bool:

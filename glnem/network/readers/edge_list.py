@@ -14,9 +14,10 @@ from glnem.network.readers.cells.tables import Table
 from glnem.network.readers.decisions import assumed, proved
 from glnem.network.readers.headers import WEIGHTS, column_number
 from glnem.network.readers.levels import level_numbers
-from glnem.network.readers.listing import EVERY_PAIR_A_TIE, Listing
+from glnem.network.readers.listing import EVERY_PAIR_A_TIE, KEYS, Listing
 from glnem.network.readers.names import find, key, natural, whole_number
 from glnem.network.readers.partners import Sides, paired_rows
+from glnem.network.readers.slicing import key_headers, with_keys
 from glnem.network.readers.totals import Cells, find_totals
 from glnem.network.readers.where import kept_rows
 from glnem.settings import Reading
@@ -42,12 +43,14 @@ def from_rows(
     A graph that declares its nodes brings its `sides`.
     """
     kind = kind_for(options.directed, options.bipartite)
-    others = [header for header in source.headers if header and header not in ends]
+    keys = key_headers(source, options, ends)
+    others = [own for own in source.headers if own and own not in (*ends, *keys.values())]
     is_string = _STRING_SCORE in others and key(ends[0]) in ("node1", "protein1")
     asked = options.weight or (_STRING_SCORE if is_string else None)
     weight = _weight_header(source, others, asked)
     source, constant = kept_rows(source, options, ends)
     table = source.table(options, _roles(ends, weight, kind.shares_nodes, options))
+    table = whole = with_keys(source, table, keys)
     table, lone = paired_rows(table, ends, options, kind.shares_nodes, weight, is_graph)
     others = [name for name in others if name != weight and name not in constant]
     types = None if is_graph else _gephi_types(table)
@@ -77,17 +80,25 @@ def from_rows(
         columns,
         values,
         lines=table.frame.index.to_numpy() if is_open else None,
-        columns=replace(table, frame=table.frame[others]),
+        columns=replace(table, frame=table.frame[others + [KEYS[axis] for axis in keys]]),
         columns_are_covariates=not is_export,
         ends=None if is_graph else ends,
         is_open=is_open,
         weight_name=weight,
         form="STRING" if is_string else "" if types is None else "Gephi",
+        key_headers=keys,
+        members=_lone_nodes(whole.frame, ends, keys) if keys else None,
     )
     if types is None or not kind.shares_nodes:
         return found
     found.says_directed = bool((types == "directed").any())
     return found.with_mutual(types != "directed")
+
+
+def _lone_nodes(frame: pd.DataFrame, ends: tuple[str, str], keys: dict[str, str]) -> pd.DataFrame:
+    lone = frame[frame[[*ends]].isna().any(axis=1)]
+    sides = (lone.dropna(subset=end).set_index(end).assign(side=s) for s, end in enumerate(ends))
+    return pd.concat([own[["side", *map(KEYS.get, keys)]] for own in sides])
 
 
 def _roles(

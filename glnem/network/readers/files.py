@@ -96,14 +96,23 @@ def opened(path: PathLike) -> Iterator[File]:
         yield file
 
 
+class SeveralParts(NeedsOption):
+    parts: Sequence[str] = ()
+
+
 def chosen_part(name: str, parts: Sequence[str], asked: str | None, plural: str) -> int:
     """Of a file that may hold several networks."""
+    if asked not in parts and (inside := [own for own in parts if own.startswith(f"{asked}/")]):
+        return parts.index(inside[chosen_part(name, inside, None, plural)])
     if asked is None and len(parts) > 1:
-        raise NeedsOption(
+        several = SeveralParts(
             f"{name} has several {plural}: {quoted(parts)}. Choose the network's with --sheet; "
-            "node attributes and covariates each need a file of one.",
+            "node attributes and covariates each need a file of one. To model all as the slices "
+            "of one network, give --layer or --time and a name for them.",
             sheet=parts[0],
         )
+        several.parts = parts
+        raise several
     if asked is not None and asked not in parts:
         raise InputError(f"{name} has no {asked!r} among its {plural}. It has {quoted(parts)}.")
     return 0 if asked is None else parts.index(asked)

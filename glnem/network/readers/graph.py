@@ -52,7 +52,7 @@ def from_graph(graph: Any, name: str, options: Reading) -> Listing:
         _names(graph, name, options.names if takes_names else None),
         ("\0source", "\0target"),
     )
-    if len(set(names.values())) < len(names) or not graph.number_of_edges():
+    if len(set(names.values())) < len(names) or not (graph.number_of_edges() or options.axes):
         raise InputError(f"{name} needs edges, and nodes whose names differ as text. Mend it.")
     nodes, edges = list(names.values()), list(graph.edges(data=True))
     sides = (nodes, nodes)
@@ -70,6 +70,8 @@ def from_graph(graph: Any, name: str, options: Reading) -> Listing:
     frame = pd.DataFrame(
         [edge_default | data | {ends[0]: names[a], ends[1]: names[b]} for a, b, data in edges]
     )
+    if not edges:
+        frame, options = pd.DataFrame(columns=ends), options.model_copy(update={"weight": None})
     result = from_rows(FrameRows(name, frame), ends, options, is_graph=True, sides=sides)
     if result.weight_name and (unknown := np.isnan(result.weight).sum()):
         assumed(

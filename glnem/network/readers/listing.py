@@ -7,14 +7,17 @@ import numpy as np
 import pandas as pd
 
 from glnem.network.annotations import colourable
-from glnem.network.kinds import Kind
+from glnem.network.kinds import Kind, Pairs
 from glnem.network.readers import codes
 from glnem.network.readers.cells.tables import Table
 from glnem.network.readers.decisions import assumed
+from glnem.network.slices import Slices
 from glnem.settings import Reading
 
 EVERY_PAIR_A_TIE = "1"
 """As the name of the weights."""
+KEYS = {"time": "\0time", "layer": "\0layer"}
+"""The headers of the columns that say which slice a row is of, until the slices are known."""
 
 
 def as_weights(values: np.ndarray, name: str, options: Reading) -> np.ndarray:
@@ -62,6 +65,19 @@ class Listing:
     """The names in a node table that no pair has."""
     takes_names: bool = False
     """Whether the option `names` was of use."""
+    key_headers: dict[str, str] = field(default_factory=dict)
+    """By axis, what the input calls its `KEYS`."""
+    members: pd.DataFrame | None = None
+    """Nodes that a slice has besides those of its pairs, with their `side` and their `KEYS`."""
+    part_keys: pd.DataFrame | None = None
+    """The `KEYS` of each network of a stack."""
+    slices: Slices = field(default_factory=Slices)
+    slice: np.ndarray | None = None
+
+    @property
+    def pairs(self) -> Pairs:
+        in_panel = () if self.slice is None or self.slices.count == 1 else (self.slice,)
+        return self.first, self.second, *in_panel
 
     def node_table(self) -> pd.DataFrame | None:
         parts = [
@@ -91,6 +107,8 @@ class Listing:
         rows, columns = ([names[node] for node in side] for side in self.sides)
         self.sides = rows, rows if self.kind.shares_nodes else columns
         table.frame = table.frame.rename(index=names)
+        table.keyed = None if table.keyed is None else table.keyed.rename(index=names)
+        self.members = None if self.members is None else self.members.rename(index=names)
 
     def with_mutual(self, is_mutual: Any) -> "Listing":
         """These rows, or all, stand for both directions. That matters beside rows that do not."""

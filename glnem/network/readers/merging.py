@@ -12,7 +12,7 @@ from glnem.network.matrices import differ
 from glnem.network.readers.decisions import assumed
 from glnem.network.readers.listing import Listing
 from glnem.network.readers.names import lookalikes
-from glnem.network.readers.repeats import Apart, tells_apart
+from glnem.network.readers.repeats import IN_SLICES, Apart, tells_apart
 from glnem.network.values import Listed
 from glnem.settings import Reading
 
@@ -31,7 +31,7 @@ class Merger:
                 f"it; to combine repeated rows, give --repeats {options.symmetrize}."
             )
         self.flag = "--symmetrize" if self.kind.symmetric else "--repeats"
-        place = self.kind.place(listing.first, listing.second)
+        place = self.kind.place(*listing.pairs)
         if dropped := np.count_nonzero(np.nan_to_num(listing.weight[place < 0])):
             text = f"{listing.name}: dropped {dropped:,} self-loop(s)."
             assumed("Self-loops", text, "Add --self-loops to model them.")
@@ -148,7 +148,8 @@ class Merger:
         table = self.listing.columns
         if not self._repeats or table is None:
             return None
-        return tells_apart(table.frame.iloc[self.rows], 2 * self.dyad_of + self._is_opposite)
+        pairs = 2 * self.dyad_of + self._is_opposite
+        return tells_apart(table.frame.iloc[self.rows], pairs, self.options.axes)
 
     def _repeats_advice(self, rules: str) -> str:
         advice = f"{self.flag} {rules}"
@@ -163,7 +164,7 @@ class Merger:
                 f"{self.listing.name} repeats {self._repeats:,} pair(s) with the same weight; each "
                 "counts once.",
                 f"To add them up, give {self._repeats_advice('sum')}."
-                + (f" {self._apart.advice}." if self._apart else ""),
+                + (f" {self._apart.advice}." if self._apart else f" {IN_SLICES}"),
             )
 
     def _note_directions(self) -> None:
@@ -190,6 +191,8 @@ class Merger:
             )
         if self._apart:
             mend = f"{self._apart.advice}. Or c{mend[1:]}"
+        elif self._repeats:
+            mend += f" {IN_SLICES}"
         message = f"{self._clash(values, clashes, 'weights')} {mend}"
         if self._apart and not self.options.where:
             raise NeedsOption(message, where=self._apart.condition)

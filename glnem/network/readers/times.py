@@ -45,7 +45,7 @@ def refuse_as_weight(found: Listing, header: str, number: int) -> None:
         raise NeedsOption(
             f"{found.name} does not say which column holds the weights, and {column} "
             f"({values[0]:.12g} to {values[-1]:.12g}) may be a time. Give --weight {number} if "
-            f"those are weights, or {EACH_ROW_A_TIE}",
+            f"those are weights, --time {number} to model the times, or {EACH_ROW_A_TIE}",
             weight=EVERY_PAIR_A_TIE,
         )
 

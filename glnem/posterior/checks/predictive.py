@@ -1,21 +1,34 @@
 """Network statistics for posterior predictive checks."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from itertools import chain
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from glnem.inference.draws import evenly_spaced
+from glnem.model.simulation import draw_weights
 from glnem.network.kinds import Kind, Pairs
 from glnem.network.values import Listed
 from glnem.posterior.predictions.prediction import simulate_weights
 from glnem.posterior.samples import Samples
 
 MOST_NODES = 5000
+_MOST_SLICES = 32
+
+
+class BySlice(NamedTuple):
+    name: str
+    title: str
+    values: np.ndarray
+    """(network, checked slice)"""
 
 
 @dataclass(frozen=True)
 class Statistics:
-    """Row 0 is the observed network, and the other rows are simulated ones."""
+    """Row 0 is the observed network, and the other rows are simulated ones. Of a panel, the degrees
+    and strengths are sums over the checked slices, and the rest are means."""
 
     kind: Kind
     """Of the part that was checked."""
@@ -29,6 +42,9 @@ class Statistics:
     spread: np.ndarray
     """The sd of the weights that are not zero."""
     is_binary: bool
+    slices: np.ndarray | None = None
+    """Those of a panel that were checked."""
+    by_slice: tuple[BySlice, ...] = ()
 
 
 def checked_nodes(kind: Kind) -> Pairs | None:
@@ -45,37 +61,97 @@ def predictive_statistics(samples: Samples, count: int = 200, seed: int = 0) -> 
     In families without zeros, a tie is a weight above the observed median.
     """
     samples.family.require_distribution("predictive checks")
-    nodes = checked_nodes(samples.kind)
+    nodes = None if samples.model.is_panel else checked_nodes(samples.kind)
     network = samples.network if nodes is None else samples.network.among(nodes)
     kind, observed, has_zeros = network.kind, network.weight_values, samples.family.has_zeros
+    cut = 0.0 if has_zeros else float(np.median(_compared(observed, observed, has_zeros)[1]))
+    is_binary = not observed.count(lambda y: (np.abs(y) > 0) & (y != 1))
+    if kind.slices > 1:
+        return _of_panel(samples, count, np.random.default_rng(seed), cut, is_binary)
+    each = chain([observed], simulate_weights(samples, count, seed, nodes))
+    measured = zip(*map(_measurer(observed, has_zeros, cut), each), strict=True)
+    structure, zeros, degree, strength, spread = map(np.array, measured)
+    return Statistics(kind, structure, zeros, degree, strength, spread, is_binary)
+
+
+def _compared(weights: Listed, observed: Listed, has_zeros: bool) -> tuple[Pairs, np.ndarray]:
+    places = weights.nonzero() if has_zeros else np.concatenate([*weights.known()])
+    rows, columns, *_ = weights.kind.pairs(places)
+    kept = ~np.isnan(observed.at_places(places)) & ~weights.kind.is_loop(rows, columns)
+    return (rows[kept], columns[kept]), weights.at_places(places[kept])
+
+
+def _measurer(observed: Listed, has_zeros: bool, cut: float) -> Callable[[Listed], tuple[Any, ...]]:
+    kind = observed.kind
     loops = np.arange(kind.shape[0] * kind.self_loops)
-    dyads = network.n_observed - int((~np.isnan(observed.at((loops, loops)))).sum())
-
-    def compared(weights: Listed) -> tuple[Pairs, np.ndarray]:
-        places = weights.nonzero() if has_zeros else np.concatenate([*weights.known()])
-        rows, columns = kind.pairs(places)
-        kept = ~np.isnan(observed.at_places(places)) & ~kind.is_loop(rows, columns)
-        return (rows[kept], columns[kept]), weights.at_places(places[kept])
-
-    cut = 0.0 if has_zeros else np.median(compared(observed)[1])
+    dyads = (
+        kind.n_dyads
+        - observed.count(np.isnan)
+        - int((~np.isnan(observed.at((loops, loops)))).sum())
+    )
 
     def measure(weights: Listed) -> tuple[Any, ...]:
-        (rows, columns), y = pairs_and_y = compared(weights)
+        (rows, columns), y = pairs_and_y = _compared(weights, observed, has_zeros)
         tied = rows[y > cut], columns[y > cut]
-        ties, zeros = (
-            kind.sparse_matrix(tied, np.ones(len(tied[0]))),
-            1 - np.count_nonzero(y) / max(dyads, 1),
-        )
-        degree = kind.sum_by_end(tied, np.ones(len(tied[0]))).astype(int)
+        ties = kind.sparse_matrix(tied, ones := np.ones(len(tied[0])))
         return (
             [check.measure(ties) for check in kind.checks],
-            zeros,
-            degree,
+            1 - np.count_nonzero(y) / max(dyads, 1),
+            kind.sum_by_end(tied, ones).astype(int),
             kind.sum_by_end(*pairs_and_y),
             y.std() if len(y) else np.nan,
         )
 
-    measured = [measure(observed), *map(measure, simulate_weights(samples, count, seed, nodes))]
-    structure, zeros, degree, strength, spread = map(np.array, zip(*measured, strict=True))
-    is_binary = not observed.count(lambda y: (np.abs(y) > 0) & (y != 1))
-    return Statistics(kind, structure, zeros, degree, strength, spread, is_binary)
+    return measure
+
+
+def _checked_slices(y: np.ndarray, layers: int) -> np.ndarray:
+    """Whole times as far as possible, evenly spread."""
+    times = evenly_spaced(len(y) // layers, max(_MOST_SLICES // layers, 2))
+    slices = (times[:, None] * layers + evenly_spaced(layers, _MOST_SLICES)).ravel()
+    return slices[~np.isnan(y[slices]).all(axis=1)]
+
+
+def _of_panel(
+    samples: Samples, count: int, rng: np.random.Generator, cut: float, is_binary: bool
+) -> Statistics:
+    """A tie persists from the *observed* slice before, on which any lag() was conditioned too."""
+    network, kind, has_times = samples.network, samples.kind, len(samples.network.times) > 1
+    y = network.weight_values.at(network.dyads).reshape(kind.slices, -1)
+    slices = _checked_slices(y, layers := network.labels.slices.shape[1])
+    before = y[slices - (layers if has_times else 1)] > cut
+    before &= (is_seen := ~np.isnan(y[slices])) & ((slices >= layers) | (not has_times))[:, None]
+    places = slices[:, None] * kind.dyads_a_slice + np.arange(kind.dyads_a_slice)
+    rows, drawn = samples.rows_at(kind.pairs(places[is_seen])), y[slices]
+    measurers = [
+        _measurer(Listed(kind.snapshot, None, own), samples.family.has_zeros, cut)
+        for own in y[slices]
+    ]
+    found = []
+    for s in (None, *np.resize(rng.permutation(len(samples.basis)), count)):
+        if s is not None:
+            drawn[is_seen] = draw_weights(samples.family, rows, samples.parameters(s), rng).values
+        each = (
+            own(Listed(kind.snapshot, None, x)) for own, x in zip(measurers, drawn, strict=True)
+        )
+        lasting = (before & (drawn > cut)).sum(axis=1) / np.where(
+            before.any(axis=1), before.sum(axis=1), np.nan
+        )
+        found.append((*zip(*each, strict=True), np.nanmean(drawn, axis=1), lasting))
+    structure, zeros, degree, strength, spread, level, lasting = map(
+        np.array, zip(*found, strict=True)
+    )
+    title = "Share of ties that persist" if has_times else "Share of the previous layer's ties"
+    by_slice = (
+        BySlice("level", "Share of ties" if is_binary else "Mean weight", level),
+        BySlice("persistence", title, lasting),
+        *(BySlice(own.name, own.title, structure[..., k]) for k, own in enumerate(kind.checks)),
+    )
+    means = (mean_over_slices(own) for own in (structure, zeros))
+    sums = degree.sum(axis=1), strength.sum(axis=1)
+    return Statistics(kind, *means, *sums, mean_over_slices(spread), is_binary, slices, by_slice)  # type: ignore[call-arg, arg-type]
+
+
+def mean_over_slices(values: np.ndarray) -> np.ndarray:
+    """Where they are defined."""
+    return np.ma.masked_invalid(values).mean(axis=1).filled(np.nan)

@@ -68,10 +68,16 @@ def residual_reciprocity(samples: Samples) -> float | None:
     None if the model has reciprocity, or no pair was observed in two directions.
     """
     rows = samples.rows
-    if samples.family.is_reciprocal or rows.index.pair.max(initial=-1) + 1 == len(rows):
+    if (
+        samples.family.is_reciprocal
+        or samples.model.pairs
+        or rows.index.pair.max(initial=-1) + 1 == len(rows)
+    ):
         return None
     reverse = rows.index.find(rows.index.reversed())
     own = np.flatnonzero((reverse >= 0) & (reverse != np.arange(len(rows))))
+    if not len(own):
+        return None
     counted = ((s, rows.index.counted(s)) for s, _ in _scores(samples, rows))
     sums = np.array([(c[own] @ s[reverse[own]], c @ s) for s, c in counted]).sum(axis=0)
     return float(sums[0] / sums[1])

@@ -58,7 +58,7 @@ def _unit_warnings(samples: Samples) -> list[str]:
     at = next(samples.each_draw(rows, np.array([len(samples.basis) - 1])))
     with np.errstate(all="ignore"):
         information = rows.index.mean(samples.family.joint_information(rows.seen, *at).own)
-        resolution = np.sqrt(samples.kind.cells_a_dyad / information)
+        resolution = np.sqrt(samples.kind.cells_a_dyad / information / samples.kind.slices)
     setting = "slab_scale" if model.selects_dimension else "eigenvalue_sd"
     ratio = resolution / model.latent.scale
     too_wide = model.selects_dimension and ratio < 1e-4
@@ -144,6 +144,8 @@ def tail_warnings(samples: Samples) -> list[str]:
 def reciprocity_note(samples: Samples, residual: float | None) -> str:
     if samples.family.is_reciprocal:
         return f"Reciprocity is {samples.family.reciprocity_meaning}."
+    if samples.model.pairs and samples.kind.has_reverse:
+        return "pair_correlation is reciprocity: it links the effects of a pair's two directions."
     if residual is None:
         return ""
     return (

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from glnem.posterior.checks.convergence import cap_binds
-from glnem.posterior.checks.predictive import Statistics
+from glnem.posterior.checks.predictive import Statistics, mean_over_slices
 from glnem.posterior.samples import Samples
 
 _SLIGHT = 0.05
@@ -38,6 +38,8 @@ def verdicts(samples: Samples, statistics: Statistics) -> list[Verdict]:
         series.append(("nodes", title, by_node[:, side].std(axis=1)))
     if not statistics.is_binary:
         series.append(("weights", "Spread (sd) of the ties' weights", statistics.spread))
+    lasting = (own for own in statistics.by_slice if own.name == "persistence")
+    series += [(name, title, mean_over_slices(values)) for name, title, values in lasting]
     usable = (own for own in series if np.isfinite(own[2][0]) and np.isfinite(own[2][1:]).any())
     return [_judged(samples, *own) for own in usable]
 
@@ -68,7 +70,13 @@ def _advice(samples: Samples, name: str, is_short: bool) -> str:
             "The family does not suit these weights. Try another that glnem inspect lists, or "
             "transform the weights, or group them into levels for --family ordinal."
         )
-    if name == "reciprocity" and not family.is_reciprocal:
+    if name == "persistence" and is_short and not model.pairs:
+        return "Add --pair-effects."
+    if name == "persistence" and is_short and len(samples.network.times) > 1:
+        return "Add lag(weight) to the formula, or lag(weight, fade=0.7)."
+    if name == "reciprocity" and not (family.is_reciprocal or model.pairs):
+        if family.takes_pair_effects or samples.kind.slices > 1:
+            return "This model has no reciprocity. Add --pair-effects."
         return (
             "This model has no reciprocity. The gaussian family has it, and so has bernoulli with "
             "the logit link."

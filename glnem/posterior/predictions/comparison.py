@@ -71,7 +71,7 @@ def leave_one_out(name: str, samples: Samples, rows: Rows) -> Loo:
     from arviz_stats.base import array_stats
 
     samples.family.require_distribution("likelihood to compare")
-    draws, pair, parts = len(samples.basis), rows.index.pair, []
+    draws, pair, parts = len(samples.judged_draws), rows.index.pair, []
     if draws < _FEWEST_DRAWS:
         raise InputError(
             f"{name} keeps the positions of {draws} draws, and a comparison needs {_FEWEST_DRAWS}. "
@@ -99,7 +99,10 @@ def _standard_error(values: np.ndarray, count: np.ndarray) -> float:
 
 
 def _require_same_weights(name: str, one: Network, other_name: str, other: Network) -> None:
-    if one.kind != other.kind:
+    if (slices := one.labels.slices) != other.labels.slices:
+        fault = " and ".join(own.labels.slices.description or "one slice" for own in (one, other))
+        fault = f"their slices, {fault}" + " (--since sets the first time)" * slices.has("time")
+    elif one.kind != other.kind:
         fault = f"{one.kind.description} and {other.kind.description}, or in their self-loops"
     elif one.labels != other.labels:
         fault = "the names or the order of their nodes"

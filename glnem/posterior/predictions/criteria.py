@@ -6,7 +6,9 @@ import numpy as np
 
 from glnem.model.rows import Predictors, Rows
 from glnem.network.kinds import Pairs
+from glnem.network.mirrors import counted_once
 from glnem.network.network import Network
+from glnem.posterior.predictions.pair_integral import integrated_kernel
 from glnem.posterior.predictions.steady_mean import steady_mean_latent
 from glnem.posterior.samples import Samples
 
@@ -24,13 +26,18 @@ def judged_rows(samples: Samples) -> Rows:
 def log_densities(
     samples: Samples, rows: Rows, draws: np.ndarray | None = None
 ) -> Iterator[np.ndarray]:
-    """The log density of each pair, with both its directions, one draw at a time."""
+    """The log density of each pair, in both directions and all slices, a draw at a time."""
     family, seen, pair = samples.family, rows.seen, rows.index.pair
     distinct, inverse = np.unique(rows.y, return_inverse=True)
     fixed = None if family.nuisance else family.normalizer(rows.y, (), rows.trials)
-    for at in samples.each_draw(rows, draws):
+    for given in map(samples.parameters, samples.judged_draws if draws is None else draws):
+        at = rows.predictors(given)
         normalizer = family.normalizer(distinct, at.extra)[inverse] if fixed is None else fixed
-        yield np.bincount(pair, family.joint_kernel(seen, *at) + normalizer)
+        if given.pair_effect is None:
+            yield np.bincount(pair, family.joint_kernel(seen, *at) + normalizer)
+            continue
+        own = given.pair_effect.astype(float), given.pair_spread
+        yield integrated_kernel(samples.model, rows, at, *own) + np.bincount(pair, normalizer)
 
 
 def _waic_and_mean(samples: Samples, rows: Rows) -> tuple[float, float]:
@@ -62,18 +69,21 @@ def information_criteria(samples: Samples) -> dict[str, float]:
     """AIC, BIC and DIC plug in the Fréchet mean at the modal dimension, and posterior means."""
     if not samples.family.is_distribution:
         return dict.fromkeys(CRITERIA, np.nan)
+    if samples.model.is_panel:
+        # Effects that are shrunk by a learnt sd have no number of parameters.
+        return dict.fromkeys(CRITERIA, np.nan) | {"waic": waic(samples)}
     kind, k, rows = samples.kind, samples.modal_dimension, judged_rows(samples)
     at = samples.plug_in(rows, samples.pooled("beta").mean(axis=0), *samples.point_estimate(k))
     deviance = -2 * _log_likelihood(samples, rows, at)
     parameters = kind.n_ends * (k + samples.model.node_effects) + k + len(samples.network.terms)
-    waic, mean = _waic_and_mean(samples, rows)
+    widely, mean = _waic_and_mean(samples, rows)
     if rows.index.count is None and not samples.is_approximate:
         mean = samples.pooled("total_log_likelihood").mean()
     return {
         "aic": deviance + 2 * parameters,
         "bic": float(deviance + parameters * np.log(samples.network.n_observed)),
         "dic": float(-4 * mean - deviance),
-        "waic": waic,
+        "waic": widely,
     }
 
 
@@ -84,12 +94,32 @@ def held_out_log_likelihood(
 
     A family that is no distribution gives minus half its deviance, which needs only the means.
     """
+    if samples.model.is_panel:
+        return _held_out_of_panel(samples, counted_once(whole), pairs)
     rows, beta = samples.rows_at(pairs, whole), samples.pooled("beta", True).mean(axis=0)
     latent = steady_mean_latent(samples) if steady else samples.mean_latent()
     at = samples.plug_in(rows, beta, *latent)
     if not samples.family.is_distribution:
         return float(-0.5 * samples.family.deviance(rows.y, at.eta, at.extra).sum())
     return _log_likelihood(samples, rows, at)
+
+
+def _held_out_of_panel(samples: Samples, whole: Network, pairs: Pairs) -> float:
+    is_seen = ~np.isnan(whole.weight_values.at(pairs))
+    rows, draws = samples.rows_at(tuple(own[is_seen] for own in pairs), whole), samples.judged_draws
+    each = (rows.predictors(samples.parameters(s)._replace(pair_effect=None)) for s in draws)
+    means = sum(np.array([own.eta, *[own.reverse] * (own.reverse is not None)]) for own in each)
+    eta, *reverse = np.divide(means, len(draws))
+    family, spread = samples.family, samples.draws.pair_spread
+    at = Predictors(eta, reverse[0] if reverse else None, samples.extra().mean(axis=1))
+    if not family.is_distribution:
+        eta = eta if spread is None else eta + 0.5 * np.mean(spread[:, 0] ** 2)
+        return float(-0.5 * family.deviance(rows.y, eta, at.extra).sum())
+    if spread is None:
+        return _log_likelihood(samples, rows, at)
+    unknown = np.zeros(samples.kind.dyads_a_slice), spread.mean(axis=0)
+    kernel = integrated_kernel(samples.model, rows, at, *unknown)
+    return float(kernel.sum() + family.normalizer(rows.y, at.extra, rows.trials).sum())
 
 
 def area_under_curve(
@@ -113,7 +143,7 @@ def goodness_of_fit(samples: Samples, draws: np.ndarray | None = None) -> dict[s
     family, rows = samples.family, judged_rows(samples)
     y, trials, seen = rows.y, rows.trials, rows.seen
     mean, tie, count = np.zeros(len(y)), np.zeros(len(y)), 0
-    for at in samples.each_draw(rows, draws):
+    for at in samples.each_draw(rows, samples.judged_draws if draws is None else draws):
         eta = family.marginal(seen, *at)
         mean += family.mean(eta, at.extra)
         tie += family.tie_probability(eta, at.extra, trials)

@@ -39,11 +39,15 @@ def _predictive_parameters(family: Family, rows: Rows, draws: Parameters) -> tup
     ]
 
 
-def _described(
-    family: Family, rows: Rows, draws: Parameters, tails: np.ndarray, rng: np.random.Generator
+def described(
+    family: Family,
+    eta: Array,
+    extra: Array,
+    trials: np.ndarray,
+    tails: np.ndarray,
+    rng: np.random.Generator,
 ) -> np.ndarray:
-    """(row, column)"""
-    (eta, extra), trials = _predictive_parameters(family, rows, draws), rows.trials
+    """(row, column), from predictors that are (draw, row)."""
     # From here on, the last axis is the draws.
     eta, extra, trials = eta.T, [np.transpose(own) for own in extra], trials[:, None]
     mean = trials * family.mean(eta, extra)
@@ -69,30 +73,48 @@ def _described(
     return np.column_stack([mean.mean(axis=1), *ends, *(own.mean(axis=1) for own in others)])
 
 
-# For products this small, BLAS threads only wait for each other.
-@threadpool_limits.wrap(limits=1)
-def predict(samples: Samples, pairs: Pairs, level: float, seed: int) -> pd.DataFrame:
+def interval_tails(level: float) -> np.ndarray:
     if not 0 < level < 1:
         raise InputError(f"The interval's level must lie between 0 and 1, like 0.95, not {level}.")
-    family, draws, whole = samples.family, samples.side_by_side(), samples.rows_at(pairs)
-    tails = np.array([1 - level, 1 + level]) / 2
-    more = list(family.more_predictions(np.zeros(0), samples.extra()[:, 0]))
-    values = np.full((len(pairs[0]), len(_COLUMNS) + len(more)), np.nan)
+    return np.array([1 - level, 1 + level]) / 2
+
+
+def prediction_columns(samples: Samples) -> list[str]:
+    return [*_COLUMNS, *samples.family.more_predictions(np.zeros(0), samples.extra()[:, 0])]
+
+
+# For products this small, BLAS threads only wait for each other.
+@threadpool_limits.wrap(limits=1)
+def predicted(
+    samples: Samples,
+    network: Network,
+    draws: Parameters,
+    pairs: Pairs,
+    tails: np.ndarray,
+    seed: int,
+) -> np.ndarray:
+    """(dyad, column). The `draws` are side by side, and for the slices of this network."""
+    family, whole = samples.family, samples.rows_at(pairs, network)
+    values = np.full((len(pairs[0]), len(prediction_columns(samples))), np.nan)
     known, size = np.flatnonzero(whole.is_predictable), 1 + _CELLS_IN_CACHE // len(draws.beta)
 
     def fill(first: int) -> None:
         block, rng = known[first : first + size], np.random.default_rng([seed, first])
-        rows = (
-            samples.rows_at((pairs[0][block], pairs[1][block]))
-            if family.is_reciprocal
-            else whole[block]
-        )
-        values[block] = _described(family, rows, draws, tails, rng)
+        rows = whole[block]
+        rows = samples.rows_at(rows.index.pairs, network) if family.is_reciprocal else rows
+        given = _predictive_parameters(family, rows, draws)
+        values[block] = described(family, *given, rows.trials, tails, rng)
 
     with ThreadPoolExecutor(available_cores()) as pool:
         list(pool.map(fill, range(0, len(known), size)))
-    named = samples.network.labels.frame(pairs).assign(observed=whole.y)
-    return named.join(pd.DataFrame(values, columns=_COLUMNS + more))
+    return values
+
+
+def predict(samples: Samples, pairs: Pairs, level: float, seed: int) -> pd.DataFrame:
+    network, tails = samples.given_network, interval_tails(level)
+    values = predicted(samples, network, samples.side_by_side(), pairs, tails, seed)
+    named = network.labels.frame(pairs).assign(observed=network.weight_values.at(pairs))
+    return named.join(pd.DataFrame(values, columns=prediction_columns(samples)))
 
 
 def every_pair(network: Network, only_unobserved: bool = False) -> Pairs:
@@ -127,7 +149,10 @@ def simulate_weights(
         network = network.among(nodes)
         ends = np.concatenate(samples.kind.ends_of(nodes)[: len(samples.kind.sides)])
     kind, draws = network.kind, np.resize(rng.permutation(len(samples.basis)), count)
-    if (places := _listed_places(network)) is None:
+    places = _listed_places(network)
+    if places is None and samples.model.is_panel:
+        places = np.arange(kind.n_dyads)
+    if places is None:
         yield from (
             draw_in_blocks(network, family, samples.parameters(s).at_ends(ends), rng) for s in draws
         )

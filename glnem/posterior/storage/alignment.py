@@ -1,5 +1,7 @@
 """Undo the signed permutations that the likelihood cannot see."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
@@ -12,25 +14,30 @@ def match(reference: np.ndarray, basis: np.ndarray) -> tuple[np.ndarray, np.ndar
 
 
 def align(
-    reference: np.ndarray, basis: np.ndarray, present: np.ndarray
+    reference: np.ndarray,
+    basis: np.ndarray,
+    present: np.ndarray,
+    parts: Sequence[slice] = (slice(None),),
 ) -> tuple[np.ndarray, np.ndarray]:
-    """For each draw and each row of `reference`: the draw's row that goes there, and its sign.
+    """For each draw and each row of `reference`: the draw's row that goes there. And its sign in
+    each of the `parts` of the ends, which are the first axis.
 
     `reference` has zeros for the rows it lacks. Rows not `present` get the sign 0.
     """
     draws, d = present.shape
-    source, sign = np.empty((draws, d), int), np.zeros((draws, d), np.float32)
+    source, sign = np.empty((draws, d), int), np.zeros((len(parts), draws, d), np.float32)
     # A faint preference for the first empty row stops extra components from scattering.
     preference = 1e-9 * np.arange(d)
     for first in range(0, draws, 1000):
         block = slice(first, first + 1000)
         used = np.flatnonzero(present[block].any(axis=0))
-        overlap = np.zeros((len(present[block]), d, d))
-        overlap[:, :, used] = reference @ basis[block][:, used].transpose(0, 2, 1)
-        gain = (np.abs(overlap) - preference[:, None]) * present[block, None, :]
+        overlap = np.zeros((len(parts), len(present[block]), d, d))
+        for own, part in zip(overlap, parts, strict=True):
+            own[:, :, used] = reference[:, part] @ basis[block][:, used, part].transpose(0, 2, 1)
+        gain = (np.abs(overlap).sum(axis=0) - preference[:, None]) * present[block, None, :]
         source[block] = [linear_sum_assignment(matrix, maximize=True)[1] for matrix in gain]
-        matched = np.take_along_axis(overlap, source[block, :, None], axis=2)[..., 0]
-        sign[block] = np.where(matched < 0, -1, 1)
+        matched = np.take_along_axis(overlap, source[None, block, :, None], axis=3)[..., 0]
+        sign[:, block] = np.where(matched < 0, -1, 1)
     return source, sign * np.take_along_axis(present, source, axis=1)
 
 

@@ -11,12 +11,17 @@ import numpy as np
 import xarray as xr
 
 from glnem.inference.draws import Draws, evenly_spaced
-from glnem.model.parameters import Parameters
+from glnem.model.parameters import BY_COMPONENT, LARGE, Parameters
 from glnem.model.terms.base import SAMPLE
+from glnem.network.kinds import Kind
 from glnem.network.network import Network
 from glnem.posterior.storage.alignment import align
 from glnem.posterior.storage.files import FORMAT_VERSION
-from glnem.posterior.storage.network_groups import network_groups, node_coordinates
+from glnem.posterior.storage.network_groups import (
+    network_groups,
+    node_coordinates,
+    slice_coordinates,
+)
 from glnem.settings import Settings
 from glnem.version import VERSION
 
@@ -43,24 +48,31 @@ def _stacked(parts: tuple[np.ndarray, ...]) -> np.ndarray:
     return parts[0][None] if len(parts) == 1 else np.array(parts)
 
 
-def _aligned(chains: list[Parameters], lp: np.ndarray, kept: np.ndarray) -> Parameters:
+def _aligned(kind: Kind, chains: list[Parameters], lp: np.ndarray, kept: np.ndarray) -> Parameters:
     """By chain. What has an axis of the ends is only for the draws that are `kept`."""
     best_chain, best_draw = np.unravel_index(np.nanargmax(lp), lp.shape)
     best = chains[best_chain]
     reference = best.basis[best_draw] * (best.eigenvalue[best_draw] != 0)[:, None]
     # A fixed sign, so that runs with different seeds draw the same map.
     reference *= np.where((reference**3).sum(axis=1) < 0, -1, 1)[:, None]
-    matches = (align(reference, chain.basis, chain.eigenvalue != 0) for chain in chains)
+    # A profile can take up the sign of either side alone.
+    parts = (slice(None),) if best.profile is None else kind.sides
+    matches = (align(reference, chain.basis, chain.eigenvalue != 0, parts) for chain in chains)
     source, sign = map(np.array, zip(*matches, strict=True))
-    draws = _by_chain([chain.by_end(lambda values: values[kept]) for chain in chains])
+    draws = _by_chain([chain.changed(LARGE, lambda values: values[kept]) for chain in chains])
     eigenvalue, included = (
         np.take_along_axis(x, source, 2) for x in (draws.eigenvalue, draws.included)
     )
     inclusion, size = included.mean(axis=(0, 1)), np.abs(eigenvalue).mean(axis=(0, 1))
     order = np.lexsort((-size, -inclusion.round(2)))
-    for basis, rows, signs in zip(draws.basis, source[:, kept], sign[:, kept], strict=True):
-        basis[:] = np.take_along_axis(basis, rows[:, order, None], 1) * signs[:, order, None]
-    return draws._replace(eigenvalue=eigenvalue[..., order], included=included[..., order])
+    for basis, rows, signs in zip(draws.basis, source[:, kept], sign[:, :, kept], strict=True):
+        basis[:] = np.take_along_axis(basis, rows[:, order, None], 1)
+        for part, own in zip(parts, signs, strict=True):
+            basis[..., part] *= own[:, order, None]
+    chain, draw = np.indices(lp.shape)[..., None]
+    draws = draws.changed({*BY_COMPONENT} - {"basis"}, lambda x: x[chain, draw, source[..., order]])
+    turn = np.where(sign[:, 0] == sign[:, -1], 1, -1)[..., order].astype(np.float32)
+    return draws.changed(["profile", "lasting_share"], lambda x: (x.T * turn.T).T)
 
 
 def assemble(network: Network, settings: Settings, draws: Draws) -> xr.DataTree:
@@ -80,7 +92,7 @@ def _draw_groups(network: Network, settings: Settings, draws: Draws) -> dict[str
         likelihood = np.array([chain.log_likelihood for chain in chains])
         lp = likelihood + [model.log_prior(own) for own in each]
         kept = evenly_spaced(count, max(settings.position_draws // len(chains), 1))
-        parameters = _aligned(each, lp, kept)
+        parameters = _aligned(kind, each, lp, kept)
         stats = {name: np.array([c.stats[name] for c in chains]) for name in chains[0].stats}
         stats |= {"lp": lp, "total_log_likelihood": likelihood}
         statistics = xr.Dataset({name: (SAMPLE, values) for name, values in stats.items()}, sample)
@@ -92,12 +104,18 @@ def _draw_groups(network: Network, settings: Settings, draws: Draws) -> dict[str
     for term in model.terms:
         variables |= term.variables(kind, parameters)
     variables |= {name: (SAMPLE, values) for name, values in model.scalars(parameters).items()}
-    coordinates = sample | {
+    coordinates: dict[str, Any] = sample | {
         "position_draw": kept,
         "term": np.array(network.terms, dtype=object),
         "component": np.arange(1, model.components + 1),
         **node_coordinates(network),
+        **slice_coordinates(network.labels.slices),
     }
+    if model.deviations and len(own := model.deviations.varying_terms):
+        coordinates["varying_term"] = coordinates["term"][own]
+    if model.pairs:
+        ends = zip(("source", "target"), kind.snapshot.pairs(), strict=True)
+        coordinates |= {f"lasting_{name}": ("lasting_dyad", own) for name, own in ends}
     attributes = {
         "glnem_format_version": FORMAT_VERSION,
         "settings": model.resolve(settings).model_copy(update=as_run).model_dump_json(),

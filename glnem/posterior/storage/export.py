@@ -22,7 +22,8 @@ def for_arviz(samples: Samples, pointwise: bool, seed: int) -> Any:
         note("These are independent draws from an approximation, so R-hat and ESS say nothing.")
     posterior = samples.posterior
     posterior = posterior.drop_dims("position_draw").drop_vars("included")
-    posterior = posterior.drop_vars(samples.kind.axes, errors="ignore")
+    unused = *samples.kind.axes, "lasting_source", "lasting_target"
+    posterior = posterior.drop_vars(unused, errors="ignore")
     # A constant has no R-hat and no density to draw.
     posterior = posterior.isel(component=samples.inclusion > 0)
     if not posterior.sizes["component"]:
@@ -63,7 +64,7 @@ def _affordable_draws(samples: Samples) -> np.ndarray:
             f"A log-likelihood cannot be stored for each of {dyads:,} observed dyads. Give "
             "pointwise=False, and compare fits with `glnem compare`."
         )
-    return evenly_spaced(stored, max(most // chains, 1))
+    return evenly_spaced(stored, max(min(most, len(samples.judged_draws)) // chains, 1))
 
 
 def _pointwise(samples: Samples, kept: np.ndarray, seed: int) -> dict[str, xr.Dataset]:
@@ -75,7 +76,7 @@ def _pointwise(samples: Samples, kept: np.ndarray, seed: int) -> dict[str, xr.Da
     )
     named = samples.network.labels.frame(rows.index.pairs)
     dyads = {"dyad": np.arange(len(named))} | {
-        end: ("dyad", named[end].to_numpy(object)) for end in named
+        end: ("dyad", named[end].to_numpy()) for end in named
     }
 
     def by_draw(rows: Any) -> np.ndarray:

@@ -13,7 +13,7 @@ from glnem.network.network import Network
 from glnem.posterior.storage import netcdf
 from glnem.posterior.storage.network_groups import network_from, network_groups
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 MOST_LISTED_ALONE = 1_000_000
 """A network without a fit lists every dyad up to here."""
 

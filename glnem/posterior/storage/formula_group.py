@@ -28,11 +28,15 @@ def add_formula(constant: xr.Dataset, formula: Formula, pairs: Pairs) -> None:
         if side is None and np.array_equal(values, term, equal_nan=True):
             stored = "covariate"
         else:
-            constant[stored] = ("dyad" if side is None else ("node", "column_node")[side], values)
+            axes = "slice", "dyad" if side is None else ("node", "column_node")[side]
+            constant[stored] = (axes[-values.ndim :], values)
         fill = None if side is not None or np.isnan(own.values.fill) else own.values.fill
         return {"in": stored, "unlisted": fill, "levels": own.levels, "ordered": own.is_ordered}
 
+    for k, values in enumerate(formula.memory.values()):
+        constant[f"memory_{k}"] = ("memory_entry", values)
     fields = formula._asdict() | {
+        "memory": [*formula.memory],
         "columns": {name: described(name, own) for name, own in formula.columns.items()},
         "matrices": {name: described(name, Variable(x)) for name, x in formula.matrices.items()},
         "attributes": [
@@ -66,6 +70,7 @@ def formula_from(
     return found._replace(
         logarithms={term: float(base) for term, base in found.logarithms.items()},
         columns=table(found.columns),
+        memory={name: constant[f"memory_{k}"].values for k, name in enumerate(found.memory)},
         matrices={name: own.values for name, own in table(found.matrices).items()},
         attributes=[*map(table, found.attributes)],
     )

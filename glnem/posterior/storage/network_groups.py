@@ -1,6 +1,7 @@
 """A network as the groups `observed_data` and `constant_data` of a file."""
 
 import json
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,8 @@ from glnem.network.annotations import Annotations
 from glnem.network.kinds import KINDS, Kind
 from glnem.network.labels import Labels, checked_names
 from glnem.network.network import Network
+from glnem.network.slices import Slices
+from glnem.network.times import Times
 from glnem.network.values import OPERATIONS, AtEnd, Constant, Derived, Listed, Values
 from glnem.posterior.storage.formula_group import add_formula, dyadic_values, formula_from
 
@@ -21,13 +24,17 @@ def node_coordinates(network: Network) -> dict[str, np.ndarray]:
     return {axis: np.array(names, dtype=object) for axis, names in sides}
 
 
+def slice_coordinates(slices: Slices) -> dict[str, Any]:
+    return {name: ("slice", own.to_numpy()) for name, own in slices.frame().items()}
+
+
 def network_groups(network: Network, in_full: int) -> dict[str, xr.Dataset]:
-    """Up to `in_full` dyads, it lists them all."""
+    """Up to `in_full` dyads, it lists them all, as it does in any panel."""
     kind, weights, covariates = network.kind, network.weight_values, network.covariate_values
     levels, table, formula = network.annotations
     single = {"offset": network.offset_values, "trials": network.trial_values}
     single = {name: values for name, values in single.items() if values is not None}
-    pairs = network.dyads if kind.n_dyads <= in_full else None
+    pairs = network.dyads if kind.n_dyads <= in_full or kind.slices > 1 else None
     if pairs is None:
         every = (weights, *network.given_values, *dyadic_values(formula))
         pairs = kind.pairs(distinct(*(x.listed for x in every if isinstance(x, Listed))))
@@ -36,6 +43,11 @@ def network_groups(network: Network, in_full: int) -> dict[str, xr.Dataset]:
         {"source": ("dyad", pairs[0]), "target": ("dyad", pairs[1])} | node_coordinates(network),
         {"self_loops": int(kind.self_loops), "kind": kind.name, "unlisted_weight": weights.fill},
     )
+    if pairs[2:]:
+        observed.coords["dyad_slice"] = "dyad", pairs[2]
+        observed = observed.assign_coords(slice_coordinates(network.labels.slices))
+    if network.labels.slices.axes:
+        observed.attrs["slices"] = json.dumps(asdict(network.labels.slices))
     if network.max_nodes:
         observed.attrs["max_nodes"] = network.max_nodes
     constant, attributes = xr.Dataset(), list[np.ndarray]()
@@ -97,15 +109,24 @@ def _node_table(constant: xr.Dataset) -> pd.DataFrame | None:
     return pd.DataFrame(columns) if columns else None
 
 
+def _slices(observed: xr.Dataset) -> Slices | None:
+    if "slices" not in observed.attrs:
+        return None
+    own = json.loads(observed.attrs["slices"])
+    (clock, unit), headers = own["times"], own["headers"]
+    return Slices(Times(tuple(clock), unit), tuple(own["layers"]), (headers[0], headers[1]))
+
+
 def network_from(tree: xr.DataTree) -> Network:
     """Format 1 has no `kind` and no recipes: it is undirected, and lists every dyad."""
     observed = tree.children["observed_data"].to_dataset()
     constant = tree.children.get("constant_data", xr.DataTree()).to_dataset()
     named = KINDS[observed.attrs.get("kind", "undirected")]
     rows, columns = (checked_names(observed[named.axes[side]].values) for side in (0, -1))
-    labels = Labels.of(named, rows, columns, bool(observed.attrs["self_loops"]))
+    labels = Labels.of(named, rows, columns, bool(observed.attrs["self_loops"]), _slices(observed))
     kind, recipes = labels.kind, json.loads(constant.attrs.get("recipes", "{}"))
-    places = kind.place(observed["source"].values, observed["target"].values)
+    axes = ("source", "target", "dyad_slice")[: 2 + (kind.slices > 1)]
+    places = kind.place(*(observed[name].values for name in axes))
     if (np.diff(places, prepend=-1, append=kind.n_dyads) <= 0).any():
         raise ValueError("the dyads are out of order")
 

@@ -7,6 +7,7 @@ from glnem.inference.diagnostics import bulk_ess, mcse, rhat
 from glnem.posterior.checks.approximation import intercept_allowance
 from glnem.posterior.samples import Samples
 from glnem.posterior.summaries.robust import robust_widening
+from glnem.posterior.summaries.robust_panel import panel_widening
 
 INTERVAL = ["sd", "lower", "upper"]
 ROBUST = [f"robust_{name}" for name in INTERVAL]
@@ -36,7 +37,8 @@ def coefficient_table(samples: Samples) -> pd.DataFrame:
     if allowance := intercept_allowance(samples)[0]:
         factor = np.hypot(1, allowance / table["sd"].iloc[0])
         table[INTERVAL] = _stretched(table, np.where(np.arange(len(table)), 1, factor))
-    table[ROBUST] = _stretched(table, robust_widening(samples))
+    widening = panel_widening if samples.model.is_panel else robust_widening
+    table[ROBUST] = _stretched(table, widening(samples))
     return table
 
 
@@ -83,13 +85,11 @@ def position_table(samples: Samples, components: int | None = None) -> pd.DataFr
     return pd.DataFrame(basis.T, index, [f"component_{h + 1}" for h in range(len(basis))])
 
 
+def intervals(draws: np.ndarray, index: pd.Index) -> pd.DataFrame:
+    """From (draw, entry)."""
+    columns = draws.mean(axis=0), draws.std(axis=0), *np.quantile(draws, [0.025, 0.975], axis=0)
+    return pd.DataFrame(dict(zip(["mean", *INTERVAL], columns, strict=True)), index)
+
+
 def node_effect_table(samples: Samples) -> pd.DataFrame:
-    effect = np.asarray(samples.effect)
-    lower, upper = np.quantile(effect, [0.025, 0.975], axis=0)
-    columns = {
-        "mean": effect.mean(axis=0),
-        "sd": effect.std(axis=0),
-        "lower": lower,
-        "upper": upper,
-    }
-    return pd.DataFrame(columns, samples.network.labels.index())
+    return intervals(np.asarray(samples.effect), samples.network.labels.index())

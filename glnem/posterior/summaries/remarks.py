@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from glnem.inference.draws import SEVERAL_MODES
 from glnem.model.checks import data_warnings
+from glnem.network.mirrors import mirror_note
 from glnem.posterior.checks import trust
 from glnem.posterior.checks.approximation import (
     APPROXIMATE,
@@ -36,6 +37,7 @@ def remarks_on(samples: Samples) -> Remarks:
         APPROXIMATE * samples.is_approximate,
         intercept_allowance(samples)[1],
         *(note for note in recorded if note != SEVERAL_MODES),
+        mirror_note(samples.given_network),
         rough_dimension(samples),
         samples.family.meaning,
         trust.reciprocity_note(samples, residual),

@@ -61,15 +61,15 @@ def _residuals(samples: Samples, rows: Rows) -> _Residuals:
         for own in map(at, draws)
     )
     scores, few = np.divide(total, len(draws)), draws[evenly_spaced(len(draws), _INFORMATION_DRAWS)]
-    count, mean = _information_counts(family, rows, map(at, few)), Information(0, 0, 0, 0)
+    count, mean = _information_counts(family, rows, map(at, few)), Information(0, 0, 0, 0, 0)
     seen = rows.seen._replace(weight=count * rows.seen.weight)
     for own in map(at, few):
-        parts = zip(mean, _information(family, rows, seen, own), strict=True)
+        parts = zip(mean, curvature(family, rows, seen, own), strict=True)
         mean = Information(*(x if x is None else old + x / len(few) for old, x in parts))
     return _Residuals(scores[0], scores[1:], mean, count, len(draws))
 
 
-def _information(family: Family, rows: Rows, seen: Observed, at: Predictors) -> Information:
+def curvature(family: Family, rows: Rows, seen: Observed, at: Predictors) -> Information:
     """The likelihood's own curvature, which is the expected one only if the family is right.
 
     The expected one stands in where the curvature is negative or involves other parameters, and

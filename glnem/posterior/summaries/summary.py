@@ -8,11 +8,15 @@ import numpy as np
 import pandas as pd
 
 from glnem.errors import quoted
+from glnem.inference.draws import evenly_spaced
 from glnem.network.kinds import KINDS
 from glnem.posterior.checks.trust import TOO_NARROW
 from glnem.posterior.samples import Samples
-from glnem.posterior.summaries import estimates
+from glnem.posterior.summaries import by_slice, estimates
 from glnem.posterior.summaries.remarks import Remarks
+
+_SLICES_SHOWN = 12
+_PARAMETERS_SHOWN = 6
 
 
 @dataclass(frozen=True, repr=False)
@@ -38,6 +42,8 @@ class Summary:
     """Whether the fit is variational. Its diagnostics and its probabilities are then NaN."""
     why_robust: str
     """Why the robust intervals are the ones to use. Empty if the posterior's will do."""
+    by_slice: pd.DataFrame
+    """A panel's coefficients and eigenvalues, as far as they vary."""
 
     def to_dict(self) -> dict[str, Any]:
         """Plain JSON types. Numbers that are not finite become None."""
@@ -67,6 +73,21 @@ class Summary:
         intervals = [estimates.INTERVAL, estimates.ROBUST][:: -1 if self.why_robust else 1]
         return self.coefficients[["mean", *intervals[0], *intervals[1], "mcse", "ess", "rhat"]]
 
+    @property
+    def _slice_means(self) -> pd.DataFrame:
+        """A row a slice, and of many only some."""
+        if self.by_slice.empty:
+            return self.by_slice
+        names = self.by_slice.index.get_level_values(-1)
+        count = int(np.argmax(np.append(names[1:] == names[0], True))) + 1
+        values, index = (
+            self.by_slice["mean"].to_numpy().reshape(-1, count),
+            self.by_slice.index[::count],
+        )
+        labels = [", ".join(map(str, own[:-1])) for own in index]
+        table = pd.DataFrame(values, labels, names[:count].rename(None))
+        return table.iloc[evenly_spaced(len(table), _SLICES_SHOWN), :_PARAMETERS_SHOWN]
+
     def __repr__(self) -> str:
         interval = "robust_lower to robust_upper" if self.why_robust else "lower to upper"
         visited = self.dimension[self.dimension["probability"] > 0]
@@ -75,6 +96,9 @@ class Summary:
             "Other parameters": self.nuisance,
             f"Latent dimension (effective draws: {self.dimension_ess:.0f})": visited,
             self.components_title: self.common_components,
+            "Means by slice"
+            + " (a part of `by_slice`)"
+            * (self._slice_means.size < len(self.by_slice)): self._slice_means,
         }
         parts = [f"Network:  {self.network}\nModel:    {self.model}\nSampling: {self.sampling}"]
         parts += [self.why_robust] * bool(self.why_robust)
@@ -104,6 +128,11 @@ def formatted(table: pd.DataFrame) -> pd.DataFrame:
 
 def _why_robust(samples: Samples, coefficients: pd.DataFrame) -> str:
     widening = coefficients["robust_sd"] / coefficients["sd"]
+    if samples.kind.slices > 1:
+        return (
+            "Use the robust intervals: they allow for any dependence among a pair's slices, and "
+            f"are up to {widening.max():.2f} times as wide as the posterior's."
+        )
     if len(wider := widening[widening > TOO_NARROW]):
         return (
             f"Use the robust intervals: those of {quoted(wider.index)} are up to "
@@ -113,6 +142,15 @@ def _why_robust(samples: Samples, coefficients: pd.DataFrame) -> str:
     if not samples.family.is_distribution:
         return "Use the robust intervals: PPML assumes nothing about how much pairs vary."
     return ""
+
+
+def _varying(samples: Samples) -> str:
+    if (own := samples.model.deviations) is None:
+        return ""
+    names = [samples.network.terms[k] for k in (own.directions != 0).cumsum(axis=1).argmax(axis=1)]
+    names += ["node effects"] * bool(len(own.effect_scale))
+    names += [f"{samples.kind.strength_name}s"] * len(own.weight_scale)
+    return f"; by slice: {', '.join(names)}"
 
 
 def summarise(samples: Samples, remarks: Remarks) -> Summary:
@@ -130,7 +168,8 @@ def summarise(samples: Samples, remarks: Remarks) -> Summary:
             f"{settings.sampler} sampler, {settings.chains} chain(s) of {settings.draws:,} draws "
             f"after {settings.warmup_iterations:,} warm-up iterations"
         )
-    parts = ["node effects"] * model.node_effects + ["reciprocity"] * model.family.is_reciprocal
+    parts = ["node effects"] * model.node_effects + ["pair effects"] * (model.pairs is not None)
+    parts += ["reciprocity"] * model.family.is_reciprocal
     parts = [
         settings.family + " (PPML)" * settings.ppml,
         f"{settings.link} link",
@@ -139,7 +178,7 @@ def summarise(samples: Samples, remarks: Remarks) -> Summary:
     ]
     return Summary(
         network=repr(samples.network),
-        model=", ".join(parts),
+        model=", ".join(parts) + _varying(samples),
         sampling=f"{method}, seed {settings.seed}, {sum(seconds.values()):.1f} CPU seconds",
         coefficients=coefficients,
         nuisance=nuisance,
@@ -155,4 +194,5 @@ def summarise(samples: Samples, remarks: Remarks) -> Summary:
         modal_dimension=samples.modal_dimension,
         approximate=samples.is_approximate,
         why_robust=_why_robust(samples, coefficients),
+        by_slice=by_slice.parameter_table(samples),
     )

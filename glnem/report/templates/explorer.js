@@ -47,10 +47,33 @@
   const byProminence = [...ends].sort((i, j) => data.prominence[j] - data.prominence[i]);
   let matches = [];
 
+  const slices = data.slices;
+  const layerCount = slices?.layers.length || 1;
+
+  // The components stretch with their eigenvalues, and the axis after them is any node effect.
+  function axisIn(k, slice) {
+    const {title, values} = data.axes[k];
+    const [stretches, deviations] = [slices.stretches[slice], slices.deviations[slice]];
+    if (k < stretches.length) {
+      const factor = (i) => stretches[k] * (sideOf(i) ? slices.signs[slice][k] : 1);
+      return {title: slices.titles[slice][k], values: values.map((x, i) => x * factor(i))};
+    }
+    const isEffect = k === stretches.length && deviations;
+    return {title, values: isEffect ? values.map((x, i) => x + deviations[i]) : values};
+  }
+
+  const isProjection = () => byId("view").value === "0" && data.projection.length > 0;
+  const chosenAxes = () => ["across", "up"].map((id) => Number(byId(id).value));
+
   function coordinates() {
-    const isProjected = byId("view").value === "0" && data.projection.length > 0;
-    const chosen = ["across", "up"].map((id) => data.axes[byId(id).value]);
+    const isProjected = isProjection();
+    const step = Number(byId("slice").value);
+    const slice = step * layerCount + Number(byId("layer").value);
+    const chosen = chosenAxes().map((k) => (slices ? axisIn(k, slice) : data.axes[k]));
     for (const id of ["across", "up"]) byId(id).parentElement.hidden = isProjected;
+    byId("slice").parentElement.hidden = isProjected || !slices;
+    byId("layer").parentElement.hidden = isProjected || layerCount === 1;
+    byId("slice-title").textContent = slices?.steps[step];
     [plot.below[0], plot.left[0]].forEach((axis, k) =>
       axis.setv({visible: !isProjected, axis_label: chosen[k].title}));
     return isProjected ? data.projection : chosen.map((axis) => axis.values);
@@ -118,9 +141,11 @@
     if (size[0] !== nodes.data.size[0]) nodes.data = {...nodes.data, size};
   }
 
+  // It holds every slice, so that the slider moves the nodes and not the axes.
   function frame() {
-    [[plot.x_range, nodes.data.x], [plot.y_range, nodes.data.y]].forEach(([range, values]) => {
-      const [low, high] = extent(values);
+    [[plot.x_range, nodes.data.x], [plot.y_range, nodes.data.y]].forEach(([range, values], axis) => {
+      const inSlice = (_, slice) => extent(axisIn(chosenAxes()[axis], slice).values);
+      const [low, high] = extent(slices && !isProjection() ? slices.titles.flatMap(inSlice) : values);
       const margin = 0.07 * (high - low || 1);
       const [start, end] = [low - margin, high + margin];
       range.setv({start, end, reset_start: start, reset_end: end});
@@ -154,7 +179,11 @@
     label();
   }
 
-  fill("view", ["Projection of all components", "Two axes"]);
+  fill("view", ["Projection of all components", "Two axes"], slices ? 1 : 0);
+  if (slices) {
+    fill("layer", slices.layers);
+    Object.assign(byId("slice"), {max: slices.steps.length - 1, value: slices.steps.length - 1});
+  }
   byId("view").parentElement.hidden = !data.projection.length;
   fill("across", data.axes.map((axis) => axis.title), 0);
   fill("up", data.axes.map((axis) => axis.title), 1);
@@ -162,7 +191,8 @@
   for (const id of ["view", "across", "up"]) {
     byId(id).addEventListener("change", () => { draw(); frame(); });
   }
-  byId("colour").addEventListener("change", draw);
+  for (const id of ["colour", "layer"]) byId(id).addEventListener("change", draw);
+  byId("slice").addEventListener("input", draw);
   byId("search").addEventListener("input", search);
   let pending;
   const labelSoon = () => { clearTimeout(pending); pending = setTimeout(label, 80); };

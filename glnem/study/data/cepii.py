@@ -2,6 +2,7 @@
 
 import re
 import zipfile
+from collections import defaultdict
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from pathlib import Path, PurePosixPath
@@ -28,11 +29,15 @@ _BYTES_A_CHUNK = 30_000_000
 _TAIWAN = 490
 
 
-def files_for(archive: str, year: int) -> list[str]:
-    """Those that could be read for this year: a zip, or the tables in a folder."""
+def as_years(year: int | Collection[int]) -> list[int]:
+    return [year] if isinstance(year, int) else sorted({*year})
+
+
+def files_for(archive: str, year: int | Collection[int]) -> list[str]:
+    """Those that could be read for these years: a zip, or the tables in a folder."""
     if not Path(archive).is_dir():
         return [archive] * Path(archive).exists()
-    other_year = re.compile(rf"_Y(?!{year})\d{{4}}_")
+    other_year = re.compile(rf"_Y(?!{'|'.join(map(str, as_years(year)))})\d{{4}}_")
     return sorted(
         str(own) for own in Path(archive).rglob("*.csv") if not other_year.search(own.name)
     )
@@ -105,42 +110,46 @@ def country_codes(stream: IO[bytes]) -> dict[int, str]:
     return {k: v for k, v in codes.items() if re.fullmatch("[A-Z]{3}", v)} | {_TAIWAN: "TWN"}
 
 
-def trade_flows(stream: IO[bytes], products: Collection[str], year: int) -> pd.Series:
-    """Thousands of dollars by (exporter, importer) code. Products are matched by prefix."""
-    parts, seen, columns = [], set(), ["t", "i", "j", "k", "v"]
+def trade_flows(
+    stream: IO[bytes], products: Collection[str], year: int, by_product: bool
+) -> dict[str, pd.Series]:
+    """Thousands of dollars by (exporter, importer) code: for each product, or for their sum under
+    the empty name. Products are matched by prefix."""
+    parts, seen, columns = defaultdict[str, list[pd.Series]](list), set(), ["t", "i", "j", "k", "v"]
     for chunk in chunks(stream, columns, "The BACI file"):
         # As numbers, product codes match with or without their leading zero.
-        chunk = _numbers(chunk, columns, "The BACI file")
-        wanted = pd.Series(False, chunk.index)
-        for product in products:
-            matches = (chunk["k"] // 10 ** (6 - len(product)) == int(product)) & (
-                chunk["t"] == year
-            )
-            seen |= {product} if matches.any() else set()
-            wanted |= matches
-        parts.append(chunk[wanted].groupby(["i", "j"])["v"].sum())
+        chunk = (chunk := _numbers(chunk, columns, "The BACI file"))[chunk["t"] == year]
+        matches = pd.DataFrame(
+            {own: chunk["k"] // 10 ** (6 - len(own)) == int(own) for own in products}
+        )
+        seen |= {*matches.columns[matches.any()]}
+        for name, wanted in matches.items() if by_product else [("", matches.any(axis=1))]:
+            parts[str(name)].append(chunk[wanted].groupby(["i", "j"])["v"].sum())
     if lacking := sorted(set(products) - seen):
         raise InputError(
             f"BACI has no trade in {quoted(lacking)} for {year}. Codes depend on the "
             "nomenclature: bananas are 080390 in HS17 and 080300 in HS92."
         )
-    return pd.concat(parts).groupby(level=["i", "j"]).sum()
+    return {name: pd.concat(own).groupby(level=["i", "j"]).sum() for name, own in parts.items()}
 
 
-def gravity_rows(stream: IO[bytes], year: int) -> pd.DataFrame:
-    """One year's pairs of existing countries: a defunct territory shares its successor's ISO3."""
-    parts = [
+def gravity_rows(stream: IO[bytes], years: Collection[int]) -> dict[int, pd.DataFrame]:
+    """The pairs of existing countries: a defunct territory shares its successor's ISO3."""
+    rows = pd.concat(
         chunk[
-            (chunk["year"] == year)
+            chunk["year"].isin(years)
             & (chunk["country_exists_o"] == 1)
             & (chunk["country_exists_d"] == 1)
         ]
         for chunk in chunks(stream, _GRAVITY_COLUMNS, "The Gravity file")
-    ]
-    if not sum(map(len, parts)):
-        raise InputError(f"The Gravity file has no rows for {year}. Choose a year that it covers.")
-    rows = pd.concat(parts)
-    if (twice := rows.duplicated(["iso3_o", "iso3_d"])).any():
-        pair = quoted(rows.loc[twice, ["iso3_o", "iso3_d"]].iloc[0])
-        raise InputError(f"The Gravity file lists {pair} twice for {year}. Use CEPII's own file.")
-    return rows
+    )
+    if lacking := sorted({*years} - {*rows["year"]}):
+        raise InputError(
+            f"The Gravity file has no rows for {lacking[0]}. Choose a year that it covers."
+        )
+    if (twice := rows.duplicated(["year", "iso3_o", "iso3_d"])).any():
+        year, *pair = rows.loc[twice, ["year", "iso3_o", "iso3_d"]].iloc[0]
+        raise InputError(
+            f"The Gravity file lists {quoted(pair)} twice for {year}. Use CEPII's own file."
+        )
+    return {year: rows[rows["year"] == year] for year in years}

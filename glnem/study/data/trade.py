@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from glnem.design.reading import read_network
 from glnem.errors import InputError, note
 from glnem.network.network import Network
 from glnem.study.data import cepii
@@ -27,22 +28,33 @@ def exports(flows: pd.Series, codes: Mapping[int, str]) -> pd.DataFrame:
     return directed.fillna(0)
 
 
-def trade_network(
-    flows: pd.DataFrame, gravity: pd.DataFrame, countries: int, directed: bool
-) -> Network:
-    """The largest traders that have every covariate. Those passed over are named in notes."""
-    trade, gdp = flows + flows.T, gravity.groupby("iso3_o")["gdp_o"].first()
-    ranked = trade.sum(axis=1).sort_values(ascending=False, kind="stable").index
+def _by_pair(gravity: pd.DataFrame, names: pd.Index) -> dict[str, np.ndarray]:
+    found = {}
+    for column in cepii.PAIR_COLUMNS:
+        layer = gravity.pivot(index="iso3_o", columns="iso3_d", values=column)
+        values = layer.reindex(index=names, columns=names).to_numpy(float)
+        # The two directions should agree; where one is empty, the other serves.
+        found[column] = (np.fmin(values, values.T) + np.fmax(values, values.T)) / 2
+    return found
+
+
+def _gdp(gravity: pd.DataFrame) -> pd.Series:
+    return gravity.groupby("iso3_o")["gdp_o"].first()
+
+
+def _largest(
+    flows: Iterable[pd.DataFrame], gravity: Collection[pd.DataFrame], countries: int
+) -> pd.Index:
+    """The largest traders that have every covariate in every year. Notes name those passed over."""
+    totals = pd.concat((own + own.T).sum(axis=1) for own in flows).groupby(level=0).sum()
+    ranked = totals.sort_values(ascending=False, kind="stable").index
+    gdp = pd.concat(map(_gdp, gravity), axis=1, join="inner").min(axis=1, skipna=False)
     _left_out(ranked.difference(gdp.index), "as defunct or absent from Gravity")
     _left_out(ranked.intersection(gdp.index[~(gdp > 0)]), "for lack of GDP")
     ranked = ranked[ranked.isin(gdp.index[gdp > 0])]
-    layers = {}
-    for column in cepii.PAIR_COLUMNS:
-        layer = gravity.pivot(index="iso3_o", columns="iso3_d", values=column)
-        values = layer.reindex(index=ranked, columns=ranked).to_numpy(float)
-        # The two directions should agree; where one is empty, the other serves.
-        layers[column] = (np.fmin(values, values.T) + np.fmax(values, values.T)) / 2
-    lacking = np.isnan(list(layers.values())).any(axis=0) | ~(layers["distw_harmonic"] > 0)
+    lacking = np.zeros((len(ranked),) * 2, bool)
+    for own in (_by_pair(rows, ranked) for rows in gravity):
+        lacking |= np.isnan([*own.values()]).any(axis=0) | ~(own["distw_harmonic"] > 0)
     np.fill_diagonal(lacking, False)
     usable = list(range(len(ranked)))
     while (gaps := lacking[np.ix_(usable[:countries], usable[:countries])].sum(axis=1)).any():
@@ -54,22 +66,24 @@ def trade_network(
             f"Only {len(usable)} countries trade these products and have every covariate, not "
             f"{countries}. Lower `countries`."
         )
-    keep, names = np.ix_(usable[:countries], usable[:countries]), ranked[usable[:countries]]
-    log_gdp = np.log(gdp[names].to_numpy(float))
+    return ranked[usable[:countries]]
+
+
+def _terms(gravity: pd.DataFrame, names: pd.Index, directed: bool) -> dict[str, pd.DataFrame]:
+    log_gdp, by_pair = np.log(_gdp(gravity)[names].to_numpy(float)), _by_pair(gravity, names)
     sizes = {"GDP": log_gdp[:, None] + log_gdp}
     if directed:
-        exporter = np.tile(log_gdp[:, None], countries)
+        exporter = np.tile(log_gdp[:, None], len(names))
         sizes = {"Exporter GDP": exporter, "Importer GDP": exporter.T}
     with np.errstate(divide="ignore"):
-        covariates = {
-            "Distance": np.log(layers["distw_harmonic"][keep]),
+        terms = {
+            "Distance": np.log(by_pair["distw_harmonic"]),
             **sizes,
-            "Language": layers["comlang_off"][keep],
-            "Border": layers["contig"][keep],
-            "Agreement": layers["fta_wto"][keep],
+            "Language": by_pair["comlang_off"],
+            "Border": by_pair["contig"],
+            "Agreement": by_pair["fta_wto"],
         }
-    weights = (flows if directed else trade).loc[names, names]
-    return Network(weights, covariates=covariates, directed=directed)
+    return {name: pd.DataFrame(own, names, names) for name, own in terms.items()}
 
 
 def build_network(
@@ -78,15 +92,29 @@ def build_network(
     nomenclature: str,
     release: str,
     products: Collection[str],
-    year: int,
+    year: int | Collection[int],
     countries: int,
     directed: bool = False,
+    by_product: bool = False,
 ) -> Network:
-    """`baci` and `gravity` are zips or folders."""
+    """`baci` and `gravity` are zips or folders. Several years, or products apart, make a panel."""
     with cepii.open_member(baci, rf"country_codes_V{release}\.csv") as stream:
         codes = cepii.country_codes(stream)
-    with cepii.open_member(baci, rf"BACI_{nomenclature}_Y{year}_V{release}\.csv") as stream:
-        flows = cepii.trade_flows(stream, products, year)
+    flows, years = {}, cepii.as_years(year)
+    for own in years:
+        with cepii.open_member(baci, rf"BACI_{nomenclature}_Y{own}_V{release}\.csv") as stream:
+            for product, values in cepii.trade_flows(stream, products, own, by_product).items():
+                flows[(own, product)[: 1 + by_product]] = exports(values, codes)
     with cepii.open_member(gravity, r"Gravity_V\w+\.csv") as stream:
-        covariates = cepii.gravity_rows(stream, year)
-    return trade_network(exports(flows, codes), covariates, countries, directed)
+        rows = cepii.gravity_rows(stream, years)
+    names = _largest(flows.values(), rows.values(), countries)
+    flows = {
+        key: own.reindex(index=names, columns=names, fill_value=0) for key, own in flows.items()
+    }
+    flows = {key: own if directed else own + own.T for key, own in flows.items()}
+    terms = {own: _terms(rows[own], names, directed) for own in years}
+    if len(flows) == 1:
+        return Network(*flows.values(), covariates=terms[years[0]], directed=directed)
+    covariates = {name: {own: terms[own][name] for own in years} for name in terms[years[0]]}
+    axes = {"time": "year", "layer": "product" if by_product else None}
+    return read_network(flows, covariates=covariates, directed=directed, **axes)

@@ -23,6 +23,8 @@ class Table:
     """What was decided about a column, or is wrong with it. That matters only if it is used."""
     headers: Sequence[str] = ()
     """As the input counts its columns, so with an unnamed one of row numbers."""
+    keyed: pd.DataFrame | None = None
+    """Of nodes: a row for each node and slice, with the attributes that change."""
 
     @property
     def faulty(self) -> list[str]:

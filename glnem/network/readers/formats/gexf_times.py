@@ -27,7 +27,8 @@ def remove_times(name: str, graph: Element, listed: Element, weight: str | None)
         mend = f"To keep some, give the likes of --where \"start == '{max(starts)}'\"." * any(
             starts
         )
-        assumed("Repeats", f"{name} changes over time, and all its ties were taken together.", mend)
+        text = f"{name} changes over time, and all its ties were taken together."
+        assumed("Repeats", text, f"To model the changes, give --time time. {mend}".strip())
     _drop_changing_values(name, graph)
     if any(starts) and "start" not in titles.values():
         _add_starts(graph, listed, starts)

@@ -27,6 +27,9 @@ def read(file: File, options: Reading) -> Any:
     # The name of the list that holds everything may be left out.
     ending = [name for name in names if name.endswith(f"/{asked}")]
     asked = ending[0] if asked not in names and len(ending) == 1 else asked
+    # An array or a list stands for its parts.
+    if asked not in names and (inside := [own for own in names if f"/{asked}/" in f"/{own}"]):
+        names, asked = inside, None
     name = names[chosen_part(file.name, names, asked, "tables and matrices")]
     if name:
         proved("Format", f"The network of {file.name} is {name!r}.")

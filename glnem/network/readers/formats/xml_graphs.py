@@ -13,10 +13,12 @@ from glnem.errors import InputError
 from glnem.network.readers.cells.decoding import is_marked, whole_text
 from glnem.network.readers.decisions import assumed
 from glnem.network.readers.files import File, chosen_part
+from glnem.network.readers.formats.gexf_snapshots import snapshots
 from glnem.network.readers.formats.gexf_times import GEXF, remove_times
 from glnem.network.readers.graph import named_by_labels
 from glnem.network.readers.headers import WEIGHTS
-from glnem.network.readers.names import key
+from glnem.network.readers.names import find, key
+from glnem.network.readers.stacks import Stack
 from glnem.settings import Reading
 
 _PROLOGUE = r"(?><!--[\s\S]*?-->\s*|<[?!][^>]*>\s*)*<(\w+:)?"
@@ -48,16 +50,27 @@ def read_graphml(file: File, options: Reading) -> Any:
 
 
 def read_gexf(file: File, options: Reading) -> Any:
-    import networkx
-
+    """With a time that is no attribute of its edges, a dynamic graph gives a stack."""
     with _refusing(file, "GEXF"):
         root = _parsed(file, GEXF)
         (graph,), (listed,) = root.findall(f"{GEXF}graph"), root.findall(f"*/{GEXF}edges")
+        declared = graph.iterfind(f"{GEXF}attributes[@class='edge']/*")
+        is_column = find(options.time or "", (own.get("title", "") for own in declared))
+        if options.time and not is_column and (by_time := snapshots(file.name, graph)):
+            graphs = [_static_gexf(root, own) for own in by_time.values()]
+            return Stack([(time,) for time in by_time], graphs)
         remove_times(file.name, graph, listed, options.weight)
-        default, edges = graph.get("defaultedgetype"), listed.findall(f"{GEXF}edge")
-        is_directed = [edge.attrib.pop("type", default) == "directed" for edge in edges]
-        graph.set("defaultedgetype", _one_direction(listed, edges, is_directed))
-        found = networkx.read_gexf(io.BytesIO(ElementTree.tostring(root)))
+        return _static_gexf(root, graph)
+
+
+def _static_gexf(root: Element, graph: Element) -> Any:
+    import networkx
+
+    root[:], (listed,) = [graph], graph.findall(f"{GEXF}edges")
+    default, edges = graph.get("defaultedgetype"), listed.findall(f"{GEXF}edge")
+    is_directed = [edge.attrib.pop("type", default) == "directed" for edge in edges]
+    graph.set("defaultedgetype", _one_direction(listed, edges, is_directed))
+    found = networkx.read_gexf(io.BytesIO(ElementTree.tostring(root)))
     attributes = {key(name) for *_, data in found.edges(data=True) for name in data}
     if "weight" in attributes or attributes.isdisjoint(WEIGHTS):
         # The format's default, which Gephi leaves out.

@@ -1,0 +1,1 @@
+"""What the default sampler adds for slices and for pair effects."""

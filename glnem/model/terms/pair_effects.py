@@ -1,0 +1,104 @@
+"""The pair effects: what lasts about a dyad in all slices.
+
+They are normal with a half-Cauchy sd. The two of a directed pair have a uniform correlation.
+"""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from glnem.arrays import Array, namespace, softplus, swapped
+from glnem.model.by_node import ByNode
+from glnem.model.observed import Cells
+from glnem.model.parameters import Parameters
+from glnem.model.terms.base import THINNED, Variables
+from glnem.network.kinds import Kind
+
+if TYPE_CHECKING:
+    from glnem.model.rows import Rows
+
+NAMES = "pair_sd", "pair_correlation"
+
+
+class PairEffects(NamedTuple):
+    scale: float
+    """Of the sd's prior."""
+    reverse: Array
+    """(dyad): the number of its reverse. None unless the network is directed."""
+
+    @classmethod
+    def of(cls, kind: Kind, scale: float) -> "PairEffects":
+        every = np.arange(kind.dyads_a_slice)
+        reverse = kind.snapshot.reverse_places(every).astype(np.uint32)
+        return cls(scale, reverse if kind.has_reverse else None)
+
+    @staticmethod
+    def at_rows(given: Parameters, rows: "Rows") -> Array:
+        return None if given.pair_effect is None else given.pair_effect.T[rows.index.dyad].T
+
+    @staticmethod
+    def at_tile(rows: Parameters, columns: Parameters, cells: Cells | None) -> Array:
+        """A sampler adds them last, since they follow the other terms."""
+        return None
+
+    @property
+    def has_reverse(self) -> bool:
+        return self.reverse is not None
+
+    def twin(self, values: Array) -> Array:
+        return swapped(values, self.reverse) if self.has_reverse else values
+
+    def precision(self, spread: Array) -> ByNode:
+        """Of the effects. Without two directions, its entries are scalars."""
+        xp, own = namespace(spread, self.scale), spread[0] ** -2
+        if not self.has_reverse:
+            return ByNode(own, 0 * own)
+        correlation = xp.where(self.reverse == np.arange(len(self.reverse)), 0.0, spread[1])
+        own = own / (1 - correlation**2)
+        return ByNode(own, -correlation * own)
+
+    def log_densities(self, precision: ByNode, effect: Array) -> Array:
+        """(dyad): each has half of its pair's, up to a constant."""
+        volume = namespace(precision.own).log(precision.determinants(self))
+        return 0.25 * volume - 0.5 * effect * precision.times(self, effect)
+
+    # A sampler's unconstrained form of `pair_spread` is the log of the sd. With two directions, it
+    # is those of their sum and of their difference, over √2, which the data determine apart.
+
+    def constrain(self, free: Array) -> Array:
+        xp = namespace(free)
+        sd = xp.sqrt(xp.exp(2 * free).mean(axis=-1))
+        both = [sd, xp.tanh(free[..., 0] - free[..., -1])]
+        return xp.stack(both[: free.shape[-1]], axis=-1)
+
+    def unconstrain(self, spread: np.ndarray) -> np.ndarray:
+        shares = 1 + spread[-1] * np.array([1, -1]) if self.has_reverse else np.ones(1)
+        return np.log(spread[0]) + 0.5 * np.log(shares)
+
+    def free_log_prior(self, free: Array) -> Array:
+        xp, apart = namespace(free, self.scale), 2 * (free[0] - free[-1])
+        log_sd = xp.log(self.constrain(free)[0] / self.scale)
+        return log_sd - softplus(2 * log_sd) + apart - 2 * softplus(apart)
+
+    # As a term
+
+    def log_prior(self, kind: Kind, draws: Parameters) -> np.ndarray:
+        each = zip(map(self.precision, draws.pair_spread), draws.pair_effect, strict=True)
+        of_sd = -np.log1p((draws.pair_spread[:, 0] / self.scale) ** 2)
+        return of_sd + [self.log_densities(*own).sum() for own in each]
+
+    def scalars(self, kind: Kind, draws: Parameters) -> dict[str, np.ndarray]:
+        return dict(zip(NAMES, np.moveaxis(draws.pair_spread, -1, 0), strict=False))
+
+    def variables(self, kind: Kind, draws: Parameters) -> Variables:
+        return {"pair_effect": ((*THINNED, "lasting_dyad"), draws.pair_effect)}
+
+    def restored(self, kind: Kind, stored: Callable[[str], np.ndarray]) -> dict[str, Any]:
+        spread = np.column_stack([*map(stored, NAMES[: 1 + self.has_reverse])])
+        return {"pair_effect": stored("pair_effect"), "pair_spread": spread}
+
+    def for_new_nodes(
+        self, kind: Kind, given: Parameters, count: int, rng: np.random.Generator
+    ) -> dict[str, np.ndarray]:
+        return {}
