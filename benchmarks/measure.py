@@ -11,6 +11,7 @@ import numpy as np
 from arviz_stats.base import array_stats
 from cases import CASES, large_network
 from measure_large import fastest, force, hidden_ties, peak_gb, reading, recovery
+from panel_speed import panel_fit, panel_iteration
 
 from glnem.fitting import sample
 from glnem.inference.collapsed.kernel import BATCH
@@ -75,6 +76,6 @@ if __name__ == "__main__":
     # For the measurements that call kernels themselves.
     jax.config.update("jax_enable_x64", True)
     measurements: dict[str, Callable[..., dict[str, Any]]]
-    every = efficiency, scaling, hidden_ties, recovery, force, reading
+    every = efficiency, scaling, hidden_ties, recovery, force, reading, panel_fit, panel_iteration
     measurements = {function.__name__: function for function in every}
     print(json.dumps(measurements[sys.argv[1]](**json.loads(sys.argv[2]))))

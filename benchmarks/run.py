@@ -14,6 +14,8 @@ from accuracy import agreement, coverage
 from cases import CASES
 from large import exact, forces, reading, variational
 from lengths import lengths
+from panel_accuracy import forecasts, gravity, panel_placebos, panel_recovery
+from panel_speed import panel_defaults, panel_growth
 from processes import DATA, OUT, SEEDS, geometric_mean, measure, timed
 from starts import starts
 from suite import against, defaults, directed
@@ -115,7 +117,8 @@ def latency(_: str) -> Table:
 def main() -> None:
     small = samplers, against, directed, defaults, scaling, latency
     large = forces, exact, reading, variational, coverage, agreement
-    parts = {part.__name__: part for part in (*small, *large, lengths, starts)}
+    panels = panel_defaults, panel_growth, panel_recovery, panel_placebos, gravity, forecasts
+    parts = {part.__name__: part for part in (*small, *large, *panels, lengths, starts)}
     if unknown := set(sys.argv[1:]) - set(parts):
         sys.exit(f"Unknown part {sorted(unknown)}. Choose from {list(parts)}.")
     try:
