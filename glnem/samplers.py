@@ -20,6 +20,7 @@ Feature = Literal[
     "slices",
     "pair effects",
 ]
+BYTES_A_PANEL_DYAD = 500
 MOST_DYADS_IN_FULL = 5000 * 5001 // 2
 
 _WORDS: dict[Feature, str] = {

@@ -76,7 +76,7 @@ class Index:
 
         The pair is the unit of folds, WAIC and LOO: one of its observations gives the others away.
         """
-        first = self.kind.first_of_pair(self.kind.place(self.row, self.column))
+        first = self.kind.first_of_pair(self.dyad)
         is_distinct = (np.diff(first) > 0).all()
         return np.arange(len(first)) if is_distinct else np.unique(first, return_inverse=True)[1]
 

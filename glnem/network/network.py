@@ -15,7 +15,7 @@ from glnem.network.kinds import Kind, Pairs, kind_for
 from glnem.network.labels import Labels, checked_names
 from glnem.network.matrices import is_incidence_frame, listed_matrix
 from glnem.network.values import Listed, Values, gaps
-from glnem.samplers import MAX_NODES, MOST_DYADS_IN_FULL
+from glnem.samplers import BYTES_A_PANEL_DYAD, MAX_NODES, MOST_DYADS_IN_FULL
 
 INTERCEPT = "Intercept"
 FEWEST_NODES = 3
@@ -42,8 +42,8 @@ def check_panel_size(labels: Labels, max_nodes: int | None) -> None:
         raise InputError(
             f"{kind.description} and {labels.slices.description} make {kind.n_dyads:,} dyads, past "
             f"a panel's limit of {limit:,}. Add the weights up over longer periods, or keep a part "
-            f"with --where. With about {400 * kind.n_dyads / 1e9:,.0f} GB, you can raise "
-            f"{MAX_NODES_FLAG} to {int(kind.n_dyads**0.5) + 1}."
+            f"with --where. With about {BYTES_A_PANEL_DYAD * kind.n_dyads / 1e9:,.0f} GB, you can "
+            f"raise {MAX_NODES_FLAG} to {int(kind.n_dyads**0.5) + 1}."
         )
 
 

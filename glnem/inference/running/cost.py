@@ -3,6 +3,7 @@
 import os
 from typing import TYPE_CHECKING, NamedTuple
 
+from glnem.samplers import BYTES_A_PANEL_DYAD
 from glnem.settings import (
     DEFAULT_DRAWS,
     DEFAULT_MAX_DIM,
@@ -17,7 +18,6 @@ _POSITION_BYTES = 100e6
 _FEWEST_POSITION_DRAWS = 100
 _BASE_BYTES = 0.7e9
 _SMALLEST_SURVEY_BYTES = 0.26e9
-_BYTES_A_PANEL_DYAD = 500
 _PANEL_SLOWDOWN = 2
 _FORCES_AN_ITERATION = 25
 _SECONDS_A_FORCE = 1e-4
@@ -100,7 +100,7 @@ def memory_bytes(size: Size, settings: Settings) -> float:
         numbers = slices * ends + dyads // slices
         held = settings.draws or min(max(draws_to_hold(numbers), 800), 2 * DEFAULT_DRAWS)
         positions += 4 * numbers * (2 * settings.chains * held + 3 * settings.position_draws)
-        positions += dyads * (_BYTES_A_PANEL_DYAD + 16 * terms)
+        positions += dyads * (BYTES_A_PANEL_DYAD + 16 * terms)
     # Algorithm 1 differentiates through arrays that have an entry for every dyad.
     listed = min(dyads, settings.method.most_dyads_in_full) * (60 + 16 * terms)
     return _BASE_BYTES + 20 * stored + positions + listed * min(settings.method.slowdown, 2.5)

@@ -91,14 +91,14 @@ class Summary:
     def __repr__(self) -> str:
         interval = "robust_lower to robust_upper" if self.why_robust else "lower to upper"
         visited = self.dimension[self.dimension["probability"] > 0]
+        means = self._slice_means
+        part = " (a part of `by_slice`)" * (means.size < len(self.by_slice))
         sections = {
             f"Coefficients ({interval} is the central 95% interval)": self.shown_coefficients,
             "Other parameters": self.nuisance,
             f"Latent dimension (effective draws: {self.dimension_ess:.0f})": visited,
             self.components_title: self.common_components,
-            "Means by slice"
-            + " (a part of `by_slice`)"
-            * (self._slice_means.size < len(self.by_slice)): self._slice_means,
+            f"Means by slice{part}": means,
         }
         parts = [f"Network:  {self.network}\nModel:    {self.model}\nSampling: {self.sampling}"]
         parts += [self.why_robust] * bool(self.why_robust)
