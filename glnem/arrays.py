@@ -56,26 +56,6 @@ def take(values: Array, index: Array) -> Array:
     return values[index] if is_numpy(values) else values.at[index].get(mode="promise_in_bounds")
 
 
-def swapped(values: Array, partner: Array) -> Array:
-    """Along the last axis, each value in the place of its partner, whose partner it is."""
-    if is_numpy(values, partner):
-        return values.take(partner, axis=-1)
-    return _traced_swap()(values, partner)
-
-
-@cache
-def _traced_swap() -> Callable[[Array, Array], Array]:
-    import jax
-
-    @jax.custom_vjp
-    def swap(values: Array, partner: Array) -> Array:
-        return jax.numpy.asarray(values).at[..., partner].get(mode="promise_in_bounds")
-
-    # The derivative of any other look-up is a scatter, which XLA is slow at.
-    swap.defvjp(lambda x, partner: (swap(x, partner), partner), lambda own, x: (swap(x, own), None))
-    return swap
-
-
 def distinct(*parts: np.ndarray) -> np.ndarray:
     """The sorted union. NumPy's `unique` hashes integers, which is many times slower."""
     values = np.sort(np.concatenate(parts))

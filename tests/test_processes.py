@@ -42,6 +42,16 @@ print(glnem.load({str(tmp_path / "a.nc")!r}).network.n_nodes)"""
     assert python(code, LD_PRELOAD=str(tmp_path / "a.so"), HDF5_USE_FILE_LOCKING="TRUE") == "34\n"
 
 
+@pytest.mark.parametrize("slices", [1, pytest.param(2, marks=pytest.mark.long)])
+def test_a_network_with_thousands_of_ends_does_not_abort_the_process(slices):
+    code = f"""
+import numpy as np
+weights = 1.0 * (np.random.default_rng(0).random(({slices}, 4, 2600)) < 0.3)
+network = glnem.read_network(weights, time=True, bipartite=True)
+print(glnem.fit(network, "bernoulli", dim=0, warmup=25, draws=10, chains=1).network.n_nodes)"""
+    assert python(code) == "2604\n"
+
+
 def test_threads_can_load_and_save(tmp_path):
     code = f"""
 from concurrent.futures import ThreadPoolExecutor

@@ -31,11 +31,8 @@ class ByNode(NamedTuple):
 
     def times(self, kind: Twins, vectors: Array) -> Array:
         """The last axis of `vectors` is the ends."""
-        shape = (1,) * (vectors.ndim - 1) + (-1,)
-        product = self.own.reshape(shape) * vectors
-        return (
-            product + self.twin.reshape(shape) * kind.twin(vectors) if kind.has_reverse else product
-        )
+        product = self.own * vectors
+        return product + self.twin * kind.twin(vectors) if kind.has_reverse else product
 
     def determinants(self, kind: Twins) -> Array:
         """Of each entry's 2 × 2 block. One without a twin has its square."""

@@ -11,10 +11,14 @@ from helpers import draw_pairs, from_origin, panel_of, series, stiefel
 from scipy import stats
 
 from glnem.inference.collapsed.bridge import log_bridge, no_bridge
+from glnem.inference.collapsed.frames import frames_of
 from glnem.inference.collapsed.kernel import compiled_batch, iterate_batch
+from glnem.inference.collapsed.mass import scales_for
 from glnem.inference.collapsed.panel import pairs as pair_map
+from glnem.inference.collapsed.panel.chart import Chart
 from glnem.inference.collapsed.problem import Problem
-from glnem.inference.collapsed.state import State
+from glnem.inference.collapsed.state import Position, State
+from glnem.inference.collapsed.target import evaluated, with_standard_pairs
 from glnem.inference.collapsed.warmup import first_tuning
 from glnem.inference.running.fusion import QUICK_OPTIONS
 from glnem.model.model import Model
@@ -236,7 +240,7 @@ def test_the_samplers_predictor_is_the_models(case):
     problem, state, eta = draw_joint(case, case.model(), np.random.default_rng(0))
     rows, (first, second, *number) = problem.rows, problem.rows.index.pairs
     used, expected = rows.seen.is_used, eta[number[0] if number else 0, first, second]
-    np.testing.assert_allclose(state.held.ravel()[used], expected[used], atol=1e-10)
+    np.testing.assert_allclose(state.held.T.ravel()[used], expected[used], atol=1e-10)
     np.testing.assert_allclose(
         rows.predictor(problem.given(state))[used], expected[used], atol=1e-10
     )
@@ -262,3 +266,49 @@ def test_the_test_fails_without_the_jacobian_of_the_pair_effects(monkeypatch):
     monkeypatch.setattr(pair_map.Conditional, "effects", effects)
     run = jax.jit(partial(iterate_batch), static_argnums=0, compiler_options=QUICK_OPTIONS)
     assert drift(QUICK[0], 300, run)["pairs 0"] < -1.5 * LIMIT
+
+
+@pytest.mark.parametrize(
+    "case",
+    [own if own is EVERY[2] else pytest.param(own, marks=pytest.mark.long) for own in EVERY],
+    ids=str,
+)
+def test_forces_are_the_slopes_of_the_exact_density(case):
+    """A wrong force would keep the chain exact, and only make it slow."""
+    rng, model = np.random.default_rng(0), case.model()
+    draws = (draw_joint(case, model, rng) for _ in range(5000))
+    problem, state, _ = next(x for x in draws if x[1].dimension == D and np.abs(x[2]).max() < 6)
+    tuning, (family, kind) = (
+        first_tuning(problem, [state], np.eye(len(state.free)))[0],
+        problem.structure,
+    )
+    target, terms = problem.target._replace(pooling=tuning.panel.pooling), len(state.coefficient)
+    state = state if target.pairs is None else with_standard_pairs(target, state)
+    linear = np.append(state.coefficient, state.free[: len(state.free) * family.moves_with_mean])
+
+    def slopes(target, tuning, state):
+        scales = scales_for(kind, tuning, state.eigenvalue, state.active, None)
+        chart = Chart.of(kind, target, tuning.panel, state, np.zeros(D), scales)
+        start = Position(state.basis, state.eigenvalue, linear, state.effect, chart.start())
+        force = chart.force(problem.structure, start, family.constrain(state.free))
+        of_panel = jax.grad(lambda own: Chart.work(chart.placed(own)[0], force.panel))(start.panel)
+
+        def density(position):
+            moved = chart.placed(position.panel)[0]._replace(
+                basis=frames_of(kind, position.raw, D).basis(kind),
+                eigenvalue=position.eigenvalue,
+                coefficient=position.linear[:terms],
+                free=position.linear[terms:] if family.moves_with_mean else state.free,
+                effect=position.effect,
+            )
+            moved = evaluated(problem.structure, target, moved)
+            return moved.kernel + (0 if target.pairs is None else moved.pair_prior)
+
+        return force._replace(panel=of_panel), jax.grad(density)(start)
+
+    with pytest.MonkeyPatch.context() as patch:
+        for module in ("collapsed.target", "layouts.stack"):
+            patch.setattr(f"glnem.inference.{module}.one_kernel", lambda function: function)
+        found, expected = jax.jit(slopes, compiler_options=QUICK_OPTIONS)(target, tuning, state)
+    for ours, theirs in zip(*map(jax.tree.leaves, (found, expected)), strict=True):
+        np.testing.assert_allclose(ours, theirs, atol=2e-3, rtol=1e-3)

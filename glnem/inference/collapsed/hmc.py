@@ -16,7 +16,7 @@ from glnem.inference.collapsed.small_algebra import descending
 from glnem.inference.collapsed.state import Info, Position, State, Tuning, choose
 from glnem.inference.collapsed.target import Target, as_in_prior, evaluated, likelihood_force
 from glnem.inference.layouts.base import Structure
-from glnem.inference.running.fusion import one_kernel, pruned_kernel
+from glnem.inference.running.fusion import one_kernel
 from glnem.model.by_node import ByNode
 from glnem.network.kinds import Kind
 
@@ -128,7 +128,7 @@ def hmc_step(
         extra = family.constrain(free_at(carry[0]))
         if chart:
             force = chart.force(structure, carry[0], extra)
-            return pruned_kernel(lambda: kick_and_drift(i, *carry, force))()
+            return one_kernel(lambda: kick_and_drift(i, *carry, force))()
         force = likelihood_force(structure, target.layout, carry[0], state.dimension, extra)
         return one_kernel(kick_and_drift)(i, *carry, force)
 

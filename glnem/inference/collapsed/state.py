@@ -84,6 +84,12 @@ class State(NamedTuple):
     def active(self) -> Array:
         return jnp.arange(len(self.eigenvalue)) < self.dimension
 
+    def active_series(self, count: int) -> Array:
+        """Of all `count` series of a panel, whose last are the components' weights."""
+        if self.weight is None:
+            return jnp.ones(count)
+        return jnp.concatenate([jnp.ones(count - len(self.weight)), self.active])
+
     def given(self, family: Family) -> Parameters:
         extra = family.constrain(self.free)
         return Parameters(
@@ -157,7 +163,7 @@ class Pooling(NamedTuple):
     """A normal approximation to the likelihood of each dyad's level plus its pair effect."""
 
     share: Array
-    """(slice, cell): each slice's part in the level."""
+    """(dyad, slice): each slice's part in the level."""
     information: ByNode
     pull: Array
     """(dyad): the information times the most likely value, where `free` is 0."""
@@ -167,7 +173,9 @@ class Pooling(NamedTuple):
     def given(self, free: Array) -> "Pooling":
         if not (count := len(self.with_free)):
             return self
-        return self._replace(pull=self.pull - (free[:count, None] * self.with_free).sum(axis=0))
+        return self._replace(
+            pull=self.pull - sum(free[k] * self.with_free[k] for k in range(count))
+        )
 
 
 class PanelTuning(NamedTuple):

@@ -10,6 +10,7 @@ from glnem.inference.collapsed.frames import Frames, frames_of, gradients
 from glnem.inference.collapsed.panel.pairs import Conditional
 from glnem.inference.collapsed.state import Pooling, Position, State
 from glnem.inference.layouts.base import Layout, Structure, in_precision
+from glnem.inference.layouts.stack import levels
 from glnem.inference.running.fusion import one_kernel
 from glnem.model.families import Family
 from glnem.model.parameters import Parameters
@@ -62,7 +63,7 @@ def evaluated(structure: Structure, target: Target, state: State) -> State:
         @one_kernel
         def with_pairs() -> tuple[Array, Array, Array]:
             effect, densities = _conditional(target, state, held).effects(state.pair_standard)
-            return held + effect, effect, densities.sum()
+            return held + effect[:, None], effect, densities.sum()
 
         held, effect, prior = with_pairs()
         state = state._replace(pair_effect=effect, pair_prior=prior)
@@ -72,12 +73,12 @@ def evaluated(structure: Structure, target: Target, state: State) -> State:
 
 def _conditional(target: Target, state: State, others: Array) -> Conditional:
     assert target.pairs is not None and target.pooling is not None
-    level = target.layout.levels(target.pooling.share, others)  # type: ignore[attr-defined]
+    level = levels(target.pooling.share, others)
     return Conditional.of(target.pairs, target.pooling.given(state.free), state.pair_free, level)
 
 
 def with_standard_pairs(target: Target, state: State) -> State:
-    conditional = _conditional(target, state, state.held - state.pair_effect)
+    conditional = _conditional(target, state, state.held - state.pair_effect[:, None])
     standard = conditional.standardised(state.pair_effect)
     return state._replace(pair_standard=standard, pair_prior=conditional.effects(standard)[1].sum())
 

@@ -269,7 +269,7 @@ def _masses(problem: Problem, windows: list[list[Curvature]]) -> tuple[Masses, P
     every = [curvature for window in windows for curvature in window]
     masses = fit_masses(every, problem.model, problem.target.regression.precision)
     by_profile = masses.profile_information
-    return masses, None if by_profile is None else panel_tuning(problem, every, by_profile)
+    return masses, None if by_profile is None else panel_tuning(every, by_profile)
 
 
 def _slowness(chains: Sequence[Trace], linear_scale: np.ndarray, problem: Problem) -> np.ndarray:

@@ -44,6 +44,9 @@ class PairProfile:
         twin = self.prior.twin * first + self.prior.own * second
         return ByNode(own, twin)
 
+    def log_prior(self, effect: np.ndarray) -> float:
+        return float(-0.5 * effect @ self.prior.times(self.pairs, effect))
+
     def fall(self, effect: np.ndarray) -> np.ndarray:
         """In each row's score, as the pair effects rise by this much."""
         own, reverse = self.information[:2]

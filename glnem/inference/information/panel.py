@@ -3,7 +3,7 @@
 The rows are all the dyads in order, so that any value of theirs reshapes to (slice, dyad).
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from glnem.inference.information.conjugate import conjugate_gradients
+from glnem.inference.information.conjugate import Operator, conjugate_gradients
 from glnem.inference.information.linear import inverse_root, linear_information, through_pairs
 from glnem.inference.information.pair_profile import profiled
 from glnem.model.by_node import ByNode
@@ -20,8 +20,6 @@ from glnem.model.observed import Information
 from glnem.model.parameters import Parameters
 from glnem.model.rows import Rows
 from glnem.model.series import Links
-
-Operator = Callable[[np.ndarray], np.ndarray]
 
 
 class Block(NamedTuple):
@@ -45,11 +43,7 @@ class Panel:
     information: Information
 
     @classmethod
-    def at(
-        cls, model: Model, rows: Rows, given: Parameters, information: Information | None = None
-    ) -> "Panel":
-        if information is None:
-            information = rows.information(model.family, rows.predictor(given), given.extra)
+    def at(cls, model: Model, rows: Rows, given: Parameters, information: Information) -> "Panel":
         return cls(model, rows, given, profiled(information, model, given.pair_spread))
 
     def by_slice(self, values: np.ndarray) -> np.ndarray:
@@ -58,6 +52,13 @@ class Panel:
     @property
     def own(self) -> np.ndarray:
         return self.by_slice(self.information.own)
+
+    @property
+    def profiles(self) -> np.ndarray:
+        """(component, slice), also if the eigenvalues do not vary."""
+        given = self.given
+        shape = len(given.eigenvalue), self.model.kind.slices
+        return np.ones(shape) if given.profile is None else given.profile
 
     @cached_property
     def ends(self) -> tuple[np.ndarray, ...]:
@@ -186,9 +187,7 @@ class Panel:
     def positions(self) -> Block:
         """The unknowns are (component, end). They include the eigenvalues, as the rows' lengths."""
         kind, basis, (first, second) = self.model.kind, self.given.basis, self.ends
-        profile = self.given.profile
-        profile = np.ones((len(basis), kind.slices)) if profile is None else profile
-        strength = self.given.eigenvalue[:, None] * profile
+        strength = self.given.eigenvalue[:, None] * self.profiles
         at_first, at_second = basis[:, first], basis[:, second]
         sizes, measured = kind.by_end(np.array(kind.sizes)), self.along(strength)
         variance = 1 / (self.by_end(measured * at_second**2, measured * at_first**2) + sizes)

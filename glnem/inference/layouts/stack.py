@@ -1,11 +1,11 @@
-"""A panel: flat rows for exact values, and a stack of whole matrices for forces.
+"""A panel: each dyad's values in all slices, side by side.
 
-Each array of the data is (slice, cell). A term that is the same in all slices has only one.
+Each array of the data is (dyad, slice), and a term that is the same in all slices has one column.
+So the latent term is one matrix product, and an undirected pair is computed only once.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import jax
 import jax.numpy as jnp
@@ -13,16 +13,27 @@ import numpy as np
 
 from glnem.arrays import Array, namespace, take
 from glnem.inference.layouts.base import Shifts, Structure, in_precision
-from glnem.inference.running.fusion import QUICK_OPTIONS, one_kernel, pruned_kernel
+from glnem.inference.running.fusion import QUICK_OPTIONS, one_kernel
 from glnem.model import terms
 from glnem.model.observed import Cells, Observed
 from glnem.model.parameters import Parameters
 from glnem.model.rows import Rows
 from glnem.network.kinds import Kind
 
-Following = Callable[[Array], tuple[Array, Callable[[Array], tuple[Array, Any]]]]
-"""From each dyad's level, its pair effect. Then from the scores of those effects, the scores of the
-levels and whatever else follows."""
+_MOST_UNROLLED = 12
+
+
+class Following(Protocol):
+    """Pair effects that follow each dyad's level. Its arrays may have a shape of its own."""
+
+    def from_dyads(self, values: Array) -> Array: ...
+
+    def by_dyad(self, values: Array) -> Array: ...
+
+    def effects(self, level: Array) -> Array: ...
+
+    def scores(self, level: Array, by_effect: Array) -> tuple[Array, Any]:
+        """Those of the levels, and of whatever else the effects depend on."""
 
 
 @jax.tree_util.register_static
@@ -31,9 +42,35 @@ class Varying:
     terms: tuple[int, ...]
 
 
+class Partners(NamedTuple):
+    """Of one side's nodes. Both arrays are (partner, node)."""
+
+    dyad: Array
+    count: Array
+    """0 where the two make no dyad, and 2 for an undirected self-loop."""
+
+
+class Pairing(NamedTuple):
+    dyads: Array
+    """(2, pair): its two directions. A self-loop stands twice."""
+    slot: Array
+    """(dyad): where it first stands among those, flattened."""
+
+    @classmethod
+    def of(cls, kind: Kind) -> "Pairing":
+        reverse = kind.snapshot.reverse_places(every := np.arange(kind.dyads_a_slice))
+        dyads = np.array([every, reverse])[:, every <= reverse]
+        slot = np.unique(dyads, return_index=True)[1]
+        return cls(np.ascontiguousarray(dyads, np.uint32), slot.astype(np.uint32))
+
+
 class StackScores(NamedTuple):
     pulled: Array
-    """(slice, vector, end): as `Kind.pull`."""
+    """(component, end): as `Kind.pull` of the basis, with each slice's scores times the profile."""
+    by_profile: Array
+    """(component, slice), for an eigenvalue of 1."""
+    by_effect: Array
+    """(slice, end)"""
     by_term: Array
     """(slice, term). The total of a term that does not vary stands in the first slice."""
     by_free: Array
@@ -41,150 +78,152 @@ class StackScores(NamedTuple):
 
 
 class Stack(NamedTuple):
-    flat: Cells
-    grid: Cells
-    cell: Array
-    """(dyad): its cell in a flattened matrix."""
-    dyad: Array
-    """(cell): the reverse, with one past the last for a cell that is none."""
-    doubling: Array
-    """(dyad): 2 for an undirected self-loop, as in a matrix to be summed."""
+    exact: Cells
+    quick: Cells
+    """The same in single precision, for forces. Its weights are flat."""
+    ends: tuple[Array, Array]
+    """(dyad)"""
+    partners: tuple[Partners, ...]
+    pairs: Pairing | None
+    """In a directed network."""
     reverse: Array
     """(dyad), if the likelihood links the two directions."""
     varying: Varying
 
     @classmethod
-    def of(cls, rows: Rows, varying: np.ndarray, force_dtype: type = np.float32) -> "Stack":
+    def of(cls, rows: Rows, varying: np.ndarray) -> "Stack":
         kind, count = rows.index.kind, rows.index.kind.dyads_a_slice
         pairs = kind.snapshot.pairs()
-        cell = np.ravel_multi_index(pairs, kind.shape).astype(np.uint32)
-        dyad = kind.matrix(pairs, np.arange(count), count, np.uint32).ravel()
-        doubling: Array = np.where((pairs[0] == pairs[1]) & kind.symmetric, 2, 1).astype(
-            force_dtype
-        )
 
-        def by_slice(values: np.ndarray | None) -> np.ndarray | None:
-            return None if values is None else values.reshape(-1, count)
+        def by_dyad(values: np.ndarray | None) -> np.ndarray | None:
+            return None if values is None else np.ascontiguousarray(values.reshape(-1, count).T)
 
         def lasting(values: np.ndarray | None) -> np.ndarray | None:
             if values is None or kind.slices == 1:
-                return by_slice(values)
+                return by_dyad(values)
             own, used = values.reshape(-1, count), rows.seen.is_used.reshape(-1, count)
-            first = own[used.argmax(axis=0), np.arange(count)][None]
-            return first if ((own == first) | ~used).all() else own
+            first = own[used.argmax(axis=0), np.arange(count)]
+            return by_dyad(first if ((own == first) | ~used).all() else own)
 
-        seen = Observed(*map(by_slice, rows.seen))
-        flat = Cells(seen, tuple(map(lasting, rows.design)), lasting(rows.offset))
-        summed = flat._replace(seen=seen._replace(weight=seen.weight * doubling))
-        grid = jax.tree.map(lambda x: on_grid(x, dyad, force_dtype), summed)
+        seen = Observed(*map(by_dyad, rows.seen))
+        exact = Cells(seen, tuple(map(lasting, rows.design)), lasting(rows.offset))
+        dyad = kind.matrix(pairs, np.arange(count), 0, np.uint32)
+        times = kind.matrix(pairs, 1, 0, np.float32, summed=True)
+        partners = Partners(dyad.T.copy(), times.T.copy()), Partners(dyad, times)
+        first, second = (own.astype(np.uint32) for own in kind.ends_of(pairs))
         reverse = None if rows.reverse is None else rows.reverse[:count].astype(np.uint32)
-        return cls(flat, grid, cell, dyad, doubling, reverse, Varying(tuple(varying.tolist())))
+        return cls(
+            exact,
+            in_precision(exact._replace(seen=jax.tree.map(np.ravel, seen)), np.float32),
+            (first, second),
+            partners[: len(kind.sides)],
+            Pairing.of(kind) if kind.has_reverse else None,
+            reverse,
+            Varying(tuple(varying.tolist())),
+        )
 
     @property
     def force_dtype(self) -> Any:
-        return self.doubling.dtype
+        return self.quick.seen.weight.dtype
 
     @property
     def compiler_options(self) -> dict[str, Any]:
         return QUICK_OPTIONS
 
     def held(self, kind: Kind, given: Parameters) -> Array:
-        of_nodes = terms.at_matrix(kind, given, None).reshape(-1, len(self.dyad))
-        eta = take(of_nodes, np.s_[:, self.cell])
-        eta = eta + terms.Regression.at_tile(given, given, self.flat)
-        eta = eta if given.pair_effect is None else eta + given.pair_effect
-        return namespace(eta).broadcast_to(eta, self.flat.seen.weight.shape)
-
-    def levels(self, share: Array, eta: Array) -> Array:
-        """(dyad): the mean of its predictors, weighted by `share` of the grid's cells."""
-        return (take(share, np.s_[:, self.cell]) * eta).sum(axis=0)
+        latent = terms.Latent.at_stack(given, self.ends, self.exact)
+        eta = terms.at_stack(given, self.ends, self.exact, latent)
+        return namespace(eta).broadcast_to(eta, self.exact.seen.weight.shape)
 
     def kernel_now(self, structure: Structure, given: Parameters, held: Array) -> Array:
-        seen, eta = in_precision((self.flat.seen, held), given.extra.dtype)
-        reverse = None if self.reverse is None else take(eta, np.s_[:, self.reverse])
+        seen, eta = in_precision((self.exact.seen, held), given.extra.dtype)
+        reverse = None if self.reverse is None else take(eta, self.reverse)
         return structure.family.joint_kernel(seen, eta, reverse, given.extra).sum()
 
     def kernel(self, structure: Structure, given: Parameters, held: Array) -> Array:
         return one_kernel(self.kernel_now)(structure, given, held)
 
     def scores(
-        self,
-        structure: Structure,
-        given: Parameters,
-        vectors: Array,
-        share: Array,
-        following: Following | None,
+        self, structure: Structure, given: Parameters, share: Array, following: Following | None
     ) -> StackScores:
-        (family, kind), grid = structure, self.grid
-        shape = grid.seen.weight.shape
-        of_nodes = terms.at_matrix(kind, given, None).reshape(-1, shape[1])
+        """`share` is each slice's part in a dyad's level."""
+        (family, kind), cells = structure, self.quick
+        products = one_kernel(terms.latent.products)(given.basis, self.ends)
+        latent = terms.latent.from_products(given, products)
 
-        @pruned_kernel
-        def predictor() -> tuple[Array, Array]:
-            eta = jnp.broadcast_to(of_nodes + terms.Regression.at_tile(given, given, grid), shape)
+        shape = self.exact.seen.weight.shape
+
+        # Each kernel's result is kept. XLA would else compute it anew for every look-up.
+        @one_kernel
+        def others() -> tuple[Array, Array, Array]:
+            eta = jnp.broadcast_to(terms.at_stack(given, self.ends, cells, latent), shape)
             if following is None:
-                return eta, None
-            level = take(_summed(share, eta), self.cell)
-            return eta, (level, self._at_cells(following(level)[0]))
+                return eta, None, None
+            level = following.from_dyads(levels(share, eta))
+            return eta, level, following.effects(level)
 
-        eta, pooled = predictor()
-        if family.is_reciprocal:
-            eta = eta if pooled is None else one_kernel(jnp.add)(eta, pooled[1])
-            reverse = one_kernel(jnp.matrix_transpose)(eta.reshape(-1, *kind.shape))
+        eta, level, effect = others()
+        if following is not None:
+            eta = one_kernel(lambda: eta + following.by_dyad(effect)[:, None])()
 
-        @pruned_kernel
-        def scored() -> tuple[Array, Array, Any]:
-            own = eta if pooled is None or family.is_reciprocal else eta + pooled[1]
-            other = reverse.reshape(shape) if family.is_reciprocal else own
-            score = family.joint_score(grid.seen, own, other, given.extra)
-            by_free = family.free_score(grid.seen, own, other, given.extra) / kind.cells_a_dyad
-            if following is None or pooled is None:
-                return score, by_free, None
-            total = take(_summed(score), self.cell) / self.doubling
-            by_level, by_pairs = following(pooled[0])[1](total)
-            return score + share * self._at_cells(by_level * self.doubling), by_free, by_pairs
+        @one_kernel
+        def scored() -> tuple[Array, Array]:
+            reverse = eta if self.reverse is None else take(eta, self.reverse)
+            at = cells.seen, eta.ravel(), reverse.ravel(), given.extra
+            return family.joint_score(*at), family.free_score(*at)
 
-        score, by_free, by_pairs = scored()
-        pulled = _pulled(kind, vectors, score.reshape(-1, *kind.shape))
-        by_term = [0.5 * pulled[:, -1].sum(axis=1)]
-        for k, x in enumerate(grid.design, 1):
-            by_term.append(self._by_slice(k, x, score) / kind.cells_a_dyad)
-        return StackScores(pulled, jnp.stack(by_term, axis=1), by_free, by_pairs)
+        direct, by_free = scored()
+        score, by_pairs = direct.reshape(shape), None
+        if following is not None:
+            by_level, by_pairs = one_kernel(
+                lambda: following.scores(level, following.from_dyads(_over_slices(score)))
+            )()
+            score = one_kernel(lambda: score + share * following.by_dyad(by_level)[:, None])()
+        along, by_profile = None, None
+        if given.profile is not None:
+            along, by_profile = score @ given.profile.T, (products.T @ score)
 
-    def _at_cells(self, values: Array) -> Array:
-        return take(jnp.append(values, 0).astype(self.force_dtype), self.dyad)
+        @one_kernel
+        def by_node() -> tuple[Array, Array, Array]:
+            sides = zip(self.partners, kind.split(given.basis)[::-1], strict=True)
+            weighted = _over_slices(score)[:, None] if along is None else along
+            pulled = kind.join([_over_partners(own, weighted, other.T) for own, other in sides])
+            by_effect = kind.join([_over_partners(own, score) for own in self.partners])
+            by_term = [self._by_slice(k, x, score) for k, x in enumerate(cells.design, 1)]
+            return pulled, by_effect, jnp.stack([0.5 * by_effect.sum(axis=1), *by_term], axis=1)
+
+        pulled, by_effect, by_term = by_node()
+        return StackScores(pulled, by_profile, by_effect, by_term, by_free, by_pairs)
 
     def _by_slice(self, term: int, x: Array, score: Array) -> Array:
-        if len(x) == 1:
-            return score @ x[0]
         if term in self.varying.terms:
-            return (score * x) @ jnp.ones_like(x[0])
-        return jnp.pad((score.ravel() @ x.ravel())[None], (0, len(x) - 1))
+            return x[:, 0] @ score if x.shape[1] == 1 else jnp.ones(len(x), x.dtype) @ (score * x)
+        total = (_over_slices(score) if x.shape[1] == 1 else score.ravel()) @ x.ravel()
+        return jnp.pad(total[None], (0, score.shape[1] - 1))
 
     def confirmed(self, structure: Structure, shifts: Shifts) -> Shifts:
         return shifts
 
 
-def on_grid(values: np.ndarray, dyad: np.ndarray, dtype: Any) -> np.ndarray:
-    """(slice, cell) from (slice, dyad), with zeros where a cell is no dyad."""
-    own = values if values.dtype == bool else values.astype(dtype)
-    return np.pad(own, ((0, 0), (0, 1))).take(dyad, axis=1)
+def levels(share: Array, eta: Array) -> Array:
+    """(dyad): the mean of its predictors, weighted by `share`."""
+    return _over_slices(share * eta)
 
 
-def _summed(*factors: Array) -> Array:
-    """Their product, over the slices. XLA vectorises this loop, and not a plain sum."""
-
-    def add(t: Array, total: Array) -> Array:
-        rows = [jax.lax.dynamic_index_in_dim(x, t, keepdims=False) for x in factors]
-        return total + (rows[0] * rows[1] if rows[1:] else rows[0])
-
-    return jax.lax.fori_loop(0, len(factors[0]), add, jnp.zeros_like(factors[0][0]))
+def _over_slices(values: Array) -> Array:
+    """XLA vectorises a product with ones, and not a plain sum."""
+    if values.shape[1] <= _MOST_UNROLLED:
+        return sum(values[:, t] for t in range(values.shape[1]))
+    return values @ jnp.ones(values.shape[1], values.dtype)
 
 
-def _pulled(kind: Kind, vectors: Array, score: Array) -> Array:
-    sides, (slices, n, m) = kind.split(vectors), score.shape
-    rows = (score.reshape(-1, m) @ sides[-1].T).reshape(slices, n, -1).mT
-    if kind.symmetric:
-        return rows
-    columns = jnp.broadcast_to(sides[0], (slices, *sides[0].shape)) @ score
-    return kind.join([rows, columns])
+def _over_partners(partners: Partners, values: Array, factors: Array = None) -> Array:
+    """(column, node): the sums of (dyad, column), each times its partner's `factors`."""
+    width = (values if factors is None else factors).shape[1]
+
+    def add(total: Array, own: tuple[Partners, Array]) -> tuple[Array, None]:
+        found = take(values, own[0].dyad) * own[0].count[:, None]
+        return total + (found if own[1] is None else found * own[1]), None
+
+    start = jnp.zeros((partners.dyad.shape[1], width), values.dtype)
+    return jax.lax.scan(add, start, (partners, factors))[0].T

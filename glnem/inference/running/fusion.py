@@ -7,7 +7,7 @@ all the arithmetic.
 from collections.abc import Callable
 from functools import wraps
 from itertools import compress
-from typing import ParamSpec, TypeVar
+from typing import Any, ParamSpec, TypeVar
 
 import jax
 
@@ -30,6 +30,8 @@ LEAN_OPTIONS = COMPILER_OPTIONS | (_LEAN if _IS_TRIED else {})
 QUICK_OPTIONS = LEAN_OPTIONS | ({"xla_cpu_use_fusion_emitters": False} if _HAS_OLD_EMITTERS else {})
 """They compile sooner still, but give fast code only for flat loops."""
 
+_SMALL_CONSTANT_BYTES = 10_000
+
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
 
@@ -40,26 +42,26 @@ def one_kernel(function: Callable[Arguments, Result]) -> Callable[Arguments, Res
     if not _IS_TRIED:
         return function
     from jax.experimental.scheduling_groups import xla_metadata_call
+    from jax.interpreters.partial_eval import dce_jaxpr_consts
 
     @wraps(function)
     def called(*arguments: Arguments.args, **options: Arguments.kwargs) -> Result:
-        mark = xla_metadata_call(xla_cpu_small_call="true", inlineable="false")
-        return mark(lambda: function(*arguments, **options))()
-
-    return called
-
-
-def pruned_kernel(function: Callable[[], Result]) -> Callable[[], Result]:
-    """For a function that computes more than it returns. XLA crashes on a kernel that takes an
-    array and does not use it, and inside a loop JAX does not remove those."""
-    if not _IS_TRIED:
-        return function
-    from jax.interpreters.partial_eval import dce_jaxpr_consts
-
-    def called() -> Result:
-        traced, shapes = jax.make_jaxpr(function, return_shape=True)()
+        traced, shapes = jax.make_jaxpr(
+            lambda: function(*arguments, **options), return_shape=True
+        )()
+        # XLA aborts the process on a kernel that takes an array and does not use it, and inside a
+        # loop JAX does not remove those.
         jaxpr, is_used, _ = dce_jaxpr_consts(traced.jaxpr, [True] * len(traced.out_avals))
-        results = one_kernel(jax.core.eval_jaxpr)(jaxpr, [*compress(traced.consts, is_used)])
+        taken = [*map(_opaque, compress(traced.consts, is_used))]
+        mark = xla_metadata_call(xla_cpu_small_call="true", inlineable="false")
+        results = mark(lambda: jax.core.eval_jaxpr(jaxpr, taken))()
         return jax.tree.unflatten(jax.tree.structure(shapes), results)
 
     return called
+
+
+def _opaque(values: Any) -> Any:
+    """XLA copies a constant into the kernel, which leaves its argument unused. It survives that
+    only for small ones."""
+    is_large = values.size * values.dtype.itemsize > _SMALL_CONSTANT_BYTES
+    return jax.lax.optimization_barrier(values) if is_large else values

@@ -10,7 +10,7 @@ import numpy as np
 from glnem.arrays import Array
 from glnem.model.observed import Cells
 from glnem.model.parameters import Parameters
-from glnem.model.terms.base import Term
+from glnem.model.terms.base import Ends, Term
 from glnem.model.terms.deviations import Deviations
 from glnem.model.terms.latent import Latent
 from glnem.model.terms.node_effects import NodeEffects
@@ -34,9 +34,16 @@ def at_rows(given: Parameters, rows: "Rows") -> np.ndarray:
 def at_tile(rows: Parameters, columns: Parameters, cells: Cells | None) -> Array:
     """(row, column), from the parameters at the tile's rows and at its columns.
 
-    A panel's slices come first. Without `cells`, it is the part that the nodes alone give.
+    Without `cells`, it is the part that the nodes alone give.
     """
     return _total(term.at_tile(rows, columns, cells) for term in TERMS)
+
+
+def at_stack(given: Parameters, ends: Ends, cells: Cells, latent: Array) -> Array:
+    """(dyad, slice), of a panel. The `latent` term is a matrix product, which compiled code needs
+    to have made beforehand."""
+    others = (term.at_stack(given, ends, cells) for term in TERMS if term is not Latent)
+    return _total([latent, *others])
 
 
 def at_matrix(kind: Kind, given: Parameters, cells: Cells | None) -> Array:

@@ -17,6 +17,8 @@ SAMPLE = ("chain", "draw")
 THINNED = ("chain", "position_draw")
 """What has a value for each node is kept only for some draws."""
 
+Ends = tuple[Array, Array]
+"""Of each dyad of a slice."""
 Variables = dict[str, tuple[tuple[str, ...], np.ndarray]]
 """By their names in the fit file: the dimensions and the values."""
 
@@ -33,6 +35,10 @@ class Term(Protocol):
     @staticmethod
     def at_tile(rows: Parameters, columns: Parameters, cells: Cells | None) -> Array:
         """With NumPy or JAX. It may need broadcasting."""
+
+    @staticmethod
+    def at_stack(given: Parameters, ends: Ends, cells: Cells) -> Array:
+        """Likewise, as (dyad, slice) of a panel."""
 
     def log_prior(self, kind: Kind, draws: Parameters) -> np.ndarray:
         """Of each draw, up to a constant."""

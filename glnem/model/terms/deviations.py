@@ -17,7 +17,7 @@ from glnem.arrays import Array, namespace, softplus
 from glnem.model.observed import Cells
 from glnem.model.parameters import Parameters
 from glnem.model.series import Links
-from glnem.model.terms.base import SAMPLE, THINNED, Variables
+from glnem.model.terms.base import SAMPLE, THINNED, Ends, Variables
 from glnem.network.kinds import Kind
 
 if TYPE_CHECKING:
@@ -44,6 +44,10 @@ class Deviations(NamedTuple):
 
     @staticmethod
     def at_tile(rows: Parameters, columns: Parameters, cells: Cells | None) -> Array:
+        return None
+
+    @staticmethod
+    def at_stack(given: Parameters, ends: Ends, cells: Cells) -> Array:
         return None
 
     @property

@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from glnem.arrays import Array, namespace, transposed
+from glnem.arrays import Array, namespace, take, transposed
 from glnem.model.observed import Cells
 from glnem.model.parameters import Parameters
 from glnem.model.terms import ssibp
-from glnem.model.terms.base import SAMPLE, THINNED, Variables
+from glnem.model.terms.base import SAMPLE, THINNED, Ends, Variables
 from glnem.network.index import Index
 from glnem.network.kinds import Kind
 
@@ -32,6 +32,17 @@ def matrix(kind: Kind, basis: Array, eigenvalue: Array) -> Array:
 
 def _product(rows: Array, eigenvalue: Array, columns: Array) -> Array:
     return transposed(rows * eigenvalue[:, None]) @ columns
+
+
+def products(basis: Array, ends: Ends) -> Array:
+    """(dyad, component)"""
+    return take(basis.T, ends[0]) * take(basis.T, ends[1])
+
+
+def from_products(given: Parameters, products: Array) -> Array:
+    """(dyad, slice)"""
+    eigenvalue = given.eigenvalue[:, None]
+    return products @ (eigenvalue if given.profile is None else eigenvalue * given.profile)
 
 
 def fills_the_matrix(index: Index, rank: int = 1) -> bool:
@@ -87,11 +98,11 @@ class Latent(NamedTuple):
 
     @staticmethod
     def at_tile(rows: Parameters, columns: Parameters, cells: Cells | None) -> Array:
-        if rows.profile is None:
-            return _product(rows.basis, rows.eigenvalue, columns.basis)
-        scaled = rows.basis.T * (rows.eigenvalue * rows.profile.T)[:, None, :]
-        stacked = scaled.reshape(len(scaled) * scaled.shape[1], -1 if scaled.size else 0)
-        return (stacked @ columns.basis).reshape(*scaled.shape[:2], -1)
+        return _product(rows.basis, rows.eigenvalue, columns.basis)
+
+    @staticmethod
+    def at_stack(given: Parameters, ends: Ends, cells: Cells) -> Array:
+        return from_products(given, products(given.basis, ends))
 
     @property
     def log_dimension_prior(self) -> np.ndarray:

@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from glnem.arrays import Array, namespace
+from glnem.arrays import Array, namespace, take
 from glnem.model.observed import Cells
 from glnem.model.parameters import Parameters
-from glnem.model.terms.base import THINNED, Variables
+from glnem.model.terms.base import THINNED, Ends, Variables
 from glnem.network.index import Index
 from glnem.network.kinds import Kind
 
@@ -56,11 +56,15 @@ class NodeEffects(NamedTuple):
     def at_tile(rows: Parameters, columns: Parameters, cells: Cells | None) -> Array:
         if rows.effect is None:
             return None
-        first, second = (
-            own.effect if own.slice_effect is None else own.effect + own.slice_effect
-            for own in (rows, columns)
-        )
-        return first[..., :, None] + second[..., None, :]
+        return rows.effect[:, None] + columns.effect[None, :]
+
+    @staticmethod
+    def at_stack(given: Parameters, ends: Ends, cells: Cells) -> Array:
+        if given.effect is None:
+            return None
+        effect = given.effect[:, None]
+        effect = effect if given.slice_effect is None else effect + given.slice_effect.T
+        return take(effect, ends[0]) + take(effect, ends[1])
 
     def log_sd_density(self, variance: Array) -> Array:
         """Of the sds along the last axis, up to a constant."""

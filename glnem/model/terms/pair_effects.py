@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from glnem.arrays import Array, namespace, softplus, swapped
+from glnem.arrays import Array, namespace, softplus, take
 from glnem.model.by_node import ByNode
 from glnem.model.observed import Cells
 from glnem.model.parameters import Parameters
-from glnem.model.terms.base import THINNED, Variables
+from glnem.model.terms.base import THINNED, Ends, Variables
 from glnem.network.kinds import Kind
 
 if TYPE_CHECKING:
@@ -39,22 +39,29 @@ class PairEffects(NamedTuple):
 
     @staticmethod
     def at_tile(rows: Parameters, columns: Parameters, cells: Cells | None) -> Array:
-        """A sampler adds them last, since they follow the other terms."""
         return None
+
+    @staticmethod
+    def at_stack(given: Parameters, ends: Ends, cells: Cells) -> Array:
+        return None if given.pair_effect is None else given.pair_effect[:, None]
 
     @property
     def has_reverse(self) -> bool:
         return self.reverse is not None
 
+    @property
+    def is_loop(self) -> Array:
+        return self.reverse == namespace(self.reverse).arange(len(self.reverse))
+
     def twin(self, values: Array) -> Array:
-        return swapped(values, self.reverse) if self.has_reverse else values
+        return take(values, np.s_[..., self.reverse]) if self.has_reverse else values
 
     def precision(self, spread: Array) -> ByNode:
         """Of the effects. Without two directions, its entries are scalars."""
         xp, own = namespace(spread, self.scale), spread[0] ** -2
         if not self.has_reverse:
             return ByNode(own, 0 * own)
-        correlation = xp.where(self.reverse == np.arange(len(self.reverse)), 0.0, spread[1])
+        correlation = xp.where(self.is_loop, 0.0, spread[1])
         own = own / (1 - correlation**2)
         return ByNode(own, -correlation * own)
 

@@ -8,11 +8,17 @@ import numpy as np
 from glnem.arrays import Array
 from glnem.model.observed import Cells
 from glnem.model.parameters import Parameters
-from glnem.model.terms.base import SAMPLE, Variables
+from glnem.model.terms.base import SAMPLE, Ends, Variables
 from glnem.network.kinds import Kind
 
 if TYPE_CHECKING:
     from glnem.model.rows import Rows
+
+
+def _at_cells(beta: Array, cells: Cells) -> Array:
+    # Unrolled, so that XLA fuses it with the family's formula into one pass.
+    value = sum((beta[k] * x for k, x in enumerate(cells.design, 1)), beta[0])
+    return value if cells.offset is None else value + cells.offset
 
 
 class Regression(NamedTuple):
@@ -29,13 +35,12 @@ class Regression(NamedTuple):
 
     @staticmethod
     def at_tile(rows: Parameters, columns: Parameters, cells: Cells | None) -> Array:
-        if cells is None:
-            return None
-        # A panel's cells are (slice, cell).
-        beta = rows.beta if rows.slice_beta is None else (rows.beta + rows.slice_beta).T[..., None]
-        # Unrolled, so that XLA fuses it with the family's formula into one pass.
-        value = sum((beta[k] * x for k, x in enumerate(cells.design, 1)), beta[0])
-        return value if cells.offset is None else value + cells.offset
+        return None if cells is None else _at_cells(rows.beta, cells)
+
+    @staticmethod
+    def at_stack(given: Parameters, ends: Ends, cells: Cells) -> Array:
+        beta = given.beta if given.slice_beta is None else (given.beta + given.slice_beta).T
+        return _at_cells(beta, cells)
 
     def of_design(self, to_beta: np.ndarray) -> "Regression":
         """The same prior, for the coefficients of a standardised design."""

@@ -13,12 +13,12 @@ import jax.numpy as jnp
 from glnem.arrays import Array
 from glnem.inference.collapsed.frames import Frames, frames_of, gradients
 from glnem.inference.collapsed.mass import ANCHOR_SD, Scales
-from glnem.inference.collapsed.panel.pairs import Conditional
+from glnem.inference.collapsed.panel.pairs import Moving
 from glnem.inference.collapsed.state import PanelPosition, PanelTuning, Position, State
 from glnem.inference.collapsed.target import Target
 from glnem.inference.layouts.base import Structure, in_precision
 from glnem.inference.layouts.stack import Stack
-from glnem.inference.running.fusion import pruned_kernel
+from glnem.inference.running.fusion import one_kernel
 from glnem.model.parameters import Parameters
 from glnem.model.series import Links
 from glnem.network.kinds import Kind
@@ -73,11 +73,7 @@ class Chart(NamedTuple):
 
     @property
     def _is_on(self) -> Array:
-        """(series)"""
-        state, count = self.state, self.information.shape[-1]
-        if state.weight is None:
-            return jnp.ones(count)
-        return jnp.concatenate([jnp.ones(count - len(state.weight)), state.active])
+        return self.state.active_series(self.information.shape[-1])
 
     def start(self) -> PanelPosition:
         state, series = self.state, None
@@ -159,8 +155,8 @@ class Chart(NamedTuple):
         layout = target.layout
         assert isinstance(layout, Stack)
 
-        @pruned_kernel
-        def before() -> tuple[Frames, Parameters, Array]:
+        @one_kernel
+        def before() -> tuple[Frames, Parameters]:
             own = self.placed(position.panel)[0]
             given = Parameters(
                 position.linear[: len(own.coefficient)], *position[:2], position.effect
@@ -169,50 +165,32 @@ class Chart(NamedTuple):
                 extra=extra, slice_beta=own.slice_beta, slice_effect=own.slice_effect
             )
             given = in_precision(given._replace(profile=own.profile), layout.force_dtype)
-            basis = (frames := frames_of(kind, given.basis, dimension)).basis(kind)
-            vectors = jnp.concatenate([basis, jnp.ones_like(basis[:1])])
-            return frames, given._replace(basis=basis), vectors
+            frames = frames_of(kind, given.basis, dimension)
+            return frames, given._replace(basis=frames.basis(kind))
 
-        def following(level: Array) -> tuple[Array, object]:
-            def effects(
-                level: Array, standard: Array, spread: Array, free: Array
-            ) -> tuple[Array, Array]:
-                pairs, pooling = in_precision((target.pairs, pooled), level.dtype)
-                return Conditional.of(pairs, pooling.given(free), spread, level).effects(standard)
+        frames, given = before()
+        pooling, follow = self.tuning.pooling, None
+        if pooling is not None:
+            free = position.linear[len(given.beta) :]
+            follow = Moving(target.pairs, layout.pairs, pooling, position.panel, free)
+        found = layout.scores(structure, given, pooling and pooling.share, follow)
 
-            pooled, free = (
-                self.tuning.pooling._replace(share=None),
-                position.linear[len(given.beta) :],
-            )
-            own = in_precision((position.panel.pairs, position.panel.pair_free, free), level.dtype)
-            (effect, densities), back = jax.vjp(effects, level, *own)
-
-            def scores(total: Array) -> tuple[Array, object]:
-                by_level, *others = back((total, jnp.ones_like(densities)))
-                return by_level, others
-
-            return effect, scores
-
-        frames, given, vectors = before()
-        pooling = self.tuning.pooling
-        share, follow = (None, None) if pooling is None else (pooling.share, following)
-        found = layout.scores(structure, given, vectors, share, follow)
-
-        @pruned_kernel
+        @one_kernel
         def after() -> Position:
-            by_slice, profile, by_profile = found.pulled[:, :-1], given.profile, None
-            if profile is not None:
-                by_profile = (
-                    0.5 * given.eigenvalue[:, None] * (by_slice * given.basis).sum(axis=2).T
-                )
-                by_slice = by_slice * profile.T[:, :, None]
-            of_nodes = found.pulled[:, -1]
-            *pairs, through_pairs = found.by_pairs or (None, None, 0)
+            by_profile, of_nodes = found.by_profile, found.by_effect
+            by_profile = None if by_profile is None else given.eigenvalue[:, None] * by_profile
+            by_standard, by_spread, through_pairs = found.by_pairs or (None, None, 0)
             return Position(
-                *gradients(kind, frames, given.eigenvalue, by_slice.sum(axis=0), dimension),
+                *gradients(kind, frames, given.eigenvalue, found.pulled, dimension),
                 jnp.concatenate([found.by_term.sum(axis=0), found.by_free + through_pairs]),
                 None if given.effect is None else of_nodes.sum(axis=0),
-                PanelScores(found.by_term, of_nodes, by_profile, *pairs),
+                PanelScores(
+                    found.by_term,
+                    of_nodes,
+                    by_profile,
+                    follow and follow.by_dyad(by_standard),
+                    by_spread,
+                ),
             )
 
         return after()

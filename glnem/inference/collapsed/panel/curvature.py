@@ -17,7 +17,6 @@ from glnem.inference.information.linear import (
     with_predictors,
 )
 from glnem.inference.information.panel import Panel, System
-from glnem.inference.layouts.stack import Stack, on_grid
 from glnem.model.by_node import ByNode
 
 _STEP = 1e-4
@@ -38,7 +37,7 @@ class PanelCurvature(NamedTuple):
     variation: np.ndarray | None
     pair_free: np.ndarray | None
     pooling: Pooling | None
-    """With each dyad's information in place of its share, and over the dyads, not the cells."""
+    """With each dyad's information in place of its share, as (slice, dyad)."""
 
 
 def panel_at(problem: Problem, state: State) -> tuple[Panel, np.ndarray]:
@@ -49,15 +48,10 @@ def panel_at(problem: Problem, state: State) -> tuple[Panel, np.ndarray]:
     return Panel.at(model, rows, given, rows.information(model.family, eta, given.extra)), eta
 
 
-def profiles_of(panel: Panel) -> np.ndarray:
-    shape = len(panel.given.eigenvalue), panel.model.kind.slices
-    return np.ones(shape) if panel.given.profile is None else panel.given.profile
-
-
 def measure_panel(problem: Problem, state: State) -> Curvature:
     (panel, eta), kind, rows = panel_at(problem, state), problem.model.kind, problem.rows
     given, (first, second), own = panel.given, panel.ends, panel.own
-    measured, squares = panel.along(profiles_of(panel)), given.basis**2
+    measured, squares = panel.along(panel.profiles), given.basis**2
     by_node = panel.by_end(measured * squares[:, second], measured * squares[:, first])
     typical = panel.along(_newborns(problem, state)).mean(axis=0)
     linear, effects = linear_information(rows, panel.information), None
@@ -171,9 +165,7 @@ def _pooling(
     return both @ both.T * (1 + pairs.has_reverse), pooling.given(-state.free)
 
 
-def panel_tuning(
-    problem: Problem, curvatures: Sequence[Curvature], profile_information: np.ndarray
-) -> PanelTuning:
+def panel_tuning(curvatures: Sequence[Curvature], profile_information: np.ndarray) -> PanelTuning:
     def mean(field: str) -> np.ndarray | None:
         own = [getattr(curvature.panel, field) for curvature in curvatures]
         return None if own[0] is None else np.mean(own, axis=0)
@@ -186,10 +178,8 @@ def panel_tuning(
 
     pooling, fitted = None, [own.panel.pooling for own in curvatures if own.panel.pooling]
     if fitted:
-        layout = problem.target.layout
-        assert isinstance(layout, Stack)
-        own = sum(part.share for part in fitted)
-        share = on_grid(own / np.maximum(own.sum(axis=0), 1e-30), layout.dyad, np.float32)
+        own = np.sum([part.share for part in fitted], axis=0)
+        share = np.ascontiguousarray((own / np.maximum(own.sum(axis=0), 1e-30)).T)
         information, *pulls = (np.mean([part[k] for part in fitted], axis=0) for k in (1, 2, 3))
         pooling = Pooling(share, ByNode(*information), *pulls)
     return PanelTuning(

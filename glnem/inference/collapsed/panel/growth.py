@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from glnem.inference.collapsed.panel.curvature import panel_at, profiles_of
+from glnem.inference.collapsed.panel.curvature import panel_at
 from glnem.inference.collapsed.problem import Problem
 from glnem.inference.collapsed.state import State
 from glnem.inference.information.panel import Panel
@@ -89,8 +89,7 @@ def with_eigenvalues(
         found = rows.kernel(model.family, moved, panel.given.extra).sum()
         found -= 0.5 * precision * share**2 * np.mean(values**2)
         if profile is not None:
-            effect = state.pair_effect + share * following
-            found -= 0.5 * effect @ profile.prior.times(profile.pairs, effect)
+            found += profile.log_prior(state.pair_effect + share * following)
         return found if np.isfinite(found) else -np.inf
 
     share, strength = best_step(objective, 1.0), np.sqrt(np.mean(values**2))
@@ -106,4 +105,4 @@ def with_eigenvalues(
 def information_by_component(problem: Problem, state: State) -> np.ndarray:
     """About each eigenvalue."""
     panel = panel_at(problem, state)[0]
-    return np.vecdot(panel.along(profiles_of(panel)), panel.products**2)
+    return np.vecdot(panel.along(panel.profiles), panel.products**2)

@@ -9,10 +9,16 @@ warm-up has fitted. The *level* is the weighted mean of the dyad's other terms o
 map is exact whatever that fit, and for Gaussian weights it integrates c out.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from glnem.arrays import Array, namespace
-from glnem.inference.collapsed.state import Pooling
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from glnem.arrays import Array, namespace, take
+from glnem.inference.collapsed.state import PanelPosition, Pooling
+from glnem.inference.layouts.base import in_precision
+from glnem.inference.layouts.stack import Pairing
 from glnem.model.by_node import ByNode
 from glnem.model.terms import PairEffects
 
@@ -44,3 +50,58 @@ class Conditional(NamedTuple):
 
     def standardised(self, effect: Array) -> Array:
         return self.precision.times(self.pairs, self.root.times(self.pairs, effect - self.mean))
+
+
+class _SideBySide(PairEffects):
+    """For arrays that are (2, pair), as its `reverse` is. A look-up of each dyad's reverse would
+    keep XLA from vectorising."""
+
+    @property
+    def is_loop(self) -> Array:
+        return self.reverse == self.twin(self.reverse)
+
+    def twin(self, values: Array) -> Array:
+        return values[::-1]
+
+
+class Moving(NamedTuple):
+    """The map at one point of a trajectory, in single precision."""
+
+    pairs: Any
+    pairing: Pairing | None
+    pooling: Pooling
+    position: PanelPosition
+    free: Array
+    """The nuisance parameters that move with the mean."""
+
+    def from_dyads(self, values: Array) -> Array:
+        return values if self.pairing is None else take(values, np.s_[..., self.pairing.dyads])
+
+    def by_dyad(self, values: Array) -> Array:
+        return values if self.pairing is None else take(values.ravel(), self.pairing.slot)
+
+    def effects(self, level: Array) -> Array:
+        return self._map(level, *self._moved(level))[0]
+
+    def scores(self, level: Array, by_effect: Array) -> tuple[Array, Any]:
+        """With those of the standardised effects, of their spread and of `free`."""
+        counts = jnp.ones_like(level)
+        if self.pairing is not None:
+            first, second = self.pairing.dyads
+            counts = jnp.where((first == second) & (jnp.arange(2)[:, None] > 0), 0, counts)
+        by_level, *others = jax.vjp(self._map, level, *self._moved(level))[1](
+            (counts * by_effect, counts)
+        )
+        return by_level, others
+
+    def _moved(self, level: Array) -> tuple[Array, Array, Array]:
+        own = self.from_dyads(self.position.pairs), self.position.pair_free, self.free
+        return in_precision(own, level.dtype)
+
+    def _map(
+        self, level: Array, standard: Array, spread: Array, free: Array
+    ) -> tuple[Array, Array]:
+        pairs = self.pairs if self.pairing is None else _SideBySide(1.0, self.pairing.dyads)
+        pooling = in_precision(self.pooling._replace(share=None), level.dtype)
+        pooling = jax.tree.map(self.from_dyads, pooling).given(free)
+        return Conditional.of(pairs, pooling, spread, level).effects(standard)

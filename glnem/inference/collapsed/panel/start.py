@@ -93,7 +93,7 @@ def _newton_step(problem: Problem, state: State) -> tuple[State, float]:
         )
         found = found.sum() - 0.5 * moved @ system.prior(moved)
         if profile is not None:
-            found += _pair_prior(panel, state.pair_effect + share * pair_step)
+            found += profile.log_prior(state.pair_effect + share * pair_step)
         return float(found)
 
     before = objective(0.0)
@@ -108,11 +108,6 @@ def _newton_step(problem: Problem, state: State) -> tuple[State, float]:
     if profile is not None:
         fields["pair_effect"] = state.pair_effect + share * pair_step
     return state._replace(**fields), gain
-
-
-def _pair_prior(panel: Panel, effect: np.ndarray) -> float:
-    profile = panel.information.pairs
-    return float(-0.5 * effect @ profile.prior.times(profile.pairs, effect))
 
 
 def _jittered(problem: Problem, state: State, rng: np.random.Generator) -> State:
@@ -148,12 +143,12 @@ def with_best_pairs(problem: Problem, state: State) -> tuple[State, float]:
     for _ in range(_MOST_ROUNDS):
         panel, eta = panel_at(problem, state)
         extra, effect, profile = panel.given.extra, state.pair_effect, panel.information.pairs
-        best = rows.kernel(model.family, eta, extra).sum() + _pair_prior(panel, effect)
+        best = rows.kernel(model.family, eta, extra).sum() + profile.log_prior(effect)
         step = profile.step(rows.score(model.family, eta, extra), effect)
         for share in 0.5 ** np.arange(30):
             moved = (panel.by_slice(eta) + share * step).ravel()
             value = rows.kernel(model.family, moved, extra).sum()
-            if (gain := value + _pair_prior(panel, effect + share * step) - best) > 0:
+            if (gain := value + profile.log_prior(effect + share * step) - best) > 0:
                 state, best = state._replace(pair_effect=effect + share * step), best + gain
                 break
         if not gain > 0.1 * model.kind.n_ends:

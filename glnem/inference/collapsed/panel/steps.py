@@ -66,11 +66,7 @@ def _with_new_variation(
     series = deviations.joined(state.slice_beta, state.slice_effect, state.weight)
     groups = deviations.groups(kind, len(state.eigenvalue))
     members = 1.0 * (groups == np.arange(len(scale))[:, None])
-    is_on = (
-        jnp.ones(len(groups))
-        if state.weight is None
-        else jnp.append(jnp.ones(len(groups) - len(state.weight)), state.active)
-    )
+    is_on = state.active_series(len(groups))
     before = jnp.pad(series[:-1], ((1, 0), (0, 0), (0, 0)))
     # In terms of the changes, nothing cancels where the autocorrelation is near 1.
     change, count = series - before, (members * is_on).sum(axis=1) * series.shape[1]
