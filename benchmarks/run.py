@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from accuracy import agreement, coverage
+from answers import contrast_speed, margins, new_nodes, planted_groups, real_groups, what_ifs
 from cases import CASES
 from large import exact, forces, reading, variational
 from lengths import lengths
@@ -118,7 +119,8 @@ def main() -> None:
     small = samplers, against, directed, defaults, scaling, latency
     large = forces, exact, reading, variational, coverage, agreement
     panels = panel_defaults, panel_growth, panel_recovery, panel_placebos, gravity, forecasts
-    parts = {part.__name__: part for part in (*small, *large, *panels, lengths, starts)}
+    answers = what_ifs, new_nodes, planted_groups, real_groups, margins, contrast_speed
+    parts = {part.__name__: part for part in (*small, *large, *panels, *answers, lengths, starts)}
     if unknown := set(sys.argv[1:]) - set(parts):
         sys.exit(f"Unknown part {sorted(unknown)}. Choose from {list(parts)}.")
     try:

@@ -8,7 +8,14 @@ networks:
     formula: same(club)
     models:
       counts: {family: negbinom, node_effects: true, select: true, max_dim: 4}
-      poisson: {family: poisson, node_effects: true}
+      poisson:
+        family: poisson
+        node_effects: true
+        contrasts:
+          club: {changes: {same(club): [0, 1]}}
+        predictions:
+          newcomer: {nodes: examples/karate_newcomer.csv}
+        groups: true
   women:
     file: examples/southern_women.csv
     bipartite: true

@@ -13,7 +13,7 @@ from jax.scipy.special import logsumexp
 from jax.scipy.stats import multivariate_normal, norm
 
 from glnem import GlnemWarning, Network
-from glnem.design.design import stored_design
+from glnem.design.stored import Stored
 from glnem.inference.diagnostics import mcse
 from glnem.model.families import FAMILIES, family_named
 from glnem.model.model import Model
@@ -227,4 +227,4 @@ def from_origin(problem, state):
 
 
 def evaluated_again(formula, labels):
-    return stored_design(formula, labels).wherever_known()
+    return Stored(labels, formula, ()).design().wherever_known()

@@ -5,7 +5,7 @@ from copy import deepcopy
 from itertools import product
 from typing import Annotated, Any, ClassVar, Literal, Self, get_args
 
-from pydantic import BeforeValidator, Field, FilePath, ValidationError, model_validator
+from pydantic import BeforeValidator, Field, FilePath, StrictBool, ValidationError, model_validator
 
 from glnem.model.families import family_named
 from glnem.samplers import SAMPLERS, Feature, SamplerName
@@ -228,6 +228,36 @@ class DyadicPlacebos(Placebos):
     """Chain lengths."""
 
 
+Level = Annotated[float, Field(gt=0, lt=1)]
+Value = float | str | None
+
+
+class Prediction(Strict):
+    data: FilePath | None = None
+    """A table of pairs with new covariates. Its rows are predicted."""
+    nodes: FilePath | None = None
+    """A table of new node attributes. It may name new nodes."""
+    column_nodes: FilePath | None = None
+    """That of a bipartite network's columns."""
+    dyads: FilePath | None = None
+    """The pairs to predict. Unset: the rows of `data`, or else every dyad."""
+    level: Level = 0.95
+    """The probability of the intervals."""
+
+
+class Contrast(Strict):
+    changes: Annotated[dict[str, tuple[Value, Value] | float | str], Field(min_length=1)]
+    """Two values a variable, as in `{treaty: [0, 1]}`, or one to compare with the observed."""
+    by: str | list[str] | None = None
+    """What splits the average: `time`, `layer`, a variable or a node attribute."""
+    dyads: FilePath | None = None
+    """The pairs to average over. Unset: the observed ones."""
+    together: bool = False
+    """Make all the changes at once."""
+    level: Level = 0.95
+    """The probability of the intervals."""
+
+
 class UserModel(OpenChains):
     family: str
     """The family's name."""
@@ -261,6 +291,12 @@ class UserModel(OpenChains):
     """Folds of that comparison; 0 skips cross-validation."""
     selection: Chains = Chains(warmup=500, draws=500, chains=2, position_draws=500)
     """Chain lengths of each fit of that comparison."""
+    predictions: dict[Name, Prediction] = Field({})
+    """Predictions for new data, each written to `predictions/NAME.csv`."""
+    contrasts: dict[Name, Contrast] = Field({})
+    """What-ifs, each written to `contrasts/NAME.csv`."""
+    groups: StrictBool | Count = False
+    """Write the nodes' groups to `groups.csv`. A number fixes how many there are."""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -24,6 +24,8 @@ for command in (
     results.report,
     results.predict,
     results.forecast,
+    results.contrast,
+    results.groups,
     results.positions,
     results.node_effects,
     results.simulate,

@@ -1,6 +1,8 @@
 """The commands that read a fit file."""
 
+import csv
 import json
+import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated
@@ -14,6 +16,13 @@ from glnem.errors import InputError
 
 RandomSeed = Annotated[int, Option(min=0, help="Seed of the simulated weights.")]
 Lasting = Annotated[bool, Option("--lasting", help="Of a panel: what all slices share.")]
+Level = Annotated[float, Option(help="Probability of the intervals.")]
+Dyads = Annotated[Path | None, Option(help="A table of pairs, with the columns source and target.")]
+ColumnNodes = Annotated[Path | None, Option(help="That of a bipartite network's columns.")]
+Formula = Annotated[
+    list[str] | None,
+    Option(help="The fit's formula again, if it calls functions that a file may not. Repeatable."),
+]
 
 
 def _load(fit: Path, out: Path | None, *inputs: Path | None) -> "glnem.Fit":
@@ -39,29 +48,35 @@ def summary(
 def predict(
     fit: o.FitFile,
     out: o.CsvOut = None,
-    dyads: Annotated[
-        Path | None, Option(help="A table of pairs, with the columns source and target.")
-    ] = None,
+    dyads: Dyads = None,
     unobserved: Annotated[bool, Option("--unobserved", help="Only the unobserved dyads.")] = False,
-    level: Annotated[float, Option(help="Probability of the intervals.")] = 0.95,
+    data: Annotated[
+        Path | None, Option(help="A table of pairs with new covariates. Its rows are predicted.")
+    ] = None,
+    nodes: Annotated[
+        Path | None, Option(help="A table of new node attributes. It may name new nodes.")
+    ] = None,
+    column_nodes: ColumnNodes = None,
+    formula: Formula = None,
+    level: Level = 0.95,
     seed: RandomSeed = 0,
 ) -> None:
-    """Predict each dyad's mean, intervals and probability of a tie, as CSV."""
-    from glnem.network.readers.pair_tables import read_pairs
+    """Predict each dyad's mean, intervals and probability of a tie, as CSV.
+
+    What --data and --nodes leave out stays as it was in the fit.
+    """
     from glnem.posterior.predictions.prediction import every_pair
     from glnem.report.tables import csv_text
 
-    result = _load(fit, out, dyads)
-    network, pairs = result.network, None
     if dyads and unobserved:
         raise InputError("Give --dyads or --unobserved, not both.")
-    if dyads:
-        pairs = read_pairs(dyads, network.labels.slices)
+    result, pairs = _load(fit, out, dyads, data, nodes, column_nodes), None
     if unobserved:
-        hidden = network.labels.frame(every_pair(network, only_unobserved=True))
+        hidden = result.network.labels.frame(every_pair(result.network, only_unobserved=True))
         pairs = [*hidden.itertuples(index=False, name=None)]
-    table = result.predict(pairs, level=level, seed=seed)
-    if unknown := table["mean"].isna().sum():
+    tables = {"data": data, "nodes": nodes, "column_nodes": column_nodes}
+    table = result.predict(dyads or pairs, **tables, formula=formula, level=level, seed=seed)
+    if not any(tables.values()) and (unknown := table["mean"].isna().sum()):
         tell(f"Note: {unknown:,} dyad(s) lack a covariate, so their predictions are empty.")
     emit([csv_text(table)], out)
 
@@ -72,10 +87,9 @@ def forecast(
     steps: Annotated[int, Option(min=1, help="How many times ahead.")] = 1,
     data: Annotated[Path | None, Option(help="A table of pairs with future covariates.")] = None,
     nodes: Annotated[Path | None, Option(help="A table of future node attributes.")] = None,
-    column_nodes: Annotated[
-        Path | None, Option(help="That of a bipartite network's columns.")
-    ] = None,
-    level: Annotated[float, Option(help="Probability of the intervals.")] = 0.95,
+    column_nodes: ColumnNodes = None,
+    formula: Formula = None,
+    level: Level = 0.95,
     seed: RandomSeed = 0,
 ) -> None:
     """Predict every dyad at the times after a panel's last, as CSV."""
@@ -83,9 +97,66 @@ def forecast(
 
     result = _load(fit, out, data, nodes, column_nodes)
     table = result.forecast(
-        steps, data, nodes=nodes, column_nodes=column_nodes, level=level, seed=seed
+        steps, data, nodes=nodes, column_nodes=column_nodes, formula=formula, level=level, seed=seed
     )
     emit([csv_text(table)], out)
+
+
+def contrast(
+    fit: o.FitFile,
+    changes: Annotated[
+        list[str],
+        Argument(
+            help="Each as NAME=FROM,TO, such as treaty=0,1. With one value, such as treaty=1 or "
+            "'km=km*2', the change is from the observed values."
+        ),
+    ],
+    out: o.CsvOut = None,
+    by: Annotated[
+        list[str] | None,
+        Option(
+            help="Split the average by time, layer, a variable or a node attribute. Repeatable."
+        ),
+    ] = None,
+    dyads: Dyads = None,
+    together: Annotated[bool, Option("--together", help="Make all the changes at once.")] = False,
+    formula: Formula = None,
+    level: Level = 0.95,
+) -> None:
+    """Give the average change in the expected weight when a variable changes, as CSV."""
+    from glnem.report.tables import csv_text
+
+    asked = dict(map(_change, changes))
+    if len(asked) < len(changes):
+        raise InputError("A variable is named twice. Run the command once for each change of it.")
+    result = _load(fit, out, dyads)
+    table = result.contrast(asked, by, dyads=dyads, together=together, formula=formula, level=level)
+    emit([csv_text(table)], out)
+
+
+def _change(text: str) -> tuple[str, str | list[str]]:
+    """A name may hold `=` inside brackets, and a level a comma inside double quotes."""
+    for equals in re.finditer("=", text):
+        name, values = text[: equals.start()].strip(), text[equals.end() :]
+        if name.count("(") <= name.count(")") and name and values.strip():
+            cells = next(csv.reader([" ".join(values.splitlines())], skipinitialspace=True))
+            cells = [own.strip() for own in cells]
+            return name, cells if cells[1:] else cells[0]
+    raise InputError(f"Write {text!r} as NAME=FROM,TO, such as treaty=0,1.")
+
+
+def groups(
+    fit: o.FitFile,
+    out: o.CsvOut = None,
+    count: Annotated[
+        int | None, Option(min=1, help="The number of groups. Default: chosen from the data.")
+    ] = None,
+    seed: Annotated[int, Option(min=0, max=2**32 - 1, help="Seed of the clustering.")] = 0,
+) -> None:
+    """Group the nodes by their latent positions, with each node's probability, as CSV."""
+    from glnem.report.tables import csv_text
+
+    emit([csv_text(_load(fit, out).groups(count, seed=seed).reset_index())], out)
 
 
 def positions(
@@ -158,9 +229,13 @@ def compare(
         emit([csv_text(comparison.table.reset_index())], out)
 
 
-def report(fit: o.FitFile, out: Annotated[Path, Option(help="The HTML file to write.")]) -> None:
+def report(
+    fit: o.FitFile,
+    out: Annotated[Path, Option(help="The HTML file to write.")],
+    formula: Formula = None,
+) -> None:
     """Write one self-contained HTML page about a fit."""
     result = _load(fit, out)
     from glnem.report.fit_page import fit_page
 
-    emit([fit_page(result, f"Network fit: {fit.name}")], out)
+    emit([fit_page(result, f"Network fit: {fit.name}", formula)], out)

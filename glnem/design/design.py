@@ -1,24 +1,18 @@
 """A formula, an offset and a number of trials on some variables, and how all that is kept."""
 
-from copy import deepcopy
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from glnem.design.formulas import formula_terms, plain_terms
-from glnem.design.harmless import require_harmless
 from glnem.design.panel_terms import check_weights
 from glnem.design.parsing import Parsed
 from glnem.design.variables import Variables
 from glnem.errors import InputError, quoted
 from glnem.network.formula import Formula, Variable
 from glnem.network.kinds import Kind
-from glnem.network.labels import Labels
 from glnem.network.readers.decisions import recording
-from glnem.network.readers.listing import Listing
-from glnem.network.readers.merging import Merger
 from glnem.network.values import Listed, Values
-from glnem.settings import Reading
 
 
 class Given(NamedTuple):
@@ -116,18 +110,3 @@ class Design:
         found = Formula(self.text, self.state, logarithms, columns, matrices, attributes)
         weight_names = [name for name in variables.weight_names if name in used]
         return found._replace(weight_names=weight_names, ends=[*(listing.ends or ())])
-
-
-def stored_design(formula: Formula, labels: Labels) -> Design:
-    """On the formula's own variables, with its state. Its text is checked before it is run."""
-    kind, nowhere = labels.kind, np.zeros(0, np.int64)
-    sides = list(labels.rows), list(labels.columns)
-    listing = Listing("The fit", type(kind), sides, nowhere, nowhere, np.zeros(0))
-    merger = Merger(listing, labels, Reading(max_nodes=max(kind.shape)))
-    own = formula.columns, formula.attributes, formula.weight_names, formula.memory
-    with recording(is_aloud=False):
-        variables = Variables(merger, dict(formula.matrices), *own)
-        design = Design(variables, formula.text, deepcopy(formula.state))
-    for parsed in design.parsed.values():
-        require_harmless(parsed)
-    return design

@@ -2,7 +2,7 @@
 
 import ast
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from math import prod
 from typing import Any, NamedTuple
 
@@ -11,11 +11,14 @@ import pandas as pd
 from formulaic import FactorValues, ModelSpec, SimpleFormula
 from formulaic.materializers import PandasMaterializer
 from formulaic.parser.types import Factor, Term
+from formulaic.transforms import basis_spline, stateful_transform
 
 from glnem.design import state
 from glnem.design.syntax import MOST_COLUMNS
 
 ORDINAL_CONTRASTS = re.compile(r"\b(contr\.(poly|helmert|diff)|Poly|Helmert|Diff)\b")
+_BEFORE_EXTRAPOLATION = 6
+"""The arguments of `bs` between its values and that option."""
 
 Coding = list[tuple[str, bool]]
 """Factors that are multiplied, each with whether it leaves out its first level."""
@@ -56,6 +59,7 @@ def evaluate(
         is_ranked = any(name in code and ORDINAL_CONTRASTS.search(code) for code in run)
         data[name] = values if is_ranked else in_order(values)
     known = {"log1p": np.log1p, "sqrt": np.sqrt, "abs": np.abs, "_as_number": _as_number}
+    known["bs"] = _spline
     with np.errstate(all="ignore"):
         matrix = _Limited(data, context=known | dict(context)).get_model_matrix(spec)
     fitted[0].update(state.taken(matrix.model_spec, names))
@@ -66,6 +70,30 @@ def evaluate(
     ]
     frame = pd.DataFrame(matrix).astype(float).iloc[:, int(has_intercept) :]
     return Evaluated(frame.rename(columns=lambda name: respell(str(name), original)), codings)
+
+
+@stateful_transform
+def _spline(x: Any, *arguments: Any, _state: Any = None, **options: Any) -> Any:
+    """Beyond its fitted range a spline goes on as it ends, as it does in R."""
+    if _state and len(arguments) < _BEFORE_EXTRAPOLATION + 1:
+        options.setdefault("extrapolation", "extend")
+    return basis_spline(x, *arguments, _state=_state, **options)
+
+
+def parts_of(
+    data: pd.DataFrame, context: Mapping[str, Any]
+) -> Iterator[tuple[np.ndarray, pd.DataFrame, dict[str, Any]]]:
+    """Each half of the rows, with its data and its context."""
+
+    def part(values: Any, rows: np.ndarray) -> Any:
+        if isinstance(values, FactorValues):
+            codings = (values.__formulaic_metadata__.encoder(None, own) for own in (True, False))
+            return category(*(part({**own}, rows) for own in codings))
+        is_named = isinstance(values, Mapping)
+        return {k: part(own, rows) for k, own in values.items()} if is_named else values[rows]
+
+    for rows in filter(len, np.array_split(np.arange(len(data)), 2)):
+        yield rows, data.iloc[rows], part(context, rows)
 
 
 def in_order(values: pd.Series) -> pd.Series:

@@ -38,11 +38,12 @@ def _is_harmless(node: ast.AST) -> bool:
     return isinstance(node, _SYNTAX)
 
 
-def require_harmless(parsed: Parsed) -> None:
+def require_harmless(parsed: Parsed, text: str) -> None:
     for factor, tree in parsed.code.items():
         if not all(map(_is_harmless, ast.walk(tree))):
             raise parsed.refusal(
-                "A fit's formula is run again only if it keeps to arithmetic, glnem's functions "
-                f"and NumPy's elementwise ones, and {factor} does not. Compute that term "
-                "beforehand, as a column, and fit again."
+                "A fit file may come from anyone, so its formula is run again only if it keeps to "
+                f"arithmetic, glnem's functions and NumPy's elementwise ones. {factor} does not. "
+                f"If you wrote it, or have read it and trust it, give {text!r} again, with "
+                "--formula or formula=."
             )

@@ -49,6 +49,10 @@ _OPERATORS: dict[type, str] = {
 _UNARY_FUNCTIONS = {"abs", "sqrt", "exp", "log", "log1p", "log2", "log10"}
 
 
+def called(node: ast.AST) -> str:
+    return node.func.id if isinstance(node, ast.Call) and isinstance(node.func, ast.Name) else ""
+
+
 class NodeTerms(ast.NodeTransformer):
     """Replaces each call such as `sum(a)` by an identifier, whose values are in `found`."""
 
@@ -76,7 +80,7 @@ class NodeTerms(ast.NodeTransformer):
         return node
 
     def visit_Call(self, node: ast.Call) -> Any:
-        function = node.func.id if isinstance(node.func, ast.Name) else ""
+        function = called(node)
         if function not in PAIR_FUNCTIONS and function not in END_FUNCTIONS:
             return self.generic_visit(node)
         named = set(self.parsed.named_in(node).values())
@@ -84,11 +88,19 @@ class NodeTerms(ast.NodeTransformer):
             raise self.refusal(WRAP)
         identifier = f"_node_term{len(self.found)}_"
         self.parsed.spelling[identifier] = self._scope = self.parsed.spelt(node)
-        self.found[identifier] = reduced = self._columns(function, node.args[0], True)
+        reduced = self._columns(function, node.args[0], True)
+        self.found[identifier] = self.adjusted(self._scope, reduced)
         if function in _ADD_UP and "" not in reduced:
             full = self._columns(function, node.args[0], False)
             self.full |= {identifier: full} if len(full) > len(reduced) else {}
         return ast.Name(identifier)
+
+    def adjusted(self, spelt: str, columns: Columns) -> Columns:
+        if (adjust := self.variables.adjustments.get(spelt)) is None:
+            return columns
+        if "" not in columns:
+            raise InputError(f"{spelt} makes several terms. Change the variable inside it.")
+        return {"": adjust(columns[""])}
 
     def context(self, pairs: Pairs) -> dict[str, Any]:
         """What each identifier stands for in code."""
@@ -145,7 +157,8 @@ class NodeTerms(ast.NodeTransformer):
             return {suffix: self._at_end(end, values) for suffix, values in columns.items()}
         # Both sides at once, so that they share their levels and their scale.
         frames = [self._frame(argument, end) for end in (0, 1)]
-        frame = frames[0] if kind.shares_nodes else pd.concat(frames, ignore_index=True)
+        is_one_set = kind.shares_nodes and len(self.variables.filled_nodes) < 2
+        frame = frames[0] if is_one_set else pd.concat(frames, ignore_index=True)
         columns = (
             self._groups(argument, frame)
             if function == "same"

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from glnem.design.node_terms import END_FUNCTIONS, PAIR_FUNCTIONS, Columns, NodeTerms
+from glnem.design.node_terms import END_FUNCTIONS, PAIR_FUNCTIONS, Columns, NodeTerms, called
 from glnem.design.parsing import Parsed
 from glnem.design.recall import Recall
 from glnem.design.variables import Incomplete, Variables
@@ -21,10 +21,6 @@ Evaluate = Callable[[Parsed, Variables, Listed], dict[str, Values]]
 
 class Unrecalled(Incomplete):
     """These dyads have no earlier value, which is no fault of the input."""
-
-
-def called(node: ast.AST) -> str:
-    return node.func.id if isinstance(node, ast.Call) and isinstance(node.func, ast.Name) else ""
 
 
 def outside(tree: ast.AST, functions: tuple[str, ...]) -> set[str]:
@@ -70,7 +66,8 @@ class PanelTerms(NodeTerms):
                     places,
                 )
         identifier = f"_panel_term{len(self.parsed.spelling)}_"
-        self.parsed.spelling[identifier], self.found[identifier] = spelt, computed[spelt]
+        self.parsed.spelling[identifier] = spelt
+        self.found[identifier] = self.adjusted(spelt, computed[spelt])
         return ast.Name(identifier)
 
     def _columns_of(self, function: str, node: ast.Call, spelt: str) -> Columns:

@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from copy import copy
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from formulaic.errors import FormulaicError
 from formulaic.transforms import TRANSFORMS
@@ -40,6 +41,8 @@ class Parsed:
         self.formula, self._variables = formula, variables
         self.state = state
         """By scope: `pairs`, or a term of nodes. Evaluating uses it, and adds what it lacks."""
+        self.is_probed = False
+        """Whether to refuse code whose value for one row depends on the other rows."""
         self.names: dict[str, str] = {}
         """The variable that each identifier stands for."""
         self.spelling: dict[str, str] = {}
@@ -117,12 +120,25 @@ class Parsed:
         self._note_assumed_orders([code for codes in terms for code in codes], data)
         try:
             fitted = self.state.setdefault(scope, {}), self.spelling
-            return evaluation.evaluate(terms, data, context, has_intercept, fitted)
+            found = evaluation.evaluate(terms, data, context, has_intercept, fitted)
+            parts = evaluation.parts_of(data, context) if self.is_probed else ()
+            others = [
+                (at, evaluation.evaluate(terms, *x, has_intercept, fitted)) for at, *x in parts
+            ]
         except evaluation.TooManyColumns:
             raise syntax.too_many_columns(self.formula) from None
         except (FormulaicError, ValueError, TypeError) as error:
             cause = evaluation.respell(str(error.__cause__ or error).splitlines()[0], self.spelling)
             raise InputError(f"Cannot compute the formula {self.formula!r}: {cause}") from None
+        for rows, other in others:
+            whole = found.matrix.iloc[rows]
+            if not np.allclose(whole, other.matrix, atol=0, equal_nan=True):
+                raise self.refusal(
+                    "A term of it takes something from all the data, such as their mean, which "
+                    "new values would change. Fit again with center(), scale() or a fixed number "
+                    "in its place."
+                )
+        return found
 
     def _note_assumed_orders(self, codes: list[str], data: pd.DataFrame) -> None:
         ranked = [

@@ -1,6 +1,6 @@
 """What a formula can name. Nothing is computed, or checked, until it is named."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -49,6 +49,8 @@ class Variables:
     """The columns of each call that looks at other slices, which no gap in the weights changes."""
     weights: Listed | None = None
     """As they were read, with those that are left out of the fit."""
+    adjustments: Mapping[str, Callable[[Values], Values]] = field(default_factory=dict)
+    """What a what-if does to a call such as `same(club)`."""
 
     @classmethod
     def read(cls, merger: Merger, matrices: dict[str, Listed]) -> "Variables":
@@ -134,8 +136,9 @@ class Variables:
         merger = self.merger
         if {*names} & {*self.columns} - {*self.filled}:
             return merger.places
-        if filled := [own.values for name, own in self.filled.items() if name in names]:
-            return filled[0].listed
+        filled = [own.values for name, own in self.filled.items() if name in names]
+        if partial := [own.listed for own in filled if np.isnan(own.fill)]:
+            return min(partial, key=len)
         limit = merger.options.max_nodes or MAX_NODES["paper"]
         is_dense = merger.kind.slices > 1 or any(
             self.matrices[name].places is None for name in names if name in self.matrices

@@ -5,11 +5,12 @@ from typing import Any
 import numpy as np
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
+from matplotlib.patches import Patch
 
 from glnem.figures.labels import label_points
-from glnem.figures.style import GREY, colour, footnoted, message, new_figure, style
+from glnem.figures.style import GREY, PALETTE, colour, footnoted, message, new_figure, style
 from glnem.network.kinds import Kind
-from glnem.posterior.fit import Fit, samples_of
+from glnem.posterior.fit import Fit, has_groups, samples_of
 from glnem.posterior.summaries.geometry import leading_position, map_coordinates, node_strength
 from glnem.posterior.summaries.node_map import NodeMap
 
@@ -18,15 +19,30 @@ _CROWD = 500
 _NO_STRUCTURE = "The most probable dimension is 0, so there is no latent space to draw."
 
 
-def _scatter_sides(axes: Any, kind: Kind, points: np.ndarray, size: float, alone: int) -> None:
+def _scatter_sides(
+    axes: Any,
+    kind: Kind,
+    points: np.ndarray,
+    size: float,
+    alone: int,
+    group: np.ndarray | None = None,
+) -> None:
     colours = (3, 0) if len(kind.sides) > 1 else (alone,)
     shrunk = min(_CROWD / len(points), 1.0) ** 0.5
     crowded = {"alpha": 0.5, "linewidths": 0, "rasterized": True} if shrunk < 1 else {}
     for side, role, shade, marker in zip(kind.sides, kind.roles, colours, "o^", strict=False):
         look = {"color": colour(shade), "marker": marker, "label": f"{role.capitalize()}s"}
+        if group is not None:
+            axes.scatter([], [], s=size * shrunk, **look | {"color": GREY})
+            look = {"color": [colour(k - 1) for k in group[side]], "marker": marker}
         axes.scatter(*points[side].T, s=size * shrunk, zorder=3, **look | crowded)
-    if len(kind.sides) > 1:
-        axes.figure.legend(loc="outside upper center", ncols=2, markerscale=shrunk**-0.5)
+    handles = axes.get_legend_handles_labels()[0] * (len(kind.sides) > 1)
+    for k in range(0 if group is None else min(group.max(), len(PALETTE))):
+        handles.append(Patch(color=colour(k), label=f"Group {k + 1}"))
+    if handles:
+        axes.figure.legend(
+            handles=handles, loc="outside upper center", ncols=6, markerscale=shrunk**-0.5
+        )
 
 
 @style()
@@ -52,7 +68,9 @@ def overview_map(fit: Fit, found: NodeMap) -> Figure:
     figure = footnoted(new_figure(7.5, 6.2), fit)
     axes, (across, up) = figure.subplots(), found.overview
     points = np.column_stack([across.values, up.values])
-    _scatter_sides(axes, fit.network.kind, points, 14, 0)
+    kind = fit.network.kind
+    group = samples_of(fit).groups().group[np.arange(kind.n_ends) % kind.n_nodes]
+    _scatter_sides(axes, kind, points, 14, 0, group if has_groups(fit) else None)
     axes.margins(0.07)
     axes.set(xlabel=across.title, ylabel=up.title)
     if found.projection:

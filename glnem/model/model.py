@@ -133,17 +133,6 @@ class Model:
             found |= term.scalars(self.kind, draws)
         return found
 
-    def with_new_nodes(self, given: Parameters, count: int, rng: np.random.Generator) -> Parameters:
-        """One draw, with `count` nodes from the fitted population after those of each side."""
-        fields = {}
-        for term in self.terms:
-            for name, new in term.for_new_nodes(self.kind, given, count, rng).items():
-                sides = enumerate(self.kind.split(getattr(given, name)))
-                fields[name] = self.kind.join(
-                    [np.hstack([old, new[..., s, :]]) for s, old in sides]
-                )
-        return given._replace(**fields)
-
 
 def _sticks(d: int, prior: Prior) -> dict[str, Any]:
     kappa = d**1.1 if prior.kappa is None else prior.kappa

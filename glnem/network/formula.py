@@ -24,6 +24,15 @@ class Variable(NamedTuple):
         own = values.cat.remove_unused_categories().cat
         return cls(own.codes.mask(values.isna()).to_numpy(float), [*own.categories], own.ordered)
 
+    @property
+    def extremes(self) -> np.ndarray:
+        """The lowest and the highest value, or nothing if none is known."""
+        own = self.values
+        if isinstance(own, Listed):
+            own = np.append(own.values, [own.fill] * bool(own.n_unlisted))
+        own = own[~np.isnan(own)]
+        return np.array([own.min(), own.max()]) if len(own) else own
+
     def decoded(self, numbers: np.ndarray) -> Any:
         if self.levels is None:
             return numbers
@@ -48,6 +57,15 @@ class Formula(NamedTuple):
     """What each `lag` and the like has from before the first time."""
     ends: Sequence[str] = ()
     """The headers of the input's nodes."""
+
+    @property
+    def dyadic(self) -> list[str]:
+        """The variables of pairs, without the weights."""
+        return [*self.columns, *(own for own in self.matrices if own not in self.weight_names)]
+
+    @property
+    def nodal(self) -> list[str]:
+        return [*dict.fromkeys(name for side in self.attributes for name in side)]
 
     def of_slices(self, part: Kind, first: int) -> "Formula":
         """With the variables of `part` of a panel, which starts at its slice `first`."""

@@ -117,11 +117,27 @@ class Listed(Values):
             yield places[~np.isnan(self.at_places(places))]
 
     def without(self, places: np.ndarray) -> "Listed":
-        """A copy with NaN at these places."""
+        return self.updated(places, np.nan)
+
+    def updated(self, places: np.ndarray, new: np.ndarray | float) -> "Listed":
+        """A copy with these values at these places."""
         listed = None if self.places is None else distinct(self.places, places)
         values = self.values.copy() if listed is None else self.at_places(listed)
-        values[places if listed is None else np.searchsorted(listed, places)] = np.nan
+        values[places if listed is None else np.searchsorted(listed, places)] = new
         return Listed(self.kind, listed, values, self.fill)
+
+    def with_more_nodes(self, kind: Kind) -> "Listed":
+        """They come after the others, and the values of their dyads are unknown."""
+        if kind == self.kind:
+            return self
+        found = Listed(kind, kind.place(*self.kind.pairs(self.listed)), self.values, self.fill)
+        if np.isnan(self.fill):
+            return found
+        (n, m), (rows, columns) = self.kind.shape, map(np.arange, kind.shape)
+        slices = np.arange(kind.slices)[:, None, None]
+        blocks = (rows[n:, None], columns), (rows[:n, None], columns[m:])
+        places = distinct(*(kind.place(*own, slices).ravel() for own in blocks))
+        return found.without(places[places >= 0])
 
 
 @dataclass(frozen=True, eq=False)

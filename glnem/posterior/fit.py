@@ -1,13 +1,15 @@
 """The result of a fit."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from numbers import Integral
 from typing import Any
 
 import pandas as pd
 import xarray as xr
 
 from glnem.errors import InputError
-from glnem.files import PathLike
+from glnem.files import PathLike, is_path
+from glnem.network.kinds import Pairs
 from glnem.network.network import Network
 from glnem.posterior.predictions import criteria, prediction
 from glnem.posterior.samples import Samples
@@ -73,20 +75,83 @@ class Fit:
         is_shared = lasting or self.network.kind.slices == 1
         return (node_effect_table if is_shared else slice_effect_table)(self._samples)
 
+    def groups(self, count: int | None = None, *, seed: int = 0) -> pd.DataFrame:
+        """Each node's `group` by its latent position, and its `probability` of that group.
+
+        The number of groups is chosen, and may be 1, unless `count` fixes it. The rows and the
+        columns of a bipartite network are grouped apart.
+        """
+        if not (count is None or isinstance(count, Integral)):
+            raise InputError(f"count must be a whole number of groups, not {count!r}.")
+        labels = self.network.labels
+        index = pd.Index(labels.rows, name="node") if labels.kind.shares_nodes else labels.index()
+        return pd.DataFrame(self._samples.groups(count, seed)._asdict(), index)
+
     def predict(
-        self, dyads: Iterable[tuple[Any, ...]] | None = None, *, level: float = 0.95, seed: int = 0
+        self,
+        dyads: Any = None,
+        *,
+        data: Any = None,
+        nodes: Any = None,
+        column_nodes: Any = None,
+        formula: str | Iterable[str] | None = None,
+        level: float = 0.95,
+        seed: int = 0,
     ) -> pd.DataFrame:
         """For each pair of node names, or for every dyad: the expected weight (`mean`, `lower`,
         `upper`), an interval for the weight itself, and the probability that it is not zero.
 
         In a panel a pair stands for every slice, unless its time and its layer follow the names.
+
+        `data` is a table of pairs with new values of the raw variables, and its rows are then the
+        default `dyads`. `nodes` and `column_nodes` are tables of new attributes. What the tables
+        leave out stays as it was. They may name new nodes, which the column `new_node` marks.
+        A `formula` that calls other functions than the listed ones must be given again.
         """
-        pairs = (
-            prediction.every_pair(self.network)
-            if dyads is None
-            else self.network.labels.pairs_named(dyads)
-        )
-        return prediction.predict(self._samples, pairs, level, seed)
+        if data is None and nodes is None and column_nodes is None:
+            pairs = prediction.every_pair(self.network) if dyads is None else self._pairs(dyads)
+            return prediction.predict(self._samples, pairs, level, seed)
+        from glnem.posterior.predictions.new_data import predict_anew
+
+        tables = data, (nodes, column_nodes)
+        return predict_anew(self._samples, self._named(dyads), *tables, formula, level, seed)
+
+    def contrast(
+        self,
+        changes: Mapping[str, Any],
+        by: str | Sequence[str] | None = None,
+        *,
+        dyads: Any = None,
+        together: bool = False,
+        formula: str | Iterable[str] | None = None,
+        level: float = 0.95,
+    ) -> pd.DataFrame:
+        """The average change in the expected weight (`mean`, `lower`, `upper`), and its `ratio`.
+
+        `changes` gives each variable two values, as in `{"treaty": (0, 1)}`. One value, such as
+        `1` or `"km * 2"`, is compared with the observed ones. A node attribute changes for both
+        nodes of a pair, unless it is written as `sender(gdp)`, `receiver(gdp)` or `one(gdp)`.
+        Each variable gets a row of its own, unless they change `together`.
+
+        The average is over the observed dyads or the given `dyads`, and `by` splits it by `time`,
+        `layer`, a variable or a node attribute. The interval is robust if the summary's is.
+        """
+        from glnem.posterior.predictions.contrasts import contrast
+
+        pairs = None if dyads is None else self._pairs(dyads)
+        return contrast(self._samples, self.summary, changes, by, pairs, together, formula, level)
+
+    def _named(self, dyads: Any) -> Any:
+        """Tuples of names, also from a table."""
+        if not (is_path(dyads) or isinstance(dyads, pd.DataFrame)):
+            return dyads
+        from glnem.network.readers.pair_tables import read_pairs
+
+        formula = self.network.annotations.formula
+        return read_pairs(dyads, self.network.labels.slices, formula and formula.ends)
+
+    def _pairs(self, dyads: Any) -> Pairs:
+        return self.network.labels.pairs_named(self._named(dyads))
 
     def forecast(
         self,
@@ -95,6 +160,7 @@ class Fit:
         *,
         nodes: Any = None,
         column_nodes: Any = None,
+        formula: str | Iterable[str] | None = None,
         level: float = 0.95,
         seed: int = 0,
     ) -> pd.DataFrame:
@@ -105,7 +171,7 @@ class Fit:
         """
         from glnem.posterior.predictions.forecast import forecast
 
-        return forecast(self._samples, steps, data, (nodes, column_nodes), level, seed)
+        return forecast(self._samples, steps, data, (nodes, column_nodes), formula, level, seed)
 
     def simulate(self, count: int = 1, *, seed: int = 0) -> Iterator[Network]:
         """Networks from the posterior predictive, on the same nodes and covariates."""
@@ -136,6 +202,11 @@ class Fit:
 def samples_of(fit: Fit) -> Samples:
     """The arrays behind a fit, for the rest of the package. They are not public."""
     return fit._samples
+
+
+def has_groups(fit: Fit) -> bool:
+    """Whether some set of nodes falls into several."""
+    return bool(fit._samples.groups().group.max() > 1 + fit.network.bipartite)
 
 
 def remarks_of(fit: Fit) -> Remarks:

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Iterator
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -19,6 +20,7 @@ from glnem.network.mirrors import counted_once
 from glnem.network.network import Network
 from glnem.posterior.storage.alignment import frechet_mean
 from glnem.posterior.storage.network_groups import network_from
+from glnem.posterior.summaries.groups import Groups, find_groups
 from glnem.settings import Settings, validated
 
 _ZEROS_TO_JUDGE_BY = 500_000
@@ -47,6 +49,7 @@ class Samples:
         self.basis, self.effect = self.draws.basis, self.draws.effect
         self.parameter_names = list(self.model.scalars(self.draws))
         """The scalars besides the coefficients."""
+        self._groups: dict[tuple[int | None, int], Groups] = {}
 
     @property
     def is_approximate(self) -> bool:
@@ -104,6 +107,12 @@ class Samples:
         basis = self.kind.join([*map(frechet_mean, self.kind.split(mean_basis))])
         return basis, totals / np.maximum(included.sum(axis=0), 1)
 
+    def groups(self, count: int | None = None, seed: int = 0) -> Groups:
+        if (count, seed) not in self._groups:
+            found = find_groups(self.kind, self.draws, self.modal_dimension, count, seed)
+            self._groups[count, seed] = found
+        return self._groups[count, seed]
+
     def slice_eigenvalues(self) -> np.ndarray:
         """(draw, slice, component)"""
         if "slice_eigenvalue" in self.posterior:
@@ -139,9 +148,10 @@ class Samples:
             Parameters(beta, basis, eigenvalue, effect, self.extra().mean(axis=1))
         )
 
-    def side_by_side(self) -> Parameters:
+    def side_by_side(self, which: np.ndarray | slice = slice(None)) -> Parameters:
         """The draws as they are quickest for a block of rows, whose predictors are (draw, row)."""
-        draws, used = self.draws, self.draws.eigenvalue.any(axis=0)
+        draws = _some_draws(self.draws, which)
+        used = draws.eigenvalue.any(axis=0)
         basis, eigenvalue = (
             np.asfortranarray(x[:, used], np.float32) for x in (draws.basis, draws.eigenvalue)
         )
@@ -160,6 +170,10 @@ class Samples:
             yield rows.predictors(self.parameters(s))
 
 
+def _some_draws(draws: Parameters, which: Any) -> Parameters:
+    own = Parameters(*(x if x is None else x[which] for x in draws._replace(extra=None)))
+    return own._replace(extra=draws.extra[:, which])
+
+
 def one_draw(draws: Parameters, s: int | np.integer) -> Parameters:
-    own = Parameters(*(x if x is None else x[s] for x in draws._replace(extra=None)))
-    return own.of_components(own.eigenvalue != 0)._replace(extra=draws.extra[:, s])
+    return (own := _some_draws(draws, s)).of_components(own.eigenvalue != 0)

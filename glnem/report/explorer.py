@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from glnem.posterior.fit import Fit, samples_of
+from glnem.posterior.fit import Fit, has_groups, samples_of
 from glnem.posterior.samples import Samples
 from glnem.posterior.summaries.by_slice import mean_eigenvalues
 from glnem.posterior.summaries.node_map import NodeMap
@@ -72,10 +72,18 @@ def _colourings(fit: Fit, found: NodeMap) -> list[dict[str, Any]]:
     columns = [] if table is None else [(str(name), x.iloc[by_end]) for name, x in table.items()]
     if len(kind.sides) > 1:
         columns.insert(0, ("Side", pd.Series(np.repeat(kind.roles, kind.sizes), dtype=object)))
+    groups = fit.groups().iloc[by_end]
     numeric = [*found.measures, ("Uncertainty of the position", found.uncertainty)]
-    return [_colouring(title, values) for title, values in columns] + [
-        {"title": title, "values": _numbers(values)} for title, values in numeric
-    ]
+    first = []
+    if has_groups(fit):
+        names = [f"Group {k + 1}" for k in range(groups["group"].max())]
+        first = [{"title": "Group", "levels": names, "values": (groups["group"] - 1).tolist()}]
+        numeric.append(("Probability of the group", groups["probability"].to_numpy()))
+    return (
+        first
+        + [_colouring(title, values) for title, values in columns]
+        + [{"title": title, "values": _numbers(values)} for title, values in numeric]
+    )
 
 
 def _colouring(title: str, values: pd.Series) -> dict[str, Any]:

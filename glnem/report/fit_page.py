@@ -11,7 +11,9 @@ from matplotlib.figure import Figure
 from threadpoolctl import threadpool_limits
 
 from glnem import figures
+from glnem.design.stored import Vouched
 from glnem.figures.checks import drawn_checks
+from glnem.figures.curves import expected_weights
 from glnem.figures.forest import forest, ranked_nodes
 from glnem.figures.latent import overview_map
 from glnem.figures.slices import checks_by_slice, parameters_by_slice
@@ -23,6 +25,7 @@ from glnem.posterior.checks.verdicts import verdicts
 from glnem.posterior.fit import Fit, samples_of
 from glnem.posterior.summaries.effects import readable_effects
 from glnem.posterior.summaries.node_map import NodeMap, node_map
+from glnem.posterior.summaries.own_units import OwnUnits, own_units
 from glnem.posterior.summaries.summary import formatted
 from glnem.report import wording
 from glnem.report.explorer import explorer_data, scripts
@@ -70,7 +73,7 @@ def _replicates(fit: Fit) -> int:
 
 
 def _images(
-    fit: Fit, effects: pd.DataFrame, found: NodeMap | None, simulated: Any
+    fit: Fit, effects: pd.DataFrame, units: OwnUnits | None, found: NodeMap | None, simulated: Any
 ) -> dict[str, Any]:
     sides = range(len(fit.network.kind.sides) * samples_of(fit).model.node_effects)
     varying = fit.summary().by_slice
@@ -78,6 +81,9 @@ def _images(
         warnings.filterwarnings("ignore", "Glyph .* missing")
         return {
             "forest": None if effects.empty else _image(forest(fit, effects)),
+            "curves": units
+            and units.curves
+            and _image(expected_weights(fit, units.curves, wording.quantity(fit))),
             "nodes": [_image(ranked_nodes(fit, side)) for side in sides],
             "map": found and _image(overview_map(fit, found)),
             "diagnostics": _image(figures.diagnostics(fit)),
@@ -103,9 +109,12 @@ def _slow_parts(fit: Fit) -> tuple[NodeMap | None, Statistics | None, dict[str, 
     return found.result(), simulated.result() if simulated else None, statistics.result()
 
 
-def fit_page(fit: Fit, title: str) -> str:
+def fit_page(fit: Fit, title: str, formula: Vouched = None) -> str:
     samples, summary = samples_of(fit), fit.summary()
     effects = readable_effects(samples, summary)
+    units = (
+        own_units(samples, summary, formula) if len(effects) and fit.network.n_observed else None
+    )
     found, simulated, statistics = _slow_parts(fit)
     checks = verdicts(samples, simulated) if simulated else []
     parameters = pd.concat([summary.shown_coefficients, summary.nuisance]).rename_axis("parameter")
@@ -121,6 +130,10 @@ def fit_page(fit: Fit, title: str) -> str:
             (term, row["change"], wording.effect_text(samples.family.effect, row))
             for term, row in effects.iterrows()
         ],
+        units=units,
+        quantity=wording.quantity(fit),
+        in_own_units=units and wording.in_own_units(fit, units.effects),
+        groups=found and wording.of_groups(fit),
         checks=checks,
         explorer=found and explorer_data(fit, found),
         scripts=scripts() if found else [],
@@ -132,7 +145,7 @@ def fit_page(fit: Fit, title: str) -> str:
         mode_probability=samples.dimension_probabilities.max(),
         rough_dimension=rough_dimension(samples),
         selects=samples.model.selects_dimension,
-        images=_images(fit, effects, found, simulated),
+        images=_images(fit, effects, units, found, simulated),
         parameters=_html("Posterior estimates.", parameters),
         dimension=_html("Posterior of the dimension.", dimension[dimension["probability"] > 0]),
         components=_html(f"{summary.components_title}.", summary.common_components),

@@ -5,23 +5,70 @@ import pandas as pd
 
 from glnem.posterior.checks.convergence import rough_dimension
 from glnem.posterior.checks.verdicts import Verdict
-from glnem.posterior.fit import Fit, samples_of
+from glnem.posterior.fit import Fit, has_groups, samples_of
 
 _LEADING = 3
+_SURE = 0.8
+
+
+def _number(value: float, digits: int = 3) -> str:
+    rounded = float(f"{value:.{digits}g}")
+    return f"{rounded:,.0f}" if 10**digits <= abs(rounded) < 1e12 else f"{rounded:.{digits}g}"
+
+
+@np.errstate(all="ignore")
+def _with_interval(numbers: np.ndarray) -> str:
+    if not np.ptp(numbers) > 0:
+        return _number(numbers[0])
+    # Enough digits to tell a factor such as 1.00002 from 1.
+    digits = int(
+        np.clip(np.nan_to_num(2 - np.log10(np.ptp(numbers) / np.abs(numbers).max())), 3, 12)
+    )
+    return "{} (95% interval {} to {})".format(*(_number(own, digits) for own in numbers))
+
+
+def quantity(fit: Fit) -> str:
+    names = {"bernoulli": "probability of a tie", "ordinal": "expected level"}
+    return names.get(samples_of(fit).family.name, "expected weight")
+
+
+def in_own_units(fit: Fit, effects: pd.DataFrame) -> list[tuple[str, str]]:
+    """Each change, and what goes with it."""
+    found = []
+    for _, row in effects.iterrows():
+        ends = (x if isinstance(x, str) else _number(x, 6) for x in (row["from"], row["to"]))
+        change, ratio = (
+            row[names].to_numpy(float)
+            for names in (["mean", "lower", "upper"], ["ratio", "ratio_lower", "ratio_upper"])
+        )
+        text = (
+            f"The average {quantity(fit)} goes from {_number(row['before'])} to "
+            f"{_number(row['after'])}, a change of {_with_interval(change)}."
+        )
+        if np.isfinite(ratio).all():
+            text += f" That is {_with_interval(ratio)} times as much."
+        found.append(("{}: from {} to {}".format(row["variable"], *ends), text))
+    return found
+
+
+def of_groups(fit: Fit) -> str:
+    table, sets = fit.groups(), 1 + fit.network.bipartite
+    sizes, unsure = table["group"].value_counts().sort_index(), (table["probability"] < _SURE).sum()
+    if not has_groups(fit):
+        return "The positions do not fall into separate groups."
+    listed = f"{', '.join(f'{n:,}' for n in sizes.iloc[:-1])} and {sizes.iloc[-1]:,}"
+    return (
+        f"By their positions the nodes fall into {len(sizes)} groups, of {listed} nodes"
+        + ", with rows and columns apart" * (sets > 1)
+        + f". For {unsure:,} node(s), the group has a probability below {_SURE}." * bool(unsure)
+        + "." * (not unsure)
+    )
 
 
 def effect_text(template: str, estimate: pd.Series) -> str:
     """`template` is a family's `effect`."""
     values = estimate[["mean", "lower", "upper"]].to_numpy(float)
-
-    def with_interval(numbers: np.ndarray) -> str:
-        # Enough digits to tell a factor such as 1.00002 from 1.
-        digits = int(np.clip(2 - np.log10(np.ptp(numbers) / np.abs(numbers).max()), 3, 12))
-        return "{:.{d}g} (95% interval {:.{d}g} to {:.{d}g})".format(*numbers, d=digits)
-
-    factors = np.exp(np.clip(values, -700, 700))
-    with np.errstate(all="ignore"):
-        texts = [with_interval(x) if np.ptp(x) else f"{x[0]:.3g}" for x in (values, factors)]
+    texts = [_with_interval(own) for own in (values, np.exp(np.clip(values, -700, 700)))]
     doubt = " The interval includes no effect." if values[1] < 0 < values[2] else ""
     return f"{template.format(value=texts[0], factor=texts[1])}.{doubt}"
 

@@ -11,6 +11,7 @@ import sys
 import pandas as pd
 import pytest
 from helpers import ROOT, panel_table
+from made_up import fit_of, tables
 
 import glnem
 from glnem.cli.main import main
@@ -220,3 +221,26 @@ def test_the_commands_know_slices(run, panel_fit, tmp_path):
     assert [*table("positions a.nc")] == ["time", "layer", "side", "node", "component_1"]
     assert [len(table(f"node-effects a.nc {own}")) for own in ("", "--lasting")] == [320, 32]
     assert [*table("simulate a.nc")] == ["source", "target", "time", "layer", "weight"]
+
+
+def test_new_data_what_ifs_and_groups(run, tmp_path):
+    def table(command):
+        return pd.read_csv(io.StringIO(run(command).out))
+
+    ties, nodes, options = tables("directed", "poisson")
+    ties["route"] = ties["route"].replace("sea", "=sea, deep")
+    fit = fit_of(ties, nodes, options, "poisson", "I(x >= 0) + route + log(km) + same(club)")
+    fit.save("a.nc")
+    (new := ties[:2].assign(giver=["r0", "Zoe"], km=2.0)).to_csv("pairs.csv", index=False)
+    (tmp_path / "nodes.csv").write_text("node;club\nZoe;a\n")
+    printed = run("predict a.nc --data pairs.csv --nodes nodes.csv")
+    assert "Note: The fit never saw 'Zoe'" in printed.err
+    expected = fit.predict(data=new, nodes=pd.DataFrame({"node": ["Zoe"], "club": "a"}))
+    pd.testing.assert_frame_equal(pd.read_csv(io.StringIO(printed.out)), expected)
+    found = table("""contrast a.nc 'route=air,"=sea, deep"' km=km*2 'I(x >= 0)=0,1' --by giver""")
+    expected = fit.contrast({"route": ("air", "=sea, deep"), "km": "km*2", "x": (-1, 1)}, "source")
+    pd.testing.assert_frame_equal(found.iloc[:, 3:], expected.iloc[:, 3:])
+    assert found["to"][0] == "'=sea, deep"
+    assert "NAME=FROM,TO" in run("contrast a.nc km", 1).err
+    assert "also an input" in run("predict a.nc --data pairs.csv --out pairs.csv", 1).err
+    assert table("groups a.nc --count 2")["group"].tolist() == fit.groups(2)["group"].tolist()

@@ -71,21 +71,3 @@ def test_the_prior_is_that_of_scipy_up_to_a_constant(kind):
         return effects + stats.halfcauchy.logpdf(sd).sum() + latent + regression
 
     assert np.ptp(model.log_prior(draws) - [expected(one(draws, s)) for s in range(4)]) < 1e-9
-
-
-@KINDS
-def test_new_nodes_come_from_the_population_of_the_old(kind):
-    (model, draws), count = model_and_draws(kind, 1), 40_000
-    old, sizes = one(draws, 0), model.kind.sizes
-    new = model.with_new_nodes(old, count, np.random.default_rng(2))
-    sides = np.split(np.vstack([new.basis, new.effect]), [sizes[0] + count], axis=1)[: len(sizes)]
-    before = np.hstack([side[:, :n] for side, n in zip(sides, sizes, strict=True)])
-    np.testing.assert_array_equal(before, np.vstack([old.basis, old.effect]))
-    added = np.array([side[:, -count:] for side in sides])
-    np.testing.assert_allclose(np.cov(added[:, 2]), old.effect_covariance.squeeze(), atol=0.04)
-    for positions, n in zip(added[:, :2], sizes, strict=True):
-        np.testing.assert_allclose(n * np.cov(positions), np.eye(2), atol=0.03)
-    if kind != "undirected":
-        u, v = model.kind.split(old.basis)
-        linked = u @ v.T if kind == "directed" else np.zeros((2, 2))
-        np.testing.assert_allclose(9 * added[0, :2] @ added[1, :2].T / count, linked, atol=0.03)

@@ -15,6 +15,7 @@ from glnem.inference.information.leverage import leverage
 from glnem.model.rows import Rows
 from glnem.posterior.fit import samples_of
 from glnem.posterior.summaries import robust
+from glnem.posterior.summaries.estimates import widening
 from glnem.report.fit_page import fit_page
 from glnem.study.simulations.large import SparseDesign
 
@@ -178,9 +179,11 @@ def test_a_sample_of_the_zeros_gives_the_same_answer(monkeypatch):
     network = SparseDesign("poisson", 500, degree=15, dimension=1).generate(0)[0]
     network = network.with_weights(3 * network.weights)
     fit = glnem.fit(network, "poisson", sampler="variational", node_effects=True, dim=1)
-    whole = robust.robust_widening(samples_of(fit))
+    whole = widening(samples_of(fit), np.eye(len(fit.network.terms)))
     monkeypatch.setattr(robust, "_ZEROS", 20_000)
-    np.testing.assert_allclose(robust.robust_widening(samples_of(fit)), whole, rtol=0.1)
+    np.testing.assert_allclose(
+        widening(samples_of(fit), np.eye(len(fit.network.terms))), whole, rtol=0.1
+    )
     assert whole[1] > 1.5
 
 

@@ -144,6 +144,9 @@ def test_own_and_trade_networks_need_only_configuration(tmp_path):
         "folds": 2,
         "selection": TINY,
     }
+    (tmp_path / "new {x}.csv").write_text("member,club\nZoe,Officer\n")
+    model["predictions"], model["groups"] = {"zoe": {"nodes": "new {x}.csv"}}, True
+    model["contrasts"] = {"club": {"changes": {"same(club)": [0, 1]}, "by": "club"}}
     quick = {"family": "poisson", "sampler": "variational", "dim": 0}
     karate = {"file": data, "nodes": str(ROOT / "examples" / "karate_members.csv")}
     karate |= {"formula": "same(club)", "models": {"counts": model, "quick": quick}}
@@ -179,7 +182,13 @@ def test_own_and_trade_networks_need_only_configuration(tmp_path):
         "GDP: VEN"
         in (tmp_path / "out" / "logs" / "build_trade_network" / "bananas.log").read_text()
     )
+    assert pd.read_csv(folder / "predictions" / "zoe.csv")["new_node"].sum() == 34
+    assert (pd.read_csv(folder / "contrasts" / "club.csv")["ratio"] > 2).tolist() == [True] * 3
+    assert len(pd.read_csv(folder / "groups.csv")) == 34
     assert "Nothing to be done" in snakemake(tmp_path, config)
+    (tmp_path / "new {x}.csv").write_text("member,club\nZoe,Officer\nYan,Officer\n")
+    assert "rule fit_network" not in snakemake(tmp_path, config)
+    assert pd.read_csv(folder / "predictions" / "zoe.csv")["new_node"].sum() == 69
 
 
 @pytest.mark.long

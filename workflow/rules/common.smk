@@ -47,6 +47,7 @@ wildcard_constraints:
     dimension=r"\d+",
     network=r"\w+",
     model=r"\w+",
+    question=r"\w+",
     fit="|".join(paper.APPLICATIONS),
 
 

@@ -129,10 +129,45 @@ def selection_budget(wildcards):
     return Budget(own_size(wildcards), own_settings(wildcards, selecting=True), fits)
 
 
+def own_formulas(wildcards):
+    """The configuration is the user's own, so its formulas may run again."""
+    if wildcards.network in CONFIG.trade:
+        return []
+    options = reading_options(wildcards)
+    return [options[role] for role in ("formula", "offset", "trials") if options.get(role)]
+
+
+def question(sort):
+    """The params of one of a model's `predictions` or `contrasts`."""
+
+    def entry(wildcards):
+        return getattr(own_model(wildcards), sort)[wildcards.question]
+
+    def digests(wildcards):
+        paths = [own for own in vars(entry(wildcards)).values() if isinstance(own, Path)]
+        return stamps.digests(map(str, paths), Path(RESULTS, "networks", ".digests"))
+
+    def asked(wildcards):
+        return entry(wildcards).model_dump(mode="json")
+
+    return {"asked": asked, "digests": digests, "formula": own_formulas}
+
+
+def group_count(wildcards):
+    count = own_model(wildcards).groups
+    return None if isinstance(count, bool) else count
+
+
+def optional_files(model):
+    sorts = "predictions", "contrasts"
+    answers = [f"{sort}/{name}.csv" for sort in sorts for name in getattr(model, sort)]
+    return ["selection.csv"] * model.select + ["groups.csv"] * bool(model.groups) + answers
+
+
 def own_outputs():
     return [
         f"{RESULTS}/networks/{network}/{name}/{file}"
         for network, entry in OWN.items()
         for name, model in entry.models.items()
-        for file in ["report.html"] + ["selection.csv"] * model.select
+        for file in ["report.html", *optional_files(model)]
     ]

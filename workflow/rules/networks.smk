@@ -168,6 +168,6 @@ rule report_network:
         mem_mb=memory(4000),
         runtime=minutes(60),
     params:
-        **step("reports.report_network", code=CODE),
+        **step("reports.report_network", code=CODE, formula=own_formulas),
     shell:
         JOB

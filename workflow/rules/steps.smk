@@ -12,6 +12,7 @@ from glnem.settings import RESULTS_VERSION, Settings
 
 LIBRARY = Path(glnem.__file__).parent
 STAGES = "data", "fits", "batches", "simulations", "applications", "general", "reports"
+STAGES += ("answers",)
 SCRIPTS = {n: Path(workflow.source_path(f"../scripts/{n}.py")) for n in ("job", "outputs", *STAGES)}
 USES_CONDA = DeploymentMethod.CONDA in workflow.deployment_settings.deployment_method
 JOB = "printf '%s\\n' {params.given:q} {params.placed:q} | {params.program:q} {log:q}"

@@ -35,7 +35,8 @@ def plot_diagnostics(job: Job) -> None:
 def report_network(job: Job) -> None:
     """The report, summary and positions of a user's fit."""
     fit = glnem.load(job.input[0])
-    write_text(job.output.page, fit_page(fit, f"{job.wildcards.network}: {job.wildcards.model}"))
+    title = f"{job.wildcards.network}: {job.wildcards.model}"
+    write_text(job.output.page, fit_page(fit, title, job.params.formula))
     write_text(job.output.summary, json.dumps(fit.summary().to_dict(), indent=2))
     write_csv(fit.positions().reset_index(), job.output.positions)
 

@@ -31,6 +31,11 @@ def at_rows(given: Parameters, rows: "Rows") -> np.ndarray:
     return _total(term.at_rows(given, rows) for term in TERMS)
 
 
+def of_nodes(given: Parameters, rows: "Rows") -> np.ndarray:
+    """The same without the regression, for callers that try several designs."""
+    return _total(term.at_rows(given, rows) for term in TERMS if term is not Regression)
+
+
 def at_tile(rows: Parameters, columns: Parameters, cells: Cells | None) -> Array:
     """(row, column), from the parameters at the tile's rows and at its columns.
 

@@ -51,8 +51,3 @@ class Term(Protocol):
 
     def restored(self, kind: Kind, stored: Callable[[str], np.ndarray]) -> dict[str, Any]:
         """Its fields of `Parameters`, from the file's draws by name."""
-
-    def for_new_nodes(
-        self, kind: Kind, given: Parameters, count: int, rng: np.random.Generator
-    ) -> dict[str, np.ndarray]:
-        """Its fields for `count` unseen nodes on each side, given one draw: (…, side, node)."""

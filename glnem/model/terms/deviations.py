@@ -212,16 +212,6 @@ class Deviations(NamedTuple):
             found["lasting_share"] = np.where(is_off, 1, stored("lasting_eigenvalue") / strength)
         return found
 
-    def for_new_nodes(
-        self, kind: Kind, given: Parameters, count: int, rng: np.random.Generator
-    ) -> dict[str, np.ndarray]:
-        if not (sides := len(self.effect_scale)):
-            return {}
-        sd, correlation = given.variation[len(self.directions) :][:sides].repeat(count, axis=0).T
-        links = Links.stationary(self.gaps, sd, np.log(correlation))
-        drawn = links.from_innovations(self.by_time(rng.standard_normal((kind.slices, len(sd)))))
-        return {"slice_effect": drawn.reshape(kind.slices, sides, count)}
-
     def continued(
         self, kind: Kind, draws: Parameters, gaps: np.ndarray, rng: np.random.Generator
     ) -> Parameters:

@@ -152,14 +152,6 @@ class Latent(NamedTuple):
             "slab_scale": stored("slab_scale") if self.learns_scale else None,
         }
 
-    def for_new_nodes(
-        self, kind: Kind, given: Parameters, count: int, rng: np.random.Generator
-    ) -> dict[str, np.ndarray]:
-        """Normal, with the moments of the fitted positions, also between a node's two ends."""
-        mixtures = kind.for_axes(lambda axis: rng.standard_normal((kind.shape[axis], count)))
-        sides = zip(kind.split(given.basis), mixtures, strict=False)
-        return {"basis": np.stack([side @ own / len(own) ** 0.5 for side, own in sides], axis=1)}
-
 
 def _position_names(kind: Kind) -> list[str]:
     return ["position", *kind.side_names("position")[1:]]

@@ -107,12 +107,6 @@ class NodeEffects(NamedTuple):
             "effect_covariance": covariances(sd, correlation),
         }
 
-    def for_new_nodes(
-        self, kind: Kind, given: Parameters, count: int, rng: np.random.Generator
-    ) -> dict[str, np.ndarray]:
-        centre = np.zeros(len(kind.sides))
-        return {"effect": rng.multivariate_normal(centre, given.effect_covariance, count).T}
-
 
 def covariances(sd: np.ndarray, correlation: np.ndarray) -> np.ndarray:
     """(draw, side, side), from (draw, side) and (draw)."""

@@ -104,8 +104,3 @@ class PairEffects(NamedTuple):
     def restored(self, kind: Kind, stored: Callable[[str], np.ndarray]) -> dict[str, Any]:
         spread = np.column_stack([*map(stored, NAMES[: 1 + self.has_reverse])])
         return {"pair_effect": stored("pair_effect"), "pair_spread": spread}
-
-    def for_new_nodes(
-        self, kind: Kind, given: Parameters, count: int, rng: np.random.Generator
-    ) -> dict[str, np.ndarray]:
-        return {}

@@ -65,8 +65,3 @@ class Regression(NamedTuple):
 
     def restored(self, kind: Kind, stored: Callable[[str], np.ndarray]) -> dict[str, Any]:
         return {"beta": stored("beta")}
-
-    def for_new_nodes(
-        self, kind: Kind, given: Parameters, count: int, rng: np.random.Generator
-    ) -> dict[str, np.ndarray]:
-        return {}

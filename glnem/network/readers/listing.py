@@ -8,6 +8,7 @@ import pandas as pd
 
 from glnem.network.annotations import colourable
 from glnem.network.kinds import Kind, Pairs
+from glnem.network.labels import Labels
 from glnem.network.readers import codes
 from glnem.network.readers.cells.tables import Table
 from glnem.network.readers.decisions import assumed
@@ -74,6 +75,19 @@ class Listing:
     slices: Slices = field(default_factory=Slices)
     slice: np.ndarray | None = None
 
+    @classmethod
+    def without_rows(cls, labels: Labels) -> "Listing":
+        nowhere, sides = np.zeros(0, np.int64), (list(labels.rows), list(labels.columns))
+        found = cls("The fit", type(labels.kind), sides, nowhere, nowhere, np.zeros(0))
+        return replace(found, slices=labels.slices, slice=nowhere)
+
+    def of_rows(self, which: np.ndarray) -> "Listing":
+        fields = {name: getattr(self, name) for name in ("first", "second", "weight")}
+        fields |= {"lines": self.lines, "slice": self.slice}
+        columns = self.columns and replace(self.columns, frame=self.columns.frame.iloc[which])
+        parts: dict[str, Any] = {k: x if x is None else x[which] for k, x in fields.items()}
+        return replace(self, columns=columns, **parts)
+
     @property
     def pairs(self) -> Pairs:
         in_panel = () if self.slice is None or self.slices.count == 1 else (self.slice,)
@@ -119,12 +133,8 @@ class Listing:
         if is_mutual.all():
             text = f"{self.name} is undirected, so each edge was read as a tie in both directions."
             assumed("Direction", text)
-        rows, columns = np.append(np.arange(len(self.first)), again), self.columns
         return replace(
-            self,
+            self.of_rows(np.append(np.arange(len(self.first)), again)),
             first=np.append(self.first, self.second[again]),
             second=np.append(self.second, self.first[again]),
-            weight=self.weight[rows],
-            lines=None if self.lines is None else self.lines[rows],
-            columns=columns and replace(columns, frame=columns.frame.iloc[rows]),
         )

@@ -48,11 +48,13 @@ def pair_table(loaded: Loaded, options: Reading, ends: Any = None) -> Listing | 
     return None
 
 
-def read_pairs(path: Any, slices: Slices) -> list[tuple[Any, ...]]:
+def read_pairs(path: Any, slices: Slices, ends: Any = None) -> list[tuple[Any, ...]]:
     """The pairs that a file lists, each with its time and layer if it gives any."""
     loaded = load(path, options_for(Slices()))
     options = options_for(slices if slices.count > 1 else Slices())
-    found = listing_of(loaded, options.model_copy(update={"bipartite": not loaded.is_declared}))
+    found = pair_table(loaded, options, ends) if ends and not loaded.is_declared else None
+    options = options.model_copy(update={"bipartite": not loaded.is_declared})
+    found = found or listing_of(loaded, options)
     names = [np.array(side, object)[at] for side, at in zip(found.sides, found.pairs, strict=False)]
     if not found.key_headers:
         return [*zip(*names, strict=True)]
@@ -74,19 +76,8 @@ def on_labels(found: Listing, labels: Labels) -> Listing:
     )
     rows, numbers = slice_rows(found.columns.frame, labels.slices)
     is_known = (first[rows] >= 0) & (second[rows] >= 0)
-    rows, frame = (
-        rows[is_known],
-        found.columns.frame.drop(columns=[*KEYS.values()], errors="ignore"),
-    )
-    return replace(
-        found,
-        kind=type(labels.kind),
-        sides=sides,
-        first=first[rows],
-        second=second[rows],
-        weight=found.weight[rows],
-        lines=None if found.lines is None else found.lines[rows],
-        columns=replace(found.columns, frame=frame.iloc[rows]),
-        slices=labels.slices,
-        slice=numbers[is_known],
-    )
+    rows, frame = rows[is_known], found.columns.frame
+    columns = replace(found.columns, frame=frame.drop(columns=[*KEYS.values()], errors="ignore"))
+    named = replace(found, sides=sides, first=first, second=second, columns=columns)
+    slices: dict[str, Any] = {"slices": labels.slices, "slice": numbers[is_known]}
+    return replace(named.of_rows(rows), kind=type(labels.kind), **slices)

@@ -158,8 +158,8 @@ def goodness_of_fit(samples: Samples, draws: np.ndarray | None = None) -> dict[s
         )
 
     with np.errstate(all="ignore"):
-        explained = 1 - deviance(mean) / deviance(
-            np.full(len(y), rows.index.mean(y) / rows.index.mean(trials))
+        explained = 1 - deviance(mean) / (
+            deviance(np.full(len(y), rows.index.mean(y) / rows.index.mean(trials))) or np.nan
         )
     spread = np.var(y[ties]) if ties.any() else 0.0
     error, has_chances = (y - trials * mean)[ties] ** 2, family.has_zeros and family.is_distribution

@@ -1,6 +1,5 @@
 """Predictions for the times after a panel's last."""
 
-import warnings
 from collections.abc import Iterator
 from itertools import islice
 from numbers import Integral
@@ -8,17 +7,14 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from formulaic.errors import DataMismatchWarning
 
-from glnem.design.design import Design, Given, stored_design
-from glnem.design.future import future_formula, in_copies
+from glnem.design.future import future_of, in_copies
+from glnem.design.stored import Stored, Vouched, without_weights
 from glnem.errors import InputError, note
 from glnem.inference.draws import evenly_spaced
 from glnem.model.parameters import Parameters
 from glnem.model.simulation import draw_weights
-from glnem.network.formula import Formula
-from glnem.network.labels import Labels
-from glnem.network.network import Network, check_panel_size
+from glnem.network.network import check_panel_size
 from glnem.network.values import Listed
 from glnem.posterior.predictions.prediction import (
     described,
@@ -33,7 +29,13 @@ _DYADS_A_BATCH = 500_000
 
 
 def forecast(
-    samples: Samples, steps: int, data: Any, tables: tuple[Any, Any], level: float, seed: int
+    samples: Samples,
+    steps: int,
+    data: Any,
+    tables: tuple[Any, Any],
+    vouched: Vouched,
+    level: float,
+    seed: int,
 ) -> pd.DataFrame:
     past, tails = samples.network.labels, interval_tails(level)
     if not past.slices.has("time"):
@@ -43,20 +45,20 @@ def forecast(
     check_panel_size(
         past.with_slices(past.slices.at_times(range(min(steps, 10**6)))), samples.network.max_nodes
     )
-    fitted = samples.network.annotations.formula or Formula({}, {}, {}, {}, {}, [])
-    labels, formula = future_formula(fitted, past, steps, data, tables)
+    future = future_of(Stored.of(samples.network, vouched), steps, data, tables)
+    labels = future.labels
     rng, draws = np.random.default_rng(seed), samples.side_by_side()
     if deviations := samples.model.deviations:
         times = past.slices.times
         gaps = np.diff([times.clock[-1], *labels.slices.times.clock]) / times.step
         draws = deviations.continued(past.kind, draws, gaps, rng)
-    is_fed_back = bool(formula.weight_names) and steps > 1
+    is_fed_back = bool(future.formula.weight_names) and steps > 1
     if is_fed_back:
         samples.family.require_distribution("weights to feed into lag() after the first step")
-    known = _at_times(labels, formula, 0, 1) if is_fed_back else (labels, formula)
-    network = _without_weights(known[0], _given(samples, stored_design(known[1], known[0])))
+    known = future.at_times(0, 1) if is_fed_back else future
+    network = without_weights(known.labels, known.given())
     parts = [predicted(samples, network, draws, network.dyads, tails, seed)]
-    parts += _along_paths(samples, labels, formula, draws, tails, rng) if is_fed_back else []
+    parts += _along_paths(samples, future, draws, tails, rng) if is_fed_back else []
     values = pd.DataFrame(np.vstack(parts), columns=prediction_columns(samples))
     if empty := values["mean"].isna().sum():
         note(f"{empty:,} dyad(s) lack a covariate or an earlier weight, so have no forecast.")
@@ -65,38 +67,9 @@ def forecast(
     return named.assign(observed=np.nan).join(values)
 
 
-def _at_times(labels: Labels, formula: Formula, first: int, count: int) -> tuple[Labels, Formula]:
-    slices = labels.slices
-    part = labels.with_slices(slices.at_times(slices.times.clock[first : first + count]))
-    return part, formula.of_slices(part.kind, first * slices.shape[1])
-
-
-def _given(samples: Samples, design: Design) -> Given:
-    """With the fit's own terms."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("error", DataMismatchWarning)
-        try:
-            given = design.wherever_known()
-        except (DataMismatchWarning, InputError) as error:
-            if "categories outside" not in str(error):
-                raise
-            raise InputError(
-                "The formula has a category, such as a time, that takes a new value in the "
-                "forecast. Fit again without it: the intercept varies over time anyway."
-            ) from None
-    if lacking := [name for name in samples.network.terms[1:] if name not in given.terms]:
-        raise InputError(f"The forecast has no values of {lacking[0]!r}. Give them as data.")
-    return given._replace(terms={name: given.terms[name] for name in samples.network.terms[1:]})
-
-
-def _without_weights(labels: Labels, given: Given) -> Network:
-    return Network.from_values(labels, Listed.unknown(labels.kind), *given)
-
-
 def _along_paths(
     samples: Samples,
-    labels: Labels,
-    formula: Formula,
+    future: Stored,
     draws: Parameters,
     tails: np.ndarray,
     rng: np.random.Generator,
@@ -104,10 +77,10 @@ def _along_paths(
     """For each time after the first. A path is one draw, whose simulated weights feed its lags."""
     paths, size = (
         evenly_spaced(len(draws.beta), _PATHS),
-        labels.kind.n_dyads // labels.slices.shape[0],
+        future.labels.kind.n_dyads // future.labels.slices.shape[0],
     )
     batches = np.array_split(paths, min(1 + len(paths) * size // _DYADS_A_BATCH, len(paths)))
-    each = (_predictors(samples, labels, formula, draws, own, rng) for own in batches)
+    each = (_predictors(samples, future, draws, own, rng) for own in batches)
     for found in islice(zip(*each, strict=True), 1, None):
         eta, trials = np.vstack([own[0] for own in found]), found[0][1]
         is_known, values = (
@@ -121,29 +94,28 @@ def _along_paths(
 
 def _predictors(
     samples: Samples,
-    labels: Labels,
-    formula: Formula,
+    future: Stored,
     draws: Parameters,
     paths: np.ndarray,
     rng: np.random.Generator,
 ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """At each time: (path, dyad), and the trials. The formula takes the paths as further layers."""
-    (steps, layers), family = labels.slices.shape, samples.family
-    alone, draws = _at_times(labels, formula, 0, 1)[0], draws._replace(extra=draws.extra[..., 0])
+    (steps, layers), family = future.labels.slices.shape, samples.family
+    alone, draws = future.at_times(0, 1).labels, draws._replace(extra=draws.extra[..., 0])
     weights, memory = np.full((2, len(paths), alone.kind.n_dyads), np.nan), None
     for step in range(steps):
         first = max(step - 1, 0)
-        part, window = in_copies(*_at_times(labels, formula, first, 1 + step - first), len(paths))
+        window = in_copies(future.at_times(first, 1 + step - first), len(paths))
+        part, formula = window.labels, window.formula
         lagged = Listed(part.kind, None, weights.ravel()[: part.kind.n_dyads].copy())
-        matrices = window.matrices | dict.fromkeys(formula.weight_names, lagged)
-        design = stored_design(
-            window._replace(matrices=matrices, memory=memory or window.memory), part
-        )
-        given, memory = _given(samples, design), design.memory_before(step - first)
+        matrices = formula.matrices | dict.fromkeys(formula.weight_names, lagged)
+        window = window.changed(matrices=matrices, memory=memory or formula.memory)
+        given = window.given(design := window.design())
+        memory = design.memory_before(step - first)
         eta, trials = np.full(weights.shape[1:], np.nan), np.ones(weights.shape[2])
         for path, s in enumerate(paths):
             start = layers * ((step - first) * len(paths) + path)
-            network = _without_weights(alone, given.of_slices(part.kind, alone.kind, start))
+            network = without_weights(alone, given.of_slices(part.kind, alone.kind, start))
             is_known = samples.rows_at(network.dyads, network).is_predictable
             rows = samples.rows_at(alone.kind.pairs(np.flatnonzero(is_known)), network)
             own, trials[is_known] = one_draw(draws, s).from_slice(step * layers), rows.trials

@@ -13,11 +13,12 @@ from glnem.errors import InputError
 from glnem.inference.running.cost import available_cores
 from glnem.model.families import Family
 from glnem.model.parameters import Parameters
-from glnem.model.rows import Rows
+from glnem.model.rows import Predictors, Rows
 from glnem.model.simulation import draw_in_blocks, draw_weights
 from glnem.network.kinds import Pairs
 from glnem.network.network import Network
 from glnem.network.values import Listed
+from glnem.posterior.predictions.stand_ins import StandIns
 from glnem.posterior.samples import Samples
 from glnem.samplers import MAX_NODES
 
@@ -26,9 +27,9 @@ _CELLS_IN_CACHE = 100_000
 _COLUMNS = ["mean", "lower", "upper", "weight_lower", "weight_upper", "tie_probability"]
 
 
-def _predictive_parameters(family: Family, rows: Rows, draws: Parameters) -> tuple[Array, Array]:
+def _predictive_parameters(family: Family, rows: Rows, at: Predictors) -> tuple[Array, Array]:
     """An unobserved dyad learns from its observed reverse. An observed one is drawn afresh."""
-    seen, (eta, reverse, extra) = rows.seen, rows.predictors(draws)
+    seen, (eta, reverse, extra) = rows.seen, at
     alone = family.marginal(seen, eta, reverse, extra)
     if seen.reverse_weight is None:
         return alone, extra
@@ -92,17 +93,23 @@ def predicted(
     pairs: Pairs,
     tails: np.ndarray,
     seed: int,
+    stand_ins: StandIns | None = None,
 ) -> np.ndarray:
-    """(dyad, column). The `draws` are side by side, and for the slices of this network."""
+    """(dyad, column). The `draws` are side by side, and for the slices of this network.
+
+    Pairs with nodes that the fit never saw need `stand_ins`.
+    """
     family, whole = samples.family, samples.rows_at(pairs, network)
     values = np.full((len(pairs[0]), len(prediction_columns(samples))), np.nan)
-    known, size = np.flatnonzero(whole.is_predictable), 1 + _CELLS_IN_CACHE // len(draws.beta)
+    cells = _CELLS_IN_CACHE if stand_ins is None else _CELLS_A_BLOCK
+    known, size = np.flatnonzero(whole.is_predictable), 1 + cells // len(draws.beta)
 
     def fill(first: int) -> None:
         block, rng = known[first : first + size], np.random.default_rng([seed, first])
         rows = whole[block]
         rows = samples.rows_at(rows.index.pairs, network) if family.is_reciprocal else rows
-        given = _predictive_parameters(family, rows, draws)
+        at = rows.predictors(draws) if stand_ins is None else stand_ins.predictors(rows, draws)
+        given = _predictive_parameters(family, rows, at)
         values[block] = described(family, *given, rows.trials, tails, rng)
 
     with ThreadPoolExecutor(available_cores()) as pool:
@@ -117,11 +124,14 @@ def predict(samples: Samples, pairs: Pairs, level: float, seed: int) -> pd.DataF
     return named.join(pd.DataFrame(values, columns=prediction_columns(samples)))
 
 
-def every_pair(network: Network, only_unobserved: bool = False) -> Pairs:
-    weights, count = network.weight_values, network.kind.n_dyads
-    count -= network.n_observed * only_unobserved
+def check_dyad_count(count: int, network: Network) -> None:
     if count > (network.max_nodes or MAX_NODES["collapsed"]) ** 2:
         raise InputError(f"That is {count:,} dyads. List the pairs to predict, with --dyads.")
+
+
+def every_pair(network: Network, only_unobserved: bool = False) -> Pairs:
+    weights = network.weight_values
+    check_dyad_count(network.kind.n_dyads - network.n_observed * only_unobserved, network)
     if not only_unobserved:
         return network.dyads
     if weights.fill == 0:
@@ -131,12 +141,16 @@ def every_pair(network: Network, only_unobserved: bool = False) -> Pairs:
     )
 
 
-def _listed_places(network: Network) -> np.ndarray | None:
+def _listed_places(network: Network, is_panel: bool) -> np.ndarray | None:
     """The dyads that could have a predictor, unless they are too many to list."""
     lists = [x.places for x in network.given_values if isinstance(x, Listed) and np.isnan(x.fill)]
     if shortest := [places for places in lists if places is not None]:
         return min(shortest, key=len)
-    return np.arange(network.kind.n_dyads) if network.kind.n_dyads <= _CELLS_A_BLOCK else None
+    return (
+        np.arange(network.kind.n_dyads)
+        if is_panel or network.kind.n_dyads <= _CELLS_A_BLOCK
+        else None
+    )
 
 
 def simulate_weights(
@@ -149,9 +163,7 @@ def simulate_weights(
         network = network.among(nodes)
         ends = np.concatenate(samples.kind.ends_of(nodes)[: len(samples.kind.sides)])
     kind, draws = network.kind, np.resize(rng.permutation(len(samples.basis)), count)
-    places = _listed_places(network)
-    if places is None and samples.model.is_panel:
-        places = np.arange(kind.n_dyads)
+    places = _listed_places(network, samples.model.is_panel)
     if places is None:
         yield from (
             draw_in_blocks(network, family, samples.parameters(s).at_ends(ends), rng) for s in draws

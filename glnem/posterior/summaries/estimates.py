@@ -6,8 +6,7 @@ import pandas as pd
 from glnem.inference.diagnostics import bulk_ess, mcse, rhat
 from glnem.posterior.checks.approximation import intercept_allowance
 from glnem.posterior.samples import Samples
-from glnem.posterior.summaries.robust import robust_widening
-from glnem.posterior.summaries.robust_panel import panel_widening
+from glnem.posterior.summaries import robust, robust_panel
 
 INTERVAL = ["sd", "lower", "upper"]
 ROBUST = [f"robust_{name}" for name in INTERVAL]
@@ -37,9 +36,19 @@ def coefficient_table(samples: Samples) -> pd.DataFrame:
     if allowance := intercept_allowance(samples)[0]:
         factor = np.hypot(1, allowance / table["sd"].iloc[0])
         table[INTERVAL] = _stretched(table, np.where(np.arange(len(table)), 1, factor))
-    widening = panel_widening if samples.model.is_panel else robust_widening
-    table[ROBUST] = _stretched(table, widening(samples))
+    table[ROBUST] = _stretched(table, widening(samples, np.eye(len(table))))
     return table
+
+
+def widening(samples: Samples, combinations: np.ndarray) -> np.ndarray:
+    """For these combinations of the coefficients: the robust sd over the posterior's, from 1 up."""
+    if not samples.network.n_observed:
+        return np.ones(len(combinations))
+    method = robust_panel if samples.model.is_panel else robust
+    excess, linearised = method.excess_variances(samples, combinations)
+    # Variance that the linearised model lacks, as between dimensions, is not widened with the rest.
+    variance = np.maximum(linearised, (samples.pooled("beta") @ combinations.T).var(axis=0))
+    return np.sqrt(1 + np.maximum(excess, 0) / variance)
 
 
 def _stretched(table: pd.DataFrame, factor: np.ndarray) -> np.ndarray:

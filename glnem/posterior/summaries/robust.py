@@ -122,13 +122,15 @@ def _linearised(
     )
 
 
-def _variances(joint: JointInformation, residuals: _Residuals) -> tuple[np.ndarray, np.ndarray]:
-    """(term): the squared pulls less what the family expects, and the linearised variance."""
+def _variances(
+    joint: JointInformation, residuals: _Residuals, combinations: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Of each: the squared pulls less what the family expects, and the linearised variance."""
     rows, information, index = joint.rows, joint.information, joint.rows.index
     ends = leverage(joint)
     root, following = joint.response(ends.roughly_solved)
     terms, count = len(rows.to_beta), residuals.counted
-    to_user = rows.to_beta @ root[:terms]
+    to_user = combinations @ rows.to_beta @ root[:terms]
 
     def through(change: np.ndarray) -> np.ndarray:
         return through_pairs(rows, information, change) / count
@@ -166,17 +168,11 @@ def _variances(joint: JointInformation, residuals: _Residuals) -> tuple[np.ndarr
 
 
 @threadpool_limits.wrap(limits=1)
-def robust_widening(samples: Samples) -> np.ndarray:
-    """(term): the robust sd over the posterior's, which is 1 or more."""
-    network = samples.network
-    if not network.n_observed:
-        return np.ones(len(network.terms))
-    index = sample_dyads(network, _ZEROS)
+def excess_variances(samples: Samples, combinations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Of these combinations of the coefficients, with their variances in the linearised model."""
+    index = sample_dyads(network := samples.network, _ZEROS)
     rows = Rows.standardised(network, index, samples.family.is_reciprocal)
     with ThreadPoolExecutor(1) as pool, np.errstate(all="ignore"):
         residuals = _residuals(samples, rows)
         joint = _linearised(samples, rows, residuals.information, pool)
-        excess, linearised = _variances(joint, residuals)
-    # Variance that the linearised model lacks, as between dimensions, is not widened with the rest.
-    variance = np.maximum(linearised, samples.pooled("beta").var(axis=0))
-    return np.sqrt(1 + np.maximum(excess, 0) / variance)
+        return _variances(joint, residuals, combinations)

@@ -23,7 +23,6 @@ _DYADS_IN_ALL = 10_000_000
 _INFORMATION_DRAWS = 30
 _TOLERANCE = 1e-3
 _MOST_LEVERAGE = 0.9
-_POWER = 1.0
 
 
 def _standardised(samples: Samples, rows: Rows, s: int) -> Parameters:
@@ -42,16 +41,16 @@ def _linearised(samples: Samples, rows: Rows, draws: np.ndarray) -> Panel:
         reverse += 0 if found.reverse is None else found.reverse / len(few)
     distance = np.abs(samples.draws.included.sum(axis=1) - samples.modal_dimension)
     given = _standardised(samples, rows, int(distance.argmin()))
-    spreads = "effect_covariance", "variation", "pair_spread"
+    spreads = "variation", "pair_spread"
     means = samples.draws.changed(spreads, lambda x: np.median(x, axis=0))
-    given = given._replace(**{name: getattr(means, name) for name in spreads[1:]})
+    given = given._replace(**{name: getattr(means, name) for name in spreads})
     information = Information(own, reverse if samples.family.is_reciprocal else None)
     return Panel.at(samples.model, rows, given, information)
 
 
 def _left_over(panel: Panel) -> tuple[np.ndarray, np.ndarray]:
-    """(term, slice, dyad): how far each coefficient moves for a unit of each score. And (term): the
-    linearised variance."""
+    """(term, slice, dyad): how far each coefficient moves for a unit of each score. And a square
+    root of the linearised covariance."""
     rows, given, blocks = panel.rows, panel.given, [*panel.linear_blocks().values()]
     if len(given.eigenvalue):
         blocks += [panel.positions(), *([] if given.profile is None else [panel.weight_series()])]
@@ -65,19 +64,17 @@ def _left_over(panel: Panel) -> tuple[np.ndarray, np.ndarray]:
     root = inverse_root(precision - explained)
     to_user, change = rows.to_beta @ root, panel.coefficients().change
     found = [change(own) - system.change(own @ following) for own in to_user @ root.T]
-    return np.array(found), (to_user**2).sum(axis=1)
+    return np.array(found), to_user
 
 
 @threadpool_limits.wrap(limits=1)
 @np.errstate(all="ignore")
-def panel_widening(samples: Samples) -> np.ndarray:
-    """(term): the robust sd over the posterior's, which is 1 or more."""
+def excess_variances(samples: Samples, combinations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Of these combinations of the coefficients, with their variances in the linearised model."""
     network, kind, family = samples.network, samples.kind, samples.family
-    if not network.n_observed:
-        return np.ones(len(network.terms))
     rows = Rows.standardised(network, Index.of(kind, network.dyads), family.is_reciprocal)
     draws = evenly_spaced(len(samples.basis), int(np.clip(_DYADS_IN_ALL // len(rows), *_DRAWS)))
-    moves, linearised = _left_over(panel := _linearised(samples, rows, draws))
+    moves, root = _left_over(panel := _linearised(samples, rows, draws))
     pair, profile = kind.first_of_pair(np.arange(kind.dyads_a_slice)), panel.information.pairs
 
     def by_pair(values: np.ndarray) -> np.ndarray:
@@ -87,13 +84,12 @@ def panel_widening(samples: Samples) -> np.ndarray:
         given = _standardised(samples, rows, s)
         score = rows.score(family, rows.predictor(given), given.extra)
         score = score if profile is None else profile.left(score, given.pair_effect)
-        return by_pair(np.einsum("ktd,td->kd", moves, panel.by_slice(score)))
+        return combinations @ by_pair(np.einsum("ktd,td->kd", moves, panel.by_slice(score)))
 
-    expected = by_pair(np.array([(own * panel.through(own)).sum(axis=0) for own in moves]))
+    each = (np.tensordot(own, moves, 1) for own in combinations)
+    expected = by_pair(np.array([(own * panel.through(own)).sum(axis=0) for own in each]))
     mean, square = np.divide(sum(np.array([x, x * x]) for x in map(pulls, draws)), len(draws))
     variance = (square - mean**2) * len(draws) / max(len(draws) - 1, 1)
     staying = 1 - np.nan_to_num(variance / expected).clip(0, _MOST_LEVERAGE)
-    excess = ((mean**2 - variance / len(draws)) / staying**_POWER - expected).sum(axis=1)
-    return np.sqrt(
-        1 + np.maximum(excess, 0) / np.maximum(linearised, samples.pooled("beta").var(axis=0))
-    )
+    excess = ((mean**2 - variance / len(draws)) / staying - expected).sum(axis=1)
+    return excess, ((combinations @ root) ** 2).sum(axis=1)

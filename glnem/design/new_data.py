@@ -1,0 +1,155 @@
+"""A fit's network with new values of its variables, and with nodes that it never saw."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from glnem.design.stored import Stored
+from glnem.design.supplied import Supplied, Tables
+from glnem.errors import InputError, note, quoted
+from glnem.network.formula import Variable
+from glnem.network.kinds import Pairs
+from glnem.network.labels import Labels, checked_names
+from glnem.network.readers.listing import KEYS, Listing
+from glnem.network.readers.names import spelling_as
+from glnem.network.readers.new_nodes import listed_nodes
+from glnem.network.readers.pair_tables import on_labels, options_for
+from glnem.network.times import Times
+
+_MOST_REPEATS = 1000
+
+
+@dataclass
+class NewData:
+    fitted: Stored
+    labels: Labels
+    """Any new nodes come after the fit's."""
+    supplied: Supplied
+
+    @classmethod
+    def read(cls, fitted: Stored, data: Any, nodes: tuple[Any, Any]) -> "NewData":
+        tables = Tables.read(fitted.labels, fitted.formula, data, nodes)
+        labels, names = _with_new_nodes(fitted, tables)
+        if tables.pairs is not None:
+            tables = tables._replace(pairs=_modelled_rows(tables.pairs, labels))
+        (supplied := Supplied(labels, fitted.formula, tables, names)).note_unused()
+        return cls(fitted, labels, supplied)
+
+    @property
+    def pairs(self) -> Pairs | None:
+        """Of the table's rows, if there is one."""
+        table = self.supplied.tables.pairs
+        return table and table.pairs
+
+    def stored(self) -> Stored:
+        return self._with(self.supplied)
+
+    def by_row(self) -> Iterator[tuple[np.ndarray, Stored]]:
+        """Some rows of the table, with their values in force. A dyad may stand in several rows."""
+        table = self.supplied.tables.pairs
+        assert table is not None
+        places = pd.Series(self.labels.kind.place(*table.pairs))
+        turn = places.groupby(places).cumcount().to_numpy()
+        if turn.max() >= _MOST_REPEATS:
+            raise InputError(
+                f"{table.name} lists {self.labels.dyad(places[turn.argmax()])} over "
+                f"{_MOST_REPEATS:,} times. Give fewer rows for one pair."
+            )
+        for k in range(turn.max() + 1):
+            tables = self.supplied.tables._replace(pairs=table.of_rows(turn == k))
+            yield np.flatnonzero(turn == k), self._with(replace(self.supplied, tables=tables))
+
+    def _with(self, supplied: Supplied) -> Stored:
+        formula, kind, old = self.fitted.formula, self.labels.kind, self.fitted.labels.kind
+
+        def by_dyad(name: str, own: Variable) -> Variable:
+            values = own.values.with_more_nodes(kind)
+            is_weight = name in formula.weight_names
+            return own._replace(values=values if is_weight else supplied.by_dyad(name, own, values))
+
+        def by_node(name: str, own: Variable, side: int) -> Variable:
+            padding = [(0, 0)] * (own.values.ndim - 1) + [(0, kind.shape[side] - old.shape[side])]
+            values = np.pad(own.values, padding, constant_values=np.nan)
+            return own._replace(values=supplied.by_node(name, own, side, values))
+
+        def remembered(values: np.ndarray) -> np.ndarray:
+            values = values.reshape(-1, old.dyads_a_slice)
+            found = np.zeros((len(values), kind.dyads_a_slice))
+            found[:, kind.place(*old.snapshot.pairs())] = values
+            return found.ravel()
+
+        return self.fitted.changed(
+            self.labels,
+            columns={name: by_dyad(name, own) for name, own in formula.columns.items()},
+            matrices={k: by_dyad(k, Variable(own)).values for k, own in formula.matrices.items()},
+            attributes=[
+                {name: by_node(name, own, side) for name, own in named.items()}
+                for side, named in enumerate(formula.attributes)
+            ],
+            memory={name: remembered(own) for name, own in formula.memory.items()},
+        )
+
+
+def _with_new_nodes(fitted: Stored, tables: Tables) -> tuple[Labels, str | None]:
+    """With the columns that name the nodes in the node tables."""
+    labels, formula, headers = fitted.labels, fitted.formula, []
+    rows, columns = labels.kind.for_axes(lambda axis: [*(labels.rows, labels.columns)[axis]])
+
+    def add(side: list[str], names: list[str]) -> None:
+        known = {*side}
+        side += [own for own in dict.fromkeys(map(spelling_as(known), names)) if own not in known]
+
+    if tables.pairs is not None:
+        _require_order(tables.pairs, labels)
+        add(rows, tables.pairs.sides[0])
+        add(columns, tables.pairs.sides[1])
+    for side, given in ((s, own) for s, own in enumerate(tables.nodes) if own is not None):
+        is_for_both = not side and tables.nodes[1] is None and not {*rows} & {*columns}
+        known = {*rows, *columns} if is_for_both else {*(rows, columns)[side]}
+        found = listed_nodes(given, known, formula.nodal, options_for(labels.slices))
+        # One table may serve both sides. Its attributes then say which side a new node is on.
+        of_sides = [{*own} & {*found.attributes} for own in formula.attributes]
+        side = side or int(is_for_both and len(of_sides) > 1 and of_sides[0] < of_sides[1])
+        add((rows, columns)[side], [own for own in found.names if own not in known])
+        headers.append(found.header)
+    if new := [*dict.fromkeys(rows[len(labels.rows) :] + columns[len(labels.columns) :])]:
+        note(
+            f"The fit never saw {quoted(new)}. Each is predicted as a new node, and is marked in "
+            "the column new_node. If one is a node of the fit, check its spelling."
+        )
+    names = checked_names(rows), checked_names(columns)
+    enlarged = Labels.of(type(labels.kind), *names, labels.kind.self_loops, labels.slices)
+    return enlarged, ",".join(headers) or None
+
+
+def _require_order(table: Listing, labels: Labels) -> None:
+    if not {*labels.rows} & {*labels.columns} and (wrong := {*table.sides[0]} & {*labels.columns}):
+        raise InputError(
+            f"{table.name} has {quoted(sorted(wrong))} as the first node of a pair, and in the fit "
+            "that is a column node. Name the row node first."
+        )
+
+
+def _modelled_rows(table: Listing, labels: Labels) -> Listing:
+    """On the labels, without the rows that a fit to this table would not have modelled."""
+    assert table.columns is not None
+    slices, frame = labels.slices, table.columns.frame
+    is_early = np.zeros(len(frame), bool)
+    if "time" in table.key_headers:
+        codes, distinct = pd.factorize(frame[KEYS["time"]])
+        clock = np.array(Times.read(distinct, table.name, slices.times.unit).clock)
+        is_early = clock[codes] < slices.times.clock[0]
+    for axis in table.key_headers:
+        slices.require(axis, frame[KEYS[axis]][~is_early], table.name)
+    found = on_labels(table, labels)
+    is_dyad = labels.kind.is_dyad(found.first, found.second)
+    reasons = {"are before its first time": is_early.sum(), "are self-loops": (~is_dyad).sum()}
+    left_out = " and ".join(f"{n:,} row(s) that {text}" for text, n in reasons.items() if n)
+    if not is_dyad.any():
+        raise InputError(f"{table.name} has {left_out or 'no rows'}. List dyads that the fit has.")
+    if left_out:
+        note(f"{table.name} has {left_out}. The fit does not model those, so they are left out.")
+    return found.of_rows(is_dyad)

@@ -1,0 +1,137 @@
+"""A network's formula, evaluated again with the levels, means and knots that it took at first."""
+
+import re
+import warnings
+from collections.abc import Iterable
+from copy import deepcopy
+from dataclasses import dataclass, replace
+
+from formulaic.errors import DataMismatchWarning
+
+from glnem.design.design import Design, Given
+from glnem.design.harmless import require_harmless
+from glnem.design.variables import Variables
+from glnem.errors import InputError, quoted
+from glnem.network.formula import Formula
+from glnem.network.labels import Labels
+from glnem.network.network import Network
+from glnem.network.readers.decisions import recording
+from glnem.network.readers.listing import Listing
+from glnem.network.readers.merging import Merger
+from glnem.network.values import Listed
+from glnem.settings import Reading
+
+Vouched = str | Iterable[str] | None
+"""The texts that the user has given again, and that may therefore run any code."""
+
+
+@dataclass(frozen=True)
+class Stored:
+    labels: Labels
+    formula: Formula
+    terms: tuple[str, ...]
+    """The network's, without the intercept."""
+    vouched: frozenset[str] = frozenset()
+    """The roles whose text the user gave again. No file can set this."""
+
+    @classmethod
+    def of(cls, network: Network, vouched: Vouched = None) -> "Stored":
+        formula = network.annotations.formula
+        if formula is None and network.given_values:
+            raise InputError(
+                "This fit was written by an earlier release, which did not keep the formula or "
+                "its variables. Fit the network again to change them."
+            )
+        formula = _with_plain_matrices(formula or Formula({}, {}, {}, {}, {}, []), network)
+        found = cls(network.labels, formula, network.terms[1:], _roles(formula, vouched))
+        if found.vouched:
+            found.design(is_probed=True).wherever_known()
+        return found
+
+    def changed(self, labels: Labels | None = None, **fields: object) -> "Stored":
+        formula = self.formula._replace(**fields)  # type: ignore[arg-type]
+        return replace(self, labels=labels or self.labels, formula=formula)
+
+    def at_times(self, first: int, count: int) -> "Stored":
+        slices = self.labels.slices
+        part = self.labels.with_slices(slices.at_times(slices.times.clock[first : first + count]))
+        formula = self.formula.of_slices(part.kind, first * slices.shape[1])
+        return replace(self, labels=part, formula=formula)
+
+    def variables(self) -> Variables:
+        formula, options = self.formula, Reading(max_nodes=max(self.labels.kind.shape))
+        merger = Merger(Listing.without_rows(self.labels), self.labels, options)
+        own = formula.columns, formula.attributes, formula.weight_names, formula.memory
+        return Variables(merger, dict(formula.matrices), *own)
+
+    def design(self, is_probed: bool = False) -> Design:
+        """Its text is checked before it is run. See `Parsed` for `is_probed`."""
+        formula = self.formula
+        with recording(is_aloud=False):
+            design = Design(self.variables(), formula.text, deepcopy(formula.state))
+        for role, parsed in design.parsed.items():
+            parsed.is_probed = is_probed
+            if role not in self.vouched:
+                require_harmless(parsed, formula.text[role])
+        return design
+
+    def given(self, design: Design | None = None) -> Given:
+        """The network's own terms, with NaN where a variable is missing."""
+        with warnings.catch_warnings():
+            warnings.simplefilter("error", DataMismatchWarning)
+            try:
+                given = (design or self.design()).wherever_known()
+            except (DataMismatchWarning, InputError) as error:
+                if "categories outside" not in str(error):
+                    raise
+                raise self._unseen_level(str(error)) from None
+        if lacking := [name for name in self.terms if name not in given.terms]:
+            raise InputError(f"The fit's formula does not give its term {lacking[0]!r}. Fit again.")
+        return given._replace(terms={name: given.terms[name] for name in self.terms})
+
+    def _unseen_level(self, message: str) -> InputError:
+        listed = re.search(r"\{(.*)\}", message)
+        values = re.sub(r"np\.\w+\((.*?)\)", r"\1", listed[1])[:100] if listed else "a new value"
+        scopes = (scope for role in self.formula.state.values() for scope in role.values())
+        factors = [name for own in scopes for name in own if "categories" in own[name]]
+        return InputError(
+            f"The fit never saw the level {values} of a category in its formula "
+            f"({quoted(factors)}), and so has no effect for it. Give a level that it saw, or fit "
+            "again with that variable as a number."
+        )
+
+
+def without_weights(labels: Labels, given: Given) -> Network:
+    return Network.from_values(labels, Listed.unknown(labels.kind), *given)
+
+
+def _with_plain_matrices(formula: Formula, network: Network) -> Formula:
+    """An offset or trials that were given as a matrix become the variables of those names."""
+    for role, values in (("offset", network.offset_values), ("trials", network.trial_values)):
+        if values is not None and role not in formula.text:
+            name, kind = role, network.kind
+            while name in formula.matrices or name in formula.columns:
+                name += "_"
+            if not isinstance(values, Listed):
+                values = Listed(kind, None, values.at(kind.pairs()))
+            text, matrices = formula.text | {role: name}, formula.matrices | {name: values}
+            formula = formula._replace(text=text, matrices=matrices)
+    return formula
+
+
+def _roles(formula: Formula, vouched: Vouched) -> frozenset[str]:
+    roles = set[str]()
+    for text in [vouched] if isinstance(vouched, str) else vouched or ():
+        alike = {role for role, own in formula.text.items() if _is_same(own, str(text))}
+        if not alike:
+            own = "; ".join(f"its {role} is {own!r}" for role, own in formula.text.items())
+            raise InputError(
+                f"{text!r} is not the fit's formula: {own or 'it has none'}. Give the same text, "
+                "or fit again."
+            )
+        roles |= alike
+    return frozenset(roles)
+
+
+def _is_same(one: str, other: str) -> bool:
+    return one.replace(" ", "").strip() == other.replace(" ", "").strip()

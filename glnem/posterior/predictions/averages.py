@@ -1,0 +1,127 @@
+"""The expected weight under some what-ifs, averaged over groups of dyads, draw by draw."""
+
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import NamedTuple
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from glnem.design.changes import Variant
+from glnem.design.design import Given
+from glnem.design.stored import without_weights
+from glnem.inference.draws import evenly_spaced
+from glnem.inference.running.cost import available_cores
+from glnem.model import terms
+from glnem.model.observed import Observed
+from glnem.model.parameters import Parameters
+from glnem.model.rows import Rows
+from glnem.network.index import Index
+from glnem.posterior.samples import Samples
+
+CELLS = 400_000_000
+"""Dyads times what-ifs times draws, unless that leaves too few draws."""
+_FEWEST_DRAWS = 200
+_CELLS_IN_CACHE = 100_000
+_STEP = 1e-3
+
+
+class Averages(NamedTuple):
+    draws: np.ndarray
+    """Which of those with positions were used."""
+    count: np.ndarray
+    """(group): the dyads that have a prediction under every what-if."""
+    weight: np.ndarray
+    """(what-if, group, draw)"""
+    regression: np.ndarray
+    """(what-if, group, draw): the covariates' part of the predictor. In this mean and the next, a
+    dyad counts as much as its expected weight responds."""
+    design: np.ndarray
+    """(what-if, group, term), without the intercept."""
+
+
+class _Directions(NamedTuple):
+    own: Rows
+    reverse: Rows | None
+    """If the likelihood links the two."""
+
+
+@threadpool_limits.wrap(limits=1)
+@np.errstate(all="ignore")
+def averages(
+    samples: Samples,
+    scenarios: Sequence[list[Variant]],
+    index: Index,
+    group: np.ndarray,
+    cells: int = CELLS,
+) -> Averages:
+    """`group` numbers the dyads of the `index` from 0. Every scenario has as many variants."""
+    groups, order = group.max(initial=-1) + 1, np.argsort(group, kind="stable")
+    index, group = index[order], group[order]
+    each = [_directions(samples, own, index) for variants in scenarios for own in variants]
+    known = np.flatnonzero(np.all([own.own.is_predictable for own in each], axis=0))
+    work = max(len(known) * len(each) * (1 + samples.family.is_reciprocal), 1)
+    used = evenly_spaced(len(samples.basis), max(cells // work, _FEWEST_DRAWS))
+    draws, size = samples.side_by_side(used), 1 + _CELLS_IN_CACHE // len(used)
+    count = np.bincount(group[known], index[known].counted(np.ones(len(known))), groups)
+    slopes = np.zeros(groups)
+    sums = [np.zeros((len(each), groups, n)) for n in (len(used),) * 2 + (len(each[0].own.design),)]
+
+    def summed(first: int) -> tuple[np.ndarray, list[np.ndarray]]:
+        block = known[first : first + size]
+        present, starts = np.unique(group[block], return_index=True)
+        parts = [_Directions(*(x if x is None else x[block] for x in own)) for own in each]
+        slope, *others = _by_dyad(samples, draws, parts)
+        found = [np.array([np.add.reduceat(x, starts) for x in own]) for own in others]
+        return present, [np.add.reduceat(slope, starts), *found]
+
+    with ThreadPoolExecutor(available_cores()) as pool:
+        for present, (slope, *found) in pool.map(summed, range(0, len(known), size)):
+            slopes[present] += slope
+            for total, own in zip(sums, found, strict=True):
+                total[:, present] += own
+    means = (
+        total.reshape(len(scenarios), len(scenarios[0]), *total.shape[1:]).mean(axis=1)
+        / by[:, None]
+        for total, by in zip(sums, (count, slopes, slopes), strict=True)
+    )
+    return Averages(used, count, *means)
+
+
+def _directions(samples: Samples, variant: Variant, index: Index) -> _Directions:
+    def rows(given: Given, index: Index) -> Rows:
+        return Rows.of(without_weights(samples.network.labels, given), index)
+
+    own = rows(variant.own, index)
+    if not samples.family.is_reciprocal:
+        return _Directions(own, None)
+    # As in a fit, a reverse that lacks a covariate takes the value of the other direction.
+    reverse = rows(variant.reverse, index.reversed())
+    for x, other in ((reverse.design, own.design), (reverse.offset, own.offset)):
+        if x is not None and other is not None:
+            np.copyto(x, other, where=~np.isfinite(x))
+    return _Directions(own, reverse)
+
+
+@np.errstate(all="ignore")
+def _by_dyad(samples: Samples, draws: Parameters, parts: list[_Directions]) -> list:
+    """How much each dyad responds, and its terms of the three sums for each variant."""
+    family, (first, back) = samples.family, parts[0]
+    index, extra = first.index, [np.transpose(own) for own in draws.extra]
+    seen = Observed(None, None, is_loop=(index.row == index.column)[:, None])
+    # From here on, the last axis is the draws.
+    shared = [x if x is None else terms.of_nodes(draws, x).T for x in (first, back)]
+    weights, regressions, centre = [], [], np.zeros(len(index))
+    for own, reverse in parts:
+        regressions.append(terms.Regression.at_rows(draws, own).T)
+        eta = shared[0] + regressions[-1]
+        if reverse is not None:
+            other = shared[1] + terms.Regression.at_rows(draws, reverse).T
+            eta = family.marginal(seen, eta, other, extra)
+        weights.append(index.counted(own.trials)[:, None] * family.mean(eta, extra))
+        centre += eta.mean(axis=1) / len(parts)
+    typical = draws.extra.mean(axis=(1, 2))
+    slope = family.mean(centre + _STEP, typical) - family.mean(centre - _STEP, typical)
+    slope = index.counted(first.trials) * slope + 1e-300
+    designs = [own.own.design.T for own in parts]
+    return [slope, weights, *([slope[:, None] * x for x in own] for own in (regressions, designs))]

@@ -1,0 +1,130 @@
+"""Groups of nodes with like positions: a normal mixture, whose size the data choose."""
+
+import warnings
+from itertools import combinations
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.linalg import orthogonal_procrustes
+from scipy.sparse.csgraph import connected_components
+from scipy.spatial.distance import cdist
+from scipy.special import xlogy
+from threadpoolctl import threadpool_limits
+
+from glnem.errors import InputError
+from glnem.inference.draws import evenly_spaced
+from glnem.model.parameters import Parameters
+from glnem.network.kinds import Kind
+
+_DRAWS = 50, 400
+_VALUES = 20_000_000
+_MOST_NODES = 3000
+"""To fit the mixture to."""
+_MOST_GROUPS = 30
+_FEWEST_NODES = 3
+_SMALLEST_SHARE = 0.02
+"""Of the nodes. Fewer are outliers, and no group."""
+_PATIENCE = 3
+_SHAPES = "spherical", "tied", "full"
+_STARTS = 2
+_NO_VALLEY = 0.5
+"""Two parts of the mixture are one group unless the density between them falls below this share
+of the lower peak."""
+
+
+class Groups(NamedTuple):
+    """By node: the rows, and then any second set."""
+
+    group: np.ndarray
+    """From 1 up, the largest first. Two sets of nodes have no group in common."""
+    probability: np.ndarray
+
+
+@threadpool_limits.wrap(limits=1)
+def find_groups(kind: Kind, draws: Parameters, k: int, count: int | None, seed: int) -> Groups:
+    """`k` is the dimension, and `count` the number of groups in each set of nodes."""
+    sizes = kind.sizes[: 1 + (not kind.shares_nodes)]
+    if count is not None and not 1 <= count <= (most := min(sizes) // 2 if k else 1):
+        why = f"Ask for 1 to {most}" if k else "The fit has no latent dimension, so there is 1"
+        raise InputError(f"Cannot make {count} group(s). {why}.")
+    chances = [np.ones((size, 1)) for size in sizes]
+    if k:
+        sides = [_aligned(own, k) for own in _places(kind, draws)]
+        sets = [np.concatenate(sides, axis=2)] if kind.shares_nodes else sides
+        chances = [_chances(own, count, seed) for own in sets]
+    groups: list[np.ndarray] = []
+    for own in chances:
+        _, chosen, members = np.unique(own.argmax(axis=1), return_inverse=True, return_counts=True)
+        rank = np.argsort(np.argsort(-members, kind="stable"))
+        groups.append(1 + rank[chosen] + (groups[0].max() if groups else 0))
+    return Groups(np.concatenate(groups), np.concatenate([own.max(axis=1) for own in chances]))
+
+
+def _places(kind: Kind, draws: Parameters) -> list[np.ndarray]:
+    """For each side, (draw, node, component), as on the map."""
+    count = int(np.clip(_VALUES // draws.basis[0].size, *_DRAWS))
+    used = evenly_spaced(len(draws.basis), count)
+    root = np.sqrt(np.abs(draws.eigenvalue[used]))
+    present = root.any(axis=0)
+    return [own.mT for own in kind.split(draws.basis[used][:, present] * root[:, present, None])]
+
+
+def _aligned(places: np.ndarray, k: int) -> np.ndarray:
+    """Each draw is turned onto their mean, since components of like strength rotate freely."""
+    mean = np.pad(places[0], ((0, 0), (0, max(k - places.shape[2], 0))))
+    places = np.pad(places, ((0, 0), (0, 0), (0, mean.shape[1] - places.shape[2])))
+    for _ in range(3):
+        places = np.array([own @ orthogonal_procrustes(own, mean)[0] for own in places])
+        axes = np.linalg.svd(places.mean(axis=0), full_matrices=False)[2][:k]
+        mean = places.mean(axis=0) @ axes.T @ axes
+    return places @ axes.T
+
+
+def _chances(places: np.ndarray, count: int | None, seed: int) -> np.ndarray:
+    """(node, group): the mean over the draws of where the mixture puts the node."""
+    places = places.astype(float) / places.std()
+    mean = places.mean(axis=0)
+    some = mean[np.sort(np.random.default_rng(seed).permutation(len(mean))[:_MOST_NODES])]
+    mixture = _best_mixture(some, float(np.median(places.var(axis=0))), count, seed)
+    parts = np.arange(count) if count else _modes(mixture)
+    by_part = np.mean([mixture.predict_proba(own) for own in places], axis=0)
+    return np.minimum(by_part @ np.eye(parts.max() + 1)[parts], 1.0)
+
+
+def _best_mixture(points: np.ndarray, blur: float, count: int | None, seed: int) -> Any:
+    """By ICL, which is BIC with a penalty for overlap. No part is narrower than the `blur` of one
+    node's position."""
+    from sklearn.exceptions import ConvergenceWarning
+    from sklearn.mixture import GaussianMixture
+
+    def scored(size: int, shape: str) -> tuple[tuple[bool, float], Any]:
+        own = GaussianMixture(
+            size, covariance_type=shape, reg_covar=blur + 1e-6, n_init=_STARTS, random_state=seed
+        )
+        chances = own.fit(points).predict_proba(points)
+        has_outliers = chances.sum(axis=0).min() < _FEWEST_NODES - 0.5
+        return (has_outliers, own.bic(points) - 2 * xlogy(chances, chances).sum()), own
+
+    best: Any = (True, np.inf), None
+    sizes = range(1, min(_MOST_GROUPS, len(points) // _FEWEST_NODES) + 1)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ConvergenceWarning)
+        for size in [count] if count else sizes:
+            best = min(best, *(scored(size, own) for own in _SHAPES), key=lambda own: own[0])
+            if size >= best[1].n_components + _PATIENCE:
+                break
+    return best[1]
+
+
+def _modes(mixture: Any) -> np.ndarray:
+    """Each part's group. A skewed or flat cloud takes several normal parts, and is one group."""
+    means, steps = mixture.means_, np.linspace(0, 1, 41)[:, None]
+    is_joined = np.eye(len(means), dtype=bool)
+    for a, b in combinations(range(len(means)), 2):
+        line = mixture.score_samples(means[a] + steps * (means[b] - means[a]))
+        peaks = np.minimum(np.maximum.accumulate(line), np.maximum.accumulate(line[::-1])[::-1])
+        is_joined[a, b] = (line - peaks).min() > np.log(_NO_VALLEY)
+    group = connected_components(is_joined, directed=False)[1]
+    is_large = np.bincount(group, mixture.weights_)[group] >= _SMALLEST_SHARE
+    nearest = cdist(means, means[is_large]).argmin(axis=1)
+    return np.unique(group[is_large][nearest], return_inverse=True)[1]

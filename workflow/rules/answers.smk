@@ -1,0 +1,61 @@
+# What users ask of their own fits: predictions for new data, what-ifs and groups.
+
+
+rule predict_network:
+    input:
+        f"{RESULTS}/networks/{{network}}/{{model}}/fit.nc",
+    output:
+        f"{RESULTS}/networks/{{network}}/{{model}}/predictions/{{question}}.csv",
+    log:
+        f"{RESULTS}/logs/predict_network/{{network}}.{{model}}.{{question}}.log",
+    benchmark:
+        f"{RESULTS}/benchmarks/predict_network/{{network}}.{{model}}.{{question}}.tsv"
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=memory(4000),
+        runtime=minutes(60),
+    params:
+        **step("answers.predict", code=CODE, **question("predictions")),
+    shell:
+        JOB
+
+
+rule contrast_network:
+    input:
+        f"{RESULTS}/networks/{{network}}/{{model}}/fit.nc",
+    output:
+        f"{RESULTS}/networks/{{network}}/{{model}}/contrasts/{{question}}.csv",
+    log:
+        f"{RESULTS}/logs/contrast_network/{{network}}.{{model}}.{{question}}.log",
+    benchmark:
+        f"{RESULTS}/benchmarks/contrast_network/{{network}}.{{model}}.{{question}}.tsv"
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=memory(4000),
+        runtime=minutes(60),
+    params:
+        **step("answers.contrast", code=CODE, **question("contrasts")),
+    shell:
+        JOB
+
+
+rule group_network:
+    input:
+        f"{RESULTS}/networks/{{network}}/{{model}}/fit.nc",
+    output:
+        f"{RESULTS}/networks/{{network}}/{{model}}/groups.csv",
+    log:
+        f"{RESULTS}/logs/group_network/{{network}}.{{model}}.log",
+    benchmark:
+        f"{RESULTS}/benchmarks/group_network/{{network}}.{{model}}.tsv"
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=memory(4000),
+        runtime=minutes(30),
+    params:
+        **step("answers.groups", code=CODE, count=group_count),
+    shell:
+        JOB
