@@ -11,13 +11,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from accuracy import agreement, coverage
-from answers import contrast_speed, margins, new_nodes, planted_groups, real_groups, what_ifs
 from cases import CASES
 from large import exact, forces, reading, variational
 from lengths import lengths
 from panel_accuracy import forecasts, gravity, panel_placebos, panel_recovery
 from panel_speed import panel_defaults, panel_growth
 from processes import DATA, OUT, SEEDS, geometric_mean, measure, timed
+from questions import contrast_speed, margins, new_nodes, planted_groups, real_groups, what_ifs
 from starts import starts
 from suite import against, defaults, directed
 

@@ -134,13 +134,13 @@ def test_new_nodes_in_a_table_of_pairs_need_their_variables():
     fit, *_ = example(family="bernoulli", formula="x + receiver(age)")
     pairs = pd.DataFrame({"source": ["A", "r1", "A", "r1"], "target": ["r1", "A", "B", "r2"]})
     pairs = pairs.assign(x=0.2, km=1.0)
-    with noted(r"2 dyad\(s\) have no prediction, since 'receiver\(age\)'"):
+    with noted(r"2 dyad\(s\) have no prediction, since 'age'"):
         table = fit.predict(data=pairs)
     assert table["new_node"].tolist() == [True, True, True, False]
     assert table["mean"].isna().tolist() == [False, True, True, False]
     ages = pd.DataFrame({"age": [3.0, 4.0]}, ["A", "B"])
     assert fit.predict(data=pairs, nodes=ages)["mean"].between(0, 1).all()
-    with pytest.raises(InputError, match=r"No dyad of a new node.*'x', 'the offset'"):
+    with pytest.raises(InputError, match=r"No dyad of a new node.*'x', 'km'"):
         fit.predict(nodes=ages)
 
 

@@ -8,9 +8,11 @@ import pandas as pd
 
 from glnem.arrays import distinct
 from glnem.design.new_data import NewData
+from glnem.design.panel_terms import OF_THE_PAST
 from glnem.design.stored import Stored, Vouched, without_weights
 from glnem.errors import InputError, note, quoted
 from glnem.model.rows import Rows
+from glnem.network.formula import Formula
 from glnem.network.index import Index
 from glnem.network.kinds import Pairs
 from glnem.network.matrices import differ
@@ -51,7 +53,7 @@ def predict_anew(
     values, causes = np.full((len(is_new), len(columns)), np.nan), dict[str, None]()
     for rows, stored in parts:
         network = without_weights(labels, stored.given())
-        causes |= dict.fromkeys(_unknown(network, _some(pairs, rows)))
+        causes |= dict.fromkeys(_unknown(stored.formula, network, _some(pairs, rows)))
         if samples.family.is_reciprocal:
             network = _with_lasting_weights(network, fitted, _some(pairs, rows[~is_new[rows]]))
         # Apart, since those of new nodes take far longer.
@@ -83,12 +85,23 @@ def _with_lasting_weights(network: Network, fitted: Network, pairs: Pairs) -> Ne
     return network.with_weights(Listed(kind, places, weights))
 
 
-def _unknown(network: Network, pairs: Pairs) -> list[str]:
-    """What some of these dyads lack."""
+def _unknown(formula: Formula, network: Network, pairs: Pairs) -> list[str]:
+    """What the dyads without a prediction lack: variables, or else terms."""
     rows = Rows.of(network, Index.of(network.kind, pairs))
-    named = dict(zip(network.terms[1:], rows.design, strict=True))
-    named |= {"the offset": rows.offset, "the trials": rows.trials}
-    return [name for name, x in named.items() if x is not None and not np.isfinite(x).all()]
+    index = (rows := rows[~rows.is_predictable]).index
+    dyadic = {name: own.values for name, own in formula.columns.items()} | formula.matrices
+    variables = [(name, dyadic[name].at(index.pairs)) for name in formula.dyadic]
+    for end in (0, 1) * bool(formula.attributes):
+        for name, own in formula.attributes[-end].items():
+            values = np.broadcast_to(own.values, (network.kind.slices, network.kind.shape[end]))
+            variables.append((name, values[index.slice, index.pairs[end]]))
+    terms = [*zip(network.terms[1:], rows.design, strict=True)]
+    # One term that is unknown makes all those that are stored with it unknown.
+    recalled = [own for own in terms if any(f"{call}(" in own[0] for call in OF_THE_PAST)]
+    for named in (variables, recalled, [*terms, ("offset", rows.offset), ("trials", rows.trials)]):
+        if found := [k for k, x in named if x is not None and not np.isfinite(x).all()]:
+            return found
+    return []
 
 
 def _report_gaps(is_empty: np.ndarray, is_new: np.ndarray, causes: list[str]) -> None:

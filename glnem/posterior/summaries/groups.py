@@ -24,12 +24,17 @@ _MOST_GROUPS = 30
 _FEWEST_NODES = 3
 _SMALLEST_SHARE = 0.02
 """Of the nodes. Fewer are outliers, and no group."""
-_PATIENCE = 3
+_PATIENCE = 8
+"""Groups that lie equally far apart gain nothing until there is a part for nearly each."""
+_NARROWEST = 0.3
+"""Of a position's own variance. Nodes with the same partners would else make a part of no width."""
 _SHAPES = "spherical", "tied", "full"
 _STARTS = 2
 _NO_VALLEY = 0.5
 """Two parts of the mixture are one group unless the density between them falls below this share
 of the lower peak."""
+_SIGNIFICANT = 2.0
+"""In sds."""
 
 
 class Groups(NamedTuple):
@@ -45,7 +50,7 @@ def find_groups(kind: Kind, draws: Parameters, k: int, count: int | None, seed: 
     """`k` is the dimension, and `count` the number of groups in each set of nodes."""
     sizes = kind.sizes[: 1 + (not kind.shares_nodes)]
     if count is not None and not 1 <= count <= (most := min(sizes) // 2 if k else 1):
-        why = f"Ask for 1 to {most}" if k else "The fit has no latent dimension, so there is 1"
+        why = f"Ask for 1 to {most}" if k else "The fit has no latent dimension. Fit again with --dim 2 to have one"
         raise InputError(f"Cannot make {count} group(s). {why}.")
     chances = [np.ones((size, 1)) for size in sizes]
     if k:
@@ -82,24 +87,31 @@ def _aligned(places: np.ndarray, k: int) -> np.ndarray:
 
 def _chances(places: np.ndarray, count: int | None, seed: int) -> np.ndarray:
     """(node, group): the mean over the draws of where the mixture puts the node."""
-    places = places.astype(float) / places.std()
-    mean = places.mean(axis=0)
-    some = mean[np.sort(np.random.default_rng(seed).permutation(len(mean))[:_MOST_NODES])]
-    mixture = _best_mixture(some, float(np.median(places.var(axis=0))), count, seed)
-    parts = np.arange(count) if count else _modes(mixture)
-    by_part = np.mean([mixture.predict_proba(own) for own in places], axis=0)
-    return np.minimum(by_part @ np.eye(parts.max() + 1)[parts], 1.0)
-
-
-def _best_mixture(points: np.ndarray, blur: float, count: int | None, seed: int) -> Any:
-    """By ICL, which is BIC with a penalty for overlap. No part is narrower than the `blur` of one
-    node's position."""
+    from sklearn.base import clone
     from sklearn.exceptions import ConvergenceWarning
+
+    places = places.astype(float) / places.std()
+    mean, blur = places.mean(axis=0), float(np.median(places.var(axis=0))) + 1e-6
+    some = mean[np.sort(np.random.default_rng(seed).permutation(len(mean))[:_MOST_NODES])]
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ConvergenceWarning)
+        mixture = _best_mixture(some, _NARROWEST * blur, count, seed)
+        # The same parts, as wide as the draws lie, which scatter more than their means.
+        start = {f"{k}_init": getattr(mixture, f"{k}_") for k in ("weights", "means", "precisions")}
+        wider = clone(mixture).set_params(reg_covar=blur, max_iter=1, n_init=1, **start).fit(some)
+    parts = np.arange(count) if count else _modes(mixture, len(some))
+    by_part = np.mean([wider.predict_proba(own) for own in places], axis=0)
+    chances = by_part @ np.eye(parts.max() + 1)[parts]
+    return chances / chances.sum(axis=1, keepdims=True)
+
+
+def _best_mixture(points: np.ndarray, floor: float, count: int | None, seed: int) -> Any:
+    """By ICL, which is BIC with a penalty for overlap. The `floor` is added to every variance."""
     from sklearn.mixture import GaussianMixture
 
     def scored(size: int, shape: str) -> tuple[tuple[bool, float], Any]:
         own = GaussianMixture(
-            size, covariance_type=shape, reg_covar=blur + 1e-6, n_init=_STARTS, random_state=seed
+            size, covariance_type=shape, reg_covar=floor, n_init=_STARTS, random_state=seed
         )
         chances = own.fit(points).predict_proba(points)
         has_outliers = chances.sum(axis=0).min() < _FEWEST_NODES - 0.5
@@ -107,23 +119,27 @@ def _best_mixture(points: np.ndarray, blur: float, count: int | None, seed: int)
 
     best: Any = (True, np.inf), None
     sizes = range(1, min(_MOST_GROUPS, len(points) // _FEWEST_NODES) + 1)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ConvergenceWarning)
-        for size in [count] if count else sizes:
-            best = min(best, *(scored(size, own) for own in _SHAPES), key=lambda own: own[0])
-            if size >= best[1].n_components + _PATIENCE:
-                break
+    for size in [count] if count else sizes:
+        best = min(best, *(scored(size, own) for own in _SHAPES), key=lambda own: own[0])
+        if size >= best[1].n_components + _PATIENCE:
+            break
     return best[1]
 
 
-def _modes(mixture: Any) -> np.ndarray:
+def _deep_enough(size: float) -> float:
+    """The same share, if the lower peak has this many nodes. Few leave gaps by chance: about two
+    thirds lie near the peak, and twice the root of a count has the sd 1."""
+    return min(max(1 - _SIGNIFICANT / (2 * np.sqrt(size * 2 / 3)), 0) ** 2, _NO_VALLEY)
+
+
+def _modes(mixture: Any, nodes: int) -> np.ndarray:
     """Each part's group. A skewed or flat cloud takes several normal parts, and is one group."""
     means, steps = mixture.means_, np.linspace(0, 1, 41)[:, None]
-    is_joined = np.eye(len(means), dtype=bool)
+    is_joined, sizes = np.eye(len(means), dtype=bool), nodes * mixture.weights_
     for a, b in combinations(range(len(means)), 2):
         line = mixture.score_samples(means[a] + steps * (means[b] - means[a]))
         peaks = np.minimum(np.maximum.accumulate(line), np.maximum.accumulate(line[::-1])[::-1])
-        is_joined[a, b] = (line - peaks).min() > np.log(_NO_VALLEY)
+        is_joined[a, b] = np.exp((line - peaks).min()) > _deep_enough(sizes[[a, b]].min())
     group = connected_components(is_joined, directed=False)[1]
     is_large = np.bincount(group, mixture.weights_)[group] >= _SMALLEST_SHARE
     nearest = cdist(means, means[is_large]).argmin(axis=1)

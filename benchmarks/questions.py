@@ -276,12 +276,14 @@ def real_groups(_: str) -> Table:
     hosts: dict[str, tuple[Callable[[], tuple[glnem.Network, Any]], str]] = {
         "Karate club, counts": (partial(_karate, "weight"), "poisson"),
         "Karate club, ties": (partial(_karate, None), "bernoulli"),
+        "Karate club, ties, dimension 1": (partial(_karate, None), "bernoulli"),
         "Lawyers' cowork": (partial(_lawyers, "cowork"), "bernoulli"),
         "Lawyers' advice": (partial(_lawyers, "advice"), "bernoulli"),
     } | ({"AUCS, 5 layers": (_aucs, "bernoulli")} if tidy_table("aucs") else {})
     records = []
     for number, (host, (read, family)) in enumerate(hosts.items()):
-        (network, truth), settings = read(), Settings(family=family, node_effects=True)
+        network, truth = read()
+        settings = Settings(family=family, node_effects=True, dim=1 if "dimension" in host else None)
         judged = partial(_compared, truth=np.array(truth, object))
         records.append(
             {"network": host} | STORE.record(f"groups/{number}", network, settings, judged)
