@@ -180,7 +180,7 @@ def new_nodes(_: str) -> Table:
     for (number, (host, (network, family))), fold in product(enumerate(hosts.items()), range(5)):
         table, order = _as_table(network), np.random.default_rng(0).permutation(network.nodes)
         is_new = table[PAIR[: 2 - network.bipartite]].isin(order[fold::5].tolist()).any(axis=1)
-        options = {
+        options: dict[str, Any] = {
             "directed": network.directed,
             "bipartite": network.bipartite,
             "absent": "missing",
@@ -283,7 +283,9 @@ def real_groups(_: str) -> Table:
     records = []
     for number, (host, (read, family)) in enumerate(hosts.items()):
         network, truth = read()
-        settings = Settings(family=family, node_effects=True, dim=1 if "dimension" in host else None)
+        settings = Settings(
+            family=family, node_effects=True, dim=1 if "dimension" in host else None
+        )
         judged = partial(_compared, truth=np.array(truth, object))
         records.append(
             {"network": host} | STORE.record(f"groups/{number}", network, settings, judged)
@@ -334,7 +336,11 @@ def contrast_speed(_: str) -> Table:
     for family in ("poisson", "bernoulli"):
         weights, path = family_named(family).draw(rng, eta, ()), OUT / f"million_{family}.nc"
         if not path.exists():
-            options = {"covariates": covariates, "formula": "treaty * log(km)", "directed": True}
+            options: dict[str, Any] = {
+                "covariates": covariates,
+                "formula": "treaty * log(km)",
+                "directed": True,
+            }
             network = glnem.read_network(weights, **options)
             glnem.fit(network, family, dim=3, warmup=50, draws=500, chains=2).save(path)
         began = time.perf_counter()

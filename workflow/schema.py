@@ -291,9 +291,9 @@ class UserModel(OpenChains):
     """Folds of that comparison; 0 skips cross-validation."""
     selection: Chains = Chains(warmup=500, draws=500, chains=2, position_draws=500)
     """Chain lengths of each fit of that comparison."""
-    predictions: dict[Name, Prediction] = Field({})
+    predictions: dict[Name, Prediction] = Field(default={})
     """Predictions for new data, each written to `predictions/NAME.csv`."""
-    contrasts: dict[Name, Contrast] = Field({})
+    contrasts: dict[Name, Contrast] = Field(default={})
     """What-ifs, each written to `contrasts/NAME.csv`."""
     groups: StrictBool | Count = False
     """Write the nodes' groups to `groups.csv`. A number fixes how many there are."""

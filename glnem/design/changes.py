@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 from numbers import Real
 from typing import Any, Literal, NamedTuple
 
@@ -71,7 +71,7 @@ class Change(NamedTuple):
 
 class Variant(NamedTuple):
     own: Given
-    reverse: Given
+    reverse: Given | None
     """For the other direction of each dyad, in which the same nodes have changed."""
 
 
@@ -173,22 +173,25 @@ class WhatIf:
             note_far_values(subject.name, own, found.of_numbers(own, own.extremes))
         return found
 
-    def scenario(self, changes: Sequence[Change], places: np.ndarray) -> list[Variant]:
-        """The dyads at `places` get a value even if they had none."""
-        is_mirrored = self.network.kind.has_reverse and any(
-            own.subject.ends != ((0, 1),) for own in changes
-        )
+    def scenario(
+        self, changes: Sequence[Change], places: np.ndarray, is_linked: bool
+    ) -> list[Variant]:
+        """The dyads at `places` get a value even if they had none. If a dyad `is_linked` to its
+        reverse, it needs that one's terms too."""
+
+        @cache
+        def given(*ends: frozenset[int]) -> Given:
+            return self._given(changes, ends, places)
+
         variants = []
         for k in range(max(len(own.subject.ends) for own in changes)):
-            ends = [own.subject.ends[k % len(own.subject.ends)] for own in changes]
-            reverse = own = self._given(changes, ends, places)
-            if is_mirrored:
-                reverse = self._given(changes, [[1 - end for end in x] for x in ends], places)
-            variants.append(Variant(own, reverse))
+            ends = [frozenset(own.subject.ends[k % len(own.subject.ends)]) for own in changes]
+            mirrored = [frozenset(1 - end for end in own) for own in ends]
+            variants.append(Variant(given(*ends), given(*mirrored) if is_linked else None))
         return variants
 
     def _given(
-        self, changes: Sequence[Change], ends: Sequence[Sequence[int]], places: np.ndarray
+        self, changes: Sequence[Change], ends: Sequence[frozenset[int]], places: np.ndarray
     ) -> Given:
         network = self.network
         given = Given(network.covariate_values, network.offset_values, network.trial_values)
@@ -207,7 +210,7 @@ class WhatIf:
         return given._replace(terms=given.terms | terms)
 
     def _changed(
-        self, stored: Stored, change: Change, ends: Sequence[int], places: np.ndarray
+        self, stored: Stored, change: Change, ends: frozenset[int], places: np.ndarray
     ) -> Stored:
         formula, (_, sort, name, _) = stored.formula, change.subject
         if sort in ("call", "term"):
@@ -221,8 +224,8 @@ class WhatIf:
             sides = [formula.attributes[-side] for side in (0, 1)]
             for side in (side for side in ends if name in sides[side]):
                 own = sides[side][name]
-                values = change.of_numbers(own, own.values)
-                sides[side] = sides[side] | {name: own._replace(values=values)}
+                numbers = change.of_numbers(own, own.values)
+                sides[side] = sides[side] | {name: own._replace(values=numbers)}
             return stored.changed(attributes=sides)
         own = formula.columns.get(name) or Variable(formula.matrices[name])
         values = _changed_everywhere(change, own, places)

@@ -42,7 +42,7 @@ class NewData:
     def pairs(self) -> Pairs | None:
         """Of the table's rows, if there is one."""
         table = self.supplied.tables.pairs
-        return table and table.pairs
+        return table.pairs if table else None
 
     def stored(self) -> Stored:
         return self._with(self.supplied)

@@ -123,7 +123,8 @@ class Parsed:
             found = evaluation.evaluate(terms, data, context, has_intercept, fitted)
             parts = evaluation.parts_of(data, context) if self.is_probed else ()
             others = [
-                (at, evaluation.evaluate(terms, *x, has_intercept, fitted)) for at, *x in parts
+                (at, evaluation.evaluate(terms, x, own, has_intercept, fitted))
+                for at, x, own in parts
             ]
         except evaluation.TooManyColumns:
             raise syntax.too_many_columns(self.formula) from None

@@ -81,8 +81,10 @@ class Supplied:
 
     @cached_property
     def _of_pairs(self) -> Merger | None:
+        if self.tables.pairs is None:
+            return None
         with recording(is_aloud=False):
-            return self.tables.pairs and Merger(self.tables.pairs, self.labels, self._options)
+            return Merger(self.tables.pairs, self.labels, self._options)
 
     def by_dyad(self, name: str, own: Variable, values: Listed) -> Listed:
         """`values`, with those that were supplied in their place. `own` is the fit's variable."""
@@ -114,7 +116,7 @@ class Supplied:
     def note_unused(self) -> None:
         """A misspelt header would otherwise change nothing, without a word."""
         formula, (rows, columns) = self.formula, self._of_nodes.merger.listing.attributes
-        kinds = [(self.tables.pairs and self.tables.pairs.columns, formula.dyadic)]
+        kinds = [(self.tables.pairs.columns if self.tables.pairs else None, formula.dyadic)]
         kinds += [(rows, formula.nodal)] + [(columns, formula.nodal)] * (columns is not rows)
         for table, names in (own for own in kinds if own[0] is not None):
             assert table is not None

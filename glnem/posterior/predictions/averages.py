@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -29,8 +29,8 @@ _STEP = 1e-3
 class Averages(NamedTuple):
     draws: np.ndarray
     """Which of those with positions were used."""
-    count: np.ndarray
-    """(group): the dyads that have a prediction under every what-if."""
+    dyads: np.ndarray
+    """(group): how many have a prediction under every what-if."""
     weight: np.ndarray
     """(what-if, group, draw)"""
     regression: np.ndarray
@@ -70,7 +70,9 @@ def averages(
     def summed(first: int) -> tuple[np.ndarray, list[np.ndarray]]:
         block = known[first : first + size]
         present, starts = np.unique(group[block], return_index=True)
-        parts = [_Directions(*(x if x is None else x[block] for x in own)) for own in each]
+        parts = [
+            _Directions(own[block], None if back is None else back[block]) for own, back in each
+        ]
         slope, *others = _by_dyad(samples, draws, parts)
         found = [np.array([np.add.reduceat(x, starts) for x in own]) for own in others]
         return present, [np.add.reduceat(slope, starts), *found]
@@ -93,7 +95,7 @@ def _directions(samples: Samples, variant: Variant, index: Index) -> _Directions
         return Rows.of(without_weights(samples.network.labels, given), index)
 
     own = rows(variant.own, index)
-    if not samples.family.is_reciprocal:
+    if variant.reverse is None:
         return _Directions(own, None)
     # As in a fit, a reverse that lacks a covariate takes the value of the other direction.
     reverse = rows(variant.reverse, index.reversed())
@@ -104,20 +106,22 @@ def _directions(samples: Samples, variant: Variant, index: Index) -> _Directions
 
 
 @np.errstate(all="ignore")
-def _by_dyad(samples: Samples, draws: Parameters, parts: list[_Directions]) -> list:
+def _by_dyad(samples: Samples, draws: Parameters, parts: list[_Directions]) -> list[Any]:
     """How much each dyad responds, and its terms of the three sums for each variant."""
     family, (first, back) = samples.family, parts[0]
-    index, extra = first.index, [np.transpose(own) for own in draws.extra]
+    # A link's exponentials are several times quicker in single precision.
+    dtype = np.float64 if family.link.has_units else np.float32
+    index, extra = first.index, [np.transpose(own).astype(dtype) for own in draws.extra]
     seen = Observed(None, None, is_loop=(index.row == index.column)[:, None])
     # From here on, the last axis is the draws.
     shared = [x if x is None else terms.of_nodes(draws, x).T for x in (first, back)]
     weights, regressions, centre = [], [], np.zeros(len(index))
     for own, reverse in parts:
         regressions.append(terms.Regression.at_rows(draws, own).T)
-        eta = shared[0] + regressions[-1]
+        eta = (shared[0] + regressions[-1]).astype(dtype)
         if reverse is not None:
             other = shared[1] + terms.Regression.at_rows(draws, reverse).T
-            eta = family.marginal(seen, eta, other, extra)
+            eta = family.marginal(seen, eta, other.astype(dtype), extra)
         weights.append(index.counted(own.trials)[:, None] * family.mean(eta, extra))
         centre += eta.mean(axis=1) / len(parts)
     typical = draws.extra.mean(axis=(1, 2))

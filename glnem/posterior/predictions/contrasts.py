@@ -44,11 +44,11 @@ def contrast(
         sides = [*zip(*own, strict=True)]
         found = averaged(samples, what_if, sides, index, group)
         _report(what_if, sides[0], index, found)
-        present = np.flatnonzero(found.count)
-        comparisons += [Comparison.of(found, 0, 1, k) for k in present]
+        present = np.flatnonzero(found.dyads)
+        comparisons += [Comparison.of(found, 0, 1, k) for k in present.tolist()]
         titles = {"variable": _joined([x.subject.title for x in sides[0]])}
         titles |= {k: _joined([x.shown for x in sides[s]]) for s, k in enumerate(("from", "to"))}
-        counts = pd.DataFrame({"dyads": found.count[present].round().astype(int)})
+        counts = pd.DataFrame({"dyads": found.dyads[present].round().astype(int)})
         columns = pd.DataFrame(titles, counts.index), keys.iloc[present].reset_index(drop=True)
         parts.append(pd.concat([*columns, counts], axis=1))
     estimates = described(samples, summary := summarise(), comparisons, tails)
@@ -68,7 +68,8 @@ def averaged(
 ) -> Averages:
     """Under each of the `sides`, whose changes hold together."""
     places = distinct(index.places, index.reversed().places)
-    return averages(samples, [what_if.scenario(own, places) for own in sides], index, group, cells)
+    scenarios = [what_if.scenario(own, places, samples.family.is_reciprocal) for own in sides]
+    return averages(samples, scenarios, index, group, cells)
 
 
 @np.errstate(all="ignore")
@@ -111,17 +112,17 @@ def _report(what_if: WhatIf, changes: Sequence[Change], index: Index, found: Ave
     cause = "a term is then unknown, or no finite number, as the logarithm of 0 is"
     if lags:
         cause = f"{quoted(lags)} reaches back before the first modelled time"
-    if not found.count.any():
+    if not found.dyads.any():
         mend = f"Change {lags[0]!r} itself." if lags else "Choose other values, or other dyads."
         raise InputError(f"No dyad has a prediction when {subject} changes, since {cause}. {mend}")
-    if left := round(index.counted(np.ones(len(index))).sum() - found.count.sum()):
+    if left := round(index.counted(np.ones(len(index))).sum() - found.dyads.sum()):
         note(f"The averages for {subject} leave out {left:,} dyad(s), for which {cause}.")
     if kept := [call for name in names for call in what_if.calls_with(name, LASTING)]:
         note(
             f"{quoted(kept)} stands for what lasts about a pair, and keeps its fitted values. To "
             "change it too, name it as well and add --together (together=True)."
         )
-    if (found.weight[0] == found.weight[1])[found.count > 0].all():
+    if (found.weight[0] == found.weight[1])[found.dyads > 0].all():
         others = [call for name in names for call in what_if.calls_with(name, ("same", "absdiff"))]
         note(
             f"This change of {subject} leaves every term as it is."

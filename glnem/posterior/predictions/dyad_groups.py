@@ -60,6 +60,7 @@ def _columns(samples: Samples, name: str, index: Index) -> dict[str, pd.Series]:
     labels, formula = network.labels, network.annotations.formula
     slices, dyadic = labels.slices, {} if formula is None else formula.columns
     time, layer = np.divmod(index.slice, slices.shape[1])
+    own: dict[str, tuple[Sequence[object], np.ndarray]]
     own = {"source": (labels.rows, index.row), "target": (labels.columns, index.column)}
     own |= {"time": (slices.times.labels, time), "layer": (slices.layers, layer)}
     aliases = {axis: axis for axis in slices.axes}

@@ -50,7 +50,11 @@ def find_groups(kind: Kind, draws: Parameters, k: int, count: int | None, seed: 
     """`k` is the dimension, and `count` the number of groups in each set of nodes."""
     sizes = kind.sizes[: 1 + (not kind.shares_nodes)]
     if count is not None and not 1 <= count <= (most := min(sizes) // 2 if k else 1):
-        why = f"Ask for 1 to {most}" if k else "The fit has no latent dimension. Fit again with --dim 2 to have one"
+        why = (
+            f"Ask for 1 to {most}"
+            if k
+            else "The fit has no latent dimension. Fit again with --dim 2 to have one"
+        )
         raise InputError(f"Cannot make {count} group(s). {why}.")
     chances = [np.ones((size, 1)) for size in sizes]
     if k:

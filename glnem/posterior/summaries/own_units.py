@@ -22,7 +22,7 @@ from glnem.posterior.summaries.summary import Summary
 
 _DYADS = 20_000
 _CELLS = 20_000_000
-_POINTS = 11
+_POINTS = 9
 _TAILS = np.array([0.025, 0.975])
 _OF_BOTH_ENDS = "same", "absdiff"
 """These compare a pair's nodes, so the comparison is what changes, and not the attribute."""
@@ -61,7 +61,7 @@ def own_units(samples: Samples, summary: Summary, vouched: Vouched) -> OwnUnits:
         with suppress(InputError):
             sides, group = [[own] for own in changes], np.zeros(len(index), int)
             found = averaged(samples, what_if, sides, index, group, _CELLS)
-            if found.count[0] and np.ptp(found.design, axis=0).any():
+            if found.dyads[0] and np.ptp(found.design, axis=0).any():
                 return [Comparison.of(found, 0, k, 0) for k in range(1, len(changes))]
         return []
 
@@ -103,16 +103,19 @@ def _subjects(what_if: WhatIf) -> tuple[list[Subject], list[Subject]]:
     """Those that get an effect, and those that get a curve."""
     formula, apart = what_if.stored.formula, (*_OF_BOTH_ENDS, *LASTING)
 
+    direct = what_if.used_outside(apart)
+
     def of_variables(names: list[str]) -> Iterator[Subject]:
         for name in names:
-            ends = ["one"] if what_if.network.kind.symmetric else ["sender", "receiver"]
+            is_alike = what_if.network.kind.symmetric or name not in direct
+            ends = ["one"] if is_alike else ["sender", "receiver"]
             for title in [f"{end}({name})" for end in ends] if name in formula.nodal else [name]:
                 with suppress(InputError):
                     yield what_if.subject(title)
 
     calls = [Subject(own, "call", own) for own in what_if.calls if own.partition("(")[0] in apart]
     drawn = of_variables(what_if.used_outside(("same", *LASTING)))
-    return [*of_variables(what_if.used_outside(apart)), *calls], [*drawn]
+    return [*of_variables(direct), *calls], [*drawn]
 
 
 def _values(what_if: WhatIf, subject: Subject, index: Index) -> tuple[np.ndarray, Variable]:
