@@ -170,7 +170,7 @@ def new_nodes(_: str) -> Table:
     """A fifth of the rows is left out of each of five fits."""
     warnings.simplefilter("ignore", glnem.GlnemWarning)
     hosts = {
-        "Exports of 50 countries, log(1 + y)": (public.ir90s(DATA, 50), "gaussian"),
+        "Exports of 30 countries, log(1 + y)": (public.ir90s(DATA, 30), "gaussian"),
         "Sheep": (public.sheep(DATA), "negbinom"),
         "Trade of 69 countries in 2006": (public.world_trade(DATA, 2006), "tweedie"),
         "Pollinators": (public.pollination(DATA), "negbinom"),

@@ -156,7 +156,7 @@ def test_at_dimension_zero_it_agrees_with_the_margins_of_statsmodels(family):
 @pytest.fixture(scope="module")
 def overdispersed():
     ties = dyad_table(rng := np.random.default_rng(1))
-    mean = np.exp(3 + 0.3 * ties["x"] + 0.3 * ties["treaty"])
+    mean = np.exp(3 + 0.6 * ties["x"] + 0.3 * ties["treaty"])
     ties["weight"] = rng.poisson(mean * rng.gamma(2, 0.5, len(ties)))
     network = glnem.read_network(ties, formula="x + treaty")
     return ties, glnem.fit(network, "poisson", dim=0, warmup=300, draws=1000)
@@ -175,6 +175,9 @@ def test_the_robust_interval_carries_over(overdispersed, monkeypatch):
     model = smf.poisson("weight ~ x + treaty", ties).fit(disp=0, cov_type="HC1")
     sd = model.get_margeff(dummy=True).margeff_se[1]
     assert (row["upper"] - row["lower"]) / 3.92 == pytest.approx(sd, rel=0.12)
+    row = fit.contrast({"x": ("x - 0.01", "x + 0.01")}).iloc[0]
+    sd = model.get_margeff().margeff_se[0]
+    assert (row["upper"] - row["lower"]) / 3.92 / 0.02 == pytest.approx(sd, rel=0.12)
     both = fit.contrast({"treaty": (0, 1), "x": (0, 1)}, together=True).iloc[0]
     width = np.log(both["ratio_upper"] / both["ratio_lower"]) / 3.92
     assert width == pytest.approx(model.t_test("x + treaty").sd.item(), rel=0.08)

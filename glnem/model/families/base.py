@@ -13,6 +13,8 @@ from glnem.model.nuisance import Nuisance
 from glnem.model.observed import Information, Observed
 from glnem.network.network import Network
 
+_STEP = 1e-3
+
 
 @dataclass(frozen=True)
 class Family(ABC):
@@ -96,6 +98,10 @@ class Family(ABC):
     def mean(self, eta: np.ndarray, extra: Array) -> np.ndarray:
         """The expected weight of one trial."""
         return self.link.mean(eta)
+
+    def slope(self, eta: np.ndarray, extra: Array) -> np.ndarray:
+        """The derivative of `mean`."""
+        return (self.mean(eta + _STEP, extra) - self.mean(eta - _STEP, extra)) / (2 * _STEP)
 
     def predictor(self, mean: np.ndarray, extra: Array) -> np.ndarray:
         """The inverse of `mean`."""

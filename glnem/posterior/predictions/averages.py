@@ -23,7 +23,6 @@ CELLS = 400_000_000
 """Dyads times what-ifs times draws, unless that leaves too few draws."""
 _FEWEST_DRAWS = 200
 _CELLS_IN_CACHE = 100_000
-_STEP = 1e-3
 
 
 class Averages(NamedTuple):
@@ -124,8 +123,8 @@ def _by_dyad(samples: Samples, draws: Parameters, parts: list[_Directions]) -> l
             eta = family.marginal(seen, eta, other.astype(dtype), extra)
         weights.append(index.counted(own.trials)[:, None] * family.mean(eta, extra))
         centre += eta.mean(axis=1) / len(parts)
-    typical = draws.extra.mean(axis=(1, 2))
-    slope = family.mean(centre + _STEP, typical) - family.mean(centre - _STEP, typical)
-    slope = index.counted(first.trials) * slope + 1e-300
+    slope = (
+        index.counted(first.trials) * family.slope(centre, draws.extra.mean(axis=(1, 2))) + 1e-300
+    )
     designs = [own.own.design.T for own in parts]
     return [slope, weights, *([slope[:, None] * x for x in own] for own in (regressions, designs))]

@@ -2,20 +2,27 @@
 
 Two what-ifs differ by a combination of the coefficients, and their averages follow it nearly along
 a line. That line serves twice. It extends the few draws that have positions to all the draws, and
-it stretches them as far as the combination's robust interval is wider than the posterior's.
+it stretches them as far as the combination's robust interval is wider than the posterior's. What
+the line leaves over is the dyads' level, which is stretched as far as their weights vary too much.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
+from glnem.inference.draws import evenly_spaced
+from glnem.network.index import Index
 from glnem.posterior.predictions.averages import Averages
 from glnem.posterior.samples import Samples
 from glnem.posterior.summaries.estimates import widening
+from glnem.posterior.summaries.robust import LEVERAGE_POWER
 from glnem.posterior.summaries.summary import Summary
 
 _MOST_COMBINATIONS = 64
 _FINEST = 64
+_DRAWS = 20, 200
+_DYADS_IN_ALL = 10_000_000
+_MOST_LEVERAGE = 0.9
 
 
 class Comparison(NamedTuple):
@@ -28,13 +35,41 @@ class Comparison(NamedTuple):
     """(draw): the difference. It has any coefficients that vary by slice."""
     combination: np.ndarray
     """(term)"""
+    level_widening: float
 
     @classmethod
-    def of(cls, found: Averages, first: int, second: int, group: int) -> "Comparison":
-        differences = (own[second, group] - own[first, group] for own in found[3:])
+    def of(cls, found: Averages, second: int, group: int, level_widening: float) -> "Comparison":
+        """With the first what-if."""
+        differences = (own[second, group] - own[0, group] for own in found[3:])
         regression, design = differences
-        weights = found.weight[[first, second], group]
-        return cls(found.draws, weights, regression, np.append(0, design))
+        weights = found.weight[[0, second], group]
+        return cls(found.draws, weights, regression, np.append(0, design), level_widening)
+
+
+@np.errstate(all="ignore")
+def level_widenings(
+    samples: Samples, summary: Summary, index: Index, group: np.ndarray
+) -> np.ndarray:
+    """(group): the robust sd of its total weight over the family's, if that is the one to use.
+
+    As in `robust`, a score is raised for its leverage. Here the dyads are taken one by one.
+    """
+    if not summary.why_robust:
+        return np.ones(group.max() + 1)
+    family, rows = samples.family, samples.rows_at(index.pairs)
+    draws = evenly_spaced(len(samples.basis), int(np.clip(_DYADS_IN_ALL // len(rows), *_DRAWS)))
+    means = sum(
+        np.array([at.eta, at.eta**2, family.joint_score(rows.seen, *at)])
+        for at in samples.each_draw(rows, draws)
+    )
+    (eta, square, score), extra = np.divide(means, len(draws)), samples.extra().mean(axis=1)
+    information = rows.seen.weight * family.information(eta, extra)
+    staying = 1 - np.clip(information * (square - eta**2), 0, _MOST_LEVERAGE)
+    expected = index.counted((rows.trials * family.slope(eta, extra)) ** 2 / information)
+    found = expected * score**2 / information / staying ** (2 * LEVERAGE_POWER)
+    is_known = np.isfinite(found)
+    totals = (np.bincount(group, np.where(is_known, own, 0)) for own in (found, expected))
+    return np.sqrt(np.fmax(np.divide(*totals), 1))
 
 
 def added_variances(samples: Samples, summary: Summary, each: list[Comparison]) -> np.ndarray:
@@ -70,11 +105,13 @@ def all_draws(samples: Samples, own: Comparison, added: float) -> tuple[np.ndarr
         every = np.sort(samples.pooled("beta") @ own.combination)
         nearest = np.argsort(few)[np.arange(len(every)) * len(few) // len(every)]
         values = values[:, nearest] + _slopes(values, few) * (every - few[nearest])
-    stretched, regression = values[:2], values[2]
-    if added and np.ptp(regression):
-        excess = np.sqrt(1 + added / regression.var(ddof=1)) - 1
-        stretched = stretched + _slopes(stretched, regression) * excess * _centred(regression)
-    return (np.exp(values[:2]), np.exp(stretched)) if is_logged else (values[:2], stretched)
+    plain, regression = values[:2], values[2]
+    centre, line, factor = plain.mean(axis=1, keepdims=True), 0.0, 1.0
+    if np.ptp(regression):
+        line = _slopes(plain, regression) * _centred(regression)
+        factor = np.sqrt(1 + added / regression.var(ddof=1))
+    stretched = centre + factor * line + own.level_widening * (plain - centre - line)
+    return (np.exp(plain), np.exp(stretched)) if is_logged else (plain, stretched)
 
 
 def _centred(x: np.ndarray) -> np.ndarray:

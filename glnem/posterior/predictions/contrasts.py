@@ -14,7 +14,12 @@ from glnem.network.index import Index
 from glnem.network.kinds import Pairs
 from glnem.network.sampling import sample_dyads
 from glnem.posterior.predictions.averages import CELLS, Averages, averages
-from glnem.posterior.predictions.carried_over import Comparison, added_variances, all_draws
+from glnem.posterior.predictions.carried_over import (
+    Comparison,
+    added_variances,
+    all_draws,
+    level_widenings,
+)
 from glnem.posterior.predictions.dyad_groups import dyad_groups
 from glnem.posterior.predictions.prediction import interval_tails
 from glnem.posterior.samples import Samples
@@ -39,19 +44,20 @@ def contrast(
     if not len(index):
         raise InputError("There is no dyad to average over. List some, with --dyads (dyads=).")
     keys, group = dyad_groups(samples, [by] if isinstance(by, str) else by or [], index)
-    parts, comparisons = [], []
+    parts, comparisons, summary = [], [], summarise()
+    widenings = level_widenings(samples, summary, index, group)
     for own in [asked] if together else [[one] for one in asked]:
         sides = [*zip(*own, strict=True)]
         found = averaged(samples, what_if, sides, index, group)
         _report(what_if, sides[0], index, found)
         present = np.flatnonzero(found.dyads)
-        comparisons += [Comparison.of(found, 0, 1, k) for k in present.tolist()]
+        comparisons += [Comparison.of(found, 1, k, widenings[k]) for k in present.tolist()]
         titles = {"variable": _joined([x.subject.title for x in sides[0]])}
         titles |= {k: _joined([x.shown for x in sides[s]]) for s, k in enumerate(("from", "to"))}
         counts = pd.DataFrame({"dyads": found.dyads[present].round().astype(int)})
         columns = pd.DataFrame(titles, counts.index), keys.iloc[present].reset_index(drop=True)
         parts.append(pd.concat([*columns, counts], axis=1))
-    estimates = described(samples, summary := summarise(), comparisons, tails)
+    estimates = described(samples, summary, comparisons, tails)
     interval = "robust" if summary.why_robust else "posterior"
     return pd.concat(
         [pd.concat(parts, ignore_index=True), estimates.assign(interval=interval)], axis=1

@@ -15,7 +15,12 @@ from glnem.network.formula import Variable
 from glnem.network.index import Index
 from glnem.network.network import Network
 from glnem.network.sampling import sample_dyads
-from glnem.posterior.predictions.carried_over import Comparison, added_variances, all_draws
+from glnem.posterior.predictions.carried_over import (
+    Comparison,
+    added_variances,
+    all_draws,
+    level_widenings,
+)
 from glnem.posterior.predictions.contrasts import averaged, described
 from glnem.posterior.samples import Samples
 from glnem.posterior.summaries.summary import Summary
@@ -56,13 +61,15 @@ def own_units(samples: Samples, summary: Summary, vouched: Vouched) -> OwnUnits:
     except InputError as error:
         refusal = str(error)
 
+    (widening,) = level_widenings(samples, summary, index, group := np.zeros(len(index), int))
+
     def compared(changes: list[Change]) -> list[Comparison]:
         """Each of the others with the first. Nothing if a term is then unknown, or none moves."""
         with suppress(InputError):
-            sides, group = [[own] for own in changes], np.zeros(len(index), int)
+            sides = [[own] for own in changes]
             found = averaged(samples, what_if, sides, index, group, _CELLS)
             if found.dyads[0] and np.ptp(found.design, axis=0).any():
-                return [Comparison.of(found, 0, k, 0) for k in range(1, len(changes))]
+                return [Comparison.of(found, k, 0, widening) for k in range(1, len(changes))]
         return []
 
     effects: list[tuple[Change, Change, Comparison]] = []

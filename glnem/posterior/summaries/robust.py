@@ -29,7 +29,7 @@ _INFORMATION_DRAWS = 8
 _STEP = 1e-4
 _ZEROS = 250_000
 _MOST_LINEAR_LEVERAGE = 0.9
-_POWER = 0.75
+LEVERAGE_POWER = 0.75
 """A score is divided by this power of 1 - its leverage on the nodes. With 1/2 it would be unbiased
 in a linear model, which the latent term is not. With 1, the jackknife's, it is too large by half
 where the nodes have nearly as many parameters as there are pairs."""
@@ -146,7 +146,7 @@ def _variances(
     # A mean over few draws keeps some of their spread, which must not be magnified.
     variance = ends.variance / (1 + own * ends.variance / residuals.draws)
     odds = np.maximum(own * variance, 1e-9)
-    shift = variance * residuals.score * ((1 + odds) ** _POWER - 1) / odds
+    shift = variance * residuals.score * ((1 + odds) ** LEVERAGE_POWER - 1) / odds
     score, free_scores = residuals.score + through(shift), residuals.free_scores
     if information.with_free is not None:
         free_scores = free_scores + information.with_free / count * shift
