@@ -223,9 +223,9 @@ def _planted(kind: str, case: str, seed: int) -> tuple[glnem.Network, np.ndarray
     return glnem.Network(y if options else np.triu(y, 1) + np.triu(y, 1).T, **options), block[0]
 
 
-def _compared(fit: glnem.Fit, truth: np.ndarray) -> Record:
+def _compared(fit: glnem.Fit, truth: np.ndarray, count: int | None = None) -> Record:
     """Of the rows. A `truth` of None is unknown."""
-    table = fit.groups()[: len(truth)][pd.notna(truth)]
+    table = fit.groups(count)[: len(truth)][pd.notna(truth)]
     known, group = truth[pd.notna(truth)].astype(str), table["group"].to_numpy()
     commonest = pd.Series(known).groupby(group).transform(lambda own: own.mode()[0])
     return {
@@ -272,24 +272,42 @@ def _lawyers(relation: str) -> tuple[glnem.Network, Any]:
     return plain, 10 * table["office"] + table["practice"]
 
 
+def _women() -> tuple[glnem.Network, Any]:
+    """They are usually parted into the first nine and the others."""
+    graph = nx.davis_southern_women_graph()
+    weights = nx.bipartite.biadjacency_matrix(graph, graph.graph["top"], graph.graph["bottom"])
+    return glnem.Network(weights, bipartite=True), np.arange(18) // 9
+
+
+def _pupils() -> tuple[glnem.Network, Any]:
+    data = public.r_objects(DATA / "knecht.rda")
+    waves = [np.asarray(own) for own in data["friendship"].values()]
+    network = glnem.read_network(waves, missing=[10], time="wave", directed=True)
+    return network, data["demographics"]["sex"]
+
+
 def real_groups(_: str) -> Table:
     hosts: dict[str, tuple[Callable[[], tuple[glnem.Network, Any]], str]] = {
         "Karate club, counts": (partial(_karate, "weight"), "poisson"),
         "Karate club, ties": (partial(_karate, None), "bernoulli"),
-        "Karate club, ties, dimension 1": (partial(_karate, None), "bernoulli"),
         "Lawyers' cowork": (partial(_lawyers, "cowork"), "bernoulli"),
         "Lawyers' advice": (partial(_lawyers, "advice"), "bernoulli"),
+        "Lawyers' friendship (set aside)": (partial(_lawyers, "friendship"), "bernoulli"),
+        "Southern women (set aside)": (_women, "bernoulli"),
+        "Pupils, 4 waves (set aside)": (_pupils, "bernoulli"),
     } | ({"AUCS, 5 layers": (_aucs, "bernoulli")} if tidy_table("aucs") else {})
     records = []
     for number, (host, (read, family)) in enumerate(hosts.items()):
-        network, truth = read()
-        settings = Settings(
-            family=family, node_effects=True, dim=1 if "dimension" in host else None
-        )
-        judged = partial(_compared, truth=np.array(truth, object))
-        records.append(
-            {"network": host} | STORE.record(f"groups/{number}", network, settings, judged)
-        )
+        (network, known), settings = read(), Settings(family=family, node_effects=True)
+        truth = np.array(known, object)
+
+        def judged(fit: glnem.Fit, truth: np.ndarray = truth) -> Record:
+            found = _compared(fit, truth)
+            count = found["true groups"] if found["dimension"] else 1
+            return found | {"rand, number given": _compared(fit, truth, count)["rand"]}
+
+        found = STORE.record(f"groups/{number}", network, settings, judged)
+        records.append({"network": host} | found)
     data = pd.DataFrame(records).drop(columns=["sampler", "chains", "warmup", "draws"])
     return Table("Default fits with node effects, against known groups.", data, data.round(2))
 

@@ -8,7 +8,6 @@ import numpy as np
 from scipy.linalg import orthogonal_procrustes
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial.distance import cdist
-from scipy.special import xlogy
 from threadpoolctl import threadpool_limits
 
 from glnem.errors import InputError
@@ -26,7 +25,7 @@ _SMALLEST_SHARE = 0.02
 """Of the nodes. Fewer are outliers, and no group."""
 _PATIENCE = 8
 """Groups that lie equally far apart gain nothing until there is a part for nearly each."""
-_NARROWEST = 0.3
+_NARROWEST = 0.1
 """Of a position's own variance. Nodes with the same partners would else make a part of no width."""
 _SHAPES = "spherical", "tied", "full"
 _STARTS = 2
@@ -110,7 +109,7 @@ def _chances(places: np.ndarray, count: int | None, seed: int) -> np.ndarray:
 
 
 def _best_mixture(points: np.ndarray, floor: float, count: int | None, seed: int) -> Any:
-    """By ICL, which is BIC with a penalty for overlap. The `floor` is added to every variance."""
+    """By BIC. The `floor` is added to every variance."""
     from sklearn.mixture import GaussianMixture
 
     def scored(size: int, shape: str) -> tuple[tuple[bool, float], Any]:
@@ -119,7 +118,7 @@ def _best_mixture(points: np.ndarray, floor: float, count: int | None, seed: int
         )
         chances = own.fit(points).predict_proba(points)
         has_outliers = chances.sum(axis=0).min() < _FEWEST_NODES - 0.5
-        return (has_outliers, own.bic(points) - 2 * xlogy(chances, chances).sum()), own
+        return (has_outliers, own.bic(points)), own
 
     best: Any = (True, np.inf), None
     sizes = range(1, min(_MOST_GROUPS, len(points) // _FEWEST_NODES) + 1)
