@@ -156,7 +156,16 @@ def groups(
     """Group the nodes by their latent positions, with each node's probability, as CSV."""
     from glnem.report.tables import csv_text
 
-    emit([csv_text(_load(fit, out).groups(count, seed=seed).reset_index())], out)
+    table = (result := _load(fit, out)).groups(count, seed=seed)
+    if (
+        not count
+        and table["group"].max() == 1 + result.network.bipartite
+        and result.positions().shape[1]
+    ):
+        tell(
+            "Note: The positions do not fall into clearly separate groups. --count 2 parts them anyway."
+        )
+    emit([csv_text(table.reset_index())], out)
 
 
 def positions(
