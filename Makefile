@@ -5,7 +5,7 @@ ARGS ?=
 BIN := .venv/bin
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
-.PHONY: run resume test test-long test-slurm test-wheel test-versions lint format benchmark docs-reproduction docs-configuration lock
+.PHONY: run resume test test-long test-slurm test-wheel test-versions lint format benchmark docs docs-reproduction docs-configuration lock
 
 run: .venv/installed
 	$(BIN)/snakemake $(ARGS) --cores $(CORES) --rerun-incomplete
@@ -44,6 +44,10 @@ format: .venv/installed
 
 benchmark: .venv/installed
 	$(BIN)/python benchmarks/run.py $(ARGS)
+
+# It fails on a broken link.
+docs: .venv/installed
+	$(BIN)/mkdocs build
 
 docs-reproduction: .venv/installed
 	$(BIN)/python tools/refresh_reproduction.py results/overnight results/workstation

@@ -14,6 +14,8 @@ dependencies:
       - arviz-stats==0.8.0
       - ast-serialize==0.13.1
       - attrs==26.1.0
+      - babel==2.19.0
+      - backrefs==8.3.2
       - black==26.12.0
       - bokeh==3.9.2 ; python_full_version < '3.12'
       - bokeh==3.10.2 ; python_full_version >= '3.12'
@@ -22,7 +24,7 @@ dependencies:
       - charset-normalizer==3.5.3
       - click==8.5.1
       - cloudpickle==3.1.3
-      - colorama==0.4.6 ; sys_platform == 'win32'
+      - colorama==0.4.6
       - conda-inject==1.3.2
       - configargparse==1.10.2
       - connection-pool==0.0.3
@@ -35,9 +37,11 @@ dependencies:
       - fastjsonschema==2.22.3
       - fonttools==4.69.1
       - formulaic==1.2.2
+      - ghp-import==2.1.0
       - gitdb==4.0.12
       - gitpython==3.2.1
       - greenlet==3.5.6
+      - griffelib==2.5.0
       - h5netcdf==1.9.0
       - h5py==3.16.0
       - humanfriendly==10.1
@@ -55,10 +59,19 @@ dependencies:
       - jupyter-core==5.9.1
       - kiwisolver==1.5.1
       - librt==0.17.0 ; platform_python_implementation != 'PyPy'
+      - markdown==3.11.4
       - markdown-it-py==4.4.0
       - markupsafe==3.0.4
       - matplotlib==3.11.2
       - mdurl==0.1.2
+      - mergedeep==1.3.4
+      - mkdocs==1.6.1
+      - mkdocs-autorefs==1.4.5
+      - mkdocs-get-deps==0.2.2
+      - mkdocs-material==9.8.3
+      - mkdocs-material-extensions==1.3.1
+      - mkdocstrings==1.0.8
+      - mkdocstrings-python==2.0.11
       - ml-dtypes==0.6.0
       - mpmath==1.4.1
       - multipledispatch==1.0.0
@@ -73,6 +86,7 @@ dependencies:
       - openpyxl==3.1.5
       - opt-einsum==3.4.0
       - packaging==25.0
+      - paginate==0.5.7
       - pandas==3.1.2
       - pathspec==1.1.1
       - patsy==1.0.3
@@ -87,6 +101,8 @@ dependencies:
       - pydantic==2.14.4
       - pydantic-core==2.50.5
       - pygments==2.21.0
+      - pymdown-extensions==12.3 ; python_full_version < '3.11.5'
+      - pymdown-extensions==14.0 ; python_full_version >= '3.11.5'
       - pyparsing==3.3.4
       - pyreadline3==3.5.6 ; sys_platform == 'win32'
       - pytest==9.2.0
@@ -94,6 +110,7 @@ dependencies:
       - python-dateutil==4.0.0
       - pytokens==0.4.1
       - pyyaml==6.0.5
+      - pyyaml-env-tag==1.1
       - rdata==1.1.0
       - referencing==0.37.0
       - requests==2.34.2
@@ -136,6 +153,7 @@ dependencies:
       - tzdata==2026.6
       - urllib3==2.8.1
       - uv==0.13.15
+      - watchdog==7.1.1
       - wrapt==2.5.2
       - xarray==2026.9.0
       - xarray-einstats==0.9.1

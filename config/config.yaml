@@ -1,5 +1,5 @@
 # The default preset: every stage at a small size, with no download.
-# Every key is described in docs/configuration.md.
+# Every key is described in docs/reference/configuration.md.
 results: results/default
 
 example: {warmup: 1000, draws: 1000, chains: 4}

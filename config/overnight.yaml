@@ -1,4 +1,4 @@
-# The whole paper on 2 cores, with fits that run until they have converged: see docs/reproduction.md.
+# The whole paper on 2 cores, with fits that run until they have converged: see docs/explanation/reproduction.md.
 results: results/overnight
 
 simulations:

@@ -1,4 +1,4 @@
-# The paper's grid and chain lengths. It is meant for a cluster: see docs/cluster.md.
+# The paper's grid and chain lengths. It is meant for a cluster: see docs/how-to/cluster.md.
 results: results/paper
 
 simulations:

@@ -4,6 +4,8 @@ import warnings
 from collections.abc import Iterable
 from typing import Any
 
+EXPLAIN = " [More: glnem explain "
+
 
 class InputError(ValueError):
     """Something the user can mend. The message names the cause and the mend."""
@@ -42,6 +44,11 @@ class Interrupted(KeyboardInterrupt):
 
 def note(message: str) -> None:
     warnings.warn(message, Note, stacklevel=2)
+
+
+def explained(entry: str, *texts: str) -> list[str]:
+    """These warnings, each with a pointer to its entry in docs/how-to/warnings.md."""
+    return [f"{text}{EXPLAIN}{entry}]" for text in texts]
 
 
 def quoted(names: Iterable[object], most: int = 6) -> str:

@@ -33,17 +33,53 @@ def fit(
     checkpoint: PathLike | None = None,
     **settings: Any,
 ) -> Fit:
-    """Sample the posterior of a generalized linear network eigenmodel.
+    """Regress a network's weights on its covariates, with a latent space for the rest.
 
-    `settings` are `link`, `node_effects` and `reciprocity`; `max_dim` to cap the dimension or
-    `dim` to fix it; `prior`; `draws`, or `ess` and `max_iterations` to run until converged;
-    `warmup`, `chains`, `seed` and `position_draws`; `sampler` (`collapsed`, `paper`, or the
-    approximate `variational` for large networks) and `swap_slots`.
-    The result does not depend on `cores`, which defaults to all that are available. `progress`
-    defaults to a bar on terminals. A `GlnemWarning` states any reason to doubt the result.
+    For example:
 
-    A long fit saves its state to the file `checkpoint`, and the same call goes on from there.
+        network = glnem.read_network("ties.csv", formula="log(km) + treaty")
+        result = glnem.fit(network, "negbinom", node_effects=True)
+        print(result.summary())
+
+    It runs until it has converged, and gives a `GlnemWarning` for any reason to doubt the result.
     After Ctrl-C, the `KeyboardInterrupt` has the attribute `fit` if there are draws to show.
+
+    Args:
+        network: From `glnem.read_network` or `glnem.Network`, with the covariates.
+        family: `bernoulli` for ties; `binomial` for successes; `negbinom`, `poisson`, `zinb` or
+            `zip` for counts; `tweedie`, `gamma` or `tobit` for amounts; `gaussian` or `student`
+            for real numbers; `beta` for shares; `ordinal` for ordered levels.
+        cores: By default all. The result does not depend on it.
+        progress: Whether to show a bar. By default, on terminals.
+        checkpoint: A file in which a long fit saves its state. The same call goes on from there.
+        **settings: Those below.
+
+    Other Parameters:
+        node_effects (bool): Give each node a level of its own. Use it for any real network. It
+            is on by default if the network is directed, bipartite or a panel.
+        link (str): For probabilities and levels: `logit` (the default), `probit`, `cloglog` or
+            `loglog`.
+        ppml (bool): With `poisson`: take any weights from 0 up, and model only their means.
+        reciprocity (bool): Link a pair's two directions. On for directed `gaussian` and logit ties.
+        pair_effects (bool): Give each pair a lasting level. On if pairs are seen in several slices.
+        varying (list): What varies by slice: by default `intercept`, `node_effects` and
+            `eigenvalues`. A term's name adds its coefficient, and `none` keeps all constant.
+        max_dim (int): The largest latent dimension. By default 8, raised to 16 and 32 if need be.
+        dim (int): A fixed dimension, in place of selecting it. 0 leaves out the latent space.
+        prior (dict): The fields of `glnem.Prior`, or such an object.
+        draws (int): Draws a chain, in place of running until converged.
+        ess (int): The effective draws to reach, by default 400.
+        max_iterations (int): The most iterations a chain in which to reach them.
+        warmup (int): Tuning iterations a chain: 500, or 1,000 with `draws` and for `paper`.
+        chains (int): By default 4.
+        seed (int): By default 0.
+        position_draws (int): How many draws keep the nodes' positions, by default 1,000.
+        sampler (str): `collapsed`, which is exact and the default; `variational`, an
+            approximation for large networks; or `paper`, the published algorithm.
+        swap_slots (bool): With `paper`: mend its dependence on the seed.
+
+    Returns:
+        A `Fit`. See its `summary`, `predict`, `contrast`, `groups` and `save`.
     """
     if not isinstance(network, Network):
         raise InputError(

@@ -146,7 +146,9 @@ def select(
     Dimension 0 is the model without a latent term.
     Every dimension sees the same `folds`; 0 skips cross-validation. The one-standard-error rule
     uses the folds' standard deviation (`spread="sd"`, as the paper's code does) or their standard
-    error ("se"). `settings` are those of `fit`, with shorter chains by default.
+    error ("se"). `settings` are those of `fit`, by default with 2 chains of 500 draws after 500.
+
+    The result has a `table` by dimension, and the dimension that each criterion has `chosen`.
     """
     from tqdm.auto import tqdm
 

@@ -3,13 +3,15 @@
 import inspect
 import re
 
-import pytest
 import refresh_configuration
 import refresh_environment
 from helpers import ROOT
 
 import glnem
 import glnem.figures
+from glnem.model.family_names import FAMILY_NAMES
+from glnem.report.explanations import entries
+from glnem.settings import Settings
 
 LAYERS = ["network", "design", "model", "inference", "posterior"]
 LAYERS += ["figures", "report", "study", "cli"]
@@ -26,34 +28,31 @@ def anchors(page):
 
 
 def test_links_in_the_docs_exist():
-    for page in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]:
+    for page in [ROOT / "README.md", *ROOT.glob("docs/**/*.md"), *ROOT.glob("[cg]*/**/README.md")]:
         for name, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text()):
             target = page.parent / (name or page.name)
             assert target.exists(), (page.name, name)
             assert not anchor or anchor in anchors(target), (page.name, name, anchor)
 
 
-def documented(heading):
-    """The signatures in the first column of the first table under this heading of the API page."""
-    section = (ROOT / "docs" / "api.md").read_text().partition(f"\n## `{heading}`\n")[2]
-    table = re.search(r"(?:^\|.*\n)+", section, re.MULTILINE)[0]
-    cells = " ".join(re.findall(r"^\| (.*?) \|", table, re.MULTILINE))
-    return dict(re.findall(r"`(\w+)(?:\((.*?)\))?`", cells))
+def test_the_api_page_lists_every_public_name_and_each_is_described():
+    listed = re.findall(r"^::: (.*)", (ROOT / "docs/reference/api.md").read_text(), re.MULTILINE)
+    owners = glnem, glnem.figures
+    public = {f"{own.__name__}.{k}": getattr(own, k) for own in owners for k in own.__all__}
+    assert sorted(listed) == sorted(public)
+    members = [own for name, own in vars(glnem.Fit).items() if name[0] != "_"]
+    assert all(own.__doc__ for own in (*public.values(), *members))
 
 
-@pytest.mark.parametrize("owner", [glnem, glnem.figures, glnem.Fit], ids=lambda x: x.__name__)
-def test_the_api_page_lists_every_public_name_with_its_arguments(owner):
-    listed = documented(owner.__name__)
-    public = getattr(owner, "__all__", [name for name in vars(owner) if name[0] != "_"])
-    assert set(listed) == set(public) - {"Fit"}
-    for name, arguments in listed.items():
-        if arguments and arguments != "...":
-            page = inspect.signature(eval(f"lambda {arguments}: 0")).parameters
-            code = inspect.signature(getattr(owner, name)).parameters
-            assert [(own.name, own.default, own.kind) for own in page.values()] == [
-                (own.name, own.default, own.kind) for own in code.values() if own.name != "self"
-            ], name
-        assert owner is glnem.Fit or getattr(owner, name).__doc__
+def test_the_help_of_fit_names_every_setting_and_family():
+    described = re.findall(r"^ {8}(\w+)(?: \(\w+\))?: ", inspect.getsource(glnem.fit), re.MULTILINE)
+    assert {*described} == {*Settings.model_fields, "network", "cores", "progress", "checkpoint"}
+    assert all(f"`{name}`" in glnem.fit.__doc__ for name in FAMILY_NAMES)
+
+
+def test_every_warning_has_an_entry_and_every_entry_a_warning():
+    code = "".join(path.read_text() for path in (ROOT / "glnem").rglob("*.py"))
+    assert {*re.findall(r'explained\(\s*"([\w-]+)"', code)} == {*entries()}
 
 
 def test_only_the_table_of_samplers_tests_their_names():

@@ -25,7 +25,7 @@ def call_everything(first: glnem.Fit, second: glnem.Fit) -> tuple[Any, Any]:
 
 
 def directed_pit(fit: glnem.Fit) -> Any:
-    """As docs/api.md has it."""
+    """As docs/reference/api.md has it."""
     data = fit.to_arviz()
     by_dyad = data.log_likelihood["weight"].isel(pair=data.observed_data["of_pair"])
     data["log_likelihood"] = by_dyad.drop_vars("pair").to_dataset()

@@ -1,4 +1,4 @@
-"""Write the reference at the end of docs/configuration.md from the workflow's schema."""
+"""Write the reference at the end of docs/reference/configuration.md from the workflow's schema."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -7,7 +7,7 @@ from typing import Any, get_args, get_origin
 from pydantic import BaseModel
 from schema import Config
 
-PAGE = Path(__file__).resolve().parent.parent / "docs" / "configuration.md"
+PAGE = Path(__file__).resolve().parent.parent / "docs" / "reference" / "configuration.md"
 MARK = "<!-- `make docs-configuration` writes the rest from workflow/schema.py. -->\n"
 
 
@@ -34,7 +34,7 @@ def _tables(model: type[BaseModel], path: str, anchors: dict[type, str]) -> Iter
             text += f" Keys: [{anchors[found[0]]}](#{anchors[found[0]].replace('.', '').lower()})."
             default = "required" if field.is_required() else ""
         rows.append(f"| `{name}` | {default.replace('`None`', '')} | {text} |")
-    header = [f"### {path or 'Top level'}", "", "| key | default | meaning |", "|---|---|---|"]
+    header = [f"## {path or 'Top level'}", "", "| key | default | meaning |", "|---|---|---|"]
     yield "\n".join([*header, *rows, ""])
     for inner, own in nested:
         yield from _tables(inner, own, anchors)

@@ -21,7 +21,7 @@ from glnem.study.exhibits.verdicts import verdicts
 from glnem.study.simulations.designs import CANONICAL
 
 DOCS = Path(__file__).resolve().parent.parent / "docs"
-PAGES = "reproduction.md", "validation.md"
+PAGES = "explanation/reproduction.md", "explanation/validation.md"
 WIDTH = 1000
 
 
@@ -81,7 +81,7 @@ def refresh(page: Path, folders: list[Path]) -> None:
 
     text = page.read_text(encoding="utf-8")
     text = re.sub(r"<!-- table (\w+) -->.*?<!-- end -->", table, text, flags=re.DOTALL)
-    for name in re.findall(r"\(images/(\w+\.png)\)", text):
+    for name in re.findall(r"\((?:\.\./)?images/(\w+\.png)\)", text):
         if path := first(f"figures/{name}"):
             image = Image.open(path).convert("RGB")
             image.thumbnail((WIDTH, 2 * WIDTH), Image.Resampling.LANCZOS)

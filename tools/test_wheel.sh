@@ -20,6 +20,7 @@ cd "$work/my project"
 glnem run --quiet all
 test -s results/default/report.html
 glnem summary results/default/example/les_miserables.nc
+glnem explain cap
 glnem run --dry-run 2>&1 | tee "$work/again.txt"
 grep -q "Nothing to be done" "$work/again.txt"
 glnem run --quiet all --report workflow-report.html

@@ -22,6 +22,7 @@ for command in (
     modelling.fit,
     results.summary,
     results.report,
+    results.explain,
     results.predict,
     results.forecast,
     results.contrast,

@@ -3,6 +3,7 @@
 import csv
 import json
 import re
+import textwrap
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated
@@ -162,9 +163,7 @@ def groups(
         and table["group"].max() == 1 + result.network.bipartite
         and result.positions().shape[1]
     ):
-        tell(
-            "Note: The positions do not fall into clearly separate groups. --count 2 parts them anyway."
-        )
+        tell("Note: The positions form no clearly separate groups. --count 2 parts them anyway.")
     emit([csv_text(table.reset_index())], out)
 
 
@@ -236,6 +235,13 @@ def compare(
     show(comparison)
     if out:
         emit([csv_text(comparison.table.reset_index())], out)
+
+
+def explain(name: Annotated[str, Argument(help="As a warning ends, such as cap.")]) -> None:
+    """Say what a warning means, and what to do about it."""
+    from glnem.report.explanations import entry
+
+    show("\n\n".join(textwrap.fill(own, 88, break_on_hyphens=False) for own in entry(name)))
 
 
 def report(

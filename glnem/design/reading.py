@@ -38,13 +38,14 @@ def read_network(
 ) -> Network:
     """Read an edge list, a dyad table, a matrix or a graph.
 
-    `data` is the path of a file in any format of docs/input.md, a DataFrame, a NumPy or SciPy
-    matrix, or a networkx graph. `nodes` is a table of node attributes, `column_nodes` one for the
-    second side of a bipartite network, and `covariates` are matrices by name; each may be a path
-    too. `options` are `directed`, `bipartite`, `formula`, `offset`, `trials`, `source`, `target`,
-    `weight`, `levels`, `missing`, `where`, `absent`, `symmetrize`, `repeats`, `self_loops`,
-    `skip_incomplete`, `names`, `layout`, `encoding`, `decimal`, `sheet` and `max_nodes`, as in
-    `glnem fit --help`. `missing` is a list of the weights' codes, or a dictionary by column.
+    `data` is the path of a file in any format of docs/reference/input.md, a DataFrame, a NumPy or
+    SciPy matrix, or a networkx graph. `nodes` is a table of node attributes, `column_nodes` one for
+    the second side of a bipartite network, and `covariates` are matrices by name; each may be a
+    path too. `options` are `directed`, `bipartite`, `formula`, `offset`, `trials`, `source`,
+    `target`, `weight`, `levels`, `missing`, `where`, `absent`, `symmetrize`, `repeats`,
+    `self_loops`, `skip_incomplete`, `names`, `layout`, `encoding`, `decimal`, `sheet` and
+    `max_nodes`, as in `glnem fit --help`. `missing` is a list of the weights' codes, or a
+    dictionary by column.
 
     For a panel, `time` and `layer` name a table's columns. `data` may also be a list, a dictionary
     or an array of networks, and `time` and `layer` their labels. See also `presence` and `since`.

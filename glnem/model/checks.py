@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from glnem.errors import InputError, quoted
+from glnem.errors import InputError, explained, quoted
 from glnem.model.families import FAMILIES, Family, family_named
 from glnem.model.families.base import is_count
 from glnem.model.rows import Rows
@@ -112,13 +112,17 @@ def _check_covariates(network: Network, rows: Rows) -> None:
 
 def data_warnings(network: Network, family: Family) -> list[str]:
     """What the data cannot tell, however well the sampler works."""
-    warnings, total = [*separations(network, family).values()], network.kind.n_dyads
+    warnings, total = (
+        explained("separation", *separations(network, family).values()),
+        network.kind.n_dyads,
+    )
     if 0 < network.n_observed < min(2 * network.n_nodes, total / 5):
-        warnings.append(
+        warnings += explained(
+            "few-dyads",
             f"Only {network.n_observed:,} of {total:,} dyads are observed, so the results rest "
-            "mostly on the priors. If the others have no tie, give them the weight 0."
+            "mostly on the priors. If the others have no tie, give them the weight 0.",
         )
-    return warnings + rank_warnings(network)
+    return warnings + explained("rank", *rank_warnings(network))
 
 
 def separations(network: Network, family: Family) -> dict[str, str]:

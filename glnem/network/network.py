@@ -64,6 +64,10 @@ class Network:
     The matrices are symmetric, unless the network is `directed`, from row to column, or
     `bipartite`, with `nodes` as its rows and `column_nodes` as its columns. `max_nodes` replaces
     every sampler's limit on the size. `levels` name the weights 0, 1, 2, … of ordered ties.
+
+    It has `nodes`, `column_nodes`, `directed`, `bipartite`, `times`, `layers` and `terms`. Its
+    `weights`, `covariates`, `offset` and `trials` are dense matrices, built when first asked for. A
+    panel's have a first axis of the slices, with all layers of one time together.
     """
 
     def __init__(

@@ -39,10 +39,12 @@ class Fit:
 
     @property
     def posterior(self) -> xr.Dataset:
+        """The draws."""
         return self._samples.posterior
 
     @property
     def network(self) -> Network:
+        """The network that was fitted."""
         return self._samples.given_network
 
     def save(self, path: PathLike) -> None:
@@ -50,12 +52,19 @@ class Fit:
         write_tree(self.tree, path)
 
     def summary(self) -> Summary:
-        """Estimates, diagnostics, and any reasons not to trust them."""
+        """Estimates, diagnostics, and any reasons not to trust them. It prints as text.
+
+        Its DataFrames are `coefficients`, `nuisance` (all other scalars), `dimension`, `components`
+        and `by_slice`. The coefficients have the posterior's `sd`, `lower` and `upper`, and also
+        `robust_sd`, `robust_lower` and `robust_upper`. `why_robust` is empty unless those are the
+        ones to use. It also has `modal_dimension`, `dimension_ess`, `approximate`, `kind`,
+        `residual_reciprocity`, `notes`, `warnings` and `to_dict()`.
+        """
         self._summary = self._summary or summarise(self._samples, remarks_of(self))
         return self._summary
 
     def positions(self, components: int | None = None, *, lasting: bool = False) -> pd.DataFrame:
-        """The Fréchet mean of the positions; by default, of as many as the modal dimension.
+        """Each node's mean position, by default in as many components as the modal dimension.
 
         A panel's are by slice, times the root of each eigenvalue there, unless `lasting` is set.
         """
@@ -180,7 +189,11 @@ class Fit:
         return map(self.network.with_weights, weights)
 
     def statistics(self) -> dict[str, float]:
-        """AIC, BIC, DIC, WAIC, deviance explained, AUC for zeros, and R² for non-zeros."""
+        """`aic`, `bic`, `dic`, `waic`, `deviance_explained`, `zero_auc` and `nonzero_r2`.
+
+        The deviance and R² compare each dyad's posterior mean weight with one mean for all dyads.
+        The AUC ranks the dyads by their posterior probability of a tie.
+        """
         if not self.network.n_observed:
             raise InputError("No dyad is observed, so there is no fit to measure.")
         return criteria.information_criteria(self._samples) | criteria.goodness_of_fit(

@@ -28,6 +28,7 @@ from glnem.posterior.summaries.node_map import NodeMap, node_map
 from glnem.posterior.summaries.own_units import OwnUnits, own_units
 from glnem.posterior.summaries.summary import formatted
 from glnem.report import wording
+from glnem.report.explanations import with_entry
 from glnem.report.explorer import explorer_data, scripts
 from glnem.report.pages import data_url, render
 from glnem.report.tables import Table
@@ -123,6 +124,7 @@ def fit_page(fit: Fit, title: str, formula: Vouched = None) -> str:
         "fit.html",
         title=title,
         summary=summary,
+        warnings=[*map(with_entry, summary.warnings)],
         link=samples.settings.link,
         findings=wording.findings(fit, effects),
         trust=wording.trust(fit, checks),

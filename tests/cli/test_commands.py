@@ -44,10 +44,11 @@ def test_help_does_not_import_the_heavy_libraries():
     assert "typer" in imported and not imported & {"jax", "numpy", "pandas"}
 
 
-def test_the_tutorial_runs_as_written(run, tmp_path):
-    text = (ROOT / "docs" / "tutorial.md").read_text()
+def followed(run, tmp_path, name):
+    """Runs a tutorial. Gives its Python variables, and a reader of what it states."""
+    text = (ROOT / "docs" / "tutorials" / f"{name}.md").read_text()
     commands = re.findall(r"^glnem (.*)$", text.replace("\\\n", ""), re.MULTILINE)
-    assert len(commands) >= 6
+    assert len(commands) >= 5
     for command in commands:
         run(command)
         if out := re.search(r"--out (\S+)", command):
@@ -56,12 +57,15 @@ def test_the_tutorial_runs_as_written(run, tmp_path):
     for block in re.findall(r"```python\n(.*?)```", text, re.DOTALL):
         exec(block, scope)
 
-    def stated(pattern):
-        return float(re.search(pattern, " ".join(text.split()))[1])
+    def stated(pattern, kind=float):
+        return kind(re.search(pattern, " ".join(text.split()))[1])
 
-    poisson, negbinom, women = (
-        glnem.load(f"{name}.nc").summary() for name in ("poisson", "negbinom", "women")
-    )
+    return scope, stated
+
+
+def test_the_karate_tutorial_runs_as_written(run, tmp_path):
+    scope, stated = followed(run, tmp_path, "karate")
+    poisson, negbinom = (glnem.load(f"{name}.nc").summary() for name in ("poisson", "negbinom"))
     effect = poisson.coefficients.loc["same(club)", "mean"]
     assert effect == pytest.approx(stated(r"is about ([\d.]+),"), abs=0.1)
     assert math.exp(effect) == pytest.approx(stated(r"about (\d+) times as often"), rel=0.1)
@@ -70,7 +74,35 @@ def test_the_tutorial_runs_as_written(run, tmp_path):
     assert negbinom.modal_dimension == stated(r"selects dimension (\d)")
     for other in (negbinom, scope["fit"].summary()):
         assert other.coefficients.loc["same(club)", "mean"] == pytest.approx(effect, abs=0.3)
-    assert women.modal_dimension == 1 and "One dimension separates" in text
+    change = glnem.load("poisson.nc").contrast({"same(club)": (0, 1)})["mean"].item()
+    assert change == pytest.approx(stated(r"in ([\d.]+) more contexts"), abs=0.1)
+    assert pd.read_csv("groups.csv")["group"].max() == 1
+    assert poisson.warnings[0].endswith("glnem explain rank]")
+    assert "groups have one size" in " ".join(run("explain rank").out.split())
+    assert "What this means" in (tmp_path / "poisson.html").read_text()
+    assert "Choose among 'convergence'" in run("explain rnak", 1).err
+    shown = re.search(r"^same\(club\) +([\d.]+)", (ROOT / "README.md").read_text(), re.MULTILINE)
+    assert effect == pytest.approx(float(shown[1]), abs=0.05)
+
+
+def test_the_two_mode_tutorial_runs_as_written(run, tmp_path):
+    stated = followed(run, tmp_path, "two-mode")[1]
+    summary = glnem.load("women.nc").summary()
+    sds = [stated(r"`column_sd`, is ([\d.]+)"), stated(r"`row_sd` of (\d\.\d)")]
+    assert summary.nuisance["mean"][["column_sd", "row_sd"]].tolist() == pytest.approx(
+        sds, abs=0.15
+    )
+    probability = stated(r"dimension 1 a probability of (0\.\d+)")
+    assert summary.dimension["probability"][1] == pytest.approx(probability, abs=0.02)
+    effects, groups = (pd.read_csv(f"{own}.csv", index_col="node") for own in ("effects", "groups"))
+    assert effects["mean"].idxmax() == stated(r"(E\d+) has the largest effect", str)
+    side = pd.read_csv("positions.csv", index_col="node")["component_1"] > 0
+    assert side["Evelyn Jefferson"] == side["E1"] != side["E14"] == side["Nora Fayette"]
+    assert groups["group"]["Evelyn Jefferson"] != groups["group"]["Nora Fayette"]
+    assert "--count 2 parts them" in run("groups women.nc").err
+    first = pd.read_csv("predictions.csv").query("observed == 0").nlargest(1, "mean").iloc[0]
+    assert f"{first['source']} at {first['target']}" == stated(r"is that of (.*?),", str)
+    assert first["mean"] == pytest.approx(stated(r"with a probability of (0\.\d)"), abs=0.06)
 
 
 def test_fit_says_what_it_read_and_every_reader_of_the_file_agrees(run, tmp_path):

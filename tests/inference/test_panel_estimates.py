@@ -114,7 +114,7 @@ def test_pair_effects_give_one_network_of_counts_its_reciprocity():
 
 @pytest.mark.long
 def test_the_gravity_tutorial_runs_as_written(data_folder, monkeypatch):
-    text, scope = (ROOT / "docs" / "gravity.md").read_text(), {}
+    text, scope = (ROOT / "docs" / "tutorials" / "gravity.md").read_text(), {}
     monkeypatch.chdir(data_folder)
     for block in re.findall(r"```python\n(.*?)```", text, re.DOTALL):
         exec(block, scope)

@@ -13,7 +13,7 @@ from glnem.settings import Settings
 
 
 def test_a_request_is_a_few_times_the_measured_cost():
-    """docs/benchmarks.md has this fit at 50 CPU minutes and 1.9 GB."""
+    """docs/explanation/benchmarks.md has this fit at 50 CPU minutes and 1.9 GB."""
     budget = Budget(Size(3000, 3000 * 2999 // 2, 5, 60_000, 60_000), Settings(family="bernoulli"))
     assert 1.5 * 50 < budget.minutes(threads=1) < 5 * 50
     assert 1.5 * 50 / 4 < budget.minutes(threads=4) < 5 * 50 / 4

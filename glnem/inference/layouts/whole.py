@@ -1,6 +1,6 @@
 """A small network: flat rows for exact values, and whole matrices for forces.
 
-As one tile it would be slower: docs/benchmarks.md has the figures.
+As one tile it would be slower: docs/explanation/benchmarks.md has the figures.
 """
 
 from collections.abc import Callable

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from glnem.errors import explained
 from glnem.inference.draws import evenly_spaced
 from glnem.posterior.checks.convergence import dimension_warnings
 from glnem.posterior.samples import Samples
@@ -46,19 +47,22 @@ def intercept_allowance(samples: Samples) -> tuple[float, str]:
 def approximation_warnings(samples: Samples) -> list[str]:
     ending, steps, found = samples.tree.attrs["ending"], len(samples.by_chain("elbo")), []
     if ending == "interrupted":
-        found.append(
-            f"The approximation was interrupted after {steps:,} steps, and is not finished."
+        found += explained(
+            "interrupted",
+            f"The approximation was interrupted after {steps:,} steps, and is not finished.",
         )
     if ending == "limit":
-        found.append(
-            f"The approximation was still moving after {steps:,} steps. Raise --max-iterations."
+        found += explained(
+            "convergence",
+            f"The approximation was still moving after {steps:,} steps. Raise --max-iterations.",
         )
     if (sd := tie_uncertainty(samples)) > _UNCERTAIN:
-        found.append(
+        found += explained(
+            "approximation",
             f"The nodes' ties say little about their positions: a tie's predictor has a posterior "
             f"sd of about {sd:.1f}. The approximation then tends to drop weak components, and to "
             "pull the intercept, and less so the effects of node attributes, towards 0. If "
-            "these matter, fit a part of the network with the default sampler."
+            "these matter, fit a part of the network with the default sampler.",
         )
     return found + dimension_warnings(samples)
 

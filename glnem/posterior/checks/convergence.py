@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from glnem.errors import explained
 from glnem.inference.diagnostics import (
     BINDING_SHARE,
     Rule,
@@ -22,21 +23,27 @@ def convergence_warnings(samples: Samples) -> list[str]:
     faults = standing.faults()
     if ending == "interrupted":
         stopped = f"Sampling was interrupted after {settings.draws:,} draws a chain."
-        found = [f"{stopped} These are the draws so far, and not a finished fit.", *faults]
+        found = explained(
+            "interrupted", f"{stopped} These are the draws so far, and not a finished fit.", *faults
+        )
     elif faults and (apart := _different_modes(samples, standing)):
-        found = [apart]
+        found = explained("modes", apart)
     elif ending == "limit":
         spent = samples.by_chain("iterations").sum(axis=1).max()
-        found = [
+        found = explained(
+            "convergence",
             f"The chains had not converged at their limit, after up to {spent:,} iterations: "
             f"{samples.tree.attrs['standing']}. Raise --max-iterations.",
             *faults,
-        ]
+        )
     else:
         unattended = ", or drop --draws to run until converged" * settings.method.has("ess")
-        found = [f"{fault} Run longer: raise --warmup and --draws{unattended}." for fault in faults]
+        mend = f"Run longer: raise --warmup and --draws{unattended}."
+        found = explained("convergence", *(f"{fault} {mend}" for fault in faults))
     if (diverging := samples.pooled("diverging").mean()) > 0.1:
-        found.append(f"{diverging:.0%} of the trajectories diverged. Raise --warmup.")
+        found += explained(
+            "divergence", f"{diverging:.0%} of the trajectories diverged. Raise --warmup."
+        )
     return found + dimension_warnings(samples)
 
 
@@ -85,9 +92,10 @@ def _different_modes(samples: Samples, standing: Standing) -> str | None:
 def dimension_warnings(samples: Samples) -> list[str]:
     settings, model, found = samples.settings, samples.model, []
     if model.selects_dimension and settings.method.has("slot swaps") and not settings.swap_slots:
-        found.append(
+        found += explained(
+            "slots",
             "Algorithm 1 as published cannot move a dimension to another slot, so its dimension "
-            "probabilities depend on the seed. Add --swap-slots, or use the default sampler."
+            "probabilities depend on the seed. Add --swap-slots, or use the default sampler.",
         )
     if model.selects_dimension and cap_binds(samples):
         others = ["add --node-effects"] * (
@@ -96,9 +104,10 @@ def dimension_warnings(samples: Samples) -> list[str]:
         if wider := samples.family.with_dispersion:
             others.append(f"try {wider} if the weights are overdispersed")
         share = f"has probability {samples.dimension_probabilities[-1]:.2f}"
-        found.append(
+        found += explained(
+            "cap",
             f"The largest dimension allowed, {model.components}, "
             f"{'was selected' if samples.is_approximate else share}, so the network has more "
-            f"structure than this fit shows. {', or '.join(['Raise --max-dim', *others])}."
+            f"structure than this fit shows. {', or '.join(['Raise --max-dim', *others])}.",
         )
     return found

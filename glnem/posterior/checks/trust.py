@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from glnem.errors import quoted
+from glnem.errors import explained, quoted
 from glnem.model.checks import separations
 from glnem.model.terms.ssibp import SLAB_SHAPE
 from glnem.network.network import INTERCEPT
@@ -20,10 +20,10 @@ _HEAVY_TAILS = 3.5
 def prior_warnings(samples: Samples) -> list[str]:
     """Where a prior, not the data, decides the answer."""
     if not samples.network.n_observed:
-        return ["No dyad is observed, so these are draws from the prior."]
-    return _coefficient_warnings(samples) + (
-        _unit_warnings(samples) or _shrinkage_warnings(samples)
-    )
+        return explained("few-dyads", "No dyad is observed, so these are draws from the prior.")
+    of_latent = explained("priors", *_unit_warnings(samples))
+    of_latent = of_latent or explained("shrinkage", *_shrinkage_warnings(samples))
+    return explained("priors", *_coefficient_warnings(samples)) + of_latent
 
 
 def _scaling(samples: Samples) -> str:

@@ -3,6 +3,7 @@
 import json
 from typing import NamedTuple
 
+from glnem.errors import explained
 from glnem.inference.draws import SEVERAL_MODES
 from glnem.model.checks import data_warnings
 from glnem.network.mirrors import mirror_note
@@ -28,10 +29,10 @@ def remarks_on(samples: Samples) -> Remarks:
     warnings = [
         *data_warnings(samples.network, samples.family),
         *(approximation_warnings if samples.is_approximate else convergence_warnings)(samples),
-        *[SEVERAL_MODES] * (SEVERAL_MODES in recorded),
+        *explained("modes", SEVERAL_MODES) * (SEVERAL_MODES in recorded),
         *trust.prior_warnings(samples),
-        *trust.node_effect_warnings(samples),
-        *trust.tail_warnings(samples),
+        *explained("node-effects", *trust.node_effect_warnings(samples)),
+        *explained("outliers", *trust.tail_warnings(samples)),
     ]
     notes = [
         APPROXIMATE * samples.is_approximate,

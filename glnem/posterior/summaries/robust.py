@@ -2,7 +2,7 @@
 
 This is a jackknife over pairs, to first order. A pair's *pull* is how far the coefficients move
 when it is left out and all nodes are fitted again. What the squared pulls have beyond the family's
-expectation is added to the posterior variance. docs/model.md has the formulas.
+expectation is added to the posterior variance. docs/explanation/model.md has the formulas.
 """
 
 from collections.abc import Iterable

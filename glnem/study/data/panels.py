@@ -1,4 +1,4 @@
-"""Public networks over time and in layers. docs/data.md gives their credits."""
+"""Public networks over time and in layers. docs/reference/data.md gives their credits."""
 
 from pathlib import Path
 from typing import Any

@@ -1,4 +1,4 @@
-"""Public networks of all three kinds, beyond the paper's. docs/data.md gives their credits."""
+"""Public networks of all three kinds, beyond the paper's. docs/reference/data.md credits them."""
 
 import warnings
 from pathlib import Path
