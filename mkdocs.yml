@@ -12,8 +12,6 @@ markdown_extensions:
   - toc: {permalink: true}
 plugins:
   - search
-  # Searching works from the files too, without a server.
-  - offline
   - mkdocstrings:
       handlers:
         python:

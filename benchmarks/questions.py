@@ -295,7 +295,9 @@ def real_groups(_: str) -> Table:
         "Lawyers' friendship (set aside)": (partial(_lawyers, "friendship"), "bernoulli"),
         "Southern women (set aside)": (_women, "bernoulli"),
         "Pupils, 4 waves (set aside)": (_pupils, "bernoulli"),
-    } | ({"AUCS, 5 layers": (_aucs, "bernoulli")} if tidy_table("aucs") else {})
+    }
+    if tidy_table("aucs"):
+        hosts["AUCS, 5 layers"] = (_aucs, "bernoulli")
     records = []
     for number, (host, (read, family)) in enumerate(hosts.items()):
         (network, known), settings = read(), Settings(family=family, node_effects=True)
