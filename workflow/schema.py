@@ -247,7 +247,7 @@ class Prediction(Strict):
 
 class Contrast(Strict):
     changes: Annotated[dict[str, tuple[Value, Value] | float | str], Field(min_length=1)]
-    """Two values a variable, as in `{treaty: [0, 1]}`, or one to compare with the observed."""
+    """Two values for each variable, as in `{treaty: [0, 1]}`, or one to set against the data."""
     by: str | list[str] | None = None
     """What splits the average: `time`, `layer`, a variable or a node attribute."""
     dyads: FilePath | None = None

@@ -52,7 +52,7 @@ def hostile_fit():
 def test_the_report_is_self_contained_and_keeps_names_as_text(hostile_fit):
     page = Page(html := fit_page(hostile_fit, HOSTILE[0]))
     assert "<script>alert" not in html and page.text.count(HOSTILE[0] + HOSTILE[1]) >= 3
-    assert len(page.sources) == 4 and all(s.startswith("data:image/png") for s in page.sources)
+    assert len(page.sources) == 5 and all(s.startswith("data:image/png") for s in page.sources)
     assert "multiplies the expected weight by 0.6" in page.text
 
 
@@ -63,7 +63,7 @@ def test_the_report_is_self_contained_and_keeps_names_as_text(hostile_fit):
 def test_any_fit_has_a_report(family, dim):
     fit = glnem.fit(small_network(family)[0], family, dim=dim, warmup=100, draws=50, chains=1)
     page = Page(fit_page(fit, family))
-    assert len(page.sources) == (4 if dim else 3) and "nan" not in page.text.split()
+    assert len(page.sources) == (5 if dim else 4) and "nan" not in page.text.split()
 
 
 def test_map_labels_are_literal_and_never_overlap(hostile_fit):
