@@ -72,7 +72,7 @@ def test_without_data_algorithm_1_returns_the_prior(swaps, spike_ratio):
     [
         ("gaussian", "directed", (N, N)),
         pytest.param("bernoulli", "directed", (N, N), marks=pytest.mark.long),
-        ("poisson", "bipartite", (24, 36)),
+        pytest.param("poisson", "bipartite", (24, 36), marks=pytest.mark.long),
         pytest.param("poisson", "undirected", (N, N), marks=pytest.mark.long),
     ],
 )

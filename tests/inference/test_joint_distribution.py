@@ -81,7 +81,7 @@ GENERAL = [
     Case("bernoulli", "directed", True, True),
     Case("negbinom", "bipartite", True),
 ]
-QUICK = [Case("tweedie"), Case("ordinal"), *GENERAL[:3]]
+QUICK = [Case("ordinal"), *GENERAL[:2]]
 EVERY = [
     *map(Case, FAMILIES),
     *GENERAL,

@@ -79,12 +79,10 @@ class Case(NamedTuple):
         return replace(model, deviations=model.deviations._replace(weight_scale=weights))
 
 
-QUICK = [
-    Case("poisson", "undirected", self_loops=True, learns_slab=True),
-    Case("gaussian", "directed", (0, 1), ("a", "b")),
-]
+QUICK = [Case("poisson", "undirected", self_loops=True, learns_slab=True)]
 EVERY = [
     *QUICK,
+    Case("gaussian", "directed", (0, 1), ("a", "b")),
     Case("bernoulli", "directed", self_loops=True),
     Case("negbinom", "bipartite", (), ("a", "b", "c")),
     Case("ordinal", "undirected"),

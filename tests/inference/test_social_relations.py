@@ -78,6 +78,7 @@ def test_a_simulated_network():
     assert_exact(glnem.fit(network, "gaussian", dim=0, warmup=300, draws=1000))
 
 
+@pytest.mark.long
 def test_trade_among_thirty_countries(data_folder):
     """An earlier mixed-model fit fixed the variances at their maximum-likelihood values, and
     gave these estimates and standard errors. Our draws near those values must give them too."""

@@ -62,6 +62,7 @@ class Project:
             assert glnem.load(path).posterior.identical(clean.posterior)
 
 
+@pytest.mark.long
 def test_a_failed_refit_keeps_the_old_fit_and_fails_again(tmp_path):
     project = Project(tmp_path)
     project.run()
