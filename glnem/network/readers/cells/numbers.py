@@ -68,7 +68,7 @@ def not_a_number(sheet: Sheet, row: int, column: int, header: str, flag: str) ->
     mend = (
         "Use one decimal mark throughout, and name it with --decimal."
         if looks_numeric(text)
-        else f"Write a plain number, or give {flag} if it means unknown."
+        else f"Write a plain number. If it means unknown, empty the cell or fit with {flag}."
     )
     return InputError(
         f"{sheet.name}, row {sheet.lines[row]}: {text!r} under {header!r} is not a number. {mend}"
