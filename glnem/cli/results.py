@@ -155,14 +155,11 @@ def groups(
     seed: Annotated[int, Option(min=0, max=2**32 - 1, help="Seed of the clustering.")] = 0,
 ) -> None:
     """Group the nodes by their latent positions, with each node's probability, as CSV."""
+    from glnem.posterior.fit import has_groups, samples_of
     from glnem.report.tables import csv_text
 
     table = (result := _load(fit, out)).groups(count, seed=seed)
-    if (
-        not count
-        and table["group"].max() == 1 + result.network.bipartite
-        and result.positions().shape[1]
-    ):
+    if not count and samples_of(result).modal_dimension and not has_groups(result, seed):
         tell("Note: The positions form no clearly separate groups. --count 2 parts them anyway.")
     emit([csv_text(table.reset_index())], out)
 

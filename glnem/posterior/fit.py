@@ -217,9 +217,9 @@ def samples_of(fit: Fit) -> Samples:
     return fit._samples
 
 
-def has_groups(fit: Fit) -> bool:
+def has_groups(fit: Fit, seed: int = 0) -> bool:
     """Whether some set of nodes falls into several."""
-    return bool(fit._samples.groups().group.max() > 1 + fit.network.bipartite)
+    return bool(fit._samples.groups(seed=seed).group.max() > 1 + fit.network.bipartite)
 
 
 def remarks_of(fit: Fit) -> Remarks:
