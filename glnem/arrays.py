@@ -4,6 +4,7 @@ Samplers trace the model with JAX. Set-up and post-processing call it with NumPy
 them JAX's import and a compilation for every small operation.
 """
 
+import math
 from collections.abc import Callable
 from functools import cache
 from typing import Any, TypeAlias
@@ -12,6 +13,9 @@ import numpy as np
 import scipy.special
 
 Array: TypeAlias = Any
+
+# log 2 in two parts, of which the first has so few digits that its multiples are exact.
+_LOG_TWO = 0.693145751953125, 1.4286068203094172321e-06
 
 
 def is_numpy(*arrays: Array) -> bool:
@@ -62,6 +66,43 @@ def distinct(*parts: np.ndarray) -> np.ndarray:
     return values[np.append(True, values[1:] != values[:-1])[: len(values)]]
 
 
+def exp(x: Array) -> Array:
+    """For arrays over the dyads. Traced, it overflows from 0.71 of the largest number on."""
+    return np.exp(x) if is_numpy(x) else _traced_exp()(x)
+
+
+@cache
+def _traced_exp() -> Callable[[Array], Array]:
+    import jax
+    import jax.numpy as jnp
+
+    @jax.custom_jvp
+    def traced(x: Array) -> Array:
+        # 2^k times a Taylor series. With no division and few tests, it takes half of XLA's time.
+        form = np.finfo(x.dtype)
+        highest, lowest = form.maxexp * math.log(2), (1 - form.maxexp) * math.log(2)
+        x = jnp.where(x > highest, highest, jnp.where(x < lowest, lowest, x))
+        k = jnp.round(x * (1 / math.log(2)))
+        rest = x - k * _LOG_TWO[0] - k * _LOG_TWO[1]
+        series = _polynomial(rest, [1 / math.factorial(j) for j in range(form.bits // 5 + 1)])
+        # This sum has the biased exponent in its lowest bits.
+        biased = k + (2.0**form.nmant + form.maxexp - 1)
+        bits = jax.lax.bitcast_convert_type(biased, f"int{form.bits}") << form.nmant
+        return series * jax.lax.bitcast_convert_type(bits, x.dtype)
+
+    traced.defjvps(lambda tangent, value, _: tangent * value)
+    return traced
+
+
+def _polynomial(x: Array, coefficients: list[Array]) -> Array:
+    """From the constant term up, by Estrin's scheme, whose steps need not wait for each other."""
+    while len(coefficients) > 1:
+        paired = zip(coefficients[::2], coefficients[1::2], strict=False)
+        odd_one = coefficients[len(coefficients) // 2 * 2 :]
+        coefficients, x = [low + x * high for low, high in paired] + odd_one, x * x
+    return coefficients[0]
+
+
 def softplus(x: Array) -> Array:
     """log(1 + exp(x)) without overflow."""
     if is_numpy(x):
@@ -78,12 +119,13 @@ def _traced_softplus() -> Callable[[Array], Array]:
     def traced(x: Array) -> Array:
         # XLA calls libm once an element for a double's log1p. This series for the same
         # function, 2 atanh(s) with s <= 1/3, is as exact and vectorises.
-        small = jnp.exp(-jnp.abs(x))
-        s = small / (2 + small)
-        series: Array = 0.0
-        for odd in range(31 if x.dtype == jnp.float64 else 13, 0, -2):
-            series = series * (s * s) + 2 / odd
-        return jnp.maximum(x, 0) + s * series
+        small = exp(-jnp.abs(x))
+        s, odds = small / (2 + small), range(1, 32 if x.dtype == jnp.float64 else 14, 2)
+        return jnp.maximum(x, 0) + s * _polynomial(s * s, [2 / odd for odd in odds])
 
-    traced.defjvps(lambda tangent, _, x: tangent * jax.nn.sigmoid(x))
+    @traced.defjvp
+    def _(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+        small = exp(-jnp.abs(x := primals[0]))
+        return traced(x), tangents[0] * jnp.where(x > 0, 1, small) / (1 + small)
+
     return traced

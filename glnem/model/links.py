@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 import scipy.special
 
-from glnem.arrays import Array, is_numpy, namespace, softplus, special
+from glnem.arrays import Array, exp, namespace, softplus, special
 from glnem.model.normal_tail import log_normal_density
 
 
@@ -59,7 +59,7 @@ class ProbabilityLink(Link):
 
     def hazards(self, eta: Array) -> tuple[Array, Array]:
         """The derivatives of log(mean) and of -log(1 - mean)."""
-        exp, log_slope = namespace(eta).exp, self.log_slope(eta)
+        log_slope = self.log_slope(eta)
         log_success, log_failure = self.log_odds_parts(eta)
         return exp(log_slope - log_success), exp(log_slope - log_failure)
 
@@ -76,11 +76,9 @@ class Logit(ProbabilityLink):
     effect = "multiplies the odds by {factor}"
 
     def mean(self, eta: Array) -> Array:
-        if not is_numpy(eta):
-            return special(eta).expit(eta)
-        # NumPy's exponential is vectorised, and SciPy's logistic function is not.
+        # Both libraries' logistic functions are slower.
         with np.errstate(over="ignore"):
-            return 1 / (1 + np.exp(-eta))
+            return 1 / (1 + exp(-eta))
 
     def predictor(self, mean: np.ndarray) -> np.ndarray:
         return scipy.special.logit(mean)

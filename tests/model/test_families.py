@@ -8,7 +8,7 @@ from helpers import EXTRA, FAMILY_LINKS, family_for
 from scipy import special, stats
 
 from glnem import InputError
-from glnem.arrays import softplus
+from glnem.arrays import exp, softplus
 from glnem.model.families import FAMILIES, family_named
 from glnem.model.observed import Observed
 
@@ -164,6 +164,18 @@ def test_a_censored_zero_matches_scipy_into_the_tail():
     np.testing.assert_allclose(
         -family.score(0.0, eta, [1.0]), np.exp(stats.norm.logpdf(eta) - exact), rtol=1e-8
     )
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_the_traced_exponential_is_exact_to_rounding(dtype):
+    form = np.finfo(dtype)
+    x = np.linspace(np.log(form.tiny) + 1, np.log(form.max) - 1, 20_001).astype(dtype)
+    exact = np.exp(x.astype(np.longdouble))
+    value, slope = jax.jit(jax.vmap(jax.value_and_grad(exp)))(x)
+    assert value.dtype == dtype and np.array_equal(value, slope)
+    assert np.abs(np.asarray(value) / exact - 1).max() < 3 * form.eps
+    ends = np.array([-np.inf, -1e4, 0, 1e4, np.inf, np.nan], dtype)
+    np.testing.assert_array_equal(jax.jit(exp)(ends), [0, 0, 1, np.inf, np.inf, np.nan])
 
 
 def test_traced_softplus_is_exact_to_rounding():

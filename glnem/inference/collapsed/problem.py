@@ -14,7 +14,7 @@ from glnem.inference.collapsed.target import Target
 from glnem.inference.information.effects import exact_shifts, slice_shifts
 from glnem.inference.layouts.base import Structure
 from glnem.inference.layouts.choice import MOST_CELLS_WHOLE, lay_out, stack_of
-from glnem.inference.layouts.responses import Responses
+from glnem.inference.layouts.responses import BLOCK, Responses
 from glnem.inference.running.runtime import shared
 from glnem.model.model import Model
 from glnem.model.observed import FILLER
@@ -22,8 +22,6 @@ from glnem.model.parameters import Parameters
 from glnem.model.rows import Rows
 from glnem.network.network import Network
 from glnem.settings import DEFAULT_MAX_DIM
-
-_BLOCK = 128
 
 
 class Problem(NamedTuple):
@@ -42,7 +40,7 @@ class Problem(NamedTuple):
         # There is room for any weights, so that small networks of one size share a compilation.
         room = max(len(values), min(model.kind.n_dyads, MOST_CELLS_WHOLE)) * bool(family.nuisance)
         padding, last = (
-            (0, room + -room % _BLOCK - len(values)),
+            (0, room + -room % BLOCK - len(values)),
             values[-1] if len(values) else FILLER,
         )
         layout = shared(layout)
@@ -51,9 +49,9 @@ class Problem(NamedTuple):
             shifts = layout.confirmed(Structure(family, model.kind), exact_shifts(rows))
         target = Target(
             layout,
-            np.pad(values, padding, constant_values=last).reshape(-1, _BLOCK),
-            np.pad(counts.astype(float), padding).reshape(-1, _BLOCK),
-            np.int64(-(-len(values) // _BLOCK)),
+            np.pad(values, padding, constant_values=last).reshape(-1, BLOCK),
+            np.pad(counts.astype(float), padding).reshape(-1, BLOCK),
+            np.int64(-(-len(values) // BLOCK)),
             np.float64(fixed),
             model.regression.of_design(rows.to_beta),
             model.effects,

@@ -20,7 +20,7 @@ from glnem.model.terms import Deviations, Latent, NodeEffects, PairEffects, Regr
 class Target(NamedTuple):
     layout: Layout
     distinct: Array
-    """(block, 128): the distinct responses, sorted. Only the first `blocks` hold any."""
+    """(block, BLOCK): the distinct responses, sorted. Only the first `blocks` hold any."""
     multiplicity: Array
     blocks: Array
     fixed_normalizer: Array

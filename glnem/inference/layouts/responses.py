@@ -7,6 +7,9 @@ import numpy as np
 from glnem.model.families import Family
 from glnem.network.network import Network
 
+BLOCK = 32
+"""Distinct weights at a time. A block's Tweedie series are all as dear as that of its largest."""
+
 
 class Responses(NamedTuple):
     distinct: np.ndarray

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from glnem.arrays import Array, namespace, special
+from glnem.arrays import Array, exp, namespace, special
 from glnem.model.families.base import Family
 from glnem.model.nuisance import Dispersion
 
@@ -18,14 +18,14 @@ class Gamma(Family):
         return y > 0
 
     def kernel(self, y: Array, eta: Array, extra: Array) -> Array:
-        return (y * namespace(eta).exp(-eta) + eta) * (-1 / extra[0])
+        return (y * exp(-eta) + eta) * (-1 / extra[0])
 
     def normalizer(self, y: Array, extra: Array, trials: Array = 1.0) -> Array:
         log, shape = namespace(y, extra[0]).log, 1 / extra[0]
         return (shape - 1) * log(y) + shape * log(shape) - special(shape).gammaln(shape)
 
     def score(self, y: Array, eta: Array, extra: Array) -> Array:
-        return (y * namespace(eta).exp(-eta) - 1) * (1 / extra[0])
+        return (y * exp(-eta) - 1) * (1 / extra[0])
 
     def information(self, eta: np.ndarray, extra: Array) -> np.ndarray:
         return np.ones_like(eta) / extra[0]

@@ -5,7 +5,7 @@ from typing import ClassVar
 import numpy as np
 from scipy.special import expit, xlogy
 
-from glnem.arrays import Array, namespace, softplus, special
+from glnem.arrays import Array, exp, namespace, softplus, special
 from glnem.model.families.base import Family, is_count
 from glnem.model.families.poisson import draw_counts
 from glnem.model.nuisance import Dispersion, Nuisance
@@ -36,8 +36,7 @@ class NegativeBinomial(Family):
         return xp.where(size > 1e3, stirling, direct) - gammaln(y + 1)
 
     def score(self, y: Array, eta: Array, extra: Array) -> Array:
-        xp = namespace(eta)
-        mean = xp.exp(xp.minimum(eta, 60.0))
+        mean = exp(namespace(eta).minimum(eta, 60.0))
         return (y - mean) / (1 + extra[0] * mean)
 
     def information(self, eta: np.ndarray, extra: Array) -> np.ndarray:

@@ -5,7 +5,7 @@ from typing import ClassVar
 import numpy as np
 from scipy.special import xlogy
 
-from glnem.arrays import Array, namespace, special
+from glnem.arrays import Array, exp, namespace, special
 from glnem.model.families.base import Family, is_count
 from glnem.model.nuisance import Dispersion
 
@@ -30,13 +30,13 @@ class Poisson(Family):
         return is_count(y)
 
     def kernel(self, y: Array, eta: Array, extra: Array) -> Array:
-        return y * eta - namespace(eta).exp(eta)
+        return y * eta - exp(eta)
 
     def normalizer(self, y: Array, extra: Array, trials: Array = 1.0) -> Array:
         return -special(y).gammaln(y + 1)
 
     def score(self, y: Array, eta: Array, extra: Array) -> Array:
-        return y - namespace(eta).exp(eta)
+        return y - exp(eta)
 
     def information(self, eta: np.ndarray, extra: Array) -> np.ndarray:
         return np.exp(eta)
@@ -77,7 +77,7 @@ class PseudoPoisson(Poisson):
     def kernel(self, y: Array, eta: Array, extra: Array) -> Array:
         xp = namespace(y, eta)
         # Less its largest value, or a move of the dispersion would be a difference of huge sums.
-        return (y * (eta - xp.log(xp.where(y > 0, y, 1)) + 1) - xp.exp(eta)) * (1 / extra[0])
+        return (y * (eta - xp.log(xp.where(y > 0, y, 1)) + 1) - exp(eta)) * (1 / extra[0])
 
     def normalizer(self, y: Array, extra: Array, trials: Array = 1.0) -> Array:
         xp = namespace(y, extra[0])

@@ -9,13 +9,13 @@ from functools import cache, partial
 
 import numpy as np
 
-from glnem.arrays import Array, is_numpy, namespace, special
+from glnem.arrays import Array, exp, is_numpy, namespace, special
 from glnem.model.families.base import Family
 from glnem.model.families.poisson import draw_counts
 from glnem.model.nuisance import Dispersion, Power
 
 # When every series of a batch ends this early, all share one table of gamma functions.
-_SHARED_LENGTHS = (16, 32, 96)
+_SHARED_LENGTHS = (16, 48, 256)
 _WINDOW = np.arange(-23.0, 33.0)
 
 
@@ -79,7 +79,6 @@ class Tweedie(Family):
 
 def _powers(eta: Array, power: Array) -> tuple[Array, Array]:
     """mean**(1 - power) and mean**(2 - power)."""
-    exp = namespace(eta, power).exp
     return exp((1 - power) * eta), exp((2 - power) * eta)
 
 
@@ -93,12 +92,14 @@ def _peak(z: Array, shape: Array) -> tuple[Array, Array]:
 def _sum_terms(z: Array, shape: Array, j: Array, slopes: bool) -> tuple[Array, ...]:
     """log W over the indices j, and with `slopes` its derivatives in z and in the shape."""
     xp, functions = namespace(z), special(z)
-    valid, j = j >= 1, xp.maximum(j, 1.0)
-    gammas = functions.gammaln(j + 1) + functions.gammaln(j * shape)
-    log_terms = j * z - xp.where(valid, gammas, xp.inf)
+    # Shared indices are NumPy's, so that their factorials are constants of the compiled code.
+    valid, j = j >= 1, namespace(j).maximum(j, 1.0)
+    factorials = namespace(j).where(valid, special(j).gammaln(j + 1), np.inf)
+    log_terms = j * z - (factorials + functions.gammaln(j * shape))
     largest = log_terms.max(axis=0)
-    terms = xp.exp(log_terms - largest)
-    total = terms.sum(axis=0)
+    terms = exp(log_terms - largest)
+    # XLA vectorises this product, and not a sum.
+    total = xp.tensordot(xp.ones(len(terms), terms.dtype), terms, 1)
     if not slopes:
         return (largest + xp.log(total),)
     by_shape = -(terms * (j * functions.digamma(j * shape))).sum(axis=0)
@@ -106,7 +107,7 @@ def _sum_terms(z: Array, shape: Array, j: Array, slopes: bool) -> tuple[Array, .
 
 
 def _from_one(z: Array, shape: Array, length: int, slopes: bool) -> tuple[Array, ...]:
-    j = namespace(z).arange(1, length + 1, dtype=z.dtype)
+    j = np.arange(1, length + 1, dtype=z.dtype)
     return _sum_terms(z, shape, j.reshape((-1,) + (1,) * z.ndim), slopes)
 
 

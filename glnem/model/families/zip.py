@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from glnem.arrays import Array, namespace, softplus
+from glnem.arrays import Array, exp, namespace, softplus
 from glnem.model.families.base import Family
 from glnem.model.families.poisson import Poisson
 from glnem.model.nuisance import Inflation
@@ -38,7 +38,7 @@ class ZeroInflated(Family):
         xp = namespace(y, eta, extra[-1])
         # The mean must stay finite in single precision, since a zero can have any.
         eta = xp.minimum(eta, 60.0)
-        odds = xp.exp(xp.minimum(self._log_odds_of_a_count(eta, extra), 60.0))
+        odds = exp(xp.minimum(self._log_odds_of_a_count(eta, extra), 60.0))
         return xp.where(y > 0, 1.0, odds / (1 + odds)) * self._counts.score(y, eta, extra)
 
     def information(self, eta: np.ndarray, extra: Array) -> np.ndarray:
