@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from glnem.errors import InputError
-from glnem.inference.diagnostics import LOOSE
+from glnem.inference.diagnostics import LOOSE, rhat
 from glnem.network.kinds import Pairs
 from glnem.network.network import Network
 from glnem.posterior.fit import Fit, samples_of
@@ -67,9 +67,8 @@ def convergence(fit: Fit) -> dict[str, Any]:
     samples, ending, largest = samples_of(fit), fit.tree.attrs["ending"], np.nan
     seconds, converged = json.loads(fit.tree.attrs["timings"]), ending == "converged"
     if not samples.is_approximate:
-        standing = samples.standing(LOOSE)
-        largest = float(standing.rhats[: len(fit.network.terms)].max())
-        converged |= ending == "draws" and standing.has_converged
+        largest = max(map(rhat, np.moveaxis(samples.by_chain("beta"), 2, 0)))
+        converged |= ending == "draws" and samples.standing(LOOSE).has_converged
     return {
         "rhat": largest,
         "converged": bool(converged),
@@ -77,11 +76,22 @@ def convergence(fit: Fit) -> dict[str, Any]:
     }
 
 
-def score(fit: Fit, whole: Network, held_out: Pairs | None, steady: bool = False) -> dict[str, Any]:
+def score(fit: Fit, whole: Network, held_out: Pairs | None) -> dict[str, Any]:
     samples = samples_of(fit)
     if held_out is None:
         return information_criteria(samples) | convergence(fit)
-    value = held_out_log_likelihood(samples, whole, held_out, steady)
+    return {"held_out": held_out_log_likelihood(samples, whole, held_out)} | convergence(fit)
+
+
+def score_rung(fit: Fit, whole: Network, held_out: Pairs | None) -> dict[str, Any]:
+    """The same for a ladder's many short fits: in compiled code, and with control variates."""
+    from glnem.posterior.predictions.replay import Replay
+    from glnem.posterior.predictions.steady_mean import steady_mean_latent
+
+    samples = samples_of(fit)
+    if held_out is None:
+        return information_criteria(samples, Replay(samples).moments()) | convergence(fit)
+    value = held_out_log_likelihood(samples, whole, held_out, steady_mean_latent(samples))
     return {"held_out": value} | convergence(fit)
 
 

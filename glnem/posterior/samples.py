@@ -139,14 +139,17 @@ class Samples:
         network = network or self.network
         return Rows.of(network, Index.of(network.kind, pairs), self.family.is_reciprocal)
 
+    def mean_parameters(
+        self, beta: np.ndarray, basis: np.ndarray, eigenvalue: np.ndarray
+    ) -> Parameters:
+        """With the posterior means of the node effects and the nuisance parameters."""
+        effect = None if self.effect is None else self.effect.mean(axis=0)
+        return Parameters(beta, basis, eigenvalue, effect, self.extra().mean(axis=1))
+
     def plug_in(
         self, rows: Rows, beta: np.ndarray, basis: np.ndarray, eigenvalue: np.ndarray
     ) -> Predictors:
-        """With the posterior means of the node effects and the nuisance parameters."""
-        effect = None if self.effect is None else self.effect.mean(axis=0)
-        return rows.predictors(
-            Parameters(beta, basis, eigenvalue, effect, self.extra().mean(axis=1))
-        )
+        return rows.predictors(self.mean_parameters(beta, basis, eigenvalue))
 
     def side_by_side(self, which: np.ndarray | slice = slice(None)) -> Parameters:
         """The draws as they are quickest for a block of rows, whose predictors are (draw, row)."""

@@ -6,8 +6,10 @@ from helpers import general_network, small_network
 
 import glnem
 from glnem.inference.diagnostics import mcse
+from glnem.inference.layouts.whole import Whole
 from glnem.model.terms.latent import matrix
 from glnem.posterior.fit import samples_of
+from glnem.posterior.predictions.replay import Replay
 from glnem.posterior.predictions.steady_mean import rotation_derivatives, steady_mean_latent
 from glnem.posterior.samples import Samples
 
@@ -35,7 +37,9 @@ def piece(samples, draws):
 def test_the_controls_have_mean_zero(samples):
     fixed = np.random.default_rng(0).standard_normal((2, samples.kind.n_ends))
     fixed = samples.kind.join([side - side.mean(1)[:, None] for side in samples.kind.split(fixed)])
-    controls = rotation_derivatives(samples, fixed)[0].reshape(2, PIECE * PIECES, -1)
+    replay = Replay(samples)
+    pulled = replay.pulled_scores(Whole.of(replay.rows))
+    controls = rotation_derivatives(samples, fixed, pulled).reshape(2, PIECE * PIECES, -1)
     z = np.array([own.mean() / mcse(own) for own in np.moveaxis(controls, 2, 0)])
     assert np.abs(z).max() < 4.5 and 0.6 < z.std() < 1.4
 

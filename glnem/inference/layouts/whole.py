@@ -42,10 +42,14 @@ class Flat(NamedTuple):
         of_nodes = take(terms.at_matrix(kind, given, None).ravel(), self.place)
         return of_nodes + terms.Regression.at_tile(given, given, self.cells)
 
-    def kernel(self, family: Family, eta: Array, extra: Array) -> Array:
+    def kernels(self, family: Family, eta: Array, extra: Array) -> Array:
+        """(row)"""
         seen, eta = in_precision((self.cells.seen, eta), extra.dtype)
         reverse = None if self.reverse is None else take(eta, self.reverse)
-        return family.joint_kernel(seen, eta, reverse, extra).sum()
+        return family.joint_kernel(seen, eta, reverse, extra)
+
+    def kernel(self, family: Family, eta: Array, extra: Array) -> Array:
+        return self.kernels(family, eta, extra).sum()
 
 
 class Whole(NamedTuple):

@@ -1,6 +1,7 @@
 """Information criteria and goodness of fit, over the dyads that the fit saw."""
 
 from collections.abc import Iterator
+from functools import reduce
 
 import numpy as np
 
@@ -8,8 +9,8 @@ from glnem.model.rows import Predictors, Rows
 from glnem.network.kinds import Pairs
 from glnem.network.mirrors import counted_once
 from glnem.network.network import Network
+from glnem.posterior.predictions.moments import Moments
 from glnem.posterior.predictions.pair_integral import integrated_kernel
-from glnem.posterior.predictions.steady_mean import steady_mean_latent
 from glnem.posterior.samples import Samples
 
 CRITERIA = ("aic", "bic", "dic", "waic")
@@ -41,18 +42,10 @@ def log_densities(
 
 
 def _waic_and_mean(samples: Samples, rows: Rows) -> tuple[float, float]:
-    """WAIC on the deviance scale, and the mean log-likelihood. No draws × dyads array exists."""
+    """And the mean log-likelihood. No draws × dyads array exists."""
     weight = rows.index.pair_count
-    mean, squares = np.zeros((2, len(weight)))
-    largest, total, count = np.full_like(mean, -np.inf), np.zeros_like(mean), 0
-    for count, value in enumerate(log_densities(samples, rows), 1):
-        deviation = value - mean
-        mean += deviation / count
-        squares += deviation * (value - mean)
-        raised = np.maximum(largest, value)
-        total, largest = total * np.exp(largest - raised) + np.exp(value - raised), raised
-    penalty = squares / (count - 1) if count > 1 else np.nan
-    return float(2 * weight @ (penalty - largest - np.log(total / count))), float(weight @ mean)
+    found = reduce(Moments.with_draw, log_densities(samples, rows), Moments.of_none(len(weight)))
+    return float(weight @ found.waic), float(weight @ found.mean)
 
 
 def waic(samples: Samples) -> float:
@@ -65,8 +58,11 @@ def _log_likelihood(samples: Samples, rows: Rows, at: Predictors) -> float:
     return float(rows.index.counted(family.joint_kernel(rows.seen, *at) + normalizer).sum())
 
 
-def information_criteria(samples: Samples) -> dict[str, float]:
-    """AIC, BIC and DIC plug in the Fréchet mean at the modal dimension, and posterior means."""
+def information_criteria(samples: Samples, moments: Moments | None = None) -> dict[str, float]:
+    """AIC, BIC and DIC plug in the Fréchet mean at the modal dimension, and posterior means.
+
+    `moments` are those of every pair, if they are known.
+    """
     if not samples.family.is_distribution:
         return dict.fromkeys(CRITERIA, np.nan)
     if samples.model.is_panel:
@@ -76,7 +72,10 @@ def information_criteria(samples: Samples) -> dict[str, float]:
     at = samples.plug_in(rows, samples.pooled("beta").mean(axis=0), *samples.point_estimate(k))
     deviance = -2 * _log_likelihood(samples, rows, at)
     parameters = kind.n_ends * (k + samples.model.node_effects) + k + len(samples.network.terms)
-    widely, mean = _waic_and_mean(samples, rows)
+    if moments is None:
+        widely, mean = _waic_and_mean(samples, rows)
+    else:
+        widely, mean = float(moments.waic.sum()), moments.mean.sum()
     if rows.index.count is None and not samples.is_approximate:
         mean = samples.pooled("total_log_likelihood").mean()
     return {
@@ -88,17 +87,17 @@ def information_criteria(samples: Samples) -> dict[str, float]:
 
 
 def held_out_log_likelihood(
-    samples: Samples, whole: Network, pairs: Pairs, steady: bool = False
+    samples: Samples, whole: Network, pairs: Pairs, latent: tuple[np.ndarray, ...] | None = None
 ) -> float:
     """At the posterior means of the linear predictor and of the nuisance parameters.
 
     A family that is no distribution gives minus half its deviance, which needs only the means.
+    `latent` takes the place of `Samples.mean_latent`.
     """
     if samples.model.is_panel:
         return _held_out_of_panel(samples, counted_once(whole), pairs)
     rows, beta = samples.rows_at(pairs, whole), samples.pooled("beta", True).mean(axis=0)
-    latent = steady_mean_latent(samples) if steady else samples.mean_latent()
-    at = samples.plug_in(rows, beta, *latent)
+    at = samples.plug_in(rows, beta, *(latent or samples.mean_latent()))
     if not samples.family.is_distribution:
         return float(-0.5 * samples.family.deviance(rows.y, at.eta, at.extra).sum())
     return _log_likelihood(samples, rows, at)

@@ -8,8 +8,10 @@ by node, therefore shows how far the draws' mean lies from the posterior's.
 
 import numpy as np
 
+from glnem.inference.layouts.whole import Whole
 from glnem.model.terms import latent
 from glnem.network.kinds import Kind
+from glnem.posterior.predictions.replay import Replay
 from glnem.posterior.samples import Samples
 
 _STRONG = 0.6
@@ -23,14 +25,17 @@ def steady_mean_latent(samples: Samples) -> tuple[np.ndarray, np.ndarray]:
     reference = _strong_directions(samples, latent.matrix(kind, basis, eigenvalue))
     if not 0 < 2 * len(reference) * _DRAWS_A_REGRESSOR <= len(samples.basis):
         return basis, eigenvalue
-    controls, mean_score = rotation_derivatives(samples, reference)
+    replay = Replay(samples)
+    layout = Whole.of(replay.rows)
+    controls = rotation_derivatives(samples, reference, replay.pulled_scores(layout))
     scaled = samples.basis * samples.pooled("eigenvalue", True)[:, :, None]
     overlaps = [own @ fixed.T for own, fixed in _by_side(kind, samples.basis, reference)]
     images = kind.join(
         [other.mT @ own for own, other in zip(kind.split(scaled), overlaps[::-1], strict=True)]
     )
     # A node's error also follows those of the others, through the residuals of their dyads.
-    pulled = kind.pull(_explained(images, controls), mean_score)
+    at_mean = samples.mean_parameters(samples.draws.beta.mean(axis=0), basis, eigenvalue)
+    pulled = layout.score_products(replay.structure, at_mean)(_explained(images, controls), 1)
     error = _explained(images, np.concatenate([controls, pulled], axis=1)).mean(axis=0)
     # The part inside the span belongs to both ends of a dyad, and must count once.
     shift = kind.join([x - 0.5 * x @ e.T @ e for x, e in _by_side(kind, error, reference)])
@@ -51,27 +56,16 @@ def _strong_directions(samples: Samples, mean: np.ndarray) -> np.ndarray:
     return directions[np.abs(values) > _STRONG * sizes]
 
 
-def rotation_derivatives(samples: Samples, reference: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """(draw, direction, end): for the rotation of each direction towards each end. And the mean of
-    the matrix of scores."""
-    kind, rows = samples.kind, samples.rows_at(samples.network.observed_dyads)
-    seen, scores = rows.seen, np.zeros(len(rows.y) + 1)
-    # A look-up is quicker than a scatter. The last score stays 0, for the cells without a dyad.
-    places = kind.matrix(rows.index.pairs, np.arange(len(rows.y)), len(rows.y), np.intp)
-    loops = np.equal(*rows.index.ends)
-    pulled, total = np.empty_like(samples.basis), np.zeros_like(scores)
-    for s, at in enumerate(samples.each_draw(rows)):
-        scores[:-1] = samples.family.joint_score(seen, *at)
-        scores[:-1][loops] *= 2
-        pulled[s] = kind.pull(samples.basis[s], scores.take(places))
-        total += scores
+def rotation_derivatives(samples: Samples, reference: np.ndarray, pulled: np.ndarray) -> np.ndarray:
+    """(draw, direction, end): for the rotation of each direction towards each end."""
+    kind = samples.kind
     gradient, sides = pulled * samples.pooled("eigenvalue", True)[:, :, None], []
     for own, slope, fixed in zip(
         *map(kind.split, (samples.basis, gradient, reference)), strict=True
     ):
         turned = fixed @ own.mT @ slope - fixed @ slope.mT @ own
         sides.append(turned - turned.mean(axis=2, keepdims=True))
-    return kind.join(sides), total.take(places) / len(pulled)
+    return kind.join(sides)
 
 
 def _explained(values: np.ndarray, controls: np.ndarray) -> np.ndarray:

@@ -6,7 +6,7 @@ from functools import partial
 
 from glnem.network.network import Network
 from glnem.seeds import derive_seed
-from glnem.selection import FixedFit, fixed_dimension_fits, score
+from glnem.selection import FixedFit, fixed_dimension_fits, score, score_rung
 from glnem.settings import Ladders, Settings
 from glnem.study.simulations.designs import DESIGNS, Truth, generate
 from glnem.study.simulations.metrics import recovery
@@ -102,7 +102,7 @@ def _ladder_records(
     """Each fold has a ladder of its own, so none of its starts has seen its held-out dyads."""
     for job in tops:
         name = f"{folder}/{job.settings.family}-ladder-fold{job.fold}"
-        measure = partial(score, whole=network, held_out=job.held_out, steady=True)
+        measure = partial(score_rung, whole=network, held_out=job.held_out)
         rungs = ladders.fold if job.fold else ladders.whole
         records = store.ladder_records(name, job.network, job.settings, rungs, measure)
         for k, record in enumerate(records, 1):

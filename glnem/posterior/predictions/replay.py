@@ -1,0 +1,120 @@
+"""A small network's draws, passed once more through the sampler's compiled likelihood.
+
+That takes a second to compile, and then a fraction of NumPy's time. So it is for fits that are
+scored by the thousand.
+"""
+
+from collections.abc import Iterator
+from functools import partial
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from glnem.arrays import Array, take
+from glnem.inference.layouts.base import Structure, in_precision
+from glnem.inference.layouts.responses import BLOCK
+from glnem.inference.layouts.whole import Flat, Whole
+from glnem.inference.running.fusion import QUICK_OPTIONS, one_kernel
+from glnem.inference.running.runtime import here, own_jax_settings
+from glnem.model.parameters import Parameters
+from glnem.model.rows import Rows
+from glnem.network.index import Index
+from glnem.posterior.predictions.moments import Moments
+from glnem.posterior.samples import Samples
+from glnem.settings import DEFAULT_MAX_DIM
+
+_DRAWS_A_CALL = 100
+
+_compiled = partial(jax.jit, static_argnums=0, compiler_options=QUICK_OPTIONS)
+
+
+class Replay:
+    def __init__(self, samples: Samples) -> None:
+        network, kind = samples.network, samples.kind
+        self.samples, self.structure = samples, Structure(samples.family, kind)
+        index, plain = Index.of(kind, network.dyads), np.eye(len(network.terms))
+        self.rows = Rows.standardised(network, index, samples.family.is_reciprocal, plain)
+
+    def pulled_scores(self, layout: Whole) -> np.ndarray:
+        """(draw, component, end): `Kind.pull` of each draw's basis with its scores."""
+        draws, components, _ = self.samples.basis.shape
+        with own_jax_settings():
+            layout = here(layout)
+            parts = [_pulled(self.structure, layout, own) for own, _ in self._calls(np.float32)]
+            return np.concatenate(parts, dtype=float)[:draws, :components]
+
+    def moments(self) -> Moments:
+        """An unobserved pair has the log density 0."""
+        family, rows = self.samples.family, self.rows
+        is_seen, pair = rows.seen.weight > 0, rows.index.pair
+        y = np.where(is_seen, rows.y, rows.y[is_seen][0])
+        distinct, inverse, fixed = None, None, None
+        if family.nuisance:
+            distinct, inverse = np.unique(y, return_inverse=True)
+            # A power of two, so that the networks of one size share few compilations.
+            room = max(1 << (len(distinct) - 1).bit_length(), BLOCK)
+            distinct = np.pad(distinct, (room - len(distinct), 0), "edge").reshape(-1, BLOCK)
+            inverse = (inverse + room - 1 - inverse.max()).astype(np.uint32)
+        else:
+            fixed = family.normalizer(y, (), np.where(is_seen, rows.trials, y))
+        with own_jax_settings():
+            pairs = pair if self.samples.kind.has_reverse else None
+            data = here((Flat.of(rows), pairs, distinct, inverse, fixed))
+            found = Moments.of_none(pair.max() + 1)
+            for own, count in self._calls(np.float64):
+                found = _with_draws(self.structure, found, own, count, *data)
+            return jax.tree.map(np.asarray, found)
+
+    def _calls(self, dtype: type) -> Iterator[tuple[Parameters, np.int64]]:
+        """Draws padded to one shape for all small dimensions, and how many are real."""
+        beta, basis, eigenvalue, effect, extra = self.samples.draws[:5]
+        spare = 0, max(DEFAULT_MAX_DIM - eigenvalue.shape[1], 0)
+        for first in range(0, len(beta), _DRAWS_A_CALL):
+            some = np.arange(first, first + _DRAWS_A_CALL).clip(max=len(beta) - 1)
+            own = Parameters(
+                beta[some],
+                np.pad(basis[some], ((0, 0), spare, (0, 0))),
+                np.pad(eigenvalue[some], ((0, 0), spare)),
+                None if effect is None else effect[some],
+                extra.T[some],
+            )
+            yield in_precision(own, dtype), some[-1] + 1 - first
+
+
+@_compiled
+def _pulled(structure: Structure, layout: Whole, draws: Parameters) -> Array:
+    return jax.lax.map(lambda given: layout.scores(structure, given, given.basis).pulled, draws)
+
+
+@_compiled
+def _with_draws(
+    structure: Structure,
+    moments: Moments,
+    draws: Parameters,
+    count: Array,
+    flat: Flat,
+    pair: Array,
+    distinct: Array,
+    inverse: Array,
+    fixed: Array,
+) -> Moments:
+    family, kind = structure
+
+    def add(s: Array, before: Moments) -> Moments:
+        given, normalizer = jax.tree.map(lambda x: x[s], draws), fixed
+        if fixed is None:
+            of_block = partial(family.normalizer, extra=given.extra)
+            normalizer = take(one_kernel(jax.lax.map)(of_block, distinct).ravel(), inverse)
+        eta = flat.predictor(kind, given)
+
+        @one_kernel
+        def densities() -> Array:
+            known = jnp.where(flat.cells.seen.weight > 0, normalizer, 0)
+            return flat.kernels(family, eta, given.extra) + known
+
+        value = densities()
+        value = value if pair is None else jax.ops.segment_sum(value, pair, len(before.mean))
+        return one_kernel(before.with_draw)(value)
+
+    return jax.lax.fori_loop(0, count, add, moments)
