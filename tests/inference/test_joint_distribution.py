@@ -140,6 +140,8 @@ def draw_joint(case, model, rng, bridge):
     if family.name in ("zip", "zinb", "ordinal"):
         cuts = np.cumsum(np.abs(rng.standard_cauchy(2)) * 2.5)
         priors |= {"inflation": rng.random(), "cut_2": cuts[0], "cut_3": cuts[1]}
+    if family.name == "student":
+        priors["degrees_of_freedom"] = 1 + rng.gamma(2, 10)
     extra = np.array([priors[parameter.name] for parameter in family.nuisance])
     with np.errstate(over="ignore"):
         y = draw_pairs(family, case.kind, rng, eta, extra, 3 if family.has_trials else 1)
