@@ -11,11 +11,12 @@ simulations:
       tweedie: [50, 100, 150]
     replicates: 50
     batch: 50
-    sampling: &converged {warmup: 300, chains: 2, ess: 400, max_iterations: 20000}
+    # A Poisson fit of a zero-inflated network can take long to settle its dimension.
+    sampling: &converged {warmup: 300, chains: 2, ess: 400, max_iterations: 200000}
   criteria:
     sizes: *grid
     replicates: 50
-    by_replicate: true
+    batch: 10
     ladders:
       whole: {draws: 1000, position_draws: 2000, trajectory: 0.6}
       fold: {draws: 200}
@@ -25,6 +26,10 @@ simulations:
     batch: 50
     both_signals: true
     sampling: *converged
+  # Not in the paper, but in the authors' scripts.
+  heavy_tails: {batch: 50, sampling: *converged}
+  geometry: {batch: 50, sampling: *converged}
+  cap: {sizes: *grid, batch: 50, sampling: *converged}
 
 applications:
   by_default: true

@@ -63,10 +63,11 @@ def test_a_bad_configuration_is_refused_before_any_job(tmp_path, config, message
 def test_the_large_presets_plan_every_stage(tmp_path, preset):
     output = snakemake(tmp_path, {}, "-n", "--configfile", str(ROOT / "config" / f"{preset}.yaml"))
     wanted = {"plot_zero_inflation", "plot_applications", "plot_samplers", "tabulate_verdicts"}
+    wanted |= {"fit_criteria_batch", "tabulate_further"}
     if preset == "overnight":
-        wanted |= {"fit_replicate", "tabulate_signals", "tabulate_protein_splits"}
+        wanted |= {"tabulate_signals", "tabulate_protein_splits"}
     else:
-        wanted |= {"fit_criteria_batch", "tabulate_node_effects"}
+        wanted |= {"tabulate_node_effects"}
     assert wanted <= planned(output)
     assert len(set(re.findall(r"ssibp/(?!zip)((\w+)-\2-n\d+)/", output))) == 15
 
