@@ -25,7 +25,7 @@ test-slurm: .venv/installed
 	bash tools/test_slurm.sh
 
 test-wheel: .venv/installed
-	bash tools/test_wheel.sh
+	bash tools/test_wheel.sh $(ARGS)
 
 test-versions: .venv/installed
 	bash tools/test_versions.sh

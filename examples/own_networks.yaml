@@ -1,4 +1,4 @@
-# From the top of the checkout: snakemake --cores 2 --configfile examples/own_networks.yaml
+# From the folder above this one: glnem run --configfile examples/own_networks.yaml
 results: results/own
 
 networks:

@@ -32,6 +32,7 @@ for command in (
     results.simulate,
     results.compare,
     modelling.select,
+    workflow.examples,
 ):
     app.command()(command)
 app.command(context_settings={"allow_extra_args": True, "ignore_unknown_options": True})(

@@ -1,4 +1,4 @@
-"""Run the Snakemake workflow that ships with the package."""
+"""What ships with the package: the Snakemake workflow, and the tutorials' files."""
 
 import json
 import os
@@ -10,7 +10,9 @@ from typing import NoReturn
 
 from typer import Context
 
+from glnem.cli.console import tell
 from glnem.errors import InputError
+from glnem.files import atomic
 
 _TARGETS = "If it is a target, name it first, or put -- before it."
 
@@ -19,6 +21,18 @@ def workflow_root() -> Path:
     package = Path(__file__).resolve().parent.parent
     packaged = package / "_workflow"
     return packaged if packaged.is_dir() else package.parent
+
+
+def examples() -> None:
+    """Copy the tutorials' files into ./examples. A file that is there already stays as it is."""
+    for shipped in sorted((workflow_root() / "examples").glob("*.*")):
+        copy = Path("examples", shipped.name)
+        if os.path.lexists(copy):
+            tell(f"Kept {copy}, which exists.")
+            continue
+        with atomic(copy) as partial:
+            partial.write_bytes(shipped.read_bytes())
+        tell(f"Wrote {copy}")
 
 
 def snakemake_arguments(arguments: list[str]) -> list[str]:

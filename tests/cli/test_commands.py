@@ -3,10 +3,10 @@ import json
 import math
 import re
 import shlex
-import shutil
 import signal
 import subprocess
 import sys
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -24,7 +24,6 @@ FIT = f"fit examples/karate_ties.csv --family poisson {SHORT}"
 
 @pytest.fixture
 def run(tmp_path, monkeypatch, capsys):
-    shutil.copytree(ROOT / "examples", tmp_path / "examples")
     monkeypatch.chdir(tmp_path)
 
     def run(command, status=0):
@@ -34,7 +33,17 @@ def run(tmp_path, monkeypatch, capsys):
         assert stop.value.code == status, printed.err
         return printed
 
+    run("examples")
     return run
+
+
+def test_the_examples_are_copied_and_never_replace_a_file(run, tmp_path):
+    ties, members = (Path("examples", f"karate_{name}.csv") for name in ("ties", "members"))
+    ties.write_text("mine")
+    members.unlink()
+    said = run("examples").err
+    assert ties.read_text() == "mine" and f"Kept {ties}" in said
+    assert members.read_bytes() == (ROOT / members).read_bytes() and f"Wrote {members}" in said
 
 
 def test_help_does_not_import_the_heavy_libraries():
