@@ -5,8 +5,13 @@ import pytest
 from helpers import small_network, stiefel
 from scipy.linalg import polar
 
+from glnem.inference.draws import ChainDraws, Draws
+from glnem.model.model import Model
+from glnem.model.parameters import Parameters
 from glnem.posterior.fit import samples_of
 from glnem.posterior.storage.alignment import align, frechet_mean
+from glnem.posterior.storage.assembly import assemble
+from glnem.settings import Settings
 
 
 def test_alignment_is_the_best_signed_permutation():
@@ -46,3 +51,17 @@ def test_chains_are_aligned_with_each_other_and_recover_the_truth(count_fit):
     np.testing.assert_allclose(positions.T @ positions, np.eye(2), atol=1e-9)
     np.testing.assert_allclose(positions.sum(axis=0), 0, atol=1e-5)
     assert list(samples_of(count_fit).inclusion[:3].round(1)) == [1, 1, 0]
+
+
+def test_a_rare_larger_draw_does_not_split_a_component_in_two():
+    """Its two components span the plane in which the others' one wanders."""
+    plane, angle = stiefel(np.random.default_rng(0), 2, 30), np.linspace(0.3, 1.3, 40)
+    basis, included = np.zeros((40, 2, 30)), np.tile([True, False], (40, 1))
+    basis[:, 0] = np.column_stack([np.cos(angle), np.sin(angle)]) @ plane
+    basis[0], included[0] = plane, True
+    given = Parameters(np.zeros((40, 2)), basis, 9.0 * included, None, np.zeros((0, 40)), included)
+    chain = ChainDraws(given, 100.0 * included[:, 1], {})
+    network, settings = small_network("poisson")[0], Settings(family="poisson", max_dim=2)
+    draws = Draws([chain], {}, [], Model.from_settings(settings, network))
+    found = assemble(network, settings, draws)["posterior"]["included"].mean(("chain", "draw"))
+    assert found.values.tolist() == [1, 1 / 40]

@@ -50,7 +50,10 @@ def _stacked(parts: tuple[np.ndarray, ...]) -> np.ndarray:
 
 def _aligned(kind: Kind, chains: list[Parameters], lp: np.ndarray, kept: np.ndarray) -> Parameters:
     """By chain. What has an axis of the ends is only for the draws that are `kept`."""
-    best_chain, best_draw = np.unravel_index(np.nanargmax(lp), lp.shape)
+    # The best of all draws tends to have more components, which would share out a typical one.
+    dimension = np.array([chain.included.sum(axis=1) for chain in chains])
+    typical = np.where(dimension == np.bincount(dimension.ravel()).argmax(), lp, np.nan)
+    best_chain, best_draw = np.unravel_index(np.nanargmax(typical), lp.shape)
     best = chains[best_chain]
     reference = best.basis[best_draw] * (best.eigenvalue[best_draw] != 0)[:, None]
     # A fixed sign, so that runs with different seeds draw the same map.
