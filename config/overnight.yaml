@@ -33,7 +33,7 @@ simulations:
 
 applications:
   by_default: true
-  sampling: {ess: 4000, position_draws: 2000}
+  sampling: {ess: 4000, max_iterations: 200000, position_draws: 2000}
   seeds: 2
   protein_cv: {warmup: 300, draws: 400, chains: 2}
   protein_splits: 8

@@ -46,8 +46,9 @@ def _table(records: pd.DataFrame, keys: dict[str, str], metrics: dict[str, str],
         "Unconverged": data["unconverged"],
     }
     caption = (
-        f"{of} The dimension is the mean and the range over {groups.size().max()} replicates, and "
-        f"the errors are medians; {lengths(records)}. The robust intervals are "
+        f"{of} The dimension is the mean and the range over the replicates "
+        f"({groups.size().max()}), and the errors are medians; {lengths(records)}. "
+        "The robust intervals are "
         f"{records['widening'].mean() - 1:.1%} wider on average. No published numbers are known."
     )
     return Table(caption, data, pd.DataFrame(columns))
