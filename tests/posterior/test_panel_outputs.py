@@ -39,11 +39,8 @@ def test_the_truth_is_found(panel_fit):
     assert (np.abs(table["mean"] - [*PANEL_BETA.values()]) < 3 * table["robust_sd"]).all()
     assert summary.modal_dimension == 1 and "Use the robust" in summary.why_robust
     assert (table["robust_sd"] / table["sd"]).between(1, 1.3).all()
-    assert (
-        summary.nuisance.loc["pair_correlation", "lower"]
-        < 0.16 / 0.25
-        < summary.nuisance.loc["pair_correlation", "upper"]
-    )
+    correlation = summary.nuisance.loc["pair_correlation"]
+    assert abs(correlation["mean"] - 0.16 / 0.25) < 3 * correlation["sd"] < 0.25
     found = summary.by_slice.xs("singular value 1", level="parameter")
     assert found.index[:2].tolist() == [(2002, GOODS[0]), (2002, GOODS[1])]
     truth = PANEL_EIGENVALUE[1:-1].ravel() * np.sign(found["mean"].iloc[0])
