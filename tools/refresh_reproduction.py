@@ -1,69 +1,47 @@
 """Bring the docs up to date from results: refresh_reproduction.py OVERNIGHT [OTHER ...]
 
-Finished replicates of the first folder extend docs/choices.csv, from which Figures 1 and 2 and the
-verdicts are then made. So the run may be spread over several machines. Every other table and figure
-is copied from the first folder that has it.
+The first folder gives docs/choices.csv and the table of costs. Every other table and figure is
+copied from the first folder that has it.
 """
 
 import re
 import sys
-import tempfile
+from collections import Counter
 from pathlib import Path
 
 import pandas as pd
 from PIL import Image
 
-from glnem.figures.style import save
+from glnem.files import write_text
 from glnem.report.tables import write_csv
-from glnem.settings import DEFAULT_MAX_DIM
-from glnem.study.exhibits.heatmaps import selection_heatmaps
-from glnem.study.exhibits.verdicts import verdicts
-from glnem.study.simulations.designs import CANONICAL
 
 DOCS = Path(__file__).resolve().parent.parent / "docs"
 PAGES = "explanation/reproduction.md", "explanation/validation.md"
 WIDTH = 1000
 
-
-def extended(known: Path, results: Path) -> pd.DataFrame:
-    """A replicate in `results` replaces the known one."""
-    found = list(map(pd.read_csv, results.glob("simulations/replicates/*/choices.csv")))
-    if known.exists():
-        rows, fresh = pd.read_csv(known), [own["replicate"][0] for own in found]
-        found.append(rows[~rows["replicate"].isin(fresh)])
-    if not found:
-        sys.exit(f"{results} has no replicate. Run snakemake --configfile config/overnight.yaml.")
-    return pd.concat(found).sort_values("replicate", kind="stable", ignore_index=True)
-
-
-def draw(chosen: pd.DataFrame, results: Path, out: Path) -> None:
-    is_canonical = chosen["design"].isin(CANONICAL)
-    for number, shown in ((1, chosen[is_canonical]), (2, chosen[~is_canonical])):
-        save(selection_heatmaps(shown, DEFAULT_MAX_DIM), out / f"figures/figure{number}.png", 150)
-    inflated = results / "simulations" / "zero_inflation.csv"
-    found = verdicts(chosen, pd.read_csv(inflated) if inflated.exists() else None)
-    found.write([out / "tables" / "verdicts.md"])
+FURTHER = "The authors' further studies"
+PARTS = {
+    "fit_ssibp_batch/(strong)?zip": "The SS-IBP under zero-inflation",
+    "fit_ssibp_batch": "The SS-IBP on the grid",
+    "fit_criteria_batch|fit_replicate": "The other criteria",
+    "fit_application|fit_protein|cross_validate": "The applications, with Algorithm 1",
+    "fit_further_batch": FURTHER,
+    "": "Data, tables, figures and the report",
+}
+"""By the start of a log's path. The first that matches counts."""
 
 
-def with_known_rows(new: str, old: str) -> str:
-    """A table row that these results have not run stays as the page has it."""
-
-    def known(row: re.Match[str]) -> str:
-        kept = re.search(rf"^{re.escape(row[1])}.*$", old, flags=re.MULTILINE)
-        return (kept or row)[0]
-
-    return re.sub(r"^(\| [^|]+ \|).* not run \|.*$", known, new, flags=re.MULTILINE)
-
-
-def print_hours(results: Path) -> None:
-    """The first part of a log's path names its rule."""
-    hours = dict[str, float]()
+def cost_table(results: Path) -> str:
+    seconds = Counter[str]()
     for log in (results / "logs").rglob("*.log"):
-        rule = log.relative_to(results / "logs").parts[0].removesuffix(".log")
-        seconds = re.findall(r"took ([\d.]+) CPU seconds", log.read_text(encoding="utf-8"))
-        hours[rule] = hours.get(rule, 0.0) + sum(map(float, seconds)) / 3600
-    costly = "".join(f"\n  {rule}: {own:.2f}" for rule, own in hours.items() if own >= 0.01)
-    print(f"The jobs of {results} took {sum(hours.values()):.2f} CPU hours.{costly}")
+        name = log.relative_to(results / "logs").as_posix()
+        part = next(part for start, part in PARTS.items() if re.match(start, name))
+        took = re.findall(r"took ([\d.]+) CPU seconds", log.read_text(encoding="utf-8"))
+        seconds[part] += round(sum(map(float, took)))
+    paper = {part: seconds[part] for part in PARTS.values() if part != FURTHER}
+    rows = paper | {"**The paper**": sum(paper.values()), FURTHER: seconds[FURTHER]}
+    lines = (f"| {part} | {own / 3600:.1f} |\n" for part, own in rows.items())
+    return "| Part | CPU hours |\n| --- | --- |\n" + "".join(lines)
 
 
 def refresh(page: Path, folders: list[Path]) -> None:
@@ -74,10 +52,13 @@ def refresh(page: Path, folders: list[Path]) -> None:
         return found
 
     def table(match: re.Match[str]) -> str:
-        if path := first(f"tables/{match[1]}.md"):
-            rows = with_known_rows(path.read_text(encoding="utf-8"), match[0])
-            return f"<!-- table {match[1]} -->\n{rows}<!-- end -->"
-        return match[0]
+        if match[1] == "cost":
+            rows = cost_table(folders[0])
+        elif path := first(f"tables/{match[1]}.md"):
+            rows = path.read_text(encoding="utf-8")
+        else:
+            return match[0]
+        return f"<!-- table {match[1]} -->\n{rows}<!-- end -->"
 
     text = page.read_text(encoding="utf-8")
     text = re.sub(r"<!-- table (\w+) -->.*?<!-- end -->", table, text, flags=re.DOTALL)
@@ -88,19 +69,17 @@ def refresh(page: Path, folders: list[Path]) -> None:
             # A coarser palette would merge a heatmap's empty cells with the page.
             small = image.quantize(256, Image.Quantize.MEDIANCUT)
             small.save(DOCS / "images" / name, optimize=True)
-    page.write_text(text, encoding="utf-8")
+    write_text(page, text)
 
 
 def main() -> None:
     folders = list(map(Path, sys.argv[1:]))
-    chosen = extended(DOCS / "choices.csv", folders[0])
-    write_csv(chosen, DOCS / "choices.csv")
-    with tempfile.TemporaryDirectory() as drawn:
-        draw(chosen, folders[0], Path(drawn))
-        for name in PAGES:
-            refresh(DOCS / name, [Path(drawn), *folders])
-    print(f"docs/choices.csv has {chosen['replicate'].nunique()} replicates.")
-    print_hours(folders[0])
+    if not (folders[0] / "report.html").exists():
+        sys.exit(f"{folders[0]} is unfinished. Run snakemake --configfile config/overnight.yaml.")
+    chosen = pd.read_csv(folders[0] / "simulations" / "choices.csv")
+    write_csv(chosen.sort_values("replicate", kind="stable"), DOCS / "choices.csv")
+    for name in PAGES:
+        refresh(DOCS / name, folders)
 
 
 if __name__ == "__main__":
