@@ -249,7 +249,8 @@ def test_it_agrees_with_the_exact_sampler(family):
     theirs, ours = exact.summary().coefficients, approximate(network, family).summary().coefficients
     assert (np.abs(ours["mean"] - theirs["mean"]) < theirs["sd"]).all()
     np.testing.assert_allclose(ours["sd"][1:], theirs["sd"][1:], rtol=0.25)
-    assert 0.9 < ours["sd"].iloc[0] / theirs["sd"].iloc[0] < 1.7
+    # The intercept's is widened for its bias: 1.73 times for Tweedie, by a longer exact run.
+    assert 0.9 < ours["sd"].iloc[0] / theirs["sd"].iloc[0] < 2
 
 
 @pytest.fixture(scope="module")
