@@ -4,11 +4,13 @@ import jax
 import numpy as np
 import pytest
 import xarray as xr
-from helpers import small_network
+from helpers import model_for, small_network
 
 import glnem
 from glnem.inference.collapsed import chain, warmup
 from glnem.inference.collapsed.bridge import no_bridge
+from glnem.inference.collapsed.problem import Problem
+from glnem.inference.collapsed.start import first_state
 from glnem.inference.running import runtime
 
 
@@ -87,6 +89,22 @@ def test_counts_near_a_hundred_thousand(family):
     errors = (summary.coefficients["mean"] - [11.5, -0.4]) / summary.coefficients["sd"]
     assert np.abs(errors).max() < 4
     assert summary.dimension["probability"].idxmax() == 2
+
+
+def test_one_column_of_huge_counts_does_not_throw_the_start_off():
+    means = np.array([500, 10, 0.1, 30, 0.1, 2, 2e6, 0.1])
+    counts = np.random.default_rng(0).poisson(means * np.linspace(0.2, 2, 5)[:, None])
+    network = glnem.read_network(counts, bipartite=True)
+    model = model_for("bipartite", counts.shape, family="negbinom", node_effects=True)
+    problem = Problem.of(network, model)
+    start = problem.given(first_state(problem, np.random.default_rng(0)))
+    assert problem.rows.predictor(start).max() == pytest.approx(np.log(counts.max()), abs=2)
+
+
+def test_two_exact_blocks_of_a_two_mode_network_have_one_dimension():
+    network = glnem.read_network(np.kron(3 * np.eye(2), np.ones((4, 4))), bipartite=True)
+    fit = glnem.fit(network, "poisson", node_effects=False, warmup=100, draws=100, chains=1)
+    assert fit.posterior.dimension.median() == 1
 
 
 def test_isolated_nodes():

@@ -19,6 +19,7 @@ from glnem.model.terms import latent
 from glnem.model.terms.stiefel import orthonormal
 
 _MOST_HALVINGS = 40
+_SPANNED = 1e-5
 
 
 def residual_directions(
@@ -44,7 +45,9 @@ def with_component(problem: Problem, state: State, direction: np.ndarray) -> Sta
     """With the eigenvalue that fits best."""
     (model, rows, _), state = problem, jax.tree.map(np.array, state)
     family, k, given = model.family, int(state.dimension), state.given(model.family)
-    state.basis[k] = orthonormal(model.kind, np.vstack([state.basis[:k], direction]))[k]
+    sides = map(_outside, model.kind.split(state.basis[:k]), model.kind.split(direction))
+    raw = np.vstack([state.basis[:k], model.kind.join([*sides])])
+    state.basis[k] = orthonormal(model.kind, raw)[k]
     if model.is_panel:
         return panel.with_eigenvalues(problem, state, _best_step)
     eta, precision = rows.predictor(given), 1 / model.latent.variance
@@ -59,6 +62,17 @@ def with_component(problem: Problem, state: State, direction: np.ndarray) -> Sta
         newton = rows.score(family, eta, given.extra) @ feature / curvature
         state.eigenvalue[k] = _best_step(objective, newton)
     return state._replace(dimension=np.int64(k + 1))
+
+
+def _outside(basis: np.ndarray, direction: np.ndarray) -> np.ndarray:
+    """`direction`, or if the basis and a constant span it, the node that they cover least.
+
+    That happens where the residuals have a low rank, as those of exact blocks do.
+    """
+    centred = direction - direction.mean()
+    if np.linalg.norm(centred - basis @ centred @ basis) > _SPANNED * np.linalg.norm(direction):
+        return direction
+    return (np.arange(len(direction)) == np.square(basis).sum(axis=0).argmin()).astype(float)
 
 
 def _best_step(objective: Callable[[float], float], newton: float) -> float:

@@ -93,13 +93,15 @@ class Glm:
     def _maximise(self) -> None:
         best = self._objective(self.fitted, self.effect)
         for _ in range(25):
-            step, effect_step = self._newton_step()
+            (step, effect_step), before = self._newton_step(), best
+            fitted, effect = self.fitted, self.effect
+            # The first step that gains is not enough. Where a weight is far above its mean, one
+            # that is a thousand times too long gains too, and leaves no slope to come back by.
             for share in 0.5 ** np.arange(30):
-                trial = self.fitted + share * step, self.effect + share * effect_step
+                trial = fitted + share * step, effect + share * effect_step
                 if (value := self._objective(*trial)) > best:
+                    (self.fitted, self.effect), best = trial, value
+                elif best > before:
                     break
-            else:
-                return
-            (self.fitted, self.effect), gain, best = trial, value - best, value
-            if gain < 0.1:
+            if not best - before >= 0.1:
                 return
