@@ -19,7 +19,9 @@ from glnem.inference.running import checkpoints
 from glnem.posterior.checks.convergence import rough_dimension
 from glnem.posterior.fit import samples_of
 from glnem.posterior.samples import Samples
+from glnem.selection import split_dyads
 from glnem.settings import Settings
+from glnem.study.data.datasets import protein
 from glnem.study.data.public import coldwar
 
 NETWORK = small_network("poisson")[0]
@@ -90,6 +92,19 @@ def test_a_cap_that_binds_is_raised_unless_it_was_given():
 def test_a_fit_warns_of_modes_that_its_chains_cannot_show(data_folder):
     fit = glnem.fit(coldwar(data_folder), "gaussian", max_dim=32, warmup=100, draws=20, chains=1)
     assert any("several modes" in warning for warning in fit.summary().warnings)
+
+
+@pytest.mark.long
+def test_a_fixed_dimension_starts_with_a_weak_component_that_the_search_dropped(data_folder):
+    # Without a quarter of its dyads, the third eigenvalue is near 115, and one of noise under 30.
+    # Long chains go from noise to it, and never back.
+    whole, found = protein(data_folder), []
+    short = {"dim": 3, "chains": 1, "warmup": 0, "draws": 25, "prior": {"scale_to_data": False}}
+    for seed in range(3):
+        for held_out in split_dyads(whole, 4, seed):
+            fit = glnem.fit(whole.hide(*held_out), "bernoulli", seed=seed, **short)
+            found.append(np.abs(fit.posterior["eigenvalue"].values).min(axis=-1).mean() > 60)
+    assert sum(found) >= 8
 
 
 def test_chains_that_start_with_the_wrong_signs_find_the_right_ones(monkeypatch):

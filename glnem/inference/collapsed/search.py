@@ -27,6 +27,8 @@ _AT_ONCE = 4
 _DIRECTIONS = 6
 _WEAK = 2.0
 """Times the evidence at the edge of detection. Below it, a component counts as noise."""
+_EDGE = 1.0
+"""A weak component above this may be real, and can take a chain thousands of iterations to find."""
 _BEYOND_NOISE = 2.0
 """Log-likelihood an end. A component of noise gains less than 1."""
 _CROSSABLE = 200.0
@@ -68,6 +70,8 @@ class Search:
         self.first = growth.with_only(state, kept, problem.width)
         self.first, self.nuisance_covariance = at_nuisance_mode(problem, self.first, rng)
         self._best: dict[int, Candidate] = {}
+        self._doubtful: dict[int, np.ndarray] = {}
+        """The directions of such components that were dropped, by the dimension that was left."""
         self.is_in_doubt = False
         """Whether its restarts ended in modes far apart."""
 
@@ -85,14 +89,19 @@ class Search:
     def starts(self, state: State, chains: int) -> list[State]:
         """One a chain, around that state."""
         model = self.problem.model
-        dimensions, k = [model.components], int(state.dimension)
+        states, dimensions, k = [state] * chains, [model.components], int(state.dimension)
         if model.selects_dimension:
             # All different as far as possible, so that R-hat can see a dimension that does not mix.
             weakest = growth.evidence(self.problem, state).min(initial=np.inf)
             lowest = k - int(weakest < _WEAK + _CROSSABLE / model.kind.size)
             highest = model.components if model.kind.size <= _MOST_TO_FADE else k
             dimensions = sorted(range(lowest, highest + 1), key=lambda own: abs(own - k - 0.6))
-        return self.resized([state] * chains, np.resize(dimensions, chains))
+        elif k in self._doubtful:
+            # No jump helps a chain of fixed dimension to find them again.
+            for direction in self._doubtful[k][: model.components - k]:
+                state = growth.with_component(self.problem, state, direction)
+            states[::2] = [state] * len(states[::2])
+        return self.resized(states, np.resize(dimensions, chains))
 
     def resized(
         self, states: Sequence[State], dimensions: Sequence[int] | np.ndarray
@@ -184,11 +193,14 @@ class Search:
     def _without_faded(self, state: State) -> State:
         """A dispersion that has absorbed the missing components makes a strong one look weak by its
         curvature. So the loss of likelihood must be small too."""
-        level = growth.kernel_of(self.problem, state)
-        for h in np.flatnonzero(growth.evidence(self.problem, state) < _WEAK)[::-1]:
+        level, basis = growth.kernel_of(self.problem, state), np.asarray(state.basis)
+        evidence, dropped = growth.evidence(self.problem, state), []
+        for h in np.flatnonzero(evidence < _WEAK)[::-1]:
             smaller = growth.without_component(state, h)
             if level - (lower := growth.kernel_of(self.problem, smaller)) < self._beyond_noise:
-                state, level = smaller, lower
+                state, level, dropped = smaller, lower, [*dropped, h]
+        if doubtful := [h for h in np.argsort(-evidence) if h in dropped and evidence[h] > _EDGE]:
+            self._doubtful[int(state.dimension)] = basis[doubtful]
         return state
 
     def _drops(self, k: int) -> list[State]:
