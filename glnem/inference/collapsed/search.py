@@ -194,7 +194,8 @@ class Search:
         """A dispersion that has absorbed the missing components makes a strong one look weak by its
         curvature. So the loss of likelihood must be small too."""
         level, basis = growth.kernel_of(self.problem, state), np.asarray(state.basis)
-        evidence, dropped = growth.evidence(self.problem, state), []
+        evidence = growth.evidence(self.problem, state)
+        dropped: list[int] = []
         for h in np.flatnonzero(evidence < _WEAK)[::-1]:
             smaller = growth.without_component(state, h)
             if level - (lower := growth.kernel_of(self.problem, smaller)) < self._beyond_noise:
