@@ -40,8 +40,11 @@ def test_the_controls_have_mean_zero(samples):
     replay = Replay(samples)
     pulled = replay.pulled_scores(Whole.of(replay.rows))
     controls = rotation_derivatives(samples, fixed, pulled).reshape(2, PIECE * PIECES, -1)
-    z = np.array([own.mean() / mcse(own) for own in np.moveaxis(controls, 2, 0)])
-    assert np.abs(z).max() < 4.5 and 0.6 < z.std() < 1.4
+    error = np.array([mcse(own) for own in np.moveaxis(controls, 2, 0)])
+    by_piece = controls.reshape(2 * PIECES, PIECE, -1).mean(axis=1) / error
+    assert np.abs(by_piece.mean(axis=0)).max() < 4.5
+    # The controls vary together, as about four would, so only their pieces can check the errors.
+    assert 0.7 < np.sqrt((by_piece**2).mean() / len(by_piece)) < 1.3
 
 
 def test_short_runs_come_closer_to_a_long_run_than_their_plain_means_do(samples):
