@@ -215,17 +215,12 @@ class Kind(ABC):
 
     # Vectors over the ends. A `basis` is (component, end): Uᵀ, and with two sides Vᵀ beside it.
 
-    def pull(
-        self, vectors: Array, matrix: Array, turn: Callable[..., Array] | None = None
-    ) -> Array:
-        """For each end, the sum over its dyads of `matrix` times the vector at the other end.
-
-        `turn` is a quicker way to the transpose.
-        """
+    def pull(self, vectors: Array, matrix: Array) -> Array:
+        """For each end, the sum over its dyads of `matrix` times the vector at the other end."""
         if self.symmetric:
             return vectors @ matrix
         rows, columns = self.split(vectors)
-        return self.join([columns @ (turn(matrix) if turn else matrix.T), rows @ matrix])
+        return self.join([columns @ matrix.T, rows @ matrix])
 
     def signed(self, eigenvalue: np.ndarray) -> np.ndarray:
         """With its sign only if that has a meaning."""

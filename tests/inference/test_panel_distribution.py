@@ -304,9 +304,6 @@ def test_forces_are_the_slopes_of_the_exact_density(case):
 
         return force._replace(panel=of_panel), jax.grad(density)(start)
 
-    with pytest.MonkeyPatch.context() as patch:
-        for module in ("collapsed.target", "layouts.stack"):
-            patch.setattr(f"glnem.inference.{module}.one_kernel", lambda function: function)
-        found, expected = jax.jit(slopes, compiler_options=QUICK_OPTIONS)(target, tuning, state)
+    found, expected = jax.jit(slopes, compiler_options=QUICK_OPTIONS)(target, tuning, state)
     for ours, theirs in zip(*map(jax.tree.leaves, (found, expected)), strict=True):
         np.testing.assert_allclose(ours, theirs, atol=2e-3, rtol=1e-3)

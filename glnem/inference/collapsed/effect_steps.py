@@ -11,7 +11,6 @@ from glnem.inference.collapsed.state import State, choose
 from glnem.inference.collapsed.target import Target, as_in_prior, evaluated
 from glnem.inference.information.linear import EffectTuning
 from glnem.inference.layouts.base import Structure
-from glnem.inference.running.fusion import one_kernel
 from glnem.model.by_node import ByNode
 from glnem.model.terms.node_effects import NodeEffects, free_entries, scatter
 from glnem.network.kinds import Kind
@@ -24,19 +23,9 @@ def effect_steps(
     mixes given the effects in the first case, and given the standardised effects in the second."""
     kind, prior = structure.kind, target.effects
     assert prior is not None
-
-    @one_kernel
-    def without_data() -> tuple[Array, Array, Array, tuple[Array, Array, Array]]:
-        coefficient, effect = shifted(structure, target, noise, state)
-        covariance = centred_step(kind, prior, noise, effect, state.effect_covariance)
-        return (
-            coefficient,
-            effect,
-            covariance,
-            walked(kind, prior, tuning, noise, effect, covariance),
-        )
-
-    coefficient, effect, covariance, (moved, moved_covariance, gain) = without_data()
+    coefficient, effect = shifted(structure, target, noise, state)
+    covariance = centred_step(kind, prior, noise, effect, state.effect_covariance)
+    moved, moved_covariance, gain = walked(kind, prior, tuning, noise, effect, covariance)
     state = state._replace(coefficient=coefficient, effect=effect, effect_covariance=covariance)
     proposed = state._replace(effect=moved, effect_covariance=moved_covariance)
     proposed = evaluated(structure, target, proposed)

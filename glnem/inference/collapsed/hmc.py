@@ -16,7 +16,6 @@ from glnem.inference.collapsed.small_algebra import descending
 from glnem.inference.collapsed.state import Info, Position, State, Tuning, choose
 from glnem.inference.collapsed.target import Target, as_in_prior, evaluated, likelihood_force
 from glnem.inference.layouts.base import Structure
-from glnem.inference.running.fusion import one_kernel
 from glnem.model.by_node import ByNode
 from glnem.network.kinds import Kind
 
@@ -45,7 +44,6 @@ class _Plan(NamedTuple):
     steps: Array
 
 
-@one_kernel
 def _planned(
     kind: Kind, tuning: Tuning, noise: HmcNoise, state: State
 ) -> tuple[_Plan, Array, Array, Array]:
@@ -80,7 +78,7 @@ def hmc_step(
         kind, target, tuning.panel, state, noise.weight_anchor, scales
     )
     if chart:
-        start = start._replace(panel=one_kernel(chart.start)())
+        start = start._replace(panel=chart.start())
 
     def velocity(momentum: Position) -> Position:
         found = scales.velocity(kind, momentum)
@@ -128,33 +126,26 @@ def hmc_step(
         extra = family.constrain(free_at(carry[0]))
         if chart:
             force = chart.force(structure, carry[0], extra)
-            return one_kernel(lambda: kick_and_drift(i, *carry, force))()
-        force = likelihood_force(structure, target.layout, carry[0], state.dimension, extra)
-        return one_kernel(kick_and_drift)(i, *carry, force)
+        else:
+            force = likelihood_force(structure, target.layout, carry[0], state.dimension, extra)
+        return kick_and_drift(i, *carry, force)
 
-    first = one_kernel(lambda: _moved(start, step * _OUTER_DRIFT, velocity(noise.momentum)))()
+    first = _moved(start, step * _OUTER_DRIFT, velocity(noise.momentum))
     end, momentum = jax.lax.fori_loop(0, steps, advance, (first, noise.momentum))
-    proposed = state
-    if chart:
-        proposed = state._replace(**one_kernel(lambda: chart.placed(end.panel)[0].changes(state))())
+    proposed = chart.placed(end.panel)[0] if chart else state
     proposed = proposed._replace(
-        basis=one_kernel(lambda: frames_of(kind, end.raw, state.dimension).basis(kind))(),
+        basis=frames_of(kind, end.raw, state.dimension).basis(kind),
         eigenvalue=end.eigenvalue,
         coefficient=end.linear[:terms],
         free=free_at(end),
         effect=end.effect,
     )
     proposed = evaluated(structure, target, proposed)
-
-    @one_kernel
-    def judged() -> tuple[Array, Array, Info]:
-        gain = 0.5 * (squares(start, noise.momentum) - squares(end, momentum)).sum()
-        gain += proposed.gain_over(state) + log_prior(end) - log_prior(start)
-        gain = jnp.where(jnp.isnan(gain), -jnp.inf, gain)
-        acceptance = jnp.exp(jnp.minimum(gain, 0.0))
-        log_step = state.log_step + tuning.step_gain * (acceptance - TARGET_ACCEPTANCE)
-        info = Info(acceptance, steps, gain < -1000)
-        return noise.log_uniform < gain, jnp.minimum(log_step, HIGHEST_LOG_STEP), info
-
-    is_accepted, log_step, info = judged()
-    return choose(is_accepted, proposed, state)._replace(log_step=log_step), info
+    gain = 0.5 * (squares(start, noise.momentum) - squares(end, momentum)).sum()
+    gain += proposed.gain_over(state) + log_prior(end) - log_prior(start)
+    gain = jnp.where(jnp.isnan(gain), -jnp.inf, gain)
+    acceptance = jnp.exp(jnp.minimum(gain, 0.0))
+    log_step = state.log_step + tuning.step_gain * (acceptance - TARGET_ACCEPTANCE)
+    state = choose(noise.log_uniform < gain, proposed, state)
+    info = Info(acceptance, steps, gain < -1000)
+    return state._replace(log_step=jnp.minimum(log_step, HIGHEST_LOG_STEP)), info

@@ -9,7 +9,6 @@ from glnem.inference.collapsed.noise import JumpNoise
 from glnem.inference.collapsed.state import State, Tuning, choose
 from glnem.inference.collapsed.target import Target, evaluated
 from glnem.inference.layouts.base import Structure
-from glnem.inference.running.fusion import one_kernel
 from glnem.model.terms.ssibp import SLAB_SHAPE
 
 
@@ -40,27 +39,21 @@ def jump_step(
     grown = state if state.weight is None else _with_new_weights(target, noise, state)
     eigenvalue, victim, passes = _first_test(target, tuning, noise, grown)
 
-    @one_kernel
-    def moved() -> tuple[Array, Array, Array, Array]:
+    def test_likelihood() -> State:
         direction = kind.join(
             [*map(_orthogonal, kind.split(noise.direction), kind.split(state.basis))]
         )
         basis = jnp.where((slots == state.dimension)[:, None], direction[None, :], state.basis)
         source = jnp.where(~noise.is_birth & (slots == victim), larger - 1, slots)
         dimension = jnp.where(noise.is_birth, larger, larger - 1)
-        survives = slots < dimension
-        weight = grown.weight
-        return (
-            take(basis, source) * survives[:, None],
-            take(eigenvalue, source) * survives,
-            dimension,
-            None if weight is None else jnp.where(survives[:, None], take(weight, source), 1.0),
-        )
-
-    def test_likelihood() -> State:
-        basis, values, dimension, weight = moved()
+        survives, weight = slots < dimension, grown.weight
+        if weight is not None:
+            weight = jnp.where(survives[:, None], take(weight, source), 1.0)
         proposed = state._replace(
-            basis=basis, eigenvalue=values, dimension=dimension, weight=weight
+            basis=take(basis, source) * survives[:, None],
+            eigenvalue=take(eigenvalue, source) * survives,
+            dimension=dimension,
+            weight=weight,
         )
         proposed = evaluated(structure, target, proposed)
         return choose(noise.log_uniform[1] < proposed.gain_over(state), proposed, state)
@@ -72,18 +65,12 @@ def _with_new_weights(target: Target, noise: JumpNoise, state: State) -> State:
     """A newborn's come from their prior, which therefore drops out of the ratio."""
     deviations = target.deviations
     assert deviations is not None
-
-    @one_kernel
-    def weights() -> Array:
-        links = deviations.links(state.variation[-1:])
-        drawn = 1 + links.from_innovations(deviations.by_time(noise.weight[:, None])).ravel()
-        is_newborn = noise.is_birth & (jnp.arange(len(state.weight)) == state.dimension)
-        return jnp.where(is_newborn[:, None], drawn, state.weight)
-
-    return state._replace(weight=weights())
+    links = deviations.links(state.variation[-1:])
+    drawn = 1 + links.from_innovations(deviations.by_time(noise.weight[:, None])).ravel()
+    is_newborn = noise.is_birth & (jnp.arange(len(state.weight)) == state.dimension)
+    return state._replace(weight=jnp.where(is_newborn[:, None], drawn, state.weight))
 
 
-@one_kernel
 def _first_test(
     target: Target, tuning: Tuning, noise: JumpNoise, state: State
 ) -> tuple[Array, Array, Array]:

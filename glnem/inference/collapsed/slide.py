@@ -17,7 +17,6 @@ from glnem.inference.collapsed.noise import SlideNoise
 from glnem.inference.collapsed.state import State, Tuning, choose
 from glnem.inference.collapsed.target import Target, as_in_prior, evaluated
 from glnem.inference.layouts.base import Structure
-from glnem.inference.running.fusion import one_kernel
 from glnem.network.kinds import Kind
 
 
@@ -40,7 +39,7 @@ def slide_step(
         step = jax.tree.map(lambda x: x[chosen], steps)
         sides = zip(*map(kind.split, (state.basis, reference, step.push)), strict=True)
         mapped = kind.join([basis + (basis @ fixed.T) @ push for basis, fixed, push in sides])
-        frames = one_kernel(frames_of)(kind, mapped, state.dimension)
+        frames = frames_of(kind, mapped, state.dimension)
         basis, eigenvalue = _diagonalised(kind, frames, state)
         proposed = state._replace(
             basis=basis,
@@ -49,13 +48,9 @@ def slide_step(
             effect=None if state.effect is None else state.effect + step.effect,
         )
         proposed = evaluated(structure, target, proposed)
-
-        @one_kernel
-        def gain() -> Array:
-            found = proposed.kernel - state.kernel + log_prior(proposed) - log_prior(state)
-            return found + state.dimension * step.log_determinant - _stretch(kind, frames, state)
-
-        return choose(noise.log_uniform[attempt] < gain(), proposed, state)
+        gain = proposed.kernel - state.kernel + log_prior(proposed) - log_prior(state)
+        gain = gain + state.dimension * step.log_determinant - _stretch(kind, frames, state)
+        return choose(noise.log_uniform[attempt] < gain, proposed, state)
 
     return jax.lax.fori_loop(0, len(noise.is_back) * (count > 0), moved, state)
 

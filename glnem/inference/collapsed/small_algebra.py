@@ -1,4 +1,4 @@
-"""Linear algebra on a few rows, in a form that can be part of `one_kernel`."""
+"""Linear algebra on a few rows, in a form that XLA can fuse with its neighbours."""
 
 import jax
 import jax.numpy as jnp

@@ -6,12 +6,11 @@ import jax
 import jax.numpy as jnp
 
 from glnem.arrays import Array
-from glnem.inference.collapsed.frames import Frames, frames_of, gradients
+from glnem.inference.collapsed.frames import frames_of, gradients
 from glnem.inference.collapsed.panel.pairs import Conditional
 from glnem.inference.collapsed.state import Pooling, Position, State
 from glnem.inference.layouts.base import Layout, Structure, in_precision
 from glnem.inference.layouts.stack import levels
-from glnem.inference.running.fusion import one_kernel
 from glnem.model.families import Family
 from glnem.model.parameters import Parameters
 from glnem.model.terms import Deviations, Latent, NodeEffects, PairEffects, Regression
@@ -59,14 +58,9 @@ def evaluated(structure: Structure, target: Target, state: State) -> State:
     given = state.given(structure.family)._replace(pair_effect=None)
     held = target.layout.held(structure.kind, given)
     if target.pairs is not None:
-
-        @one_kernel
-        def with_pairs() -> tuple[Array, Array, Array]:
-            effect, densities = _conditional(target, state, held).effects(state.pair_standard)
-            return held + effect[:, None], effect, densities.sum()
-
-        held, effect, prior = with_pairs()
-        state = state._replace(pair_effect=effect, pair_prior=prior)
+        effect, densities = _conditional(target, state, held).effects(state.pair_standard)
+        held = held + effect[:, None]
+        state = state._replace(pair_effect=effect, pair_prior=densities.sum())
     state = state._replace(held=held)
     return state._replace(kernel=total_kernel(structure, target, state, state.free))
 
@@ -83,7 +77,6 @@ def with_standard_pairs(target: Target, state: State) -> State:
     return state._replace(pair_standard=standard, pair_prior=conditional.effects(standard)[1].sum())
 
 
-@one_kernel
 def total_normalizer(family: Family, target: Target, free: Array) -> Array:
     if not family.nuisance:
         return target.fixed_normalizer
@@ -106,26 +99,16 @@ def likelihood_force(
     that depends on the position alone, and the accept step uses the exact density.
     """
     kind = structure.kind
-
-    @one_kernel
-    def before() -> tuple[Frames, Parameters, Array]:
-        (raw, eigenvalue, linear, effect), own = in_precision(
-            (position[:4], extra), layout.force_dtype
-        )
-        basis = (frames := frames_of(kind, raw, dimension)).basis(kind)
-        # A row of ones gets the gradients of the node effects and the intercept from one product.
-        vectors = jnp.concatenate([basis, jnp.ones_like(basis[:1])])
-        return frames, Parameters(linear, basis, eigenvalue, effect, own), vectors
-
-    frames, given, vectors = before()
+    (raw, eigenvalue, linear, effect), extra = in_precision(
+        (position[:4], extra), layout.force_dtype
+    )
+    basis = (frames := frames_of(kind, raw, dimension)).basis(kind)
+    # A row of ones gets the gradients of the node effects and the intercept from one product.
+    vectors = jnp.concatenate([basis, jnp.ones_like(basis[:1])])
+    given = Parameters(linear, basis, eigenvalue, effect, extra)
     pulled, *by_others = layout.scores(structure, given, vectors)
-
-    @one_kernel
-    def after() -> Position:
-        return Position(
-            *gradients(kind, frames, given.eigenvalue, pulled[:-1], dimension),
-            jnp.concatenate([0.5 * pulled[-1].sum()[None], *by_others]),
-            None if given.effect is None else pulled[-1],
-        )
-
-    return after()
+    return Position(
+        *gradients(kind, frames, eigenvalue, pulled[:-1], dimension),
+        jnp.concatenate([0.5 * pulled[-1].sum()[None], *by_others]),
+        None if effect is None else pulled[-1],
+    )

@@ -13,7 +13,7 @@ import numpy as np
 
 from glnem.arrays import Array, namespace, take
 from glnem.inference.layouts.base import Shifts, Structure, in_precision
-from glnem.inference.running.fusion import QUICK_OPTIONS, one_kernel
+from glnem.inference.running.fusion import QUICK_OPTIONS
 from glnem.model import terms
 from glnem.model.observed import Cells, Observed
 from glnem.model.parameters import Parameters
@@ -140,59 +140,35 @@ class Stack(NamedTuple):
         reverse = None if self.reverse is None else take(eta, self.reverse)
         return structure.family.joint_kernel(seen, eta, reverse, given.extra).sum()
 
-    def kernel(self, structure: Structure, given: Parameters, held: Array) -> Array:
-        return one_kernel(self.kernel_now)(structure, given, held)
+    kernel = kernel_now
 
     def scores(
         self, structure: Structure, given: Parameters, share: Array, following: Following | None
     ) -> StackScores:
         """`share` is each slice's part in a dyad's level."""
         (family, kind), cells = structure, self.quick
-        products = one_kernel(terms.latent.products)(given.basis, self.ends)
+        products = terms.latent.products(given.basis, self.ends)
         latent = terms.latent.from_products(given, products)
-
         shape = self.exact.seen.weight.shape
-
-        # Each kernel's result is kept. XLA would else compute it anew for every look-up.
-        @one_kernel
-        def others() -> tuple[Array, Array, Array]:
-            eta = jnp.broadcast_to(terms.at_stack(given, self.ends, cells, latent), shape)
-            if following is None:
-                return eta, None, None
+        eta = jnp.broadcast_to(terms.at_stack(given, self.ends, cells, latent), shape)
+        if following is not None:
             level = following.from_dyads(levels(share, eta))
-            return eta, level, following.effects(level)
-
-        eta, level, effect = others()
+            eta = eta + following.by_dyad(following.effects(level))[:, None]
+        reverse = eta if self.reverse is None else take(eta, self.reverse)
+        at = cells.seen, eta.ravel(), reverse.ravel(), given.extra
+        score, by_pairs = family.joint_score(*at).reshape(shape), None
+        by_free = family.free_score(*at)
         if following is not None:
-            eta = one_kernel(lambda: eta + following.by_dyad(effect)[:, None])()
-
-        @one_kernel
-        def scored() -> tuple[Array, Array]:
-            reverse = eta if self.reverse is None else take(eta, self.reverse)
-            at = cells.seen, eta.ravel(), reverse.ravel(), given.extra
-            return family.joint_score(*at), family.free_score(*at)
-
-        direct, by_free = scored()
-        score, by_pairs = direct.reshape(shape), None
-        if following is not None:
-            by_level, by_pairs = one_kernel(
-                lambda: following.scores(level, following.from_dyads(_over_slices(score)))
-            )()
-            score = one_kernel(lambda: score + share * following.by_dyad(by_level)[:, None])()
-        along, by_profile = None, None
+            by_level, by_pairs = following.scores(level, following.from_dyads(_over_slices(score)))
+            score = score + share * following.by_dyad(by_level)[:, None]
+        along, by_profile = _over_slices(score)[:, None], None
         if given.profile is not None:
             along, by_profile = score @ given.profile.T, (products.T @ score)
-
-        @one_kernel
-        def by_node() -> tuple[Array, Array, Array]:
-            sides = zip(self.partners, kind.split(given.basis)[::-1], strict=True)
-            weighted = _over_slices(score)[:, None] if along is None else along
-            pulled = kind.join([_over_partners(own, weighted, other.T) for own, other in sides])
-            by_effect = kind.join([_over_partners(own, score) for own in self.partners])
-            by_term = [self._by_slice(k, x, score) for k, x in enumerate(cells.design, 1)]
-            return pulled, by_effect, jnp.stack([0.5 * by_effect.sum(axis=1), *by_term], axis=1)
-
-        pulled, by_effect, by_term = by_node()
+        sides = zip(self.partners, kind.split(given.basis)[::-1], strict=True)
+        pulled = kind.join([_over_partners(own, along, other.T) for own, other in sides])
+        by_effect = kind.join([_over_partners(own, score) for own in self.partners])
+        slopes = [self._by_slice(k, x, score) for k, x in enumerate(cells.design, 1)]
+        by_term = jnp.stack([0.5 * by_effect.sum(axis=1), *slopes], axis=1)
         return StackScores(pulled, by_profile, by_effect, by_term, by_free, by_pairs)
 
     def _by_slice(self, term: int, x: Array, score: Array) -> Array:

@@ -7,20 +7,17 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 
 from glnem.arrays import Array, take
 from glnem.inference.layouts.base import Scores, Shifts, Structure, in_precision
-from glnem.inference.running.fusion import QUICK_OPTIONS, one_kernel
+from glnem.inference.running.fusion import QUICK_OPTIONS
 from glnem.model import terms
 from glnem.model.families import Family
 from glnem.model.observed import Cells, Observed
 from glnem.model.parameters import Parameters
 from glnem.model.rows import Rows
 from glnem.network.kinds import Kind
-
-_turned = one_kernel(jnp.transpose)
 
 
 class Flat(NamedTuple):
@@ -81,35 +78,22 @@ class Whole(NamedTuple):
         return self.flat.predictor(kind, given)
 
     def kernel(self, structure: Structure, given: Parameters, held: Array) -> Array:
-        return one_kernel(self.flat.kernel)(structure.family, held, given.extra)
-
-    def kernel_now(self, structure: Structure, given: Parameters, held: Array) -> float:
         return self.flat.kernel(structure.family, held, given.extra)
+
+    kernel_now = kernel
 
     def scores(self, structure: Structure, given: Parameters, vectors: Array) -> Scores:
         (family, kind), design = structure, self.grid.design
-        # XLA vectorises a long flat loop well, and short rows or a transposed reading hardly. The
-        # bounds of a kernel keep it from joining these steps.
+        # XLA vectorises a long flat loop well, and short rows or a transposed reading hardly.
         cells = jax.tree.map(lambda x: x.reshape(*x.shape[:-2], np.prod(kind.shape)), self.grid)
         of_nodes = terms.at_matrix(kind, given, None).ravel()
-
-        def predictor() -> Array:
-            return of_nodes + terms.Regression.at_tile(given, given, cells)
-
-        both = None
-        if family.is_reciprocal:
-            both = (eta := one_kernel(predictor)()), _turned(eta.reshape(kind.shape)).ravel()
-
-        @one_kernel
-        def scored() -> tuple[Array, Array]:
-            eta, reverse = both or [predictor()] * 2
-            flat = cells.seen, eta, reverse, given.extra
-            score = family.joint_score(*flat).reshape(kind.shape)
-            return score, family.free_score(*flat) / kind.cells_a_dyad
-
-        score, by_free = scored()
+        eta = of_nodes + terms.Regression.at_tile(given, given, cells)
+        reverse = eta.reshape(kind.shape).T.ravel() if family.is_reciprocal else eta
+        flat = cells.seen, eta, reverse, given.extra
+        score = family.joint_score(*flat).reshape(kind.shape)
+        by_free = family.free_score(*flat) / kind.cells_a_dyad
         by_covariate = design.reshape(len(design), score.size) @ score.ravel()
-        return Scores(kind.pull(vectors, score, _turned), by_covariate / kind.cells_a_dyad, by_free)
+        return Scores(kind.pull(vectors, score), by_covariate / kind.cells_a_dyad, by_free)
 
     def score_products(self, structure: Structure, given: Parameters) -> Callable[..., np.ndarray]:
         family, kind = structure

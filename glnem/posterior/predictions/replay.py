@@ -15,7 +15,7 @@ from glnem.arrays import Array, take
 from glnem.inference.layouts.base import Structure, in_precision
 from glnem.inference.layouts.responses import BLOCK
 from glnem.inference.layouts.whole import Flat, Whole
-from glnem.inference.running.fusion import QUICK_OPTIONS, one_kernel
+from glnem.inference.running.fusion import QUICK_OPTIONS
 from glnem.inference.running.runtime import here, own_jax_settings
 from glnem.model.parameters import Parameters
 from glnem.model.rows import Rows
@@ -105,16 +105,11 @@ def _with_draws(
         given, normalizer = jax.tree.map(lambda x: x[s], draws), fixed
         if fixed is None:
             of_block = partial(family.normalizer, extra=given.extra)
-            normalizer = take(one_kernel(jax.lax.map)(of_block, distinct).ravel(), inverse)
+            normalizer = take(jax.lax.map(of_block, distinct).ravel(), inverse)
         eta = flat.predictor(kind, given)
-
-        @one_kernel
-        def densities() -> Array:
-            known = jnp.where(flat.cells.seen.weight > 0, normalizer, 0)
-            return flat.kernels(family, eta, given.extra) + known
-
-        value = densities()
+        known = jnp.where(flat.cells.seen.weight > 0, normalizer, 0)
+        value = flat.kernels(family, eta, given.extra) + known
         value = value if pair is None else jax.ops.segment_sum(value, pair, len(before.mean))
-        return one_kernel(before.with_draw)(value)
+        return before.with_draw(value)
 
     return jax.lax.fori_loop(0, count, add, moments)

@@ -11,14 +11,13 @@ import jax
 import jax.numpy as jnp
 
 from glnem.arrays import Array
-from glnem.inference.collapsed.frames import Frames, frames_of, gradients
+from glnem.inference.collapsed.frames import frames_of, gradients
 from glnem.inference.collapsed.mass import ANCHOR_SD, Scales
 from glnem.inference.collapsed.panel.pairs import Moving
 from glnem.inference.collapsed.state import PanelPosition, PanelTuning, Position, State
 from glnem.inference.collapsed.target import Target
 from glnem.inference.layouts.base import Structure, in_precision
 from glnem.inference.layouts.stack import Stack
-from glnem.inference.running.fusion import one_kernel
 from glnem.model.parameters import Parameters
 from glnem.model.series import Links
 from glnem.network.kinds import Kind
@@ -154,43 +153,33 @@ class Chart(NamedTuple):
         kind, target, dimension = self.kind, self.target, self.state.dimension
         layout = target.layout
         assert isinstance(layout, Stack)
-
-        @one_kernel
-        def before() -> tuple[Frames, Parameters]:
-            own = self.placed(position.panel)[0]
-            given = Parameters(
-                position.linear[: len(own.coefficient)], *position[:2], position.effect
-            )
-            given = given._replace(
-                extra=extra, slice_beta=own.slice_beta, slice_effect=own.slice_effect
-            )
-            given = in_precision(given._replace(profile=own.profile), layout.force_dtype)
-            frames = frames_of(kind, given.basis, dimension)
-            return frames, given._replace(basis=frames.basis(kind))
-
-        frames, given = before()
+        own = self.placed(position.panel)[0]
+        given = Parameters(
+            position.linear[: len(own.coefficient)], *position[:2], position.effect, extra
+        )
+        given = given._replace(
+            slice_beta=own.slice_beta, slice_effect=own.slice_effect, profile=own.profile
+        )
+        given = in_precision(given, layout.force_dtype)
+        frames = frames_of(kind, given.basis, dimension)
+        given = given._replace(basis=frames.basis(kind))
         pooling, follow = self.tuning.pooling, None
         if pooling is not None:
             free = position.linear[len(given.beta) :]
             follow = Moving(target.pairs, layout.pairs, pooling, position.panel, free)
         found = layout.scores(structure, given, pooling and pooling.share, follow)
-
-        @one_kernel
-        def after() -> Position:
-            by_profile, of_nodes = found.by_profile, found.by_effect
-            by_profile = None if by_profile is None else given.eigenvalue[:, None] * by_profile
-            by_standard, by_spread, through_pairs = found.by_pairs or (None, None, 0)
-            return Position(
-                *gradients(kind, frames, given.eigenvalue, found.pulled, dimension),
-                jnp.concatenate([found.by_term.sum(axis=0), found.by_free + through_pairs]),
-                None if given.effect is None else of_nodes.sum(axis=0),
-                PanelScores(
-                    found.by_term,
-                    of_nodes,
-                    by_profile,
-                    follow and follow.by_dyad(by_standard),
-                    by_spread,
-                ),
-            )
-
-        return after()
+        by_profile, of_nodes = found.by_profile, found.by_effect
+        by_profile = None if by_profile is None else given.eigenvalue[:, None] * by_profile
+        by_standard, by_spread, through_pairs = found.by_pairs or (None, None, 0)
+        return Position(
+            *gradients(kind, frames, given.eigenvalue, found.pulled, dimension),
+            jnp.concatenate([found.by_term.sum(axis=0), found.by_free + through_pairs]),
+            None if given.effect is None else of_nodes.sum(axis=0),
+            PanelScores(
+                found.by_term,
+                of_nodes,
+                by_profile,
+                follow and follow.by_dyad(by_standard),
+                by_spread,
+            ),
+        )

@@ -20,7 +20,6 @@ from glnem.inference.collapsed.small_algebra import product
 from glnem.inference.collapsed.state import Bridge, State, Tuning
 from glnem.inference.collapsed.target import Target, as_in_prior
 from glnem.inference.layouts.base import Structure
-from glnem.inference.running.fusion import one_kernel
 from glnem.model.by_node import ByNode
 from glnem.model.families import Family
 from glnem.model.series import Links
@@ -30,13 +29,6 @@ from glnem.network.kinds import Kind
 
 
 def deviation_steps(
-    structure: Structure, target: Target, tuning: Tuning, noise: PanelNoise, state: State
-) -> State:
-    changes = one_kernel(lambda: _moved(structure, target, tuning, noise, state).changes(state))
-    return state._replace(**changes())
-
-
-def _moved(
     structure: Structure, target: Target, tuning: Tuning, noise: PanelNoise, state: State
 ) -> State:
     deviations = target.deviations
