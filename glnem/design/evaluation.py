@@ -1,8 +1,8 @@
-"""The columns of terms whose factors are code, from formulaic."""
+"""The columns of terms. Formulaic codes their factors, of which it is given only the values."""
 
 import ast
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Mapping
 from math import prod
 from typing import Any, NamedTuple
 
@@ -11,21 +11,15 @@ import pandas as pd
 from formulaic import FactorValues, ModelSpec, SimpleFormula
 from formulaic.materializers import PandasMaterializer
 from formulaic.parser.types import Factor, Term
-from formulaic.transforms import basis_spline, stateful_transform
 
 from glnem.design import state
+from glnem.design.calculation import Calculation, TooManyColumns
 from glnem.design.syntax import MOST_COLUMNS
 
 ORDINAL_CONTRASTS = re.compile(r"\b(contr\.(poly|helmert|diff)|Poly|Helmert|Diff)\b")
-_BEFORE_EXTRAPOLATION = 6
-"""The arguments of `bs` between its values and that option."""
 
 Coding = list[tuple[str, bool]]
 """Factors that are multiplied, each with whether it leaves out its first level."""
-
-
-class TooManyColumns(Exception):
-    pass
 
 
 class Evaluated(NamedTuple):
@@ -33,67 +27,39 @@ class Evaluated(NamedTuple):
     codings: list[Coding]
 
 
+@np.errstate(all="ignore")
 def evaluate(
     terms: list[list[str]],
     data: pd.DataFrame,
     context: Mapping[str, Any],
     has_intercept: bool,
-    fitted: tuple[state.State, Mapping[str, str]],
+    calculation_on: Callable[[Mapping[str, Any]], Calculation],
 ) -> Evaluated:
-    """The intercept is no column, and only decides which levels are left out.
-
-    `fitted` is the state to use and to add to, and the user's spelling of each identifier.
-    """
-    original = {_with_sums(code): code for codes in terms for code in codes}
-    run = {code: own for own, code in original.items()}
-    listed = [["1"]] * has_intercept + [[run[code] for code in codes] for codes in terms]
-    spec = ModelSpec(SimpleFormula([Term(map(_factor, own)) for own in listed]), na_action="ignore")
-    parts = dict(original)
-    for pair in original.items():
-        parts |= zip(*(state.calls(code, "_as_number") for code in pair), strict=True)
-    names = {code: respell(own, fitted[1]) for code, own in parts.items()}
-    state.restore(spec, fitted[0], names)
+    """The intercept is no column, and only decides which levels are left out."""
+    trees = {code: ast.parse(code, mode="eval").body for codes in terms for code in codes}
     data = data.reset_index(drop=True)
     for name in data.select_dtypes("category"):
         values = data[name].cat.remove_unused_categories()
-        is_ranked = any(name in code and ORDINAL_CONTRASTS.search(code) for code in run)
+        is_ranked = any(name in code and ORDINAL_CONTRASTS.search(code) for code in trees)
         data[name] = values if is_ranked else in_order(values)
-    known = {"log1p": np.log1p, "sqrt": np.sqrt, "abs": np.abs, "_as_number": _as_number}
-    known["bs"] = _spline
-    with np.errstate(all="ignore"):
-        matrix = _Limited(data, context=known | dict(context)).get_model_matrix(spec)
-    fitted[0].update(state.taken(matrix.model_spec, names))
+    calculation = calculation_on({**data, **context})
+    factors = {code: calculation.value(tree) for code, tree in trees.items()}
+    listed = [["1"]] * has_intercept + terms
+    spec = ModelSpec(SimpleFormula([Term(map(_factor, own)) for own in listed]), na_action="ignore")
+    fitted, spelt = calculation.fitted, {code: calculation.spelt(x) for code, x in trees.items()}
+    for code, name in spelt.items():
+        if "categories" in fitted.get(name, ()):
+            spec.encoder_state[code] = Factor.Kind.CATEGORICAL, dict(fitted[name])
+    matrix = _Limited(data, context=factors).get_model_matrix(spec)
+    for code, (_, own) in matrix.model_spec.encoder_state.items():
+        if "categories" in own:
+            fitted[spelt[code]] = {"categories": state.plain(own["categories"])}
     codings = [
-        [(original[own.factor.expr], own.reduced) for own in scoped.factors]
+        [(own.factor.expr, own.reduced) for own in scoped.factors]
         for row in matrix.model_spec.structure[has_intercept:]
         for scoped in row.scoped_terms
     ]
-    frame = pd.DataFrame(matrix).astype(float).iloc[:, int(has_intercept) :]
-    return Evaluated(frame.rename(columns=lambda name: respell(str(name), original)), codings)
-
-
-@stateful_transform
-def _spline(x: Any, *arguments: Any, _state: Any = None, **options: Any) -> Any:
-    """Beyond its fitted range a spline goes on as it ends, as it does in R."""
-    if _state and len(arguments) < _BEFORE_EXTRAPOLATION + 1:
-        options.setdefault("extrapolation", "extend")
-    return basis_spline(x, *arguments, _state=_state, **options)
-
-
-def parts_of(
-    data: pd.DataFrame, context: Mapping[str, Any]
-) -> Iterator[tuple[np.ndarray, pd.DataFrame, dict[str, Any]]]:
-    """Each half of the rows, with its data and its context."""
-
-    def part(values: Any, rows: np.ndarray) -> Any:
-        if isinstance(values, FactorValues):
-            codings = (values.__formulaic_metadata__.encoder(None, own) for own in (True, False))
-            return category(*(part({**own}, rows) for own in codings))
-        is_named = isinstance(values, Mapping)
-        return {k: part(own, rows) for k, own in values.items()} if is_named else values[rows]
-
-    for rows in filter(len, np.array_split(np.arange(len(data)), 2)):
-        yield rows, data.iloc[rows], part(context, rows)
+    return Evaluated(pd.DataFrame(matrix).astype(float).iloc[:, int(has_intercept) :], codings)
 
 
 def in_order(values: pd.Series) -> pd.Series:
@@ -121,33 +87,7 @@ def respell(text: str, spelling: Mapping[str, str]) -> str:
 
 
 def _factor(code: str) -> Factor:
-    return Factor(code, eval_method="literal" if re.fullmatch(r"[\d.]+", code) else "python")
-
-
-def _with_sums(code: str) -> str:
-    """NumPy takes the sum of two conditions for their logical or."""
-    tree = ast.parse(code, mode="eval")
-    for node in [*ast.walk(tree)]:
-        if isinstance(node, ast.BinOp) and isinstance(node.op, ast.Add | ast.Sub):
-            node.left = (
-                ast.Call(ast.Name("_as_number"), [node.left], [])
-                if _may_be_truth(node.left)
-                else node.left
-            )
-    return ast.unparse(tree)
-
-
-def _may_be_truth(tree: ast.expr) -> bool:
-    is_sum = isinstance(tree, ast.BinOp) and isinstance(tree.op, ast.Add | ast.Sub)
-    return not (is_sum or isinstance(tree, ast.Name | ast.Constant))
-
-
-def _as_number(values: Any) -> Any:
-    return (
-        values.astype(float)
-        if pd.api.types.is_bool_dtype(getattr(values, "dtype", float))
-        else values
-    )
+    return Factor(code, eval_method="literal" if re.fullmatch(r"[\d.]+", code) else "lookup")
 
 
 class _Limited(PandasMaterializer):

@@ -1,4 +1,4 @@
-"""Formulas as formulaic reads and evaluates them, with a plain identifier for each variable."""
+"""Formulas as formulaic reads them, with a plain identifier for each variable."""
 
 import ast
 import math
@@ -7,12 +7,11 @@ from collections.abc import Mapping
 from copy import copy
 from typing import Any
 
-import numpy as np
 import pandas as pd
-from formulaic.errors import FormulaicError
 from formulaic.transforms import TRANSFORMS
 
 from glnem.design import evaluation, syntax
+from glnem.design.calculation import Calculation, NotListed, OverRows, TooManyColumns
 from glnem.design.state import State
 from glnem.design.variables import Variables
 from glnem.errors import InputError, quoted
@@ -41,8 +40,8 @@ class Parsed:
         self.formula, self._variables = formula, variables
         self.state = state
         """By scope: `pairs`, or a term of nodes. Evaluating uses it, and adds what it lacks."""
-        self.is_probed = False
-        """Whether to refuse code whose value for one row depends on the other rows."""
+        self.is_trusted, self.is_stored = True, False
+        """As in `Calculation`."""
         self.names: dict[str, str] = {}
         """The variable that each identifier stands for."""
         self.spelling: dict[str, str] = {}
@@ -65,15 +64,12 @@ class Parsed:
     def _syntax(self, factor: Any) -> ast.expr:
         if factor.eval_method.value == "lookup":
             return ast.Name(self._identifier(factor.expr))
-        try:
-            as_typed = ast.parse(_QUOTED.sub("x", factor.expr).strip(), mode="eval").body
-        except (RecursionError, MemoryError):
-            raise syntax.too_deep(self.formula) from None
-        syntax.check_code(self.formula, as_typed)
-        code = _QUOTED.sub(
-            lambda m: self._identifier(m[m.lastindex]) if m.lastindex else m[0], factor.expr
+        syntax.check_code(self.formula, self._tree(_QUOTED.sub("x", factor.expr)))
+        tree = self._tree(
+            _QUOTED.sub(
+                lambda m: self._identifier(m[m.lastindex]) if m.lastindex else m[0], factor.expr
+            )
         )
-        tree = ast.parse(code.strip(), mode="eval").body
         called = {node.func for node in ast.walk(tree) if isinstance(node, ast.Call)}
         owners = {node.value for node in ast.walk(tree) if isinstance(node, ast.Attribute)}
         for node in ast.walk(tree):
@@ -83,6 +79,14 @@ class Parsed:
                 continue
             node.id = self._identifier(node.id)
         return tree
+
+    def _tree(self, code: str) -> ast.expr:
+        try:
+            return ast.parse(code.strip(), mode="eval").body
+        except (RecursionError, MemoryError):
+            raise syntax.too_deep(self.formula) from None
+        except (SyntaxError, ValueError):
+            raise self.refusal("Its quotes or backticks do not pair up. Mend them.") from None
 
     def of_part(self, tree: ast.expr) -> "Parsed":
         """The formula that has this one factor. It shares the names and the state."""
@@ -118,28 +122,33 @@ class Parsed:
     ) -> evaluation.Evaluated:
         """For terms whose factors are code."""
         self._note_assumed_orders([code for codes in terms for code in codes], data)
+        fitted = self.state.setdefault(scope, {})
+
+        def calculation(variables: Mapping[str, Any]) -> Calculation:
+            return Calculation(variables, fitted, self.spelt, self.is_trusted, self.is_stored)
+
         try:
-            fitted = self.state.setdefault(scope, {}), self.spelling
-            found = evaluation.evaluate(terms, data, context, has_intercept, fitted)
-            parts = evaluation.parts_of(data, context) if self.is_probed else ()
-            others = [
-                (at, evaluation.evaluate(terms, x, own, has_intercept, fitted))
-                for at, x, own in parts
-            ]
-        except evaluation.TooManyColumns:
+            return evaluation.evaluate(terms, data, context, has_intercept, calculation)
+        except TooManyColumns:
             raise syntax.too_many_columns(self.formula) from None
-        except (FormulaicError, ValueError, TypeError) as error:
-            cause = evaluation.respell(str(error.__cause__ or error).splitlines()[0], self.spelling)
+        except NotListed:
+            raise self.refusal(
+                "A fit file may come from anyone, so its formula is run again only if it keeps to "
+                "arithmetic, glnem's functions and NumPy's elementwise ones. If you wrote this "
+                "one, or have read it and trust it, give it again, with --formula or formula=."
+            ) from None
+        except OverRows:
+            raise self.refusal(
+                "A term of it takes something from all the data, such as their mean, which new "
+                "values would change. Fit again with center(), scale() or a fixed number in its "
+                "place."
+            ) from None
+        except MemoryError:
+            raise
+        except Exception as error:
+            cause = (str(error.__cause__ or error) or repr(error)).splitlines()[0]
+            cause = evaluation.respell(cause, self.spelling)
             raise InputError(f"Cannot compute the formula {self.formula!r}: {cause}") from None
-        for rows, other in others:
-            whole = found.matrix.iloc[rows]
-            if not np.allclose(whole, other.matrix, atol=0, equal_nan=True):
-                raise self.refusal(
-                    "A term of it takes something from all the data, such as their mean, which "
-                    "new values would change. Fit again with center(), scale() or a fixed number "
-                    "in its place."
-                )
-        return found
 
     def _note_assumed_orders(self, codes: list[str], data: pd.DataFrame) -> None:
         ranked = [

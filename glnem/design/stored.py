@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from formulaic.errors import DataMismatchWarning
 
 from glnem.design.design import Design, Given
-from glnem.design.harmless import require_harmless
+from glnem.design.panel_terms import outside
 from glnem.design.variables import Variables
 from glnem.errors import InputError, quoted
 from glnem.network.formula import Formula
@@ -43,10 +43,9 @@ class Stored:
                 "its variables. Fit the network again to change them."
             )
         formula = _with_plain_matrices(formula or Formula({}, {}, {}, {}, {}, []), network)
-        found = cls(network.labels, formula, network.terms[1:], _roles(formula, vouched))
-        if found.vouched:
-            found.design(is_probed=True).wherever_known()
-        return found
+        texts = _own_texts(formula, vouched)
+        formula = formula._replace(text=formula.text | texts)
+        return cls(network.labels, formula, network.terms[1:], frozenset(texts))
 
     def changed(self, labels: Labels | None = None, **fields: object) -> "Stored":
         formula = self.formula._replace(**fields)  # type: ignore[arg-type]
@@ -64,16 +63,24 @@ class Stored:
         own = formula.columns, formula.attributes, formula.weight_names, formula.memory
         return Variables(merger, dict(formula.matrices), *own)
 
-    def design(self, is_probed: bool = False) -> Design:
-        """Its text is checked before it is run. See `Parsed` for `is_probed`."""
+    def design(self) -> Design:
         formula = self.formula
         with recording(is_aloud=False):
             design = Design(self.variables(), formula.text, deepcopy(formula.state))
         for role, parsed in design.parsed.items():
-            parsed.is_probed = is_probed
-            if role not in self.vouched:
-                require_harmless(parsed, formula.text[role])
+            parsed.is_trusted, parsed.is_stored = role in self.vouched, True
         return design
+
+    @property
+    def compared(self) -> set[str]:
+        """The attributes that stand only in `same()`."""
+        used = (
+            parsed.names.get(identifier)
+            for parsed in self.design().parsed.values()
+            for tree in parsed.code.values()
+            for identifier in outside(tree, ("same",))
+        )
+        return {*self.formula.nodal}.difference(used)
 
     def given(self, design: Design | None = None) -> Given:
         """The network's own terms, with NaN where a variable is missing."""
@@ -81,7 +88,7 @@ class Stored:
             warnings.simplefilter("error", DataMismatchWarning)
             try:
                 given = (design or self.design()).wherever_known()
-            except (DataMismatchWarning, InputError) as error:
+            except InputError as error:
                 if "categories outside" not in str(error):
                     raise
                 raise self._unseen_level(str(error)) from None
@@ -119,8 +126,9 @@ def _with_plain_matrices(formula: Formula, network: Network) -> Formula:
     return formula
 
 
-def _roles(formula: Formula, vouched: Vouched) -> frozenset[str]:
-    roles = set[str]()
+def _own_texts(formula: Formula, vouched: Vouched) -> dict[str, str]:
+    """By role. These take the place of the file's."""
+    roles = dict[str, str]()
     for text in [vouched] if isinstance(vouched, str) else vouched or ():
         alike = {role for role, own in formula.text.items() if _is_same(own, str(text))}
         if not alike:
@@ -129,8 +137,8 @@ def _roles(formula: Formula, vouched: Vouched) -> frozenset[str]:
                 f"{text!r} is not the fit's formula: {own or 'it has none'}. Give the same text, "
                 "or fit again."
             )
-        roles |= alike
-    return frozenset(roles)
+        roles |= dict.fromkeys(alike, str(text))
+    return roles
 
 
 def _is_same(one: str, other: str) -> bool:

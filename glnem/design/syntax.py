@@ -14,6 +14,7 @@ _MOST_PRODUCTS = 200_000
 _NODE_EFFECTS = "For a level of each node's own, give --node-effects."
 _ELSEWHERE = {
     "offset": "Give it apart from the formula, as --offset 'log(hours)'.",
+    "exp10": "Write I(10**x).",
     "factor": "Write C(x).",
     "ifelse": "Write np.where(condition, a, b).",
     "ns": "Write cr(x, df=4).",
@@ -40,15 +41,24 @@ def parse(formula: str) -> Any:
     from formulaic import Formula
     from formulaic.errors import FormulaicError
     from formulaic.parser import DefaultFormulaParser
+    from formulaic.parser.algos.tokenize import tokenize
 
     parser = DefaultFormulaParser()
     try:
-        tokens = [*parser.get_tokens(formula)]
+        tokens = [*tokenize(formula)]
+        # Before the parser sees it, which would evaluate a part of any left side.
+        if any(own.kind.value == "operator" and "~" in own.token for own in tokens[1:]):
+            raise InputError(
+                f"Give only the terms, such as 'log(distance) + same(group)', not {formula!r}. "
+                "The weights are chosen with --weight."
+            )
         if any(own.kind.value == "operator" and "|" in own.token for own in tokens):
             raise refusal(formula, f"It has no random effects and no parts. {_NODE_EFFECTS}")
         _check_terms(formula, parser.get_ast(formula))
         parsed = Formula(formula)
-    except (FormulaicError, SyntaxError) as error:
+    except InputError:
+        raise
+    except (FormulaicError, SyntaxError, ValueError, IndexError) as error:
         if "too many nested" in (cause := str(error).splitlines()[0]):
             raise too_deep(formula) from None
         raise InputError(
@@ -56,11 +66,6 @@ def parse(formula: str) -> Any:
         ) from None
     except (RecursionError, MemoryError):
         raise too_deep(formula) from None
-    if hasattr(parsed, "_structure"):
-        raise InputError(
-            f"Give only the terms, such as 'log(distance) + same(group)', not {formula!r}. "
-            "The weights are chosen with --weight."
-        )
     return parsed
 
 
@@ -78,13 +83,6 @@ def check_code(formula: str, tree: ast.expr) -> None:
                 raise refusal(formula, f"Inside a function, write a power as in I({power}).")
             case ast.Call(ast.Name(name)) if name in _ELSEWHERE:
                 raise refusal(formula, f"There is no {name}(). {_ELSEWHERE[name]}")
-            case ast.Call(ast.Name("poly" | "bs" | "cr" | "cs" | "cc"), [_, *rest], keywords):
-                sizes = [*rest[:1], *(own.value for own in keywords if own.arg in ("df", "degree"))]
-                if any(
-                    isinstance(n := getattr(own, "value", 0), int) and n > MOST_COLUMNS
-                    for own in sizes
-                ):
-                    raise too_many_columns(formula)
 
 
 def refusal(formula: str, reason: str) -> InputError:

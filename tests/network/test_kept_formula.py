@@ -14,6 +14,7 @@ from scipy import sparse
 
 import glnem
 from glnem import InputError
+from glnem.design.stored import Stored
 from glnem.network.values import Listed
 from glnem.posterior.storage.files import read_prepared_network, write_network
 from glnem.report.fit_page import fit_page
@@ -130,6 +131,6 @@ def test_opening_and_using_a_strangers_fit_evaluates_nothing(tmp_path, monkeypat
     with pytest.raises(InputError, match="keeps to arithmetic"):
         again(fit.network)
     assert not builtins.was_run
-    monkeypatch.setattr("glnem.design.stored.require_harmless", lambda *_: None)
-    again(fit.network)
-    assert builtins.was_run, "the text is live, once something does evaluate it"
+    with pytest.raises(InputError):
+        Stored.of(fit.network, formula["text"]["formula"]).given()
+    assert builtins.was_run, "the text is live, once the user gives it"
