@@ -1,14 +1,24 @@
 """The error and the warning that are addressed to users."""
 
+import re
 import warnings
 from collections.abc import Iterable
 from typing import Any
 
 EXPLAIN = " [More: glnem explain "
+_CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
+
+
+def printable(text: object) -> str:
+    """Names from a file must not carry control codes to a terminal."""
+    return _CONTROL.sub(lambda match: repr(match[0])[1:-1], str(text))
 
 
 class InputError(ValueError):
     """Something the user can mend. The message names the cause and the mend."""
+
+    def __str__(self) -> str:
+        return printable(super().__str__())
 
 
 class NeedsOption(InputError):
@@ -24,6 +34,9 @@ class NeedsOption(InputError):
 
 class GlnemWarning(UserWarning):
     """A result exists, but there is a stated reason to doubt it."""
+
+    def __str__(self) -> str:
+        return printable(super().__str__())
 
 
 class FitWarning(GlnemWarning):

@@ -9,13 +9,15 @@ from typer import Option
 
 import glnem
 from glnem.cli import options as o
-from glnem.cli.console import emit, show, tell
+from glnem.cli.console import FileKind, emit, show, tell
 from glnem.cli.reading import given, read
 from glnem.errors import FitWarning, Interrupted
 from glnem.files import checkpoint_for
 
 
-def _prepare(data: Path, out: Path | None, arguments: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
+def _prepare(
+    data: Path, out: Path | None, kind: FileKind, arguments: dict[str, Any]
+) -> tuple[Any, dict[str, Any]]:
     """The network and the settings that a command's arguments describe."""
     from glnem.model.families import family_named
     from glnem.settings import Prior, Settings, validated
@@ -23,7 +25,7 @@ def _prepare(data: Path, out: Path | None, arguments: dict[str, Any]) -> tuple[A
     settings = given(arguments, Settings) | {"prior": given(arguments, Prior)}
     validated(Settings, settings, "options")
     family_named(arguments["family"], arguments["link"])
-    network = read(data, out, arguments).network
+    network = read(data, arguments, out, kind).network
     tell(f"Read {network}")
     return network, settings | {"cores": arguments["cores"], "progress": not arguments["quiet"]}
 
@@ -36,7 +38,7 @@ def fit(
     **options: Any,
 ) -> None:
     """Fit a network, select its latent dimension, and save the posterior."""
-    network, settings = _prepare(data, out, options | {"family": family})
+    network, settings = _prepare(data, out, "fit", options | {"family": family})
     checkpoint = checkpoint_for(out)
     with warnings.catch_warnings():
         # The summary below ends with these.
@@ -77,7 +79,7 @@ def select(
     **options: Any,
 ) -> None:
     """Compare fixed dimensions by AIC, BIC, DIC, WAIC and cross-validation."""
-    network, settings = _prepare(data, out, options | {"family": family})
+    network, settings = _prepare(data, out, "CSV table", options | {"family": family})
     from glnem.report.tables import csv_text
 
     settings |= {"min_dim": min_dim, "folds": folds, "spread": spread}

@@ -63,6 +63,9 @@ OF_INPUT = {
     "decimal": reading(str, "The decimal mark: . or ,"),
     "sheet": reading(str, "The worksheet, graph or matrix, in a file of several."),
     "names": reading(str, "The node table's column, or the graph's attribute, with the names."),
+    "keep": reading(
+        list[str], "A column that the model does not use, to keep for colours and --by. Repeatable."
+    ),
     "skip_incomplete": reading(
         bool, "Leave a pair unobserved if it lacks a covariate.", "--skip-incomplete"
     ),
@@ -75,11 +78,12 @@ SHARED = OF_INPUT | {
     "ppml": model(
         bool, "With poisson: take any weights from 0 up, and model only their means.", "--ppml"
     ),
-    "node_effects": model(
+    "as_published": model(
         bool,
-        "Give each node a level of its own. Default: on if directed, bipartite or a panel. Use it "
-        "for any real network.",
+        "The paper's model with the paper's priors. --sampler paper implies it.",
+        "--as-published",
     ),
+    "node_effects": model(bool, "Give each node a level of its own. Default: on."),
     "reciprocity": model(
         bool, "Link a pair's two directions. Default: on for directed gaussian and logit ties."
     ),
@@ -108,15 +112,15 @@ SHARED = OF_INPUT | {
         "collapsed (default); variational, an approximation for large networks; or paper for "
         "Algorithm 1.",
     ),
-    "eigenvalue_sd": prior(float, "At a fixed dimension. Default: sqrt(n)."),
-    "coefficient_sd": prior(float, "Default: 10."),
-    "dispersion_scale": prior(float, "Half-Cauchy scale. Default: 1."),
+    "eigenvalue_sd": prior(float, "At a fixed dimension. Default: learnt."),
+    "coefficient_sd": prior(float, "Of every coefficient. Default: by the data's units."),
+    "dispersion_scale": prior(float, "Half-Cauchy scale. Default: by the data's units."),
     "node_scale": prior(
-        float, "Half-Cauchy scale of the sds of effects and deviations. Default: 1."
+        float, "Half-Cauchy scale of the sds of effects and deviations. Default: by the data."
     ),
     "scale_to_data": prior(
         bool,
-        "Measure these scales in sds of the covariates and Gaussian weights.",
+        "The scales that you give are in sds of the covariates and Gaussian weights.",
         "--scale-to-data",
     ),
     "quiet": Annotated[bool | None, Option("--quiet", help="Show no progress.")],
@@ -129,8 +133,7 @@ OF_ONE_FIT = {
     "kappa": prior(float, "Penalty on the first stick. Default: d^1.1."),
     "slab_scale": prior(
         str,
-        "Laplace scale of the eigenvalues, or auto to learn it. Default: sqrt(n/2) if "
-        "undirected, and else auto.",
+        "Laplace scale of the eigenvalues, or auto to learn it. Default: auto.",
     ),
     "spike_ratio": prior(float, "v0, for a continuous spike in Algorithm 1. Default: 0."),
 }

@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from glnem.cli import options as o
-from glnem.cli.console import check_output, show
+from glnem.cli.console import FileKind, check_output, show
 from glnem.errors import InputError
 
 if TYPE_CHECKING:
@@ -17,7 +17,9 @@ def given(arguments: dict[str, Any], schema: Any) -> dict[str, Any]:
     }
 
 
-def read(data: Path, out: Path | None, arguments: dict[str, Any]) -> "Read":
+def read(
+    data: Path, arguments: dict[str, Any], out: Path | None = None, kind: FileKind = "fit"
+) -> "Read":
     from glnem.design.reading import read_in_full
     from glnem.settings import Reading, validated
 
@@ -28,7 +30,7 @@ def read(data: Path, out: Path | None, arguments: dict[str, Any]) -> "Read":
             raise InputError(f"Write --covariate NAME=FILE, with each name once, not {text!r}.")
         covariates[name] = Path(path)
     tables = arguments["nodes"], arguments["column_nodes"]
-    check_output(out, data, *tables, *covariates.values())
+    check_output(out, kind, data, *tables, *covariates.values())
     options = validated(Reading, given(arguments, Reading), "reading options")
     return read_in_full(data, tables, covariates, options)
 
@@ -39,7 +41,7 @@ def inspect(data: o.Data, **options: Any) -> None:
     from glnem.design.description import decided, facts, first_rows
     from glnem.model.checks import suitable_families
 
-    network, found, decisions = read(data, None, options)
+    network, found, decisions = read(data, options)
     try:
         families = ", ".join(suitable_families(network))
     except InputError as error:

@@ -12,7 +12,7 @@ from typer import Argument, Option
 
 import glnem
 from glnem.cli import options as o
-from glnem.cli.console import check_output, emit, show, tell
+from glnem.cli.console import FileKind, check_output, emit, show, tell
 from glnem.errors import InputError
 
 RandomSeed = Annotated[int, Option(min=0, help="Seed of the simulated weights.")]
@@ -26,10 +26,12 @@ Formula = Annotated[
 ]
 
 
-def _load(fit: Path, out: Path | None, *inputs: Path | None) -> "glnem.Fit":
+def _load(
+    fit: Path, out: Path | None, *inputs: Path | None, kind: FileKind = "CSV table"
+) -> "glnem.Fit":
     from glnem.posterior.fit import remarks_of, samples_of
 
-    check_output(out, fit, *inputs)
+    check_output(out, kind, fit, *inputs)
     result = glnem.load(fit)
     if samples_of(result).is_approximate:
         tell(f"Note: {remarks_of(result).notes[0]}")
@@ -85,7 +87,9 @@ def predict(
 def forecast(
     fit: o.FitFile,
     out: o.CsvOut = None,
-    steps: Annotated[int, Option(min=1, help="How many times ahead.")] = 1,
+    steps: Annotated[
+        int | None, Option(min=1, help="How many times ahead. Default: those of --data, or 1.")
+    ] = None,
     data: Annotated[Path | None, Option(help="A table of pairs with future covariates.")] = None,
     nodes: Annotated[Path | None, Option(help="A table of future node attributes.")] = None,
     column_nodes: ColumnNodes = None,
@@ -223,7 +227,7 @@ def compare(
 
     if len(set(fits)) < max(len(fits), 2):
         raise InputError("Give two or more different fit files.")
-    check_output(out, *fits)
+    check_output(out, "CSV table", *fits)
     loaded = {str(path): glnem.load(path) for path in fits}
     for name, fit in loaded.items():
         for warning in remarks_of(fit).warnings:
@@ -247,7 +251,7 @@ def report(
     formula: Formula = None,
 ) -> None:
     """Write one self-contained HTML page about a fit."""
-    result = _load(fit, out)
+    result = _load(fit, out, kind="web page")
     from glnem.report.fit_page import fit_page
 
     emit([fit_page(result, f"Network fit: {fit.name}", formula)], out)

@@ -8,10 +8,11 @@ from glnem.design.history import modelled_times, report_unrecalled, without_hist
 from glnem.design.panel_terms import Unrecalled
 from glnem.design.parsing import Parsed
 from glnem.design.variables import Incomplete, Variables
-from glnem.errors import InputError, NeedsOption
+from glnem.errors import InputError, NeedsOption, quoted
 from glnem.network.annotations import Annotations, checked_levels
 from glnem.network.network import Network
 from glnem.network.readers.decisions import assumed
+from glnem.network.readers.names import find
 from glnem.network.readers.presence import without_absent_nodes
 from glnem.network.values import Listed
 from glnem.settings import Reading
@@ -21,15 +22,17 @@ def network_with_terms(variables: Variables, options: Reading) -> Network:
     text = {role: getattr(options, role) or None for role in ("formula", "offset", "trials")}
     text["formula"] = options.formula
     design = Design(variables, {role: own for role, own in text.items() if own is not None}, {})
-    merger = variables.merger
+    merger, keep = variables.merger, _kept_columns(variables, options)
 
     def network(weights: Listed) -> Network:
         given, labels = design.given(weights), merger.labels
-        formula = design.kept(given.terms)
+        formula = design.kept(given.terms, keep)
         if labels.slices.axes:
             labels, weights, given, formula = modelled_times(design, weights, given, formula)
         annotations = Annotations(
-            checked_levels(options.levels), merger.listing.node_table(), formula
+            checked_levels(options.levels),
+            merger.listing.node_table({*design.named, *keep}),
+            formula,
         )
         return Network.from_values(labels, weights, *given, options.max_nodes, annotations)
 
@@ -58,6 +61,17 @@ def network_with_terms(variables: Variables, options: Reading) -> Network:
     if gaps:
         _report(gaps, given, weights, options)
     return result
+
+
+def _kept_columns(variables: Variables, options: Reading) -> list[str]:
+    known = variables.columns + variables.nodal
+    found = {spelt: find(spelt, known) for spelt in options.keep or ()}
+    if unknown := [spelt for spelt, name in found.items() if name is None]:
+        raise InputError(
+            f"--keep names {quoted(unknown)}, but the columns are {quoted(known, 20) or 'none'}. "
+            "Check the spelling, or give node attributes with --nodes."
+        )
+    return [*filter(None, found.values())]
 
 
 def _unexposed(variables: Variables, weights: Listed, options: Reading) -> np.ndarray:

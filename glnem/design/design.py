@@ -79,12 +79,12 @@ class Design:
     def memory_before(self, time: int) -> dict[str, np.ndarray]:
         return {name: own.memory_before(time) for name, own in self.variables.recalls.items()}
 
-    def kept(self, terms: dict[str, Values]) -> Formula:
-        """With the variables that it used."""
+    def kept(self, terms: dict[str, Values], others: list[str]) -> Formula:
+        """With the variables that it used, and any columns of pairs among the `others`."""
         variables, used = self.variables, {*self.named, *self.plain}
         merger = variables.merger
         listing, columns = merger.listing, {}
-        for name in filter(used.__contains__, self.columns):
+        for name in filter({*used, *others}.__contains__, variables.columns):
             assert listing.columns is not None
             # A dyad's rows give the same terms, so its first row serves.
             own = Variable.of(listing.columns.frame[name].iloc[merger.row_of])

@@ -15,21 +15,31 @@ from glnem.network.labels import Labels
 from glnem.network.matrices import differ
 from glnem.network.readers.listing import KEYS, Listing
 from glnem.network.readers.pair_tables import on_labels
+from glnem.network.readers.slicing import slice_rows
 from glnem.network.times import Times
 from glnem.network.values import Listed
 
 
-def future_of(fitted: Stored, steps: int, data: Any, nodes: tuple[Any, Any]) -> Stored:
-    """With the memory that the fitted times leave, and with unknown weights."""
+def future_of(
+    fitted: Stored, steps: int | None, data: Any, nodes: tuple[Any, Any], most: int
+) -> tuple[Stored, np.ndarray]:
+    """With the memory that the fitted times leave, and with unknown weights. And for each of its
+    times, of which there may be `most`, whether it is asked for or only leads to one that is."""
     past, formula, design = fitted.labels, fitted.formula, fitted.design()
     design.wherever_known()
     tables = Tables.read(past, formula, data, nodes)
-    labels = past.with_slices(past.slices.at_times(_later_times(past, tables.pairs, steps)))
+    asked = _later_times(past.slices.times, tables.pairs, steps, most)
+    has_lags = any(own.function == "lag" for own in design.variables.recalls.values())
+    clock = _without_gaps(past.slices.times, asked, most) if has_lags else asked
+    labels, steps = past.with_slices(past.slices.at_times(clock)), len(clock)
     if (table := tables.pairs) is not None:
         if others := sorted({*table.sides[0], *table.sides[1]} - {*past.rows, *past.columns}):
             note(f"The fit has no node {quoted(others)}, so those pairs were left out.")
+        _check_other_times(fitted, table, labels)
         tables = tables._replace(pairs=on_labels(table, labels))
-    supplied, needs = Supplied(labels, formula, tables), _needed_times(design, steps)
+    supplied = Supplied(labels, formula, tables, compared=fitted.compared)
+    supplied.check_use()
+    needs = _needed_times(design, steps)
 
     def carried(before: np.ndarray) -> np.ndarray:
         """(slice, …)"""
@@ -48,10 +58,10 @@ def future_of(fitted: Stored, steps: int, data: Any, nodes: tuple[Any, Any]) -> 
 
     def by_node(name: str, own: Variable, side: int) -> Variable:
         before = np.broadcast_to(own.values, (past.kind.slices, own.values.shape[-1]))
-        require(name, values := supplied.by_node(name, own, side, carried(before)), side)
-        return own._replace(values=values)
+        require(name, (own := supplied.by_node(name, own, side, carried(before))).values, side)
+        return own
 
-    return fitted.changed(
+    future = fitted.changed(
         labels,
         columns={name: by_dyad(name, own) for name, own in formula.columns.items()},
         matrices={k: by_dyad(k, Variable(own)).values for k, own in formula.matrices.items()},
@@ -61,6 +71,7 @@ def future_of(fitted: Stored, steps: int, data: Any, nodes: tuple[Any, Any]) -> 
         ],
         memory=design.memory_before(past.slices.shape[0]),
     )
+    return future, np.isin(clock, asked)
 
 
 def in_copies(stored: Stored, count: int) -> Stored:
@@ -97,15 +108,53 @@ def in_copies(stored: Stored, count: int) -> Stored:
     )
 
 
-def _later_times(past: Labels, table: Listing | None, steps: int) -> tuple[float, ...]:
+def _later_times(
+    times: Times, table: Listing | None, steps: int | None, most: int
+) -> tuple[float, ...]:
     """The table's, and then those that follow by the usual gap."""
-    times, listed = past.slices.times, tuple[float, ...]()
+    later = tuple[float, ...]()
     if table is not None and table.columns is not None and "time" in table.key_headers:
-        listed = Times.read(
-            table.columns.frame[KEYS["time"]].unique(), table.name, times.unit
-        ).clock
-    later = tuple(sorted({own for own in listed if own > times.clock[-1]}))[:steps]
+        listed = Times.read(table.columns.frame[KEYS["time"]].unique(), table.name, times.unit)
+        later = tuple(sorted({own for own in listed.clock if own > times.clock[-1]}))[:steps]
+        if not later:
+            raise InputError(
+                f"{table.name} has no time after the fit's last, {times.labels[-1]}. Correct its "
+                "times, or delete that column if its values hold for every step."
+            )
+    _require_within(steps := steps or len(later) or 1, most)
     return later + times._replace(clock=times.clock + later).following(steps - len(later))
+
+
+def _without_gaps(times: Times, asked: tuple[float, ...], most: int) -> tuple[float, ...]:
+    """A lag reaches one usual gap back, so the times in between are forecast too."""
+    clock, step = times.clock, times.step
+    for time in asked:
+        between = max(round((time - clock[-1]) / step) - 1, 0)
+        _require_within(len(clock) - len(times.clock) + between + 1, most)
+        clock += (*times._replace(clock=clock).following(between), time)
+    return tuple(sorted({own for own in clock if times.clock[-1] < own <= asked[-1]}))
+
+
+def _require_within(steps: int, most: int) -> None:
+    if steps > most:
+        raise InputError(
+            f"That is {steps:,} steps ahead, past this panel's limit of {most:,}. Lower --steps, "
+            "or give earlier times."
+        )
+
+
+def _check_other_times(fitted: Stored, table: Listing, labels: Labels) -> None:
+    assert table.columns is not None
+    frame, past, formula = table.columns.frame, fitted.labels, fitted.formula
+    if not (count := len(frame) - len(np.unique(slice_rows(frame, labels.slices)[0]))):
+        return
+    earlier = Supplied(past, formula, Tables(on_labels(table, past), {}, (None, None)))
+    if "time" in table.key_headers and (altered := earlier.altered(formula.dyadic)):
+        raise InputError(
+            f"{table.name} changes {quoted(altered)} at times that were fitted, which a forecast "
+            "keeps as they were. Delete those rows, or fit again with them."
+        )
+    note(f"{table.name}: {count:,} row(s) of other times or layers change nothing.")
 
 
 def _needed_times(design: Design, steps: int) -> dict[str, int]:

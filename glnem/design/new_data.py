@@ -13,6 +13,7 @@ from glnem.errors import InputError, note, quoted
 from glnem.network.formula import Variable
 from glnem.network.kinds import Pairs
 from glnem.network.labels import Labels, checked_names
+from glnem.network.network import Network
 from glnem.network.readers.listing import KEYS, Listing
 from glnem.network.readers.names import spelling_as
 from glnem.network.readers.new_nodes import listed_nodes
@@ -35,7 +36,13 @@ class NewData:
         labels, names = _with_new_nodes(fitted, tables)
         if tables.pairs is not None:
             tables = tables._replace(pairs=_modelled_rows(tables.pairs, labels))
-        (supplied := Supplied(labels, fitted.formula, tables, names)).note_unused()
+        supplied = Supplied(labels, fitted.formula, tables, names, fitted.compared)
+        if weights := supplied.altered(fitted.formula.weight_names):
+            raise InputError(
+                f"The table changes {quoted(weights)}, but lags keep the fitted weights. Delete "
+                "that column, or fit again with the new weights."
+            )
+        supplied.check_use()
         return cls(fitted, labels, supplied)
 
     @property
@@ -73,7 +80,7 @@ class NewData:
         def by_node(name: str, own: Variable, side: int) -> Variable:
             padding = [(0, 0)] * (own.values.ndim - 1) + [(0, kind.shape[side] - old.shape[side])]
             values = np.pad(own.values, padding, constant_values=np.nan)
-            return own._replace(values=supplied.by_node(name, own, side, values))
+            return supplied.by_node(name, own, side, values)
 
         def remembered(values: np.ndarray) -> np.ndarray:
             values = values.reshape(-1, old.dyads_a_slice)
@@ -91,6 +98,21 @@ class NewData:
             ],
             memory={name: remembered(own) for name, own in formula.memory.items()},
         )
+
+
+def check_dyad_table(network: Network, table: Listing) -> None:
+    """One that only names pairs must not seem to give them new values."""
+    formula, labels = network.annotations.formula, network.labels
+    if table.columns is None or not (spare := [*{*table.columns.frame} - {*KEYS.values()}]):
+        return
+    if formula is not None:
+        supplied = Supplied(labels, formula, Tables(on_labels(table, labels), {}, (None, None)))
+        if altered := supplied.altered(formula.dyadic):
+            raise InputError(
+                f"{table.name} has other values of {quoted(altered)} than the fit, and a table of "
+                "dyads only names pairs. Give it to predict as --data (data=), or delete that."
+            )
+    note(f"{table.name} only names pairs, so {quoted(sorted(spare))} changes nothing.")
 
 
 def _with_new_nodes(fitted: Stored, tables: Tables) -> tuple[Labels, str | None]:

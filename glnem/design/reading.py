@@ -43,7 +43,7 @@ def read_network(
     the second side of a bipartite network, and `covariates` are matrices by name; each may be a
     path too. `options` are `directed`, `bipartite`, `formula`, `offset`, `trials`, `source`,
     `target`, `weight`, `levels`, `missing`, `where`, `absent`, `symmetrize`, `repeats`,
-    `self_loops`, `skip_incomplete`, `names`, `layout`, `encoding`, `decimal`, `sheet` and
+    `self_loops`, `skip_incomplete`, `names`, `keep`, `layout`, `encoding`, `decimal`, `sheet` and
     `max_nodes`, as in `glnem fit --help`. `missing` is a list of the weights' codes, or a
     dictionary by column.
 

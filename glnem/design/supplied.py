@@ -1,7 +1,9 @@
 """New values of a fit's variables, from the user's tables of pairs and of nodes."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
+from difflib import get_close_matches
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -12,16 +14,18 @@ from glnem.design.variables import Variables
 from glnem.errors import InputError, note, quoted
 from glnem.network.formula import Formula, Variable
 from glnem.network.labels import Labels
+from glnem.network.matrices import differ
 from glnem.network.readers.attributes import add_attributes
 from glnem.network.readers.cells.tables import Table
 from glnem.network.readers.covariates import covariate_matrix
 from glnem.network.readers.decisions import recording
 from glnem.network.readers.detect import load
 from glnem.network.readers.headers import WEIGHTS
-from glnem.network.readers.listing import Listing
+from glnem.network.readers.listing import KEYS, Listing
 from glnem.network.readers.merging import Merger
 from glnem.network.readers.names import find, key, spelling_as
 from glnem.network.readers.pair_tables import options_for, pair_table
+from glnem.network.readers.slicing import slice_rows
 from glnem.network.values import Listed
 from glnem.settings import Reading
 
@@ -66,6 +70,8 @@ class Supplied:
     """With any pairs on those labels."""
     names: str | None = None
     """The columns of the node tables that hold the names, if they are known."""
+    compared: Collection[str] = ()
+    """The attributes that the formula only compares, and that may therefore take new levels."""
 
     @cached_property
     def _options(self) -> Reading:
@@ -76,6 +82,7 @@ class Supplied:
         empty, axes = Listing.without_rows(self.labels), options_for(self.labels.slices).axes
         empty.key_headers, empty.ends = axes, (*self.formula.ends,) or None  # type: ignore[assignment]
         empty.by_position = self.labels.rows == tuple(map(str, range(len(self.labels.rows))))
+        empty.is_update = True
         add_attributes(empty, *self.tables.nodes, self._options.model_copy(update=axes))
         return Variables(Merger(empty, self.labels, self._options), {})
 
@@ -104,29 +111,74 @@ class Supplied:
         is_known = ~np.isnan(numbers := _checked(name, own, column))
         return values.updated(merger.places[is_known], numbers[is_known])
 
-    def by_node(self, name: str, own: Variable, side: int, values: np.ndarray) -> np.ndarray:
+    def by_node(self, name: str, own: Variable, side: int, values: np.ndarray) -> Variable:
         """Likewise, for values that are (node) or (slice, node)."""
         if not (header := _header(name, self._of_nodes.merger.listing.attributes[side])):
-            return values
-        numbers = _checked(name, own, self._of_nodes.attribute(header, side))
-        if len(numbers) > values.shape[-1]:
+            return own._replace(values=values)
+        new = self._of_nodes.attribute(header, side)
+        if own.levels is not None and name in self.compared:
+            texts = _as_levels(name, own.levels, new.dropna().unique())
+            if unseen := [text for text in texts if text not in own.levels]:
+                note(f"The fit never saw {name!r} as {quoted(unseen)}, which makes a new group.")
+            own = own._replace(levels=own.levels + unseen)
+        if len(numbers := _checked(name, own, new)) > values.shape[-1]:
             numbers = numbers.reshape(-1, values.shape[-1])
-        return np.where(np.isnan(numbers), values, numbers)
+        return own._replace(values=np.where(np.isnan(numbers), values, numbers))
 
-    def note_unused(self) -> None:
-        """A misspelt header would otherwise change nothing, without a word."""
+    def altered(self, names: Iterable[str]) -> list[str]:
+        """Those of these variables to which the table of pairs gives other values than the fit."""
+        known = self.formula.columns | {k: Variable(x) for k, x in self.formula.matrices.items()}
+        places = np.zeros(0, int) if self._of_pairs is None else self._of_pairs.places
+
+        def is_altered(name: str) -> bool:
+            old = known[name].values.with_more_nodes(self.labels.kind)
+            new = self.by_dyad(name, known[name], old)
+            return bool(differ(new.at_places(places), old.at_places(places)).any())
+
+        return [*filter(is_altered, names)] if len(places) else []
+
+    def check_use(self) -> None:
+        """No column and no row goes unused without a word."""
         formula, (rows, columns) = self.formula, self._of_nodes.merger.listing.attributes
-        kinds = [(self.tables.pairs.columns if self.tables.pairs else None, formula.dyadic)]
-        kinds += [(rows, formula.nodal)] + [(columns, formula.nodal)] * (columns is not rows)
-        for table, names in (own for own in kinds if own[0] is not None):
-            assert table is not None
-            used = [_header(name, table) for name in names]
-            spare = [x for x in table.frame if x not in used and key(x) not in WEIGHTS]
-            if spare and not (used and all(used)):
-                note(
-                    f"{table.name}: {quoted(spare)} changes nothing. Such a table can set "
-                    f"{quoted(names, 12) or 'no variable of this fit'}."
-                )
+        if self.tables.pairs and self.tables.pairs.columns:
+            check_columns(self.tables.pairs.columns, formula.dyadic, formula.nodal)
+        for table in filter(None, [rows] if columns is rows else [rows, columns]):
+            check_columns(table, formula.nodal, formula.dyadic)
+            if (keyed := table.keyed) is not None:
+                used = np.unique(slice_rows(keyed, self.labels.slices)[0])
+                if count := len(keyed) - len(used):
+                    note(f"{table.name}: {count:,} row(s) of other times or layers change nothing.")
+
+
+def check_columns(table: Table, variables: list[str], elsewhere: list[str]) -> None:
+    """A column that sets none of the `variables` gets a note, or is refused if it was likely meant
+    to set one. Those that are `elsewhere` belong in the other sort of table."""
+    headers = {name: _header(name, table) for name in variables}
+    spare = [x for x in table.frame if x not in (*headers.values(), *KEYS.values())]
+    unset, others = (
+        [key(name) for name, own in headers.items() if own is None],
+        [own for own in spare if key(own) not in WEIGHTS],
+    )
+    meant = [
+        own
+        for own in others
+        if get_close_matches(key(own), unset)
+        or {*map(key, re.split(r"[\W_]+", own))} & {*unset}
+        or (unset and len(unset) == len(variables))
+    ]
+    choices = f"Such a table can set {quoted(variables, 12) or 'no variable of this fit'}."
+    if misplaced := [own for own in others if find(own, elsewhere)]:
+        raise InputError(
+            f"{table.name} cannot set {quoted(misplaced)}. Give a node's attributes with --nodes "
+            "(nodes=), and a pair's covariates with --data (data=)."
+        )
+    if meant:
+        raise InputError(
+            f"{table.name}: the fit has no variable {quoted(meant)}. {choices} Rename that column, "
+            "or delete it."
+        )
+    if spare:
+        note(f"{table.name}: {quoted(spare)} changes nothing. {choices}")
 
 
 def _header(name: str, table: Table | None) -> str | None:
@@ -148,14 +200,32 @@ def coded(name: str, own: Variable, new: pd.Series) -> np.ndarray:
             )
         return new.astype(float).to_numpy()
     codes, distinct = pd.factorize(new)
-    spelt = spelling_as({*own.levels})
-    texts = [spelt(f"{x:.15g}" if isinstance(x, float) else str(x)) for x in distinct]
+    texts = _as_levels(name, own.levels, distinct)
     if unseen := [text for text in texts if text not in own.levels]:
         raise InputError(
             f"The fit never saw {name!r} as {quoted(unseen)}, and so has no effect for that. Give "
             f"one of {quoted(own.levels, 12)}."
         )
     return np.array([*map(own.levels.index, texts), np.nan])[codes]
+
+
+def _as_levels(name: str, levels: list[str], values: Iterable[Any]) -> list[str]:
+    """A column of levels such as 01 may have been read as numbers."""
+    numbers = pd.to_numeric(pd.Series(levels, dtype=object), errors="coerce").to_numpy(float)
+    spelt, found = spelling_as({*levels}), []
+    for value in values:
+        alike = (
+            [levels[k] for k in np.flatnonzero(numbers == value)]
+            if isinstance(value, float)
+            else []
+        )
+        if len(alike) > 1:
+            raise InputError(
+                f"{name!r} holds only numbers here, so {value:g} could be any of the levels "
+                f"{quoted(alike)}. Add a row with a level that is text."
+            )
+        found += alike or [spelt(f"{value:.15g}" if isinstance(value, float) else str(value))]
+    return found
 
 
 def note_far_values(name: str, own: Variable, new: np.ndarray) -> None:

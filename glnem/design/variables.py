@@ -214,9 +214,17 @@ class Variables:
         table, nodes = self.merger.listing.attributes[end], self.merger.listing.sides[end]
         assert table is not None
         lasting = table.column(name).reindex(nodes)
-        if table.keyed is None or name not in table.keyed:
+        if table.keyed is None:
             return lasting.reset_index(drop=True)
         rows, numbers = slice_rows(table.keyed, self.slices)
+        if not len(rows):
+            raise InputError(
+                f"{table.name} has no row for {self.slices.title(0)}, or for any other slice that "
+                "is asked for. Correct its times or layers, or delete that column if its values "
+                "hold throughout."
+            )
+        if name not in table.keyed:
+            return lasting.reset_index(drop=True)
         at = pd.Index(nodes, object).get_indexer(table.keyed.index)[rows]
         values = (
             table.keyed[name].iloc[rows[at >= 0]].set_axis((numbers * len(nodes) + at)[at >= 0])

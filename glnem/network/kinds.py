@@ -220,7 +220,8 @@ class Kind(ABC):
         if self.symmetric:
             return vectors @ matrix
         rows, columns = self.split(vectors)
-        return self.join([columns @ matrix.T, rows @ matrix])
+        # A sparse matrix has no `mT`, and a stack of matrices needs it.
+        return self.join([columns @ (matrix.T if matrix.ndim == 2 else matrix.mT), rows @ matrix])
 
     def signed(self, eigenvalue: np.ndarray) -> np.ndarray:
         """With its sign only if that has a meaning."""

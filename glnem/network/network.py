@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from glnem.errors import InputError
+from glnem.errors import InputError, printable
 from glnem.network.annotations import Annotations, checked_levels
 from glnem.network.formula import Formula
 from glnem.network.index import Index
@@ -257,7 +257,7 @@ class Network:
         total, observed = self.kind.n_dyads, self.n_observed
         zeros = f"{self.weight_values.count(lambda y: y == 0) / observed:.1%}" if observed else "no"
         size = ", ".join(filter(None, [self.kind.description, self.labels.slices.description]))
-        return (
+        return printable(
             f"{size}, {total:,} dyads ({total - observed:,} unobserved), "
             f"{zeros} zeros; terms: {', '.join(self.terms)}"
         )

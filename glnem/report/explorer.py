@@ -13,6 +13,7 @@ from glnem.posterior.summaries.by_slice import mean_eigenvalues
 from glnem.posterior.summaries.node_map import NodeMap
 
 _FEW_CODES = 8
+_MOST_CATEGORIES = 30
 
 
 def scripts() -> list[str]:
@@ -70,6 +71,7 @@ def _colourings(fit: Fit, found: NodeMap) -> list[dict[str, Any]]:
     kind, table = fit.network.kind, fit.network.annotations.node_table
     by_end = np.arange(kind.n_ends) % kind.n_nodes
     columns = [] if table is None else [(str(name), x.iloc[by_end]) for name, x in table.items()]
+    columns = [(name, x) for name, x in columns if _is_colourable(x[: kind.n_nodes])]
     if len(kind.sides) > 1:
         columns.insert(0, ("Side", pd.Series(np.repeat(kind.roles, kind.sizes), dtype=object)))
     groups = fit.groups().iloc[by_end]
@@ -84,6 +86,11 @@ def _colourings(fit: Fit, found: NodeMap) -> list[dict[str, Any]]:
         + [_colouring(title, values) for title, values in columns]
         + [{"title": title, "values": _numbers(values)} for title, values in numeric]
     )
+
+
+def _is_colourable(values: pd.Series) -> bool:
+    most = min(_MOST_CATEGORIES, values.count() - 1) if values.dtype == object else len(values)
+    return 1 < values.nunique() <= most
 
 
 def _colouring(title: str, values: pd.Series) -> dict[str, Any]:

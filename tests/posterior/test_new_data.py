@@ -16,6 +16,7 @@ import glnem
 from glnem import InputError
 from glnem.model.families import FAMILIES
 from glnem.posterior.fit import samples_of
+from glnem.posterior.predictions import stand_ins
 
 KINDS = "undirected", "directed", "bipartite"
 FORMULA = "bs(x, df=4) + scale(km) * route + treaty + sum(scale(age)) + same(club)"
@@ -32,7 +33,10 @@ def example(kind="directed", family="poisson", formula=PLAIN):
 @pytest.mark.parametrize("family", FAMILIES)
 def test_the_fitted_data_give_the_fitted_predictions(kind, family):
     fit, ties, nodes, _ = example(kind, family, FORMULA)
-    expected = fit.predict()
+    expected, ties = (
+        fit.predict(),
+        ties.drop(columns=["weight", *["tries"] * (family != "binomial")]),
+    )
     with without_notes():
         found = fit.predict(
             [*zip(expected["source"], expected["target"], strict=True)], data=ties, nodes=nodes
@@ -111,10 +115,11 @@ def test_matrices_may_be_given_anew_and_an_offset_stays():
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_a_new_node_is_a_mixture_of_the_fitted_ones(kind):
+def test_a_new_node_is_a_mixture_of_the_fitted_ones(kind, monkeypatch):
     ties, nodes, options = tables(kind, "poisson")
     del options["offset"]
     fit = fit_of(ties, nodes, options, "poisson", "sum(age)", draws=2700)
+    monkeypatch.setattr(stand_ins, "_PENALTIES", np.array([1e9]))
     with noted("never saw 'Zoe'"):
         table = fit.predict(nodes=pd.DataFrame({"node": ["Zoe"], "age": [5.0]}))
     is_hers = (table[PAIR] == "Zoe").any(axis=1)
@@ -128,6 +133,27 @@ def test_a_new_node_is_a_mixture_of_the_fitted_ones(kind):
     hers = table[is_hers & (table["source" if kind == "undirected" else "target"] == partner)]
     assert hers["mean"].item() == pytest.approx(alike["mean"].mean(), rel=0.04)
     assert hers["upper"].item() / hers["lower"].item() > (alike["upper"] / alike["lower"]).max()
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_new_node_goes_where_fitted_nodes_with_its_attributes_are(kind):
+    ties, nodes, options = tables(kind, "gaussian", n=30)
+    del options["offset"]
+    network = glnem.read_network(ties, nodes=nodes, formula="sum(age)", **options)
+    by_name = nodes.set_index("node")["age"]
+    age = by_name[network.labels.index().get_level_values("node")].to_numpy()
+    fit = made_up_fit(network, "gaussian", draws=200, basis=age[None] - 5.5, blur=0.01)
+    young, old = by_name[[*network.column_nodes]].agg(["idxmin", "idxmax"])
+    new = pd.DataFrame({"node": ["child", "elder"], "age": [2.5, 8.5]})
+    pairs = [(own, partner) for own in new["node"] for partner in (young, old)]
+    # In this difference of differences only the latent term is left.
+    found = fit.predict(pairs, nodes=new)["mean"] @ [1, -1, -1, 1]
+    alike = [
+        (by_name[[*network.nodes]].drop([young, old], errors="ignore") - x).abs().idxmin()
+        for x in new["age"]
+    ]
+    expected = fit.predict([(own, partner) for own in alike for partner in (young, old)])["mean"]
+    assert found == pytest.approx(expected @ [1, -1, -1, 1], rel=0.25) and found > 1
 
 
 def test_new_nodes_in_a_table_of_pairs_need_their_variables():
@@ -188,10 +214,8 @@ def test_an_unseen_level_is_refused(formula, new, message):
         fit.predict(data=ties.assign(**new))
 
 
-def test_a_misspelt_header_and_a_logarithm_of_zero_are_noted():
+def test_a_logarithm_of_zero_is_noted():
     fit, ties, *_ = example()
-    with noted("'treety' changes nothing"):
-        fit.predict(data=ties[["giver", "taker"]].assign(treety=1))
     with noted(r"1 dyad\(s\) have no prediction, since 'log\(km\)'"):
         fit.predict(data=ties[:2].assign(km=[0.0, 1.0]))
 
@@ -214,7 +238,19 @@ def test_other_code_runs_only_if_the_user_gives_it_again(monkeypatch):
     assert calls and np.allclose(found["mean"], fit.predict()["mean"])
 
 
-@pytest.mark.parametrize("term", ["I(x - x.mean())", "sum(I(age / age.max())) + sum(club):x"])
+@pytest.mark.parametrize(
+    "term",
+    [
+        "I(x - x.mean())",
+        "sum(I(age / age.max())) + sum(club):x",
+        "I(treaty / treaty.max())",
+        "I(x - tries.min())",
+        "x.rank()",
+        "np.cumsum(x)",
+        "x.clip(0, x.quantile(0.9))",
+        "np.isin(tries + 1, tries)",
+    ],
+)
 def test_a_formula_that_looks_at_all_the_data_is_refused(term):
     fit, ties, *_ = example(formula=term)
     with pytest.raises(InputError, match="takes something from all the data"):

@@ -83,7 +83,7 @@ def _read_attributes(given: Any, options: Reading, found: Listing, sides: Sequen
         )
     others = [own for own in table.frame if own != header and not own.startswith(INDEX)]
     table = replace(table, frame=table.frame[others].set_axis(pd.Index(names, object)))
-    return by_node_and_slice(table) if keys else table
+    return by_node_and_slice(table, found.is_update) if keys else table
 
 
 def _joined(own: Table | None, given: Table) -> Table:

@@ -1,12 +1,12 @@
 """The one form that every input takes: a list of pairs with their columns."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from glnem.network.annotations import colourable
 from glnem.network.kinds import Kind, Pairs
 from glnem.network.labels import Labels
 from glnem.network.readers import codes
@@ -64,6 +64,8 @@ class Listing:
     """The name of its format."""
     unpaired: list[str] = field(default_factory=list)
     """The names in a node table that no pair has."""
+    is_update: bool = False
+    """Whether its node tables change some values of a network that is already there."""
     takes_names: bool = False
     """Whether the option `names` was of use."""
     key_headers: dict[str, str] = field(default_factory=dict)
@@ -93,16 +95,17 @@ class Listing:
         in_panel = () if self.slice is None or self.slices.count == 1 else (self.slice,)
         return self.first, self.second, *in_panel
 
-    def node_table(self) -> pd.DataFrame | None:
+    def node_table(self, names: Collection[str]) -> pd.DataFrame | None:
+        """Of the attributes among these names: the rows' nodes, and then any second set."""
         parts = [
-            (
-                pd.DataFrame()
-                if table is None
-                else table.frame.drop(columns=table.faulty, errors="ignore")
+            pd.DataFrame(
+                {name: table.values(name) for name in table.frame if name in names} if table else {}
             ).reindex(nodes)
             for table, nodes in zip(self.attributes, self.sides, strict=True)
         ]
-        return colourable(parts[0] if self.kind.shares_nodes else pd.concat(parts))
+        found = (parts[0] if self.kind.shares_nodes else pd.concat(parts)).reset_index(drop=True)
+        texts = dict.fromkeys(found.select_dtypes(exclude="number"), object)
+        return found.astype(texts) if len(found.columns) else None
 
     def aliases(self, side: int) -> dict[str, list[str]]:
         """The attributes that give each node of a graph another name, in the order of its table."""

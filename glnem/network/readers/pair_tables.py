@@ -48,13 +48,16 @@ def pair_table(loaded: Loaded, options: Reading, ends: Any = None) -> Listing | 
     return None
 
 
-def read_pairs(path: Any, slices: Slices, ends: Any = None) -> list[tuple[Any, ...]]:
-    """The pairs that a file lists, each with its time and layer if it gives any."""
+def read_pairs(path: Any, slices: Slices, ends: Any = None) -> Listing:
     loaded = load(path, options_for(Slices()))
     options = options_for(slices if slices.count > 1 else Slices())
     found = pair_table(loaded, options, ends) if ends and not loaded.is_declared else None
     options = options.model_copy(update={"bipartite": not loaded.is_declared})
-    found = found or listing_of(loaded, options)
+    return found or listing_of(loaded, options)
+
+
+def named_pairs(found: Listing, slices: Slices) -> list[tuple[Any, ...]]:
+    """Each with its time and layer, if the table gives any."""
     names = [np.array(side, object)[at] for side, at in zip(found.sides, found.pairs, strict=False)]
     if not found.key_headers:
         return [*zip(*names, strict=True)]

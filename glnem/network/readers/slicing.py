@@ -121,10 +121,10 @@ def slice_rows(frame: pd.DataFrame, slices: Slices) -> tuple[np.ndarray, np.ndar
     return rows, numbers
 
 
-def by_node_and_slice(table: Table) -> Table:
+def by_node_and_slice(table: Table, is_update: bool = False) -> Table:
     """From rows that are indexed by their nodes, and have `KEYS`. For colours, an attribute that
-    changes has its last value."""
+    changes has its last value. In an update, each value holds only for its row's slice."""
     frame, keys = table.frame, [key for key in KEYS.values() if key in table.frame]
     groups = frame.drop(columns=keys).groupby(level=0, sort=False)
     changing = [name for name, counts in groups.nunique(dropna=False).items() if counts.max() > 1]
-    return replace(table, frame=groups.last(), keyed=frame[keys + changing])
+    return replace(table, frame=groups.last(), keyed=frame if is_update else frame[keys + changing])

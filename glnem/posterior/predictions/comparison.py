@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import logsumexp
 
-from glnem.errors import InputError
+from glnem.errors import InputError, printable
 from glnem.model.rows import Rows
 from glnem.network.network import Network
 from glnem.posterior.predictions.criteria import log_densities
@@ -35,7 +35,9 @@ class Comparison:
     remarks: list[str]
 
     def __repr__(self) -> str:
-        return "\n\n".join([self.table.to_string(float_format="{:.1f}".format), *self.remarks])
+        return printable(
+            "\n\n".join([self.table.to_string(float_format="{:.1f}".format), *self.remarks])
+        )
 
 
 def compare_fits(fits: Mapping[str, Samples]) -> Comparison:

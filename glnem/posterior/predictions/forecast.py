@@ -14,7 +14,6 @@ from glnem.errors import InputError, note
 from glnem.inference.draws import evenly_spaced
 from glnem.model.parameters import Parameters
 from glnem.model.simulation import draw_weights
-from glnem.network.network import check_panel_size
 from glnem.network.values import Listed
 from glnem.posterior.predictions.prediction import (
     described,
@@ -24,13 +23,17 @@ from glnem.posterior.predictions.prediction import (
 )
 from glnem.posterior.samples import Samples, one_draw
 
+MOST_STEPS = 500
+_MOST_ROWS = 12_500_000
+_MOST_DEVIATIONS = 50_000_000
+"""Draws times ends times slices."""
 _PATHS = 200
 _DYADS_A_BATCH = 500_000
 
 
 def forecast(
     samples: Samples,
-    steps: int,
+    steps: int | None,
     data: Any,
     tables: tuple[Any, Any],
     vouched: Vouched,
@@ -40,13 +43,13 @@ def forecast(
     past, tails = samples.network.labels, interval_tails(level)
     if not past.slices.has("time"):
         raise InputError("A forecast needs a network over time. Fit it again with --time.")
-    if not isinstance(steps, Integral) or steps < 1:
+    if not (steps is None or (isinstance(steps, Integral) and steps >= 1)):
         raise InputError(f"steps must be a whole number from 1 up, not {steps!r}.")
-    check_panel_size(
-        past.with_slices(past.slices.at_times(range(min(steps, 10**6)))), samples.network.max_nodes
-    )
-    future = future_of(Stored.of(samples.network, vouched), steps, data, tables)
-    labels = future.labels
+    layers = past.slices.shape[1]
+    most = min(MOST_STEPS, _MOST_DEVIATIONS // (len(samples.basis) * past.kind.n_ends * layers))
+    most = max(min(most, past.kind.slices * _MOST_ROWS // (past.kind.n_dyads * layers)), 1)
+    future, is_asked = future_of(Stored.of(samples.network, vouched), steps, data, tables, most)
+    labels, steps = future.labels, len(is_asked)
     rng, draws = np.random.default_rng(seed), samples.side_by_side()
     if deviations := samples.model.deviations:
         times = past.slices.times
@@ -60,11 +63,12 @@ def forecast(
     parts = [predicted(samples, network, draws, network.dyads, tails, seed)]
     parts += _along_paths(samples, future, draws, tails, rng) if is_fed_back else []
     values = pd.DataFrame(np.vstack(parts), columns=prediction_columns(samples))
-    if empty := values["mean"].isna().sum():
+    is_shown = is_asked.repeat(len(values) // steps)
+    if empty := values["mean"][is_shown].isna().sum():
         note(f"{empty:,} dyad(s) lack a covariate or an earlier weight, so have no forecast.")
     slices = labels.slices.frame(np.arange(len(values)) // labels.kind.dyads_a_slice)
     named = labels.frame(labels.kind.pairs()[:2]).join(slices)
-    return named.assign(observed=np.nan).join(values)
+    return named.assign(observed=np.nan).join(values)[is_shown].reset_index(drop=True)
 
 
 def _along_paths(

@@ -49,16 +49,18 @@ def predict_anew(
         pairs = kind.pairs() if dyads is None else labels.pairs_named(dyads)
         parts = [(np.arange(len(pairs[0])), new.stored())]
     is_new, columns = are_new(fitted.kind, pairs), prediction_columns(samples)
-    stand_ins = StandIns.drawn(fitted.kind, kind, len(draws.beta), np.random.default_rng(seed))
+    stand_ins, rng = None, np.random.default_rng(seed)
     values, causes = np.full((len(is_new), len(columns)), np.nan), dict[str, None]()
     for rows, stored in parts:
+        if kind != fitted.kind and stand_ins is None:
+            stand_ins = StandIns.drawn(fitted.kind, kind, stored.formula.attributes, draws, rng)
         network = without_weights(labels, stored.given())
         causes |= dict.fromkeys(_unknown(stored.formula, network, _some(pairs, rows)))
         if samples.family.is_reciprocal:
             network = _with_lasting_weights(network, fitted, _some(pairs, rows[~is_new[rows]]))
         # Apart, since those of new nodes take far longer.
         for own in filter(len, (rows[~is_new[rows]], rows[is_new[rows]])):
-            asked = _some(pairs, own), tails, seed, stand_ins if kind != fitted.kind else None
+            asked = _some(pairs, own), tails, seed, stand_ins
             values[own] = predicted(samples, network, draws, *asked)
     observed = np.full(len(is_new), np.nan)
     observed[~is_new] = fitted.weight_values.at(_some(pairs, ~is_new))

@@ -2,19 +2,27 @@
 
 So a new node's effects, its position and its pair effects come from the fitted population as that
 is, with its clusters and its skew. A normal population would give a hub's partners weights that no
-node ever had.
+node ever had. The stand-in's effects and position are first moved to the new node's attributes,
+along their regression among the fitted nodes.
 """
 
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import ndtri
 
+from glnem.inference.draws import evenly_spaced
 from glnem.model.parameters import Parameters
 from glnem.model.rows import Predictors, Rows
+from glnem.network.formula import Variable
 from glnem.network.index import Index
 from glnem.network.kinds import Kind, Pairs
 from glnem.posterior.samples import one_draw
+
+_PENALTIES = np.geomspace(1e-3, 1e3, 19)
+"""For each node."""
+_DRAWS_TO_CHOOSE_BY = 20
 
 
 def are_new(fitted: Kind, pairs: Pairs) -> np.ndarray:
@@ -22,42 +30,155 @@ def are_new(fitted: Kind, pairs: Pairs) -> np.ndarray:
     return (pairs[0] >= fitted.shape[0]) | (pairs[1] >= fitted.shape[1])
 
 
+class _Population(NamedTuple):
+    """One set of nodes."""
+
+    fitted: np.ndarray
+    """(fitted node, feature), centred."""
+    new: np.ndarray
+    """(new node, feature). NaN where unknown."""
+    penalty: float
+    chosen: np.ndarray
+    """(draw, 2, new node): its stand-in, and the one that takes over where the first would be
+    paired with itself."""
+    seed: int
+
+    @classmethod
+    def of(
+        cls,
+        attributes: dict[str, Variable],
+        count: int,
+        outcomes: np.ndarray,
+        draws: int,
+        rng: np.random.Generator,
+    ) -> "_Population":
+        """`outcomes` are (fitted node, …). The `attributes` have `count` new nodes after those."""
+        n = len(outcomes)
+        features = np.column_stack(
+            [np.zeros((n + count, 0)), *(_features(x, n) for x in attributes.values())]
+        )
+        features -= np.nan_to_num(features[:n]).sum(axis=0) / np.isfinite(features[:n]).sum(
+            axis=0
+        ).clip(1)
+        fitted = np.nan_to_num(features[:n])
+        # Every fitted node has its turn equally often.
+        first = rng.permuted(np.tile(np.resize(rng.permutation(n), draws)[:, None], count), axis=0)
+        chosen = np.stack([first, (first + rng.integers(1, n, (draws, 1))) % n], axis=1)
+        return cls(
+            fitted, features[n:], _best_penalty(fitted, outcomes), chosen, int(rng.integers(2**32))
+        )
+
+    def extended(self, values: np.ndarray, s: int) -> np.ndarray:
+        """(…, node): the fitted nodes' values, the new ones', and theirs by the second stand-ins.
+
+        The regression's weights are a Bayesian bootstrap, which gives it its uncertainty.
+        """
+        x, chosen = self.fitted, self.chosen[s].ravel()
+        weight = np.random.default_rng([self.seed, s]).standard_exponential(len(x))
+        centred = x - weight @ x / weight.sum()
+        weighted = centred.T * weight
+        slopes = np.linalg.solve(weighted @ centred + self.penalty * np.eye(x.shape[1]), weighted)
+        apart = np.nan_to_num(np.tile(self.new, (2, 1)) - x[chosen])
+        return np.concatenate([values, values[..., chosen] + values @ slopes.T @ apart.T], axis=-1)
+
+
+def _features(own: Variable, n: int) -> np.ndarray:
+    """Indicators, or the normal scores of ranks among the first n. Those keep a skewed attribute
+    or a far value from leading the regression astray."""
+    by_slice = np.ma.masked_invalid(np.atleast_2d(own.values))
+    if own.levels is not None:
+        found = (by_slice[..., None] == np.arange(len(own.levels))).mean(axis=0)
+        return 2 * np.ma.filled(found, np.nan)
+    values = np.ma.filled(by_slice.mean(axis=0), np.nan)
+    known, counts = np.unique(values[:n][np.isfinite(values[:n])], return_counts=True)
+    if not len(known):
+        return values
+    return np.interp(values, known, ndtri((counts.cumsum() - counts / 2) / counts.sum()))
+
+
+def _best_penalty(x: np.ndarray, outcomes: np.ndarray) -> float:
+    """Of a ridge regression, by leaving out each node."""
+    (u, singular, _), n = np.linalg.svd(x, full_matrices=False), len(x)
+    y = outcomes - outcomes.mean(axis=0)
+
+    def error(penalty: float) -> float:
+        share = singular**2 / (singular**2 + penalty)
+        left = y - (u * share) @ (u.T @ y)
+        return float(((left / (1 - 1 / n - u**2 @ share)[:, None]) ** 2).sum())
+
+    return min(n * _PENALTIES, key=error)
+
+
 class StandIns(NamedTuple):
     kind: Kind
     """The fit's."""
-    chosen: tuple[np.ndarray, np.ndarray]
-    """For the rows and the columns, (draw, new node)."""
-    shift: np.ndarray
-    """(draw): where a stand-in would be paired with itself, the node this far on takes over."""
+    populations: tuple[_Population, _Population]
+    """Of the rows and of the columns."""
 
     @classmethod
-    def drawn(cls, kind: Kind, enlarged: Kind, draws: int, rng: np.random.Generator) -> "StandIns":
-        def choices(axis: int) -> np.ndarray:
-            # Every fitted node has its turn equally often.
-            turns = np.resize(rng.permutation(kind.shape[axis]), draws)
-            count = enlarged.shape[axis] - kind.shape[axis]
-            return rng.permuted(np.tile(turns[:, None], count), axis=0)
+    def drawn(
+        cls,
+        kind: Kind,
+        enlarged: Kind,
+        attributes: list[dict[str, Variable]],
+        draws: Parameters,
+        rng: np.random.Generator,
+    ) -> "StandIns":
+        """`attributes` are those of each set of nodes, with the new ones."""
+        few = evenly_spaced(len(draws.beta), _DRAWS_TO_CHOOSE_BY)
+        # In the predictor's units, so that each counts as much as it moves a dyad.
+        parts = [draws.basis[few] * draws.eigenvalue[few, :, None] / kind.size**0.5]
+        parts += [] if draws.effect is None else [draws.effect[few, None]]
+        sides = kind.split(np.concatenate(parts, axis=1).reshape(-1, kind.n_ends))
 
-        return cls(kind, kind.for_axes(choices), rng.integers(1, kind.shape[0], draws))
+        def population(axis: int) -> _Population:
+            outcomes = np.vstack(sides) if kind.shares_nodes else sides[axis]
+            named = attributes[-axis] if attributes else {}
+            count = enlarged.shape[axis] - kind.shape[axis]
+            return _Population.of(named, count, outcomes.T, len(draws.beta), rng)
+
+        return cls(kind, kind.for_axes(population))
 
     def predictors(self, rows: Rows, draws: Parameters) -> Predictors:
         """As `Rows.predictors`, for draws side by side."""
         if not are_new(self.kind, rows.index.pairs).any():
-            return self._rows(rows, 0).predictors(draws)
+            return self._of_fit(rows).predictors(draws)
         plain = draws._replace(extra=draws.extra[..., 0])
-        each = [self._rows(rows, s).predictors(one_draw(plain, s)) for s in range(len(self.shift))]
-        reverse = None if rows.reverse is None else np.array([own.reverse for own in each])
-        return Predictors(np.array([own.eta for own in each]), reverse, draws.extra)
+        each = [self._at_draw(rows, one_draw(plain, s), s) for s in range(len(draws.beta))]
+        reverse = None if rows.reverse is None else np.array([own[1] for own in each])
+        return Predictors(np.array([own[0] for own in each]), reverse, draws.extra)
 
-    def _rows(self, rows: Rows, s: int) -> Rows:
-        index, kind = rows.index, self.kind
-        row, column = (
-            np.append(np.arange(size), chosen[s])[own]
-            for own, size, chosen in zip(index.pairs, kind.shape, self.chosen, strict=False)
-        )
-        # The later node of a pair is a new one, and gives way in both directions.
-        is_clash, other = kind.is_loop(row, column), (row + self.shift[s]) % kind.shape[0]
-        row = np.where(is_clash & (index.row > index.column), other, row)
-        column = np.where(is_clash & (index.row < index.column), other, column)
-        others = None if rows.others is None else self._rows(rows.others, s)
-        return replace(rows, index=Index(kind, index.slice, row, column), others=others)
+    def _at_draw(
+        self, rows: Rows, given: Parameters, s: int
+    ) -> tuple[np.ndarray, np.ndarray | None]:
+        kind, populations = self.kind, self.populations
+        stand_ins = [np.append(np.arange(len(own.fitted)), own.chosen[s]) for own in populations]
+        doubled = replace(kind, shape=(len(stand_ins[0]), len(stand_ins[1])))
+
+        def extended(values: np.ndarray) -> np.ndarray:
+            sides = zip(populations, kind.split(values), strict=False)
+            return np.concatenate([own.extended(side, s) for own, side in sides], axis=-1)
+
+        own = given.by_end(extended)._replace(pair_effect=None)
+
+        def predictor(rows: Rows) -> np.ndarray:
+            index = rows.index
+            # The later node of a pair is a new one, and gives way in both directions.
+            is_clash = kind.is_loop(stand_ins[0][index.row], stand_ins[1][index.column])
+            row = index.row + len(populations[0].new) * (is_clash & (index.row > index.column))
+            column = index.column + len(populations[1].new) * (
+                is_clash & (index.row < index.column)
+            )
+            eta = replace(rows, index=Index(doubled, index.slice, row, column)).predictor(own)
+            if given.pair_effect is None:
+                return eta
+            return eta + given.pair_effect[kind.place(stand_ins[0][row], stand_ins[1][column])]
+
+        eta = every = predictor(rows)
+        if rows.others is not None:
+            every = np.append(eta, predictor(rows.others))
+        return eta, rows.reversed(every)
+
+    def _of_fit(self, rows: Rows) -> Rows:
+        others = None if rows.others is None else self._of_fit(rows.others)
+        return replace(rows, index=replace(rows.index, kind=self.kind), others=others)
