@@ -16,13 +16,25 @@ _ALIKE = 0.7
 _MOST_RMS_WEIGHT = 3.0
 
 
+def _with_loose_pairs(problem: Problem, state: State) -> State:
+    """Pair effects that hold a component have fitted their correlation to it. Near 1, that hides
+    it: the scores are then all noise between the two directions. So a search drops it."""
+    if (pairs := problem.model.pairs) is None:
+        return state
+    return state._replace(
+        pair_free=pairs.unconstrain(
+            pairs.constrain(state.pair_free) * [1, 0][: len(state.pair_free)]
+        )
+    )
+
+
 @np.errstate(all="ignore")
 def residual_directions(
     problem: Problem, state: State, count: int, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
     """Of the scores' sum over the slices, and of sums with other patterns: a component whose sign
     changes leaves no trace in the plain one."""
-    (panel, eta), kind = panel_at(problem, state), problem.model.kind
+    (panel, eta), kind = panel_at(problem, _with_loose_pairs(problem, state)), problem.model.kind
     score = np.nan_to_num(panel.scores(eta), posinf=0, neginf=0)
     if not score.any():
         return np.zeros((0, kind.n_ends)), np.zeros(0)
@@ -71,6 +83,7 @@ def with_eigenvalues(
     problem: Problem, state: State, best_step: Callable[[Callable[[float], float], float], float]
 ) -> State:
     """For the row of the basis after the active ones. The pair effects give way to it."""
+    state = _with_loose_pairs(problem, state)
     (panel, eta), (model, rows, _), k = panel_at(problem, state), problem, int(state.dimension)
     feature = state.basis[k, panel.ends[0]] * state.basis[k, panel.ends[1]]
     slopes, precision = panel.scores(eta) @ feature, 1 / model.latent.variance
