@@ -20,6 +20,7 @@ from glnem.inference.running.cost import available_cores
 from glnem.network.values import AtEnd
 from glnem.posterior.checks.approximation import tie_uncertainty
 from glnem.posterior.fit import samples_of
+from glnem.posterior.summaries.estimates import by_posterior
 from glnem.report.tables import Table
 from glnem.settings import RESULTS_VERSION
 from glnem.study.data.datasets import DATASETS
@@ -49,7 +50,7 @@ def _kept(name: str, compute: Callable[[], dict[str, Any]]) -> dict[str, Any]:
 
 def _estimates(network: glnem.Network, family: str, **settings: Any) -> dict[str, Any]:
     summary = (fit := glnem.fit(network, family, progress=False, **settings)).summary()
-    return summary.coefficients.to_dict("list") | {
+    return by_posterior(summary.coefficients).to_dict("list") | {
         "dimension": summary.modal_dimension,
         "warnings": summary.warnings,
         "uncertainty": tie_uncertainty(samples_of(fit)),

@@ -34,7 +34,9 @@ def overnight_ladders() -> Ladders:
 
 def chosen(network: Replicate, chains: str, repeat: int) -> list[dict[str, Any]]:
     ladders = overnight_ladders() if chains == "overnight" else None
-    settings = Settings(family=network.design, max_dim=8, seed=MASTER_SEED, **PAPER)
+    settings = Settings(
+        family=network.design, as_published=True, max_dim=8, seed=MASTER_SEED, **PAPER
+    )
     store = FitStore(OUT / "fits" / f"{chains}{repeat}", keep_positions=1)
     scores = pd.DataFrame(criteria_records(store, network, settings, FOLDS, ladders, repeat))
     own = network.key | {"chains": chains, "repeat": repeat}

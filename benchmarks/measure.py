@@ -23,7 +23,7 @@ from glnem.settings import Settings
 def efficiency(case: str, folder: str, single: bool, **settings: Any) -> dict[str, float]:
     chosen = CASES[case]
     runtime.DOUBLE_PRECISION = not single
-    own = Settings(family=chosen.family, max_dim=chosen.max_dim, **settings)
+    own = Settings(family=chosen.family, as_published=True, max_dim=chosen.max_dim, **settings)
     fit = sample(chosen.network(Path(folder)), own, cores=1)
     beta = np.moveaxis(fit.posterior["beta"].values, 2, 0)
     seconds, dimension = json.loads(fit.tree.attrs["timings"]), fit.posterior["dimension"].values
@@ -56,7 +56,9 @@ def floor_seconds(n: int, covariates: int) -> float:
 
 
 def scaling(n: int, warmup: int, draws: int) -> dict[str, float]:
-    settings = Settings(family="bernoulli", max_dim=8, warmup=warmup, draws=draws, chains=1)
+    settings = Settings(
+        family="bernoulli", as_published=True, max_dim=8, warmup=warmup, draws=draws, chains=1
+    )
     fit = sample(large_network(n), settings, cores=1)
     fit.summary()
     stats, seconds = fit.tree["sample_stats"], json.loads(fit.tree.attrs["timings"])["sampling"]

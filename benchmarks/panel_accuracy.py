@@ -1,4 +1,4 @@
-"""Panels: recovery, placebos, the gravity model and forecasts. Fits that exist are not repeated."""
+"""Panels: recovery, the gravity model and forecasts. Fits that exist are not repeated."""
 
 import os
 import warnings
@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import product
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -21,7 +21,7 @@ from glnem.seeds import derive_seed
 from glnem.selection import convergence
 from glnem.settings import Settings
 from glnem.study.data import panels
-from glnem.study.simulations.panels import PLACEBOS, SLOPES, Design, placebo_terms
+from glnem.study.simulations.panels import SLOPES, Design
 from glnem.study.simulations.store import FitStore, Record
 
 STORE = FitStore(OUT / "panel_fits", 2)
@@ -29,7 +29,6 @@ SHORT: dict[str, Any] = {"chains": 1, "warmup": 300, "draws": 600, "position_dra
 SHAPES = (1, 3), (8, 1), (10, 2)
 """Times and layers."""
 RECOVERIES = 6
-PLACEBO_FITS = 25
 FADING = "lag(weight) + lag(weight, fade=0.7) + lag(weight, fade=0.95)"
 RETURNED = f"{FADING} + lag(reverse(weight))"
 RARE = f"{FADING} + log(lag(weight, fade=0.9) + 0.01) + log(lag(weight, fade=0.98) + 0.002)"
@@ -54,9 +53,9 @@ def _by_term(record: Record, truths: dict[str, float]) -> Iterator[Record]:
         own = record["terms"][term]
         yield others | {
             "term": term,
-            "posterior": own["lower"] <= truth <= own["upper"],
-            "robust": own["robust_lower"] <= truth <= own["robust_upper"],
-            "widening": own["robust_sd"] / own["sd"],
+            "posterior": own["posterior_lower"] <= truth <= own["posterior_upper"],
+            "robust": own["lower"] <= truth <= own["upper"],
+            "widening": own["sd"] / own["posterior_sd"],
         }
 
 
@@ -95,58 +94,13 @@ def panel_recovery(_: str) -> Table:
     return Table(f"{len(data) // len(SLOPES)} simulated panels.", data, pd.DataFrame(rows))
 
 
-class Host(NamedTuple):
-    read: Callable[[], glnem.Network]
-    settings: dict[str, Any]
-
-
-HOSTS = {
-    "Trade of 35 countries, log(1 + y)": Host(
-        lambda: panels.trade(panels.trade_table(DATA, 35), weight="log_trade"),
-        {"family": "gaussian"},
-    ),
-    "The same, every fourth year, PPML": Host(
-        lambda: panels.trade(panels.trade_table(DATA, 35, 4)), {"family": "poisson", "ppml": True}
-    ),
-    "Students (set aside)": Host(partial(panels.students, DATA), {"family": "ordinal"}),
-    "Pupils (set aside)": Host(partial(panels.pupils, DATA), {"family": "bernoulli"}),
-}
-
-
-def panel_placebos(_: str) -> Table:
-    records: list[Record] = []
-    for number, (name, host) in enumerate(HOSTS.items()):
-        network = host.read()
-        for replicate in range(PLACEBO_FITS):
-            terms = placebo_terms(network.kind, seed := derive_seed(0, "panel", number, replicate))
-            settings = Settings(seed=seed, max_dim=8, **host.settings, **SHORT)
-            found = STORE.record(
-                f"placebos-{number}/{replicate}",
-                network.with_covariates(terms),
-                settings,
-                _estimates,
-            )
-            records += _by_term(found | {"host": name}, dict.fromkeys(terms, 0.0))
-    data, rows = pd.DataFrame(records), []
-    for name, own in data.groupby("host", sort=False):
-        rows.append({"Panel": name, "Dimension": f"{own['selected'].median():.0f}"})
-        for sort in (*PLACEBOS, ""):
-            part = own[own["term"].str.startswith(sort)]
-            rows[-1][sort.capitalize() or "All"] = " / ".join(
-                _percent(~part[k]) for k in ("posterior", "robust")
-            )
-    return Table(
-        "How often the posterior / the robust interval excludes 0.", data, pd.DataFrame(rows)
-    )
-
-
 def gravity(_: str) -> Table:
     network = panels.trade(panels.trade_table(DATA, every=4), formula="rta", self_loops=True)
     rows = []
     for dim, limit in {0: None, 2: None, 8: 1000}.items():
         settings = Settings(family="poisson", ppml=True, dim=dim, max_iterations=limit)
         own = STORE.record(f"gravity/{dim}", network, settings, _estimates)
-        estimate = {name: own["terms"]["rta"][name] for name in ("mean", "sd", "robust_sd")}
+        estimate = {name: own["terms"]["rta"][name] for name in ("mean", "posterior_sd", "sd")}
         rows.append({"dimension": dim} | estimate | {"converged": own["converged"]})
     data = pd.DataFrame(rows)
     return Table("The coefficient of rta, by PPML with domestic flows.", data, data.round(4))

@@ -14,10 +14,11 @@ from accuracy import agreement, coverage
 from cases import CASES
 from large import exact, forces, reading, variational
 from lengths import lengths
-from panel_accuracy import forecasts, gravity, panel_placebos, panel_recovery
+from panel_accuracy import forecasts, gravity, panel_recovery
 from panel_speed import panel_defaults, panel_growth
 from processes import DATA, OUT, SEEDS, geometric_mean, measure, timed
 from questions import contrast_speed, margins, new_nodes, planted_groups, real_groups, what_ifs
+from slides import slides
 from starts import starts
 from suite import against, defaults, directed
 
@@ -116,9 +117,9 @@ def latency(_: str) -> Table:
 
 
 def main() -> None:
-    small = samplers, against, directed, defaults, scaling, latency
+    small = samplers, against, directed, defaults, scaling, latency, slides
     large = forces, exact, reading, variational, coverage, agreement
-    panels = panel_defaults, panel_growth, panel_recovery, panel_placebos, gravity, forecasts
+    panels = panel_defaults, panel_growth, panel_recovery, gravity, forecasts
     answers = what_ifs, new_nodes, planted_groups, real_groups, margins, contrast_speed
     parts = {part.__name__: part for part in (*small, *large, *panels, *answers, lengths, starts)}
     if unknown := set(sys.argv[1:]) - set(parts):

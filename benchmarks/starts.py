@@ -35,10 +35,11 @@ def _aic_and_signs(fit: Fit) -> dict[str, Any]:
 def outcome(replicate: Replicate, length: str) -> dict[str, Any]:
     """A random start at the true dimension, against the ladder's fits of the same network."""
     network, truth = replicate.generate(MASTER_SEED)
-    capped = Settings(family=replicate.design, max_dim=8, seed=MASTER_SEED)
+    capped = Settings(family=replicate.design, as_published=True, max_dim=8, seed=MASTER_SEED)
     records = criteria_records(STORE, replicate, capped, 0, overnight_ladders())
     ladder = pd.DataFrame(records).set_index("dimension")["aic"]
     settings = Settings(
+        as_published=True,
         family=replicate.design,
         dim=TRUE_DIMENSION,
         sampler="paper",

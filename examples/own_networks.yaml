@@ -7,10 +7,9 @@ networks:
     nodes: examples/karate_members.csv
     formula: same(club)
     models:
-      counts: {family: negbinom, node_effects: true, select: true, max_dim: 4}
+      counts: {family: negbinom, select: true, max_dim: 4}
       poisson:
         family: poisson
-        node_effects: true
         contrasts:
           club: {changes: {same(club): [0, 1]}}
         predictions:

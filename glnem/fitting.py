@@ -15,7 +15,7 @@ from glnem.inference.running.limits import check_limits
 from glnem.inference.running.progress import progress_line
 from glnem.inference.running.runtime import chain_pool, own_jax_settings
 from glnem.model.checks import check_model, data_warnings
-from glnem.model.model import Model
+from glnem.model.model import Model, family_for
 from glnem.network.mirrors import counted_once
 from glnem.network.network import Network
 from glnem.posterior.fit import Fit, remarks_of
@@ -38,7 +38,7 @@ def fit(
     For example:
 
         network = glnem.read_network("ties.csv", formula="log(km) + treaty")
-        result = glnem.fit(network, "negbinom", node_effects=True)
+        result = glnem.fit(network, "negbinom")
         print(result.summary())
 
     It runs until it has converged, and gives a `GlnemWarning` for any reason to doubt the result.
@@ -55,8 +55,9 @@ def fit(
         **settings: Those below.
 
     Other Parameters:
-        node_effects (bool): Give each node a level of its own. Use it for any real network. It
-            is on by default if the network is directed, bipartite or a panel.
+        node_effects (bool): Give each node a level of its own. On by default.
+        as_published (bool): Fit the paper's model with the paper's priors: no node effects, and
+            scales that do not follow the data. The `paper` sampler implies it.
         link (str): For probabilities and levels: `logit` (the default), `probit`, `cloglog` or
             `loglog`.
         ppml (bool): With `poisson`: take any weights from 0 up, and model only their means.
@@ -88,7 +89,7 @@ def fit(
         )
     chosen = validated(Settings, {"family": family, **settings})
     check_fit(network, chosen, cores)
-    early = data_warnings(network, Model.from_settings(chosen, network).family)
+    early = data_warnings(network, family_for(chosen, network))
     for message in early:
         warnings.warn(message, GlnemWarning, stacklevel=2)
     shown = sys.stderr.isatty() if progress is None else progress
@@ -128,7 +129,9 @@ def sample(
     sampler = import_module(f"glnem.inference.{settings.sampler}.sampler")
     words = () if settings.method.is_exact else ("Approximating", "steps")
     with own_jax_settings(), progress_line(progress, *words) as line:
-        draws = sampler.sample(seen, model, settings, cores, line, checkpoint)
+        draws = sampler.sample(
+            model.units.standardised(seen), model, settings, cores, line, checkpoint
+        )
     tree = assemble(network, settings, draws)
     tree.attrs["wall_seconds"] = time.perf_counter() - began
     result = Fit(Samples(tree, network))
@@ -145,6 +148,8 @@ def climb(network: Network, settings: Settings, rungs: Rungs, cores: int | None)
     settings = settings.model_copy(update=lengths)
     model = Model.from_settings(settings, seen := counted_once(network))
     with own_jax_settings(), chain_pool(_workers(settings, cores)) as workers:
-        for draws, warmup in ladder.climb(seen, model, settings, rungs, workers):
+        for draws, warmup in ladder.climb(
+            model.units.standardised(seen), model, settings, rungs, workers
+        ):
             own = settings.model_copy(update={"dim": draws.model.components, "warmup": warmup})
             yield Fit(Samples(assemble(network, own, draws), network))

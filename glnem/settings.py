@@ -18,7 +18,7 @@ from pydantic import (
 from glnem.errors import InputError
 from glnem.samplers import SAMPLERS, Feature, Sampler, SamplerName
 
-RESULTS_VERSION = 17
+RESULTS_VERSION = 18
 """Raise it when the same input and settings would give other draws. The workflow then refits."""
 
 DEFAULT_MAX_DIM = 8
@@ -50,7 +50,7 @@ def _names(value: Any) -> Any:
     return [name.strip() for own in parts for name in own if name.strip()]
 
 
-Varying = Annotated[list[str] | None, BeforeValidator(_names)]
+Names = Annotated[list[str] | None, BeforeValidator(_names)]
 
 
 class Strict(BaseModel):
@@ -65,26 +65,27 @@ class Strict(BaseModel):
 
 
 class Prior(Strict):
-    """Hyperparameters. Those left unset take the paper's values, which depend on n and d."""
+    """Hyperparameters. A scale that is left unset follows the data, and one that is given is in
+    the units of the coefficients. `as_published` has the paper's values in place of the former."""
 
     a: Positive | None = None
     """First shape of the SS-IBP's sticks. Unset: 1/d."""
     kappa: Annotated[float, Field(ge=0, allow_inf_nan=False)] | None = None
     """Penalty on the first stick. Unset: d^1.1."""
     slab_scale: Positive | Literal["auto"] | None = None
-    """Scale b of the Laplace slab, or `auto` to learn it. Unset: sqrt(n/2) if undirected."""
+    """Scale b of the Laplace slab, or `auto` to learn it. Unset: auto; as published, sqrt(n/2)."""
     spike_ratio: Annotated[float, Field(ge=0, lt=1)] = 0.0
     """The spike's scale as a share v0 of the slab's. Above 0 it needs the paper sampler."""
     eigenvalue_sd: Positive | None = None
-    """Standard deviation of the eigenvalues at a fixed dimension. Unset: sqrt(n)."""
-    coefficient_sd: Positive = 10.0
-    """Standard deviation of every coefficient, the intercept included."""
-    dispersion_scale: Positive = 1.0
-    """Scale of the half-Cauchy prior on the dispersion."""
-    node_scale: Positive = 1.0
-    """Scale of the half-Cauchy prior on each sd of node effects, pair effects and deviations."""
+    """Sd of the eigenvalues at a fixed dimension. Unset: a learnt slab; as published, sqrt(n)."""
+    coefficient_sd: Positive | None = None
+    """Standard deviation of every coefficient, the intercept included. As published: 10."""
+    dispersion_scale: Positive | None = None
+    """Scale of the half-Cauchy prior on the dispersion. As published: 1."""
+    node_scale: Positive | None = None
+    """Scale of a half-Cauchy prior on each sd of node effects, pair effects and deviations."""
     scale_to_data: bool = False
-    """Measure all these scales in sds of the covariates, and of Gaussian weights."""
+    """Take the scales that are given to be in sds of the covariates, and of Gaussian weights."""
 
     @field_validator("slab_scale", mode="wrap")
     @classmethod
@@ -174,10 +175,11 @@ class Settings(OpenChains):
     family: str
     link: str | None = None
     ppml: bool = False
+    as_published: bool = False
     node_effects: bool | None = None
     reciprocity: bool | None = None
     pair_effects: bool | None = None
-    varying: Varying = None
+    varying: Names = None
     max_dim: Annotated[int, Field(ge=1, le=100, strict=True)] | None = None
     dim: Annotated[int, Field(ge=0, le=100, strict=True)] | None = None
     prior: Prior = Prior()
@@ -192,6 +194,16 @@ class Settings(OpenChains):
     @property
     def method(self) -> Sampler:
         return SAMPLERS[self.sampler]
+
+    @property
+    def is_published(self) -> bool:
+        """Whether the defaults are the paper's model and priors."""
+        return self.as_published or not self.method.has("learnt slab")
+
+    def asks_for(self, part: Literal["node_effects", "reciprocity", "pair_effects"]) -> bool | None:
+        """None leaves it to the network. The paper's model has none of these."""
+        asked = getattr(self, part)
+        return bool(asked) if self.is_published else asked
 
     @property
     def warmup_iterations(self) -> int:
@@ -284,6 +296,8 @@ class Reading(Strict):
     """The worksheet, graph or matrix that holds the network, in a file of several."""
     names: str | None = None
     """The column of a node table, or the attribute of a graph, that holds the names."""
+    keep: Names = None
+    """Columns that the model does not use, to keep in the fit for the report's colours and `by`."""
     skip_incomplete: bool = False
     """Leave a pair unobserved if it lacks a covariate, instead of refusing it."""
     max_nodes: Count | None = None

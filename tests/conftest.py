@@ -24,9 +24,9 @@ def data_folder():
 
 @pytest.fixture(scope="session")
 def count_fit():
-    """Poisson counts on two strong dimensions, with some dyads unobserved."""
+    """Poisson counts on two strong dimensions, with some dyads unobserved, as published."""
     network = small_network("poisson")[0].hide([0, 1, 2], [5, 6, 7])
-    return glnem.fit(network, "poisson", warmup=300, draws=400, chains=2, seed=1)
+    return glnem.fit(network, "poisson", as_published=True, warmup=300, draws=400, chains=2, seed=1)
 
 
 @pytest.fixture

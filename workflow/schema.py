@@ -15,6 +15,7 @@ from glnem.settings import (
     Count,
     Draws,
     Ladders,
+    Names,
     Natural,
     OpenChains,
     Positive,
@@ -23,7 +24,6 @@ from glnem.settings import (
     Settings,
     Spread,
     Strict,
-    Varying,
     check_ppml,
     number_as_text,
     validated,
@@ -222,9 +222,9 @@ class DyadicPlacebos(Placebos):
     """Whether the default target includes them. `snakemake dyadic_placebos` always runs them."""
     networks: Annotated[list[str], Field(min_length=1)] = Field(default=list(DYADIC_HOSTS))
     """The real networks, each with a family."""
-    replicates: Count = 25
-    """Fits a network. Each has 16 placebos."""
-    sampling: StudyChains = StudyChains(warmup=300, draws=600, chains=1, position_draws=200)
+    replicates: Count = 40
+    """Fits a network. Each has five placebos of each sort."""
+    sampling: StudyChains = StudyChains(warmup=300, draws=300, chains=1, position_draws=200)
     """Chain lengths."""
 
 
@@ -265,13 +265,15 @@ class UserModel(OpenChains):
     """Unset: the family's default."""
     ppml: bool = False
     """With `poisson`: take any weights from 0 up, and model only their means."""
+    as_published: bool = False
+    """The paper's model with the paper's priors. The `paper` sampler implies it."""
     node_effects: bool | None = None
-    """Give each node a level of its own. Unset: only if directed, bipartite or a panel."""
+    """Give each node a level of its own. Unset: on, unless as published."""
     reciprocity: bool | None = None
     """Link a pair's two directions. Unset: in directed Gaussian and Bernoulli-logit models."""
     pair_effects: bool | None = None
     """Give each pair a lasting level. Unset: if pairs are seen in several slices."""
-    varying: Varying = None
+    varying: Names = None
     """What varies by slice. Unset: `intercept`, `node_effects` and `eigenvalues`."""
     max_dim: Count | None = None
     """The cap on the dimension. Unset: 8, raised to 16 and 32 if that is too low."""
@@ -400,7 +402,7 @@ class Config(Strict):
     placebos: Placebos = Placebos()
     """Noise attributes on real networks."""
     dyadic_placebos: DyadicPlacebos = DyadicPlacebos()
-    """Noise covariates of pairs on real networks, which test the robust intervals."""
+    """Noise covariates of every sort on real networks, which test the robust intervals."""
     networks: dict[Name, UserNetwork] = Field({})
     """Your own networks, by name."""
     trade: dict[Name, TradeNetwork] = Field({})
@@ -459,16 +461,20 @@ class Config(Strict):
         has_slices: bool = False,
         **more: object,
     ) -> Settings:
-        """Settings without the hyperparameters that this fit ignores, so they never refit it."""
+        """Settings without the hyperparameters that this fit ignores, so they never refit it.
+
+        They are those of the paper's studies, unless `as_published` says otherwise.
+        """
+        more.setdefault("as_published", True)
         prior = self.prior.model_dump(exclude_defaults=True)
         if own:
             prior |= own.model_dump(exclude_unset=True)
         ignored = {"a", "kappa", "slab_scale", "spike_ratio"} if fixed else {"eigenvalue_sd"}
         if not (family_named(family).nuisance or more.get("ppml")):
             ignored.add("dispersion_scale")
-        if more.get("node_effects", False) is False and not (
-            has_slices or more.get("pair_effects")
-        ):
+        effects = more.get("node_effects")
+        has_effects = not more["as_published"] if effects is None else effects
+        if not (has_effects or has_slices or more.get("pair_effects")):
             ignored.add("node_scale")
         values = chains.model_dump(include=set(OpenChains.model_fields) - chains.unset) | {
             "family": family,
@@ -480,10 +486,10 @@ class Config(Strict):
         return Settings.model_validate(values | more)
 
     def general_settings(self, family: str, chains: Chains | OpenChains, **more: Any) -> Settings:
-        """For the studies with node effects, which only the default sampler has."""
+        """For the studies beyond the paper, whose models only the default sampler has."""
         prior = self.prior.model_copy(update={"spike_ratio": 0.0})
         own = self.model_copy(update={"sampler": "collapsed", "swap_slots": False, "prior": prior})
-        more.setdefault("node_effects", True)
+        more.setdefault("as_published", False)
         return own.settings(family, chains, **more)
 
 

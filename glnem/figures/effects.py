@@ -21,10 +21,11 @@ from glnem.posterior.fit import samples_of
 
 
 @style()
-def coefficients(fits: Fits) -> Figure:
-    """One panel a term, with the central 95% interval above each density.
+def coefficients(fits: Fits, *, robust: bool = True) -> Figure:
+    """One panel a term, with the summary's 95% interval above each density.
 
-    Give a mapping from labels to fits to overlay several.
+    The posterior's density is stretched as far as that interval is, unless `robust` is off. Give a
+    mapping from labels to fits to overlay several.
     """
     fits = named(fits)
     terms = list(dict.fromkeys(term for fit in fits.values() for term in fit.network.terms))
@@ -35,13 +36,17 @@ def coefficients(fits: Fits) -> Figure:
             if term not in fit.network.terms:
                 continue
             values = samples_of(fit).pooled("beta")[:, fit.network.terms.index(term)]
+            row, prefix = fit.summary().coefficients.loc[term], "" if robust else "posterior_"
             if np.ptp(values):
+                values = (
+                    row["mean"] + (values - row["mean"]) * row[f"{prefix}sd"] / row["posterior_sd"]
+                )
                 x = np.linspace(values.min(), values.max(), 200)
                 density = gaussian_kde(values[:: 1 + len(values) // 20_000])(x)
                 axes.plot(x, density, color=colour(i), ls=DASHES[i % 4])
                 axes.fill_between(x, density, color=colour(i), alpha=0.12, lw=0)
             height, across = 0.96 - 0.06 * i, axes.get_xaxis_transform()
-            interval = np.quantile(values, [0.025, 0.975])
+            interval = row[[f"{prefix}lower", f"{prefix}upper"]]
             axes.plot(
                 interval, [height] * 2, color=colour(i), lw=2, ls=DASHES[i % 4], transform=across
             )

@@ -19,7 +19,7 @@ SEVERAL_MODES = (
 
 @dataclass
 class ChainDraws:
-    """One chain before alignment. The first axis of every array is the draw."""
+    """One chain before alignment, in standard units. The first axis of every array is the draw."""
 
     parameters: Parameters
     log_likelihood: np.ndarray

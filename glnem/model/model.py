@@ -1,4 +1,4 @@
-"""A family and a prior, with every default resolved for a network's kind and size."""
+"""A family and a prior, with every default resolved for a network."""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -6,12 +6,14 @@ from typing import Any
 import numpy as np
 
 from glnem.errors import InputError
+from glnem.model import priors
 from glnem.model.families import Family, family_named, with_reciprocity
 from glnem.model.families.poisson import PseudoPoisson
 from glnem.model.panels import deviations_for, pair_effects_for
 from glnem.model.parameters import Parameters
+from glnem.model.rows import Rows
 from glnem.model.terms import Deviations, Latent, NodeEffects, PairEffects, Regression, Term
-from glnem.model.units import Units, data_units
+from glnem.model.units import Units
 from glnem.network.kinds import Kind
 from glnem.network.network import Network
 from glnem.settings import DEFAULT_MAX_DIM, LARGEST_CAP, Prior, Settings
@@ -19,20 +21,21 @@ from glnem.settings import DEFAULT_MAX_DIM, LARGEST_CAP, Prior, Settings
 
 @dataclass(frozen=True, eq=False)
 class Model:
+    """Its priors are in the standard `units`."""
+
     family: Family
     kind: Kind
     regression: Regression
     effects: NodeEffects | None
     latent: Latent
     dispersion_scale: float
-    unit: float
-    """Of the linear predictor, in which the settings give the scales."""
+    units: Units
     deviations: Deviations | None = None
     pairs: PairEffects | None = None
 
     @classmethod
     def from_settings(cls, settings: Settings, network: Network) -> "Model":
-        prior, selects, kind = settings.prior, settings.dim is None, network.kind
+        selects, kind = settings.dim is None, network.kind
         d = settings.dim
         if d is None:
             d = settings.max_dim or min(DEFAULT_MAX_DIM, kind.largest_dimension)
@@ -45,30 +48,22 @@ class Model:
             settings.method.require("two sides")
         if kind.slices > 1:
             settings.method.require("slices")
-        is_general = not kind.symmetric or kind.slices > 1
-        family = _family(settings, network)
-        units = data_units(network, family) if prior.scale_to_data else Units.plain(network)
-        given = prior.slab_scale if selects else prior.eigenvalue_sd
-        scale = given if isinstance(given, float) else (kind.size / (2 if selects else 1)) ** 0.5
-        latent = Latent(
-            **_sticks(d, prior),
-            is_selected=selects,
-            scale=scale * units.predictor,
-            learns_scale=given == "auto" or (given is None and selects and is_general),
-            spike_ratio=prior.spike_ratio,
-        )
-        has_effects = is_general if settings.node_effects is None else settings.node_effects
-        spread = prior.node_scale * units.predictor
+        family, prior = family_for(settings, network), priors.stated_prior(settings, kind)
+        follows_data = network.n_observed and (prior.scale_to_data or not settings.is_published)
+        rows = Rows.of_observed(network) if follows_data else None
+        units = Units() if rows is None else Units.of(rows, family, prior)
+        has_effects = settings.asks_for("node_effects") is not False
+        spread = priors.sd_prior(prior, units, family)
         return cls(
             family,
             kind,
-            Regression(units.standardise / prior.coefficient_sd),
+            priors.regression_prior(prior, units, family, rows, len(network.terms)),
             NodeEffects(spread) if has_effects else None,
-            latent,
-            dispersion_scale=prior.dispersion_scale * units.predictor**2,
-            unit=units.predictor,
-            deviations=deviations_for(network, settings.varying, spread, has_effects, d > 0),
-            pairs=pair_effects_for(network, family, settings.pair_effects, spread),
+            priors.latent_prior(settings, units, kind, d),
+            priors.dispersion_scale(prior, units),
+            units,
+            deviations_for(network, settings.varying, spread, has_effects, d > 0),
+            pair_effects_for(network, family, settings.asks_for("pair_effects"), spread),
         )
 
     @property
@@ -100,24 +95,26 @@ class Model:
         return cap if is_open and cap > self.components else None
 
     def with_cap(self, cap: int, prior: Prior) -> "Model":
-        return replace(self, latent=self.latent._replace(**_sticks(cap, prior)))
+        return replace(self, latent=self.latent._replace(**priors.sticks(cap, prior)))
 
     def resolve(self, settings: Settings) -> Settings:
-        """`settings` with the defaults written out, as a fit file records them."""
-        latent, scale = self.latent, self.latent.scale / self.unit
-        used: dict[str, Any] = {"eigenvalue_sd": scale}
+        """`settings` as a fit file records them: with the defaults written out, but for the scales
+        that follow the data."""
+        prior, latent = priors.stated_prior(settings, self.kind), self.latent
+        used: dict[str, Any] = {"slab_scale": settings.prior.slab_scale}
         if self.selects_dimension:
-            slab_scale = "auto" if latent.learns_scale else scale
-            used = {"a": latent.a, "kappa": latent.kappa, "slab_scale": slab_scale}
+            used = {"a": latent.a, "kappa": latent.kappa, "slab_scale": prior.slab_scale or "auto"}
+            used["eigenvalue_sd"] = settings.prior.eigenvalue_sd
         return settings.model_copy(
             update={
                 "link": self.family.link_name,
                 "warmup": settings.warmup_iterations,
+                "as_published": settings.is_published,
                 "node_effects": self.node_effects,
                 "pair_effects": self.pairs is not None,
                 "reciprocity": self.family.is_reciprocal,
                 "max_dim" if self.selects_dimension else "dim": self.components,
-                "prior": Prior(**(settings.prior.model_dump() | used)),
+                "prior": prior.model_copy(update=used),
             }
         )
 
@@ -134,12 +131,7 @@ class Model:
         return found
 
 
-def _sticks(d: int, prior: Prior) -> dict[str, Any]:
-    kappa = d**1.1 if prior.kappa is None else prior.kappa
-    return {"cap": d, "a": prior.a or 1 / max(d, 1), "kappa": kappa}
-
-
-def _family(settings: Settings, network: Network) -> Family:
+def family_for(settings: Settings, network: Network) -> Family:
     plain, kind = family_named(settings.family, settings.link).for_network(network), network.kind
     plain = PseudoPoisson(plain.link_name) if settings.ppml else plain
     reciprocal = with_reciprocity(plain) if kind.has_reverse else None
@@ -149,4 +141,4 @@ def _family(settings: Settings, network: Network) -> Family:
             "family and in bernoulli with the logit link. Drop --reciprocity: any other directed "
             "fit measures what it leaves out."
         )
-    return plain if reciprocal is None or settings.reciprocity is False else reciprocal
+    return plain if reciprocal is None or settings.asks_for("reciprocity") is False else reciprocal

@@ -6,6 +6,7 @@ import numpy as np
 
 from glnem.errors import InputError, quoted
 from glnem.model.families import Family
+from glnem.model.spread import SdPrior
 from glnem.model.terms import Deviations, PairEffects
 from glnem.network.network import INTERCEPT, Network
 
@@ -15,7 +16,7 @@ _WEIGHT_SCALE = 1.0
 
 
 def deviations_for(
-    network: Network, asked: list[str] | None, scale: float, has_effects: bool, has_latent: bool
+    network: Network, asked: list[str] | None, prior: SdPrior, has_effects: bool, has_latent: bool
 ) -> Deviations | None:
     kind = network.kind
     if kind.slices == 1:
@@ -42,9 +43,10 @@ def deviations_for(
     return Deviations(
         network.labels.slices.gaps,
         np.reshape([_direction(network, k) for k in terms], (-1, len(network.terms))),
-        np.full(len(terms), scale),
-        np.full(sides, scale),
+        np.full(len(terms), prior.scale),
+        np.full(sides, prior.scale),
         np.full(weights, _WEIGHT_SCALE),
+        prior.is_normal,
         (*names, *others),
     )
 
@@ -85,7 +87,7 @@ def _direction(network: Network, k: int) -> np.ndarray:
 
 
 def pair_effects_for(
-    network: Network, family: Family, asked: bool | None, scale: float
+    network: Network, family: Family, asked: bool | None, prior: SdPrior
 ) -> PairEffects | None:
     kind = network.kind
     if asked is None:
@@ -97,4 +99,4 @@ def pair_effects_for(
             "--layer), or in both directions (--directed) of counts or amounts. Drop "
             "--pair-effects." + " This model has reciprocity already." * family.is_reciprocal
         )
-    return PairEffects.of(kind, scale) if asked else None
+    return PairEffects.of(kind, prior) if asked else None

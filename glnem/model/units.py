@@ -1,37 +1,110 @@
-"""The units in which the priors' scales are meant."""
+"""The standard units in which a model is fitted, and in which its default priors are meant.
 
-from typing import NamedTuple
+Samplers see only those. So they do the same for weights in grams and in tonnes.
+"""
+
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from glnem.model.families import Family
+from glnem.model.parameters import Parameters
 from glnem.model.rows import Rows
 from glnem.network.network import Network
+from glnem.network.values import Constant, Derived, Listed
+from glnem.settings import Prior
+
+_IN_PREDICTOR_UNITS = (
+    "beta",
+    "eigenvalue",
+    "effect",
+    "slab_scale",
+    "slice_beta",
+    "slice_effect",
+    "pair_effect",
+)
 
 
 class Units(NamedTuple):
-    predictor: float
-    standardise: np.ndarray
-    """(term, term): maps the coefficients to those that the prior is on."""
+    shift: float = 0.0
+    size: float = 1.0
+    """A standard weight is (weight - shift) / size."""
+    predictor: float = 1.0
+    """The linear predictor's unit: the size under the identity link, and else 1."""
+    offset_shift: float = 0.0
+    origin: float = 0.0
+    """The intercept where the standard one is 0."""
 
     @classmethod
-    def plain(cls, network: Network) -> "Units":
-        return cls(1.0, np.eye(len(network.terms)))
+    def of(cls, rows: Rows, family: Family, prior: Prior) -> "Units":
+        """The shifts are medians, so that a sparse network stays sparse. Nothing is changed that
+        would take its meaning from a scale that the `prior` states."""
+        index, y, is_centred = rows.index, rows.y, prior.coefficient_sd is None
+
+        def median(values: np.ndarray | None) -> float:
+            if values is None or not is_centred:
+                return 0.0
+            return float(np.quantile(values, 0.5, weights=index.count, method="inverted_cdf"))
+
+        offset_shift = median(rows.offset)
+        if family.link.has_units:
+            size = float(index.sd(y if rows.offset is None else y - rows.offset)) or 1.0
+            shift = 0.0 if family.has_zeros else median(y)
+            return cls(shift, size, size, offset_shift, shift - offset_shift)
+        is_free = family.takes_amounts and is_centred and prior.dispersion_scale is None
+        size = float(index.mean(np.abs(y)) if is_free else 1.0) or 1.0
+        return cls(0.0, size, 1.0, offset_shift, float(np.log(size)) - offset_shift)
+
+    def standardised(self, network: Network) -> Network:
+        if self == Units():
+            return network
+        weights = _moved(network.weight_values, self.shift, self.size)
+        offset = _moved(network.offset_values, self.offset_shift, self.predictor)
+        others = network.trial_values, network.max_nodes, network.annotations
+        return Network.from_values(
+            network.labels, weights, network.covariate_values, offset, *others
+        )
+
+    def to_user(self, family: Family, given: Parameters) -> Parameters:
+        given = _rescaled(family, given, self.predictor, self.size)
+        return given._replace(beta=given.beta + self._origins(given))
+
+    def to_standard(self, family: Family, given: Parameters) -> Parameters:
+        given = given._replace(beta=given.beta - self._origins(given))
+        return _rescaled(family, given, 1 / self.predictor, 1 / self.size)
+
+    def _origins(self, given: Parameters) -> np.ndarray:
+        return self.origin * (np.arange(given.beta.shape[-1]) == 0)
+
+    def log_jacobian(self, family: Family, network: Network) -> float:
+        """What the log-likelihood of the user's weights has beyond that of the standard ones."""
+        densities = network.weight_values.count(
+            lambda y: ~(np.isnan(y) | family.is_atom(np.asarray(y)))
+        )
+        return -densities * float(np.log(self.size))
 
 
-def data_units(network: Network, family: Family) -> Units:
-    """Slopes are for one sd of a covariate, and the intercept is the predictor at their means.
+def _moved(values: Any, shift: float, size: float) -> Any:
+    if values is None or (shift, size) == (0, 1):
+        return values
+    if isinstance(values, Listed):
+        fill = (values.fill - shift) / size
+        return replace(values, values=(values.values - shift) / size, fill=fill)
+    return Derived("divide", (Derived("subtract", (values, Constant(shift))), Constant(size)))
 
-    Under the identity link the predictor has the weights' units. Their sd is then its unit, and
-    their root mean square the intercept's.
-    """
-    if not network.n_observed:
-        return Units.plain(network)
-    rows, unit, level = Rows.of_observed(network), 1.0, 1.0
-    if family.link.has_units:
-        y = rows.y if rows.offset is None else rows.y - rows.offset
-        unit, level = float(rows.index.sd(y)) or 1.0, float(np.sqrt(rows.index.mean(y**2))) or 1.0
-    spread = rows.index.sd(rows.design)
-    standardise = np.diag([0.0, *np.where(spread > 0, spread, 1.0) / unit])
-    standardise[0] = np.append(1.0, rows.index.mean(rows.design)) / level
-    return Units(unit, standardise)
+
+def _rescaled(family: Family, given: Parameters, unit: float, size: float) -> Parameters:
+    if size == 1:
+        return given
+    extra = np.array(given.extra, float)
+    extra[0] *= size ** family.dispersion_power(extra)
+    given = given.changed(_IN_PREDICTOR_UNITS, lambda values: values * unit)
+    given = given.changed(["effect_covariance"], lambda values: values * unit**2)
+    given = given.changed(["pair_spread"], lambda values: values * [unit, 1][: values.shape[-1]])
+    if given.variation is not None:
+        # The last group may be the components' weights, which have no unit.
+        factors = np.ones(given.variation.shape[-2:])
+        factors[: len(factors) - (given.profile is not None), 0] = unit
+        given = given._replace(variation=given.variation * factors)
+    return given._replace(extra=extra)

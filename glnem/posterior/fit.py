@@ -14,7 +14,7 @@ from glnem.network.network import Network
 from glnem.posterior.predictions import criteria, prediction
 from glnem.posterior.samples import Samples
 from glnem.posterior.storage.export import for_arviz
-from glnem.posterior.storage.files import read_tree, write_tree
+from glnem.posterior.storage.files import migrate, read_tree, write_tree
 from glnem.posterior.summaries.by_slice import slice_effect_table, slice_position_table
 from glnem.posterior.summaries.estimates import node_effect_table, position_table
 from glnem.posterior.summaries.remarks import Remarks, remarks_on
@@ -55,10 +55,10 @@ class Fit:
         """Estimates, diagnostics, and any reasons not to trust them. It prints as text.
 
         Its DataFrames are `coefficients`, `nuisance` (all other scalars), `dimension`, `components`
-        and `by_slice`. The coefficients have the posterior's `sd`, `lower` and `upper`, and also
-        `robust_sd`, `robust_lower` and `robust_upper`. `why_robust` is empty unless those are the
-        ones to use. It also has `modal_dimension`, `dimension_ess`, `approximate`, `kind`,
-        `residual_reciprocity`, `notes`, `warnings` and `to_dict()`.
+        and `by_slice`. The coefficients' `sd`, `lower` and `upper` are robust, and the posterior's
+        are `posterior_sd`, `posterior_lower` and `posterior_upper`. It also has `modal_dimension`,
+        `dimension_ess`, `approximate`, `kind`, `residual_reciprocity`, `notes`, `warnings` and
+        `to_dict()`.
         """
         self._summary = self._summary or summarise(self._samples, remarks_of(self))
         return self._summary
@@ -143,7 +143,7 @@ class Fit:
         Each variable gets a row of its own, unless they change `together`.
 
         The average is over the observed dyads or the given `dyads`, and `by` splits it by `time`,
-        `layer`, a variable or a node attribute. The interval is robust if the summary's is.
+        `layer`, a variable or a node attribute. The interval is robust, as the summary's is.
         """
         from glnem.posterior.predictions.contrasts import contrast
 
@@ -154,17 +154,20 @@ class Fit:
         """Tuples of names, also from a table."""
         if not (is_path(dyads) or isinstance(dyads, pd.DataFrame)):
             return dyads
-        from glnem.network.readers.pair_tables import read_pairs
+        from glnem.design.new_data import check_dyad_table
+        from glnem.network.readers.pair_tables import named_pairs, read_pairs
 
-        formula = self.network.annotations.formula
-        return read_pairs(dyads, self.network.labels.slices, formula and formula.ends)
+        formula, slices = self.network.annotations.formula, self.network.labels.slices
+        table = read_pairs(dyads, slices, formula and formula.ends)
+        check_dyad_table(self.network, table)
+        return named_pairs(table, slices)
 
     def _pairs(self, dyads: Any) -> Pairs:
         return self.network.labels.pairs_named(self._named(dyads))
 
     def forecast(
         self,
-        steps: int = 1,
+        steps: int | None = None,
         data: Any = None,
         *,
         nodes: Any = None,
@@ -173,7 +176,8 @@ class Fit:
         level: float = 0.95,
         seed: int = 0,
     ) -> pd.DataFrame:
-        """The columns of `predict`, for every dyad at the next `steps` times.
+        """The columns of `predict`, for every dyad at the next `steps` times: by default at
+        those of `data`, or else at one.
 
         Variables that never changed are carried on. The others come from `data`, which is a table
         of pairs or a dictionary of matrices, and from the tables of `nodes` and `column_nodes`.
@@ -232,6 +236,7 @@ def load(path: PathLike) -> Fit:
     """Read a fit file."""
     tree = read_tree(path)
     try:
+        migrate(tree)
         return Fit(Samples(tree))
     except (KeyError, IndexError, TypeError, ValueError) as error:
         raise InputError(f"{path} is incomplete or was edited. Repeat the fit. ({error})") from None

@@ -41,7 +41,7 @@ _STATISTICS = {
 }
 _EXTREMES = 5
 _HEADERS = {"lower": "2.5%", "upper": "97.5%", "mcse": "MC error", "ess": "ESS", "rhat": "R-hat"}
-_HEADERS |= {f"robust_{x}": f"robust {_HEADERS.get(x, x)}" for x in ("sd", "lower", "upper")}
+_HEADERS["posterior_sd"] = "posterior sd"
 
 
 @style()

@@ -75,7 +75,7 @@ def effect_text(template: str, estimate: pd.Series) -> str:
 
 def findings(fit: Fit, effects: pd.DataFrame) -> list[str]:
     of_effects = _of_effects(samples_of(fit).family.effect, effects)
-    return [*of_effects, *filter(None, [fit.summary().why_robust]), _of_dimension(fit)]
+    return [*of_effects, _of_dimension(fit)]
 
 
 def _of_effects(template: str, effects: pd.DataFrame) -> list[str]:

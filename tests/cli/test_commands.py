@@ -18,6 +18,7 @@ from glnem.cli.main import main
 from glnem.cli.workflow import snakemake_arguments
 from glnem.inference.collapsed.run import Run
 
+PRECIOUS = (ROOT / "tests" / "posterior" / "format_1.nc").read_bytes()
 SHORT = "--warmup 100 --draws 50 --chains 2"
 FIT = f"fit examples/karate_ties.csv --family poisson {SHORT}"
 
@@ -79,16 +80,18 @@ def test_the_karate_tutorial_runs_as_written(run, tmp_path):
     assert effect == pytest.approx(stated(r"is about ([\d.]+),"), abs=0.1)
     assert math.exp(effect) == pytest.approx(stated(r"about (\d+) times as often"), rel=0.1)
     assert poisson.modal_dimension == stated(r"most probably has (\d) dimensions")
-    assert any("rank condition" in warning for warning in poisson.warnings)
+    assert not poisson.warnings
     assert negbinom.modal_dimension == stated(r"selects dimension (\d)")
     for other in (negbinom, scope["fit"].summary()):
         assert other.coefficients.loc["same(club)", "mean"] == pytest.approx(effect, abs=0.3)
     change = glnem.load("poisson.nc").contrast({"same(club)": (0, 1)})["mean"].item()
     assert change == pytest.approx(stated(r"in ([\d.]+) more contexts"), abs=0.1)
     assert pd.read_csv("groups.csv")["group"].max() == 1
-    assert poisson.warnings[0].endswith("glnem explain rank]")
-    assert "groups have one size" in " ".join(run("explain rank").out.split())
-    assert "What this means" in (tmp_path / "poisson.html").read_text()
+    assert "What this means" not in (tmp_path / "poisson.html").read_text()
+    assert "glnem explain convergence]" in run(f"{FIT} --out short.nc").out
+    assert "another seed would give" in " ".join(run("explain convergence").out.split())
+    run("report short.nc --out short.html")
+    assert "What this means" in (tmp_path / "short.html").read_text()
     assert "Choose among 'convergence'" in run("explain rnak", 1).err
     shown = re.search(r"^same\(club\) +([\d.]+)", (ROOT / "README.md").read_text(), re.MULTILINE)
     assert effect == pytest.approx(float(shown[1]), abs=0.05)
@@ -171,14 +174,15 @@ def test_every_command_serves_a_bipartite_network(run, tmp_path):
     ],
 )
 def test_errors_are_plain_and_lose_nothing(run, tmp_path, command, message):
-    (tmp_path / "a.nc").write_text("precious")
+    precious = PRECIOUS if command.startswith("fit") else b"<html>precious"
+    (tmp_path / "a.nc").write_bytes(precious)
     error = run(command, status=1).err
     assert "Error: " in error and message in error and "Traceback" not in error
-    assert (tmp_path / "a.nc").read_text() == "precious"
+    assert (tmp_path / "a.nc").read_bytes() == precious
 
 
 def test_an_interrupt_keeps_the_old_output(run, tmp_path):
-    (tmp_path / "a.nc").write_text("precious")
+    (tmp_path / "a.nc").write_bytes(PRECIOUS)
     command = [sys.executable, "-m", "glnem", *FIT.split(), "--warmup", "9000000", "--out", "a.nc"]
     # A test runner in the background hands down an ignored SIGINT.
     handler = signal.signal(signal.SIGINT, signal.default_int_handler)
@@ -191,18 +195,18 @@ def test_an_interrupt_keeps_the_old_output(run, tmp_path):
             assert "Traceback" not in process.communicate(timeout=120)[1]
         finally:
             process.kill()
-    assert process.returncode == 130 and (tmp_path / "a.nc").read_text() == "precious"
+    assert process.returncode == 130 and (tmp_path / "a.nc").read_bytes() == PRECIOUS
 
 
 def test_an_interrupt_during_sampling_offers_the_draws_and_the_fit_goes_on(
     run, tmp_path, monkeypatch
 ):
     for name in ("a.nc", "a.partial.nc"):
-        (tmp_path / name).write_text("precious")
+        (tmp_path / name).write_bytes(PRECIOUS)
     command, right = f"{FIT} --draws 700 --out a.nc", Run._check
     monkeypatch.setattr(Run, "_check", lambda *_: signal.default_int_handler(signal.SIGINT, None))
     assert "700 draws a chain so far to a.partial2.nc" in run(command, status=130).err
-    assert {(tmp_path / name).read_text() for name in ("a.nc", "a.partial.nc")} == {"precious"}
+    assert {(tmp_path / name).read_bytes() for name in ("a.nc", "a.partial.nc")} == {PRECIOUS}
     assert "interrupted" in run("summary a.partial2.nc").out
     monkeypatch.setattr(Run, "_check", right)
     printed = run(command)
@@ -285,3 +289,44 @@ def test_new_data_what_ifs_and_groups(run, tmp_path):
     assert "NAME=FROM,TO" in run("contrast a.nc km", 1).err
     assert "also an input" in run("predict a.nc --data pairs.csv --out pairs.csv", 1).err
     assert table("groups a.nc --count 2")["group"].tolist() == fit.groups(2)["group"].tolist()
+
+
+def test_out_replaces_only_a_file_of_its_own_kind(run):
+    Path("thesis.tex").write_text("Dear reader, this took years.\n\nIt did.")
+    commands = {"a.nc": FIT, "a.html": "report b.nc", "a.csv": "predict b.nc"}
+    run(f"{FIT} --out b.nc")
+    for out, command in [*commands.items()] * 2:
+        run(f"{command} --out {out}")
+    for own, command in commands.items():
+        for other in {*commands, "thesis.tex"} - {own}:
+            before = Path(other).read_bytes()
+            assert "is not replaced" in run(f"{command} --out {other}", 1).err
+            assert Path(other).read_bytes() == before
+
+
+def test_a_fit_and_its_report_hold_only_what_is_used_or_kept(run):
+    members = pd.read_csv("examples/karate_members.csv")
+    members.assign(salary=members.index + 58_068, diagnosis=["gout", "none"] * 17).to_csv(
+        "m.csv", index=False
+    )
+    reading = "--nodes m.csv --formula same(club)"
+    for keep, expected in {"": ["club"], "--keep Diagnosis": ["club", "diagnosis"]}.items():
+        run(f"{FIT} {reading} {keep} --out a.nc")
+        run("report a.nc --out a.html")
+        assert [*glnem.load("a.nc").network.annotations.node_table] == expected
+        for content in (Path("a.nc").read_bytes(), Path("a.html").read_bytes()):
+            assert b"salary" not in content and (b"diagnosis" in content) == bool(keep)
+    assert "gout" in run("contrast a.nc same(club)=0,1 --by diagnosis").out
+    assert "--keep names 'wage'" in run(f"{FIT} {reading} --keep wage --out a.nc", 1).err
+
+
+def test_names_reach_the_terminal_without_control_characters(run):
+    ties, _, options = tables("directed", "poisson")
+    ties = ties.replace({"r1": "r\x1b[2J", "sea": "s\x9b\x07"})
+    fit = fit_of(ties, None, options, "poisson", "route")
+    fit.save("a.nc")
+    texts = [
+        run(f"{command} a.nc").out for command in ("predict", "summary", "positions", "groups")
+    ]
+    for text in (*texts, repr(fit), repr(fit.network), str(glnem.InputError("\x1b[2J"))):
+        assert not re.search("[\x1b\x9b\x07]", text) and "\\x" in text

@@ -131,9 +131,10 @@ def test_dimension_zero_is_a_glm(name, link, reference):
     y, design = network.weights[pairs], sm.add_constant(network.covariates["x"][pairs])
     y = y if network.trials is None else np.column_stack([y, network.trials[pairs] - y])
     glm = sm.GLM(y, design, reference).fit()
-    ours = glnem.fit(network, name, link=link, dim=0, warmup=300, draws=1000).summary().coefficients
+    settings = {"dim": 0, "node_effects": False, "warmup": 300, "draws": 1000}
+    ours = glnem.fit(network, name, link=link, **settings).summary().coefficients
     assert (np.abs(ours["mean"] - glm.params) < 0.2 * glm.bse).all()
-    np.testing.assert_allclose(ours["sd"], glm.bse, rtol=0.15)
+    np.testing.assert_allclose(ours["posterior_sd"], glm.bse, rtol=0.15)
 
 
 def assert_agreement(first, second, names):
@@ -157,7 +158,7 @@ def assert_agreement(first, second, names):
 def test_the_samplers_agree_at_a_fixed_dimension(name, dim):
     # A spare dimension lets Algorithm 1's random start escape an eigenvalue of the wrong sign.
     network, _ = small_network(name, eigenvalue=(20.0,)[:dim])
-    settings = {"dim": dim, "warmup": 400, "draws": 1000, "chains": 2}
+    settings = {"as_published": True, "dim": dim, "warmup": 400, "draws": 1000, "chains": 2}
     ours, paper = (glnem.fit(network, name, sampler=s, **settings) for s in ("collapsed", "paper"))
     assert set(ours.posterior.variables) == set(paper.posterior.variables)
     assert_agreement(ours, paper, {"beta", "dispersion", "power"} & set(ours.posterior))
@@ -166,7 +167,7 @@ def test_the_samplers_agree_at_a_fixed_dimension(name, dim):
 @pytest.mark.long
 def test_algorithm_1_with_swaps_agrees_on_the_tree_network(data_folder):
     network, settings = tree(data_folder), {"max_dim": 10, "chains": 2, "draws": 30_000}
-    ours = glnem.fit(network, "negbinom", **settings)
+    ours = glnem.fit(network, "negbinom", as_published=True, **settings)
     paper = glnem.fit(network, "negbinom", sampler="paper", swap_slots=True, **settings)
     assert_agreement(ours, paper, ["beta", "dispersion", "dimension"])
     assert paper.summary().dimension["mcse"][1] < 0.005

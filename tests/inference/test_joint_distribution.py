@@ -4,6 +4,7 @@ Draw parameters from the prior and a network given them. That pair is an exact p
 iterations of a correct sampler leave the mean of every statistic unchanged.
 """
 
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -25,7 +26,8 @@ from glnem.inference.collapsed.state import Slide, SlideStep, State
 from glnem.inference.collapsed.warmup import first_tuning
 from glnem.inference.running.fusion import LEAN_OPTIONS
 from glnem.model.families import FAMILIES
-from glnem.model.terms import latent
+from glnem.model.spread import SdPrior
+from glnem.model.terms import NodeEffects, latent
 from glnem.settings import Settings
 
 pytestmark = pytest.mark.usefixtures("fixed_anchor")
@@ -102,9 +104,10 @@ EVERY = [
 ]
 
 
-def draw_effects(case, rng):
+def draw_effects(case, prior, rng):
     """The effects by side, and their covariance."""
-    (n, m), sd = case.shape, np.abs(rng.standard_cauchy(2)) * PRIOR["node_scale"]
+    law = rng.standard_normal if prior.is_normal else rng.standard_cauchy
+    (n, m), sd = case.shape, np.abs(law(2)) * PRIOR["node_scale"]
     if case.kind == "undirected":
         return [rng.normal(0, sd[0], n)], sd[:1, None] ** 2
     if case.kind == "bipartite":
@@ -121,6 +124,7 @@ def draw_joint(case, model, rng, bridge):
         scale = model.latent.scale / (rng.gamma(2) if case.learns_slab else 1)
         values = rng.laplace(0, scale, k)
         boost = log_bridge(bridge, values, np.ones(k, bool))
+        boost -= 0.5 * model.latent.damping * values @ values
         if np.log(rng.random()) < boost - D * bridge.height.max():
             break
     sides = [stiefel(rng, k, n) for n in model.kind.sizes]
@@ -130,7 +134,7 @@ def draw_joint(case, model, rng, bridge):
     eta += sides[0].T @ np.diag(values) @ sides[-1]
     effect = covariance = None
     if case.node_effects:
-        effects, covariance = draw_effects(case, rng)
+        effects, covariance = draw_effects(case, model.effects.sd, rng)
         effect, eta = np.concatenate(effects), eta + effects[0][:, None] + effects[-1]
     priors = {
         "dispersion": abs(rng.standard_cauchy()) * model.dispersion_scale,
@@ -213,6 +217,10 @@ def any_slide(problem, rng):
 def drift(case, replicates, run=None, still=0):
     """The z-score of each statistic's change, after checking that at most `still` do not change."""
     rng, (model, _) = np.random.default_rng(1), case.model()
+    if case.learns_slab:
+        # With the defaults' light tails, made strong enough to matter in so small a network.
+        effects = model.effects and NodeEffects(SdPrior(PRIOR["node_scale"], True))
+        model = replace(model, effects=effects, latent=model.latent._replace(damping=0.2))
     pilots = (draw_joint(case, model, rng, BRIDGE) for _ in range(1000))
     network, _, pilot = next(own for own in pilots if np.abs(own[2].held).max() < 5)
     typical = [

@@ -38,7 +38,7 @@ def with_length(monkeypatch, **changes):
 
 @pytest.mark.parametrize("ess", [100, 3000])
 def test_a_fit_runs_until_it_has_the_effective_draws_asked_for(ess):
-    fit = glnem.fit(NETWORK, "poisson", warmup=300, ess=ess)
+    fit = glnem.fit(NETWORK, "poisson", as_published=True, warmup=300, ess=ess)
     assert fit.tree.attrs["ending"] == "converged" and not fit.summary().warnings
     for beta in np.moveaxis(fit.posterior.beta.values, 2, 0):
         assert min(diagnostics.bulk_ess(beta), diagnostics.tail_ess(beta)) >= ess
@@ -56,7 +56,7 @@ def test_a_default_fit_has_at_least_2000_draws_and_a_given_number_is_obeyed():
 
 
 def test_the_limit_ends_a_run_and_thinning_bounds_its_memory(monkeypatch):
-    settings = {"warmup": 100, "chains": 2}
+    settings = {"as_published": True, "warmup": 100, "chains": 2}
     monkeypatch.setattr(Tuner, "refine", lambda *_: None)
     with_length(monkeypatch, room=300)
     fit = glnem.fit(NETWORK, "poisson", ess=10**6, max_iterations=1000, **settings)

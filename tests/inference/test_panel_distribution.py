@@ -22,6 +22,7 @@ from glnem.inference.collapsed.target import evaluated, with_standard_pairs
 from glnem.inference.collapsed.warmup import first_tuning
 from glnem.inference.running.fusion import QUICK_OPTIONS
 from glnem.model.model import Model
+from glnem.model.spread import SdPrior
 from glnem.network.annotations import Annotations
 from glnem.settings import Settings
 
@@ -73,6 +74,16 @@ class Case(NamedTuple):
         own = {"varying": self.varying, "pair_effects": self.pair_effects, "node_effects": True}
         settings = Settings(family=self.family, max_dim=D, prior=prior, **own)
         model = Model.from_settings(settings, self.network(np.zeros(self.shape)))
+        if self.learns_slab:
+            # With the defaults' light tails, made strong enough to matter in so small a panel.
+            light = SdPrior(SCALE, True)
+            model = replace(
+                model,
+                effects=model.effects._replace(sd=light),
+                pairs=model.pairs._replace(sd=light),
+                deviations=model.deviations._replace(is_normal=True),
+                latent=model.latent._replace(damping=0.2),
+            )
         if model.deviations is None:
             return model
         weights = 0.5 * model.deviations.weight_scale
@@ -97,11 +108,17 @@ def half_cauchy(rng, scale, size=None):
     return scale * np.abs(rng.standard_cauchy(size or np.shape(scale)))
 
 
+def draw_sds(case, rng, scale, size=None):
+    if not case.learns_slab:
+        return half_cauchy(rng, scale, size)
+    return scale * np.abs(rng.standard_normal(size or np.shape(scale)))
+
+
 def draw_deviations(case, model, rng, k):
     """By field of `State`, with `slice_beta` for the user's terms."""
     if (own := model.deviations) is None:
         return {}
-    variation = np.column_stack([half_cauchy(rng, own.scale), rng.random(len(own.scale))])
+    variation = np.column_stack([draw_sds(case, rng, own.scale), rng.random(len(own.scale))])
     groups, found = iter(variation), {"variation": own.unconstrain(variation)}
 
     def drawn(count):
@@ -120,7 +137,7 @@ def draw_pair_effects(case, model, rng):
     """As a matrix, with their fields of `State`."""
     if not case.pair_effects:
         return 0.0, {}
-    sd, correlation = half_cauchy(rng, SCALE), rng.uniform(-1, 1)
+    sd, correlation = draw_sds(case, rng, SCALE), rng.uniform(-1, 1)
     c = rng.normal(size=case.shape[1:])
     if case.kind != "bipartite":
         mirror = 1.0 if case.kind == "undirected" else correlation
@@ -140,11 +157,12 @@ def draw_joint(case, model, rng):
         by_slice = lasting[:, None] * fields.get("weight", np.ones((D, kind.slices)))[:k]
         strength = np.sign(lasting) * np.sqrt((by_slice**2).mean(axis=1))
         boost = log_bridge(BRIDGE, strength, np.ones(k, bool))
+        boost -= 0.5 * model.latent.damping * strength @ strength
         if np.log(rng.random()) < boost - D * HEIGHT.max():
             break
     sides = [stiefel(rng, k, n) for n in kind.sizes]
     beta = rng.normal(0, PRIOR["coefficient_sd"], 1 + len(covariates))
-    sd, correlation = half_cauchy(rng, SCALE, len(sides)), rng.uniform(-1, 1) * kind.has_reverse
+    sd, correlation = draw_sds(case, rng, SCALE, len(sides)), rng.uniform(-1, 1) * kind.has_reverse
     covariance = np.outer(sd, sd) * (correlation + (1 - correlation) * np.eye(len(sd)))
     effects = rng.multivariate_normal(0 * sd, covariance, max(kind.sizes), method="cholesky").T
     effect = np.concatenate([own[:n] for own, n in zip(effects, kind.sizes, strict=True)])

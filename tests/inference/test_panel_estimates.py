@@ -89,8 +89,8 @@ def test_robust_errors_are_clustered_by_pair_over_all_slices():
     y, x = (own.at(network.dyads) for own in (network.weight_values, network.covariate_values["x"]))
     groups = {"groups": network.observations.dyad}
     expected = sm.OLS(y, sm.add_constant(x)).fit(cov_type="cluster", cov_kwds=groups)
-    np.testing.assert_allclose(table["robust_sd"], expected.bse, rtol=0.08)
-    assert table.loc["x", "robust_sd"] > 2 * table.loc["x", "sd"]
+    np.testing.assert_allclose(table["sd"], expected.bse, rtol=0.08)
+    assert table.loc["x", "sd"] > 2 * table.loc["x", "posterior_sd"]
 
 
 def test_one_slice_has_todays_model_unless_pair_effects_are_asked_for():
@@ -125,5 +125,5 @@ def test_the_gravity_tutorial_runs_as_written(data_folder, monkeypatch):
             expected, abs=0.015
         )
     rta = scope["usual"].summary().coefficients.loc["rta"]
-    assert abs(rta["mean"] - 0.567) < 0.03 and 0.08 < rta["robust_sd"] < 0.14
+    assert abs(rta["mean"] - 0.567) < 0.03 and 0.08 < rta["sd"] < 0.14
     assert scope["later"]["time"].eq(2010).all() and scope["later"]["mean"].gt(0).sum() == 69**2

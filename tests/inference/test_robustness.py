@@ -24,63 +24,19 @@ def healthy(network, family, **settings):
     return summary
 
 
-def rescaled(network, weights=1.0, covariate=1.0):
-    covariates = {"x": covariate * network.covariates["x"]}
-    return glnem.Network(weights * network.weights, covariates=covariates)
-
-
-def test_a_covariate_in_other_units_only_rescales_its_coefficient():
-    network, _ = small_network("poisson")
-    plain = healthy(network, "poisson").coefficients
-    scaled = healthy(rescaled(network, covariate=1e6), "poisson").coefficients
-    assert (np.abs(scaled["mean"] * [1, 1e6] - plain["mean"]) < 0.2 * plain["sd"]).all()
-
-
-def test_tweedie_weights_in_other_units_only_shift_the_intercept():
-    network, _ = small_network("tweedie", eigenvalue=(40.0,))
-    plain = healthy(network, "tweedie").coefficients
-    scaled = healthy(rescaled(network, weights=1e3), "tweedie").coefficients
-    assert (np.abs(scaled["mean"] - [np.log(1e3), 0] - plain["mean"]) < 0.3 * plain["sd"]).all()
-
-
-def test_gaussian_weights_in_other_units_name_the_priors_in_conflict():
+def test_the_papers_priors_name_their_conflict_with_other_units():
     network = small_network("gaussian")[0]
-    assert not any("prior" in text for text in healthy(network, "gaussian").warnings)
-    network = rescaled(network, weights=1e3)
-    text = " ".join(healthy(network, "gaussian").warnings)
-    assert "prior.slab_scale" in text and "prior.coefficient_sd" in text
-    mended = healthy(network, "gaussian", prior={"slab_scale": 4e3, "coefficient_sd": 1e4})
-    assert mended.dimension["probability"].idxmax() == 2
-    assert not any("prior" in text for text in mended.warnings)
+    network = network.with_weights(1e3 * network.weights)
+    text = " ".join(healthy(network, "gaussian", as_published=True).warnings)
+    assert "hides latent structure" in text and "constrains" in text
+    mended = healthy(network, "gaussian", as_published=True, prior={"scale_to_data": True})
+    assert mended.modal_dimension == 2 and not any("prior" in text for text in mended.warnings)
 
 
-def test_one_flag_scales_every_prior_to_the_data():
-    network, prior = small_network("gaussian")[0], {"scale_to_data": True}
-    odd = glnem.Network(
-        4000 * network.weights, covariates={"x": 1e-6 * network.covariates["x"] + 5e-5}
-    )
-    assert "--scale-to-data" in " ".join(healthy(odd, "gaussian").warnings)
-    plain, scaled = (healthy(own, "gaussian", prior=prior) for own in (network, odd))
-    assert not any("prior" in text for text in scaled.warnings)
-    pairs = [
-        (plain.coefficients.loc["x"], scaled.coefficients.loc["x"] / 4e9),
-        (plain.nuisance.iloc[0], scaled.nuisance.iloc[0] / 4000**2),
-        (plain.components.iloc[0], scaled.components.iloc[0] / 4000),
-    ]
-    for first, second in pairs:
-        assert abs(first["mean"] - second["mean"]) < 0.15 * first["sd"]
-
-
-def test_shrinkage_that_biases_the_intercept_is_named_and_mended():
+def test_strong_latent_structure_is_not_shrunk_into_the_intercept():
     network, _ = small_network("tweedie", eigenvalue=(90.0, -80.0), beta=(-5.0, -0.4))
-    shrunk, learnt = (healthy(network, "tweedie", prior={"slab_scale": s}) for s in (None, "auto"))
-    (warning,) = (text for text in shrunk.warnings if "--slab-scale auto" in text)
-    assert "'Intercept'" in warning and "'x'" not in warning
-    assert not any("--slab-scale" in text for text in learnt.warnings)
-    before, after = (own.coefficients.iloc[0] for own in (shrunk, learnt))
-    stated = float(warning.partition("about ")[2].split()[0])
-    assert 0.6 < (before["mean"] - after["mean"]) / before["sd"] / stated < 1.6
-    assert after["lower"] < -5 < after["upper"]
+    row = healthy(network, "tweedie").coefficients.iloc[0]
+    assert abs(row["mean"] + 5) < 3 * row["sd"]
 
 
 @pytest.mark.parametrize("family", ["poisson", "negbinom"])

@@ -11,6 +11,7 @@ from scipy import linalg, optimize, special, stats
 from threadpoolctl import threadpool_limits
 
 import glnem
+from glnem.posterior.summaries.estimates import by_posterior
 from glnem.study.data.public import ir90s
 
 
@@ -62,6 +63,7 @@ class ClosedForm:
         return weight @ values, np.sqrt(weight @ (values - weight @ values) ** 2 + within)
 
 
+PRIOR = {"coefficient_sd": 10, "dispersion_scale": 1, "node_scale": 1}
 FIVE = ["dispersion", "sender_sd", "receiver_sd", "reciprocity", "node_correlation"]
 
 
@@ -69,20 +71,20 @@ def assert_exact(fit):
     with threadpool_limits(1):
         summary, (means, sds) = fit.summary(), ClosedForm(fit.network).posterior()
     for column, expected in (("mean", means), ("sd", sds)):
-        ours = [*summary.coefficients[column], *summary.nuisance[column][FIVE]]
+        ours = [*by_posterior(summary.coefficients)[column], *summary.nuisance[column][FIVE]]
         assert (np.abs(ours - expected) < 0.15 * sds).all(), (ours - expected) / sds
 
 
 def test_a_simulated_network():
     network = general_network("gaussian", "directed", strength=())[0]
-    assert_exact(glnem.fit(network, "gaussian", dim=0, warmup=300, draws=1000))
+    assert_exact(glnem.fit(network, "gaussian", prior=PRIOR, dim=0, warmup=300, draws=1000))
 
 
 @pytest.mark.long
 def test_trade_among_thirty_countries(data_folder):
     """An earlier mixed-model fit fixed the variances at their maximum-likelihood values, and
     gave these estimates and standard errors. Our draws near those values must give them too."""
-    fit = glnem.fit(ir90s(data_folder, 30), "gaussian", dim=0, warmup=500, draws=8000)
+    fit = glnem.fit(ir90s(data_folder, 30), "gaussian", prior=PRIOR, dim=0, warmup=500, draws=8000)
     assert_exact(fit)
     means = [-6.1, -0.336, 0.606, -0.013, -0.301, 0.566, -0.003, 0.075, -0.0456, 0.692, -0.0009]
     sds = np.array([0.94, 0.093, 0.106, 0.015, 0.089, 0.101, 0.014, 0.04, 0.0059, 0.115, 0.0007])

@@ -233,11 +233,13 @@ def test_the_intercepts_interval_allows_for_its_bias_or_is_withheld():
         for degree in (16, 8)
     )
     drawn, table = dense.posterior["beta"].values[0], dense.summary().coefficients
-    assert table["sd"].iloc[0] > 1.1 * drawn[:, 0].std() and "allow for a bias" in repr(dense)
-    np.testing.assert_allclose(table["sd"][1:], drawn[:, 1:].std(axis=0, ddof=1))
+    assert table["posterior_sd"].iloc[0] > 1.1 * drawn[:, 0].std() and "allow for a bias" in repr(
+        dense
+    )
+    np.testing.assert_allclose(table["posterior_sd"][1:], drawn[:, 1:].std(axis=0, ddof=1))
     intercept, *others = sparse.summary().to_dict()["coefficients"]
     assert {name for name, value in intercept.items() if value is not None} == {"term", "mean"}
-    assert all(row["robust_sd"] >= row["sd"] > 0 for row in others)
+    assert all(row["sd"] >= row["posterior_sd"] > 0 for row in others)
     assert "The intercept has no interval" in repr(sparse) and "nan" not in repr(sparse)
 
 

@@ -9,6 +9,7 @@ from scipy import integrate, stats
 from glnem.model.nuisance import Dispersion, Power
 from glnem.model.terms.ssibp import log_learnt_slab, ssibp_log_probabilities
 from glnem.model.terms.stiefel import centred_qr
+from glnem.model.units import Units
 
 
 def rational_probabilities(d, a, kappa):
@@ -46,8 +47,8 @@ def test_dimension_prior_matches_the_stick_breaking_process():
     np.testing.assert_allclose(shares, np.exp(ssibp_log_probabilities(5, 3.0, 0.5)), atol=0.003)
 
 
-def test_defaults_are_the_papers():
-    model = model_for("undirected", (200, 200), family="poisson")
+def test_as_published_is_the_papers_model():
+    model = model_for("undirected", (200, 200), family="poisson", as_published=True)
     assert (model.components, model.latent.scale, model.regression.root) == (8, 10, 0.1)
     expected = [0.9873265, 0.01253417, 1.379285e-4, 1.374883e-6]
     np.testing.assert_allclose(np.exp(model.latent.log_dimension_prior[:4]), expected, rtol=1e-6)
@@ -56,9 +57,13 @@ def test_defaults_are_the_papers():
         "directed": (100, 100),
         "bipartite": (25, 400),
     }.items():
-        assert model_for(kind, shape, family="poisson", dim=2).latent.scale == 10
-        model = model_for(kind, shape, family="poisson")
-        assert model.node_effects == model.latent.learns_scale == (kind != "undirected")
+        model = model_for(kind, shape, family="gaussian", dim=2, as_published=True)
+        assert (model.latent.scale, model.latent.damping, model.units) == (10, 0, Units())
+        assert not (model.node_effects or model.latent.learns_scale or model.family.is_reciprocal)
+        for dim in (None, 2):
+            model = model_for(kind, shape, family="poisson", dim=dim)
+            assert model.node_effects and model.latent.learns_scale
+    assert not model_for("undirected", (9, 9), family="poisson", sampler="paper").node_effects
 
 
 def test_the_learnt_slab_integrates_its_scale_out():
@@ -101,7 +106,10 @@ def test_centred_qr_is_the_papers_map_onto_the_centred_stiefel_manifold():
 
 def test_scalar_priors_match_scipy():
     x = np.linspace(-5, 5, 11)
-    selected, fixed = (model_for("undirected", (9, 9), family="poisson", dim=d) for d in (None, 2))
+    selected, fixed = (
+        model_for("undirected", (9, 9), family="poisson", dim=d, as_published=True)
+        for d in (None, 2)
+    )
     np.testing.assert_allclose(selected.latent.log_slab(x, 2.0), stats.laplace.logpdf(x, scale=2))
     np.testing.assert_allclose(fixed.latent.log_slab(x, 2.0), stats.norm.logpdf(x, scale=2))
     for parameter, reference in [

@@ -7,16 +7,20 @@ from scipy import stats
 
 from glnem import Network
 from glnem.model import terms
+from glnem.model.model import Model
 from glnem.model.observed import Cells
 from glnem.model.parameters import Parameters
 from glnem.model.rows import Rows
+from glnem.settings import Settings
 
 KINDS = pytest.mark.parametrize("kind", ["undirected", "directed", "bipartite"])
 
 
-def model_and_draws(kind, count, n=9):
+def model_and_draws(kind, count, n=9, **settings):
     rng, shape = np.random.default_rng(0), (n, n + 3 * (kind == "bipartite"))
-    model = model_for(kind, shape, terms=1, family="poisson", dim=2, node_effects=True)
+    model = model_for(
+        kind, shape, terms=1, **{"family": "poisson", "dim": 2, "node_effects": True} | settings
+    )
     sides = len(model.kind.sides)
     sd, correlation = 0.5 + rng.random((count, sides)), rng.uniform(-0.9, 0.9, count)
     return model, Parameters(
@@ -58,7 +62,7 @@ def test_rows_and_tiles_give_the_predictor_of_the_model(kind):
 
 @KINDS
 def test_the_prior_is_that_of_scipy_up_to_a_constant(kind):
-    model, draws = model_and_draws(kind, 4)
+    model, draws = model_and_draws(kind, 4, as_published=True)
 
     def expected(given):
         sd, sides = np.sqrt(np.diag(given.effect_covariance)), model.kind.split(given.effect)
@@ -71,3 +75,28 @@ def test_the_prior_is_that_of_scipy_up_to_a_constant(kind):
         return effects + stats.halfcauchy.logpdf(sd).sum() + latent + regression
 
     assert np.ptp(model.log_prior(draws) - [expected(one(draws, s)) for s in range(4)]) < 1e-9
+
+
+def test_the_default_prior_of_the_coefficients_is_a_g_prior():
+    rng = np.random.default_rng(0)
+    x, z = 2000 + rng.normal(size=(9, 9)), rng.normal(size=(9, 9))
+    network = Network(
+        rng.poisson(2, (9, 9)), covariates={"x": x, "xz": x * z, "z": z}, directed=True
+    )
+    prior = Model.from_settings(Settings(family="poisson"), network).regression
+    beta = rng.normal(size=4)
+    eta = beta[0] + beta[1:] @ [own[network.dyads] for own in network.covariates.values()]
+    assert -2 * prior.log_density(beta) == pytest.approx((eta.mean() / 10) ** 2 + eta.var() / 5**2)
+
+
+@pytest.mark.parametrize(
+    ("settings", "law"),
+    [
+        ({"family": "poisson"}, stats.halfcauchy()),
+        ({"family": "bernoulli"}, stats.halfnorm(scale=1.5)),
+        ({"family": "bernoulli", "prior": {"node_scale": 2}}, stats.halfcauchy(scale=2)),
+    ],
+)
+def test_the_prior_of_an_sd(settings, law):
+    sd, prior = np.linspace(0.1, 9, 5), model_for("undirected", (9, 9), **settings).effects.sd
+    assert np.ptp(prior.log_density(sd**2) - law.logpdf(sd)) < 1e-9

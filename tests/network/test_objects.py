@@ -9,7 +9,6 @@ from scipy import sparse
 
 import glnem
 from glnem import InputError, Network, read_network
-from glnem.model.checks import rank_warnings
 
 GRAPH = nx.les_miserables_graph()
 TABLE = pd.DataFrame(
@@ -177,11 +176,3 @@ X, Z, W = (symmetric(np.random.default_rng(seed), 30) for seed in (1, 2, 3))
 def test_refused_before_sampling(network, settings, message):
     with pytest.raises(InputError, match=message):
         glnem.fit(network, **{"family": "poisson"} | settings)
-
-
-def test_the_rank_condition_warns():
-    group = np.arange(30) % 2
-    network = with_covariates(x=X, same=group[:, None] == group)
-    (warning,) = rank_warnings(network)
-    assert "'same'" in warning and "'x'" not in warning and "rank condition" in warning
-    assert not rank_warnings(with_covariates(x=X))

@@ -119,7 +119,7 @@ def test_by_slice_with_a_coefficient_that_varies(panel_fit):
     assert table[["time", "layer"]].to_numpy().tolist() == [*map(list, by_slice.index)]
     np.testing.assert_allclose(table["mean"], by_slice["mean"], atol=1e-5)
     np.testing.assert_allclose(table["upper"], by_slice["upper"], atol=0.01)
-    assert table["layer"][1] == GOODS[1] and (table["interval"] == "robust").all()
+    assert table["layer"][1] == GOODS[1]
     pd.testing.assert_frame_equal(panel_fit.contrast({"x": (0, 1)}, "slice"), table)
 
 
@@ -166,10 +166,10 @@ def test_the_robust_interval_carries_over(overdispersed, monkeypatch):
     ties, fit = overdispersed
     monkeypatch.setattr(averages, "_FEWEST_DRAWS", 1000)
     row, own = fit.contrast({"treaty": (0, 1)}).iloc[0], fit.summary().coefficients.loc["treaty"]
-    assert row["interval"] == "robust" and own["robust_sd"] > 2 * own["sd"]
+    assert own["sd"] > 2 * own["posterior_sd"]
     np.testing.assert_allclose(
         row[["ratio_lower", "ratio_upper"]].astype(float),
-        np.exp(own[["robust_lower", "robust_upper"]]),
+        np.exp(own[["lower", "upper"]]),
         rtol=1e-4,
     )
     model = smf.poisson("weight ~ x + treaty", ties).fit(disp=0, cov_type="HC1")

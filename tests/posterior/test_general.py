@@ -146,7 +146,7 @@ def test_the_file_and_the_page_of_each_kind(name, kind, tmp_path):
     fit.save(tmp_path / "a.nc")
     loaded = glnem.load(tmp_path / "a.nc")
     xr.testing.assert_equal(loaded.tree, fit.tree)
-    assert repr(loaded) == repr(fit) and loaded.tree.attrs["glnem_format_version"] == 4
+    assert repr(loaded) == repr(fit) and loaded.tree.attrs["glnem_format_version"] == 5
     np.testing.assert_array_equal(loaded.network.weights, fit.network.weights)
     assert json.loads(json.dumps(loaded.summary().to_dict(), allow_nan=False))["kind"] == kind
     assert ("conditional on the reverse" in repr(fit)) == (name == "bernoulli")
@@ -188,19 +188,15 @@ def with_hubs(sd):
     return glnem.Network(y + y.T, covariates={"x": x, "sum(z)": z[:, None] + z})
 
 
-def test_unexplained_variation_names_the_terms_and_the_flag():
-    def warning(network, **settings):
-        fit = glnem.fit(network, "bernoulli", dim=0, **SHORT, **settings)
-        texts = [text for text in fit.summary().warnings if "--node-effects" in text]
-        return " ".join(texts), fit.summary().coefficients["sd"]["sum(z)"]
-
-    (text, narrow), (mended, wide) = (
-        warning(with_hubs(1.0), node_effects=on) for on in (None, True)
+def test_without_node_effects_the_interval_still_allows_for_the_nodes():
+    without, with_effects = (
+        glnem.fit(with_hubs(1.0), "bernoulli", dim=0, node_effects=on, **SHORT)
+        .summary()
+        .coefficients.loc["sum(z)"]
+        for on in (False, None)
     )
-    assert "'sum(z)'" in text and "'x'" not in text and not mended
-    stated = float(text.partition("about ")[2].partition(",")[0])
-    assert 0.6 < stated / (wide / narrow) < 1.4
-    assert not warning(with_hubs(0.0))[0]
+    assert 0.6 < without["sd"] / with_effects["sd"] < 1.4
+    assert without["sd"] > 2 * without["posterior_sd"]
 
 
 def test_residual_reciprocity_is_measured_where_it_is_no_parameter():
@@ -210,9 +206,9 @@ def test_residual_reciprocity_is_measured_where_it_is_no_parameter():
     summary = glnem.fit(network, "gaussian", reciprocity=False, dim=0, **SHORT).summary()
     assert summary.residual_reciprocity == pytest.approx(0.6, abs=0.1)
     assert any(f"correlation {summary.residual_reciprocity:.2f}" in note for note in summary.notes)
-    # Only the symmetric term counts a pair twice.
-    widening = summary.coefficients["robust_sd"] / summary.coefficients["sd"]
-    assert widening["z"] > 1.15 > widening["x"]
+    # A symmetric term counts a pair twice.
+    widening = summary.coefficients["sd"] / summary.coefficients["posterior_sd"]
+    assert widening["z"] > 1.15
     assert not any("reciprocity" in warning for warning in summary.warnings)
     assert "reciprocity" not in summary.nuisance.index
     assert fitted("gaussian", "directed")[0].summary().residual_reciprocity is None

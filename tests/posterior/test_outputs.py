@@ -52,7 +52,7 @@ def hostile_fit():
 def test_the_report_is_self_contained_and_keeps_names_as_text(hostile_fit):
     page = Page(html := fit_page(hostile_fit, HOSTILE[0]))
     assert "<script>alert" not in html and page.text.count(HOSTILE[0] + HOSTILE[1]) >= 3
-    assert len(page.sources) == 5 and all(s.startswith("data:image/png") for s in page.sources)
+    assert len(page.sources) == 6 and all(s.startswith("data:image/png") for s in page.sources)
     assert "multiplies the expected weight by 0.6" in page.text
 
 
@@ -63,7 +63,7 @@ def test_the_report_is_self_contained_and_keeps_names_as_text(hostile_fit):
 def test_any_fit_has_a_report(family, dim):
     fit = glnem.fit(small_network(family)[0], family, dim=dim, warmup=100, draws=50, chains=1)
     page = Page(fit_page(fit, family))
-    assert len(page.sources) == (5 if dim else 4) and "nan" not in page.text.split()
+    assert len(page.sources) == (6 if dim else 5) and "nan" not in page.text.split()
 
 
 def test_map_labels_are_literal_and_never_overlap(hostile_fit):
@@ -126,7 +126,9 @@ def test_checks_pass_the_right_model_and_say_what_a_wrong_one_lacks(count_fit):
     level, rng = np.linspace(-1, 1.5, 30), np.random.default_rng(0)
     weights = np.triu(rng.poisson(np.exp(level + level[:, None])) * (rng.random((30, 30)) < 0.6), 1)
     network = glnem.Network(weights + weights.T, covariates=count_fit.network.covariates)
-    wrong = advice(glnem.fit(network, "poisson", dim=0, warmup=200, draws=100, chains=2))
+    wrong = advice(
+        glnem.fit(network, "poisson", dim=0, node_effects=False, warmup=200, draws=100, chains=2)
+    )
     assert "zip" in wrong["Share of zeros"]
     assert "--node-effects" in wrong["Spread (sd) of the nodes' strengths"]
 

@@ -36,9 +36,9 @@ KEYS = ["source", "target", "time", "layer"]
 def test_the_truth_is_found(panel_fit):
     summary = panel_fit.summary()
     table = summary.coefficients.loc[[*PANEL_BETA]]
-    assert (np.abs(table["mean"] - [*PANEL_BETA.values()]) < 3 * table["robust_sd"]).all()
-    assert summary.modal_dimension == 1 and "Use the robust" in summary.why_robust
-    assert (table["robust_sd"] / table["sd"]).between(1, 1.3).all()
+    assert (np.abs(table["mean"] - [*PANEL_BETA.values()]) < 3 * table["sd"]).all()
+    assert summary.modal_dimension == 1
+    assert (table["sd"] / table["posterior_sd"]).between(1, 1.3).all()
     correlation = summary.nuisance.loc["pair_correlation"]
     assert abs(correlation["mean"] - 0.16 / 0.25) < 3 * correlation["sd"] < 0.25
     found = summary.by_slice.xs("singular value 1", level="parameter")
@@ -138,11 +138,9 @@ def test_a_forecast_holds_the_next_weights_and_does_not_see_them(panel_fit):
     assert np.std(found["mean"] - y) < 0.7
     blind = panel_fit.forecast(data=LATER.drop(columns="weight"), nodes=NODES, level=0.9)
     pd.testing.assert_frame_equal(found, blind)
-    far = panel_fit.forecast(data=LATER.assign(year=2030), nodes=NODES[-16:].assign(year=2030))
-    assert (
-        far["time"][0] == 2030
-        and (far["upper"] - far["lower"]).mean() > 1.5 * (found["upper"] - found["lower"]).mean()
-    )
+    far = panel_fit.forecast(5, LATER.drop(columns="year"), nodes=NODES[-16:].drop(columns="year"))
+    far = far[far["time"] == 2020]
+    assert (far["upper"] - far["lower"]).mean() > 1.5 * (found["upper"] - found["lower"]).mean()
 
 
 def test_a_forecast_names_what_it_lacks(panel_fit, count_fit):

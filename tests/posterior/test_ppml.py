@@ -60,14 +60,14 @@ def test_in_any_unit_it_is_ppml_with_fixed_effects(unit):
     row = fitted(unit).summary().coefficients.loc["x"]
     assert row["mean"] == pytest.approx(mean, abs=0.15 * jackknife)
     # Where a few flows dominate their nodes, the first is too small and the second too large.
-    assert 1.3 * clustered < row["robust_sd"] < jackknife
-    assert row["robust_sd"] == pytest.approx(fitted().summary().coefficients["robust_sd"]["x"], 0.1)
+    assert 1.3 * clustered < row["sd"] < jackknife
+    assert row["sd"] == pytest.approx(fitted().summary().coefficients["sd"]["x"], 0.1)
 
 
 def test_it_offers_only_what_rests_on_the_means(tmp_path):
     fitted().save(tmp_path / "fit.nc")
     fit = glnem.load(tmp_path / "fit.nc")
-    assert "PPML" in fit.summary().model and fit.summary().why_robust
+    assert "PPML" in fit.summary().model
     table = fit.predict()
     assert table["mean"].sum() == pytest.approx(table["observed"].sum(), rel=0.01)
     assert list(table.dropna(axis=1)) == ["source", "target", "observed", "mean"]

@@ -38,7 +38,7 @@ def test_stored_draws_reproduce_the_samplers_log_likelihood(count_fit):
 @pytest.mark.filterwarnings("ignore:For one or more samples")
 def test_waic_matches_arviz():
     network = small_network("negbinom")[0].hide([0], [1])
-    fit = glnem.fit(network, "negbinom", dim=2, warmup=200, draws=250, chains=2)
+    fit = glnem.fit(network, "negbinom", as_published=True, dim=2, warmup=200, draws=250, chains=2)
     (i, j), dispersion = network.observed_dyads, fit.posterior.dispersion.values[..., None]
     success = 1 / (1 + dispersion * means(fit)[..., i, j])
     pointwise = stats.nbinom.logpmf(network.weights[i, j], 1 / dispersion, success)

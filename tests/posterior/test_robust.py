@@ -1,6 +1,7 @@
 import json
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
+from unittest.mock import patch
 
 import numpy as np
 import pytest
@@ -11,11 +12,15 @@ from statsmodels.miscmodels.ordinal_model import OrderedModel
 from threadpoolctl import threadpool_limits
 
 import glnem
+from glnem import figures
 from glnem.inference.information.leverage import leverage
 from glnem.model.rows import Rows
+from glnem.network.index import Index
+from glnem.network.kinds import KINDS
 from glnem.posterior.fit import samples_of
-from glnem.posterior.summaries import robust
-from glnem.posterior.summaries.estimates import widening
+from glnem.posterior.summaries import influence
+from glnem.posterior.summaries.estimates import coefficient_table, widening
+from glnem.posterior.summaries.sandwich import Clusters, Influence
 from glnem.report.fit_page import fit_page
 from glnem.study.simulations.large import SparseDesign
 
@@ -46,11 +51,50 @@ def clustered(model, pair, **options):
     return model.fit(cov_type="cluster", cov_kwds={"groups": pair}, **options)
 
 
+def by_pair(fit):
+    """The robust sds without the products of pairs that share a node."""
+    with patch.object(Clusters, "_products", lambda *_: (0.0, 1.0)):
+        table = coefficient_table(samples_of(fit))
+    assert (table["sd"] <= fit.summary().coefficients["sd"]).all()
+    return table["sd"]
+
+
 def test_at_dimension_0_it_is_statsmodels_clustered_error():
     y, design, pair = regression_of(noisy_counts())
     model, table = sm.GLM(y, design, sm.families.Poisson()), noisy_fit().summary().coefficients
-    np.testing.assert_allclose(table["robust_sd"], clustered(model, pair).bse, rtol=0.07)
-    assert table["robust_sd"]["x"] > 1.2 * model.fit(cov_type="HC0").bse[1] > 2 * table["sd"]["x"]
+    np.testing.assert_allclose(by_pair(noisy_fit()), clustered(model, pair).bse, rtol=0.07)
+    assert (
+        table["sd"]["x"] > 1.2 * model.fit(cov_type="HC0").bse[1] > 2 * table["posterior_sd"]["x"]
+    )
+
+
+def test_slopes_that_differ_by_node_get_the_error_clustered_both_ways():
+    rng, (n, m) = np.random.default_rng(0), (60, 80)
+    real, noise = rng.normal(size=(n, 1)), rng.normal(size=m)
+    y = real * rng.normal(size=m) + rng.normal(size=(n, m))
+    network = glnem.Network(y, covariates={"x": real * noise}, bipartite=True)
+    row = glnem.fit(network, "gaussian", **PLAIN).summary().coefficients.loc["x"]
+    y, design, pair = regression_of(network)
+    both_ways = clustered(sm.OLS(y, design), np.column_stack(network.dyads)).bse[1]
+    assert (
+        1 < row["sd"] / both_ways < 1.25
+        and both_ways > 3 * clustered(sm.OLS(y, design), pair).bse[1]
+    )
+
+
+@pytest.mark.parametrize("kind", ["undirected", "directed"])
+def test_pairs_that_share_a_node_in_any_role_go_together(kind):
+    """Against the double sum of Fafchamps and Gubert, here with self-loops."""
+    rng, kind = np.random.default_rng(0), KINDS[kind]((9, 9), self_loops=True)
+    index, level = Index.of(kind, kind.pairs()), rng.normal(size=9)
+    by_dyad = level[index.row] + level[index.column] + rng.normal(size=len(index))
+    ends = np.column_stack(index.pairs)
+    shares = (ends[:, None, :, None] == ends[None, :, None, :]).any(axis=(2, 3))
+    plain = np.bincount(index.pair, by_dyad)
+    influence = Influence(plain, plain**2, 1 + 0 * plain, 0 * plain[None], 1.0, 1.0)
+    products, degrees = Clusters.of(index)._products(influence)
+    assert products == pytest.approx(max(by_dyad @ shares @ by_dyad - plain @ plain, 0))
+    assert products > 0 and degrees == pytest.approx(9)
 
 
 def test_the_sandwich_has_the_observed_curvature_where_the_mean_is_misspecified():
@@ -59,7 +103,7 @@ def test_the_sandwich_has_the_observed_curvature_where_the_mean_is_misspecified(
     y = rng.gamma(2, np.exp(0.6 * np.abs(x) + 0.5 * (x * x > 3)) / 2)
     y = np.triu(y) + np.triu(y, 1).T
     network = glnem.Network(y, covariates={"x": np.triu(x) + np.triu(x, 1).T})
-    table = glnem.fit(network, "gamma", **PLAIN).summary().coefficients
+    sd = by_pair(glnem.fit(network, "gamma", **PLAIN))
     y, design, _ = regression_of(network)
     model = sm.GLM(y, design, sm.families.Gamma(sm.families.links.Log()))
     beta = model.fit(method="bfgs", max_start_irls=0, start_params=[0, 0]).params
@@ -68,7 +112,7 @@ def test_the_sandwich_has_the_observed_curvature_where_the_mean_is_misspecified(
     def sandwich(observed):
         return np.linalg.norm(scores @ np.linalg.inv(model.hessian(beta, 1, observed)), axis=0)[1]
 
-    assert table["robust_sd"]["x"] == pytest.approx(sandwich(True), rel=0.07)
+    assert sd["x"] == pytest.approx(sandwich(True), rel=0.07)
     assert sandwich(False) > 1.3 * sandwich(True)
 
 
@@ -78,11 +122,11 @@ def test_a_term_that_few_pairs_inform_gets_the_jackknifes_error():
     rare[0, 1:5] = rare[1:5, 0] = 1
     y = errors + 3 * rare * (errors + errors.T)
     network = glnem.Network(y, covariates={"rare": rare}, directed=True)
-    table = glnem.fit(network, "gaussian", reciprocity=False, **PLAIN).summary().coefficients
+    sd = by_pair(glnem.fit(network, "gaussian", reciprocity=False, **PLAIN))
     y, design, pair = regression_of(network)
     left_out = [np.linalg.lstsq(design[pair != p], y[pair != p])[0][1] for p in set(pair)]
     expected = np.linalg.norm(left_out - np.linalg.lstsq(design, y)[0][1])
-    assert table["robust_sd"]["rare"] == pytest.approx(expected, rel=0.05)
+    assert sd["rare"] == pytest.approx(expected, rel=0.05)
     assert expected > 1.25 * clustered(sm.OLS(y, design), pair).bse[1]
 
 
@@ -91,12 +135,12 @@ def test_the_cut_points_of_ordered_ties_give_way_too():
     x, errors = (np.triu(own, 1) for own in (rng.normal(size=(n, n)), rng.logistic(size=(n, n))))
     y = np.digitize(2 * (x + x.T) + errors + errors.T, [-1.5, 0, 2])
     network = glnem.Network(y, covariates={"x": x + x.T}, directed=True)
-    table = glnem.fit(network, "ordinal", **PLAIN).summary().coefficients
+    table = (fit := glnem.fit(network, "ordinal", **PLAIN)).summary().coefficients
     y, design, pair = regression_of(network)
     model = OrderedModel(y, design[:, 1:], distr="logit")
     expected = clustered(model, pair, method="bfgs", disp=False).bse[:2]
-    np.testing.assert_allclose(table["robust_sd"], expected[::-1], rtol=0.07)
-    assert (table["robust_sd"] > 1.3 * table["sd"]).all()
+    np.testing.assert_allclose(by_pair(fit), expected[::-1], rtol=0.07)
+    assert (table["sd"] > 1.3 * table["posterior_sd"]).all()
 
 
 @threadpool_limits.wrap(limits=1)
@@ -145,16 +189,18 @@ def test_with_a_latent_term_it_is_the_jackknife_over_pairs(directed):
     row = latent_fit(directed).summary().coefficients.loc["x"]
     assert row["mean"] == pytest.approx(whole[1], abs=0.2 * row["sd"])
     # A jackknife is too large on average, and the robust sd is meant to be a little smaller.
-    assert 0.85 < row["robust_sd"] / np.linalg.norm(left_out[:, 1] - whole[1]) < 1.05
-    assert row["robust_sd"] > 1.8 * row["sd"]
+    assert (
+        0.85 < by_pair(latent_fit(directed))["x"] / np.linalg.norm(left_out[:, 1] - whole[1]) < 1.05
+    )
+    assert row["sd"] > 1.8 * row["posterior_sd"]
 
 
 def test_the_leverages_are_those_of_the_whole_inverse():
     samples = samples_of(latent_fit(False))
     rows, n = Rows.standardised(samples.network, samples.network.observations, False), 20
-    information = robust._residuals(samples, rows).information
+    information = influence._residuals(samples, rows).information
     with ThreadPoolExecutor(1) as pool:
-        joint = robust._linearised(samples, rows, information, pool)
+        joint = influence._linearised(samples, rows, information, pool)
         ours = 1 - 1 / (1 + information.own * leverage(joint).variance)
     (i, j), jacobian = rows.index.pairs, np.zeros((len(rows), n, 2))
     jacobian[range(len(rows)), i], jacobian[range(len(rows)), j] = joint.features[[j, i]]
@@ -168,11 +214,11 @@ def test_the_leverages_are_those_of_the_whole_inverse():
 @pytest.mark.parametrize("name", ["gaussian", "bernoulli"])
 def test_reciprocity_that_the_model_has_widens_nothing(name):
     network = general_network(name, "directed", strength=())[0]
-    summary = glnem.fit(network, name, dim=0, warmup=200, draws=400, chains=1).summary()
-    table = summary.coefficients
-    assert (table["robust_sd"] / table["sd"]).between(1, 1.15).all() and not summary.why_robust
-    assert (table["robust_lower"] <= table["lower"]).all()
-    assert (table["robust_upper"] >= table["upper"]).all()
+    fit = glnem.fit(network, name, dim=0, warmup=200, draws=400, chains=1)
+    table = fit.summary().coefficients
+    assert (by_pair(fit) / table["posterior_sd"]).between(1, 1.15).all()
+    assert (table["lower"] <= table["posterior_lower"]).all()
+    assert (table["upper"] >= table["posterior_upper"]).all()
 
 
 def test_a_sample_of_the_zeros_gives_the_same_answer(monkeypatch):
@@ -180,7 +226,7 @@ def test_a_sample_of_the_zeros_gives_the_same_answer(monkeypatch):
     network = network.with_weights(3 * network.weights)
     fit = glnem.fit(network, "poisson", sampler="variational", node_effects=True, dim=1)
     whole = widening(samples_of(fit), np.eye(len(fit.network.terms)))
-    monkeypatch.setattr(robust, "_ZEROS", 20_000)
+    monkeypatch.setattr(influence, "_ZEROS", 20_000)
     np.testing.assert_allclose(
         widening(samples_of(fit), np.eye(len(fit.network.terms))), whole, rtol=0.1
     )
@@ -191,23 +237,23 @@ def test_a_sample_of_the_zeros_gives_the_same_answer(monkeypatch):
 def test_algorithm_1_has_them():
     network = small_network("negbinom", eigenvalue=(25.0,), beta=(2.0, -0.4))[0]
     fit = glnem.fit(network, "poisson", sampler="paper", max_dim=1, warmup=100, draws=100, chains=1)
-    assert fit.summary().why_robust
+    row = fit.summary().coefficients.loc["x"]
+    assert row["sd"] > 1.2 * row["posterior_sd"]
 
 
 @pytest.mark.parametrize("version", [1, 2])
 def test_old_files_have_them(version):
     table = glnem.load(ROOT / f"tests/posterior/format_{version}.nc").summary().coefficients
-    assert (table["robust_sd"] >= table["sd"]).all()
+    assert (table["sd"] >= table["posterior_sd"]).all()
 
 
-def test_the_summary_and_the_report_lead_with_the_wider_interval():
+def test_every_output_has_the_robust_interval():
     summary, page = noisy_fit().summary(), fit_page(noisy_fit(), "")
-    assert "more than the poisson family allows" in summary.why_robust
-    text, row = repr(summary), summary.coefficients.loc["x"]
-    assert text.index(summary.why_robust) < text.index("robust_sd") < text.index(" sd ")
-    assert json.loads(json.dumps(summary.to_dict()))["coefficients"][1]["robust_sd"] > 0
+    row = summary.coefficients.loc["x"]
+    assert row["sd"] > 2 * row["posterior_sd"] and f"{row['lower']:.4g}" in repr(summary)
+    assert json.loads(json.dumps(summary.to_dict()))["coefficients"][1]["sd"] == row["sd"]
     findings = page.partition('id="findings"')[2].partition("</p>")[0]
-    assert f"interval {np.exp(row['robust_lower']):.3g} to" in findings
-    assert "Use the robust intervals" in findings and page.index("robust sd") < page.index(">sd<")
-    text = repr(glnem.fit(small_network("poisson", ())[0], "poisson", **PLAIN))
-    assert "Use the robust" not in text and text.index(" sd ") < text.index("robust_sd")
+    assert f"interval {np.exp(row['lower']):.3g} to" in findings
+    for robust, prefix in ((True, ""), (False, "posterior_")):
+        _, bar, *_ = figures.coefficients(noisy_fit(), robust=robust).axes[0].lines
+        assert [*bar.get_xdata()] == [row[f"{prefix}lower"], row[f"{prefix}upper"]]

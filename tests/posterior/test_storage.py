@@ -9,7 +9,11 @@ from helpers import ROOT, evaluated_again, small_network, symmetric
 
 import glnem
 from glnem import InputError
+from glnem.model.model import Model
+from glnem.model.units import Units
+from glnem.posterior.fit import samples_of
 from glnem.report.fit_page import fit_page
+from glnem.settings import Settings
 
 
 @pytest.fixture
@@ -56,6 +60,32 @@ def test_xarray_and_arviz_open_the_file(path):
     ours = glnem.load(path).summary().coefficients
     expected = theirs[["mean", "ess_bulk", "r_hat", "mcse_mean"]]
     np.testing.assert_allclose(ours[["mean", "ess", "rhat", "mcse"]], expected, rtol=1e-3)
+
+
+@pytest.mark.parametrize("version", [1, 2, 3, 4])
+def test_an_older_fit_keeps_the_model_that_it_was_fitted_with(version):
+    samples = samples_of(glnem.load(ROOT / "tests" / "posterior" / f"format_{version}.nc"))
+    model, kept = samples.model, samples.posterior["position_draw"].values
+    assert model.units == Units() and model.node_effects == (version > 1)
+    stored = (samples.by_chain("lp") - samples.by_chain("total_log_likelihood"))[:, kept]
+    assert np.ptp(stored.ravel() - model.log_prior(samples.draws)) < 1e-3
+    if version > 2:
+        again = Settings(**json.loads(samples.tree.attrs["requested"]))
+        resolved = Model.from_settings(again, samples.network).resolve(again)
+        assert resolved.prior == samples.settings.prior
+        for part in ("node_effects", "reciprocity", "pair_effects"):
+            assert getattr(resolved, part) == bool(getattr(samples.settings, part))
+
+
+def test_format_version_5_still_opens():
+    fit = glnem.load(ROOT / "tests" / "posterior" / "format_5.nc")
+    assert fit.tree.attrs["glnem_format_version"] == 5 and samples_of(fit).model.units.size > 100
+    model, kept = samples_of(fit).model, fit.posterior["position_draw"].values
+    stats = fit.tree["sample_stats"]
+    stored = (stats["lp"] - stats["total_log_likelihood"]).values[:, kept]
+    draws = model.units.to_standard(model.family, samples_of(fit).draws)
+    assert np.ptp(stored.ravel() - model.log_prior(draws)) < 1e-3
+    assert len(fit.contrast({"km": "km * 2"}, by="same(club)")) == 2
 
 
 def test_format_version_1_still_opens():
@@ -115,8 +145,8 @@ def test_format_version_4_still_opens():
 
 def test_a_newer_format_asks_for_an_upgrade(path):
     with netCDF4.Dataset(path, "a") as stored:
-        stored.glnem_format_version = 5
-    with pytest.raises(InputError, match=r"version 5.*Upgrade"):
+        stored.glnem_format_version = 6
+    with pytest.raises(InputError, match=r"version 6.*Upgrade"):
         glnem.load(path)
 
 

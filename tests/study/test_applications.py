@@ -40,7 +40,7 @@ NOTEBOOKS = {
 def fit_application(name, folder, **settings):
     application = APPLICATIONS[name]
     network = DATASETS[application.network](folder)
-    return glnem.fit(network, application.family, max_dim=MAX_DIM, **settings)
+    return glnem.fit(network, application.family, as_published=True, max_dim=MAX_DIM, **settings)
 
 
 @pytest.mark.parametrize(

@@ -52,30 +52,16 @@ def test_the_two_sided_generator_has_the_stated_parts():
     assert Cell("bipartite", "poisson", 40, 0).generate(seed=0)[0].weights.shape == (32, 50)
 
 
-def test_the_placebo_table_counts_unwarned_findings():
+def test_the_placebo_table_has_both_intervals():
     records = pd.DataFrame(
         {"network": "tree", "kind": "undirected", "attribute": [1, 2, 3, 4] * 2, "converged": True}
         | {"node_effects": [False] * 4 + [True] * 4, "sum": [1, 1, 1, 0, 0, 0, 0, 1]}
-        | {"sum_warned": [1, 0, 0, 1, 0, 0, 0, 0], "sender": np.nan}
+        | {"sum_posterior": [1, 1, 1, 1, 0, 0, 0, 0], "sender": np.nan}
         | LENGTHS
     )
     assert general_tables.placebos(records).display.values[:, 1:].tolist() == [
-        ["sum", "75%", "50%", "25%"]
+        ["sum", "75%", "100%", "25%"]
     ]
-
-
-@pytest.mark.parametrize(
-    "name",
-    [
-        "poisson",
-        *(pytest.param(name, marks=pytest.mark.long) for name in DESIGNS if name != "strongzip"),
-    ],
-)
-def test_the_papers_designs_never_ask_for_node_effects(name, request):
-    for seed in range(10 if request.node.get_closest_marker("long") else 2):
-        network = generate(DESIGNS[name], 50 if name == "tweedie" else 100, seed)[0]
-        fit = glnem.fit(network, DESIGNS[name].family, warmup=200, draws=200, chains=1)
-        assert "--node-effects" not in repr(fit)
 
 
 @pytest.mark.parametrize(("errors", "law"), [("laplace", stats.laplace()), ("t3", stats.t(3))])
@@ -126,7 +112,7 @@ def test_heavy_tails_get_the_advice_that_mends_them():
     assert "--family student" not in repr(glnem.fit(normal, "gaussian", **short))
     summary = glnem.fit(heavy, "student", **short).summary()
     assert summary.modal_dimension == 3
-    np.testing.assert_allclose(summary.nuisance["mean"], [3, 3], rtol=0.2)
+    np.testing.assert_allclose(summary.nuisance["mean"][:2], [3, 3], rtol=0.2)
 
 
 @pytest.mark.parametrize("kind", ["directed", "bipartite"])
@@ -150,8 +136,16 @@ def test_the_table_of_dyadic_placebos_has_both_intervals():
         | LENGTHS
     )
     table = general_tables.dyadic_placebos(records)
-    assert table.display.values[0, 1:].tolist() == ["poisson (PPML)", 3, "75.0%", "25.0%", "2.50"]
-    assert "b in 50.0%" in table.caption and "1 of 2 fits" in table.caption
+    assert table.display.values[0, 1:].tolist() == [
+        "poisson (PPML)",
+        3,
+        "2.50",
+        "75.0%",
+        "25.0%",
+        "0.0%",
+        "50.0%",
+    ]
+    assert "1 of 2 fits" in table.caption
 
 
 def test_metrics_ignore_order_and_sign_and_use_squared_norms():

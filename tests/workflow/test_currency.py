@@ -95,6 +95,27 @@ def test_after_any_edits_a_result_is_that_of_a_clean_run_or_the_run_fails(tmp_pa
             edit()
 
 
+@pytest.mark.long
+def test_answers_follow_their_inputs_without_snakemakes_own_records(tmp_path):
+    project = Project(tmp_path)
+    project.model |= {"predictions": {"p": {"nodes": "new.csv"}}, "groups": 2, "dim": 1}
+    project.model |= {"contrasts": {"c": {"changes": {"same(club)": [0, 1]}}}}
+    targets = [
+        FIT.replace("fit.nc", own) for own in ("predictions/p.csv", "contrasts/c.csv", "groups.csv")
+    ]
+    project.write("new.csv", MEMBERS)
+    project.run(*targets)
+    shutil.rmtree(tmp_path / ".snakemake")
+    assert not planned(project.run("-n", *targets))
+    project.write("new.csv", MEMBERS.assign(club="Officer"))
+    project.model |= {"contrasts": {"c": {"changes": {"same(club)": 1}}}, "groups": 3}
+    assert planned(project.run(*targets)) == {
+        "predict_network",
+        "contrast_network",
+        "group_network",
+    }
+
+
 def test_a_stamp_that_is_wanted_again_becomes_the_newest(tmp_path):
     first, second = (stamps.stamp(tmp_path / "fit", recipe, True) for recipe in "ab")
     os.utime(first, (1e9, 1e9))

@@ -3,7 +3,7 @@
 
 rule predict_network:
     input:
-        f"{RESULTS}/networks/{{network}}/{{model}}/fit.nc",
+        answer_inputs("predictions", **question("predictions")),
     output:
         f"{RESULTS}/networks/{{network}}/{{model}}/predictions/{{question}}.csv",
     log:
@@ -23,7 +23,7 @@ rule predict_network:
 
 rule contrast_network:
     input:
-        f"{RESULTS}/networks/{{network}}/{{model}}/fit.nc",
+        answer_inputs("contrasts", **question("contrasts")),
     output:
         f"{RESULTS}/networks/{{network}}/{{model}}/contrasts/{{question}}.csv",
     log:
@@ -43,7 +43,7 @@ rule contrast_network:
 
 rule group_network:
     input:
-        f"{RESULTS}/networks/{{network}}/{{model}}/fit.nc",
+        answer_inputs("groups", count=group_count),
     output:
         f"{RESULTS}/networks/{{network}}/{{model}}/groups.csv",
     log:

@@ -101,7 +101,7 @@ def own_settings(wildcards, selecting=False):
     model = own_model(wildcards)
     seed = derive_seed(CONFIG.seed, wildcards.network, wildcards.model)
     parts = {"node_effects", "reciprocity", "pair_effects", "varying"}
-    more = model.model_dump(include={"link", "ppml", "max_dim", *parts})
+    more = model.model_dump(include={"link", "ppml", "as_published", "max_dim", *parts})
     more["has_slices"] = OWN[wildcards.network].has_slices
     more |= {"seed": seed, "sampler": model.sampler or CONFIG.sampler}
     if not SAMPLERS[more["sampler"]].has("slot swaps"):
@@ -156,6 +156,18 @@ def question(sort):
 def group_count(wildcards):
     count = own_model(wildcards).groups
     return None if isinstance(count, bool) else count
+
+
+def answer_inputs(sort, **params):
+    """The fit, and a stamp of all else that an answer is made from."""
+
+    def inputs(wildcards):
+        recipe = {key: own(wildcards) for key, own in params.items()} | {"code": CODE}
+        name = "-".join([sort, wildcards.model, wildcards.get("question", "")])
+        fit = f"{RESULTS}/networks/{wildcards.network}/{wildcards.model}/fit.nc"
+        return [fit, made_from(wildcards, name, recipe)]
+
+    return inputs
 
 
 def optional_files(model):

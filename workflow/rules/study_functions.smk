@@ -168,8 +168,8 @@ def dyadic_placebo_settings(wildcards):
 
 def dyadic_placebo_budget(wildcards):
     nodes = paper.DYADIC_HOSTS[wildcards.host].nodes
-    # Two sides, 16 more terms and a high dimension make a fit dearer than its size suggests.
-    return Budget(nodes, dyadic_placebo_settings(wildcards), 5 * batch_size(wildcards))
+    # Two sides, 35 more terms and a high dimension make a fit dearer than its size suggests.
+    return Budget(nodes, dyadic_placebo_settings(wildcards), 10 * batch_size(wildcards))
 
 
 def further_batches(wildcards):
@@ -189,7 +189,8 @@ def further_budget(wildcards):
 
 def example_settings(wildcards):
     seed = derive_seed(CONFIG.seed, "example")
-    return CONFIG.settings("negbinom", CONFIG.example, max_dim=DEFAULT_MAX_DIM, seed=seed)
+    more = {"max_dim": DEFAULT_MAX_DIM, "seed": seed, "as_published": False}
+    return CONFIG.settings("negbinom", CONFIG.example, **more)
 
 
 def application_network(wildcards):
@@ -205,7 +206,7 @@ def application_settings(wildcards):
     }
     family, sampling = paper.APPLICATIONS[wildcards.fit].family, APPLICATIONS.sampling
     if wildcards.variant in ("plain", "nodes"):
-        more["node_effects"] = wildcards.variant == "nodes"
+        more |= {"node_effects": wildcards.variant == "nodes", "as_published": True}
         return CONFIG.general_settings(family, APPLICATIONS.node_effects, **more)
     if not wildcards.variant.startswith("seed"):
         sampling = APPLICATIONS.algorithm_1

@@ -59,9 +59,9 @@ def plot_applications(job: Job) -> None:
     banana, tree = fits["banana"], fits["tree_negbinom"]
     drawn = {
         "figure3": (figures.predictive_checks(proteins, count=500), proteins.values()),
-        "figure4": (figures.coefficients(trees), trees.values()),
+        "figure4": (figures.coefficients(trees, robust=False), trees.values()),
         "figure5": (figures.position_against_strength(tree), [tree]),
-        "figure6": (figures.coefficients(banana), [banana]),
+        "figure6": (figures.coefficients(banana, robust=False), [banana]),
         "figure7": (figures.latent_map(banana), [banana]),
     }
     for name, (figure, shown) in drawn.items():

@@ -119,7 +119,7 @@ def walked(
     root = _small_root(covariance)
     standard = ByNode.repeating(kind, small_inverse(root)).times(kind, effect)
     information = [side.sum() for side in kind.split(tuning.information.own)]
-    spread = (jnp.stack(information) + prior.scale**-2) ** -0.5
+    spread = (jnp.stack(information) + prior.sd.scale**-2) ** -0.5
     moved = root + spread[:, None] * noise.walk * np.tril(free_entries(kind))
     effect, proposed = ByNode.repeating(kind, moved).times(kind, standard), product(moved, moved.T)
 

@@ -83,7 +83,7 @@ class _Linearised(NamedTuple):
         if self.reverse is not None:
             fall += self.reverse * change.mT
         by_beta = np.tensordot(self.design, fall.mean(axis=0), 2) / kind.cells_a_dyad
-        by_end = kind.pull(self.features, fall, np.matrix_transpose).mean(axis=0)
+        by_end = kind.pull(self.features, fall).mean(axis=0)
         by_end = by_end + kind.join([*map(np.matmul, self.prior, sides)])
         return np.append(by_beta + self.precision @ beta, by_end)
 

@@ -29,7 +29,7 @@ class Glm:
         self.precision = model.regression.of_design(rows.to_beta).precision
         self.fitted, self.effect = np.zeros(len(self.features)), np.zeros(kind.n_ends)
         self.effect_variance = np.full(
-            len(kind.sides), model.effects.scale**2 if model.effects else 1.0
+            len(kind.sides), model.effects.sd.scale**2 if model.effects else 1.0
         )
         self.effect_information = np.zeros(kind.n_ends)
         self.extra = family.constrain(np.zeros(len(family.nuisance)))

@@ -140,7 +140,8 @@ class Stack(NamedTuple):
         reverse = None if self.reverse is None else take(eta, self.reverse)
         return structure.family.joint_kernel(seen, eta, reverse, given.extra).sum()
 
-    kernel = kernel_now
+    def kernel(self, structure: Structure, given: Parameters, held: Array) -> Array:
+        return self.kernel_now(structure, given, held)
 
     def scores(
         self, structure: Structure, given: Parameters, share: Array, following: Following | None

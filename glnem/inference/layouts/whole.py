@@ -80,7 +80,8 @@ class Whole(NamedTuple):
     def kernel(self, structure: Structure, given: Parameters, held: Array) -> Array:
         return self.flat.kernel(structure.family, held, given.extra)
 
-    kernel_now = kernel
+    def kernel_now(self, structure: Structure, given: Parameters, held: Array) -> float:
+        return self.kernel(structure, given, held)
 
     def scores(self, structure: Structure, given: Parameters, vectors: Array) -> Scores:
         (family, kind), design = structure, self.grid.design

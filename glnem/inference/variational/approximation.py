@@ -73,7 +73,8 @@ class Approximation:
         """The scale of z is free, so its prior follows its own moments. What the slab takes from
         an eigenvalue, it takes by narrowing that prior."""
         size = np.abs(self.eigenvalue(model)) / self.slab_scale(model)
-        pull = (size if model.selects_dimension else size**2) * model.kind.cells_a_dyad
+        pull = size if model.latent.is_laplace else size**2
+        pull = (pull + model.latent.damping * self.eigenvalue(model) ** 2) * model.kind.cells_a_dyad
         narrowing = np.sqrt(1 + pull / np.array(model.kind.sizes)[:, None])
         of_z = narrowing[:, :, None] * np.linalg.inv(self.moments) * narrowing[:, None]
         return EndPrior.of(model.kind, of_z, self.effect_covariance)

@@ -36,6 +36,10 @@ class Family(ABC):
     has_zeros: ClassVar[bool] = True
     """Whether a weight of exactly zero, meaning no tie, has positive probability."""
     is_discrete: ClassVar[bool] = False
+    is_bounded: ClassVar[bool] = False
+    """Whether it has a highest outcome as well as a lowest."""
+    takes_amounts: ClassVar[bool] = False
+    """Whether its weights may be in any unit, which moves the intercept of a log link."""
     is_distribution: ClassVar[bool] = True
     """False if it models only the mean. It then has no likelihood, and draws no weights."""
     is_sparse: ClassVar[bool] = False
@@ -95,13 +99,18 @@ class Family(ABC):
     def origin(self, free: Array) -> Array:
         return 0.0
 
+    def dispersion_power(self, extra: Array) -> Array:
+        """The power of the weights' unit that the dispersion has."""
+        return 2.0 * self.link.has_units
+
     def mean(self, eta: np.ndarray, extra: Array) -> np.ndarray:
         """The expected weight of one trial."""
         return self.link.mean(eta)
 
     def slope(self, eta: np.ndarray, extra: Array) -> np.ndarray:
         """The derivative of `mean`."""
-        return (self.mean(eta + _STEP, extra) - self.mean(eta - _STEP, extra)) / (2 * _STEP)
+        step = _STEP * (np.sqrt(extra[0]) if self.link.has_units else 1)
+        return (self.mean(eta + step, extra) - self.mean(eta - step, extra)) / (2 * step)
 
     def predictor(self, mean: np.ndarray, extra: Array) -> np.ndarray:
         """The inverse of `mean`."""

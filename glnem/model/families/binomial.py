@@ -14,6 +14,7 @@ class Binomial(Family):
     support = "whole numbers from 0 to the number of trials"
     has_trials = True
     is_discrete = True
+    is_bounded = True
     is_sparse = True
 
     @property

@@ -13,6 +13,7 @@ class Gamma(Family):
     support = "numbers above 0"
     nuisance = (Dispersion(),)
     has_zeros = False
+    takes_amounts = True
 
     def supports(self, y: np.ndarray, trials: Array = 1.0) -> np.ndarray:
         return y > 0

@@ -42,6 +42,7 @@ class Ordinal(Family):
     links = ("logit", "probit")
     support = f"up to {MOST_LEVELS} ordered levels"
     is_discrete = True
+    is_bounded = True
     moves_with_mean = True
 
     def for_network(self, network: Network) -> Self:

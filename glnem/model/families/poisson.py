@@ -65,14 +65,18 @@ class PseudoPoisson(Poisson):
     with_dispersion = with_more_zeros = None
     is_discrete = False
     is_distribution = False
+    takes_amounts = True
     meaning = (
-        "This is a PPML fit, which models only the weights' means. The dimension and every "
-        "interval but the robust ones assume a variance of the dispersion times the mean, and "
-        "are a rough guide."
+        "This is a PPML fit, which models only the weights' means. The coefficients' intervals "
+        "need no more. The dimension and the other intervals assume a variance of the dispersion "
+        "times the mean, and are a rough guide."
     )
 
     def supports(self, y: np.ndarray, trials: Array = 1.0) -> np.ndarray:
         return y >= 0
+
+    def dispersion_power(self, extra: Array) -> Array:
+        return 1.0
 
     def kernel(self, y: Array, eta: Array, extra: Array) -> Array:
         xp = namespace(y, eta)

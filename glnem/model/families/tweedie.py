@@ -25,10 +25,14 @@ class Tweedie(Family):
     support = "numbers from 0 up"
     nuisance = (Dispersion(), Power())
     is_sparse = True
+    takes_amounts = True
     with_more_zeros = "tobit"
 
     def supports(self, y: np.ndarray, trials: Array = 1.0) -> np.ndarray:
         return y >= 0
+
+    def dispersion_power(self, extra: Array) -> Array:
+        return 2 - extra[1]
 
     def kernel(self, y: Array, eta: Array, extra: Array) -> Array:
         dispersion, power = extra[0], extra[1]

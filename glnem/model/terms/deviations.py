@@ -2,7 +2,7 @@
 
 The deviations of one quantity are a *series*. The series come in this order: the coefficients that
 vary, the ends' effects, and for each component its *weight*, which multiplies its eigenvalue and
-varies about 1. A *group* of series shares an sd, which is half-Cauchy, and an autocorrelation,
+varies about 1. A *group* of series shares an sd, and an autocorrelation
 which is uniform on (0, 1). Each coefficient is a group, and so are each side and all the weights.
 
 The other terms add the deviations to their own values.
@@ -17,6 +17,7 @@ from glnem.arrays import Array, namespace, softplus
 from glnem.model.observed import Cells
 from glnem.model.parameters import Parameters
 from glnem.model.series import Links
+from glnem.model.spread import SdPrior
 from glnem.model.terms.base import SAMPLE, THINNED, Ends, Variables
 from glnem.network.kinds import Kind
 
@@ -35,6 +36,8 @@ class Deviations(NamedTuple):
     """(side), or empty if the node effects do not vary."""
     weight_scale: Array
     """(1), or empty."""
+    is_normal: Array
+    """As in `SdPrior`."""
     names: tuple[str, ...] | None
     """Of the groups. Compiled code takes none."""
 
@@ -135,9 +138,12 @@ class Deviations(NamedTuple):
 
     def free_log_priors(self, free: Array) -> Array:
         """By group."""
-        (log_sd, log_correlation), log = self._logs(free), namespace(self.scale).log
-        of_sd = log_sd - softplus(2 * (log_sd - log(self.scale)))
+        log_sd, log_correlation = self._logs(free)
+        of_sd = log_sd + self._log_sd_densities(namespace(free).exp(log_sd))
         return of_sd + 2 * log_correlation - free[:, 1]
+
+    def _log_sd_densities(self, sd: Array) -> Array:
+        return SdPrior(self.scale, self.is_normal).log_density(sd**2)
 
     def links(self, free: Array) -> Links:
         """By group."""
@@ -155,7 +161,7 @@ class Deviations(NamedTuple):
             densities = links.log_densities(series).sum(axis=(0, 1))
             if len(self.weight_scale):
                 densities[self.parts(kind)[2]] *= draws.included[s]
-            found.append(densities.sum() - np.log1p((sd / self.scale) ** 2).sum())
+            found.append(densities.sum() + self._log_sd_densities(sd).sum())
         return np.array(found)
 
     def _scalar_names(self) -> list[list[str]]:

@@ -89,6 +89,9 @@ class Latent(NamedTuple):
     """Of the eigenvalues. If it is learnt, that of its own prior."""
     learns_scale: bool
     spike_ratio: float
+    damping: float = 0.0
+    """The precision of a normal factor in each eigenvalue's prior. Without it, a learnt slab would
+    follow a component that separates the weights without end."""
 
     @staticmethod
     def at_rows(given: Parameters, rows: "Rows") -> Array:
@@ -112,16 +115,21 @@ class Latent(NamedTuple):
         return np.append(np.full(self.cap, -np.inf), 0.0)
 
     @property
+    def is_laplace(self) -> Array:
+        """The slab is normal only at a fixed dimension with a stated sd."""
+        return self.is_selected | self.learns_scale
+
+    @property
     def variance(self) -> float:
         """Of an eigenvalue."""
-        return self.scale**2 * (2 if self.is_selected else 1)
+        return self.scale**2 * (2 if self.is_laplace else 1)
 
     def log_slab(self, eigenvalue: Array, scale: Array) -> Array:
-        """Of each eigenvalue: Laplace under the SS-IBP, and normal at a fixed dimension."""
+        """Of each eigenvalue."""
         xp = namespace(eigenvalue, scale)
         size = xp.abs(eigenvalue) / scale
-        shape = xp.where(self.is_selected, size + np.log(2), 0.5 * (size**2 + np.log(2 * np.pi)))
-        return -shape - xp.log(scale)
+        shape = xp.where(self.is_laplace, size + np.log(2), 0.5 * (size**2 + np.log(2 * np.pi)))
+        return -shape - xp.log(scale) - 0.5 * self.damping * eigenvalue**2
 
     def log_prior(self, kind: Kind, draws: Parameters) -> np.ndarray:
         """With the sticks and any learnt scale integrated out."""
@@ -130,6 +138,7 @@ class Latent(NamedTuple):
         slab = (self.log_slab(eigenvalue, self.scale) * draws.included).sum(axis=1)
         if self.learns_scale:
             slab = ssibp.log_learnt_slab(eigenvalue, dimension, self.scale)
+            slab -= 0.5 * self.damping * (draws.eigenvalue**2).sum(axis=1)
         return self.log_dimension_prior[dimension] + slab
 
     def scalars(self, kind: Kind, draws: Parameters) -> dict[str, np.ndarray]:

@@ -1,7 +1,7 @@
 """The node effects: a_i + b_j.
 
 Each node has a normal effect at each of its ends. Their covariance has a row a side, and is
-diagonal unless a node has two ends. Each sd is half-Cauchy, and the correlation uniform.
+diagonal unless a node has two ends. The correlation is uniform.
 """
 
 from collections.abc import Callable
@@ -12,6 +12,7 @@ import numpy as np
 from glnem.arrays import Array, namespace, take
 from glnem.model.observed import Cells
 from glnem.model.parameters import Parameters
+from glnem.model.spread import SdPrior
 from glnem.model.terms.base import THINNED, Ends, Variables
 from glnem.network.index import Index
 from glnem.network.kinds import Kind
@@ -42,8 +43,7 @@ def scatter(kind: Kind, effects: Array) -> Array:
 
 
 class NodeEffects(NamedTuple):
-    scale: float
-    """Of each sd's prior."""
+    sd: SdPrior
 
     @staticmethod
     def at_rows(given: Parameters, rows: "Rows") -> Array:
@@ -68,7 +68,7 @@ class NodeEffects(NamedTuple):
 
     def log_sd_density(self, variance: Array) -> Array:
         """Of the sds along the last axis, up to a constant."""
-        return -namespace(variance, self.scale).log1p(variance / self.scale**2).sum(axis=-1)
+        return self.sd.log_density(variance).sum(axis=-1)
 
     @staticmethod
     def log_volume(kind: Kind, covariance: np.ndarray) -> np.ndarray:

@@ -1,6 +1,6 @@
 """The pair effects: what lasts about a dyad in all slices.
 
-They are normal with a half-Cauchy sd. The two of a directed pair have a uniform correlation.
+They are normal. The two of a directed pair have a uniform correlation.
 """
 
 from collections.abc import Callable
@@ -12,6 +12,7 @@ from glnem.arrays import Array, namespace, softplus, take
 from glnem.model.by_node import ByNode
 from glnem.model.observed import Cells
 from glnem.model.parameters import Parameters
+from glnem.model.spread import SdPrior
 from glnem.model.terms.base import THINNED, Ends, Variables
 from glnem.network.kinds import Kind
 
@@ -22,16 +23,15 @@ NAMES = "pair_sd", "pair_correlation"
 
 
 class PairEffects(NamedTuple):
-    scale: float
-    """Of the sd's prior."""
+    sd: SdPrior
     reverse: Array
     """(dyad): the number of its reverse. None unless the network is directed."""
 
     @classmethod
-    def of(cls, kind: Kind, scale: float) -> "PairEffects":
+    def of(cls, kind: Kind, sd: SdPrior) -> "PairEffects":
         every = np.arange(kind.dyads_a_slice)
         reverse = kind.snapshot.reverse_places(every).astype(np.uint32)
-        return cls(scale, reverse if kind.has_reverse else None)
+        return cls(sd, reverse if kind.has_reverse else None)
 
     @staticmethod
     def at_rows(given: Parameters, rows: "Rows") -> Array:
@@ -58,7 +58,7 @@ class PairEffects(NamedTuple):
 
     def precision(self, spread: Array) -> ByNode:
         """Of the effects. Without two directions, its entries are scalars."""
-        xp, own = namespace(spread, self.scale), spread[0] ** -2
+        xp, own = namespace(spread, self.sd.scale), spread[0] ** -2
         if not self.has_reverse:
             return ByNode(own, 0 * own)
         correlation = xp.where(self.is_loop, 0.0, spread[1])
@@ -84,15 +84,14 @@ class PairEffects(NamedTuple):
         return np.log(spread[0]) + 0.5 * np.log(shares)
 
     def free_log_prior(self, free: Array) -> Array:
-        xp, apart = namespace(free, self.scale), 2 * (free[0] - free[-1])
-        log_sd = xp.log(self.constrain(free)[0] / self.scale)
-        return log_sd - softplus(2 * log_sd) + apart - 2 * softplus(apart)
+        sd, apart = self.constrain(free)[0], 2 * (free[0] - free[-1])
+        return namespace(sd).log(sd) + self.sd.log_density(sd**2) + apart - 2 * softplus(apart)
 
     # As a term
 
     def log_prior(self, kind: Kind, draws: Parameters) -> np.ndarray:
         each = zip(map(self.precision, draws.pair_spread), draws.pair_effect, strict=True)
-        of_sd = -np.log1p((draws.pair_spread[:, 0] / self.scale) ** 2)
+        of_sd = self.sd.log_density(draws.pair_spread[:, 0] ** 2)
         return of_sd + [self.log_densities(*own).sum() for own in each]
 
     def scalars(self, kind: Kind, draws: Parameters) -> dict[str, np.ndarray]:

@@ -9,13 +9,15 @@ the line leaves over is the dyads' level, which is stretched as far as their wei
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from glnem.inference.draws import evenly_spaced
 from glnem.network.index import Index
 from glnem.posterior.predictions.averages import Averages
 from glnem.posterior.samples import Samples
 from glnem.posterior.summaries.estimates import widening
-from glnem.posterior.summaries.robust import LEVERAGE_POWER
+from glnem.posterior.summaries.influence import LEVERAGE_POWER
+from glnem.posterior.summaries.sandwich import SHARED_POWER, Clusters, Influence
 from glnem.posterior.summaries.summary import Summary
 
 _MOST_COMBINATIONS = 64
@@ -47,15 +49,11 @@ class Comparison(NamedTuple):
 
 
 @np.errstate(all="ignore")
-def level_widenings(
-    samples: Samples, summary: Summary, index: Index, group: np.ndarray
-) -> np.ndarray:
-    """(group): the robust sd of its total weight over the family's, if that is the one to use.
+def level_widenings(samples: Samples, index: Index, group: np.ndarray) -> np.ndarray:
+    """(group): the robust sd of its total weight over the family's.
 
-    As in `robust`, a score is raised for its leverage. Here the dyads are taken one by one.
+    A score is raised for its leverage as in `influence`. Here the dyads are taken one by one.
     """
-    if not summary.why_robust:
-        return np.ones(group.max() + 1)
     family, rows = samples.family, samples.rows_at(index.pairs)
     draws = evenly_spaced(len(samples.basis), int(np.clip(_DYADS_IN_ALL // len(rows), *_DRAWS)))
     means = sum(
@@ -65,19 +63,28 @@ def level_widenings(
     (eta, square, score), extra = np.divide(means, len(draws)), samples.extra().mean(axis=1)
     information = rows.seen.weight * family.information(eta, extra)
     staying = 1 - np.clip(information * (square - eta**2), 0, _MOST_LEVERAGE)
-    expected = index.counted((rows.trials * family.slope(eta, extra)) ** 2 / information)
-    found = expected * score**2 / information / staying ** (2 * LEVERAGE_POWER)
-    is_known = np.isfinite(found)
-    totals = (np.bincount(group, np.where(is_known, own, 0)) for own in (found, expected))
-    return np.sqrt(np.fmax(np.divide(*totals), 1))
+    response = rows.trials * family.slope(eta, extra) / information
+    is_known, found = np.isfinite(response * score), np.ones(group.max() + 1)
+    plain, expected = response * score, index.counted(response**2 * information)
+    shared, squared = plain / staying**SHARED_POWER, (plain / staying**LEVERAGE_POWER) ** 2
+    for k, own in pd.Series(np.flatnonzero(is_known)).groupby(group[is_known]):
+        part, total = index[own := own.to_numpy()], expected[own].sum()
+        sums = [np.bincount(part.pair, x[own]) for x in (shared, squared, expected)]
+        influence = Influence(sums[0], sums[1], sums[2], sums[2][None] / total**0.5, total, total)
+        excess = Clusters.of(part).excess(influence)
+        found[k] = np.sqrt(1 + excess / total)
+    return found
 
 
 def added_variances(samples: Samples, summary: Summary, each: list[Comparison]) -> np.ndarray:
-    """What the robust interval adds to each combination's variance, if it is the one to use."""
-    if not (summary.why_robust and each):
+    """What the robust interval adds to each combination's variance."""
+    if not each:
         return np.zeros(len(each))
     table, combinations = summary.coefficients, np.array([own.combination for own in each])
-    covariance, sd = np.atleast_2d(np.cov(samples.pooled("beta").T)), table["sd"].to_numpy()
+    covariance, sd = (
+        np.atleast_2d(np.cov(samples.pooled("beta").T)),
+        table["posterior_sd"].to_numpy(),
+    )
     leading = np.take_along_axis(x := combinations * sd, np.abs(x).argmax(axis=1)[:, None], 1)
     shapes, steps = x / np.where(leading == 0, 1, leading), _FINEST
     # Combinations that are nearly alike share a factor, since each costs a pass over the data.
@@ -89,7 +96,7 @@ def added_variances(samples: Samples, summary: Summary, each: list[Comparison]) 
             break
         steps //= 2
     shapes = np.where(np.abs(shapes[firsts]) < 1e-9, 0, shapes[firsts])
-    factors = (table["robust_sd"] / sd).to_numpy()[np.abs(shapes).argmax(axis=1)]
+    factors = (table["sd"] / sd).to_numpy()[np.abs(shapes).argmax(axis=1)]
     if (is_mixed := np.count_nonzero(shapes, axis=1) > 1).any():
         factors[is_mixed] = widening(samples, shapes[is_mixed] / sd)
     return (factors[which] ** 2 - 1) * np.vecdot(combinations @ covariance, combinations)

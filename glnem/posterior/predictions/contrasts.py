@@ -1,5 +1,6 @@
 """What-ifs: how much the expected weight changes, on average, with a variable."""
 
+import re
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -45,7 +46,7 @@ def contrast(
         raise InputError("There is no dyad to average over. List some, with --dyads (dyads=).")
     keys, group = dyad_groups(samples, [by] if isinstance(by, str) else by or [], index)
     parts, comparisons, summary = [], [], summarise()
-    widenings = level_widenings(samples, summary, index, group)
+    widenings = level_widenings(samples, index, group)
     for own in [asked] if together else [[one] for one in asked]:
         sides = [*zip(*own, strict=True)]
         found = averaged(samples, what_if, sides, index, group)
@@ -58,10 +59,7 @@ def contrast(
         columns = pd.DataFrame(titles, counts.index), keys.iloc[present].reset_index(drop=True)
         parts.append(pd.concat([*columns, counts], axis=1))
     estimates = described(samples, summary, comparisons, tails)
-    interval = "robust" if summary.why_robust else "posterior"
-    return pd.concat(
-        [pd.concat(parts, ignore_index=True), estimates.assign(interval=interval)], axis=1
-    )
+    return pd.concat([pd.concat(parts, ignore_index=True), estimates], axis=1)
 
 
 def averaged(
@@ -101,6 +99,11 @@ def _asked(what_if: WhatIf, changes: Mapping[str, Any]) -> list[tuple[Change, Ch
         is_one = isinstance(values, str) or not np.ndim(values)
         if not is_one and len(values) != 2:
             raise InputError(f"Give {title!r} two values, from and to, and not {len(values)}.")
+        if is_one and re.fullmatch(r"\s*\+\s*[\d.]+\s*", str(values)):
+            raise InputError(
+                f"{values!r} could be a value of {title!r} or a rise. Write {values.strip('+ ')} "
+                f"for the one, and '{title} + {values.strip('+ ')}' for the other."
+            )
         subject, (before, after) = what_if.subject(str(title)), (None, values) if is_one else values
         found.append((what_if.change(subject, before), what_if.change(subject, after)))
     return found

@@ -14,6 +14,7 @@ from glnem.inference.draws import Draws, evenly_spaced
 from glnem.model.parameters import BY_COMPONENT, LARGE, Parameters
 from glnem.model.terms.base import SAMPLE
 from glnem.network.kinds import Kind
+from glnem.network.mirrors import counted_once
 from glnem.network.network import Network
 from glnem.posterior.storage.alignment import align
 from glnem.posterior.storage.files import FORMAT_VERSION
@@ -89,11 +90,13 @@ def assemble(network: Network, settings: Settings, draws: Draws) -> xr.DataTree:
 
 def _draw_groups(network: Network, settings: Settings, draws: Draws) -> dict[str, xr.Dataset]:
     model, chains, kind = draws.model, draws.chains, network.kind
-    each, count = [chain.parameters for chain in chains], len(chains[0].parameters.beta)
+    each = [model.units.to_user(model.family, chain.parameters) for chain in chains]
+    count = len(each[0].beta)
     sample, as_run = {"chain": np.arange(len(chains)), "draw": np.arange(count)}, {"draws": count}
     if draws.with_positions is None:
         likelihood = np.array([chain.log_likelihood for chain in chains])
-        lp = likelihood + [model.log_prior(own) for own in each]
+        likelihood = likelihood + model.units.log_jacobian(model.family, counted_once(network))
+        lp = likelihood + [model.log_prior(chain.parameters) for chain in chains]
         kept = evenly_spaced(count, max(settings.position_draws // len(chains), 1))
         parameters = _aligned(kind, each, lp, kept)
         stats = {name: np.array([c.stats[name] for c in chains]) for name in chains[0].stats}

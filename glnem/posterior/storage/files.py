@@ -1,5 +1,6 @@
 """The fit file: one NetCDF file that holds the draws, the network and the settings."""
 
+import json
 import os
 from pathlib import Path
 
@@ -13,7 +14,7 @@ from glnem.network.network import Network
 from glnem.posterior.storage import netcdf
 from glnem.posterior.storage.network_groups import network_from, network_groups
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 MOST_LISTED_ALONE = 1_000_000
 """A network without a fit lists every dyad up to here."""
 
@@ -76,6 +77,22 @@ def read_tree(path: PathLike) -> xr.DataTree:
         ) from None
     _check_format(tree, path)
     return tree
+
+
+def migrate(tree: xr.DataTree) -> None:
+    """Up to format 4 the default priors were the paper's, and a part of the model was added
+    wherever the network allowed it."""
+    settings = json.loads(tree.attrs["settings"])
+    if "as_published" in settings:
+        return
+    parts = "node_effects", "reciprocity", "pair_effects"
+    former = {"as_published": True} | {part: True for part in parts if settings.get(part)}
+    tree.attrs["settings"] = json.dumps(settings | former)
+    if "requested" in tree.attrs:
+        requested = json.loads(tree.attrs["requested"]) | former
+        if settings["prior"]["slab_scale"] == "auto":
+            requested["prior"] = requested.get("prior", {}) | {"slab_scale": "auto"}
+        tree.attrs["requested"] = json.dumps(requested)
 
 
 def _check_format(tree: xr.DataTree, path: Path) -> None:

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from glnem.posterior.samples import Samples
-from glnem.posterior.summaries.estimates import intervals, position_table
+from glnem.posterior.summaries.estimates import INTERVAL, intervals, position_table, stretched
 
 
 def _in_each_slice(samples: Samples, inner: pd.Index) -> pd.MultiIndex:
@@ -17,8 +17,11 @@ def eigenvalue_name(samples: Samples, h: int) -> str:
     return f"{samples.kind.strength_name} {h + 1}"
 
 
-def parameter_table(samples: Samples) -> pd.DataFrame:
-    """The coefficients that vary, and the modal dimension's eigenvalues given their inclusion."""
+def parameter_table(samples: Samples, coefficients: pd.DataFrame) -> pd.DataFrame:
+    """The coefficients that vary, and the modal dimension's eigenvalues given their inclusion.
+
+    A coefficient's intervals are widened as much as that of its lasting value.
+    """
     posterior, found = samples.posterior, list[tuple[str, np.ndarray]]()
     if "slice_beta" in posterior:
         found += zip(posterior["varying_term"].values, samples.pooled("slice_beta").T, strict=True)
@@ -26,6 +29,9 @@ def parameter_table(samples: Samples) -> pd.DataFrame:
         values = samples.pooled("slice_eigenvalue")[samples.pooled("included")[:, h], :, h]
         found.append((eigenvalue_name(samples, h), values.T))
     parts = [intervals(own.T.astype(float), pd.RangeIndex(len(own))) for _, own in found]
+    widening = coefficients["sd"] / coefficients["posterior_sd"]
+    for term, part in zip(posterior.get("varying_term", ()), parts, strict=False):
+        part[INTERVAL] = stretched(part, np.full(len(part), widening[term.item()]))
     table = pd.concat(parts or [intervals(np.zeros((1, 0)), pd.RangeIndex(0))]).sort_index(
         kind="stable"
     )

@@ -8,12 +8,9 @@ from glnem.posterior.summaries.summary import Summary
 
 
 def readable_effects(samples: Samples, summary: Summary) -> pd.DataFrame:
-    """By term: the `change` in words, and the `mean`, `lower` and `upper` of its effect.
-
-    The interval is the robust one if the summary leads with that.
-    """
-    prefix, formula = "robust_" * bool(summary.why_robust), samples.network.annotations.formula
-    table, found = summary.coefficients[["mean", f"{prefix}lower", f"{prefix}upper"]][1:], []
+    """By term: the `change` in words, and the `mean`, `lower` and `upper` of its effect."""
+    formula = samples.network.annotations.formula
+    table, found = summary.coefficients[["mean", "lower", "upper"]][1:], []
     rows = samples.rows if samples.network.n_observed else None
     for k, term in enumerate(table.index):
         values, sd = (

@@ -2,14 +2,15 @@
 
 import numpy as np
 import pandas as pd
+from threadpoolctl import threadpool_limits
 
 from glnem.inference.diagnostics import bulk_ess, mcse, rhat
 from glnem.posterior.checks.approximation import intercept_allowance
 from glnem.posterior.samples import Samples
-from glnem.posterior.summaries import robust, robust_panel
+from glnem.posterior.summaries import influence, influence_panel
 
 INTERVAL = ["sd", "lower", "upper"]
-ROBUST = [f"robust_{name}" for name in INTERVAL]
+POSTERIOR = [f"posterior_{name}" for name in INTERVAL]
 
 
 def describe(values: np.ndarray, is_chain: bool = True) -> dict[str, float]:
@@ -26,7 +27,8 @@ def describe(values: np.ndarray, is_chain: bool = True) -> dict[str, float]:
     }
 
 
-_COLUMNS = ["mean", "sd", "lower", "upper", "mcse", "ess", "rhat"]
+_DIAGNOSTICS = ["mcse", "ess", "rhat"]
+_COLUMNS = ["mean", *INTERVAL, *_DIAGNOSTICS]
 
 
 def coefficient_table(samples: Samples) -> pd.DataFrame:
@@ -35,23 +37,34 @@ def coefficient_table(samples: Samples) -> pd.DataFrame:
     table = pd.DataFrame(rows, pd.Index(samples.network.terms, name="term"))
     if allowance := intercept_allowance(samples)[0]:
         factor = np.hypot(1, allowance / table["sd"].iloc[0])
-        table[INTERVAL] = _stretched(table, np.where(np.arange(len(table)), 1, factor))
-    table[ROBUST] = _stretched(table, widening(samples, np.eye(len(table))))
-    return table
+        table[INTERVAL] = stretched(table, np.where(np.arange(len(table)), 1, factor))
+    table[POSTERIOR] = table[INTERVAL]
+    table[INTERVAL] = stretched(table, widening(samples, np.eye(len(table))))
+    return table[["mean", *INTERVAL, *POSTERIOR, *_DIAGNOSTICS]]
 
 
+def by_posterior(coefficients: pd.DataFrame) -> pd.DataFrame:
+    """With the posterior's intervals in place of the robust ones, as the paper has them."""
+    return coefficients.drop(columns=INTERVAL).rename(
+        columns=dict(zip(POSTERIOR, INTERVAL, strict=True))
+    )
+
+
+@threadpool_limits.wrap(limits=1)
+@np.errstate(all="ignore")
 def widening(samples: Samples, combinations: np.ndarray) -> np.ndarray:
     """For these combinations of the coefficients: the robust sd over the posterior's, from 1 up."""
     if not samples.network.n_observed:
         return np.ones(len(combinations))
-    method = robust_panel if samples.model.is_panel else robust
-    excess, linearised = method.excess_variances(samples, combinations)
+    method = influence_panel if samples.model.is_panel else influence
+    each = method.influences(samples, combinations)
+    excess, linearised = np.transpose([(own.excess(x), x.variance) for own, x in each])
     # Variance that the linearised model lacks, as between dimensions, is not widened with the rest.
-    variance = np.maximum(linearised, (samples.pooled("beta") @ combinations.T).var(axis=0))
-    return np.sqrt(1 + np.maximum(excess, 0) / variance)
+    draws = samples.pooled("beta") @ combinations.T / samples.model.units.predictor
+    return np.sqrt(1 + excess / np.maximum(linearised, draws.var(axis=0)))
 
 
-def _stretched(table: pd.DataFrame, factor: np.ndarray) -> np.ndarray:
+def stretched(table: pd.DataFrame, factor: np.ndarray) -> np.ndarray:
     """The sd and the interval, which is stretched about the mean and so keeps its skew."""
     values = table[INTERVAL].to_numpy()
     return values + (factor - 1)[:, None] * (values - np.outer(table["mean"], [0, 1, 1]))

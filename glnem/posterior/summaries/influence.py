@@ -1,16 +1,14 @@
-"""How much wider each coefficient's interval must be if the family is wrong.
+"""Each pair's influence on the coefficients of a single network.
 
-This is a jackknife over pairs, to first order. A pair's *pull* is how far the coefficients move
-when it is left out and all nodes are fitted again. What the squared pulls have beyond the family's
-expectation is added to the posterior variance. docs/explanation/model.md has the formulas.
+That is how far they move, to first order, when the pair is left out and all nodes are fitted again.
+It is worked out in standard units.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from concurrent.futures import Executor, ThreadPoolExecutor
 from typing import NamedTuple
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from glnem.inference.draws import evenly_spaced
 from glnem.inference.information.incidence import Incidence
@@ -22,6 +20,7 @@ from glnem.model.observed import Information, Observed
 from glnem.model.rows import Predictors, Rows
 from glnem.network.sampling import sample_dyads
 from glnem.posterior.samples import Samples
+from glnem.posterior.summaries.sandwich import SHARED_POWER, Clusters, Influence
 
 _DRAWS = 8, 200
 _DYADS_IN_ALL = 4_000_000
@@ -53,7 +52,7 @@ def _residuals(samples: Samples, rows: Rows) -> _Residuals:
     draws = evenly_spaced(len(samples.basis), int(np.clip(_DYADS_IN_ALL // len(rows), *_DRAWS)))
 
     def at(s: int) -> Predictors:
-        given = samples.parameters(s)
+        given = samples.model.units.to_standard(family, samples.parameters(s))
         return rows.predictors(given._replace(beta=to_design @ given.beta))
 
     total = sum(
@@ -101,14 +100,14 @@ def _linearised(
     samples: Samples, rows: Rows, information: Information, pool: Executor
 ) -> JointInformation:
     """At the point estimate, scaled so that the prior of a coordinate is standard normal."""
-    kind, draws = samples.kind, samples.draws
+    kind, draws, unit = samples.kind, samples.draws, samples.model.units.predictor
     basis, eigenvalue = samples.point_estimate(samples.modal_dimension)
     is_drawn = samples.draws.included[:, : len(basis)].any(axis=0)
     vectors = basis[is_drawn] * kind.by_end(np.sqrt(kind.sizes))
     identity, covariance = np.array([np.eye(len(vectors))] * len(kind.sides)), None
     if draws.effect is not None:
-        vectors = np.vstack([vectors, draws.effect.mean(axis=0)])
-        covariance = draws.effect_covariance.mean(axis=0)
+        vectors = np.vstack([vectors, draws.effect.mean(axis=0) / unit])
+        covariance = draws.effect_covariance.mean(axis=0) / unit**2
     return JointInformation(
         samples.model,
         rows,
@@ -116,16 +115,15 @@ def _linearised(
         Incidence(rows.index, pool),
         EndPrior.of(kind, identity, covariance),
         np.ascontiguousarray(vectors.T),
-        eigenvalue[is_drawn] / kind.size,
+        eigenvalue[is_drawn] / unit / kind.size,
         # Speed matters where the zeros are sampled, and digits where weights are dense and huge.
         np.float64 if rows.index.count is None else np.float32,
     )
 
 
-def _variances(
+def _influences(
     joint: JointInformation, residuals: _Residuals, combinations: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Of each: the squared pulls less what the family expects, and the linearised variance."""
+) -> Iterator[Influence]:
     rows, information, index = joint.rows, joint.information, joint.rows.index
     ends = leverage(joint)
     root, following = joint.response(ends.roughly_solved)
@@ -146,33 +144,48 @@ def _variances(
     # A mean over few draws keeps some of their spread, which must not be magnified.
     variance = ends.variance / (1 + own * ends.variance / residuals.draws)
     odds = np.maximum(own * variance, 1e-9)
-    shift = variance * residuals.score * ((1 + odds) ** LEVERAGE_POWER - 1) / odds
-    score, free_scores = residuals.score + through(shift), residuals.free_scores
-    if information.with_free is not None:
-        free_scores = free_scores + information.with_free / count * shift
 
-    share = sum(x * through(x) for x in map(left_over, root.T)) * (1 + odds)
+    def raised(power: float) -> tuple[np.ndarray, np.ndarray]:
+        """The scores of the predictors and of the free parameters."""
+        shift, free = (
+            variance * residuals.score * ((1 + odds) ** power - 1) / odds,
+            residuals.free_scores,
+        )
+        if information.with_free is not None:
+            free = free + information.with_free / count * shift
+        return residuals.score + through(shift), free
+
+    scores = raised(SHARED_POWER), raised(LEVERAGE_POWER)
+    changes = np.array([*map(left_over, root.T)])
+    share = sum(x * through(x) for x in changes) * (1 + odds)
     staying = 1 - np.minimum(np.bincount(index.pair, share), _MOST_LINEAR_LEVERAGE)
-    found, regression = [], joint.model.regression.of_design(rows.to_beta)
-    for linear in to_user @ root.T:
-        change, free = left_over(linear), linear[terms:]
-        pulls = np.bincount(index.pair, change * score + free @ free_scores) / staying
-        expected = change @ through_pairs(rows, information, change)
+    regression = joint.model.regression.of_design(rows.to_beta)
+    for weights in to_user:
+        change, linear = weights @ changes, weights @ root.T
+        free, fall = linear[terms:], through_pairs(rows, information, change)
+        shared, alone = (np.bincount(index.pair, change * x + free @ y) for x, y in scores)
+        overlap = np.array([np.bincount(index.pair, x * fall) for x in changes])
+        expected = change @ fall
         if len(free):
             expected += free @ (2 * information.with_free @ change + information.free @ free)
         moves = np.tensordot(linear, following, 1)
         by_prior = np.vdot(moves, joint.prior_times(moves))
         by_prior -= 2 * regression.log_density(linear[:terms])
-        found.append((index.pair_count @ pulls**2 - expected, expected + by_prior))
-    return tuple(np.transpose(found))
+        yield Influence(
+            shared,
+            (alone / staying) ** 2,
+            weights @ overlap,
+            overlap,
+            expected,
+            expected + by_prior,
+        )
 
 
-@threadpool_limits.wrap(limits=1)
-def excess_variances(samples: Samples, combinations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Of these combinations of the coefficients, with their variances in the linearised model."""
-    index = sample_dyads(network := samples.network, _ZEROS)
-    rows = Rows.standardised(network, index, samples.family.is_reciprocal)
-    with ThreadPoolExecutor(1) as pool, np.errstate(all="ignore"):
-        residuals = _residuals(samples, rows)
+def influences(samples: Samples, combinations: np.ndarray) -> Iterator[tuple[Clusters, Influence]]:
+    """On each of these combinations of the coefficients."""
+    network = samples.model.units.standardised(samples.network)
+    rows = Rows.standardised(network, sample_dyads(network, _ZEROS), samples.family.is_reciprocal)
+    clusters, residuals = Clusters.of(rows.index), _residuals(samples, rows)
+    with ThreadPoolExecutor(1) as pool:
         joint = _linearised(samples, rows, residuals.information, pool)
-        return _variances(joint, residuals, combinations)
+        yield from ((clusters, own) for own in _influences(joint, residuals, combinations))

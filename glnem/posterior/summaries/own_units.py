@@ -61,7 +61,7 @@ def own_units(samples: Samples, summary: Summary, vouched: Vouched) -> OwnUnits:
     except InputError as error:
         refusal = str(error)
 
-    (widening,) = level_widenings(samples, summary, index, group := np.zeros(len(index), int))
+    (widening,) = level_widenings(samples, index, group := np.zeros(len(index), int))
 
     def compared(changes: list[Change]) -> list[Comparison]:
         """Each of the others with the first. Nothing if a term is then unknown, or none moves."""

@@ -31,7 +31,6 @@ def remarks_on(samples: Samples) -> Remarks:
         *(approximation_warnings if samples.is_approximate else convergence_warnings)(samples),
         *explained("modes", SEVERAL_MODES) * (SEVERAL_MODES in recorded),
         *trust.prior_warnings(samples),
-        *explained("node-effects", *trust.node_effect_warnings(samples)),
         *explained("outliers", *trust.tail_warnings(samples)),
     ]
     notes = [

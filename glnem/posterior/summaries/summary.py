@@ -7,10 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from glnem.errors import quoted
+from glnem.errors import printable
 from glnem.inference.draws import evenly_spaced
 from glnem.network.kinds import KINDS
-from glnem.posterior.checks.trust import TOO_NARROW
 from glnem.posterior.samples import Samples
 from glnem.posterior.summaries import by_slice, estimates
 from glnem.posterior.summaries.remarks import Remarks
@@ -21,8 +20,8 @@ _PARAMETERS_SHOWN = 6
 
 @dataclass(frozen=True, repr=False)
 class Summary:
-    """`lower` and `upper` are central 95% credible intervals. The coefficients also have
-    `robust_lower` and `robust_upper`, which hold if the family's variance is wrong."""
+    """`lower` and `upper` are central 95% intervals. The coefficients' are robust: they hold even
+    if the family's variance is wrong, or if pairs that share a node go together."""
 
     network: str
     model: str
@@ -40,8 +39,6 @@ class Summary:
     modal_dimension: int
     approximate: bool
     """Whether the fit is variational. Its diagnostics and its probabilities are then NaN."""
-    why_robust: str
-    """Why the robust intervals are the ones to use. Empty if the posterior's will do."""
     by_slice: pd.DataFrame
     """A panel's coefficients and eigenvalues, as far as they vary."""
 
@@ -69,9 +66,7 @@ class Summary:
 
     @property
     def shown_coefficients(self) -> pd.DataFrame:
-        """With the interval to use next to the mean."""
-        intervals = [estimates.INTERVAL, estimates.ROBUST][:: -1 if self.why_robust else 1]
-        return self.coefficients[["mean", *intervals[0], *intervals[1], "mcse", "ess", "rhat"]]
+        return self.coefficients.drop(columns=estimates.POSTERIOR[1:])
 
     @property
     def _slice_means(self) -> pd.DataFrame:
@@ -89,26 +84,24 @@ class Summary:
         return table.iloc[evenly_spaced(len(table), _SLICES_SHOWN), :_PARAMETERS_SHOWN]
 
     def __repr__(self) -> str:
-        interval = "robust_lower to robust_upper" if self.why_robust else "lower to upper"
         visited = self.dimension[self.dimension["probability"] > 0]
         means = self._slice_means
         part = " (a part of `by_slice`)" * (means.size < len(self.by_slice))
         sections = {
-            f"Coefficients ({interval} is the central 95% interval)": self.shown_coefficients,
+            "Coefficients (lower to upper is the robust 95% interval)": self.shown_coefficients,
             "Other parameters": self.nuisance,
             f"Latent dimension (effective draws: {self.dimension_ess:.0f})": visited,
             self.components_title: self.common_components,
             f"Means by slice{part}": means,
         }
         parts = [f"Network:  {self.network}\nModel:    {self.model}\nSampling: {self.sampling}"]
-        parts += [self.why_robust] * bool(self.why_robust)
         parts += [
             f"{title}\n{formatted(table).rename_axis(None).to_string()}"
             for title, table in sections.items()
             if len(table)
         ]
         parts += [f"Note: {note}" for note in self.notes]
-        return "\n\n".join(parts + [f"Warning: {warning}" for warning in self.warnings])
+        return printable("\n\n".join(parts + [f"Warning: {own}" for own in self.warnings]))
 
 
 def _cell(value: float, pattern: str) -> str:
@@ -117,31 +110,13 @@ def _cell(value: float, pattern: str) -> str:
 
 def formatted(table: pd.DataFrame) -> pd.DataFrame:
     patterns = {"ess": ".0f", "rhat": ".3f", "probability": ".4f", "inclusion": ".3f"}
-    patterns |= {"mcse": ".2g", "sd": ".3g", "robust_sd": ".3g"}
+    patterns |= {"mcse": ".2g", "sd": ".3g", "posterior_sd": ".3g"}
     columns = {
         name: [_cell(value, patterns.get(str(name), ".4g")) for value in values]
         for name, values in table.items()
         if not (len(values) and values.isna().all())
     }
     return pd.DataFrame(columns, table.index)
-
-
-def _why_robust(samples: Samples, coefficients: pd.DataFrame) -> str:
-    widening = coefficients["robust_sd"] / coefficients["sd"]
-    if samples.kind.slices > 1:
-        return (
-            "Use the robust intervals: they allow for any dependence among a pair's slices, and "
-            f"are up to {widening.max():.2f} times as wide as the posterior's."
-        )
-    if len(wider := widening[widening > TOO_NARROW]):
-        return (
-            f"Use the robust intervals: those of {quoted(wider.index)} are up to "
-            f"{wider.max():.2f} times as wide as the posterior's, because pairs vary more than the "
-            f"{samples.family.name} family allows, or a few of them decide much."
-        )
-    if not samples.family.is_distribution:
-        return "Use the robust intervals: PPML assumes nothing about how much pairs vary."
-    return ""
 
 
 def _varying(samples: Samples) -> str:
@@ -170,6 +145,7 @@ def summarise(samples: Samples, remarks: Remarks) -> Summary:
         )
     parts = ["node effects"] * model.node_effects + ["pair effects"] * (model.pairs is not None)
     parts += ["reciprocity"] * model.family.is_reciprocal
+    parts += ["the paper's priors"] * settings.is_published
     parts = [
         settings.family + " (PPML)" * settings.ppml,
         f"{settings.link} link",
@@ -193,6 +169,5 @@ def summarise(samples: Samples, remarks: Remarks) -> Summary:
         residual_reciprocity=remarks.residual_reciprocity,
         modal_dimension=samples.modal_dimension,
         approximate=samples.is_approximate,
-        why_robust=_why_robust(samples, coefficients),
-        by_slice=by_slice.parameter_table(samples),
+        by_slice=by_slice.parameter_table(samples, coefficients),
     )

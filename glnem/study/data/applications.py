@@ -56,6 +56,7 @@ TUNING_HOSTS = {
     "chapters_poisson": Host("chapters", "poisson", 77, "Les Misérables"),
     "advice_bernoulli": Host("advice", "bernoulli", 71, "Lawyers' advice"),
     "banana_tweedie": Host("banana", "tweedie", 75, "Banana", "Distance"),
+    "trade_panel": Host("trade_panel", "gaussian", 35, "Log trade in six years", "log(dist)"),
 }
 """The form and the constants of the robust intervals were chosen on these. Keep it so."""
 DYADIC_HOSTS = TUNING_HOSTS | {
@@ -67,6 +68,7 @@ DYADIC_HOSTS = TUNING_HOSTS | {
     "sheep_poisson": Host("sheep", "poisson", 28, "Sheep"),
     "cowork_bernoulli": Host("cowork", "bernoulli", 71, "Lawyers' cowork"),
     "students_ordinal": Host("students", "ordinal", 32, "Students' closeness"),
+    "pupils_panel": Host("pupils_panel", "bernoulli", 26, "Pupils in four waves"),
 }
 DYADIC_MAX_DIM = 12
 SAMPLERS = {

@@ -9,7 +9,7 @@ import pandas as pd
 from scipy.sparse.csgraph import connected_components
 
 from glnem.network.network import Network
-from glnem.study.data import public
+from glnem.study.data import panels, public
 
 BANANA_COUNTRIES = 75
 _BANANA_SHAPE = (6, 196, 196)
@@ -88,6 +88,10 @@ DATASETS: dict[str, Callable[[Path], Network]] = {
     "conflicts": partial(public.ir90s_layer, layer="conflicts", largest=100),
     "world_trade": partial(public.world_trade, year=2006),
     "students": partial(public.students, wave=5),
+    "trade_panel": lambda folder: panels.trade(
+        panels.trade_table(folder, 35, 4), weight="log_trade"
+    ),
+    "pupils_panel": panels.pupils,
     "coldwar": public.coldwar,
     "asoiaf": public.asoiaf,
     "sheep": public.sheep,

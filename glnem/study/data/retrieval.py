@@ -161,6 +161,7 @@ SOURCES["panels"] = (
 )
 SOURCES |= dict.fromkeys(("exporters", "log_exporters", "conflicts"), SOURCES["ir90s"])
 SOURCES |= {"chapters": (), "world_trade": SOURCES["panels"][:1], "students": SOURCES["panels"][3:]}
+SOURCES |= {"trade_panel": SOURCES["world_trade"], "pupils_panel": SOURCES["panels"][2:3]}
 SOURCES |= {f"{name}_summed": SOURCES[name] for name in ("ir90s", "gravity")}
 FILES = {source.name: source for sources in SOURCES.values() for source in sources}
 

@@ -8,6 +8,7 @@ import pandas as pd
 
 from glnem.posterior.checks.convergence import convergence_warnings
 from glnem.posterior.fit import Fit, samples_of
+from glnem.posterior.summaries.estimates import by_posterior
 from glnem.posterior.summaries.summary import formatted
 from glnem.report.tables import Table
 from glnem.selection import compare
@@ -38,7 +39,9 @@ def estimates(fits: Mapping[str, Fit]) -> Table:
         dimension = visited.rename("P(dimension = {})".format).rename(
             columns={"probability": "mean"}
         )
-        parts[name] = pd.concat([summary.coefficients, summary.nuisance, eigenvalues, dimension])
+        parts[name] = pd.concat(
+            [by_posterior(summary.coefficients), summary.nuisance, eigenvalues, dimension]
+        )
     data = pd.concat(parts, names=["fit", "parameter"])
     each = lengths_of_all(fits.values())
     caption = f"Posterior estimates; lower to upper is the central 95% interval. {each}."

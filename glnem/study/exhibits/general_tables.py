@@ -6,6 +6,7 @@ import pandas as pd
 
 from glnem.figures.style import lengths_of
 from glnem.posterior.fit import Fit, samples_of
+from glnem.posterior.summaries.estimates import by_posterior
 from glnem.report.tables import Table
 from glnem.study.data.applications import DYADIC_HOSTS, PLACEBO_HOSTS, TUNING_HOSTS
 from glnem.study.exhibits.simulation_tables import lengths
@@ -24,13 +25,13 @@ def placebos(records: pd.DataFrame) -> Table:
         host = PLACEBO_HOSTS[str(name)]
         without, with_effects = (fits[fits["node_effects"] == on] for on in (False, True))
         for term in (term for term in TERMS if term in fits and fits[term].notna().any()):
-            significant, warned = (without[c].astype(bool) for c in (term, f"{term}_warned"))
+            robust, posterior = (without[c].astype(bool) for c in (term, f"{term}_posterior"))
             rows.append(
                 {
                     "Network": f"{host.label} ({kind}, {host.family})",
                     "Term": term,
-                    "Without node effects": significant.mean(),
-                    "Without, and no warning": (significant & ~warned).mean(),
+                    "Without node effects": robust.mean(),
+                    "The same by the posterior": posterior.mean(),
                     "With node effects": with_effects[term].astype(bool).mean(),
                 }
             )
@@ -53,20 +54,21 @@ def dyadic_placebos(records: pd.DataFrame) -> Table:
                 "Network": host.label + " (set aside)" * (name not in TUNING_HOSTS),
                 "Family": host.family + " (PPML)" * host.ppml,
                 "Dimension": round(own["dimension"].median()),
+                "Ratio of widths": own["widening"].mean(),
                 "Posterior": own["posterior"].mean(),
                 "Robust": own["robust"].mean(),
-                "Ratio of widths": own["widening"].mean(),
             }
+            | own.groupby("sort", sort=False)["robust"].mean().rename(str.capitalize).to_dict()
         )
     data, fits = pd.DataFrame(rows), records.drop_duplicates(["host", "replicate"])
-    shown = {name: data[name].map("{:.1%}".format) for name in ("Posterior", "Robust")}
+    shown = {name: data[name].map("{:.1%}".format, "ignore").fillna("") for name in [*data][4:]}
     shown["Ratio of widths"] = data["Ratio of widths"].map("{:.2f}".format)
-    by_sort = records.groupby("sort", sort=False)["robust"].mean().items()
+    fewest = records.groupby(["host", "sort"]).size().min()
     caption = (
-        f"How often the 95% interval of a placebo excludes 0, of {len(records) // len(data):,} a "
-        f"row; {lengths(records)}. By sort, the robust interval does so for "
-        f"{', '.join(f'{sort} in {share:.1%}' for sort, share in by_sort)}. "
-        f"{(~fits['converged']).sum()} of {len(fits):,} fits are unconverged, and included."
+        "How often the 95% interval of a placebo excludes 0: the posterior's and the robust one "
+        f"over all sorts, and the latter by sort, of {fewest:,} "
+        f"a cell; {lengths(records)}. {(~fits['converged']).sum()} of {len(fits):,} fits are "
+        "unconverged, and included."
     )
     return Table(caption, data, data.assign(**shown))
 
@@ -116,7 +118,9 @@ def _estimates(fit: Fit) -> dict[str, tuple[str, bool | int | None]]:
     """Each estimate as text, and what one would conclude from it."""
     summary, samples = fit.summary(), samples_of(fit)
     found: dict[str, tuple[str, bool | int | None]] = {}
-    for name, row in pd.concat([summary.coefficients[1:], summary.nuisance]).iterrows():
+    for name, row in pd.concat(
+        [by_posterior(summary.coefficients)[1:], summary.nuisance]
+    ).iterrows():
         sign = int(row["lower"] > 0) - int(row["upper"] < 0) if name in fit.network.terms else None
         found[str(name)] = ("{mean:.3g} ({lower:.3g} to {upper:.3g})".format(**row), sign)
     k = samples.modal_dimension

@@ -91,7 +91,9 @@ def application_numbers(fits: Mapping[str, Fit], cv_dimension: int) -> Iterator[
         yield Number(f"{name}.nodes", network.n_nodes)
         yield Number(f"{name}.zeros", np.mean(network.weights[network.observed_dyads] == 0))
         yield Number(f"{name}.mode", samples.modal_dimension)
-        yield Number(f"{name}.significant", (table["lower"] * table["upper"] > 0).sum())
+        yield Number(
+            f"{name}.significant", (table["posterior_lower"] * table["posterior_upper"] > 0).sum()
+        )
         for k, probability in enumerate(samples.dimension_probabilities):
             yield Number(f"{name}.p{k}", probability, mcse(samples.by_chain("dimension") == k))
         if name.startswith("tree"):

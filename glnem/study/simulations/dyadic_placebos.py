@@ -1,6 +1,6 @@
-"""Covariates of pairs that have nothing to do with the weights, added to real networks."""
+"""Covariates of every sort that have nothing to do with the weights, added to real networks."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 
 import numpy as np
@@ -14,10 +14,10 @@ from glnem.seeds import derive_seed
 from glnem.selection import convergence
 from glnem.settings import Settings
 from glnem.study.data.applications import DYADIC_HOSTS
+from glnem.study.simulations.panels import random_treaty
 from glnem.study.simulations.store import FitStore, Record
 
-SORTS = ("random distance", "random group", "permuted ties", "permuted distance")
-EACH_SORT = 4
+EACH_SORT = 5
 """In one fit."""
 _GROUPS = 4
 
@@ -32,21 +32,45 @@ def _steps(network: Network, ties: np.ndarray) -> np.ndarray:
 
 def placebo_terms(network: Network, distance: str | None, seed: int) -> dict[str, Listed]:
     """A tie is a weight above the median. Without the term of a real `distance`, the steps along
-    such ties serve as one."""
+    such ties serve as one. The real variable of the product is that term, or else the network's
+    first. A panel's first slice gives all these."""
     rng, kind = np.random.default_rng(seed), network.kind
-    ties = 1.0 * (network.weights > np.nanmedian(network.weights))
-    real = np.nan_to_num(network.covariates[distance]) if distance else _steps(network, ties)
+
+    def first(values: np.ndarray) -> np.ndarray:
+        return values.reshape(-1, *kind.shape)[0]
+
+    ties = 1.0 * (first(network.weights) > np.nanmedian(network.weights))
+    real = np.nan_to_num(first(network.covariates[distance])) if distance else _steps(network, ties)
 
     def permuted(matrix: np.ndarray) -> np.ndarray:
         return matrix[np.ix_(*kind.for_axes(lambda axis: rng.permutation(kind.shape[axis])))]
 
+    def by_node(draw: Callable[[int], np.ndarray]) -> tuple[np.ndarray, ...]:
+        rows, columns = kind.for_axes(lambda axis: draw(kind.shape[axis]))
+        return np.broadcast_arrays(rows[:, None], columns)
+
+    def trait(number: int) -> np.ndarray:
+        ends = by_node(rng.standard_normal)
+        return ends[0] + ends[1] if kind.symmetric else ends[number % 2]
+
     terms: dict[str, Listed] = {}
     for number in range(1, EACH_SORT + 1):
-        points = kind.for_axes(lambda axis: rng.standard_normal((kind.shape[axis], 2)) @ [1, 1j])
-        groups = kind.for_axes(lambda axis: rng.integers(_GROUPS, size=kind.shape[axis]))
-        made = np.abs(np.subtract.outer(*points)), 1.0 * np.equal.outer(*groups)
-        each = zip(SORTS, (*made, permuted(ties), permuted(real)), strict=True)
-        terms |= {f"{sort} {number}": Listed.of_all(kind, x[network.dyads]) for sort, x in each}
+        made = {
+            "trait": trait(number),
+            "absdiff": np.abs(np.subtract(*by_node(rng.standard_normal))),
+            "random distance": np.abs(
+                np.subtract(*by_node(lambda n: rng.standard_normal((n, 2)) @ [1, 1j]))
+            ),
+            "random group": 1.0 * np.equal(*by_node(lambda n: rng.integers(0, _GROUPS, n))),
+            "permuted ties": permuted(ties),
+            "permuted distance": permuted(real),
+        }
+        if variable := distance or next(iter(network.covariates), None):
+            x = np.nan_to_num(first(network.covariates[variable]))
+            made["variable × trait"] = (x - x[network.dyads[:2]].mean()) * trait(number)
+        made = {sort: x[network.dyads[:2]] for sort, x in made.items()}
+        made |= {"treaty": random_treaty(kind, rng)} if kind.slices > 1 else {}
+        terms |= {f"{sort} {number}": Listed.of_all(kind, x) for sort, x in made.items()}
     return terms
 
 
@@ -56,9 +80,9 @@ def _verdicts(fit: Fit, terms: list[str]) -> Record:
     return convergence(fit) | {
         "dimension": samples.modal_dimension,
         "by_term": {
-            "posterior": (table["lower"] * table["upper"] > 0).tolist(),
-            "robust": (table["robust_lower"] * table["robust_upper"] > 0).tolist(),
-            "widening": (table["robust_sd"] / table["sd"]).tolist(),
+            "posterior": (table["posterior_lower"] * table["posterior_upper"] > 0).tolist(),
+            "robust": (table["lower"] * table["upper"] > 0).tolist(),
+            "widening": (table["sd"] / table["posterior_sd"]).tolist(),
         },
     }
 

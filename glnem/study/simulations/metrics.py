@@ -24,9 +24,9 @@ def intervals(fit: Fit, truth: dict[int, float]) -> dict[str, Any]:
         row = table.iloc[j - 1]
         record |= {
             f"absolute_error_{j}": float(abs(row["mean"] - true)),
-            f"covered_{j}": bool(row["lower"] <= true <= row["upper"]),
-            f"robust_covered_{j}": bool(row["robust_lower"] <= true <= row["robust_upper"]),
-            f"widening_{j}": float(row["robust_sd"] / row["sd"]),
+            f"covered_{j}": bool(row["posterior_lower"] <= true <= row["posterior_upper"]),
+            f"robust_covered_{j}": bool(row["lower"] <= true <= row["upper"]),
+            f"widening_{j}": float(row["sd"] / row["posterior_sd"]),
         }
     return record
 

@@ -21,8 +21,6 @@ from glnem.network.values import Listed
 from glnem.study.simulations.two_sided import RECIPROCITY
 
 SLOPES = {"changing": -0.5, "lasting": 0.3, "treaty": 0.25, "of nodes": 0.3}
-PLACEBOS = "trait of pairs", "trait of nodes", "treaty"
-EACH_PLACEBO = 4
 _LEVELS = {"bernoulli": (-1.0, 0.8, ()), "poisson": (0.0, 0.4, ()), "gaussian": (1.0, 0.5, (1.0,))}
 """The intercept, the eigenvalues over n, and any variance."""
 _AUTOCORRELATION = 0.7
@@ -49,19 +47,10 @@ def _of_nodes(kind: Kind, rng: np.random.Generator) -> np.ndarray:
     return _lasting(kind, trait[rows] + trait[columns] if kind.symmetric else trait[rows])
 
 
-def _treaty(kind: Kind, rng: np.random.Generator) -> np.ndarray:
+def random_treaty(kind: Kind, rng: np.random.Generator) -> np.ndarray:
     """Half the pairs have one, from a random slice after the first."""
     start = _by_pair(kind, rng.integers(1, 2 * kind.slices - 1, kind.dyads_a_slice))
     return 1.0 * (np.arange(kind.slices)[:, None] >= start).ravel()
-
-
-def placebo_terms(kind: Kind, seed: int) -> dict[str, Listed]:
-    rng, makers = np.random.default_rng(seed), (_distance, _of_nodes, _treaty)
-    return {
-        f"{sort} {number}": Listed(kind, None, make(kind, rng))
-        for number in range(1, EACH_PLACEBO + 1)
-        for sort, make in zip(PLACEBOS, makers, strict=True)
-    }
 
 
 class Design(NamedTuple):
@@ -100,7 +89,7 @@ class Design(NamedTuple):
         terms = (
             rng.uniform(-1, 1, kind.n_dyads),
             _distance(kind, rng),
-            _treaty(kind, rng),
+            random_treaty(kind, rng),
             _of_nodes(kind, rng),
         )
         covariates = {name: Listed(kind, None, x) for name, x in zip(SLOPES, terms, strict=True)}

@@ -8,8 +8,8 @@ import numpy as np
 from glnem.design.node_terms import PAIR_FUNCTIONS
 from glnem.network.network import Network
 from glnem.network.values import AtEnd, Values
-from glnem.posterior.checks.trust import too_narrow_terms
 from glnem.posterior.fit import Fit, samples_of
+from glnem.posterior.summaries.estimates import coefficient_table
 from glnem.seeds import derive_seed
 from glnem.selection import convergence
 from glnem.settings import Settings
@@ -33,12 +33,10 @@ def placebo_terms(network: Network, seed: int) -> dict[str, Values]:
 
 
 def _verdicts(fit: Fit, terms: list[str]) -> Record:
-    samples = samples_of(fit)
-    lower, upper = np.quantile(samples.pooled("beta")[:, -len(terms) :], [0.025, 0.975], axis=0)
-    named, record = too_narrow_terms(samples), convergence(fit)
-    for term, is_significant in zip(terms, lower * upper > 0, strict=True):
-        record |= {term: bool(is_significant), f"{term}_warned": term in named}
-    return record
+    table = coefficient_table(samples_of(fit)).loc[terms]
+    record = {term: bool(own) for term, own in (table["lower"] * table["upper"] > 0).items()}
+    by_posterior = table["posterior_lower"] * table["posterior_upper"] > 0
+    return convergence(fit) | record | {f"{k}_posterior": bool(x) for k, x in by_posterior.items()}
 
 
 def placebo_records(

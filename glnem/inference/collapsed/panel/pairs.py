@@ -101,7 +101,9 @@ class Moving(NamedTuple):
     def _map(
         self, level: Array, standard: Array, spread: Array, free: Array
     ) -> tuple[Array, Array]:
-        pairs = self.pairs if self.pairing is None else _SideBySide(1.0, self.pairing.dyads)
+        pairs = (
+            self.pairs if self.pairing is None else _SideBySide(self.pairs.sd, self.pairing.dyads)
+        )
         pooling = in_precision(self.pooling._replace(share=None), level.dtype)
         pooling = jax.tree.map(self.from_dyads, pooling).given(free)
         return Conditional.of(pairs, pooling, spread, level).effects(standard)
