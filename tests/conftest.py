@@ -1,5 +1,6 @@
 import os
 from dataclasses import replace
+from importlib import import_module
 from pathlib import Path
 
 import jax
@@ -9,10 +10,37 @@ from helpers import panel_table, small_network
 
 import glnem
 from glnem.model.families.ordinal import Ordinal
+from glnem.samplers import SAMPLERS
 
 # For the tests that call kernels themselves.
 jax.config.update("jax_enable_x64", True)
 matplotlib.use("Agg")
+
+
+def pytest_addoption(parser):
+    parser.addoption("--reseed", type=int, default=0, help="Give every fit another seed.")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def reseeded(request):
+    """Another processor rounds otherwise, which acts on a chain as another seed does."""
+    shift = 1000 * request.config.getoption("reseed")
+
+    def with_other_seed(run):
+        def shifted(network, model, settings, *others):
+            own = settings.model_copy(update={"seed": settings.seed + shift})
+            return run(network, model, own, *others)
+
+        return shifted
+
+    with pytest.MonkeyPatch.context() as patch:
+        names = [(f"{name}.sampler", "sample") for name in SAMPLERS] + [
+            ("collapsed.ladder", "climb")
+        ]
+        for module, name in names * bool(shift):
+            owner = import_module(f"glnem.inference.{module}")
+            patch.setattr(owner, name, with_other_seed(getattr(owner, name)))
+        yield
 
 
 @pytest.fixture(scope="session")

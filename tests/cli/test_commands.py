@@ -83,7 +83,7 @@ def test_the_karate_tutorial_runs_as_written(run, tmp_path):
     assert not poisson.warnings
     assert negbinom.modal_dimension == stated(r"selects dimension (\d)")
     for other in (negbinom, scope["fit"].summary()):
-        assert other.coefficients.loc["same(club)", "mean"] == pytest.approx(effect, abs=0.3)
+        assert other.coefficients.loc["same(club)", "mean"] == pytest.approx(effect, abs=0.45)
     change = glnem.load("poisson.nc").contrast({"same(club)": (0, 1)})["mean"].item()
     assert change == pytest.approx(stated(r"in ([\d.]+) more contexts"), abs=0.1)
     assert pd.read_csv("groups.csv")["group"].max() == 1

@@ -15,14 +15,14 @@ YEARS = range(2001, 2006)
 
 
 def planted_blocks(kind, n, family, strength, seed):
-    """Two blocks, whose pairs lie `strength` above or below the mean on the link's scale."""
+    """Two blocks, whose pairs lie `strength` above or below the mean, and for ties 1 more."""
     rng = np.random.default_rng(seed)
     side = np.where(rng.permutation(n) % 2, 1.0, -1.0)
     eta = strength * np.outer(side, side) + np.zeros((len(YEARS), 1, 1))
     draws = {
         "poisson": lambda: rng.poisson(np.exp(1.5 + eta)),
         "gaussian": lambda: rng.normal(eta, 0.5),
-        "bernoulli": lambda: rng.logistic(4 * eta) > 0,
+        "bernoulli": lambda: rng.logistic(eta + np.sign(eta)) > 0,
     }
     return panel_of(draws[family](), kind, YEARS), side
 
@@ -31,7 +31,7 @@ def finds_blocks(kind, n, family, strength, seed):
     network, side = planted_blocks(kind, n, family, strength, seed)
     fit = glnem.fit(network, family, seed=seed, **SHORT)
     groups = fit.groups()["group"].to_numpy()[:n]
-    return fit.posterior["dimension"].median() == 1 and np.array_equal(
+    return np.median(fit.posterior["dimension"]) == 1 and np.array_equal(
         groups == groups[0], side == side[0]
     )
 
@@ -49,6 +49,13 @@ def test_planted_blocks_are_found(kind, n, family):
     found = [finds_blocks(kind, n, family, own, seed) for seed, own in enumerate(strengths)]
     print(f"{sum(found)} of {len(found)}", strengths[~np.array(found)])
     assert sum(found) >= 18
+
+
+def test_three_blocks_take_their_two_components_from_the_pair_effects_at_once():
+    rng, block = np.random.default_rng(0), np.arange(12) % 3
+    y = rng.poisson(np.exp(1 + 2.5 * (block[:, None] == block)), (len(YEARS), 12, 12))
+    fit = glnem.fit(panel_of(y, "directed", YEARS), "poisson", **SHORT)
+    assert np.median(fit.posterior["dimension"]) == 2
 
 
 def test_a_trend_in_the_year():

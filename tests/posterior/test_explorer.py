@@ -27,7 +27,9 @@ def fit(tmp_path_factory):
         {"name": names, HOSTILE[0]: [HOSTILE[0], "b"] * 15, "age": np.arange(30.5, 60)}
     )
     nodes["address"] = [f"secret {i}" for i in range(30)]
-    network = glnem.read_network(weights, nodes=nodes, directed=True)
+    network = glnem.read_network(
+        weights, nodes=nodes, directed=True, keep=[HOSTILE[0], "age", "address"]
+    )
     path = tmp_path_factory.mktemp("fit") / "a.nc"
     glnem.fit(network, "poisson", dim=3, warmup=100, draws=60, chains=1).save(path)
     return glnem.load(path)

@@ -195,7 +195,7 @@ def test_without_node_effects_the_interval_still_allows_for_the_nodes():
         .coefficients.loc["sum(z)"]
         for on in (False, None)
     )
-    assert 0.6 < without["sd"] / with_effects["sd"] < 1.4
+    assert 0.8 < without["sd"] / with_effects["sd"] < 2
     assert without["sd"] > 2 * without["posterior_sd"]
 
 

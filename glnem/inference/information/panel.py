@@ -79,6 +79,13 @@ class Panel:
     def at_dyads(self, values: np.ndarray) -> np.ndarray:
         return values.take(self.ends[0], axis=-1) + values.take(self.ends[1], axis=-1)
 
+    def fall(self, change: np.ndarray) -> np.ndarray:
+        """How far the scores fall as the predictors rise by this, and the pair effects stay."""
+        alone = self.information._replace(pairs=None)
+        return self.by_slice(
+            through_pairs(self.rows, alone, np.broadcast_to(change, self.own.shape).ravel())
+        )
+
     def through(self, change: np.ndarray) -> np.ndarray:
         """How far the scores fall as the predictors rise by this, and the pair effects follow."""
         flat = np.broadcast_to(change, self.own.shape).ravel()

@@ -9,9 +9,11 @@ from glnem.inference.collapsed.problem import Problem
 from glnem.inference.collapsed.state import State
 from glnem.inference.information.panel import Panel
 from glnem.inference.information.spectrum import leading_residuals
+from glnem.network.kinds import Kind
 
 _PATTERNS = 3
 _ALTERNATIONS = 4
+_BEYOND_NOISE = 1.1
 _ALIKE = 0.7
 _MOST_RMS_WEIGHT = 3.0
 
@@ -48,12 +50,35 @@ def residual_directions(
                 pattern = score @ (direction[panel.ends[0]] * direction[panel.ends[1]])
             found.append((direction, value))
     chosen: list[tuple[np.ndarray, float]] = []
-    for direction, value in sorted(found, key=lambda own: -abs(own[1])):
+    found.sort(key=lambda own: -abs(own[1]))
+    for direction, value in (*_among_pair_effects(kind, state, count, rng), *found):
         direction = direction / np.linalg.norm(direction)
         if all(abs(direction @ other) < _ALIKE for other, _ in chosen):
             chosen.append((direction, value))
     directions, values = map(np.array, zip(*chosen[:count], strict=True))
     return directions, np.sign(values)
+
+
+def _among_pair_effects(
+    kind: Kind, state: State, count: int, rng: np.random.Generator
+) -> list[tuple[np.ndarray, float]]:
+    """The components that the pair effects hold: those beyond the spectrum of independent ones.
+
+    They go first, since weaker directions would each take a part of them.
+    """
+    if state.pair_effect is None:
+        return []
+    matrix = kind.matrix(kind.snapshot.pairs(), np.asarray(state.pair_effect), 0)
+    basis, values = leading_residuals(
+        kind, lambda x: kind.pull(x, matrix), np.ones(kind.n_ends), count, rng
+    )
+    order = np.argsort(-np.abs(values))
+    # Each is judged against what is left without it and the stronger ones.
+    left = np.maximum((matrix**2).sum() - np.cumsum(values[order] ** 2), 0)
+    free = np.prod(np.subtract.outer(kind.shape, np.arange(1, len(order) + 1)), axis=0)
+    edge = _BEYOND_NOISE * np.sqrt(kind.shape).sum() * np.sqrt(left / free)
+    held = order[: np.flatnonzero(np.abs(values[order]) > edge).max(initial=-1) + 1]
+    return [*zip(basis[held], values[held], strict=True)]
 
 
 def _patterns(score: np.ndarray, rng: np.random.Generator) -> np.ndarray:
@@ -95,7 +120,7 @@ def with_eigenvalues(
         noise = np.random.default_rng(k).standard_normal(len(values))
         values += (rest + noise * (measured + 1 / variance) ** 0.5) / (measured + 1 / variance)
     change, profile = np.outer(values, feature), panel.information.pairs
-    following = 0.0 if profile is None else -profile.step((panel.own * change).ravel())
+    following = 0.0 if profile is None else -profile.step(panel.fall(change).ravel())
 
     def objective(share: float) -> float:
         moved = eta + share * (change + following).ravel()

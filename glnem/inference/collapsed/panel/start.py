@@ -81,10 +81,7 @@ def _newton_step(problem: Problem, state: State) -> tuple[State, float]:
     change, pair_step = system.change(step), 0.0
     if (profile := panel.information.pairs) is not None:
         score = rows.score(model.family, eta, panel.given.extra)
-        fall = panel.own * change
-        if panel.information.reverse is not None:
-            fall += panel.by_slice(panel.information.reverse) * profile.pairs.twin(change)
-        pair_step = profile.step(score - fall.ravel(), state.pair_effect)
+        pair_step = profile.step(score - panel.fall(change).ravel(), state.pair_effect)
 
     def objective(share: float) -> float:
         moved = now + share * step
