@@ -87,14 +87,18 @@ def test_pairs_that_share_a_node_in_any_role_go_together(kind):
     """Against the double sum of Fafchamps and Gubert, here with self-loops."""
     rng, kind = np.random.default_rng(0), KINDS[kind]((9, 9), self_loops=True)
     index, level = Index.of(kind, kind.pairs()), rng.normal(size=9)
-    by_dyad = level[index.row] + level[index.column] + rng.normal(size=len(index))
+    by_dyad = level[index.row] + level[index.column] + rng.normal(0, 0.3, len(index))
     ends = np.column_stack(index.pairs)
     shares = (ends[:, None, :, None] == ends[None, :, None, :]).any(axis=(2, 3))
-    plain = np.bincount(index.pair, by_dyad)
-    influence = Influence(plain, plain**2, 1 + 0 * plain, 0 * plain[None], 1.0, 1.0)
+    plain = np.bincount(index.pair, by_dyad := by_dyad - by_dyad.mean())
+    sizes, squares = np.bincount(index.pair), np.zeros(9)
+    influence = Influence(plain, plain**2, 1.0 * sizes, 0 * plain[None], 1.0, 1.0)
+    for pair, own in enumerate(plain):
+        squares[np.unique(ends[index.pair == pair])] += own**2
+    expected = by_dyad @ shares @ by_dyad - plain @ plain
     products, degrees = Clusters.of(index)._products(influence)
-    assert products == pytest.approx(max(by_dyad @ shares @ by_dyad - plain @ plain, 0))
-    assert products > 0 and degrees == pytest.approx(9)
+    assert products == pytest.approx(expected - 2 * squares @ squares / expected)
+    assert degrees == pytest.approx(9)
 
 
 def test_the_sandwich_has_the_observed_curvature_where_the_mean_is_misspecified():

@@ -159,12 +159,17 @@ def _influences(
     changes = np.array([*map(left_over, root.T)])
     share = sum(x * through(x) for x in changes) * (1 + odds)
     staying = 1 - np.minimum(np.bincount(index.pair, share), _MOST_LINEAR_LEVERAGE)
+    # A parameter that moves with the mean acts on a dyad's score as this change would.
+    alike = changes
+    if information.with_free is not None:
+        alike = changes + root[terms:].T @ np.nan_to_num(information.with_free / information.own)
     regression = joint.model.regression.of_design(rows.to_beta)
     for weights in to_user:
         change, linear = weights @ changes, weights @ root.T
         free, fall = linear[terms:], through_pairs(rows, information, change)
         shared, alone = (np.bincount(index.pair, change * x + free @ y) for x, y in scores)
-        overlap = np.array([np.bincount(index.pair, x * fall) for x in changes])
+        as_change = through_pairs(rows, information, weights @ alike)
+        overlap = np.array([np.bincount(index.pair, x * as_change) for x in alike])
         expected = change @ fall
         if len(free):
             expected += free @ (2 * information.with_free @ change + information.free @ free)

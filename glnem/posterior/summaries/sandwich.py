@@ -63,11 +63,16 @@ class Clusters(NamedTuple):
     def _products(self, influence: Influence) -> tuple[float, float]:
         """With their degrees of freedom, if an effect differs from node to node."""
         nodes, count = self
-        information, squares = nodes @ influence.information, count * influence.shared**2
+        # The influences' total is the pull of the priors, and no variance.
+        share = influence.information / influence.information.sum()
+        shared = influence.shared - (count @ influence.shared) * share / count
+        information, squares = nodes @ influence.information, nodes @ (count * shared**2)
         explained = ((nodes @ influence.overlap.T) ** 2).sum(axis=1)
         leverage = np.nan_to_num(explained / information).clip(0, _MOST_LEVERAGE)
         # In a sample, the second term is the variance that the sampling adds.
-        totals = (nodes @ (count * influence.shared)) ** 2 - nodes @ ((count - 1) * squares)
-        found = (totals / (1 - leverage) ** 2 - nodes @ squares).sum()
+        totals = (nodes @ (count * shared)) ** 2 - nodes @ ((count - 1) * count * shared**2)
+        found, noise = (totals / (1 - leverage) ** 2 - squares).sum(), 2 * squares @ squares
+        # Shrunk as by James and Stein, or chance alone would widen every second interval.
+        found = found - noise / found if found > np.sqrt(noise) else 0.0
         weight = (information / information.max()) ** 2
-        return float(np.fmax(found, 0)), float(weight.sum() ** 2 / (weight @ weight))
+        return float(found), float(weight.sum() ** 2 / (weight @ weight))
