@@ -12,7 +12,7 @@ from glnem.model.families import FAMILIES
 from glnem.posterior.fit import samples_of
 
 N, LIMIT = 20, 5.0
-QUICK = [("gaussian", "directed"), ("tweedie", "undirected"), ("ppml", "bipartite")]
+QUICK = [("gaussian", "directed"), ("tweedie", "undirected"), ("poisson", "bipartite")]
 EVERY = [
     (name, kind) for name in (*FAMILIES, "ppml") for kind in ("undirected", "directed", "bipartite")
 ]
@@ -23,10 +23,12 @@ def table_of(name, kind, rng):
     """With one strong component, node effects, an offset, and x, z and their product as terms."""
     shape = "directed" if kind == "panel" else kind
     family = model_for(
-        shape, (N, N), family=name.replace("ppml", "gamma"), reciprocity=False
+        shape, (N, N), family=name.replace("ppml", "poisson"), reciprocity=False
     ).family
     u, v, (a, b) = *stiefel(rng, 2, N), rng.normal(0, 0.4, (2, N))
-    lasting = 1.5 * N * np.outer(u, u if kind == "undirected" else v)
+    lasting = (
+        (1.5 if family.is_bounded else 0.7) * N * np.outer(u, u if kind == "undirected" else v)
+    )
     lasting += a[:, None] + (a if kind == "undirected" else b)
     rows, columns = np.indices((N, N)).reshape(2, -1)
     is_listed = (

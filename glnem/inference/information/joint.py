@@ -17,6 +17,7 @@ from glnem.inference.information.linear import (
     inverse_root,
     linear_information,
     through_pairs,
+    whitening,
     with_predictors,
 )
 from glnem.model.by_node import ByNode
@@ -141,6 +142,8 @@ class JointInformation:
         prior = self.model.regression.of_design(rows.to_beta).precision
         linear += np.pad(prior, (0, len(linear) - len(prior)))
         with_ends = np.array([*map(self._by_end, with_predictors(rows, self.information))])
+        basis = whitening(linear)
+        with_ends, linear = np.tensordot(basis, with_ends, 1), basis @ linear @ basis.T
         following = np.array([*map(solve, with_ends, np.diag(linear))])
         flat, products = (
             following.reshape(len(linear), -1),
@@ -149,4 +152,5 @@ class JointInformation:
         # Written out as a quadratic form, it stays positive however rough the solution is.
         shared = flat @ with_ends.reshape(flat.shape).T
         precision = linear - shared - shared.T + flat @ products.reshape(flat.shape).T
-        return Response(inverse_root((precision + precision.T) / 2), following)
+        root = basis.T @ inverse_root((precision + precision.T) / 2)
+        return Response(root, np.tensordot(np.linalg.inv(basis), following, 1))

@@ -78,6 +78,14 @@ def with_effects(kind: Kind, tuning: EffectTuning, prior: ByNode) -> tuple[Array
     )
 
 
+def whitening(precision: np.ndarray) -> np.ndarray:
+    """Lower triangular T with T × precision × Tᵀ = I. Rough solutions for nearly collinear terms
+    would have errors larger than their difference, so each is solved for less those before it."""
+    scale = np.diag(precision) ** -0.5
+    correlation = precision * np.outer(scale, scale) + 1e-13 * np.eye(len(scale))
+    return np.linalg.inv(np.linalg.cholesky(correlation)) * scale
+
+
 def inverse_root(precision: np.ndarray) -> np.ndarray:
     """S with S Sᵀ = precision⁻¹, even when the diagonal spans many orders of magnitude."""
     scale = np.abs(np.diag(precision)) ** -0.5

@@ -10,7 +10,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from glnem.inference.draws import evenly_spaced
-from glnem.inference.information.linear import inverse_root, linear_information, with_predictors
+from glnem.inference.information.linear import (
+    inverse_root,
+    linear_information,
+    whitening,
+    with_predictors,
+)
 from glnem.inference.information.panel import Panel, System
 from glnem.model.observed import Information
 from glnem.model.parameters import Parameters
@@ -59,14 +64,14 @@ def _left_over(panel: Panel) -> tuple[np.ndarray, np.ndarray]:
         blocks += [panel.positions(), *([] if given.profile is None else [panel.weight_series()])]
     precision = linear_information(rows, panel.information)
     precision += panel.model.regression.of_design(rows.to_beta).precision
-    system, falls = (
-        System(panel, blocks),
-        [*map(panel.by_slice, with_predictors(rows, panel.information))],
+    system, basis = System(panel, blocks), whitening(precision)
+    falls = basis @ [*with_predictors(rows, panel.information)]
+    following, explained = system.explained(
+        [*panel.by_slice(falls)], np.ones(len(basis)), _TOLERANCE
     )
-    following, explained = system.explained(falls, np.diag(precision), _TOLERANCE)
-    root = inverse_root(precision - explained)
-    to_user, change = rows.to_beta @ root, panel.coefficients().change
-    found = [change(own) - system.change(own @ following) for own in root.T]
+    root = inverse_root(basis @ precision @ basis.T - explained)
+    to_user, change = rows.to_beta @ basis.T @ root, panel.coefficients().change
+    found = [change(own @ basis) - system.change(own @ following) for own in root.T]
     return np.array(found), to_user
 
 
