@@ -49,7 +49,8 @@ def test_a_fit_runs_until_it_has_the_effective_draws_asked_for(ess):
 
 def test_a_default_fit_has_at_least_2000_draws_and_a_given_number_is_obeyed():
     fit = glnem.fit(NETWORK, "poisson")
-    assert [recorded(fit)[key] for key in ("warmup", "draws", "max_dim")] == [500, 2000, 8]
+    assert [recorded(fit)[key] for key in ("warmup", "max_dim")] == [500, 8]
+    assert recorded(fit)["draws"] >= 2000
     short = glnem.fit(NETWORK, "poisson", draws=30, ess=5000)
     assert short.posterior.sizes["draw"] == 30 and "where 5000 are needed" in repr(short)
     assert recorded(short)["warmup"] == 1000

@@ -90,7 +90,7 @@ def test_predictions_of_observed_and_unobserved_dyads(count_fit):
 def test_an_offset_shifts_the_intercept_and_not_the_predictions(count_fit):
     plain = count_fit.network
     network = glnem.Network(plain.weights, covariates=plain.covariates, offset=np.full((30, 30), 2))
-    fit = glnem.fit(network, "poisson", warmup=300, draws=400, chains=2)
+    fit = glnem.fit(network, "poisson", as_published=True, warmup=300, draws=400, chains=2)
     shift = fit.summary().coefficients["mean"] - count_fit.summary().coefficients["mean"]
     np.testing.assert_allclose(shift, [-2, 0], atol=0.02)
     np.testing.assert_allclose(fit.predict()["mean"], count_fit.predict()["mean"], rtol=0.2)
