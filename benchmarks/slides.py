@@ -25,7 +25,7 @@ def _network(directed: bool, seed: int) -> glnem.Network:
 
 def _draws_a_gradient(network: glnem.Network) -> float:
     fit = glnem.fit(network, "poisson", dim=2, warmup=500, draws=4000, chains=2)
-    gradients = fit.tree["sample_stats"]["n_steps"].values.sum(dtype=int)
+    gradients = np.asarray(fit.tree["sample_stats"]["n_steps"]).sum(dtype=int)
     return float(bulk_ess(fit.posterior["beta"].values[..., 1]) / gradients)
 
 

@@ -19,13 +19,13 @@ def separation_warnings(network: Network, family: Family) -> list[str]:
     if not network.n_observed or not (has_terms or is_panel):
         return []
     rows = Rows.of_observed(network)
-    side = _sides(rows, family)
+    side = bound_of(rows, family)
     found = [_by_terms(network, rows, side) if has_terms and side.any() else ""]
     found += [_by_pairs(rows, side)] if is_panel and family.is_bounded else []
     return [*filter(None, found)]
 
 
-def _sides(rows: Rows, family: Family) -> np.ndarray:
+def bound_of(rows: Rows, family: Family) -> np.ndarray:
     """-1 for a weight that is the lowest possible, 1 for the highest, and else 0."""
     y = rows.y
     if family.name == "ordinal":

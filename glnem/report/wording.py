@@ -126,9 +126,9 @@ def trust(fit: Fit, checks: list[Verdict]) -> tuple[bool, str]:
             f"Do not rely on this fit before you have read the warning{'s' * (count > 1)} below."
         )
     elif summary.approximate:
-        parts.append("The approximation settled, and the priors do not decide the result.")
+        parts.append("The approximation settled.")
     else:
-        parts.append("The chains converged, and the priors do not decide the result.")
+        parts.append("The chains converged.")
     if failed:
         titles = "; ".join(title[0].lower() + title[1:] for title in failed)
         parts.append(

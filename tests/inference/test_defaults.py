@@ -70,7 +70,8 @@ def test_a_trend_in_the_year():
 def test_exact_blocks_of_ties_end_in_finite_answers():
     side = np.arange(30) % 2
     summary = glnem.fit(glnem.Network(side[:, None] == side), "bernoulli", chains=2).summary()
-    assert summary.modal_dimension == 1 and not summary.warnings
+    (warning,) = summary.warnings
+    assert summary.modal_dimension == 1 and "nearly every weight without error" in warning
     assert summary.components["upper"][1] / 30 < 15
 
 

@@ -15,7 +15,7 @@ from glnem.network.readers.decisions import assumed, proved
 from glnem.network.readers.names import find, natural, tidy
 from glnem.settings import Reading
 
-_COMPARISONS: dict[type, Any] = {
+COMPARISONS: dict[type, Any] = {
     ast.Eq: operator.eq,
     ast.NotEq: operator.ne,
     ast.Lt: operator.lt,
@@ -111,9 +111,9 @@ class _Condition:
                 each = (self._compared(left, operator.eq, item) for item in right.elts)
                 is_among = reduce(operator.or_, each)
                 return is_among if isinstance(symbol, ast.In) else ~is_among
-            case ast.Compare(left, symbols, rest) if {*map(type, symbols)} <= {*_COMPARISONS}:
+            case ast.Compare(left, symbols, rest) if {*map(type, symbols)} <= {*COMPARISONS}:
                 steps = zip([left, *rest], symbols, rest, strict=False)
-                each = (self._compared(a, _COMPARISONS[type(s)], b) for a, s, b in steps)
+                each = (self._compared(a, COMPARISONS[type(s)], b) for a, s, b in steps)
                 return reduce(operator.and_, each)
         raise self._unreadable()
 

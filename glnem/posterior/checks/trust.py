@@ -4,10 +4,13 @@ import numpy as np
 
 from glnem.errors import explained, quoted
 from glnem.model.priors import stated_prior
+from glnem.model.separation import bound_of
 from glnem.posterior.checks.residuals import excess_kurtosis
 from glnem.posterior.samples import Samples
 
 _HEAVY_TAILS = 3.5
+_CERTAIN = 0.05
+"""The share of the weights' variance that is left."""
 
 
 def prior_warnings(samples: Samples) -> list[str]:
@@ -44,6 +47,25 @@ def _tight_eigenvalues(samples: Samples) -> str:
         f"The eigenvalues' prior (scale {scale:.3g}) hides latent structure, since these data "
         f"resolve an eigenvalue only to about {resolution:.3g}."
     ) * bool(resolution > 3 * scale)
+
+
+def certainty_warnings(samples: Samples) -> list[str]:
+    """Separation by the nodes' own parameters, which only a fit can show."""
+    family, rows = samples.family, samples.rows
+    if (
+        not (family.is_bounded and len(rows))
+        or rows.index.mean(bound_of(rows, family) == 0) > _CERTAIN
+    ):
+        return []
+    at, y = next(samples.each_draw(rows, np.array([len(samples.basis) - 1]))), rows.seen.response
+    errors = y - family.mean(family.marginal(rows.seen, *at), at.extra)
+    if rows.index.mean(errors**2) > _CERTAIN * rows.index.sd(y) ** 2:
+        return []
+    return [
+        "The fit predicts nearly every weight without error, as in blocks that have no exception. "
+        "So the sizes of the effects and of the eigenvalues come from the priors. Their signs and "
+        "the nodes' groups come from the data."
+    ]
 
 
 def tail_warnings(samples: Samples) -> list[str]:

@@ -26,8 +26,9 @@ class Remarks(NamedTuple):
 
 def remarks_on(samples: Samples) -> Remarks:
     recorded, residual = json.loads(samples.tree.attrs["notes"]), residual_reciprocity(samples)
+    of_data = data_warnings(samples.network, samples.family)
     warnings = [
-        *data_warnings(samples.network, samples.family),
+        *(of_data or explained("separation", *trust.certainty_warnings(samples))),
         *(approximation_warnings if samples.is_approximate else convergence_warnings)(samples),
         *explained("modes", SEVERAL_MODES) * (SEVERAL_MODES in recorded),
         *trust.prior_warnings(samples),
