@@ -18,7 +18,7 @@ from pydantic import (
 from glnem.errors import InputError
 from glnem.samplers import SAMPLERS, Feature, Sampler, SamplerName
 
-RESULTS_VERSION = 18
+RESULTS_VERSION = 19
 """Raise it when the same input and settings would give other draws. The workflow then refits."""
 
 DEFAULT_MAX_DIM = 8

@@ -87,7 +87,7 @@ def test_without_data_every_kind_returns_the_prior(name, kind, shape):
         position = posterior.get(f"{role}_position", posterior.position)
         assert_prior(posterior.assign(position=position), n, signed=kind == "undirected")
         sd, effect = posterior[f"{role}_sd"].values, posterior[f"{role}_effect"].values
-        scores += [z_score(sd < x, stats.halfcauchy.cdf(x, scale=2)) for x in (0.3, 2, 10)]
+        scores += [z_score(sd < x, stats.halfcauchy.cdf(x, scale=2)) for x in (0.3, 2, 5)]
         scores.append(z_score((effect[..., 0] / sd) ** 2, 1))
     if kind == "directed":
         reciprocity = stats.uniform(-1, 2) if name == "gaussian" else stats.norm(0, 5)

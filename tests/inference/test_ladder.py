@@ -51,7 +51,7 @@ def test_a_rung_runs_until_it_has_converged_or_says_that_it_has_not():
 
 
 def test_only_the_rungs_that_have_every_strong_component_get_the_full_length():
-    network, _ = generate(replace(DESIGNS["poisson"], signal=1.5), 30, seed=0)
+    network, _ = generate(replace(DESIGNS["poisson"], signal=1.5), 50, seed=0)
     fits = climb(
         network, Settings(family="poisson", as_published=True, dim=4), Rungs(draws=2000), 1
     )

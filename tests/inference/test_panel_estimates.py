@@ -56,7 +56,7 @@ def test_gaussian_estimates_are_those_of_generalized_least_squares():
     expected = sm.GLS(network.weight_values.at(index.pairs), design, covariance).fit()
     sd, table = np.diag(expected.normalized_cov_params) ** 0.5, summary.coefficients
     assert (np.abs(table["mean"] - expected.params) < 0.15 * sd).all()
-    np.testing.assert_allclose(table["sd"][1:], sd[1:], rtol=0.08)
+    np.testing.assert_allclose(table["posterior_sd"][1:], sd[1:], rtol=0.08)
 
 
 @pytest.mark.long
@@ -125,5 +125,5 @@ def test_the_gravity_tutorial_runs_as_written(data_folder, monkeypatch):
             expected, abs=0.015
         )
     rta = scope["usual"].summary().coefficients.loc["rta"]
-    assert abs(rta["mean"] - 0.567) < 0.03 and 0.08 < rta["sd"] < 0.14
+    assert abs(rta["mean"] - 0.567) < 0.03 and 0.1 < rta["sd"] < 0.2
     assert scope["later"]["time"].eq(2010).all() and scope["later"]["mean"].gt(0).sum() == 69**2

@@ -60,7 +60,8 @@ def test_loo_agrees_with_arviz(count_fit, plain_fit):
 
 def test_loo_agrees_with_the_closed_form_of_a_linear_model():
     network = small_network("gaussian", eigenvalue=(0.0,))[0]
-    fits = {str(seed): glnem.fit(network, "gaussian", dim=0, **SHORT, seed=seed) for seed in (0, 1)}
+    options = SHORT | {"dim": 0, "node_effects": False}
+    fits = {str(seed): glnem.fit(network, "gaussian", **options, seed=seed) for seed in (0, 1)}
     y, x = (own[network.dyads] for own in (network.weights, network.covariates["x"]))
     design = np.column_stack([np.ones(len(y)), x])
     hat = design @ np.linalg.pinv(design)

@@ -43,6 +43,8 @@ _MOST_EXCHANGES = 8
 _MOST_RESTARTS = 12
 _FAR_APART = 3.0
 """Log posterior an end."""
+_ONE_NODE = 1 / 3
+"""The share of a component's squares that one node holds."""
 
 
 class Candidate(NamedTuple):
@@ -51,6 +53,8 @@ class Candidate(NamedTuple):
     state: State
     level: float
     error: float
+    rise: float
+    """From the first half of those iterations to the second."""
 
     def leads(self, other: "Candidate") -> bool:
         return self.level - other.level > _CLEAR_LEAD * np.hypot(self.error, other.error)
@@ -179,12 +183,36 @@ class Search:
             for direction in directions:
                 state = growth.with_component(problem, state, direction)
             state, self.nuisance_covariance = at_nuisance_mode(problem, state, self.rng)
-            (found,) = self._relaxed([state])
+            found = self._at_rest(state)
             state = self._without_faded(found.state)
             is_rising = found.level - max(levels, default=np.inf) > self._beyond_noise
             failures = 0 if state.dimension > most or is_rising else failures + 1
             most, levels = max(most, int(state.dimension)), [*levels, found.level]
+        return self._without_loners(state)
+
+    def _without_loners(self, state: State) -> State:
+        """A component on one node alone looks strong, but may change nothing except the diagonal,
+        which is not seen, and that node's effect."""
+        while state.dimension and state.effect is not None:
+            weakest = _by_strength(state)[0]
+            if np.square(np.asarray(state.basis)[weakest]).max() < _ONE_NODE:
+                break
+            lost = self._at_rest(growth.without_component(state, weakest))
+            # Its steps have shrunk on the way, so it is judged once more.
+            kept, lost = self._relaxed([state, lost.state])
+            if kept.level - lost.level > self._beyond_noise:
+                break
+            state = lost.state
         return state
+
+    def _at_rest(self, state: State) -> Candidate:
+        """While a state still climbs, its own misfit looks like further strong components."""
+        for _ in range(_MOST_RESTARTS):
+            (found,) = self._relaxed([state])
+            if found.rise < self.problem.model.kind.n_ends / 2:
+                break
+            state = found.state
+        return found
 
     @property
     def _beyond_noise(self) -> float:
@@ -240,7 +268,8 @@ class Search:
         if trace.pair_prior is not None:
             density += trace.pair_prior
         error = density.std() * np.sqrt(_CORRELATION_TIME / len(density))
-        return Candidate(chain.state, float(density.mean()), float(error))
+        early, late = map(np.mean, np.array_split(density, 2))
+        return Candidate(chain.state, float(density.mean()), float(error), float(late - early))
 
 
 def _by_strength(state: State) -> np.ndarray:
