@@ -21,7 +21,9 @@ dependencies:
       - bokeh==3.10.2 ; python_full_version >= '3.12'
       - certifi==2026.10.19.post1
       - cftime==1.6.7
+      - chardet==7.8.0
       - charset-normalizer==3.5.3
+      - clevercsv==0.8.5
       - click==8.5.1
       - cloudpickle==3.1.3
       - colorama==0.4.6
@@ -113,6 +115,7 @@ dependencies:
       - pyyaml-env-tag==1.1
       - rdata==1.1.0
       - referencing==0.37.0
+      - regex==2026.12.32
       - requests==2.34.2
       - rich==15.0.0
       - rpds-py==2026.9.1

@@ -21,17 +21,6 @@ class InputError(ValueError):
         return printable(super().__str__())
 
 
-class NeedsOption(InputError):
-    """Input that is in doubt until the user gives an option.
-
-    Reading can go on with the `assumed` options, to find what else the input needs.
-    """
-
-    def __init__(self, message: str, **assumed: Any) -> None:
-        super().__init__(message)
-        self.assumed = assumed
-
-
 class GlnemWarning(UserWarning):
     """A result exists, but there is a stated reason to doubt it."""
 
@@ -44,7 +33,7 @@ class FitWarning(GlnemWarning):
 
 
 class Note(GlnemWarning):
-    """Something was decided about the input that the user should know of."""
+    """Something certain about the input that the user should know of."""
 
 
 class Interrupted(KeyboardInterrupt):

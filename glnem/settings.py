@@ -38,8 +38,18 @@ Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
 Spread = Literal["sd", "se"]
 Combination = Literal["sum", "mean", "max", "min"]
 Layout = Literal[
-    "auto", "table", "matrix", "labelled", "unlabelled", "nominations", "adjacency-list", "sif"
+    "auto",
+    "table",
+    "matrix",
+    "labelled",
+    "unlabelled",
+    "nominations",
+    "adjacency-list",
+    "sif",
+    "lgl",
 ]
+NONE = "none"
+"""For `missing` and `drop`: nothing further is a code, or a total."""
 
 
 def _names(value: Any) -> Any:
@@ -253,17 +263,21 @@ class Reading(Strict):
     bipartite: bool = False
     """Sources and targets, or rows and columns, are two sets of nodes."""
     layout: Layout = "auto"
-    """Where it is in doubt. `labelled` and `unlabelled` are matrices of numbers alone."""
+    """What the file is. `labelled` and `unlabelled` say whether numbers at its edge are labels."""
     source: str | None = None
     """The column of first nodes, by its header or its number."""
     target: str | None = None
     """The column of second nodes."""
-    weight: str | None = None
-    """The column, or edge attribute, of weights."""
+    weight: str | list[str] | None = None
+    """The column, or edge attribute, of weights. The headers of several are times or layers."""
     time: str | None = None
     """The column of times, or a name for the networks of a file that has one for each time."""
     layer: str | None = None
     """The same for layers, which have no order."""
+    time_format: str | None = None
+    """How the times are spelt, such as `%d/%m/%Y` or `Y%Y`; or `number`."""
+    every: str | None = None
+    """Add timestamped events up into periods of this length, such as `1D`, `1M` or `86400`."""
     presence: Literal["always", "listed", "span"] | None = None
     """Whether a node is there in all slices, only where it is listed, or from first to last."""
     since: str | None = None
@@ -271,7 +285,13 @@ class Reading(Strict):
     levels: list[str | int] | str | None = None
     """If the weights are text: the levels, lowest first."""
     missing: dict[str, list[str]] | None = None
-    """Codes of missing values: `[9, 10]` for the weights, or by column, as `{km: [-9]}`."""
+    """Missing-value codes: `[9, 10]` for the weights; by column, as `{km: [-9]}`; or `none`."""
+    drop: Annotated[
+        list[str] | None, BeforeValidator(lambda names: [*map(str, _listed(names))] or None)
+    ] = None
+    """Nodes to leave out, such as totals; or `none` if what is called a total is a node."""
+    lookalikes: Literal["merge", "separate"] | None = None
+    """Whether names that differ only in case, spacing or leading zeros are one."""
     where: str | None = None
     """The rows of a table to keep, such as `year == 2006`."""
     absent: Literal["zero", "missing"] | None = None
@@ -307,13 +327,19 @@ class Reading(Strict):
     def axes(self) -> dict[str, str]:
         return {axis: own for axis, own in (("time", self.time), ("layer", self.layer)) if own}
 
-    @field_validator("since", mode="before")
+    @field_validator("since", "every", mode="before")
     @classmethod
     def _accept_any_time(cls, value: Any) -> Any:
         return None if value is None else str(value)
 
+    @field_validator("weight", mode="before")
+    @classmethod
+    def _one_or_several(cls, value: Any) -> Any:
+        columns = [*map(number_as_text, _listed(value))]
+        return columns[0] if len(columns) == 1 else columns or None
+
     @field_validator(
-        "source", "target", "weight", "time", "layer", "sheet", "names", "formula", mode="before"
+        "source", "target", "time", "layer", "sheet", "names", "formula", mode="before"
     )
     @classmethod
     def _accept_numbers(cls, value: Any) -> Any:

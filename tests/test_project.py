@@ -13,7 +13,7 @@ from glnem.model.family_names import FAMILY_NAMES
 from glnem.report.explanations import entries
 from glnem.settings import Settings
 
-LAYERS = ["network", "design", "model", "inference", "posterior"]
+LAYERS = ["network", "io", "design", "model", "inference", "posterior"]
 LAYERS += ["figures", "report", "study", "cli"]
 
 

@@ -40,24 +40,31 @@ OF_INPUT = {
     "covariate": reading(list[str], "A covariate matrix as NAME=FILE. Repeatable."),
     "source": reading(str, "The column of first nodes, by its header or its number."),
     "target": reading(str, "The column of second nodes."),
-    "weight": reading(str, "The column of weights, or 1 if every row is a tie."),
+    "weight": reading(
+        list[str], "The column of weights, or 1 if every row is a tie. Several are times or layers."
+    ),
     "time": reading(str, "The column of times, or a name for a file's networks, one a time."),
     "layer": reading(str, "The same for layers, such as products or relations."),
+    "time_format": reading(str, "How the times are spelt, such as '%d/%m/%Y' or 'Y%Y'."),
+    "every": reading(str, "Add events up into periods of this length, such as 1D, 1M or 86400."),
     "presence": reading(
         str, "always, listed or span: where a node is there, so that its unlisted pairs are zeros."
     ),
     "since": reading(str, "The first time to model. Earlier ones serve only lag()."),
     "levels": reading(str, "If the weights are text: the levels in order, as low,medium,high."),
     "missing": reading(
-        list[str], "Codes of missing weights, as 9,10, or of a column, as km=-9. Repeatable."
+        list[str],
+        "Codes of missing weights, as 9,10, or of a column, as km=-9; or none. Repeatable.",
     ),
+    "drop": reading(list[str], "A node to leave out, such as a total. Repeatable."),
+    "lookalikes": reading(str, "merge or separate names that differ only in case or spacing."),
     "where": reading(str, "The rows of a table to keep, such as 'year == 2006'."),
     "absent": reading(str, "zero or missing: what an unlisted pair means."),
     "symmetrize": reading(str, "sum, mean, max or min of a pair's several weights."),
     "repeats": reading(str, "The same for one dyad's rows, if directed or bipartite."),
     "self_loops": reading(bool, "Model the diagonal too.", "--self-loops"),
     "layout": reading(
-        str, "table, nominations, adjacency-list, sif, matrix, or a labelled or unlabelled matrix."
+        str, "table, matrix, nominations, adjacency-list, sif or lgl; or labelled or unlabelled."
     ),
     "encoding": reading(str, "The text encoding, such as cp1250."),
     "decimal": reading(str, "The decimal mark: . or ,"),

@@ -38,18 +38,18 @@ def read(
 @o.taking(o.OF_INPUT)
 def inspect(data: o.Data, **options: Any) -> None:
     """Say how a file is understood, and which families fit it. Nothing is sampled."""
-    from glnem.design.description import decided, facts, first_rows
+    from glnem.design.description import facts, first_rows
     from glnem.model.checks import suitable_families
 
-    network, found, decisions = read(data, options)
+    network, found, findings = read(data, options)
     try:
         families = ", ".join(suitable_families(network))
     except InputError as error:
         families = f"none. {error}"
     for title, text in (facts(network, found) | {"Families that fit": families}).items():
         show(f"{title + ':':19}{text}")
-    show("\nWhat was decided:")
-    for subject, text in decided(decisions):
+    show("\nWhat was found out:")
+    for subject, text, _ in findings:
         show(f"{subject + ':':19}{text}")
     table = first_rows(network, found).to_string(index=False, na_rep="unknown")
     show(f"\nThe first rows, as understood:\n{table}")

@@ -8,12 +8,12 @@ from glnem.design.history import modelled_times, report_unrecalled, without_hist
 from glnem.design.panel_terms import Unrecalled
 from glnem.design.parsing import Parsed
 from glnem.design.variables import Incomplete, Variables
-from glnem.errors import InputError, NeedsOption, quoted
+from glnem.errors import InputError, quoted
+from glnem.io.names import find
+from glnem.io.notes import noted
+from glnem.io.presence import without_absent_nodes
 from glnem.network.annotations import Annotations, checked_levels
 from glnem.network.network import Network
-from glnem.network.readers.decisions import assumed
-from glnem.network.readers.names import find
-from glnem.network.readers.presence import without_absent_nodes
 from glnem.network.values import Listed
 from glnem.settings import Reading
 
@@ -93,7 +93,7 @@ def _unexposed(variables: Variables, weights: Listed, options: Reading) -> np.nd
             "the weight."
         )
     if len(places):
-        assumed(
+        noted(
             "Missing values",
             f"The offset {options.offset!r} means no exposure for {len(places):,} pair(s), first "
             f"{variables.merger.locate(places[0])}. They can have no tie, so are unobserved.",
@@ -108,9 +108,8 @@ def _report(gaps: list[Incomplete], given: Listed, left: Listed, options: Readin
         f"{count:,} pair(s), {ties:,} of them with a tie,",
     )
     if not options.skip_incomplete:
-        raise NeedsOption(
+        raise InputError(
             f"{causes} It is never taken as zero. Fill it in, leave it out with --formula, or give "
-            f"--skip-incomplete (skip_incomplete=True) to leave {lost} unobserved.",
-            skip_incomplete=True,
+            f"--skip-incomplete (skip_incomplete=True) to leave {lost} unobserved."
         )
-    assumed("Missing values", f"{causes} So {lost} are left unobserved.")
+    noted("Missing values", f"{causes} So {lost} are left unobserved.")

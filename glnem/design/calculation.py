@@ -18,7 +18,6 @@ from formulaic.transforms import TRANSFORMS
 
 from glnem.design import state
 from glnem.design.syntax import MOST_COLUMNS
-from glnem.network.readers.where import COMPARISONS
 
 
 class TooManyColumns(Exception):
@@ -86,7 +85,13 @@ _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.UAdd: operator.pos,
     ast.USub: operator.neg,
     ast.Invert: operator.invert,
-} | COMPARISONS
+    ast.Eq: operator.eq,
+    ast.NotEq: operator.ne,
+    ast.Lt: operator.lt,
+    ast.LtE: operator.le,
+    ast.Gt: operator.gt,
+    ast.GtE: operator.ge,
+}
 
 
 @dataclass(frozen=True)

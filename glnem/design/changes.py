@@ -18,10 +18,10 @@ from glnem.design.panel_terms import PANEL_FUNCTIONS, outside
 from glnem.design.stored import Stored, Vouched
 from glnem.design.supplied import coded, note_far_values
 from glnem.errors import InputError, quoted
+from glnem.io.names import find
+from glnem.io.notes import recording
 from glnem.network.formula import Variable
 from glnem.network.network import Network
-from glnem.network.readers.decisions import recording
-from glnem.network.readers.names import find
 from glnem.network.values import Constant, Derived, Listed, Values
 
 AS_IS = "as observed"

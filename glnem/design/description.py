@@ -1,21 +1,13 @@
 """What was read, in words, for a user to check before any sampling."""
 
-from typing import get_args
-
 import numpy as np
 import pandas as pd
 
 from glnem.errors import quoted
+from glnem.io.listing import Listing
 from glnem.network.network import Network
-from glnem.network.readers.decisions import Decision, Subject
-from glnem.network.readers.listing import Listing
 
 _ROWS = 8
-_ALWAYS: dict[Subject, str] = {
-    "Skipped rows": "None.",
-    "Decimal mark": "No number that is used was written with one.",
-    "Totals": "None found.",
-}
 
 
 def facts(network: Network, found: Listing) -> dict[str, str]:
@@ -23,8 +15,6 @@ def facts(network: Network, found: Listing) -> dict[str, str]:
     ties = weights.nonzero()
     values, degree = weights.at_places(ties), kind.sum_by_end(kind.pairs(ties), np.ones(len(ties)))
     isolated = np.count_nonzero((degree + kind.twin(degree))[: kind.n_nodes] == 0)
-    attributes = [name for table in found.attributes if table for name in table.frame]
-    columns = [name for name in (found.columns.frame if found.columns else ()) if name[0] != "\0"]
     described = {
         "Format": ", ".join(filter(None, [found.form, "as a matrix" * found.is_matrix])),
         "Node columns": quoted(found.ends or ()),
@@ -36,22 +26,11 @@ def facts(network: Network, found: Listing) -> dict[str, str]:
         "Ties": f"{len(ties):,}, with a total weight of {values.sum():,.10g}",
         "Weights": f"{values.min():g} to {values.max():g}" if len(ties) else "none",
         "Weight column": quoted([found.weight_name] if found.weight_name else ()),
-        "Other columns": quoted(columns, 20),
-        "Node attributes": quoted(dict.fromkeys(attributes), 20),
+        "Other columns": quoted(found.columns.headers if found.columns else (), 20),
+        "Node attributes": quoted(found.attribute_names, 20),
         "Terms": ", ".join(network.terms),
     }
     return {title: text for title, text in described.items() if text}
-
-
-def decided(decisions: list[Decision]) -> list[tuple[str, str]]:
-    """By subject. What is assumed, and not proved, says so."""
-    lines = []
-    for subject in get_args(Subject):
-        own = [
-            x.text + " (assumed)" * (x.mend is not None) for x in decisions if x.subject == subject
-        ]
-        lines += [(subject, text) for text in own or filter(None, [_ALWAYS.get(subject)])]
-    return lines
 
 
 def first_rows(network: Network, found: Listing) -> pd.DataFrame:

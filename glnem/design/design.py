@@ -9,9 +9,9 @@ from glnem.design.panel_terms import check_weights
 from glnem.design.parsing import Parsed
 from glnem.design.variables import Variables
 from glnem.errors import InputError, quoted
+from glnem.io.notes import recording
 from glnem.network.formula import Formula, Variable
 from glnem.network.kinds import Kind
-from glnem.network.readers.decisions import recording
 from glnem.network.values import Listed, Values
 
 
@@ -87,7 +87,8 @@ class Design:
         for name in filter({*used, *others}.__contains__, variables.columns):
             assert listing.columns is not None
             # A dyad's rows give the same terms, so its first row serves.
-            own = Variable.of(listing.columns.frame[name].iloc[merger.row_of])
+            typed = listing.columns.column if name in used else listing.columns.values
+            own = Variable.of(typed(name).iloc[merger.row_of])
             values = terms.get(name) if name in self.plain else None
             columns[name] = variables.filled.get(name) or own._replace(
                 values=values or Listed(merger.kind, merger.places, own.values)
@@ -101,9 +102,10 @@ class Design:
                 else own
             )
 
+        nodal = [name for name in listing.attribute_names if name in used]
         attributes = [
-            {name: attribute(name, end) for name in (table.frame if table else ()) if name in used}
-            for end, table in enumerate(listing.attributes[: 2 - merger.kind.shares_nodes])
+            {name: attribute(name, end) for name in nodal if listing.table_of(name, end)}
+            for end in range(2 - merger.kind.shares_nodes)
         ]
         matrices = {name: own for name, own in self.variables.matrices.items() if name in used}
         logarithms = self.parsed["formula"].logarithms if "formula" in self.parsed else {}

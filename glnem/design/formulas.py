@@ -14,7 +14,7 @@ from glnem.design.panel_terms import PanelTerms
 from glnem.design.parsing import Parsed
 from glnem.design.state import State
 from glnem.design.variables import Variables
-from glnem.errors import InputError, NeedsOption
+from glnem.errors import InputError
 from glnem.network.network import INTERCEPT
 from glnem.network.values import Derived, Listed, Values, gaps
 
@@ -42,10 +42,9 @@ def plain_terms(
         found = [*in_order(values.cat.remove_unused_categories()).cat.categories]
         levels = state.setdefault(name, {"categories": found})["categories"]
         if not 2 <= len(levels) <= _MOST_LEVELS:
-            raise NeedsOption(
+            raise InputError(
                 f"The column {name!r} holds text with {len(levels):,} different value(s), so it is "
-                "no usable covariate. Delete it, or list the terms with --formula (1 for none).",
-                formula="1",
+                "no usable covariate. Delete it, or list the terms with --formula (1 for none)."
             )
         for level in levels[1:]:
             indicator = np.where(values.isna(), np.nan, values == level)

@@ -10,12 +10,12 @@ from glnem.design.panel_terms import outside
 from glnem.design.stored import Stored
 from glnem.design.supplied import Supplied, Tables
 from glnem.errors import InputError, note, quoted
+from glnem.io.listing import KEYS, Listing
+from glnem.io.pair_tables import on_labels
+from glnem.io.slicing import slice_rows
 from glnem.network.formula import Variable
 from glnem.network.labels import Labels
 from glnem.network.matrices import differ
-from glnem.network.readers.listing import KEYS, Listing
-from glnem.network.readers.pair_tables import on_labels
-from glnem.network.readers.slicing import slice_rows
 from glnem.network.times import Times
 from glnem.network.values import Listed
 
@@ -114,8 +114,8 @@ def _later_times(
     """The table's, and then those that follow by the usual gap."""
     later = tuple[float, ...]()
     if table is not None and table.columns is not None and "time" in table.key_headers:
-        listed = Times.read(table.columns.frame[KEYS["time"]].unique(), table.name, times.unit)
-        later = tuple(sorted({own for own in listed.clock if own > times.clock[-1]}))[:steps]
+        listed = times.on_clock(table.columns.frame[KEYS["time"]].unique(), table.name).tolist()
+        later = tuple(sorted({own for own in listed if own > times.clock[-1]}))[:steps]
         if not later:
             raise InputError(
                 f"{table.name} has no time after the fit's last, {times.labels[-1]}. Correct its "

@@ -5,12 +5,11 @@ import numpy as np
 from glnem.design.design import Design, Given
 from glnem.design.panel_terms import OF_THE_PAST, Unrecalled
 from glnem.errors import InputError
+from glnem.io.merging import Merger
+from glnem.io.notes import found_out, noted
 from glnem.network.formula import Formula
 from glnem.network.kinds import Kind
 from glnem.network.labels import Labels
-from glnem.network.readers.decisions import assumed, proved
-from glnem.network.readers.merging import Merger
-from glnem.network.times import Times
 from glnem.network.values import Listed
 
 
@@ -18,7 +17,7 @@ def without_history(weights: Listed, labels: Labels, since: str | None) -> Liste
     if since is None:
         return weights
     times = labels.slices.times
-    first = np.searchsorted(times.clock, Times.read([since], "--since", times.unit).clock[0])
+    first = np.searchsorted(times.clock, times.on_clock([since], "--since")[0])
     if first == len(times.clock):
         raise InputError(f"--since {since} is after the last time, {times.labels[-1]}. Lower it.")
     return weights.without(np.arange(first * labels.kind.n_dyads // len(times.clock)))
@@ -39,7 +38,7 @@ def modelled_times(
                 "times, or drop lag() and first()."
             )
         if first := int(is_seen.any(axis=1).argmax()):
-            proved("Slices", f"The times before {slices.times.labels[first]} are not modelled.")
+            found_out("Slices", f"The times before {slices.times.labels[first]} are not modelled.")
     labels = merger.labels.with_slices(slices.at_times(slices.times.clock[first:]))
     part = whole, labels.kind, first * slices.shape[1]
     formula = formula.of_slices(*part[1:])._replace(memory=design.memory_before(first))
@@ -49,7 +48,7 @@ def modelled_times(
 def report_unrecalled(gaps: list[Unrecalled], merger: Merger, modelled: Kind) -> None:
     places = np.concatenate([np.zeros(0, int), *(gap.places for gap in gaps)])
     if len(places := places[places >= merger.kind.n_dyads - modelled.n_dyads]):
-        assumed(
+        noted(
             "Missing values",
             f"{len(places):,} observed pair(s), first {merger.locate(places.min())}, lack an "
             "earlier value that the formula needs, so they are left unobserved.",

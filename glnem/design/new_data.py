@@ -8,17 +8,15 @@ import numpy as np
 import pandas as pd
 
 from glnem.design.stored import Stored
-from glnem.design.supplied import Supplied, Tables
+from glnem.design.supplied import Supplied, Tables, listed_nodes
 from glnem.errors import InputError, note, quoted
+from glnem.io.listing import KEYS, Listing
+from glnem.io.names import spelling_as
+from glnem.io.pair_tables import on_labels
 from glnem.network.formula import Variable
 from glnem.network.kinds import Pairs
 from glnem.network.labels import Labels, checked_names
 from glnem.network.network import Network
-from glnem.network.readers.listing import KEYS, Listing
-from glnem.network.readers.names import spelling_as
-from glnem.network.readers.new_nodes import listed_nodes
-from glnem.network.readers.pair_tables import on_labels, options_for
-from glnem.network.times import Times
 
 _MOST_REPEATS = 1000
 
@@ -103,7 +101,7 @@ class NewData:
 def check_dyad_table(network: Network, table: Listing) -> None:
     """One that only names pairs must not seem to give them new values."""
     formula, labels = network.annotations.formula, network.labels
-    if table.columns is None or not (spare := [*{*table.columns.frame} - {*KEYS.values()}]):
+    if table.columns is None or not (spare := table.columns.headers):
         return
     if formula is not None:
         supplied = Supplied(labels, formula, Tables(on_labels(table, labels), {}, (None, None)))
@@ -131,7 +129,7 @@ def _with_new_nodes(fitted: Stored, tables: Tables) -> tuple[Labels, str | None]
     for side, given in ((s, own) for s, own in enumerate(tables.nodes) if own is not None):
         is_for_both = not side and tables.nodes[1] is None and not {*rows} & {*columns}
         known = {*rows, *columns} if is_for_both else {*(rows, columns)[side]}
-        found = listed_nodes(given, known, formula.nodal, options_for(labels.slices))
+        found = listed_nodes(given, known, formula.nodal, labels)
         # One table may serve both sides. Its attributes then say which side a new node is on.
         of_sides = [{*own} & {*found.attributes} for own in formula.attributes]
         side = side or int(is_for_both and len(of_sides) > 1 and of_sides[0] < of_sides[1])
@@ -162,7 +160,7 @@ def _modelled_rows(table: Listing, labels: Labels) -> Listing:
     is_early = np.zeros(len(frame), bool)
     if "time" in table.key_headers:
         codes, distinct = pd.factorize(frame[KEYS["time"]])
-        clock = np.array(Times.read(distinct, table.name, slices.times.unit).clock)
+        clock = slices.times.on_clock(distinct, table.name)
         is_early = clock[codes] < slices.times.clock[0]
     for axis in table.key_headers:
         slices.require(axis, frame[KEYS[axis]][~is_early], table.name)

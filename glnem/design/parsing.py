@@ -15,10 +15,16 @@ from glnem.design.calculation import Calculation, NotListed, OverRows, TooManyCo
 from glnem.design.state import State
 from glnem.design.variables import Variables
 from glnem.errors import InputError, quoted
-from glnem.network.readers.decisions import assumed
+from glnem.io.notes import noted
 
 # A name in backticks or in Q(). Strings are matched too, so that a backtick inside one stays.
 _QUOTED = re.compile(r"""`([^`]*)`|\bQ\('([^']*)'\)|'[^']*'|"[^"]*\"""")
+# Likely names of columns that are Python's own words. formulaic parses them unless masked.
+_KEYWORD = re.compile(
+    r"""(`?)\b(class|yield|from|global|import|return|pass|break|lambda(?=`))\b(?![.\w])\1"""
+    r"""|`[^`]*`|'[^']*'|"[^"]*"|[\w.]+"""
+)
+_MASK = "\u2063"
 _BASES = {"log": math.e, "log2": 2.0, "log10": 10.0}
 
 
@@ -31,6 +37,18 @@ def _base(tree: ast.expr) -> float | None:
         case ast.Call(ast.Name(name) | ast.Attribute(ast.Name("np"), name), [_]):
             return _BASES.get(name)
     return None
+
+
+class _Dotted(ast.NodeTransformer):
+    """R's names, such as Bare.ground, which Python takes for attributes."""
+
+    def __init__(self, variables: Variables) -> None:
+        self._variables = variables
+
+    def visit_Attribute(self, node: ast.Attribute) -> ast.AST:
+        name = ast.unparse(node)
+        is_variable = re.fullmatch(r"[\w.]+", name) and "." in (self._variables.resolve(name) or "")
+        return ast.Name(name) if is_variable else self.generic_visit(node)
 
 
 class Parsed:
@@ -46,14 +64,14 @@ class Parsed:
         """The variable that each identifier stands for."""
         self.spelling: dict[str, str] = {}
         """How the user wrote each identifier."""
-        terms = [term.factors for term in syntax.parse(formula)]
-        self.has_intercept = any([f.expr for f in factors] == ["1"] for factors in terms)
-        self.terms = [[f.expr for f in factors] for factors in terms]
-        self.terms = [factors for factors in self.terms if factors != ["1"]]
-        self.code = {f.expr: self._syntax(f) for factors in terms for f in factors}
+        masked = _KEYWORD.sub(lambda m: f"`{m[2]}{_MASK}`" if m[2] else m[0], formula)
+        factors = [term.factors for term in syntax.parse(masked)]
+        terms = [[f.expr.replace(_MASK, "") for f in term] for term in factors]
+        self.has_intercept, self.terms = ["1"] in terms, [term for term in terms if term != ["1"]]
+        self.code = {f.expr.replace(_MASK, ""): self._syntax(f) for term in factors for f in term}
 
     def _identifier(self, spelt: str) -> str:
-        name = self._variables.resolve(spelt)
+        name = self._variables.resolve(spelt := spelt.replace(_MASK, ""))
         if name is None:
             raise self._variables.unknown(spelt)
         known = {text: identifier for identifier, text in self.spelling.items()}
@@ -70,6 +88,7 @@ class Parsed:
                 lambda m: self._identifier(m[m.lastindex]) if m.lastindex else m[0], factor.expr
             )
         )
+        tree = _Dotted(self._variables).visit(tree)
         called = {node.func for node in ast.walk(tree) if isinstance(node, ast.Call)}
         owners = {node.value for node in ast.walk(tree) if isinstance(node, ast.Attribute)}
         for node in ast.walk(tree):
@@ -121,7 +140,7 @@ class Parsed:
         scope: str = "pairs",
     ) -> evaluation.Evaluated:
         """For terms whose factors are code."""
-        self._note_assumed_orders([code for codes in terms for code in codes], data)
+        self._note_orders([code for codes in terms for code in codes], data)
         fitted = self.state.setdefault(scope, {})
 
         def calculation(variables: Mapping[str, Any]) -> Calculation:
@@ -150,7 +169,7 @@ class Parsed:
             cause = evaluation.respell(cause, self.spelling)
             raise InputError(f"Cannot compute the formula {self.formula!r}: {cause}") from None
 
-    def _note_assumed_orders(self, codes: list[str], data: pd.DataFrame) -> None:
+    def _note_orders(self, codes: list[str], data: pd.DataFrame) -> None:
         ranked = [
             own
             for own in codes
@@ -158,8 +177,8 @@ class Parsed:
         ]
         for name, values in data.select_dtypes("category").items():
             if any(name in code for code in ranked) and not values.cat.ordered:
-                assumed(
+                noted(
                     "Variables",
-                    f"{self.names[name]!r} was ranked as {quoted(values.cat.categories)}.",
+                    f"{self.names[name]!r} was ranked as {quoted(values.cat.categories)}. "
                     "For another order, add levels=['low', 'high'] inside C().",
                 )

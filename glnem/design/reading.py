@@ -1,31 +1,34 @@
 """Build a network from files or Python objects, matching everything by node name."""
 
-import shlex
+import re
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from glnem.design.building import network_with_terms
 from glnem.design.variables import Variables
-from glnem.errors import InputError, NeedsOption
+from glnem.errors import InputError, quoted
+from glnem.io import codes
+from glnem.io.covariates import by_name, covariate_matrix
+from glnem.io.listing import EVERY_PAIR_A_TIE, KEYS, Listing
+from glnem.io.loading import listing_of, load
+from glnem.io.merging import Merger
+from glnem.io.names import key
+from glnem.io.node_tables import add_attributes
+from glnem.io.notes import Finding, recording
+from glnem.io.slicing import with_slices
+from glnem.io.stacks import is_stack, stack_of
 from glnem.network.labels import Labels, checked_names
 from glnem.network.network import FEWEST_NODES, Network, check_panel_size, check_size
-from glnem.network.readers.attributes import add_attributes
-from glnem.network.readers.codes import check_columns
-from glnem.network.readers.covariates import covariate_matrix
-from glnem.network.readers.decisions import Decision, recording
-from glnem.network.readers.detect import listing_of, load
-from glnem.network.readers.listing import KEYS, Listing
-from glnem.network.readers.merging import Merger
-from glnem.network.readers.names import note_lookalikes
-from glnem.network.readers.slicing import with_slices
-from glnem.network.readers.stacks import is_stack, stack_of
-from glnem.settings import Reading, validated
+from glnem.settings import NONE, Reading, validated
 
 
 class Read(NamedTuple):
     network: Network
     listing: Listing
-    decisions: list[Decision]
+    findings: list[Finding]
 
 
 def read_network(
@@ -33,7 +36,7 @@ def read_network(
     *,
     nodes: Any = None,
     column_nodes: Any = None,
-    covariates: Mapping[str, Any] | None = None,
+    covariates: Any = None,
     **options: Any,
 ) -> Network:
     """Read an edge list, a dyad table, a matrix or a graph.
@@ -42,13 +45,14 @@ def read_network(
     SciPy matrix, or a networkx graph. `nodes` is a table of node attributes, `column_nodes` one for
     the second side of a bipartite network, and `covariates` are matrices by name; each may be a
     path too. `options` are `directed`, `bipartite`, `formula`, `offset`, `trials`, `source`,
-    `target`, `weight`, `levels`, `missing`, `where`, `absent`, `symmetrize`, `repeats`,
-    `self_loops`, `skip_incomplete`, `names`, `keep`, `layout`, `encoding`, `decimal`, `sheet` and
-    `max_nodes`, as in `glnem fit --help`. `missing` is a list of the weights' codes, or a
-    dictionary by column.
+    `target`, `weight`, `levels`, `missing`, `where`, `drop`, `absent`, `symmetrize`, `repeats`,
+    `lookalikes`, `self_loops`, `skip_incomplete`, `names`, `keep`, `layout`, `encoding`, `decimal`,
+    `sheet` and `max_nodes`, as in `glnem fit --help`. `missing` is a list of the weights' codes, or
+    a dictionary by column.
 
     For a panel, `time` and `layer` name a table's columns. `data` may also be a list, a dictionary
-    or an array of networks, and `time` and `layer` their labels. See also `presence` and `since`.
+    or an array of networks or paths, and `time` and `layer` their labels. If `weight` is a list of
+    columns, their headers are the labels. See also `time_format`, `every`, `presence` and `since`.
     """
     axes = {axis: options.get(axis) for axis in KEYS}
     labels = {k: x for k, x in axes.items() if isinstance(x, Iterable) and not isinstance(x, str)}
@@ -58,74 +62,69 @@ def read_network(
         raise InputError("For a table or a file, time= and layer= each name a column.")
     if labels:
         data = stack_of(data, not chosen.bipartite, [*labels.values()])
-    return read_in_full(data, (nodes, column_nodes), covariates or {}, chosen).network
+    return read_in_full(
+        data, (nodes, column_nodes), {} if covariates is None else covariates, chosen
+    ).network
 
 
-def read_in_full(
-    data: Any, tables: tuple[Any, Any], covariates: Mapping[str, Any], options: Reading
-) -> Read:
-    """After a refusal that an option would mend, it reads on, so that one message has them all."""
-    needs: list[InputError] = []
-    assumed: list[dict[str, Any]] = []
-    loaded = None
-    while True:
-        try:
-            with recording(is_aloud=not needs) as decisions:
-                loaded = loaded or load(data, options)
-                found = with_slices(listing_of(loaded, options), options)
-                network = _network(found, tables, covariates, options)
-            break
-        except NeedsOption as need:
-            if any(need.assumed.keys() & before.keys() for before in assumed):
-                break
-            needs.append(need)
-            assumed.append(need.assumed)
-            options = options.model_copy(update=need.assumed)
-        except InputError:
-            # Under assumed options, this may be no fault of the input.
-            if not needs:
-                raise
-            break
-    if needs:
-        raise InputError(_together(needs, assumed)) from None
-    return Read(network, found, decisions)
+def read_in_full(data: Any, tables: tuple[Any, Any], covariates: Any, options: Reading) -> Read:
+    has_tables = any(table is not None for table in tables)
+    with recording() as findings:
+        found = listing_of(load(data, options), options)
+        has_more = has_tables or not isinstance(covariates, Mapping) or bool(covariates)
+        found = with_slices(found, options, _reach_of_lags(options.formula) * has_more)
+        if has_tables:
+            add_attributes(found, *tables, options)
+        covariates = by_name(covariates, found)
+        _require_use(found, covariates, options)
+        found = _with_final_weights(found, options)
+        labels = _labels(found, options)
+        matrices = {
+            k: covariate_matrix(k, x, found, labels, options) for k, x in covariates.items()
+        }
+        network = network_with_terms(
+            Variables.read(Merger(found, labels, options), matrices), options
+        )
+    notes = tuple(finding.text for finding in findings if finding.is_note)
+    network.annotations = network.annotations._replace(notes=notes)
+    return Read(network, found, findings)
 
 
-def _together(needs: list[InputError], assumed: list[dict[str, Any]]) -> str:
-    if len(needs) == 1:
-        return str(needs[0])
-    flags = (
-        f"--{name.replace('_', '-')} {shlex.quote(str(value))}"
-        for own in assumed[:-1]
-        for name, value in own.items()
-    )
-    points = "".join(f"\n{number}. {need}" for number, need in enumerate(needs, 1))
-    return (
-        f"The input leaves {len(needs)} things open.{points}\nTo find the later ones, it was read "
-        f"as if with {' '.join(flags)}. That is a guess: check your choice with `glnem inspect`."
-    )
+def _reach_of_lags(formula: str | None) -> int:
+    """So many times before the ties' first, at most, may other tables have values that count."""
+    lags = re.findall(r"\blag\((?!\s*(?:\w+\()*weight\))", formula or "")
+    steps = [int(number) for number in re.findall(r",\s*(\d\d?)\s*\)", formula or "")]
+    return len(lags) and max(steps, default=1) + bool(re.search(r"lag\(\s*lag\(", formula or ""))
 
 
-def _network(
-    found: Listing, tables: tuple[Any, Any], covariates: Mapping[str, Any], options: Reading
-) -> Network:
-    if any(table is not None for table in tables):
-        add_attributes(found, *tables, options)
-    _require_use(found, covariates, options)
-    labels = _labels(found, options)
-    matrices = {
-        str(name): covariate_matrix(str(name), source, found, labels, options)
-        for name, source in covariates.items()
-    }
-    return network_with_terms(Variables.read(Merger(found, labels, options), matrices), options)
+def _with_final_weights(found: Listing, options: Reading) -> Listing:
+    """Without the dropped nodes, and with no code left among the weights."""
+    found = found.without_nodes({*options.drop} - {NONE}) if options.drop else found
+    if not options.levels:
+        values = found.weight[found.weight != 0] if found.is_matrix else found.weight
+        codes.refuse_codes(codes.likely_codes(values), found.name, "", options)
+    is_binary = options.weight == EVERY_PAIR_A_TIE and not found.weight_name
+    return replace(found, weight=np.sign(np.abs(found.weight))) if is_binary else found
 
 
 def _require_use(found: Listing, covariates: Mapping[str, Any], options: Reading) -> None:
     """An option that does nothing is mistyped."""
-    tables = [table for table in (found.columns, *found.attributes) if table is not None]
-    ends = ("source", "target") if found.columns else ()
-    headers = [header for table in tables for header in table.headers]
-    check_columns(options, [*headers, *map(str, covariates)], ends)
+    columns = [
+        *(found.columns.headers if found.columns else ()),
+        *found.attribute_names,
+        *covariates,
+    ]
+    roles = [*(found.ends or ()), found.weight_name or "", *found.key_headers.values()]
+    known = {*map(key, [*columns, *roles, "source", "target", *codes.OF_WEIGHTS])}
+    unknown = [name for name in options.missing or () if key(name) not in known]
+    if unknown and not (options.where or options.layout == "nominations"):
+        raise InputError(
+            f"--missing names {quoted(unknown)}, but the columns are "
+            f"{quoted(columns, 20) or 'only the weights'}. Check the spelling."
+        )
+    nodes = {*found.sides[0], *found.sides[1], NONE} if options.drop else ()
+    if unknown := [name for name in options.drop or () if name not in nodes]:
+        raise InputError(f"--drop names {quoted(unknown)}, which is no node. Check the spelling.")
     if options.names and not found.takes_names:
         raise InputError(
             f"--names {options.names} is no attribute of a graph's nodes, and no column of a node "
@@ -144,6 +143,4 @@ def _labels(found: Listing, options: Reading) -> Labels:
             f"{found.name} has {labels.kind.description}, and a network needs {FEWEST_NODES}"
             f"{each}. Check the file."
         )
-    for names in dict.fromkeys(labels.sides):
-        note_lookalikes(names, "nodes")
     return labels

@@ -12,12 +12,12 @@ from glnem.design.design import Design, Given
 from glnem.design.panel_terms import outside
 from glnem.design.variables import Variables
 from glnem.errors import InputError, quoted
+from glnem.io.listing import Listing
+from glnem.io.merging import Merger
+from glnem.io.notes import recording
 from glnem.network.formula import Formula
 from glnem.network.labels import Labels
 from glnem.network.network import Network
-from glnem.network.readers.decisions import recording
-from glnem.network.readers.listing import Listing
-from glnem.network.readers.merging import Merger
 from glnem.network.values import Listed
 from glnem.settings import Reading
 

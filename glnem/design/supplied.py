@@ -12,22 +12,23 @@ import pandas as pd
 
 from glnem.design.variables import Variables
 from glnem.errors import InputError, note, quoted
+from glnem.io.covariates import covariate_matrix
+from glnem.io.headers import WEIGHTS
+from glnem.io.listing import Listing
+from glnem.io.loading import load
+from glnem.io.merging import Merger
+from glnem.io.names import find, key, spelling_as
+from glnem.io.node_keys import ROW_NAMES, Candidates
+from glnem.io.node_tables import add_attributes, node_table
+from glnem.io.notes import recording
+from glnem.io.pair_tables import options_for, pair_table
+from glnem.io.slicing import key_headers, slice_rows
+from glnem.io.tables import INDEX, Table
 from glnem.network.formula import Formula, Variable
 from glnem.network.labels import Labels
 from glnem.network.matrices import differ
-from glnem.network.readers.attributes import add_attributes
-from glnem.network.readers.cells.tables import Table
-from glnem.network.readers.covariates import covariate_matrix
-from glnem.network.readers.decisions import recording
-from glnem.network.readers.detect import load
-from glnem.network.readers.headers import WEIGHTS
-from glnem.network.readers.listing import KEYS, Listing
-from glnem.network.readers.merging import Merger
-from glnem.network.readers.names import find, key, spelling_as
-from glnem.network.readers.pair_tables import options_for, pair_table
-from glnem.network.readers.slicing import slice_rows
 from glnem.network.values import Listed
-from glnem.settings import Reading
+from glnem.settings import NONE, Reading
 
 _FAR = 0.25
 """Beyond the fitted range, as a share of it."""
@@ -60,6 +61,27 @@ class Tables(NamedTuple):
         return cls(None, {}, (data, nodes[1]))
 
 
+class ListedNodes(NamedTuple):
+    header: str
+    """Of their column, as the option `names` takes it."""
+    names: list[str]
+    attributes: list[str]
+    """Those that the table has, of the ones asked for."""
+
+
+def listed_nodes(
+    given: Any, known: Collection[str], attributes: list[str], labels: Labels
+) -> ListedNodes:
+    """Of a node table, in which any or all of them may be unknown."""
+    with recording(is_aloud=False):
+        table = node_table(given, known, options := options_for(labels.slices))
+    headers = {name: header for name in attributes if (header := find(name, table.headers))}
+    columns = Candidates(table, known, key_headers(table, options).values())
+    header = columns.key_of_some(known, headers.values())
+    names = [*map(spelling_as(known), table.texts(header).dropna().unique())]
+    return ListedNodes(ROW_NAMES if header.startswith(INDEX) else header, names, [*headers])
+
+
 @dataclass
 class Supplied:
     """The same, on some labels. A variable that they lack stays as it is."""
@@ -75,13 +97,18 @@ class Supplied:
 
     @cached_property
     def _options(self) -> Reading:
-        return Reading(self_loops=self.labels.kind.self_loops, formula="1", names=self.names)
+        known, nodal = {*self.labels.rows, *self.labels.columns}, self.formula.nodal
+        given = [table for table in self.tables.nodes if table is not None and not self.names]
+        headers = ",".join(listed_nodes(x, known, nodal, self.labels).header for x in given)
+        loops, names = self.labels.kind.self_loops, self.names or headers or None
+        return Reading(self_loops=loops, formula="1", names=names, missing={"": [NONE]})
 
     @cached_property
     def _of_nodes(self) -> Variables:
         empty, axes = Listing.without_rows(self.labels), options_for(self.labels.slices).axes
         empty.key_headers, empty.ends = axes, (*self.formula.ends,) or None  # type: ignore[assignment]
-        empty.by_position = self.labels.rows == tuple(map(str, range(len(self.labels.rows))))
+        is_numbered = self.labels.rows == tuple(map(str, range(len(self.labels.rows))))
+        empty.positions = empty.sides if is_numbered else None
         empty.is_update = True
         add_attributes(empty, *self.tables.nodes, self._options.model_copy(update=axes))
         return Variables(Merger(empty, self.labels, self._options), {})
@@ -104,16 +131,18 @@ class Supplied:
             gaps = new.where(np.isnan(numbers))
             return new.updated(gaps, values.at_places(gaps))
         merger = self._of_pairs
-        if merger is None or not (header := _header(name, table := merger.listing.columns)):
+        if merger is None or not (table := merger.listing.columns):
             return values
-        assert table is not None
-        column = merger.spread(table.column(header).iloc[merger.rows], repr(name))
+        if not (header := find(name, table.headers)):
+            return values
+        column = merger.spread(table.values(header).iloc[merger.rows], repr(name))
         is_known = ~np.isnan(numbers := _checked(name, own, column))
         return values.updated(merger.places[is_known], numbers[is_known])
 
     def by_node(self, name: str, own: Variable, side: int, values: np.ndarray) -> Variable:
         """Likewise, for values that are (node) or (slice, node)."""
-        if not (header := _header(name, self._of_nodes.merger.listing.attributes[side])):
+        tables = self._of_nodes.merger.listing.attributes[side]
+        if not (header := find(name, (header for table in tables for header in table.headers))):
             return own._replace(values=values)
         new = self._of_nodes.attribute(header, side)
         if own.levels is not None and name in self.compared:
@@ -142,19 +171,18 @@ class Supplied:
         formula, (rows, columns) = self.formula, self._of_nodes.merger.listing.attributes
         if self.tables.pairs and self.tables.pairs.columns:
             check_columns(self.tables.pairs.columns, formula.dyadic, formula.nodal)
-        for table in filter(None, [rows] if columns is rows else [rows, columns]):
+        for table in {id(table): table for table in (*rows, *columns)}.values():
             check_columns(table, formula.nodal, formula.dyadic)
-            if (keyed := table.keyed) is not None:
-                used = np.unique(slice_rows(keyed, self.labels.slices)[0])
-                if count := len(keyed) - len(used):
-                    note(f"{table.name}: {count:,} row(s) of other times or layers change nothing.")
+            used = np.unique(slice_rows(table.frame, self.labels.slices)[0])
+            if count := len(table.frame) - len(used):
+                note(f"{table.name}: {count:,} row(s) of other times or layers change nothing.")
 
 
 def check_columns(table: Table, variables: list[str], elsewhere: list[str]) -> None:
     """A column that sets none of the `variables` gets a note, or is refused if it was likely meant
     to set one. Those that are `elsewhere` belong in the other sort of table."""
-    headers = {name: _header(name, table) for name in variables}
-    spare = [x for x in table.frame if x not in (*headers.values(), *KEYS.values())]
+    headers = {name: find(name, table.headers) for name in variables}
+    spare = [header for header in table.headers if header not in headers.values()]
     unset, others = (
         [key(name) for name, own in headers.items() if own is None],
         [own for own in spare if key(own) not in WEIGHTS],
@@ -179,10 +207,6 @@ def check_columns(table: Table, variables: list[str], elsewhere: list[str]) -> N
         )
     if spare:
         note(f"{table.name}: {quoted(spare)} changes nothing. {choices}")
-
-
-def _header(name: str, table: Table | None) -> str | None:
-    return None if table is None else find(name, [*table.frame])
 
 
 def _checked(name: str, own: Variable, new: pd.Series) -> np.ndarray:

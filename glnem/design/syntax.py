@@ -6,7 +6,7 @@ from math import comb
 from typing import Any, NamedTuple
 
 from glnem.errors import InputError
-from glnem.network.readers.decisions import assumed
+from glnem.io.notes import noted
 
 MOST_COLUMNS = 1000
 MOST_DEPTH = 100
@@ -58,8 +58,15 @@ def parse(formula: str) -> Any:
         parsed = Formula(formula)
     except InputError:
         raise
-    except (FormulaicError, SyntaxError, ValueError, IndexError) as error:
-        if "too many nested" in (cause := str(error).splitlines()[0]):
+    except (
+        FormulaicError,
+        SyntaxError,
+        ValueError,
+        LookupError,
+        AttributeError,
+        TypeError,
+    ) as error:
+        if "too many nested" in (cause := str(error).partition("\n")[0]):
             raise too_deep(formula) from None
         raise InputError(
             f"Cannot read the formula {_short(formula)}: {cause} Mend its syntax."
@@ -145,10 +152,10 @@ def _joined(formula: str, symbol: str, parts: list[_Part]) -> _Part:
         return _Part(text, left.terms * right.terms + mains, factors)
     if symbol == "/":
         meaning = f"In a formula, {left.text} / {right.text} means {left.text} and their product."
-        assumed("Variables", meaning, f"For the ratio, write I({left.text} / {right.text}).")
+        noted("Variables", f"{meaning} For the ratio, write I({left.text} / {right.text}).")
     if symbol == "-" and right.text not in ("0", "1") and not right.factors <= left.factors:
         meaning = f"In a formula, a minus leaves a term out, so {right.text} is not used."
-        assumed("Variables", meaning, "For a difference, write the likes of I(a - b).")
+        noted("Variables", f"{meaning} For a difference, write the likes of I(a - b).")
     return _Part(text, left.terms + right.terms * (symbol != "-"), factors)
 
 

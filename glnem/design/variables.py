@@ -9,14 +9,14 @@ import pandas as pd
 
 from glnem.arrays import distinct
 from glnem.design.recall import Recall
-from glnem.errors import InputError, NeedsOption, quoted
+from glnem.errors import InputError, quoted
+from glnem.io.listing import KEYS
+from glnem.io.merging import Merger
+from glnem.io.names import find
+from glnem.io.notes import noted
+from glnem.io.slicing import slice_rows
 from glnem.network.formula import Variable
 from glnem.network.matrices import differ
-from glnem.network.readers.decisions import assumed
-from glnem.network.readers.listing import KEYS
-from glnem.network.readers.merging import Merger
-from glnem.network.readers.names import find
-from glnem.network.readers.slicing import slice_rows
 from glnem.network.slices import Slices
 from glnem.network.values import AtEnd, Listed, Values, gap_places
 from glnem.samplers import MAX_NODES
@@ -85,7 +85,7 @@ class Variables:
     @property
     def columns(self) -> list[str]:
         table = self.merger.listing.columns
-        return list(self.filled if table is None else table.frame)
+        return [*self.filled] if table is None else table.headers
 
     @property
     def dyadic(self) -> list[str]:
@@ -95,10 +95,8 @@ class Variables:
 
     @property
     def nodal(self) -> list[str]:
-        tables = [table.frame for table in self.merger.listing.attributes if table is not None]
-        return list(
-            dict.fromkeys(name for table in (*tables, *self.filled_nodes) for name in table)
-        )
+        filled = (name for side in self.filled_nodes for name in side)
+        return [*dict.fromkeys([*self.merger.listing.attribute_names, *filled])]
 
     def take_weights(self, weights: Listed, columns: list[str]) -> None:
         """A column that is the same in all of a pair's rows also holds for its unlisted zeros."""
@@ -112,7 +110,7 @@ class Variables:
             is_whole = len(distinct(dyads)) == kind.dyads_a_slice
             if is_whole and not differ(lasting[dyads], own.values).any():
                 text = f"{name!r} is the same in all of a pair's rows, so it holds in every slice."
-                assumed("Variables", text)
+                noted("Variables", text)
                 self.filled[name] = own._replace(
                     values=Listed(kind, None, np.tile(lasting, kind.slices))
                 )
@@ -189,11 +187,10 @@ class Variables:
 
     def require_for_zeros(self, name: str, weights: Listed | None) -> None:
         if self._is_by_row(name) and weights and weights.fill == 0 and weights.n_unlisted:
-            raise NeedsOption(
+            raise InputError(
                 f"The covariate {name!r} is known only for the listed pairs, and is never taken "
                 f"as zero for the other {weights.n_unlisted:,}. With --absent zero, give it for "
-                "every pair as a matrix (--covariate), or leave it out with --formula.",
-                formula="1",
+                "every pair as a matrix (--covariate), or leave it out with --formula."
             )
 
     def _column(self, name: str) -> pd.Series:
@@ -211,24 +208,24 @@ class Variables:
 
     def attribute(self, name: str, end: int) -> pd.Series:
         """By node, or by slice and then node if it changes."""
-        table, nodes = self.merger.listing.attributes[end], self.merger.listing.sides[end]
+        listing = self.merger.listing
+        table, nodes = listing.table_of(name, end), listing.sides[end]
         assert table is not None
-        lasting = table.column(name).reindex(nodes)
-        if table.keyed is None:
-            return lasting.reset_index(drop=True)
-        rows, numbers = slice_rows(table.keyed, self.slices)
+        values = table.values(name) if listing.is_update else table.column(name)
+        if {*KEYS.values()}.isdisjoint(table.frame):
+            return values.reindex(nodes).reset_index(drop=True)
+        rows, numbers = slice_rows(table.frame, self.slices)
         if not len(rows):
             raise InputError(
                 f"{table.name} has no row for {self.slices.title(0)}, or for any other slice that "
                 "is asked for. Correct its times or layers, or delete that column if its values "
                 "hold throughout."
             )
-        if name not in table.keyed:
-            return lasting.reset_index(drop=True)
-        at = pd.Index(nodes, object).get_indexer(table.keyed.index)[rows]
-        values = (
-            table.keyed[name].iloc[rows[at >= 0]].set_axis((numbers * len(nodes) + at)[at >= 0])
-        )
+        # In an update, each value holds only for its row's slice.
+        if not listing.is_update and values.groupby(level=0).nunique(dropna=False).max() == 1:
+            return values[~values.index.duplicated()].reindex(nodes).reset_index(drop=True)
+        at = pd.Index(nodes, object).get_indexer(values.index)[rows]
+        values = values.iloc[rows[at >= 0]].set_axis((numbers * len(nodes) + at)[at >= 0])
         return values.reindex(range(self.slices.count * len(nodes)))
 
     def by_node(self, name: str, end: int, weights: Listed) -> pd.Series:
@@ -238,8 +235,8 @@ class Variables:
             own = self.filled_nodes[-end][name]
             values = np.broadcast_to(own.values, (kind.slices, kind.shape[end]))
             return pd.Series(own.decoded(values.ravel()))
-        table, nodes = listing.attributes[end], listing.sides[end]
-        if table is None or name not in table.frame:
+        table, nodes = listing.table_of(name, end), listing.sides[end]
+        if table is None:
             role, flag, other = (
                 ("row", "--nodes", "receiver"),
                 ("column", "--column-nodes", "sender"),
@@ -262,11 +259,6 @@ class Variables:
             cause = f"{table.name} has no {name!r} for {quoted(lacking)}{when}."
             if rowless := [node for node in lacking if node not in table.frame.index]:
                 cause = f"{table.name} has no row, and so no {name!r}, for {quoted(rowless)}."
-                if listing.unpaired:
-                    cause += (
-                        f" It has a row for {quoted(listing.unpaired)}, which no pair names: if "
-                        "that is the same node, spell it alike."
-                    )
             raise Incomplete(cause, places)
         return values.reset_index(drop=True)
 

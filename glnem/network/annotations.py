@@ -15,6 +15,8 @@ class Annotations(NamedTuple):
     """The attributes that are used or kept. A row a node: the rows, and then any second set."""
     formula: Formula | None = None
     """None for a fit file before format 3."""
+    notes: tuple[str, ...] = ()
+    """What the readers said of the input."""
 
 
 def checked_levels(levels: Any) -> tuple[str, ...]:

@@ -41,9 +41,9 @@ def check_panel_size(labels: Labels, max_nodes: int | None) -> None:
     if kind.slices > 1 and kind.n_dyads > limit:
         raise InputError(
             f"{kind.description} and {labels.slices.description} make {kind.n_dyads:,} dyads, past "
-            f"a panel's limit of {limit:,}. Add the weights up over longer periods, or keep a part "
-            f"with --where. With about {BYTES_A_PANEL_DYAD * kind.n_dyads / 1e9:,.0f} GB, you can "
-            f"raise {MAX_NODES_FLAG} to {int(kind.n_dyads**0.5) + 1}."
+            f"a panel's limit of {limit:,}. Give --every a longer period, or keep a part with "
+            f"--where. With about {BYTES_A_PANEL_DYAD * kind.n_dyads / 1e9:,.0f} GB, you can raise "
+            f"{MAX_NODES_FLAG} to {int(kind.n_dyads**0.5) + 1}."
         )
 
 

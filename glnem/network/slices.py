@@ -63,7 +63,7 @@ class Slices:
         codes, distinct = pd.factorize(pd.Series(values), use_na_sentinel=False)
         if axis == "layer":
             return pd.Index(self.layers, object).get_indexer([*map(str, distinct)])[codes]
-        clock = Times.read(distinct, subject, self.times.unit).clock
+        clock = self.times.on_clock(distinct, subject) if len(distinct) else np.zeros(0)
         return pd.Index(self.times.clock).get_indexer(pd.Index(clock, float))[codes]
 
     def require(self, axis: str, values: Any, subject: str) -> np.ndarray:

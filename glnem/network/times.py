@@ -1,79 +1,154 @@
-"""Times that are numbers, months or dates, as numbers on one clock."""
+"""Times that are numbers, months, dates or ordered labels, as numbers on one clock."""
 
 import re
 from collections.abc import Iterable
-from contextlib import suppress
-from datetime import datetime
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
-from glnem.errors import InputError
+from glnem.errors import InputError, quoted
 
-Unit = Literal["number", "month", "day"]
+Unit = Literal["number", "month", "day", "label"]
 
-_MONTH = re.compile(r"(\d{4})(?:-|/|[mM])(0?[1-9]|1[0-2])")
-_DATE = re.compile(r"\d{4}[-/]\d\d?[-/]\d\d?([ T]\d\d?:\d\d.*)?")
-_QUARTER = re.compile(r"(\d{4})[- ]?[qQ]([1-4])")
-_OTHER_MONTHS = "%b %Y", "%B %Y", "%b-%Y", "%m/%Y"
-_OTHER_DATES = "%d.%m.%Y", "%d/%m/%Y", "%m/%d/%Y", "%d %b %Y", "%d %B %Y", "%d-%b-%Y", "%b %d, %Y"
-_EPOCH, _DAY = pd.Timestamp("1970-01-01"), pd.Timedelta(days=1)
-_YEARS = 1700, 2200
+SECONDS_A_DAY = 86_400
+YEARS = 1700, 2200
+"""Those that four digits may be taken for."""
+_EPOCH, _SECOND = pd.Timestamp("1970-01-01"), pd.Timedelta(seconds=1)
+# The zone is dropped, so that a time stays what the clocks of its place showed.
+_HOURS = (
+    r"(?i)^(?P<date>.*?)(?:[ T,]+(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d)(?:[.,]\d+)?)?"
+    r"\s*(?P<half>[ap]m)?\s*(?:z|[a-z]{3,4})?(?:[+-]\d\d?(?::?\d\d)?)?)?$"
+)
+# A space stands for any punctuation, and %q for a quarter.
+_SPELLINGS = (
+    *("%Y %m %d", "%d %m %Y", "%m %d %Y", "%d %m %y", "%m %d %y", "%y %m %d", "%Y%m%d"),
+    *("%d %b %Y", "%d %B %Y", "%b %d %Y", "%B %d %Y", "%Y %b %d", "%d%b%Y", "%d %b %y"),
+    *("%Y %m", "%Ym%m", "%m %Y", "%b %Y", "%B %Y", "%b %y", "%Y %b", "%Y %B", "%Y%m"),
+    *("%Y W%V", "%YW%V", "%Y Q%q", "%YQ%q", "Q%q %Y"),
+)
+_PACKED = {"%Y%m": r"\d{6}", "%Y%m%d": r"\d{8}"}
+_NEVER_DOTTED = ("%m %d", "%y %m")
+_RANGE = re.compile(r"(\d{4})\s*(?:[-–/_]|to)\s*(\d{4}|\d\d)")
 
 
 class Times(NamedTuple):
     clock: tuple[float, ...] = ()
     """Months count from the year 0, and days from 1970."""
     unit: Unit = "number"
+    spelling: str | None = None
+    """The format that the user gave."""
+    names: tuple[tuple[float, str], ...] = ()
+    """The ordered labels that were read, each after its place on the clock."""
 
     @classmethod
-    def read(cls, values: Iterable[Any], subject: str, unit: Unit | None = None) -> "Times":
-        """In the order given. With a `unit`, they must suit it."""
-        texts = [_text(value) for value in values]
-        for own, parse in (("day", _days), ("month", _months), ("number", _numbers)):
-            if unit in (None, own) and None not in (clock := parse(texts, unit is not None)):
-                return cls(tuple(clock), own)  # type: ignore[arg-type]
-        parsers = {"day": _days, "month": _months, "number": _numbers}
-        best = min(
-            (parse(texts, True) for own, parse in parsers.items() if unit in (None, own)),
-            key=lambda own: own.count(None),
-        )
-        forms = {"number": "numbers", "month": "months such as 2006-12"}
-        forms["day"] = "dates such as 2006-12-31"
-        raise InputError(
-            f"{subject}: {texts[best.index(None) if None in best else 0]!r} is no time like the "
-            "others, or could be read in two ways. Write all as "
-            f"{forms[unit] if unit else ', or '.join(forms.values())}."
-            + " If they have no order, give --layer in place of --time."
-            * (unit is None)
-        )
+    def read(
+        cls,
+        values: Any,
+        subject: str,
+        spelling: str | None = None,
+        is_ordered: bool = False,
+    ) -> "Times":
+        """In the order given. That is the order of labels that `is_ordered` and show no other."""
+        if not len(values := pd.Series(values)):
+            raise InputError(f"{subject} holds no time. Check the file.")
+        if spelling is None and _are_plain_numbers(values):
+            return cls(tuple(values.astype(float)))
+        texts = _texts(values)
+        if spelling:
+            unit, clock = _parsed(texts, spelling)
+            if np.isnan(clock).any():
+                raise InputError(
+                    f"In {subject}, {texts[np.isnan(clock).argmax()]!r} does not suit "
+                    f"--time-format {spelling!r}. Write it as for strptime, such as '%d/%m/%Y'."
+                )
+            return cls(tuple(clock), unit, spelling)
+        readings = {} if _are_seasons(texts) else _readings(texts)
+        if len(readings) == 1:
+            ((unit, clock),) = readings.values()
+            return cls(tuple(clock), unit)
+        if readings:
+            raise _in_doubt(texts, subject, readings)
+        numbers = _numbered(texts)
+        if numbers is None and not is_ordered:
+            raise InputError(
+                f"In {subject}, {quoted(texts)} show no order. Give their spelling with "
+                "--time-format, or --layer in place of --time if they have none."
+            )
+        clock = np.arange(1.0, len(texts) + 1) if numbers is None else numbers
+        names = sorted(zip(clock.tolist(), texts, strict=True))
+        return cls(tuple(clock), "label", None, tuple(names))
 
-    @classmethod
-    def are_readable(cls, values: Iterable[Any]) -> bool:
-        texts = [_text(value) for value in values]
-        return any(None not in parse(texts, False) for parse in (_days, _months, _numbers))
+    def on_clock(self, values: Any, subject: str) -> np.ndarray:
+        """Other times, which must be of the same sort."""
+        values = pd.Series(values)
+        if self.unit == "number" and pd.api.types.is_numeric_dtype(values):
+            return values.to_numpy(float)
+        texts = _texts(values)
+        if self.spelling and not np.isnan(clock := _parsed(texts, self.spelling)[1]).any():
+            return clock
+        if self.unit == "label":
+            clock = np.array([*map(self._label_place, texts)], float)
+            readings = [] if np.isnan(clock).any() else [clock]
+        else:
+            readings = [x for unit, x in _readings(texts, self.unit).values() if unit == self.unit]
+        if len(readings) != 1:
+            raise InputError(
+                f"{subject}: {quoted(texts)} are not plainly times like the network's. Write "
+                f"them as {quoted(self.labels[:1])} is written."
+            )
+        return readings[0]
+
+    def _label_place(self, text: str) -> float:
+        """That of a label that was read, or of one that `_label` would make."""
+        last, text = self.names[-1][0], text.casefold()
+        shifts = {float(x) - float(y) for x in re.findall(r"\d+", text) for y in (0, last)}
+        places = [place for place, _ in self.names] + [last + shift for shift in sorted(shifts)]
+        return next((x for x in places if self._label(x).casefold() == text), np.nan)
+
+    def _label(self, place: float) -> str:
+        """After wave3 comes wave4, after 1990-95 comes 1995-00, and after `late` comes late+1."""
+        if place in (known := dict(self.names)):
+            return known[place]
+        (last, name), shift = self.names[-1], round(place - self.names[-1][0])
+        if not any(float(digits) == last for digits in re.findall(r"\d+", name)):
+            return f"{name}{shift:+}"
+        is_range = _RANGE.fullmatch(name)
+
+        def shifted(digits: re.Match[str]) -> str:
+            number, width = int(digits[0]) + shift, len(digits[0])
+            if is_range:
+                return f"{number % 10**width:0{width}}"
+            return (
+                f"{number:0{width * digits[0].startswith('0')}}" if number == place else digits[0]
+            )
+
+        return re.sub(r"\d+", shifted, name)
 
     @property
     def as_variable(self) -> np.ndarray:
         """For a formula, in which months and dates count in years."""
         clock = np.array(self.clock)
-        return {"number": clock, "month": clock / 12, "day": 1970 + clock / 365.25}[self.unit]
+        return {"month": clock / 12, "day": 1970 + clock / 365.25}.get(self.unit, clock)
 
     @property
     def labels(self) -> list[Any]:
-        """Numbers, or text in the ISO order."""
+        """Numbers, labels, or text in the ISO order."""
+        are_whole = not any(time % 1 for time in self.clock)
+        if self.unit == "label":
+            return [*map(self._label, self.clock)]
         if self.unit == "month":
-            return [f"{int(own) // 12:04}-{int(own) % 12 + 1:02}" for own in self.clock]
+            return [f"{int(time) // 12:04}-{int(time) % 12 + 1:02}" for time in self.clock]
         if self.unit == "day":
-            has_hours = any(own % 1 for own in self.clock)
-            return [own.isoformat(" ") if has_hours else str(own.date()) for own in self._dates]
-        are_whole = not any(own % 1 for own in self.clock)
-        return [int(own) if are_whole else own for own in self.clock]
+            return [*self.dates.strftime("%Y-%m-%d" if are_whole else "%Y-%m-%d %H:%M:%S")]
+        return [int(time) if are_whole else float(time) for time in self.clock]
 
     @property
-    def _dates(self) -> list[pd.Timestamp]:
-        return [_EPOCH + pd.Timedelta(seconds=round(own * 86_400)) for own in self.clock]
+    def dates(self) -> pd.DatetimeIndex:
+        seconds = np.round(np.array(self.clock) * SECONDS_A_DAY).astype(np.int64)
+        return pd.to_datetime(seconds, unit="s")
 
     @property
     def step(self) -> float:
@@ -82,58 +157,125 @@ class Times(NamedTuple):
         return float(np.quantile(gaps, 0.5, method="lower")) if len(gaps) else 1.0
 
     def following(self, count: int) -> tuple[float, ...]:
-        """The next times. Dates that go by whole months go on so."""
-        steps = range(1, count + 1)
+        return self._beyond(-1, range(1, count + 1))
+
+    def preceding(self, count: int) -> tuple[float, ...]:
+        return self._beyond(0, range(-count, 0))
+
+    def _beyond(self, end: int, steps: range) -> tuple[float, ...]:
+        """So many typical gaps from one end. Dates that go by whole months go on so."""
         if self.unit == "day" and self.step >= 28:
-            dates, months = self._dates, round(self.step / 30.44)
-            are_ends = all(own.is_month_end for own in dates)
-            if are_ends or len({own.day for own in dates}) == 1:
+            dates, months = self.dates, round(self.step / 30.44)
+            if (are_ends := dates.is_month_end.all()) or dates.day.nunique() == 1:
                 offset = pd.offsets.MonthEnd(months) if are_ends else pd.DateOffset(months=months)
-                return tuple((dates[-1] + k * offset - _EPOCH) / _DAY for k in steps)
-        return tuple(float(f"{self.clock[-1] + k * self.step:.13g}") for k in steps)
+                return tuple(_days(dates[end] + k * offset) for k in steps)
+        return tuple(float(f"{self.clock[end] + k * self.step:.13g}") for k in steps)
 
 
-def _text(value: Any) -> str:
-    is_whole = isinstance(value, float | np.floating) and float(value).is_integer()
-    return str(int(value) if is_whole else value).strip()
+def are_spelt_as(texts: Iterable[str], spelling: str) -> np.ndarray:
+    return ~np.isnan(_parsed(_texts(texts), spelling)[1])
 
 
-def _numbers(texts: list[str], _: bool) -> list[float | None]:
-    numbers = pd.to_numeric(pd.Series(texts, dtype=object), errors="coerce")
-    return [float(own) if np.isfinite(own) else None for own in numbers]
+def _days(dates: Any) -> Any:
+    return (dates - _EPOCH) / _SECOND / SECONDS_A_DAY
 
 
-def _are_packed(texts: list[str], digits: int, is_known: bool) -> bool:
-    """As 200612 or 20061231. Within one year such months are as good as numbers."""
-    if not all(re.fullmatch(f"[0-9]{{{digits}}}", own) for own in texts):
+def _texts(values: Any) -> pd.Series:
+    values = pd.Series(values)
+    texts = values.astype(object if values.dtype == "category" else values.dtype).astype("str")
+    return texts.str.strip().str.removesuffix(".0").reset_index(drop=True)
+
+
+def _are_plain_numbers(values: pd.Series) -> bool:
+    """Whole numbers that cannot begin with a year and go on with a month, a week or a day."""
+    if not pd.api.types.is_numeric_dtype(values) or (values % 1 != 0).any():
         return False
-    years = {int(own[:4]) for own in texts}
-    are_years = all(_YEARS[0] <= own < _YEARS[1] for own in years)
-    return is_known or (are_years and len({own[: digits - 2] for own in texts}) > 1)
+    return not any((values // scale).between(*YEARS).all() for scale in (10, 100, 10_000))
 
 
-def _rewritten(texts: list[str], forms: tuple[str, ...], standard: str) -> list[str]:
-    """Only if the forms that suit all the texts agree, as those of 03/02/2009 alone do not."""
-    readings = set()
-    for form in forms:
-        with suppress(ValueError):
-            readings.add(tuple(datetime.strptime(own, form).strftime(standard) for own in texts))
-    return [*readings.pop()] if len(readings) == 1 else texts
+def _parsed(texts: pd.Series, spelling: str) -> tuple[Unit, np.ndarray]:
+    """NaN where a text does not suit."""
+    if spelling in ("number", "%s"):
+        numbers = pd.to_numeric(texts.str.replace(",", "."), errors="coerce").to_numpy(float)
+        numbers = np.where(np.isfinite(numbers), numbers, np.nan)
+        return ("number", numbers) if spelling == "number" else ("day", numbers / SECONDS_A_DAY)
+    form = spelling.replace("%q", "%m").replace("%z", "")
+    if re.search("%[VWU]", form) and not re.search("%[uwaA]", form):
+        texts, form = texts + " 1", form.replace("%Y", "%G" if "%V" in form else "%Y") + " %u"
+    try:
+        dates = pd.to_datetime(texts, format=form, errors="coerce", exact="%z" not in spelling)
+    except (ValueError, re.error) as error:
+        raise InputError(f"Cannot use --time-format {spelling!r}: {error}. Mend it.") from None
+    if re.search("%[djVWUHI]", form):
+        return "day", _days(dates).to_numpy(float)
+    year, month = dates.dt.year.to_numpy(float), dates.dt.month.to_numpy(float) - 1
+    if "%q" in spelling:
+        month = np.where(month < 4, 3 * month, np.nan)
+    return ("month", 12 * year + month) if re.search("%[mbB]", form) else ("number", year)
 
 
-def _months(texts: list[str], is_known: bool) -> list[float | None]:
-    if _are_packed(texts, 6, is_known):
-        texts = [f"{own[:4]}-{own[4:]}" for own in texts]
-    quarters = zip(texts, map(_QUARTER.fullmatch, texts), strict=True)
-    texts = [f"{own[1]}-{3 * int(own[2]) - 2}" if own else text for text, own in quarters]
-    found = map(_MONTH.fullmatch, _rewritten(texts, _OTHER_MONTHS, "%Y-%m"))
-    return [12.0 * int(own[1]) + int(own[2]) - 1 if own else None for own in found]
+def _readings(texts: pd.Series, known: Unit | None = None) -> dict[str, tuple[Unit, np.ndarray]]:
+    """By spelling, the different ways in which all the texts can be read."""
+    parts = pc.extract_regex(pa.array(texts.str.replace("\n", " ")), _HOURS)
+    date, *hours, half = (pd.Series(pc.struct_field(parts, k), dtype="str") for k in range(5))
+    hour, minute, second = (part.replace("", "0").astype(float).to_numpy() for part in hours)
+    hour = np.where(half == "", hour, hour % 12 + 12 * (half.str.lower() == "pm"))
+    seconds, (codes, dates) = 3600 * hour + 60 * minute + second, pd.factorize(date)
+    plain = pd.Series(dates).str.replace(r"[-/.,_ ]+", " ", regex=True)
+    found: dict[str, tuple[Unit, np.ndarray]] = {}
+    for spelling in _SPELLINGS:
+        is_packed = plain.str.fullmatch(_PACKED.get(spelling, ".*")).all()
+        is_foreign = spelling.startswith(_NEVER_DOTTED) and "." in dates[0]
+        if is_foreign or not is_packed or np.isnan(_parsed(plain[:1], spelling)[1][0]):
+            continue
+        unit, clock = _parsed(plain, spelling)
+        years = Times(tuple(clock), unit).as_variable
+        is_number = plain.str.fullmatch(r"\d+( \d+)?").all() and "-" not in dates[0]
+        is_likely = YEARS[0] <= years.min() <= years.max() < YEARS[1]
+        if np.isnan(clock).any() or (is_number and not is_likely):
+            continue
+        days = (np.round(clock[codes] * SECONDS_A_DAY) + seconds) / SECONDS_A_DAY
+        clock = days if unit == "day" else clock[codes]
+        if not any(np.array_equal(clock, other) for _, other in found.values()):
+            found[spelling.replace(" ", _punctuation(dates[0]))] = unit, clock
+    numbers = _parsed(texts, "number")[1]
+    if np.isnan(numbers).any() or (known is None and _PACKED.keys() & found.keys()):
+        return found
+    if known is None and len({*np.round(numbers % 1, 6)}) == 1:
+        # Weeks or quarters may follow a year, and would leave a gap at each new one.
+        for spelling, scale in (("%Y%V", 100), ("%Y%q", 10)):
+            years, unit_and_clock = numbers // scale, _parsed(texts, spelling)
+            is_spelt = YEARS[0] <= years.min() < years.max() < YEARS[1]
+            if is_spelt and not np.isnan(unit_and_clock[1]).any():
+                return {spelling: unit_and_clock, "number": ("number", numbers)}
+        found = {}
+    return found | {"number": ("number", numbers)}
 
 
-def _days(texts: list[str], is_known: bool) -> list[float | None]:
-    if _are_packed(texts, 8, is_known):
-        texts = [f"{own[:4]}-{own[4:6]}-{own[6:]}" for own in texts]
-    texts = _rewritten(texts, _OTHER_DATES, "%Y-%m-%d")
-    dated = pd.Series([own if _DATE.fullmatch(own) else None for own in texts], dtype=object)
-    dates = pd.to_datetime(dated, format="ISO8601", errors="coerce", utc=True)
-    return [None if pd.isna(own) else (own.tz_localize(None) - _EPOCH) / _DAY for own in dates]
+def _punctuation(text: str) -> str:
+    return [*re.findall(r"[-/.,_]", text), " "][0]
+
+
+def _in_doubt(texts: pd.Series, subject: str, spellings: Iterable[str]) -> InputError:
+    hours = " %H:%M" * (":" in texts[0]) + ":%S" * (texts[0].count(":") > 1)
+    flags = " or ".join(f"--time-format '{spelling}{hours}'" for spelling in spellings)
+    return InputError(f"In {subject}, {quoted(texts, 3)} could be read in two ways. Give {flags}.")
+
+
+def _are_seasons(texts: pd.Series) -> bool:
+    """As 2008-09 and 2009-10, which would be months 13 apart."""
+    ranges = [_RANGE.fullmatch(text) for text in texts[:1000]]
+    return len(texts) > 1 and all(x and (int(x[1]) + 1) % 100 == int(x[2]) for x in ranges)
+
+
+def _numbered(texts: pd.Series) -> np.ndarray | None:
+    """The first years of ranges, or the one number in which labels such as wave1 differ."""
+    if all(ranges := [_RANGE.fullmatch(text) for text in texts]):
+        clock = np.array([float(found[1]) for found in ranges if found])
+        return clock if len({*clock}) == len(clock) else None
+    words = {re.sub(r"\d+", "0", text).casefold() for text in texts}
+    if len(words) > 1 or not re.search(r"[^\W\d]", word := words.pop()) or "0" not in word:
+        return None
+    numbers = np.array([re.findall(r"\d+", text) for text in texts], float)
+    varying = np.flatnonzero(np.ptp(numbers, axis=0))
+    return numbers[:, varying[0] if len(varying) else -1] if len(varying) <= 1 else None

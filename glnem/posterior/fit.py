@@ -155,7 +155,7 @@ class Fit:
         if not (is_path(dyads) or isinstance(dyads, pd.DataFrame)):
             return dyads
         from glnem.design.new_data import check_dyad_table
-        from glnem.network.readers.pair_tables import named_pairs, read_pairs
+        from glnem.io.pair_tables import named_pairs, read_pairs
 
         formula, slices = self.network.annotations.formula, self.network.labels.slices
         table = read_pairs(dyads, slices, formula and formula.ends)

@@ -125,6 +125,7 @@ def fit_page(fit: Fit, title: str, formula: Vouched = None) -> str:
         title=title,
         summary=summary,
         warnings=[*map(with_entry, summary.warnings)],
+        reading_notes=fit.network.annotations.notes,
         link=samples.settings.link,
         findings=wording.findings(fit, effects),
         trust=wording.trust(fit, checks),

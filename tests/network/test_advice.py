@@ -40,29 +40,46 @@ def test_a_rule_does_not_wipe_out_an_undirected_list(read):
 
 
 @pytest.mark.parametrize(
-    ("content", "text", "right"),
+    ("content", "flag", "options", "right"),
     [
-        ("# Directed graph\n1\t3\n3\t1\n3\t2\n2\t4\n4\t1\n", "--directed", (4, 4, 4)),
-        ("from,to,weight\n1.0,3,2\n3.0,2,2\n2.0,4,2\n4.0,1,1\n", "'1.0' and '1'", (4, 4, 7)),
-        ("from,to\n1e+05,3\n3,2\n2,100000\n", "one node", (3, 3, 3)),
-        ("from,to\na,x\nb,y\nc,z\n", "--bipartite", (6, 3, 3)),
-        ("from,to\n07,1\n7,1\n", "'07', '7' differ", (3, 2, 2)),
+        ("# Directed graph\n1\t3\n3\t2\n2\t4\n4\t1\n", "--directed.*--symmetrize", {"symmetrize": "max"}, (4, 4, 4)),
+        ("from,to\na,b\nb,a\nb,c\n", "--directed.*--symmetrize", {"directed": True}, (3, 3, 3)),
+        ("from,to\na,x\nb,y\nc,z\n", "--bipartite.*--absent zero", {"absent": "zero"}, (6, 3, 3)),
+        ("from,to\n07,1\n7,1\n", "'07', '7'.*--lookalikes", {"lookalikes": "separate"}, (3, 2, 2)),
+        ("from,to\nAl,bo\nal,cy\nal,di\n", "'Al', 'al'.*--lookalikes", {"lookalikes": "merge"}, (4, 3, 3)),
+        ("from,to\na,b\na,b\nb,c\n", "repeats 1 pair.*--symmetrize sum", {"symmetrize": "sum"}, (3, 2, 3)),
+        ("from,to\na,b\na,b\nb,c\n", "each pair once", {"weight": 1}, (3, 2, 2)),
+        ("0,1,2\n1,2,5\n2,3,1\n0,3,4\n", "--layout unlabelled", {"source": 1, "target": 2, "layout": "unlabelled"}, (4, 4, 12)),
+        ("0,1,2\n1,2,5\n2,3,1\n0,3,4\n", "--layout labelled", {"source": 1, "target": 2, "layout": "labelled"}, (4, 3, 10)),
+        ("from,to\na,b\nb,c\nSource: our own survey,\n", "--drop 'Source: our own survey'", {"drop": "Source: our own survey"}, (3, 2, 2)),
+    ],
+)  # fmt: skip
+def test_what_is_open_is_refused_with_the_flag_that_settles_it(read, content, flag, options, right):
+    with pytest.raises(InputError, match=flag):
+        read(content)
+    assert census(read(content, **options)) == right
+
+
+@pytest.mark.parametrize(
+    ("content", "right"),
+    [
+        ("from,to,weight\n1.0,3,2\n3.0,2,2\n2.0,4,2\n4.0,1,1\n", (4, 4, 7)),
+        ("from,to\n1e+05,3\n3,2\n2,100000\n", (3, 3, 3)),
     ],
 )
-def test_a_doubt_gets_a_note(read, content, text, right):
-    with pytest.warns(GlnemWarning) as notes:
+def test_a_whole_number_names_one_node_however_it_is_spelt(read, content, right):
+    with pytest.warns(GlnemWarning, match="whole numbers are one name"):
         assert census(read(content)) == right
-    assert any(text in str(note.message) for note in notes)
 
 
 def test_a_time_is_taken_for_neither_a_node_nor_a_weight(read):
-    with pytest.raises(InputError, match=r"(?s)no node column.*--source 2 --target 3.*--weight 1"):
+    with pytest.raises(InputError, match="--source 2 --target 3"):
         read(CONTACTS)
     options = {"source": 2, "target": 3, "weight": 1, "symmetrize": "sum"}
     for content in (CONTACTS, "when a b\n" + CONTACTS, CONTACTS.replace("\n", " A B\n")):
         assert census(read(content, **options, absent="zero", formula="1")) == (4, 4, 6)
     assert census(read(CONTACTS, **options)) == (4, 4, 6)
-    for first in (1_082_040_961, 20):
+    for first in (1_082_040_961, 1900):
         messages = "".join(f"{i % 3} {i % 3 + 1} {first + 20 * i}\n" for i in range(7))
         with pytest.raises(InputError, match="may be a time"):
             read(messages)
@@ -74,16 +91,22 @@ def test_columns_are_counted_with_the_row_numbers(read):
     assert census(read(content, source=2, target=3, weight=4)) == (3, 2, 5)
 
 
-def test_one_message_names_every_flag_and_the_values_that_clash(read):
-    with pytest.raises(InputError) as refusal:
-        read(GRAVITY)
-    for part in ("--source", "--target", "--weight", "4 and 6", "--directed", "--symmetrize"):
-        assert part in str(refusal.value)
-    assert "'gdp_from', 2 and 3" in str(refusal.value) and "--formula" in str(refusal.value)
+def test_each_refusal_names_the_next_flag(read):
+    options = {}
+    for message, more in [
+        ("--source and --target", {"source": "from_iso", "target": "to_iso"}),
+        ("--weight", {"weight": "trade"}),
+        ("4 and 6.*--directed.*--symmetrize", {"symmetrize": "sum"}),
+        ("'gdp_from', 2 and 3.*--formula", {"formula": "km"}),
+    ]:
+        with pytest.raises(InputError, match=message):
+            read(GRAVITY, **options)
+        options |= more
+    assert census(read(GRAVITY, **options)) == (3, 3, 18)
 
 
 def test_repeats_in_a_directed_list_name_both_flags(read):
-    with pytest.raises(InputError, match="--directed --repeats sum"):
+    with pytest.raises(InputError, match="--directed --repeats, or --symmetrize, sum"):
         read(ARCS + "w,x,5\n")
 
 

@@ -41,7 +41,7 @@ def test_codes_come_before_every_tie_counts_1(read):
 def test_codes_in_memory(form):
     matrix = form(np.loadtxt(CODED.splitlines()))
     assert unobserved(read_network(matrix, directed=True, missing=[9, 10])) == 14
-    assert unobserved(read_network(matrix, directed=True, missing=0)) == 3
+    assert unobserved(read_network(matrix, directed=True, missing=[0, "none"])) == 3
 
 
 @pytest.mark.parametrize(
@@ -64,16 +64,16 @@ def test_codes_in_other_layouts(read, content, options):
     [
         (CODED, {"directed": True}, "--missing 9,10"),
         (FLOWS, {}, "--missing -99"),
-        (FLOWS, {}, "--missing km=-9"),
+        (FLOWS, {"missing": -99}, "--missing km=-9"),
         (ALTERS, {}, "--missing alter=NA"),
-        ("from,to\n1,2\n2,3\n3,4\n4,#REF!\n", {}, "row 5: '#REF!' under 'to'"),
-        ("from,to\n1,2\n2,3\n3,4\nsee note,4\n", {}, "row 5: 'see note' under 'from'"),
+        ("from,to\n1,2\n2,3\n3,4\n4,#REF!\n", {}, "--missing 'to=#REF!'"),
         ("from,to\n1,2\n2,3\n3,4\n4,-9\n1,-9\n", {}, "--missing to=-9"),
     ],
 )
-def test_what_looks_like_a_code_gets_a_note(read, content, options, flag):
-    with noted(flag):
+def test_what_looks_like_a_code_needs_the_flag(read, content, options, flag):
+    with pytest.raises(InputError, match=f"{flag}.*--missing none"):
         read(content, **options)
+    assert not unobserved(read(content, **options | {"missing": "none"}))
 
 
 @pytest.mark.parametrize(
@@ -81,6 +81,9 @@ def test_what_looks_like_a_code_gets_a_note(read, content, options, flag):
     [
         "from,to,weight\na,b,1\nb,c,-1\na,c,1\n",
         "from,to,weight\na,b,7\nb,c,9\na,c,10\nc,d,8\n",
+        "from,to,weight\na,b,-2\nb,c,-1\na,c,1\nc,d,2\n",
+        "from,to,weight\na,b,99\nb,c,60\na,c,41\n",
+        "from,to,weight\nZA,BW,1\nZA,NA,2\n",
         "from,to,weight\nNA,ZA,1\nZA,BW,2\nBW,NA,5\n",
     ],
 )
@@ -102,20 +105,21 @@ def test_each_column_has_its_own_codes(read):
 def test_codes_of_a_node_table_and_of_a_covariate(read, tmp_path):
     nodes = pd.DataFrame({"node": [*"pqrs"], "age": [31, 999, 40, 35]})
     options = {"nodes": nodes, "formula": "sum(age)", "skip_incomplete": True}
-    with noted("--missing age=999"):
-        read(FLOWS, **options)
-    assert unobserved(read(FLOWS, missing={"age": 999}, **options)) == 3
+    flows = FLOWS.replace("-99", "3")
+    with pytest.raises(InputError, match="--missing age=999"):
+        read(flows, **options)
+    assert unobserved(read(flows, missing={"age": 999}, **options)) == 3
     (tmp_path / "x.csv").write_text(",p,q,r,s\np,0,1,2,-9\nq,1,0,3,4\nr,2,3,0,?\ns,-9,4,?,0\n")
     options = {"covariates": {"x": tmp_path / "x.csv"}, "formula": "x", "skip_incomplete": True}
-    with pytest.raises(InputError, match=r"--missing 'x=\?'"):
-        read(FLOWS, **options)
-    with noted("--missing x=-9"):
-        read(FLOWS, missing="x=?", **options)
-    assert unobserved(read(FLOWS, missing="x=?,-9", **options)) == 2
+    with pytest.raises(InputError, match=r"--missing x='\?'"):
+        read(flows, **options)
+    with pytest.raises(InputError, match="--missing x=-9"):
+        read(flows, missing="x=?", **options)
+    assert unobserved(read(flows, missing="x=?,-9", **options)) == 2
 
 
 def test_a_coded_or_empty_partner_is_no_tie_and_keeps_the_sender(read):
-    assert census(read(ALTERS, directed=True)) == (5, 5, 5)
+    assert census(read(ALTERS, directed=True, missing="none")) == (5, 5, 5)
     assert census(read(ALTERS, directed=True, missing={"alter": "NA"})) == (4, 3, 3)
     assert census(read(ALTERS.replace("NA", ""), directed=True)) == (4, 3, 3)
 
@@ -125,8 +129,8 @@ def test_labels_of_stata(tmp_path):
     names = {1: "ida", 2: "jo", 3: "kai"}
     labels = {"source": names, "target": names, "weight": {-7: "moved"}}
     frame.to_stata(tmp_path / "a.dta", write_index=False, value_labels=labels)
-    with noted("-7 has the label 'moved'"):
-        assert read_network(tmp_path / "a.dta").nodes == ("1", "2", "3", "4")
+    with noted("-7 is moved"):
+        assert read_network(tmp_path / "a.dta", missing="none").nodes == ("1", "2", "3", "4")
     for code in (-7, "moved"):
         assert census(read_network(tmp_path / "a.dta", missing=code)) == (4, 2, 7)
 
@@ -144,7 +148,7 @@ def test_the_flag_is_repeatable_and_means_what_the_dictionary_does(tmp_path, cap
     [
         ("year == 2002 and kind == 'aid'", 15),
         ('(year > 2002) & (kind == "arms sales")', 18),
-        ("Year = 2001 and kind != aid", 6),
+        ("Year == '2001' and kind != 'aid'", 6),
         ("2001 < year <= 2002 and kind in ['aid']", 15),
         ("not (year != 2003 or `kind` not in ('aid',))", 21),
     ],
@@ -164,9 +168,11 @@ def as_frame(content):
     [
         ("year == 1999", "keeps no row.*'2001', '2002', '2003'"),
         ("yeer == 2001", "names 'yeer'"),
-        ("kind > 'aid'", "cannot tell which values"),
-        ("year", "Cannot read --where"),
-        ("print('ran') == year", "Cannot read --where"),
+        ("kind == aid", "put text in quotes"),
+        ("kind > 3", "Cannot use --where"),
+        ("year", "Cannot use --where"),
+        ("year = 2001", "Cannot use --where"),
+        ("print('ran') == year", "names 'print'"),
     ],
 )
 def test_a_faulty_condition_is_refused_and_never_run(read, where, message, capsys):
@@ -176,16 +182,14 @@ def test_a_faulty_condition_is_refused_and_never_run(read, where, message, capsy
 
 
 def test_a_matrix_has_no_rows_to_keep(read):
-    with pytest.raises(InputError, match="no columns to choose"):
+    with pytest.raises(InputError, match="rows of a table"):
         read(CODED, directed=True, where="year == 1")
 
 
 def test_the_columns_that_tell_repeats_apart_are_named(read):
-    with pytest.raises(
-        InputError, match=r"""'kind', 'year' tell.*--where 'kind == "aid" and year"""
-    ):
+    with pytest.raises(InputError, match=r"--time year --layer kind.*--where"):
         read(PANEL)
-    with pytest.raises(InputError, match=r"'year' tells the repeats apart.*--where.*--symmetrize"):
+    with pytest.raises(InputError, match=r"--time year.*--where.*--symmetrize"):
         read(PANEL, where="kind == 'aid'")
 
 

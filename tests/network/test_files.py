@@ -41,6 +41,7 @@ SAVED = {
     "semicolons": SEMICOLONS,
     "thousands": SEMICOLONS.replace("1200", "1.200"),
     "quoted thousands": CLEAN.replace("1200.5", '"1,200.5"'),
+    "no-break space": CLEAN.replace("Zoë,b c", "Zoë,b\xa0c"),
     "declared separator": "sep=;\n" + SEMICOLONS,
     "header": CLEAN.replace("source,target,weight", " From , TO,Weight "),
     "blank rows": CLEAN.replace("\n", "\n\n,,,\n"),
@@ -50,7 +51,7 @@ SAVED = {
     "row numbers": "".join(f"{i or ''},{row}\n" for i, row in enumerate(CLEAN.splitlines())),
     "decomposed accent": CLEAN.replace("Zoë,b", "Zoe\u0308,b"),
     "reordered": "\n".join([CLEAN.splitlines()[0], *CLEAN.splitlines()[:0:-1]]),
-    "both directions": CLEAN + "NA,007,2,1.5\n",
+    "a row twice": CLEAN + "007,NA,2,1.5\n",
     "spelt missing": CLEAN.replace(",,", ",#N/A,"),
     "spaces": CLEAN.replace("b c", '"b c"').replace(",,", ",NA,").replace(",", "  "),
 }
@@ -157,20 +158,23 @@ def test_a_code_page_is_never_guessed_silently(read):
     with warnings.catch_warnings():
         warnings.simplefilter("error", GlnemWarning)
         assert "Łódź" in read(content, encoding="cp1250").nodes
-    with pytest.warns(GlnemWarning, match="--encoding"):
+    with pytest.warns(GlnemWarning, match="Windows-1252"):
         read(content)
 
 
-def test_lookalike_names_and_categories_get_a_note(read):
-    with pytest.warns(GlnemWarning) as notes:
-        read("source,target,weight,by\nAnn,ann,1,sea\nAnn,bo,2,Sea.\nann,bo,3,air\n")
-    assert [str(note.message)[:12] for note in notes] == ["'Ann', 'ann'", "'Sea.', 'sea"]
+def test_lookalike_categories_need_the_flag_and_signs_tell_them_apart(read):
+    content = "source,target,weight,by\nal,bo,1,sea\nal,cy,2,Sea.\nbo,cy,3,air\n"
+    with pytest.raises(InputError, match=r"'Sea\.', 'sea'.*--lookalikes"):
+        read(content)
+    assert len(read(content, lookalikes="merge").terms) == 2
+    assert len(read(content.replace("sea", "A+").replace("Sea.", "A-")).terms) == 3
 
 
 def test_a_doubtful_separator_needs_the_decimal_mark(read):
     content = "source;target;weight\na;b;1.200\nb;c;3\n"
-    with pytest.raises(InputError, match=r"row 2: '1.200'.*--decimal"):
+    with pytest.raises(InputError, match=r"'1.200'.*--decimal"):
         read(content)
+    assert read("from;to;weight;km\na;b;1.200;2,5\nb;c;3;1\na;c;1;2\n").weights[0, 1] == 1200
     assert [read(content, decimal=mark).weights[0, 1] for mark in ".,"] == [1.2, 1200]
 
 
@@ -179,22 +183,24 @@ def test_a_doubtful_separator_needs_the_decimal_mark(read):
     [
         ("", "is empty"),
         ("source,target,weight\n", "no rows"),
+        (MATRIX.splitlines()[0], "no square matrix"),
+        (CLEAN.replace("b c,4", "b\0c,4"), "without NUL"),
         (b"\x89PNG....", "neither text nor"),
-        (b"PK\x03\x04 broken", "not a readable workbook"),
+        (b"PK\x03\x04 broken", "cannot be unpacked"),
         (CLEAN.replace("b c,4", "b c,four"), "row 6: 'four' under 'weight'"),
         (CLEAN.replace("1200.5", ""), r"'km' is missing.*row 6"),
         (CLEAN.replace("1200.5", "12 km"), "row 6: '12 km' under 'km'"),
         (CLEAN.replace("1200.5", "1200,5"), "row 6.*without a header"),
-        (CLEAN + "Total,,10,\n", "row 8: there is no node name"),
+        (CLEAN + "Total,,10,\n", "--drop Total"),
         (CLEAN + "Zoë,b", "row 8: 2 cell"),
-        (CLEAN + "NA,007,2,9\n", "different values of 'km'"),
+        (CLEAN + "007,NA,2,9\n", "different values of 'km'"),
         (CLEAN.replace("weight", "calls"), "'calls', 'km'.*--weight"),
         (CLEAN.replace("source,target", "who,whom"), "--source and --target"),
         (CLEAN.replace("km", "weight"), "two columns named 'weight'"),
         (CLEAN.replace("b c,4", "b c,inf"), "infinite"),
         (MATRIX.replace("NA,2,0", "NA,5,0"), "--symmetrize"),
-        (MATRIX.replace("\nNA,", "\nN/A,"), "labels differ"),
-        (MATRIX.replace("4,3,0", "4,x,0"), "row 5: 'x' under 'Zoë'"),
+        (MATRIX.replace("\nNA,", "\nN/A,"), "only a row or only a column"),
+        (MATRIX.replace("4,3,0", "4,x,0"), "row 'b c': 'x' under 'Zoë'"),
     ],
 )
 def test_faults_name_their_row_and_mend(read, content, message):
@@ -203,7 +209,7 @@ def test_faults_name_their_row_and_mend(read, content, message):
 
 
 def test_the_size_limit_comes_before_the_matrices(read):
-    content = "source,target\n" + "".join(f"a{i},b{i}\n" for i in range(10_000))
+    content = "source,target\n" + "".join(f"a{i},a{i + 1}\n" for i in range(19_999))
     with pytest.raises(InputError, match=r"20,000 nodes.*--max-nodes"):
         read(content, max_nodes=19_999)
 

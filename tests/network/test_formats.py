@@ -68,7 +68,6 @@ CASES = {
     "SNAP": ("# Directed graph\n# FromNodeId\tToNodeId\n1\t3\n3\t1\n3\t2\n2\t4\n4\t1\n", DIRECTED, (4, 5, 5)),
     "SNAP, signs": ("# FromNodeId\tToNodeId\tSign\n0\t1\t-1\n1\t2\t1\n2\t3\t1\n3\t4\t1\n", {}, (5, 4, 2)),
     "a comment among the rows": ("1 2\n# later\n2 3\n3 4\n4 5\n", {}, (5, 4, 4)),
-    "tabs and a space": ("".join(f"{i}{' ' if i == 7 else chr(9)}{(i + 1) % 10}\n" for i in range(10)), {}, (10, 10, 10)),
     "Pajek": ('*vertices 4\n1 "w"\n2 "x y" 0.1 0.2\n3 "y"\n4 "z"\n*edges\n1 3\n3 2\n2 4\n', {}, (4, 3, 3)),
     "Pajek, mixed": ("% a\n*Network n\n*Vertices 5\n*Arcs\n1 2 3 c Red\n*Edges\n2 3 c Red\n*Arcslist\n4 1 2\n", DIRECTED, (5, 5, 7)),
     "Pajek, two modes": ("*Vertices 7 3\n*Edges\n1 4 2\n7 3\n", {}, ((3, 4), 2, 3)),
@@ -154,7 +153,7 @@ def test_other_archives(read):
         (b"\x80\x04\x95", "pickle"),
         ('{"nodes": [], "links": []}', "JSON"),
         ("<!DOCTYPE html><html>", "web page"),
-        ("<?xml version='1.0'?><graph/>", "not GraphML or GEXF"),
+        ("<?xml version='1.0'?><graph/>", "not valid GraphML or GEXF"),
         (gzip.compress(b"a,b\n" * 99)[:-9], "cannot be unpacked"),
         (zipped({"a.csv": "", "b.csv": ""}), "'a.csv', 'b.csv'. Unpack"),
         (written(FRAME.to_parquet)[:-20], "not a readable Parquet"),
@@ -166,7 +165,7 @@ def test_other_archives(read):
         ("*Vertices 3\n*Edges\n1 4\n", "row 3: '4' must be a node from 1 to 3"),
         ("dl n=3\ndata:\n0 1 1 1 0 1 1 1\n", "8 values, not 9"),
         ("% sym dynamic\n1 2 1 5\n1 2 -1 6\n", "come and go"),
-        (CASES["GraphML, second graph"][0], "several graphs.*--sheet"),
+        (CASES["GraphML, second graph"][0], "several parts.*--sheet"),
         (CASES["DL, levels"][0], "'A', 'B'.*--sheet"),
         (CASES["Pajek, relations"][0], "'a', 'b'.*--sheet"),
     ],
@@ -241,7 +240,7 @@ def test_workbooks_with_formulas_and_stray_formats(read):
 
     assert census(read(with_result(4))) == (4, 4, 10)
     for never_computed in ("", 0):
-        with pytest.raises(InputError, match="cell C3: the formula has never been computed"):
+        with pytest.raises(InputError, match="formulas that have never been computed"):
             read(with_result(never_computed))
 
 

@@ -2,7 +2,6 @@
 
 import itertools
 import tracemalloc
-import warnings
 
 import networkx as nx
 import numpy as np
@@ -11,7 +10,7 @@ import pytest
 from scipy import sparse
 
 import glnem
-from glnem import GlnemWarning, InputError, Network, read_network
+from glnem import InputError, Network, read_network
 from glnem.network import statistics
 from glnem.network.kinds import Bipartite, Directed, Undirected
 
@@ -20,13 +19,6 @@ FLOW_MATRIX = [[np.nan, 4, 6], [2, np.nan, np.nan], [0, 5, np.nan]]
 VISITS = ",bee,fly,moth,wasp\nrose,0,2,0,1\niris,3,0,,0\nlily,0,1,4,0\n"
 VISIT_MATRIX = [[0, 2, 0, 1], [3, 0, np.nan, 0], [0, 1, 4, 0]]
 PLANTS, INSECTS = ("rose", "iris", "lily"), ("bee", "fly", "moth", "wasp")
-
-
-def notes_of(action):
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", GlnemWarning)
-        action()
-    return " ".join(str(note.message) for note in caught)
 
 
 @pytest.mark.parametrize("loops", [False, True])
@@ -78,7 +70,7 @@ def test_one_triangle_of_directed_weights_is_not_mirrored(read):
     assert np.isnan(read(content, directed=True).weights[1, 0])
 
 
-def test_input_that_is_marked_directed_stays_undirected_with_a_note(read, tmp_path):
+def test_input_that_is_marked_directed_needs_a_choice(read, tmp_path):
     cycle = "1 2\n2 3\n3 4\n4 1\n"
     nx.write_graphml(nx.cycle_graph(4, nx.DiGraph), tmp_path / "a.graphml")
     marked = [
@@ -88,11 +80,11 @@ def test_input_that_is_marked_directed_stays_undirected_with_a_note(read, tmp_pa
         lambda **more: read_network(tmp_path / "a.graphml", **more),
     ]
     for reader in marked:
-        assert "--directed" in notes_of(reader) and np.nansum(reader().weights) == 8
-        assert "--directed" not in notes_of(lambda reader=reader: reader(directed=True))
+        with pytest.raises(InputError, match=r"--directed.*--symmetrize"):
+            reader()
         assert np.nansum(reader(directed=True).weights) == 4
-    assert "--directed" in notes_of(lambda: read(cycle + "2 1\n"))
-    assert "--directed" not in notes_of(lambda: read("# Undirected graph\n" + cycle))
+        assert np.nansum(reader(symmetrize="max").weights) == 8
+    assert np.nansum(read("# Undirected graph\n" + cycle).weights) == 8
 
 
 def test_repeated_rows_of_one_direction(read):
@@ -130,12 +122,16 @@ def test_rectangles_in_python(build):
     ("content", "options", "message"),
     [
         (",a,b,c,d,Sum\na,0,1,0,1,2\nb,1,0,1,0,3\nc,0,1,0,1,2\nd,1,0,1,0,2\n", {}, "totals"),
-        (VISITS + "Total,3,3,4,1\nx,0,0,0,0\nTotal,1,1,1,1\n", {"bipartite": True}, "--layout"),
+        (
+            VISITS + "Total,3,3,4,1\nx,0,0,0,0\nTotal,1,1,1,1\n",
+            {"bipartite": True},
+            "'Total'.*twice",
+        ),
         (",a,b,c,d,Total\nx,0,1,0,1,2\ny,1,0,1,0,5\nz,0,1,0,1,2\n", {}, "looks like totals"),
         ("who,whom,n,km\n1,2,5,1\n2,3,1,1\n3,4,2,2\n4,1,2,3\n5,1,1,1\n", {}, "--source"),
         (",who,whom,n\n0,1,2,5\n1,2,3,1\n2,3,4,2\n3,4,1,2\n4,1,3,1\n", {}, "--source"),
         (VISITS + "sage,1,1,1,1\n", {}, "labels differ.*--bipartite"),
-        (VISITS.replace("0,1,4", "0,x,4"), {}, "row 4: 'x' under 'fly'"),
+        (VISITS.replace("0,1,4", "0,x,4"), {}, "row 'lily': 'x' under 'fly'"),
         (VISITS.replace("wasp", "bee"), {"bipartite": True, "layout": "matrix"}, "'bee'.*twice"),
         ("source,target\na,x\nb,x\nc,y\n", {"bipartite": True}, "needs 3 a side"),
     ],
@@ -152,7 +148,8 @@ def test_each_side_of_an_edge_list_has_its_own_names(read):
 
 def test_bipartite_graphs():
     graph = nx.davis_southern_women_graph()
-    assert "--bipartite" in notes_of(lambda: read_network(graph))
+    with pytest.raises(InputError, match="--bipartite"):
+        read_network(graph)
     expected = nx.bipartite.biadjacency_matrix(graph, graph.graph["top"], graph.graph["bottom"])
     unmarked = nx.Graph()
     unmarked.add_nodes_from(graph)

@@ -1,6 +1,4 @@
-"""What stands in for a visit to every dyad, and the reader's quick path."""
-
-import io
+"""What stands in for a visit to every dyad."""
 
 import numpy as np
 import pytest
@@ -11,7 +9,6 @@ from scipy import sparse
 from glnem import InputError, Network, read_network
 from glnem.model.rows import Rows
 from glnem.network.index import Index
-from glnem.network.readers.cells import ragged, rows
 from glnem.network.sampling import sample_dyads
 from glnem.network.values import OPERATIONS, AtEnd, Constant, Derived
 
@@ -94,30 +91,7 @@ def test_the_logarithm_of_a_distance_is_known_to_be_finite_only_after_adding_one
     assert Derived("log1p", (gap,)).surely_finite and not Derived("log", (gap,)).surely_finite
 
 
-@settings(max_examples=300, derandomize=True, deadline=None)
-@given(
-    st.lists(
-        st.sampled_from([*'ab1é ,;\t\n\n\xa0\x1c\x85"', ',"a,b",', '\n"é"\n', ',""\n']), max_size=20
-    ).map("".join),
-    st.sampled_from(", ;\t"),
-    st.integers(1, 40),
-)
-def test_arrow_splits_text_as_the_csv_module_does(text, delimiter, chunk):
-    def sheet(chunks):
-        try:
-            found = ragged.gather("file", chunks, delimiter).sheet()
-        except InputError as error:
-            return str(error)
-        return found.cells.tolist(), found.lines.tolist(), found.widths.tolist()
-
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(rows, "CHARACTERS_A_CHUNK", chunk)
-        quick = sheet(rows.text_rows(io.StringIO(text), delimiter, "file"))
-    assert quick == sheet(rows.in_chunks(rows._parsed(io.StringIO(text), delimiter, 1, "file")))
-
-
-def test_a_fault_deep_in_a_file_names_its_row(tmp_path, monkeypatch):
-    monkeypatch.setattr(rows, "CHARACTERS_A_CHUNK", 1000)
+def test_a_fault_deep_in_a_file_names_its_row(tmp_path):
     lines = ["source,target,weight", *(f"a{i},b{i},1" for i in range(2000))]
     lines[700], lines[1200], lines[1800] = "", '"Doe, J",b1,2', "a1,b9,many"
     (tmp_path / "a.csv").write_text("\n".join(lines))

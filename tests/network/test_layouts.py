@@ -36,7 +36,7 @@ def test_totals_are_left_out_whatever_their_labels(read, row, column):
     table = with_totals(FLOWS, row, column)
     listed = table.stack().rename_axis(["from", "to"]).rename("weight")
     for source in (table, table.iloc[::-1, ::-1], listed):
-        with noted("sums of the other nodes"):
+        with noted("sums of the others"):
             assert census(read(source.to_csv(), directed=True)) == (4, 10, 57)
         assert census(read_network(source, directed=True)) == (4, 10, 57)
     assert census(read(table.to_csv(), bipartite=True)) == ((4, 4), 10, 57)
@@ -46,10 +46,14 @@ def test_a_node_that_holds_sums_by_chance_stays(read):
     assert census(read(",a,b,c,d\na,0,1,2,3\nb,1,0,4,5\nc,2,4,0,6\nd,3,5,6,0\n")) == (4, 6, 21)
 
 
-def test_a_node_called_total_stays_with_a_note(read):
-    with noted("'Total' is not the sum"):
-        network = read("from,to,weight\nBP,Total,3\nTotal,Eni,2\nEni,BP,4\n", directed=True)
-    assert census(network) == (3, 3, 9)
+def test_a_node_called_total_needs_the_flag(read):
+    content = "from,to,weight\nBP,Total,3\nTotal,Eni,2\nEni,BP,4\nEni,Elf,5\n"
+    with pytest.raises(InputError, match=r"--drop Total.*--drop none"):
+        read(content, directed=True)
+    assert census(read(content, directed=True, drop="none")) == (4, 4, 14)
+    assert census(read(content, directed=True, drop="Total")) == (3, 2, 9)
+    with pytest.raises(InputError, match="--drop names 'Shell'"):
+        read(content, directed=True, drop=["Total", "Shell"])
 
 
 @pytest.mark.parametrize("mark", ["-", "X", "*", "–", "--"])
@@ -69,13 +73,13 @@ def test_a_cross_table_that_lacks_a_row_or_a_column(read):
     pairs = pd.DataFrame({"from": [*"aabcde"], "to": [*"bcadaf"]})
     table = pd.crosstab(pairs["from"], pairs["to"]).rename_axis(index="who")
     for part, right in ((table, (6, 6, 6)), (table.drop(columns="f"), (5, 5, 5))):
-        options = {"directed": True} | ({"absent": "zero"} if part is table else {})
+        options = {"directed": True, "absent": "zero"}
         assert census(read(part.to_csv(), **options)) == right
         assert census(read_network(part, **options)) == right
     # The last row and the last column could be one node, mistyped.
     with pytest.raises(InputError, match=r"'e', 'f'.*--absent zero"):
         read(table.to_csv(), directed=True)
-    with pytest.raises(InputError, match="labels differ in 'people'"):
+    with pytest.raises(InputError, match=r"only a column for 'people'.*--drop"):
         read(FLOWS.assign(people=[900, 400, 750, 300]).to_csv(), directed=True)
 
 
@@ -94,32 +98,32 @@ NOMINATIONS = {
 @pytest.mark.parametrize("content", NOMINATIONS.values(), ids=NOMINATIONS)
 def test_nominations_in_wide_form(read, content):
     expected = np.zeros((5, 5))
+    with pytest.raises(InputError, match="--layout nominations"):
+        read(content, directed=True)
+    network = read(content, directed=True, layout="nominations")
     expected[[0, 0, 1, 3, 3, 4], [1, 2, 0, 2, 0, 3]] = 1
-    np.testing.assert_array_equal(np.nan_to_num(read(content, directed=True).weights), expected)
+    np.testing.assert_array_equal(np.nan_to_num(network.weights), expected)
 
 
 def test_nominations_bring_attributes_and_may_come_in_sets():
     frame = pd.read_csv(io.StringIO(NOMINATIONS["numbers"])).assign(sex=[*"ffmmf"])
-    network = read_network(frame, directed=True, formula="same(sex)")
+    options = {"directed": True, "layout": "nominations"}
+    network = read_network(frame, formula="same(sex)", **options)
     assert census(network) == (5, 6, 6) and network.covariates["same(sex)"][0, 4] == 1
     frame = frame.assign(foe1=[15, 14, 12, 12, 11], foe2=[14, None, None, None, None])
-    with pytest.raises(InputError, match=r"'foe', 'friend'\. Choose one with --target"):
-        read_network(frame, directed=True)
-    assert read_network(frame, directed=True, target="foe").weights[0, 4] == 1
+    with pytest.raises(InputError, match=r"'friend', 'foe'.*--target"):
+        read_network(frame, **options)
+    assert read_network(frame, target="foe", **options).weights[0, 4] == 1
 
 
 LISTS = {
-    "adjacency list": ("# made by hand\n1 2 3 5\n2 3\n3 4\n4\n5\n6\n", (6, 5, 5)),
-    "with colons": ("a: b c\nb: c d\nc: d e\n", (5, 6, 6)),
-    "SIF": ("a pp b c\nb pd c\nd\n", (4, 3, 3)),
-    "SIF with tabs": ("a a\tbinds\tb\nb\tbinds\tc\nc\tbinds\td\nd\tbinds\ta a\n", (4, 4, 4)),
     "LGL": ("# a\nb 2\nc 3\n# b\nc 4\n# d\n", (4, 3, 9)),
     "write.table": ('"from" "to" "weight"\n"1" "a" "b" 2\n"2" "b" "c" 5\n', (3, 2, 7)),
     "as_edgelist": ('"","V1","V2"\n"1",1,2\n"2",2,3\n"3",3,4\n"4",1,3\n', (4, 4, 4)),
     "R's names": ('"V1","V2","V3"\n1,2,2\n2,3,1\n3,4,2\n1,4,4\n', (4, 4, 9)),
     "pandas' numbers": ("0,1,2\na,b,2\nb,c,5\n", (3, 2, 7)),
     "pandas' index": (",0,1,2\n0,1,2,2\n1,2,3,1\n2,3,4,2\n3,1,4,4\n", (4, 4, 9)),
-    "marks as names": ("# % 2\na # 1\n#b % 3\n% c 4\n", (5, 4, 10)),
+    "hashtags": ("#a #b 2\n#b c 1\n#a c 3\nc d 4\n", (4, 4, 10)),
     "header in a comment": ("# from to sign\n1 2 1\n2 3 -1\n3 4 1\n1 4 1\n", (4, 4, 2)),
     "nodes called i and j": ("i j weight\nh i 2\ni j 3\n", (3, 2, 5)),
     "exponents": ("from,to\n1E+00,2\n2E+00,1.0E+01\n10,1\n", (3, 3, 3)),
@@ -170,17 +174,39 @@ def test_a_header_in_a_comment_names_the_columns_and_their_numbers_still_do(read
 
 
 @pytest.mark.parametrize(
-    ("content", "options", "text"),
+    ("content", "layout", "right"),
     [
-        ("a b 1\n# c 2\nb c 3\nc a 1\n", {}, r"row\(s\) 2 were skipped as comments"),
-        ("0,1,2\n1,2,5\n2,3,1\n0,3,4\n", {}, "If pandas numbered the columns"),
-        ("1,2,3,4\n0,1,0,1\n1,1,0,0\n0,0,1,1\n", {"bipartite": True}, "first row counts up"),
-        (",0,1,2\n0,1,2,2\n1,2,3,1\n2,3,4,2\n3,1,4,4\n", {"bipartite": True}, "--layout table"),
+        ("# made by hand\n1 2 3 5\n2 3\n3 4\n4\n5\n6\n", "adjacency-list", (6, 5, 5)),
+        ("a: b c\nb: c d\nc: d e\n", "adjacency-list", (5, 6, 6)),
+        ("a pp b c\nb pd c\nd\n", "sif", (4, 3, 3)),
+        ("a a\tbinds\tb\nb\tbinds\tc\nc\tbinds\td\nd\tbinds\ta a\n", "sif", (4, 4, 4)),
     ],
 )
-def test_a_layout_that_stays_in_doubt_gets_a_note(read, content, options, text):
-    with noted(text):
-        read(content, **options)
+def test_a_list_of_partners_is_read_when_its_ending_or_the_layout_says_so(
+    read, content, layout, right
+):
+    with pytest.raises(InputError, match="--layout"):
+        read(content)
+    assert census(read(content, layout=layout)) == right
+    assert census(read(content, "a.sif" if layout == "sif" else "a.adjlist")) == right
+
+
+def test_comments_among_the_rows_get_a_note(read):
+    with noted("1 comment"):
+        assert census(read("a b 1\n# c 2\nb c 3\nc a 1\n")) == (3, 3, 5)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "1,2,3,4\n0,1,0,1\n1,1,0,0\n0,0,1,1\n",
+        "site,a,b,c\n11,1,0,1\n12,1,0,0\n15,0,1,1\n",
+        "who,what,n,year\n1,1,2,2001\n1,2,1,2001\n2,1,4,2002\n2,2,1,2003\n3,3,1,2001\n3,1,1,2002\n",
+    ],
+)
+def test_numbers_that_may_name_two_sets_of_nodes_need_the_layout(read, content):
+    with pytest.raises(InputError, match="--layout"):
+        read(content, bipartite=True)
 
 
 def test_a_list_in_one_column_does_not_set_the_decimal_mark_of_another(read, tmp_path):
@@ -189,8 +215,9 @@ def test_a_list_in_one_column_does_not_set_the_decimal_mark_of_another(read, tmp
     frame.to_excel(tmp_path / "a.xlsx", index=False)
     with without_notes():
         assert census(read_network(tmp_path / "a.xlsx", formula="1")) == (3, 3, 8.125)
-    with noted("decimal mark of 'weight'.*is the point"):
-        assert census(read(frame.to_csv(index=False), formula="1")) == (3, 3, 8.125)
+    assert census(read(frame.to_csv(index=False), formula="1")) == (3, 3, 8.125)
+    with pytest.raises(InputError, match="--decimal"):
+        read(frame.to_csv(index=False, sep="\t"), formula="1")
 
 
 def gexf(attribute, edges, mode="static"):
@@ -215,17 +242,20 @@ def test_gexf_weights_under_another_name_and_over_time(read):
         "bc": ['value="2" start="1990" end="1991"'],
     }
     content = gexf("weight", timed, "dynamic")
-    with pytest.raises(InputError, match=r"two different weights, 7 and 3.*'start' tells"):
+    with pytest.raises(InputError, match="--time time"):
         read(content)
-    assert census(read(content, symmetrize="sum")) == (3, 2, 12)
-    assert census(read(content, where="start == 1990")) == (3, 2, 9)
-    assert census(read(gexf("mood", timed, "dynamic"))) == (3, 2, 2)
+    assert read(content, time="time").weights[:, 0, 1].tolist() == [7, 3, 3]
+    assert census(read(gexf("weight", {"ab": timed["bc"], "bc": timed["bc"]}, "dynamic"))) == (
+        3,
+        2,
+        4,
+    )
 
 
 @pytest.mark.parametrize(("first", "second"), [('""', '""'), ('"x"', '"x"'), ('"x"', '"y"')])
 def test_pajek_relations_are_told_apart_by_number(read, first, second):
     content = f"*Vertices 3\n*Edges :1 {first}\n1 2 5\n*Edges :2 {second}\n2 3 1\n1 3 2\n"
-    with pytest.raises(InputError, match="several networks"):
+    with pytest.raises(InputError, match="several parts"):
         read(content)
     assert census(read(content, sheet=2)) == (3, 2, 3)
 
@@ -254,11 +284,6 @@ def test_archives_by_their_members(tmp_path):
         read_network(tmp_path / "a.npz")
 
 
-def test_lookalikes_come_before_advice_on_absent_pairs(read):
-    with pytest.raises(InputError, match=r"^If 'ASH', 'Ash' are one node"):
-        read("from,to,weight,km\nASH,Bay,1,2\nAsh,Cove,2,3\nBay,Cove,3,4\n")
-
-
 @pytest.mark.parametrize(
     ("name", "options", "right"),
     [
@@ -280,11 +305,9 @@ def test_what_r_saves(name, options, right):
 
 def test_an_r_workspace_with_a_matrix_and_a_node_table():
     path = R_FILES / "both.RData"
-    network = read_network(path, sheet="flows", directed=True, nodes=path, formula="sender(grade)")
+    network = read_network(path, directed=True, nodes=path, formula="sender(grade)")
     assert network.weights[0, 1] == 12
     assert network.terms[1:] == ("sender(grade)[T.mid]", "sender(grade)[T.high]")
-    with pytest.raises(InputError, match=r"'flows', 'people'.*--sheet"):
-        read_network(path)
     with pytest.raises(InputError, match="no data frame and no matrix"):
         read_network(R_FILES / "function.rds")
 

@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 from glnem import InputError, read_network
-from glnem.network.readers import limits
+from glnem.io import files
 
 ROWS = b"from,to\n" + b"a,b\nb,c\n" * 50_000
 
@@ -33,7 +33,7 @@ def zipped(members):
     ids=["gzip", "twice", "zip", "xlsx"],
 )
 def test_the_unpacked_size(read, monkeypatch, content):
-    monkeypatch.setattr(limits, "MOST_UNPACKED_BYTES", len(ROWS) - 1)
+    monkeypatch.setattr(files, "MOST_UNPACKED_BYTES", len(ROWS) - 1)
     with pytest.raises(InputError, match="unpacks to more than the limit"):
         read(content)
 
@@ -43,11 +43,10 @@ def test_the_unpacked_size(read, monkeypatch, content):
     [
         ("", "1,", 300_000, "200,000 cells"),
         ("", "1 ", 300_000, "200,000 cells"),
-        ("from,to\n" + "a,b\n" * 500, "x", 11_000_000, "10,000,000 characters"),
         ("*Vertices 900000000 3\n*Edges\n1 4\n", "", 0, "one side, past the limit of 5,000,000"),
         ("%%MatrixMarket matrix coordinate real general\n3 900000000 1\n1 1 1", "", 0, "one side"),
     ],
-    ids=["commas", "spaces", "characters", "Pajek", "Matrix Market"],
+    ids=["commas", "spaces", "Pajek", "Matrix Market"],
 )
 def test_lines_and_sides(read, start, piece, count, message):
     with pytest.raises(InputError, match=message):

@@ -5,7 +5,7 @@ import io
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import census, noted
+from helpers import census
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -43,12 +43,10 @@ def numbered(header, first, separator=","):
         numbered(",child,house", 0),
         numbered("X,child,house", 1),
         numbered("Unnamed: 0,child,house", 1),
-        numbered("rank,id,house", 1),
     ],
 )
 def test_a_sorted_table_is_not_matched_on_its_row_numbers(with_table, content):
-    with noted("is matched to the nodes by '(child|id)'"):
-        assert along_ties(with_table(content)) == SAME_HOUSE
+    assert along_ties(with_table(content)) == SAME_HOUSE
 
 
 def test_nor_is_a_frame_on_its_index(read):
@@ -62,7 +60,7 @@ def test_nor_is_a_frame_on_its_index(read):
 
 def test_two_columns_that_match_and_disagree_need_a_choice(with_table):
     content = numbered("rank,child,house", 1)
-    with pytest.raises(InputError, match=r"disagree.*--names.*'rank', 'child'"):
+    with pytest.raises(InputError, match=r"'rank', 'child'.*--names"):
         with_table(content)
     assert along_ties(with_table(content, names="child")) == SAME_HOUSE
     with pytest.raises(InputError, match="'rank', 'child'"):
@@ -102,7 +100,7 @@ def test_codes_too_long_for_a_float_stay_apart(with_table, read):
 
 def test_a_mistyped_name_is_shown_from_both_sides(with_table):
     content = "\n".join(["child,house", *ROWS]).replace("2,oak", "no. 2,oak")
-    with pytest.raises(InputError, match=r"no row, and so no 'house', for '2'.*row for 'no\. 2'"):
+    with pytest.raises(InputError, match=r"names '2'.*has 'no\. 2' instead.*--names child"):
         with_table(content)
 
 

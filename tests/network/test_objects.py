@@ -137,12 +137,12 @@ def test_bad_formulas(formula, message):
 
 def test_a_missing_attribute_names_the_node():
     with pytest.raises(InputError, match="no row, and so no 'gdp', for 'c'"):
-        read_network(TABLE, nodes=PEOPLE.drop("c"), formula="sum(gdp)")
+        read_network(TABLE, nodes=PEOPLE.drop("c"), formula="sum(gdp)", names="index")
 
 
 def test_a_node_table_adds_isolated_nodes():
     people = pd.DataFrame({"name": list("abcde"), "age": [1, 2, 3, 4, 5]})
-    network = read_network(TABLE.iloc[:, :3], nodes=people, formula="sum(age)")
+    network = read_network(TABLE.iloc[:, :3], nodes=people, formula="sum(age)", absent="zero")
     assert network.nodes[-1] == "e" and list(network.weights[4, :4]) == [0] * 4
 
 

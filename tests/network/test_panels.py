@@ -66,11 +66,11 @@ def test_whatever_panel_is_written_is_read(tmp_path_factory, panel, seed):
 def test_repeated_pairs_name_the_flags(read):
     with pytest.raises(InputError, match="--time year"):
         read(YEARS)
-    with pytest.raises(InputError, match="--layer year"):
-        read(YEARS.replace("2001", "aid").replace("2004", "war"))
+    with pytest.raises(InputError, match="--layer sort"):
+        read(YEARS.replace("2001", "aid").replace("2004", "war").replace("year", "sort"))
     with pytest.raises(InputError, match=r"--time names 'wave'.*'year'"):
         read(YEARS, time="wave")
-    with pytest.raises(InputError, match=r"is no time.*--layer"):
+    with pytest.raises(InputError, match=r"show no order.*--layer"):
         read(YEARS.replace("2004", "late").replace("2001", "soon"), time="year")
     with pytest.raises(InputError, match="could be read in two ways"):
         read(YEARS.replace("2001", "1/2/2001").replace("2004", "3/2/2001"), time="year")
@@ -117,7 +117,7 @@ def test_a_node_that_is_not_listed_is_absent_or_has_no_ties(read, presence, abse
 def test_a_node_table_by_time_says_who_is_there(read):
     rows = [(n, t, t - 2000) for t in (2001, 2004, 2005) for n in "abcde" if (n, t) != ("e", 2005)]
     nodes = pd.DataFrame(rows, columns=["node", "year", "age"])
-    with noted("no row for a node"):
+    with noted("Its pairs there are unobserved"):
         network = read(LEAVING, time="year", nodes=nodes, formula="sum(age)")
     assert network.n_observed == 26 and network.weights[1, 3, 4] == 0
     assert network.covariates["sum(age)"][:, 0, 1].tolist() == [2, 8, 10]
@@ -125,7 +125,7 @@ def test_a_node_table_by_time_says_who_is_there(read):
 
 def test_lists_of_graphs_and_of_sparse_matrices():
     graphs = {2002: nx.path_graph("abc"), 2001: nx.cycle_graph("abcd")}
-    with noted("lacks a node of the others"):
+    with noted("lacks a node in 1 case"):
         network = read_network(graphs, time="year")
     np.testing.assert_array_equal(by_dyad(network), [[1, 0, 1, 1, 0, 1], [1, 0, nan, 1, nan, nan]])
     matrices = [sparse.csr_array(k * (1 - np.eye(3))) for k in (1, 2)]

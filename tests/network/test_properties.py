@@ -43,7 +43,7 @@ def test_an_edge_list_in_any_order(tmp_path_factory, case, random):
     rows = [(a, b, weight) for (a, b), weight in frame.stack().items() if weight != 0]
     random.shuffle(rows)
     pd.DataFrame(rows, columns=["source", "target", "weight"]).to_csv(path, index=False, sep="\t")
-    assert_same(read_network(path, **options), frame)
+    assert_same(read_network(path, missing="none", lookalikes="separate", **options), frame)
 
 
 @quick

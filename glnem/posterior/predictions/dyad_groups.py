@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from glnem.errors import InputError, quoted
+from glnem.io.names import find
 from glnem.network.index import Index
-from glnem.network.readers.names import find
 from glnem.posterior.samples import Samples
 
 LATENT = "group"
@@ -107,13 +107,13 @@ def _of_both_ends(samples: Samples, name: str, index: Index) -> dict[str, pd.Ser
 
 
 def _attribute_names(samples: Samples) -> list[str]:
-    _, table, formula = samples.given_network.annotations
+    _, table, formula, _ = samples.given_network.annotations
     names = [*(formula.nodal if formula else ()), *map(str, () if table is None else table)]
     return [*dict.fromkeys([*names, LATENT])]
 
 
 def _at_ends(samples: Samples, name: str, index: Index) -> tuple[pd.Series, pd.Series]:
-    (_, table, formula), kind = samples.given_network.annotations, samples.kind
+    (_, table, formula, _), kind = samples.given_network.annotations, samples.kind
 
     def at(end: int) -> pd.Series:
         nodes = index.pairs[end]

@@ -31,7 +31,7 @@ def slice_coordinates(slices: Slices) -> dict[str, Any]:
 def network_groups(network: Network, in_full: int) -> dict[str, xr.Dataset]:
     """Up to `in_full` dyads, it lists them all, as it does in any panel."""
     kind, weights, covariates = network.kind, network.weight_values, network.covariate_values
-    levels, table, formula = network.annotations
+    levels, table, formula, notes = network.annotations
     single = {"offset": network.offset_values, "trials": network.trial_values}
     single = {name: values for name, values in single.items() if values is not None}
     pairs = network.dyads if kind.n_dyads <= in_full or kind.slices > 1 else None
@@ -68,6 +68,8 @@ def network_groups(network: Network, in_full: int) -> dict[str, xr.Dataset]:
         add_formula(constant, formula, pairs)
     if levels:
         observed.attrs["levels"] = json.dumps(levels)
+    if notes:
+        observed.attrs["notes"] = json.dumps(notes)
     for k, (name, column) in enumerate(() if table is None else table.items()):
         cells = column.fillna("").astype(str).to_numpy(object) if column.dtype == object else column
         constant[f"node_column_{k}"] = ("node_row", np.asarray(cells), {"header": str(name)})
@@ -113,8 +115,9 @@ def _slices(observed: xr.Dataset) -> Slices | None:
     if "slices" not in observed.attrs:
         return None
     own = json.loads(observed.attrs["slices"])
-    (clock, unit), headers = own["times"], own["headers"]
-    return Slices(Times(tuple(clock), unit), tuple(own["layers"]), (headers[0], headers[1]))
+    times, headers = Times(*own["times"]), own["headers"]
+    times = times._replace(clock=tuple(times.clock), names=tuple((x, y) for x, y in times.names))
+    return Slices(times, tuple(own["layers"]), (headers[0], headers[1]))
 
 
 def network_from(tree: xr.DataTree) -> Network:
@@ -148,6 +151,7 @@ def network_from(tree: xr.DataTree) -> Network:
     )
     covariates = {str(x): restored(constant["covariate"][k], own[k]) for k, x in enumerate(terms)}
     levels = tuple(json.loads(observed.attrs.get("levels", "[]")))
+    notes = tuple(json.loads(observed.attrs.get("notes", "[]")))
     return Network.from_values(
         labels,
         listed(observed["weight"].values, observed.attrs.get("unlisted_weight")),
@@ -155,5 +159,7 @@ def network_from(tree: xr.DataTree) -> Network:
         offset,
         trials,
         int(observed.attrs.get("max_nodes", 0)) or None,
-        Annotations(levels, _node_table(constant), formula_from(constant, listed, covariates)),
+        Annotations(
+            levels, _node_table(constant), formula_from(constant, listed, covariates), notes
+        ),
     )

@@ -17,3 +17,9 @@ saveRDS(Matrix::Matrix(flows + t(flows), sparse = TRUE), "sparse.rds")
 saveRDS(array(c(flows, 2 * flows), c(4, 4, 2), list(nodes, nodes, c("2001", "2002"))), "years.rds")
 saveRDS(function(x) x, "function.rds")
 save(flows, people, file = "both.RData")
+pairs <- subset(expand.grid(target = letters[1:4], source = letters[1:4]), source != target)
+berlin <- data.frame(
+  pairs[rep(1:12, 3), 2:1], weight = 0:35 %% 5 + 1, row.names = NULL,
+  time = rep(as.POSIXct(paste0(2005:2007, "-01-01"), tz = "Europe/Berlin"), each = 12)
+)
+saveRDS(berlin, "berlin.rds")

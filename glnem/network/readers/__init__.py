@@ -1,1 +1,0 @@
-"""From a file or an object to a `Listing`: `detect` picks the reader of its format."""

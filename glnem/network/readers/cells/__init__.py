@@ -1,1 +1,0 @@
-"""What the readers of text and workbooks share: `rows` → `sheets` → `sources` → `tables`."""

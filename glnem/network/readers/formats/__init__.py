@@ -1,1 +1,0 @@
-"""One file a format of graphs. Each gives `Ties`, or a networkx graph."""
