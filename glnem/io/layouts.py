@@ -79,7 +79,7 @@ def _from_list(sheet: Sheet, options: Reading) -> Listing:
     is_named = is_named and not re.search(r"\bcolumn\d", options.model_dump_json())
     table = sheet.table(options, comment if is_named else numbered)
     found = _from_columns(table, is_bare=True)
-    return found if is_named else replace(found, columns_are_covariates=False)
+    return found if is_named and len(comment) > 3 else replace(found, columns_are_covariates=False)
 
 
 def _has_header(sheet: Sheet, options: Reading) -> bool:

@@ -86,7 +86,7 @@ def labelled(name: str, frame: pd.DataFrame, options: Reading, first: int) -> pd
             raise InputError(
                 f"{name}: the label {quoted(faulty)} is empty or stands twice. Mend it."
             )
-    frame = pd.DataFrame(values, rows, columns)
+    frame = pd.DataFrame(values, rows, columns, copy=False)
     odd = [] if options.bipartite else sorted(({*rows} ^ {*columns}) - {*(options.drop or ())})
     cells = Cells(frame.axes, places := values.nonzero(), values[places], not options.bipartite)
     sums = totals(name, cells, options, odd)
@@ -111,12 +111,13 @@ def _squared(name: str, frame: pd.DataFrame, options: Reading) -> pd.DataFrame:
     nodes, fill = [*dict.fromkeys(rows + columns)], np.nan if options.absent == "missing" else 0.0
     values = frame.reindex(nodes, columns=nodes, fill_value=fill).to_numpy()
     # Where ties have a direction, an empty triangle is unobserved, not a mirror image.
-    for is_given in () if options.directed else (lower := np.tri(len(nodes), dtype=bool), lower.T):
+    may_mirror = not options.directed and np.isnan(values).any()
+    for is_given in (lower := np.tri(len(nodes), dtype=bool), lower.T) if may_mirror else ():
         if np.isnan(values[~is_given]).all():
             found_out("Layout", f"{name} fills one triangle, which stands for both.")
             values = np.where(is_given, values, values.T)
             break
-    return pd.DataFrame(values, nodes, nodes)
+    return pd.DataFrame(values, nodes, nodes, copy=False)
 
 
 def from_matrix(name: str, matrix: Any, options: Reading, form: str = "") -> Listing:
@@ -138,7 +139,7 @@ def from_matrix(name: str, matrix: Any, options: Reading, form: str = "") -> Lis
         if not is_frame:
             dense = matrix.toarray() if sparse.issparse(matrix) else matrix
             cells = np.asarray(dense, object) if options.levels else as_numbers(dense, name)
-            matrix = numbers_in(Table(name, pd.DataFrame(cells), options))
+            matrix = numbers_in(Table(name, pd.DataFrame(cells, copy=False), options))
         plain = options.model_copy(update={"missing": None}) if options.levels else options
         frame = labelled(name, matrix, plain, first=int(bool(form)))
         (rows, columns), matrix = (

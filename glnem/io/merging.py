@@ -33,13 +33,13 @@ class Merger:
             )
         place = self.kind.place(*listing.pairs)
         if count := np.count_nonzero(np.nan_to_num(listing.weight[place < 0])):
-            noted(
-                "Self-loops", f"{listing.name}: {count:,} self-loop(s) need --self-loops to count."
-            )
+            text = f"{count:,} self-loop(s) were dropped. With --self-loops they are modelled."
+            noted("Self-loops", f"{listing.name}: {text}")
         self.rows = np.flatnonzero(place >= 0)
         # An unstable sort is several times quicker than the one that `numpy.unique` would use.
         order = np.argsort(place := place[self.rows])
-        is_first = np.diff(ranked := place[order], prepend=-1) != 0
+        ranked = place[order]
+        is_first = np.append(True, ranked[1:] != ranked[:-1])[: len(order)]
         starts, self.dyad_of = np.flatnonzero(is_first), np.empty(len(order), np.int64)
         self.dyad_of[order] = np.cumsum(is_first) - 1
         self.places, self.counts = ranked[starts], np.diff(starts, append=len(order))

@@ -62,7 +62,7 @@ def _under_header(sheet: Sheet, known: Collection[str], options: Reading) -> Tab
     places = (i for i in range(min(len(sheet.frame), 5)) if words & {*map(key, sheet.row(i))})
     if (place := next(places, None)) is not None and sheet.separator != " ":
         return sheet.from_row(place).table(options)
-    sheet, spelt = sheet.without_title(), spelling_as(known)
+    whole, sheet, spelt = sheet, sheet.without_title(), spelling_as(known)
     top, later = (
         sheet.row(),
         (sheet.below(j).dropna().map(spelt) for j in range(sheet.frame.shape[1])),
@@ -72,6 +72,9 @@ def _under_header(sheet: Sheet, known: Collection[str], options: Reading) -> Tab
     is_data = is_node or all(map(looks_numeric, top))
     if not is_data or not top[0] or sheet.has_text_above_numbers:
         return sheet.table(options)
+    if len(top) == 2 and len(whole.frame) == len(sheet.frame) + 1:
+        # R's header of one attribute looks like a title.
+        return whole.from_row(0).table(options)
     if not (headers := sheet.comment_header):
         noted("Header", f"{sheet.name} has no header, so its columns are column1, column2, ….")
     return sheet.table(options, headers or [f"column{j + 1}" for j in range(len(top))])
@@ -114,7 +117,6 @@ def _by_node(given: Any, found: Listing, sides: Sequence[int], options: Reading)
     aliases = {name for names in _aliases(found).values() for name in names}
     table = node_table(given, _known(found, sides) | aliases, options)
     keys = key_headers(table, options.model_copy(update=found.key_headers))
-    keys = {axis: header for axis, header in keys.items() if not options.axes[axis].isdigit()}
     if (header := _key(table, found, sides, keys.values())) is None:
         table = table.of(table.frame.assign(**{(header := INDEX): found.sides[sides[0]]}))
     shown = "its rows" if header.startswith(INDEX) else repr(header)

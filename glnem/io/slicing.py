@@ -63,7 +63,7 @@ def with_keys(table: Table, headers: dict[str, str]) -> Table:
     for axis, header in headers.items():
         values = table.values(header) if axis == "time" else table.texts(header)
         # As numbers, the months 2023.1 and 2023.10 would be one.
-        if values.dtype == float and (values % 1 > 0).any() and values.between(1000, 9999).all():
+        if values.dtype == float and (values % 1 > 0).any() and values.max() < 10_000:
             values = table.texts(header)
         values = table.texts(header) if axis == "time" and table.options.time_format else values
         if values.isna().any():

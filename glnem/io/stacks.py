@@ -12,6 +12,7 @@ from glnem.files import is_path
 from glnem.io.listing import KEYS, Listing
 from glnem.io.names import natural, tidy
 from glnem.io.tables import Table
+from glnem.network.network import FEWEST_NODES
 from glnem.settings import Reading
 
 
@@ -59,7 +60,9 @@ def _slices_first(array: np.ndarray, is_square: bool, counts: tuple[int, ...]) -
     """NumPy has the slices first, and R last."""
     shape = array.shape
     suits_first, suits_last = (
-        outer[: len(counts)] == counts and (matrix[0] == matrix[1] or not is_square)
+        outer[: len(counts)] == counts
+        and (matrix[0] == matrix[1] or not is_square)
+        and min(matrix) >= FEWEST_NODES
         for outer, matrix in ((shape[:-2], shape[-2:]), (shape[2:], shape[:2]))
     )
     if suits_last and suits_first and (is_square or array.ndim == 3):

@@ -82,7 +82,7 @@ MATRIX = ",a,b,c,d\na,,weak,strong,none\nb,weak,,none,\nc,strong,none,,fair\nd,n
 
 @pytest.mark.parametrize("content", ["from,to,weight\n" + ROWS, ROWS, MATRIX])
 def test_levels_may_be_text_in_a_stated_order(read, content):
-    network = read(content, levels=",".join(LEVELS))
+    network = read(content, levels=",".join(LEVELS), absent="zero")
     np.testing.assert_array_equal(network.weights[network.dyads], [1, 3, 0, 0, np.nan, 2])
     with pytest.raises(InputError, match="'fair', which is not among"):
         read(content, levels=["none", "weak", "strong"])

@@ -5,7 +5,7 @@ from glnem import read_network
 
 
 def two_slices(**options):
-    return read_network([*np.zeros((2, 5, 5))], time=True, **options).observations
+    return read_network(np.zeros((2, 5, 5)), time=True, **options).observations
 
 
 @pytest.mark.parametrize(

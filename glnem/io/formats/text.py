@@ -79,7 +79,7 @@ def read(name: str, text: str, separator: str | None = None) -> Sheet:
 
     try:
         table = arrow_csv.read_csv(
-            pa.BufferReader(text.encode()),
+            pa.BufferReader(text.encode() or b"\n"),
             arrow_csv.ReadOptions(use_threads=False, block_size=_BLOCK, column_names=columns),
             arrow_csv.ParseOptions(
                 delimiter=separator,
