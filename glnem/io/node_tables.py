@@ -12,6 +12,7 @@ import pandas as pd
 from glnem.errors import InputError, quoted
 from glnem.files import is_path
 from glnem.io.files import opened
+from glnem.io.formats import text
 from glnem.io.headers import NODES
 from glnem.io.listing import KEYS, Listing
 from glnem.io.loading import parts_of
@@ -39,6 +40,9 @@ def node_table(given: Any, known: Collection[str], options: Reading) -> Table:
     for content in (read() for read in parts.values()):
         with suppress(InputError if len(parts) > 1 else ()):  # type: ignore[arg-type]
             if isinstance(content, Sheet):
+                # A column of names alone may hold spaces.
+                if content.separator == " " and b'"' not in file.data and " " in "".join(known):
+                    content = text.read(file.name, file.text(options.encoding), "\t")
                 tables.append(_under_header(content, known, options))
             elif isinstance(content, Table):
                 tables.append(replace(content, options=options).headed(with_index=True))
@@ -58,18 +62,15 @@ def _lists_nodes(table: Table, known: Collection[str]) -> bool:
 
 
 def _under_header(sheet: Sheet, known: Collection[str], options: Reading) -> Table:
-    words = {*NODES, key(options.names or NODES[0])} - {*known}
-    places = (i for i in range(min(len(sheet.frame), 5)) if words & {*map(key, sheet.row(i))})
-    if (place := next(places, None)) is not None and sheet.separator != " ":
-        return sheet.from_row(place).table(options)
+    for place in range(min(len(sheet.frame), 5) * (sheet.separator != " ")):
+        if any(cell in known for cell in sheet.row(place)):
+            break
+        if {*NODES, key(options.names or NODES[0])} & {*map(key, sheet.row(place))}:
+            return sheet.from_row(place).table(options)
     whole, sheet, spelt = sheet, sheet.without_title(), spelling_as(known)
-    top, later = (
-        sheet.row(),
-        (sheet.below(j).dropna().map(spelt) for j in range(sheet.frame.shape[1])),
-    )
-    each = zip(map(spelt, top), later, strict=True)
-    is_node = any(x in known and x not in {*rest} and rest.isin(known).any() for x, rest in each)
-    is_data = is_node or all(map(looks_numeric, top))
+    top = sheet.row()
+    under_nodes = (sheet.below(j) for j, cell in enumerate(top) if spelt(cell) in known)
+    is_data = all(map(looks_numeric, top)) or any(x.isin(known).any() for x in under_nodes)
     if not is_data or not top[0] or sheet.has_text_above_numbers:
         return sheet.table(options)
     if len(top) == 2 and len(whole.frame) == len(sheet.frame) + 1:

@@ -72,4 +72,4 @@ def _present(found: Listing, labels: Labels, options: Reading) -> tuple[np.ndarr
         ever = np.logical_or.accumulate
         by_time[:] = ever(by_time, axis=0) & ever(by_time[::-1], axis=0)[::-1]
     present[: found.unseen] = True
-    return present, has_rosters or not found.is_open
+    return present, has_rosters or (found.part_keys is not None and not found.is_open)

@@ -19,8 +19,9 @@ YEARS = 1700, 2200
 _EPOCH, _SECOND = pd.Timestamp("1970-01-01"), pd.Timedelta(seconds=1)
 # The zone is dropped, so that a time stays what the clocks of its place showed.
 _HOURS = (
-    r"(?i)^(?P<date>.*?)(?:[ T,]+(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d)(?:[.,]\d+)?)?"
-    r"\s*(?P<half>[ap]m)?\s*(?:z|[a-z]{3,4})?(?:[+-]\d\d?(?::?\d\d)?)?)?$"
+    r"(?i)^(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?(?P<date>.*?)"
+    r"(?:[ T,]+(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d)(?:[.,]\d+)?)?\s*"
+    r"(?P<half>[ap]m)?\s*(?:z|[a-z]{3,4})?(?:[+-]\d\d?(?::?\d\d)?)?(?: \(\w+\))?)?$"
 )
 # A space stands for any punctuation, and %q for a quarter.
 _SPELLINGS = (
@@ -199,11 +200,13 @@ def _parsed(texts: pd.Series, spelling: str) -> tuple[Unit, np.ndarray]:
         numbers = pd.to_numeric(texts.str.replace(",", "."), errors="coerce").to_numpy(float)
         numbers = np.where(np.isfinite(numbers), numbers, np.nan)
         return ("number", numbers) if spelling == "number" else ("day", numbers / SECONDS_A_DAY)
-    form = spelling.replace("%q", "%m").replace("%z", "")
+    form = re.sub(" ?%z", "", spelling.replace("%q", "%m"))
+    if "%z" in spelling:
+        texts = texts.str.replace(r"(:\d\d[.\d]*) ?(Z|[+-]\d\d:?\d\d)", r"\1", regex=True)
     if re.search("%[VWU]", form) and not re.search("%[uwaA]", form):
         texts, form = texts + " 1", form.replace("%Y", "%G" if "%V" in form else "%Y") + " %u"
     try:
-        dates = pd.to_datetime(texts, format=form, errors="coerce", exact="%z" not in spelling)
+        dates = pd.to_datetime(texts, format=form, errors="coerce")
     except (ValueError, re.error) as error:
         raise InputError(f"Cannot use --time-format {spelling!r}: {error}. Mend it.") from None
     if re.search("%[djVWUHI]", form):
@@ -223,7 +226,7 @@ def _readings(texts: pd.Series, known: Unit | None = None) -> dict[str, tuple[Un
     seconds, (codes, dates) = 3600 * hour + 60 * minute + second, pd.factorize(date)
     plain = pd.Series(dates).str.replace(r"[-/.,_ ]+", " ", regex=True)
     found: dict[str, tuple[Unit, np.ndarray]] = {}
-    for spelling in _SPELLINGS:
+    for spelling in (x for x in _SPELLINGS if x.count(" ") == plain[0].count(" ")):
         is_packed = plain.str.fullmatch(_PACKED.get(spelling, ".*")).all()
         is_foreign = spelling.startswith(_NEVER_DOTTED) and "." in dates[0]
         if is_foreign or not is_packed or np.isnan(_parsed(plain[:1], spelling)[1][0]):
@@ -263,9 +266,10 @@ def _in_doubt(texts: pd.Series, subject: str, spellings: Iterable[str]) -> Input
 
 
 def _are_seasons(texts: pd.Series) -> bool:
-    """As 2008-09 and 2009-10, which would be months 13 apart."""
+    """As 2008-09 and 2009-10, or 2000-05 and 2005-10: ranges of one length, and no months."""
     ranges = [_RANGE.fullmatch(text) for text in texts[:1000]]
-    return len(texts) > 1 and all(x and (int(x[1]) + 1) % 100 == int(x[2]) for x in ranges)
+    lengths = {found and (int(found[2]) - int(found[1])) % 100 for found in ranges}
+    return len(texts) > 1 and len(lengths) == 1 and lengths <= {*range(1, 11)}
 
 
 def _numbered(texts: pd.Series) -> np.ndarray | None:
@@ -275,6 +279,9 @@ def _numbered(texts: pd.Series) -> np.ndarray | None:
         return clock if len({*clock}) == len(clock) else None
     words = {re.sub(r"\d+", "0", text).casefold() for text in texts}
     if len(words) > 1 or not re.search(r"[^\W\d]", word := words.pop()) or "0" not in word:
+        return None
+    if re.search(r"(\bt|\s)-0", word):
+        # That may be a minus.
         return None
     numbers = np.array([re.findall(r"\d+", text) for text in texts], float)
     varying = np.flatnonzero(np.ptp(numbers, axis=0))

@@ -191,6 +191,8 @@ def test_a_lag_uses_the_year_before_the_first_ties():
         (["Q4 2019", "Q1 2020", "Q2 2020"], ["2019-10", "2020-01", "2020-04"], ["2020-07", "2020-10"]),
         (["5 Jan 2020", "6 Jan 2020", "7 Jan 2020"], ["2020-01-05", "2020-01-06", "2020-01-07"], ["2020-01-08", "2020-01-09"]),
         (["2020-01-01 00:00:00+01:00", "2020-07-01 00:00:00+02:00", "2021-01-01 00:00:00+01:00"], ["2020-01-01", "2020-07-01", "2021-01-01"], ["2021-07-01", "2022-01-01"]),
+        (["2000-05", "2005-10", "2010-15"], None, ["2015-20", "2020-25"]),
+        (["Mon, 1 Jan 2024 00:00:00 -0700 (PDT)", "Tue, 2 Jan 2024", "Wed, 3 Jan 2024"], ["2024-01-01", "2024-01-02", "2024-01-03"], ["2024-01-04", "2024-01-05"]),
         (["2000.25", "2000.5", "2000.75"], [2000.25, 2000.5, 2000.75], [2001.0, 2001.25]),
     ],
 )  # fmt: skip
@@ -278,6 +280,29 @@ def test_events_add_up_into_periods(read, every, count, first, ties):
         assert network.times[0] == (1706572800 if frame is seconds and every == 86400 else first)
         assert {k: x for k, x in enumerate(network.weights[:, 0, 1]) if x} == ties
         assert np.nansum(network.weights) == 10
+
+
+def test_events_in_a_konect_file_and_in_a_stated_format(read):
+    content = "% sym positive\n% 3 4 4\n1 2 2 1082040961\n2 1 3 1082040999\n3 4 1 1082239619\n"
+    network = read(content, time="time", every="1D")
+    assert network.times == ["2004-04-15", "2004-04-16", "2004-04-17"]
+    assert network.n_observed == 18 and network.weights[:, 0, 1].tolist() == [5, 0, 0]
+    tweets = EVENTS.assign(at=EVENTS["at"].dt.strftime("%a %b %d %H:%M:%S +0900 %Y"))
+    network = read_network(tweets, time="at", every="1M", time_format="%a %b %d %H:%M:%S %z %Y")
+    assert network.weights[:, 0, 1].tolist() == [2, 1, 0, 0]
+    with pytest.raises(InputError, match="show no order"):
+        read_network(over(["t-2", "t-1"]), time="time", directed=True)
+
+
+def test_idaho_is_no_header(read, tmp_path):
+    nodes = saved(tmp_path, "n.csv", "city,state\nBoise,ID\nNampa,ID\nReno,NV\n")
+    network = read("from,to\nBoise,Reno\nReno,Nampa\n", nodes=nodes, formula="same(state)")
+    assert network.covariates["same(state)"][network.dyads].tolist() == [1, 0, 0]
+
+
+def test_a_node_table_of_names_with_spaces(read, tmp_path):
+    nodes = saved(tmp_path, "n.csv", "name\nAnn Lee\nBo Chen\nCy Dee\nDi Eff\n")
+    assert census(read("from,to\nAnn Lee,Bo Chen\nBo Chen,Cy Dee\n", nodes=nodes)) == (4, 2, 2)
 
 
 def test_events_with_weights_or_directions_and_bad_periods():

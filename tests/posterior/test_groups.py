@@ -69,7 +69,7 @@ def test_without_a_latent_term_there_is_one_group():
 @pytest.mark.long
 def test_the_karate_clubs_groups_lie_within_its_factions():
     network = glnem.read_network(ROOT / "examples" / "karate_ties.csv")
-    table = glnem.fit(network, "poisson", node_effects=True).groups()
+    table = glnem.fit(network, "poisson").groups(count=3)
     club = pd.read_csv(ROOT / "examples" / "karate_members.csv", dtype=str, index_col=0)["club"]
     counts = pd.crosstab(table["group"], club[table.index])
-    assert 2 <= len(counts) <= 4 and counts.max(axis=1).sum() >= 32
+    assert len(counts) == 3 and counts.max(axis=1).sum() >= 32

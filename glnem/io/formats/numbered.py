@@ -17,6 +17,8 @@ from glnem.io.listing import EVERY_PAIR_A_TIE, Listing
 from glnem.io.matrices import from_matrix
 from glnem.io.names import tidy
 from glnem.io.notes import noted
+from glnem.io.slicing import with_keys
+from glnem.io.tables import Table
 from glnem.network.kinds import kind_for
 from glnem.network.network import check_size
 from glnem.settings import Reading
@@ -36,6 +38,7 @@ def from_ties(
     ties: Sequence[Any],
     options: Reading,
     labels: Sequence[Mapping[int, str]] = ({}, {}),
+    times: Table | None = None,
 ) -> Listing:
     """`shape` has one number for each set of nodes. `ties` are the first and the second nodes from
     0, the weights, and whether each tie, or all, stands for both directions."""
@@ -52,6 +55,7 @@ def from_ties(
         name, kind, sides, np.asarray(first, int), np.asarray(second, int), weight, form
     )
     found.positions, found.lists_directions = None if any(labels) else sides, not np.all(is_mutual)
+    found.columns, found.key_headers = times, {"time": "time"} if times else {}
     return found if len(shape) > 1 else found.with_mutual(is_mutual)
 
 
@@ -114,5 +118,10 @@ def read_konect(name: str, content: str, options: Reading) -> Listing:
         (first - 1, second - 1, weight, kind == "sym"),
         shape if kind == "bip" else [max(shape)],
     )
-    found = from_ties(name, "KONECT", shape, ties, options)
+    times = None
+    if options.time and 3 in sheet.frame:
+        times = with_keys(
+            sheet.as_table(sheet.frame[[3]].set_axis(["4"], axis=1), options), {"time": "4"}
+        )
+    found = from_ties(name, "KONECT", shape, ties, options, times=times)
     return replace(found, is_directed=True) if kind == "asym" else found
