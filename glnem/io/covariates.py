@@ -50,10 +50,8 @@ def covariate_matrix(
     """From a table of pairs, from one matrix for all slices, or from one for each."""
     kind, snapshot = labels.kind, labels.with_slices(None)
     if not (found.slices.axes and is_stack(source)):
-        content, as_table = (
-            _content(name, source, found, options),
-            options_for(labels.slices, options),
-        )
+        content = _content(name, source, found, options)
+        as_table = options_for(labels.slices, options)
         if (table := pair_table(content, as_table, found.ends)) is not None:
             return _from_table(name, on_labels(table, labels), labels, options)
         listed = _one_matrix(name, content, found, snapshot, options)

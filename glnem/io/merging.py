@@ -49,10 +49,8 @@ class Merger:
     def weights(self, absent: str | None, covariates: list[str]) -> Listed:
         """`covariates` are the columns that leave it in doubt what an absent pair means."""
         listing, options = self.listing, self.options
-        rule, unseen = (
-            options.symmetrize or options.repeats,
-            listing.unseen * self.kind.dyads_a_slice,
-        )
+        rule = options.symmetrize or options.repeats
+        unseen = listing.unseen * self.kind.dyads_a_slice
         if not rule and not options.every:
             self._require_one_weight()
         if not rule and self.kind.symmetric:

@@ -3,7 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Collection, Sequence
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from dataclasses import replace
 from typing import Any
 
@@ -38,7 +38,7 @@ def node_table(given: Any, known: Collection[str], options: Reading) -> Table:
     parts = parts_of(file := opened(given), options.model_copy(update={"layout": "table"}))
     tables = []
     for content in (read() for read in parts.values()):
-        with suppress(InputError if len(parts) > 1 else ()):  # type: ignore[arg-type]
+        with suppress(InputError) if len(parts) > 1 else nullcontext():
             if isinstance(content, Sheet):
                 # A column of names alone may hold spaces.
                 if content.separator == " " and b'"' not in file.data and " " in "".join(known):
@@ -128,10 +128,8 @@ def _by_node(given: Any, found: Listing, sides: Sequence[int], options: Reading)
     table = with_keys(table, keys)
     is_faulty = names.isna() | table.frame.filter(KEYS.values()).assign(node=names).duplicated()
     if is_faulty.any():
-        row, lacking = (
-            is_faulty.idxmax(),
-            [x for axis, x in options.axes.items() if axis not in keys],
-        )
+        row = is_faulty.idxmax()
+        lacking = [x for axis, x in options.axes.items() if axis not in keys]
         fault = "the node has no name" if pd.isna(names[row]) else f"{names[row]!r} stands twice"
         raise InputError(
             f"{table.name}, row {row}: {fault}. Keep one row a node{' and slice' * bool(keys)}, by "

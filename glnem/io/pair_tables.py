@@ -19,11 +19,16 @@ from glnem.settings import NONE, Reading
 
 def options_for(slices: Slices, options: Reading | None = None) -> Reading:
     """Its rows are taken as they stand, with all their columns."""
-    kept = {"missing": NONE, "lookalikes": "separate", "drop": NONE, "absent": "missing"}
+    kept: dict[str, Any] = {
+        "missing": NONE,
+        "lookalikes": "separate",
+        "drop": NONE,
+        "absent": "missing",
+    }
     kept |= options.model_dump(include={"encoding", "decimal", "missing"}) if options else {}
     named = zip(KEYS, slices.headers, strict=True)
     kept |= {axis: header for axis, header in named if slices.has(axis)}
-    return Reading(layout="table", weight=EVERY_PAIR_A_TIE, bipartite=True, **kept)  # type: ignore[arg-type]
+    return Reading(layout="table", weight=EVERY_PAIR_A_TIE, bipartite=True, **kept)
 
 
 def pair_table(content: Any, options: Reading, ends: Any = None) -> Listing | None:

@@ -98,12 +98,9 @@ def joined(stack: Stack, read: Callable[[Any], Listing], options: Reading) -> Li
     sides = rows, rows if first.kind.shares_nodes else columns
     ends = np.hstack([part.ends_among(sides) for part in parts])
     blank = [Table(x.name, pd.DataFrame(index=range(len(x.first))), options) for x in parts]
-    attributes = (
-        [_table([part.attributes[s][0] for part in parts], keys)]
-        if all(part.attributes[s] for part in parts)
-        else []
-        for s in (0, 1)
-    )
+    attributes = list[Table](), list[Table]()
+    for side in (side for side in (0, 1) if all(part.attributes[side] for part in parts)):
+        attributes[side].append(_table([part.attributes[side][0] for part in parts], keys))
     has_lines = all(part.lines is not None for part in parts)
     return replace(
         first,
@@ -114,7 +111,7 @@ def joined(stack: Stack, read: Callable[[Any], Listing], options: Reading) -> Li
         weight=np.concatenate([part.weight for part in parts]),
         lines=np.concatenate([np.asarray(part.lines) for part in parts]) if has_lines else None,
         columns=_table([x.columns or y for x, y in zip(parts, blank, strict=True)], keys),
-        attributes=(next(attributes), next(attributes)),
+        attributes=attributes,
         positions=sides if all(part.positions == sides for part in parts) else None,
         is_matrix=all(part.is_matrix for part in parts),
         is_directed=any(part.is_directed for part in parts) or first.is_directed,

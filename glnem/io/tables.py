@@ -141,10 +141,8 @@ class Table:
         return self._columns[header]
 
     def _checked(self, header: str, values: pd.Series) -> pd.Series:
-        where, names = (
-            f"{header!r} of {self.name}",
-            _AS_CATEGORY.findall(self.options.formula or ""),
-        )
+        where = f"{header!r} of {self.name}"
+        names = _AS_CATEGORY.findall(self.options.formula or "")
         is_category = key(header) in {key("".join(name)) for name in names}
         if values.dtype != "category":
             codes.refuse_codes(codes.likely_codes(values.to_numpy()), where, header, self.options)

@@ -42,10 +42,10 @@ def kept_rows(table: Table, is_of_nodes: bool = False) -> tuple[Table, list[str]
     columns = pd.DataFrame({name: _comparable(table, h, texts) for h, name in used.items()})
     try:
         tree = ast.parse(code, mode="eval").body
-        is_joined = isinstance(tree, ast.BoolOp) and isinstance(tree.op, ast.And)
-        parts = tree.values if is_joined else [tree]  # type: ignore[attr-defined]
-        parts = [x for x in parts if not re.search("id='elsewhere'", ast.dump(x))]
-        if not parts:
+        parts = [tree]
+        if isinstance(tree, ast.BoolOp) and isinstance(tree.op, ast.And):
+            parts = tree.values
+        if not (parts := [part for part in parts if "id='elsewhere'" not in ast.dump(part)]):
             return table, []
         truth = columns.eval(" and ".join(f"({ast.unparse(x)})" for x in parts), engine="python")
         if not pd.api.types.is_bool_dtype(truth):

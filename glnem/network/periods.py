@@ -44,10 +44,8 @@ def in_periods(times: Times, every: str, subject: str) -> tuple[Times, np.ndarra
     if unit in _MONTHS:
         count, scale, kind = count * _MONTHS[unit], 12 if unit == "Y" else 1, "month"
     elif times.unit == "day":
-        clock, count = (
-            np.round(np.array(times.clock) * SECONDS_A_DAY),
-            count * _SECONDS.get(unit, 1),
-        )
+        clock = np.round(np.array(times.clock) * SECONDS_A_DAY)
+        count = count * _SECONDS.get(unit, 1)
         origin = _FIRST_MONDAY if unit == "W" else clock.min() // SECONDS_A_DAY * SECONDS_A_DAY
         scale = SECONDS_A_DAY
     periods = np.floor((clock - origin) / count + 1e-9)

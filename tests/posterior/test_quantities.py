@@ -1,5 +1,7 @@
 """What is computed from a fit, against the plain draws × dyads way of doing it."""
 
+import re
+
 import arviz
 import networkx as nx
 import numpy as np
@@ -130,7 +132,9 @@ def test_unmixed_coefficients_warn(count_fit):
     assert "different modes" in text and "Run longer" not in text
     drifting = count_fit.posterior.beta.values + np.linspace([0, 0], [0, 0.3], 400)
     text = edited(count_fit, beta=drifting)
-    assert "not mixed for 'x'" in text and "Run longer" in text and "modes" not in text
+    assert (
+        re.search(r"not mixed for [^:]*'x'", text) and "Run longer" in text and "modes" not in text
+    )
     with pytest.warns(glnem.GlnemWarning, match="Too few effective draws"):
         glnem.fit(count_fit.network, "poisson", warmup=100, draws=10)
 

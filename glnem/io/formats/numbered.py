@@ -114,10 +114,8 @@ def read_konect(name: str, content: str, options: Reading) -> Listing:
     if count > max(len(weight), weight.sum()):
         noted("Format", f"{name} states {count:,} ties and lists {len(weight):,}.")
     shape = np.maximum(ends.max(axis=1), stated).astype(int).tolist()
-    ties, shape = (
-        (first - 1, second - 1, weight, kind == "sym"),
-        shape if kind == "bip" else [max(shape)],
-    )
+    ties = (first - 1, second - 1, weight, kind == "sym")
+    shape = shape if kind == "bip" else [max(shape)]
     times = None
     if options.time and 3 in sheet.frame:
         times = with_keys(
