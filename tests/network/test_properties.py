@@ -46,6 +46,14 @@ def test_an_edge_list_in_any_order(tmp_path_factory, case, random):
     assert_same(read_network(path, missing="none", lookalikes="separate", **options), frame)
 
 
+def test_apostrophes_beside_quotes_do_not_hide_the_separator(read):
+    names = ["n;n", "nXn", '"n""n"', "n''n"]
+    rows = [f"{names[0]}\t{name}\t1.0" for name in names]
+    rows += [f"{name}\t{names[0]}\t1.0" for name in names[1:]]
+    network = read("\n".join(["source\ttarget\tweight", *rows]), lookalikes="separate")
+    assert sorted(network.nodes) == sorted(["n;n", "nXn", 'n"n', "n''n"])
+
+
 @quick
 @given(networks())
 def test_a_labelled_matrix(tmp_path_factory, case):

@@ -31,19 +31,25 @@ _MOST_PADDING = 100_000_000
 """Empty cells that short rows need to be as wide as the widest."""
 
 
+def _separator(head: str) -> str:
+    """Only the separator is left open: CleverCSV finds no winner if the quote is open too."""
+    from clevercsv.consistency import ConsistencyDetector
+    from clevercsv.dialect import SimpleDialect
+
+    dialects = [SimpleDialect(mark, '"', "") for mark in [*_SEPARATORS, ""] if mark in head]
+    scores = ConsistencyDetector().compute_consistency_scores(head, dialects)
+    return max(dialects, key=lambda dialect: scores[dialect].Q or 0).delimiter or ","
+
+
 def _prepared(name: str, text: str, separator: str | None) -> tuple[str, str, list[str]]:
     """The text with its comments blanked, its separator, and the comments at its top."""
-    from clevercsv import Detector
-
     top = re.match(f"(?:{_COMMENT.pattern}|\n(?=\n))*", text := f"\n{text}\n")
     comments = _COMMENT.findall(f"{top[0]}\n") if top else []
     text, count = _COMMENT.subn("\n", text) if any(x in text for x in "#%/") else (text, 0)
     if count > len(comments):
         noted("Skipped rows", f"{name} has {count - len(comments)} comment(s) among its rows.")
     if separator is None:
-        head = "\n".join([*filter(None, text[:30_000].split("\n"))][:50])
-        dialect = head and Detector().detect(head, delimiters=[*_SEPARATORS])
-        separator = (dialect and dialect.delimiter) or ","
+        separator = _separator("\n".join([*filter(None, text[:30_000].split("\n"))][:50]))
         found_out("Separator", f"{name} has {_SEPARATORS[separator]} between its cells.")
     if separator == " ":
         text = text.replace("\t", " ")
