@@ -34,7 +34,7 @@ def main() -> None:
         "ess": min(beta["ess"].min(), dispersion),
         "rhat": beta["rhat"].max(),
         "means": list(beta["mean"]),
-        "sds": list(beta["posterior_sd"]),
+        "sds": list(by_term.std(axis=(1, 2))),
         "cpu": time.process_time() - began,
         **seconds,
         "draws": fit.posterior.sizes["draw"],

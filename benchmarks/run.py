@@ -1,4 +1,4 @@
-"""One process at a time: run.py [PART ...], by default all but `against`.
+"""One process at a time: run.py [PART ...], by default all but the two that compare commits.
 
 Run nothing else meanwhile. The tables go to results/benchmark/.
 """
@@ -18,6 +18,7 @@ from panel_accuracy import forecasts, gravity, panel_recovery
 from panel_speed import panel_defaults, panel_growth
 from processes import DATA, OUT, SEEDS, geometric_mean, measure, timed
 from questions import contrast_speed, margins, new_nodes, planted_groups, real_groups, what_ifs
+from set_aside import set_aside
 from slides import slides
 from starts import starts
 from suite import against, defaults, directed
@@ -117,7 +118,7 @@ def latency(_: str) -> Table:
 
 
 def main() -> None:
-    small = samplers, against, directed, defaults, scaling, latency, slides
+    small = samplers, against, set_aside, directed, defaults, scaling, latency, slides
     large = forces, exact, reading, variational, coverage, agreement
     panels = panel_defaults, panel_growth, panel_recovery, gravity, forecasts
     answers = what_ifs, new_nodes, planted_groups, real_groups, margins, contrast_speed
@@ -131,7 +132,9 @@ def main() -> None:
     except InputError as error:
         sys.exit(f"Error: {error}")
     with tempfile.TemporaryDirectory() as cache:
-        for name in sys.argv[1:] or [name for name in parts if name != "against"]:
+        for name in sys.argv[1:] or [
+            name for name in parts if name not in ("against", "set_aside")
+        ]:
             table = parts[name](cache)
             table.write([OUT / f"{name}.csv", OUT / f"{name}.md"])
             print(table.markdown(), flush=True)

@@ -1,12 +1,7 @@
 """Real networks: default fits, alone or beside another commit, and a directed fit."""
 
-import hashlib
-import io
 import json
-import os
-import subprocess
 import sys
-import tarfile
 import tempfile
 from pathlib import Path
 from typing import Any
@@ -14,31 +9,26 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from networks import SET_ASIDE, SUITE
-from processes import DATA, OUT, SEEDS, geometric_mean, timed
+from processes import DATA, OUT, ROOT, SEEDS, baseline, geometric_mean, remembered, timed
 
 from glnem.report.tables import Table
 
-ROOT = Path(__file__).resolve().parent.parent
-
 
 def _fit(name: str, cache: str, code: Path, **settings: Any) -> dict[str, Any]:
-    """On one core. The result is kept, so that a stopped run goes on where it was."""
+    """On one core."""
     (family, read), path = SUITE[name], DATA / f"{name}.npz"
-    given = json.dumps(settings | {"family": family})
-    sources = (file.read_bytes() for file in sorted((code / "glnem").rglob("*.py")))
-    key = hashlib.sha256(b"".join([given.encode(), *sources])).hexdigest()[:16]
-    if not (record := OUT / "fits" / f"{name}.{key}.json").exists():
-        network = read(DATA)
+
+    def run() -> dict[str, Any]:
+        network, given = read(DATA), json.dumps(settings | {"family": family})
         covariates, kind = [*network.covariates.values()], [network.kind.name]
         kind *= not network.kind.symmetric
         np.savez(path, weights=network.weights, covariates=covariates, kind=kind)
         command = [sys.executable, str(ROOT / "benchmarks" / "public_fit.py"), str(path), given]
         output, times = timed(command, cache, True, PYTHONPATH=str(code))
         found = {"network": name, "nodes": network.n_nodes, "seed": settings["seed"]}
-        record.parent.mkdir(exist_ok=True)
-        record.write_text(json.dumps(found | json.loads(output) | times))
-    print(record.read_text(), flush=True)
-    return json.loads(record.read_text())
+        return found | json.loads(output) | times
+
+    return remembered(OUT / "fits" / "_".join(map(str, [name, *settings.values()])), code, run)
 
 
 def _default_fits(code: Path) -> pd.DataFrame:
@@ -46,7 +36,7 @@ def _default_fits(code: Path) -> pd.DataFrame:
     records = []
     for name in SUITE:
         with tempfile.TemporaryDirectory() as cache:
-            records += [_fit(name, cache, code, seed=seed) for seed in SEEDS]
+            records += [_fit(name, cache, code, seed=seed, node_effects=True) for seed in SEEDS]
     return pd.DataFrame(records)
 
 
@@ -73,17 +63,8 @@ def defaults(_: str) -> Table:
 
 
 def against(_: str) -> Table:
-    """The commit is the variable GLNEM_BASELINE."""
-    commit = os.environ.get("GLNEM_BASELINE", "HEAD")
-    archive = subprocess.run(["git", "archive", commit, "glnem"], cwd=ROOT, capture_output=True)
-    if archive.returncode:
-        sys.exit(f"Error: this needs a git clone that has the commit {commit}.")
-    with (
-        tempfile.TemporaryDirectory() as old,
-        tarfile.open(fileobj=io.BytesIO(archive.stdout)) as tar,
-    ):
-        tar.extractall(old, filter="data")
-        runs = pd.concat({"now": _default_fits(ROOT), "then": _default_fits(Path(old))})
+    with baseline() as (commit, old):
+        runs = pd.concat({"now": _default_fits(ROOT), "then": _default_fits(old)})
     ratio = runs.loc["then", "cpu"] / runs.loc["now", "cpu"]
     display = runs.loc["now", ["network", "seed"]].assign(ratio=ratio.round(1))
     caption = f"CPU time of {commit} over that now. Geometric mean: {geometric_mean(ratio):.1f}."

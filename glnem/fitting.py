@@ -21,9 +21,10 @@ from glnem.network.network import Network
 from glnem.posterior.fit import Fit, remarks_of
 from glnem.posterior.samples import Samples
 from glnem.posterior.storage.assembly import assemble
-from glnem.settings import Rungs, Settings, validated
+from glnem.settings import Rungs, Settings, documenting, validated
 
 
+@documenting(Settings)
 def fit(
     network: Network,
     family: str,
@@ -46,38 +47,11 @@ def fit(
 
     Args:
         network: From `glnem.read_network` or `glnem.Network`, with the covariates.
-        family: `bernoulli` for ties; `binomial` for successes; `negbinom`, `poisson`, `zinb` or
-            `zip` for counts; `tweedie`, `gamma` or `tobit` for amounts; `gaussian` or `student`
-            for real numbers; `beta` for shares; `ordinal` for ordered levels.
+        family: The weights' distribution, such as `bernoulli`, `negbinom` or `gaussian`.
         cores: By default all. The result does not depend on it.
         progress: Whether to show a bar. By default, on terminals.
         checkpoint: A file in which a long fit saves its state. The same call goes on from there.
-        **settings: Those below.
-
-    Other Parameters:
-        node_effects (bool): Give each node a level of its own. On by default.
-        as_published (bool): Fit the paper's model with the paper's priors: no node effects, and
-            scales that do not follow the data. The `paper` sampler implies it.
-        link (str): For probabilities and levels: `logit` (the default), `probit`, `cloglog` or
-            `loglog`.
-        ppml (bool): With `poisson`: take any weights from 0 up, and model only their means.
-        reciprocity (bool): Link a pair's two directions. On for directed `gaussian` and logit ties.
-        pair_effects (bool): Give each pair a lasting level. On if pairs are seen in several slices.
-        varying (list): What varies by slice: by default `intercept`, `node_effects` and
-            `eigenvalues`. A term's name adds its coefficient, and `none` keeps all constant.
-        max_dim (int): The largest latent dimension. By default 8, raised to 16 and 32 if need be.
-        dim (int): A fixed dimension, in place of selecting it. 0 leaves out the latent space.
-        prior (dict): The fields of `glnem.Prior`, or such an object.
-        draws (int): Draws a chain, in place of running until converged.
-        ess (int): The effective draws to reach, by default 400.
-        max_iterations (int): The most iterations a chain in which to reach them.
-        warmup (int): Tuning iterations a chain: 500, or 1,000 with `draws` and for `paper`.
-        chains (int): By default 4.
-        seed (int): By default 0.
-        position_draws (int): How many draws keep the nodes' positions, by default 1,000.
-        sampler (str): `collapsed`, which is exact and the default; `variational`, an
-            approximation for large networks; or `paper`, the published algorithm.
-        swap_slots (bool): With `paper`: mend its dependence on the seed.
+        **settings: Such as `dim`, `draws` and `seed`. `help(glnem.fit)` describes them all.
 
     Returns:
         A `Fit`. See its `summary`, `predict`, `contrast`, `groups` and `save`.

@@ -1,7 +1,9 @@
 """The settings of a fit. The API, the command line and the workflow all validate through these."""
 
+import inspect
 import re
-from collections.abc import Iterable, Mapping
+import textwrap
+from collections.abc import Callable, Iterable, Mapping
 from numbers import Integral, Real
 from typing import Annotated, Any, Literal, Self, TypeVar
 
@@ -14,6 +16,7 @@ from pydantic import (
     field_validator,
     model_validator,
 )
+from pydantic.fields import FieldInfo
 
 from glnem.errors import InputError
 from glnem.samplers import SAMPLERS, Feature, Sampler, SamplerName
@@ -30,7 +33,9 @@ FEWEST_OPEN_DRAWS = 250
 LARGEST_CAP = 32
 MOST_CHAINS = 1000
 _MOST_VARIATIONAL_CORES = 16
+_HANGING: dict[str, Any] = {"initial_indent": " " * 4, "subsequent_indent": " " * 8}
 
+Function = TypeVar("Function", bound=Callable[..., Any])
 Count = Annotated[int, Field(ge=1, strict=True)]
 Natural = Annotated[int, Field(ge=0, strict=True)]
 Draws = Annotated[int, Field(ge=4, strict=True)]
@@ -140,9 +145,9 @@ class OpenChains(Sampling):
     """Chains that by default run until they have converged."""
 
     warmup: Natural | None = None
-    """Tuning iterations a chain, all discarded. Unset: 500 until converged, else 1,000."""
+    """Tuning iterations a chain, all discarded. Unset: 500, or 1,000 with `draws`."""
     draws: Draws | None = None
-    """Kept draws a chain. Unset: until the diagnostics are met."""
+    """Kept draws a chain. Unset: until the chains have converged."""
     ess: Count | None = None
     """Effective draws to reach, in the bulk and the tails. Unset: 400, in 2,000 draws or more."""
     max_iterations: Annotated[int, Field(ge=500, strict=True)] | None = None
@@ -179,23 +184,54 @@ class Ladders(Strict):
     """The fits of each fold."""
 
 
-class Settings(OpenChains):
-    """Everything besides the network that determines a fit."""
+class Specification(OpenChains):
+    """A model and the length of its chains."""
 
     family: str
+    """`bernoulli` for ties; `binomial` for successes; `negbinom`, `poisson`, `zinb` or `zip` for
+    counts; `tweedie`, `gamma` or `tobit` for amounts; `gaussian` or `student` for real numbers;
+    `beta` for shares; `ordinal` for ordered levels."""
     link: str | None = None
+    """For probabilities and levels: `logit`, `probit`, `cloglog` or `loglog`. Unset: `logit`."""
     ppml: bool = False
+    """With `poisson`: take any weights from 0 up, and model only their means."""
     as_published: bool = False
+    """The paper's model with the paper's priors. The `paper` sampler implies it."""
     node_effects: bool | None = None
+    """Give each node a level of its own. Unset: on, unless as published."""
     reciprocity: bool | None = None
+    """Link a pair's two directions. Unset: on for directed `gaussian` and logit ties."""
     pair_effects: bool | None = None
+    """Give each pair a lasting level. Unset: on if pairs are seen in several slices."""
     varying: Names = None
+    """What varies by slice, or `none`. A term's name adds its coefficient. Unset: `intercept`,
+    `node_effects` and `eigenvalues`."""
     max_dim: Annotated[int, Field(ge=1, le=100, strict=True)] | None = None
+    """The largest latent dimension. Unset: 8, raised to 16 and 32 if that is too low."""
     dim: Annotated[int, Field(ge=0, le=100, strict=True)] | None = None
+    """A fixed dimension, in place of selecting it. 0 leaves out the latent space."""
+
+    @model_validator(mode="after")
+    def _one_model(self) -> Self:
+        if self.dim is not None and self.max_dim is not None:
+            raise ValueError("give max_dim to select the dimension or dim to fix it, not both")
+        if self.ppml and self.family != "poisson":
+            raise ValueError(f"ppml is for the poisson family: drop it to fit {self.family}")
+        return self
+
+
+class Settings(Specification):
+    """Everything besides the network that determines a fit."""
+
     prior: Prior = Prior()
+    """The fields of `glnem.Prior` in a dictionary, or such an object."""
     sampler: SamplerName = "collapsed"
+    """`collapsed` is exact, `variational` an approximation for large networks, and `paper` the
+    published Algorithm 1."""
     swap_slots: bool = False
+    """Add the slot swap to Algorithm 1, which mends its dependence on the seed."""
     seed: Natural = 0
+    """The same seed gives the same draws."""
 
     @property
     def most_cores(self) -> int:
@@ -235,9 +271,6 @@ class Settings(OpenChains):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if self.dim is not None and self.max_dim is not None:
-            raise ValueError("give max_dim to select the dimension or dim to fix it, not both")
-        check_ppml(self.family, self.ppml)
         is_open = self.draws is None or not self.method.is_exact
         asked: dict[Feature, Any] = {
             "node effects": self.node_effects,
@@ -263,13 +296,15 @@ class Reading(Strict):
     bipartite: bool = False
     """Sources and targets, or rows and columns, are two sets of nodes."""
     layout: Layout = "auto"
-    """What the file is. `labelled` and `unlabelled` say whether numbers at its edge are labels."""
+    """What the file is. `labelled` and `unlabelled` say whether the numbers at the edge of a
+    matrix are labels."""
     source: str | None = None
     """The column of first nodes, by its header or its number."""
     target: str | None = None
     """The column of second nodes."""
     weight: str | list[str] | None = None
-    """The column, or edge attribute, of weights. The headers of several are times or layers."""
+    """The column, or edge attribute, of weights; or 1 if every row is a tie. The headers of several
+    are times or layers."""
     time: str | None = None
     """The column of times, or a name for the networks of a file that has one for each time."""
     layer: str | None = None
@@ -283,9 +318,9 @@ class Reading(Strict):
     since: str | None = None
     """The first time to model. Earlier ones serve only `lag` and the like."""
     levels: list[str | int] | str | None = None
-    """If the weights are text: the levels, lowest first."""
+    """If the weights are text: the levels, lowest first, as in `low,medium,high`."""
     missing: dict[str, list[str]] | None = None
-    """Missing-value codes: `[9, 10]` for the weights; by column, as `{km: [-9]}`; or `none`."""
+    """Missing-value codes: `9,10` for the weights, `km=-9` for a column, or `none`."""
     drop: Annotated[
         list[str] | None, BeforeValidator(lambda names: [*map(str, _listed(names))] or None)
     ] = None
@@ -303,13 +338,14 @@ class Reading(Strict):
     self_loops: bool = False
     """Model the diagonal too."""
     formula: str | None = None
-    """The terms, such as `log(km) + sum(log(gdp))`. It is run as code. Unset: every covariate."""
+    """The terms, such as `log(km) + sender(log(gdp)) + same(bloc)`. It is run as code. Unset: every
+    covariate."""
     offset: str | None = None
     """An expression added to the linear predictor, such as `log(exposure)`."""
     trials: str | None = None
     """An expression for the binomial family's number of trials."""
     encoding: str | None = None
-    """The text encoding, if it is neither Unicode nor Western European."""
+    """The text encoding, such as `cp1250`, if it is neither Unicode nor Western European."""
     decimal: Literal[".", ","] | None = None
     """The decimal mark, where the numbers leave it in doubt."""
     sheet: str | None = None
@@ -321,7 +357,7 @@ class Reading(Strict):
     skip_incomplete: bool = False
     """Leave a pair unobserved if it lacks a covariate, instead of refusing it."""
     max_nodes: Count | None = None
-    """Larger networks are refused. Unset: the sampler's own limit."""
+    """Larger networks are refused. Unset: 10,000; for `variational` 500,000; for `paper` 5,000."""
 
     @property
     def axes(self) -> dict[str, str]:
@@ -359,9 +395,25 @@ class Reading(Strict):
         return found or None
 
 
-def check_ppml(family: str, ppml: bool) -> None:
-    if ppml and family != "poisson":
-        raise ValueError(f"ppml is for the poisson family: drop it to fit {family}")
+def described(field: FieldInfo) -> str:
+    """An option's text on one line, with its default if that is a number or a word."""
+    text, default = " ".join((field.description or "").split()), field.default
+    is_plain = isinstance(default, int | float | str) and not isinstance(default, bool)
+    return f"{text} Unset: {default}." if is_plain else text
+
+
+def documenting(schema: type[BaseModel]) -> Callable[[Function], Function]:
+    """Add the options of `schema` to the docstring of a function that takes them by keyword."""
+
+    def extend(function: Function) -> Function:
+        fields = schema.model_fields.items()
+        lines = (
+            textwrap.fill(f"{name}: {described(field)}", 88, **_HANGING) for name, field in fields
+        )
+        function.__doc__ = "\n".join([inspect.getdoc(function) or "", "", "Keyword Args:", *lines])
+        return function
+
+    return extend
 
 
 def number_as_text(value: Any) -> Any:

@@ -1,17 +1,18 @@
 """Generated files are current, the docs' links hold, and imports point one way."""
 
-import inspect
 import re
 
 import refresh_configuration
 import refresh_environment
+import typer
 from helpers import ROOT
 
 import glnem
 import glnem.figures
-from glnem.model.family_names import FAMILY_NAMES
+from glnem.cli.main import app
+from glnem.model.families import FAMILY_NAMES
 from glnem.report.explanations import entries
-from glnem.settings import Settings
+from glnem.settings import Prior, Reading, Settings
 
 LAYERS = ["network", "io", "design", "model", "inference", "posterior"]
 LAYERS += ["figures", "report", "study", "cli"]
@@ -44,9 +45,15 @@ def test_the_api_page_lists_every_public_name_and_each_is_described():
     assert all(own.__doc__ for own in (*public.values(), *members))
 
 
-def test_the_help_of_fit_names_every_setting_and_family():
-    described = re.findall(r"^ {8}(\w+)(?: \(\w+\))?: ", inspect.getsource(glnem.fit), re.MULTILINE)
-    assert {*described} == {*Settings.model_fields, "network", "cores", "progress", "checkpoint"}
+def test_every_option_is_described_in_python_and_on_the_command_line():
+    flags = {
+        flag for own in typer.main.get_command(app).commands["fit"].params for flag in own.opts
+    }
+    for function, schema in ((glnem.fit, Settings), (glnem.read_network, Reading), (None, Prior)):
+        for name, field in schema.model_fields.items():
+            assert field.description, name
+            assert name == "prior" or f"--{name.replace('_', '-')}" in flags
+            assert not function or f"\n    {name}: {field.description[:20]}" in function.__doc__
     assert all(f"`{name}`" in glnem.fit.__doc__ for name in FAMILY_NAMES)
 
 

@@ -15,16 +15,15 @@ from glnem.settings import (
     Count,
     Draws,
     Ladders,
-    Names,
     Natural,
     OpenChains,
     Positive,
     Prior,
     Reading,
     Settings,
+    Specification,
     Spread,
     Strict,
-    check_ppml,
     number_as_text,
     validated,
 )
@@ -258,27 +257,7 @@ class Contrast(Strict):
     """The probability of the intervals."""
 
 
-class UserModel(OpenChains):
-    family: str
-    """The family's name."""
-    link: str | None = None
-    """Unset: the family's default."""
-    ppml: bool = False
-    """With `poisson`: take any weights from 0 up, and model only their means."""
-    as_published: bool = False
-    """The paper's model with the paper's priors. The `paper` sampler implies it."""
-    node_effects: bool | None = None
-    """Give each node a level of its own. Unset: on, unless as published."""
-    reciprocity: bool | None = None
-    """Link a pair's two directions. Unset: in directed Gaussian and Bernoulli-logit models."""
-    pair_effects: bool | None = None
-    """Give each pair a lasting level. Unset: if pairs are seen in several slices."""
-    varying: Names = None
-    """What varies by slice. Unset: `intercept`, `node_effects` and `eigenvalues`."""
-    max_dim: Count | None = None
-    """The cap on the dimension. Unset: 8, raised to 16 and 32 if that is too low."""
-    dim: Natural | None = None
-    """A fixed dimension instead."""
+class UserModel(Specification):
     prior: Prior = Prior()
     """Overrides the top-level prior."""
     sampler: SamplerName | None = None
@@ -303,9 +282,6 @@ class UserModel(OpenChains):
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         family_named(self.family, self.link)
-        check_ppml(self.family, self.ppml)
-        if self.dim is not None and self.max_dim is not None:
-            raise ValueError("give max_dim to select the dimension or dim to fix it, not both")
         return self
 
 

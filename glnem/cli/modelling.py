@@ -13,6 +13,7 @@ from glnem.cli.console import FileKind, emit, show, tell
 from glnem.cli.reading import given, read
 from glnem.errors import FitWarning, Interrupted
 from glnem.files import checkpoint_for
+from glnem.settings import Prior, Settings, validated
 
 
 def _prepare(
@@ -20,7 +21,6 @@ def _prepare(
 ) -> tuple[Any, dict[str, Any]]:
     """The network and the settings that a command's arguments describe."""
     from glnem.model.families import family_named
-    from glnem.settings import Prior, Settings, validated
 
     settings = given(arguments, Settings) | {"prior": given(arguments, Prior)}
     validated(Settings, settings, "options")
@@ -30,7 +30,7 @@ def _prepare(
     return network, settings | {"cores": arguments["cores"], "progress": not arguments["quiet"]}
 
 
-@o.taking(o.SHARED | o.OF_ONE_FIT)
+@o.taking(o.OF_FIT)
 def fit(
     data: o.Data,
     family: o.Family,
@@ -66,7 +66,7 @@ def _offer(partial: Any, out: Path) -> None:
     )
 
 
-@o.taking(o.SHARED)
+@o.taking(o.OF_SELECT)
 def select(
     data: o.Data,
     family: o.Family,
@@ -78,7 +78,10 @@ def select(
     ] = "sd",
     **options: Any,
 ) -> None:
-    """Compare fixed dimensions by AIC, BIC, DIC, WAIC and cross-validation."""
+    """Compare fixed dimensions by AIC, BIC, DIC, WAIC and cross-validation.
+
+    Unless you say otherwise, each fit has 2 chains of 500 draws, after 500 of warm-up.
+    """
     network, settings = _prepare(data, out, "CSV table", options | {"family": family})
     from glnem.report.tables import csv_text
 

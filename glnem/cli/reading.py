@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 from glnem.cli import options as o
 from glnem.cli.console import FileKind, check_output, show
 from glnem.errors import InputError
+from glnem.settings import Reading, validated
 
 if TYPE_CHECKING:
     from glnem.design.reading import Read
@@ -21,7 +22,6 @@ def read(
     data: Path, arguments: dict[str, Any], out: Path | None = None, kind: FileKind = "fit"
 ) -> "Read":
     from glnem.design.reading import read_in_full
-    from glnem.settings import Reading, validated
 
     covariates = {}
     for text in arguments["covariate"] or []:

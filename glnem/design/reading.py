@@ -22,7 +22,7 @@ from glnem.io.slicing import with_slices
 from glnem.io.stacks import is_stack, stack_of
 from glnem.network.labels import Labels, checked_names
 from glnem.network.network import FEWEST_NODES, Network, check_panel_size, check_size
-from glnem.settings import NONE, Reading, validated
+from glnem.settings import NONE, Reading, documenting, validated
 
 
 class Read(NamedTuple):
@@ -31,6 +31,7 @@ class Read(NamedTuple):
     findings: list[Finding]
 
 
+@documenting(Reading)
 def read_network(
     data: Any,
     *,
@@ -44,11 +45,8 @@ def read_network(
     `data` is the path of a file in any format of docs/reference/input.md, a DataFrame, a NumPy or
     SciPy matrix, or a networkx graph. `nodes` is a table of node attributes, `column_nodes` one for
     the second side of a bipartite network, and `covariates` are matrices by name; each may be a
-    path too. `options` are `directed`, `bipartite`, `formula`, `offset`, `trials`, `source`,
-    `target`, `weight`, `levels`, `missing`, `where`, `drop`, `absent`, `symmetrize`, `repeats`,
-    `lookalikes`, `self_loops`, `skip_incomplete`, `names`, `keep`, `layout`, `encoding`, `decimal`,
-    `sheet` and `max_nodes`, as in `glnem fit --help`. `missing` is a list of the weights' codes, or
-    a dictionary by column.
+    path too. `options` are those of the command, such as `directed`, `formula` and `where`, and
+    `help(glnem.read_network)` describes them all. `missing` may be a dictionary by column.
 
     For a panel, `time` and `layer` name a table's columns. `data` may also be a list, a dictionary
     or an array of networks or paths, and `time` and `layer` their labels. If `weight` is a list of

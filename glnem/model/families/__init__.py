@@ -5,10 +5,25 @@ from importlib import import_module
 from glnem.errors import InputError, quoted
 from glnem.model.families.base import Family
 from glnem.model.families.reciprocal import RECIPROCAL
-from glnem.model.family_names import FAMILY_NAMES
 
 __all__ = ["FAMILIES", "Family", "family_named", "with_reciprocity"]
 
+# Narrowest support first: that is the order in which families are suggested.
+FAMILY_NAMES = (
+    "bernoulli",
+    "binomial",
+    "negbinom",
+    "poisson",
+    "zinb",
+    "zip",
+    "ordinal",
+    "beta",
+    "gamma",
+    "tweedie",
+    "tobit",
+    "gaussian",
+    "student",
+)
 FAMILIES: dict[str, type[Family]] = {
     name: member
     for name in FAMILY_NAMES
