@@ -228,7 +228,7 @@ def test_reuse_follows_the_results_version_and_the_defaults_and_not_the_installa
     assert run("-n") == {"summarise_example"}
     for change in (
         ("RESULTS_VERSION = ", "RESULTS_VERSION = 1 + "),
-        ("Positive = 10.0", "Positive = 5.0"),
+        ("DEFAULT_MAX_DIM = 8", "DEFAULT_MAX_DIM = 7"),
     ):
         install(*change)
         assert "fit_example" in run("-n")
