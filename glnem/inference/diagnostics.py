@@ -123,6 +123,12 @@ class Standing:
         self.allowed_error = rule.mean_error if self.is_of_mean else rule.dimension_error
         self.disagree = not self.is_of_mean and disagreement(dimension) > rule.disagreement
         self.fit_unequally = rhat(log_likelihood) > rule.likelihood_rhat
+        self._levels = *coefficients.values(), log_likelihood
+
+    @property
+    def has_several_modes(self) -> bool:
+        """Chains at different dimensions are not counted: a longer run does cross between those."""
+        return not (self.has_converged or self.disagree) and any(map(sit_apart, self._levels))
 
     @property
     def shortfall(self) -> float:

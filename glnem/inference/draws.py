@@ -10,11 +10,6 @@ from glnem.model.parameters import Parameters
 
 Ending = Literal["draws", "converged", "limit", "interrupted"]
 """Why sampling ended: at the length asked for, by its checks, at `max_iterations`, or by Ctrl-C."""
-SEVERAL_MODES = (
-    "The posterior has several modes far apart. All chains started in the best that the search "
-    "found, so R-hat cannot show the others. Compare with another --seed, or try another family."
-)
-"""A note that the summary gives as a warning."""
 
 
 @dataclass

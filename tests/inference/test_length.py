@@ -11,9 +11,7 @@ import glnem
 from glnem import InputError
 from glnem.inference import diagnostics
 from glnem.inference.collapsed import length, sampler
-from glnem.inference.collapsed.growth import with_component
 from glnem.inference.collapsed.run import Run
-from glnem.inference.collapsed.search import Search
 from glnem.inference.collapsed.warmup import Tuner
 from glnem.inference.running import checkpoints
 from glnem.posterior.checks.convergence import rough_dimension
@@ -22,7 +20,6 @@ from glnem.posterior.samples import Samples
 from glnem.selection import split_dyads
 from glnem.settings import Settings
 from glnem.study.data.datasets import protein
-from glnem.study.data.public import coldwar
 
 NETWORK = small_network("poisson")[0]
 
@@ -81,18 +78,12 @@ def test_a_cap_that_binds_is_raised_unless_it_was_given():
     fit = glnem.fit(network, "gaussian", draws=300, **settings)
     assert fit.summary().dimension["probability"].idxmax() == 10
     assert (recorded(fit)["max_dim"], recorded(fit)["prior"]["a"]) == (16, 1 / 16)
-    assert "several modes" not in repr(fit)
+    assert "different modes" not in repr(fit)
     assert "raised to 16" in repr(fit) and "--max-dim" not in repr(fit)
     capped = glnem.fit(network, "gaussian", max_dim=8, draws=300, **settings)
     (warning,) = (text for text in capped.summary().warnings if "largest dimension" in text)
     assert "Raise --max-dim" in warning
     assert recorded(capped)["max_dim"] == 8 and "dispers" not in warning
-
-
-@pytest.mark.long
-def test_a_fit_warns_of_modes_that_its_chains_cannot_show(data_folder):
-    fit = glnem.fit(coldwar(data_folder), "gaussian", max_dim=32, warmup=100, draws=20, chains=1)
-    assert any("several modes" in warning for warning in fit.summary().warnings)
 
 
 @pytest.mark.long
@@ -106,23 +97,6 @@ def test_a_fixed_dimension_starts_with_a_weak_component_that_the_search_dropped(
             fit = glnem.fit(whole.hide(*held_out), "bernoulli", seed=seed, **short)
             found.append(np.abs(fit.posterior["eigenvalue"].values).min(axis=-1).mean() > 60)
     assert sum(found) >= 8
-
-
-def test_chains_that_start_with_the_wrong_signs_find_the_right_ones(monkeypatch):
-    (network, basis), right = small_network("gaussian", (60.0, 50.0, -35.0)), sampler.first_state
-
-    def misleading(problem, rng):
-        state = with_component(problem, right(problem, rng), basis[0])
-        return with_component(problem, state, basis[2])
-
-    def signs():
-        fit = glnem.fit(network, "gaussian", dim=2, warmup=400, draws=20, chains=2)
-        return set((fit.posterior.eigenvalue.values > 0).sum(axis=2).ravel())
-
-    monkeypatch.setattr(sampler, "first_state", misleading)
-    assert signs() == {2}
-    monkeypatch.setattr(Search, "best_states", lambda self, *_: [self.first])
-    assert signs() == {1}
 
 
 def standing_after(draws, stays, apart=0.0):
@@ -143,7 +117,8 @@ def test_chains_are_slow_only_while_they_are_far_from_done(draws, stays, is_slow
 
 def test_a_fit_gives_up_only_on_a_limit_that_it_chose_and_cannot_meet(monkeypatch):
     own, stuck = length.Length.of(Settings(family="poisson")), standing_after(1000, 1, apart=9)
-    assert own.is_hopeless(stuck, 0.2) and not own.is_hopeless(stuck, 0.1)
+    assert own.is_hopeless(stuck, 0.0) and own.is_hopeless(standing_after(1000, 250), 0.2)
+    assert not own.is_hopeless(standing_after(1000, 250), 0.0)
     assert not own.is_hopeless(standing_after(1000, 20), 0.2)
     assert not own._replace(max_iterations=5000).is_hopeless(stuck, 0.2)
     monkeypatch.setattr(length, "_LIMITS", (10_000, 10_000))
@@ -198,12 +173,6 @@ def test_slow_chains_warm_up_again_also_after_their_bridge_was_refined(monkeypat
     monkeypatch.setattr(length.Length, "is_slow", lambda *_: next(verdicts, False))
     fit = glnem.fit(small_network("poisson", (25.0, -5.0))[0], "poisson", warmup=100, chains=2)
     assert "mixed slowly" in repr(fit) and fit.tree.attrs["ending"] == "converged"
-
-
-def test_a_chain_follows_only_one_that_is_far_better_at_the_same_dimension():
-    noise = np.random.default_rng(0).normal(0, 10, 200)
-    dimension, level = np.array([[3, 3, 3, 2, 4], [0, 100, 90, -300, 400]])[:, :, None]
-    assert length.leaders(dimension.repeat(200, axis=1), level + noise) == [1, 1, 2, 3, 4]
 
 
 def stopping_at(monkeypatch, step, error):

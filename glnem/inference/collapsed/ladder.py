@@ -1,12 +1,13 @@
 """Fixed dimensions 1, 2, … of one network in turn, each going on from the one below.
 
-One search finds a start for each dimension that the data support, and those rungs warm up anew. A
+A chain's search finds a start for each dimension that the data support, where it warms up anew. A
 higher rung adds a component of mere noise, which hardly moves the fit, so it takes up the chains
 and the tuning of the rung below. No rung sees any data but those of the ladder's network.
 """
 
 from collections.abc import Iterator
 from concurrent.futures import Executor
+from itertools import zip_longest
 from threading import Event
 
 import numpy as np
@@ -14,6 +15,7 @@ import numpy as np
 from glnem.inference.collapsed.length import Length
 from glnem.inference.collapsed.problem import Problem
 from glnem.inference.collapsed.run import Run
+from glnem.inference.collapsed.search import nuisance_covariance, search_again
 from glnem.inference.collapsed.start import first_state
 from glnem.inference.draws import Draws
 from glnem.inference.running.progress import Progress
@@ -40,19 +42,25 @@ def climb(
     """
     watch, problem = Stopwatch(), Problem.of(network, model)
     run = Run(problem, settings, workers, Progress(), watch)
-    search = run.search(first_state(problem, run.rngs[0]))
-    starts = [*map(problem.with_likelihood, search.best_states(range(1, model.components + 1)))]
-    gains = np.diff([state.kernel + state.normalizer for state in starts])
+    dimensions, first = range(1, model.components + 1), first_state(problem, run.rngs[0])
+    searches = run.search([first] * settings.chains, dimensions, True)
+    search_again(searches, dimensions, True, workers[0])
+    found = zip_longest(*(search.found for search in searches))
+    levels = [max(candidate.level for candidate in each if candidate) for each in found]
     # Noise gains less than 1 a parameter. A rung so far below the next need only converge.
-    far_below = 1 + np.flatnonzero(gains > model.kind.n_ends)
+    far_below = 1 + np.flatnonzero(np.diff(levels) > model.kind.n_ends)
     rough = rungs.model_copy(update={"draws": min(rungs.draws, _ROUGH_DRAWS), "trajectory": 1.0})
-    for k in range(1, model.components + 1):
+    for k in dimensions:
         run.problem = problem.with_model(model.with_cap(k, settings.prior))
-        length, is_fresh = Length.of_rungs(rough if k in far_below else rungs), k <= len(starts)
-        states = [starts[k - 1] if is_fresh else chain.state for chain in run.chains]
+        length, is_fresh = Length.of_rungs(rough if k in far_below else rungs), k <= len(levels)
+        states = [
+            search.resized(
+                search.found[k - 1].state if k <= len(search.found) else chain.state, k, c
+            )
+            for c, (search, chain) in enumerate(zip(searches, run.chains, strict=True))
+        ]
         run.length = length._replace(warmup=length.warmup * (_FRESH_WARMUP if is_fresh else 1))
-        covariance = search.nuisance_covariance if is_fresh else None
-        run.begin(search.resized(states, [k] * len(states)), covariance)
+        run.begin(states, nuisance_covariance(searches) if is_fresh else None)
         run.length, run.ledger.notes = length, []
         while not run.ledger.ending:
             run.step()

@@ -20,11 +20,8 @@ from glnem.settings import (
 _GROWTH = (1.1, 1.4)
 _WORK = 2e10
 _LIMITS = (5_000, 60_000)
-_SHARE_TO_JUDGE = 1 / 8
-HOPELESS = 5
+_HOPELESS = 5
 """Times the limit."""
-_APART = 2.0
-"""In sds of the log-likelihood."""
 
 
 class Length(NamedTuple):
@@ -80,8 +77,10 @@ class Length(NamedTuple):
 
     def is_hopeless(self, standing: Standing, share: float) -> bool:
         """After this share of the limit. A limit that the user set is used up."""
-        needed = share * (standing.rhat - 1) / (standing.rule.rhat - 1)
-        return self.max_iterations is None and share > _SHARE_TO_JUDGE and needed > HOPELESS
+        if self.max_iterations not in (None, np.inf):
+            return False
+        needed = share and share * (standing.rhat - 1) / (standing.rule.rhat - 1)
+        return needed > _HOPELESS or standing.has_several_modes
 
     def next_goal(self, goal: int, shortfall: float) -> int:
         return int(min(np.ceil(goal * np.clip(shortfall, *_GROWTH) / 50) * 50, self.most_draws))
@@ -96,14 +95,3 @@ def standing_of(rule: Rule, model: Model, chains: list[ChainDraws]) -> Standing:
     return Standing(
         rule, coefficients, others, dimension, np.array([own.log_likelihood for own in chains])
     )
-
-
-def leaders(dimension: np.ndarray, log_likelihood: np.ndarray) -> list[int]:
-    """For each chain, itself, or one that fits far better at the same dimension.
-
-    Both are (chain, draw). Where the data are sharp, no component can give way to another.
-    """
-    typical, level = np.median(dimension, axis=1), log_likelihood.mean(axis=1)
-    spread = np.median(log_likelihood.std(axis=1))
-    best = [int(np.where(typical == k, level, -np.inf).argmax()) for k in typical]
-    return [b if level[b] - level[own] > _APART * spread else own for own, b in enumerate(best)]

@@ -1,8 +1,10 @@
 """A fit in progress. It advances a window of warm-up or a round of draws at a time, and between
 two steps all that it needs to go on is its `Snapshot`."""
 
+from collections.abc import Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, field
+from functools import partial
 from threading import Event
 from typing import Any, NamedTuple
 
@@ -12,13 +14,13 @@ from glnem.inference.collapsed.bridge import no_bridge
 from glnem.inference.collapsed.chain import LONG_IDLE, Chain, is_caught
 from glnem.inference.collapsed.kept import Kept
 from glnem.inference.collapsed.kernel import BATCH
-from glnem.inference.collapsed.length import HOPELESS, Length, leaders, standing_of
+from glnem.inference.collapsed.length import Length, standing_of
 from glnem.inference.collapsed.problem import Problem
-from glnem.inference.collapsed.search import Search
+from glnem.inference.collapsed.search import Search, nuisance_covariance, search_again
 from glnem.inference.collapsed.state import State
-from glnem.inference.collapsed.warmup import LENGTH, SETTLED, History, Tuner
-from glnem.inference.diagnostics import BINDING_SHARE, Standing
-from glnem.inference.draws import SEVERAL_MODES, ChainDraws, Draws, Ending, raised_cap_notes
+from glnem.inference.collapsed.warmup import LENGTH, History, Tuner
+from glnem.inference.diagnostics import BINDING_SHARE
+from glnem.inference.draws import ChainDraws, Draws, Ending, raised_cap_notes
 from glnem.inference.running.progress import Progress
 from glnem.inference.running.stopwatch import Stopwatch
 from glnem.model.model import Model
@@ -26,18 +28,15 @@ from glnem.settings import Settings
 
 # The faults that send a run back to warm-up.
 _CAUGHT = "A chain was caught on the bridge"
-_APART = "A chain far below another was restarted from it"
 _SLOW = "The chains mixed slowly"
 _BINDING = "The cap binds"
 
-_GIVEN_UP = f"The fit stopped early, as it would have needed over {HOPELESS} times its limit."
+_GIVEN_UP = "The fit stopped early, as it was far from converging within its limit."
 
 _MOST_CAUGHT = 2
-_MOST_APART = 3
 # Batches of warm-up after which a cap that every chain sits at is raised without waiting.
 _PLAINLY_BINDING = 10
 _EARLY_BINDING_SHARE = 0.25
-_SHARE_TO_UNITE = 0.6
 _DYAD_DRAWS_A_ROUND = 5_000_000
 _DRAWS_TO_TUNE_BY = 12 * BATCH
 
@@ -109,25 +108,31 @@ class Run:
         is_hard = self.ledger.cap > self.first_model.components
         return self.length.first if is_hard else self.length.fewest
 
-    def search(self, state: State) -> Search:
-        rng = np.random.default_rng(self.rngs[0].integers(2**63))
-        search = Search(self.problem, state, rng, self.workers)
-        self.begin([search.first] * len(self.rngs), search.nuisance_covariance)
+    def search(
+        self, states: list[State], dimensions: Sequence[int], is_final: bool
+    ) -> list[Search]:
+        """One for each chain, from its state."""
+        pool, stop = self.workers
+        searches = list(pool.map(partial(Search, self.problem, stop=stop), states, self.rngs))
+        self.begin([search.first for search in searches], nuisance_covariance(searches))
         self._compile()
-        return search
+        if self.model.components:
+            list(pool.map(lambda search: search.attempt(dimensions, is_final), searches))
+        return searches
 
-    def start(self, state: State) -> None:
-        """From whatever a search from this state finds."""
-        search = self.search(state)
-        state = search.strongest(not self._next_cap)
-        while self._next_cap and search.fills_the_cap(state):
+    def start(self, states: list[State]) -> None:
+        """Each chain from whatever a search from its state finds."""
+        while True:
+            asked = [self.model.components], not self._next_cap
+            searches = self.search(states, *asked)
+            if not (self._next_cap and any(search.fills_the_cap for search in searches)):
+                break
             self.watch.charge("warmup")
             self._set_cap(self._next_cap)
-            search = self.search(state)
-            state = search.strongest(not self._next_cap)
-        if search.is_in_doubt and SEVERAL_MODES not in self.ledger.notes:
-            self.ledger.notes.append(SEVERAL_MODES)
-        self.begin(search.starts(state, len(self.rngs)), search.nuisance_covariance)
+            states = [search.state for search in searches]
+        search_again(searches, *asked, self.workers[0])
+        starts = self.workers[0].map(Search.start, searches, range(len(searches)))
+        self.begin(list(starts), nuisance_covariance(searches))
         self.watch.charge("warmup")
 
     def begin(self, states: list[State], covariance: np.ndarray | None = None) -> None:
@@ -199,20 +204,10 @@ class Run:
         self.watch.charge("warmup")
         if self.tuner.history.tuning.slide is not None and not had_slide:
             self._compile()
-        history, window = self.tuner.history, self.tuner.history.windows[-1]
-        dimension = np.array([trace.dimension for trace in window])
-        if np.mean(dimension == self.ledger.cap) <= 0.9:
-            return None
-        if self._next_cap:
-            is_plain = history.batches >= _PLAINLY_BINDING and history.cap_share > 0.9
-            return _BINDING if is_plain else None
-        # With every component in use, a chain that lags cannot catch up by itself.
-        if SETTLED <= history.batches <= _SHARE_TO_UNITE * (history.batches + history.remaining):
-            ahead = leaders(dimension, np.array([trace.log_likelihood for trace in window]))
-            if len(set(ahead)) < len(ahead):
-                self._place([self._states[leader] for leader in ahead])
-                self.tuner.forget(self._states)
-        return None
+        history = self.tuner.history
+        at_cap = np.mean([trace.dimension == self.ledger.cap for trace in history.windows[-1]])
+        is_plain = history.batches >= _PLAINLY_BINDING and min(at_cap, history.cap_share) > 0.9
+        return _BINDING if is_plain and self._next_cap else None
 
     def _sample(self) -> str | None:
         ledger, length, tuning = self.ledger, self.length, self.tuner.history.tuning
@@ -259,12 +254,12 @@ class Run:
         standing = standing_of(length.rule, self.model, chains)
         ledger.standing = str(standing)
         share = max(kept.iterations for kept in self.kept) / length.limit(self.model, ledger.goal)
-        if not is_spent and (is_spent := length.is_hopeless(standing, share)):
+        if is_due and not is_spent and (is_spent := length.is_hopeless(standing, share)):
             ledger.notes.append(_GIVEN_UP)
         if is_spent or (is_due and standing.has_converged):
             ledger.ending = "converged" if standing.has_converged else "limit"
-        elif fault := self._fault(standing):
-            return fault
+        elif length.is_slow(standing) and ledger.faults.count(_SLOW) < length.repeats_if_slow:
+            return _SLOW
         else:
             further = length.next_goal(ledger.goal, standing.shortfall)
             ledger.goal = further if is_due else min(2 * ledger.goal, self._fewest)
@@ -280,19 +275,6 @@ class Run:
         for kept in self.kept:
             kept.idle = 0
 
-    def _fault(self, standing: Standing) -> str | None:
-        faults, length = self.ledger.faults, self.length
-        if faults.count(_APART) < _MOST_APART and len(set(self._leaders())) < len(self.chains):
-            return _APART
-        is_slow = length.is_slow(standing)
-        return _SLOW if is_slow and faults.count(_SLOW) < length.repeats_if_slow else None
-
-    def _leaders(self) -> list[int]:
-        latest = [kept.latest(self.count // 2 + 1) for kept in self.kept]
-        return leaders(
-            *map(np.array, zip(*((x.dimension, x.log_likelihood) for x in latest), strict=True))
-        )
-
     def _mend(self, fault: str) -> None:
         """The one way back to warm-up. The draws so far are discarded."""
         self.is_whole = False
@@ -300,12 +282,8 @@ class Run:
         if fault == _BINDING:
             self._set_cap(self._next_cap or self.ledger.cap)
             self.kept = []
-            self.start(max(self._states, key=lambda state: state.kernel + state.normalizer))
+            self.start(self._states)
             return
-        if fault == _APART:
-            ahead = self._leaders()
-            self._place([self._states[leader] for leader in ahead])
-            self.kept = [self.kept[leader] for leader in ahead]
         self.learn_from_draws()
         self.ledger.faults.append(fault)
         self.ledger.warmed += self.count

@@ -58,7 +58,7 @@ def sample(
         if snapshot:
             run.resume(snapshot)
         else:
-            run.start(first_state(problem, run.rngs[0]))
+            run.start([first_state(problem, run.rngs[0])] * settings.chains)
         del snapshot
         try:
             while not run.ledger.ending:

@@ -4,10 +4,13 @@ A chain cannot be left to find them. In a large network a newborn takes too long
 and with every component in use, none can give way to another. Growth alone can mislead too: three
 positive components can imitate a negative one until a fourth gives it room. So the search grows
 with components to spare, comes down from there, and then tries growing once more.
+
+Every chain has a search of its own, so that their agreement is evidence.
 """
 
 from collections.abc import Sequence
 from concurrent.futures import Executor
+from itertools import zip_longest
 from threading import Event
 from typing import NamedTuple
 
@@ -15,12 +18,12 @@ import numpy as np
 
 from glnem.inference.collapsed import growth
 from glnem.inference.collapsed.chain import Chain
+from glnem.inference.collapsed.kernel import BATCH
 from glnem.inference.collapsed.panel.start import settled
 from glnem.inference.collapsed.problem import Problem
 from glnem.inference.collapsed.start import at_nuisance_mode
 from glnem.inference.collapsed.state import State
 from glnem.inference.collapsed.warmup import first_tuning
-from glnem.inference.diagnostics import FEW_DIMENSIONS
 
 _SPARE = 3
 _AT_ONCE = 4
@@ -40,9 +43,10 @@ _CLEAR_LEAD = 2.0
 _CORRELATION_TIME = 2.0
 _PATIENCE = 2
 _MOST_EXCHANGES = 8
-_MOST_RESTARTS = 12
-_FAR_APART = 3.0
-"""Log posterior an end."""
+_MOST_TO_REST = 12
+_MOST_ATTEMPTS = 5
+_FAR_BELOW = 3.0
+"""In sds of the log posterior."""
 _ONE_NODE = 1 / 3
 """The share of a component's squares that one node holds."""
 
@@ -52,89 +56,122 @@ class Candidate(NamedTuple):
 
     state: State
     level: float
-    error: float
+    sd: float
     rise: float
     """From the first half of those iterations to the second."""
 
+    @property
+    def worth(self) -> float:
+        """Less the most that as many components of noise could gain."""
+        return self.level - int(self.state.dimension) * self.state.basis.shape[1]
+
     def leads(self, other: "Candidate") -> bool:
-        return self.level - other.level > _CLEAR_LEAD * np.hypot(self.error, other.error)
+        error = np.hypot(self.sd, other.sd) * np.sqrt(_CORRELATION_TIME / BATCH)
+        return self.level - other.level > _CLEAR_LEAD * error
+
+    def is_far_below(self, other: "Candidate") -> bool:
+        ends, dimension = self.state.basis.shape[1], other.state.dimension
+        # So few iterations can miss most of the spread, which is about this at least.
+        sd = max(other.sd, np.sqrt(ends * (dimension + 1) / 2))
+        margin = _FAR_BELOW * sd + ends * (dimension != self.state.dimension)
+        return bool(dimension + self.state.dimension and other.worth - self.worth > margin)
+
+
+def search_again(
+    searches: Sequence["Search"], dimensions: Sequence[int], is_final: bool, pool: Executor
+) -> None:
+    """Each search that ended far below another starts anew, and learns nothing else from it."""
+    for _ in range(_MOST_ATTEMPTS - 1):
+        behind = [search for search in searches if any(map(search.is_far_below, searches))]
+        list(pool.map(lambda search: search.attempt(dimensions, is_final), behind))
+
+
+def nuisance_covariance(searches: Sequence["Search"]) -> np.ndarray:
+    return np.mean([search.nuisance_covariance for search in searches], axis=0)
 
 
 class Search:
     def __init__(
-        self,
-        problem: Problem,
-        state: State,
-        rng: np.random.Generator,
-        workers: tuple[Executor, Event],
+        self, problem: Problem, state: State, rng: np.random.Generator, stop: Event
     ) -> None:
-        self.problem, self.rng, (self.pool, self.stop) = problem, rng, workers
+        self.problem, self.rng, self.stop = problem, rng, stop
         model, kept = problem.model, np.arange(int(state.dimension))
         self.room = min(model.components + _SPARE, problem.width, model.kind.largest_dimension)
         self.first = growth.with_only(state, kept, problem.width)
         self.first, self.nuisance_covariance = at_nuisance_mode(problem, self.first, rng)
+        self.found: list[Candidate] = []
+        """The best of its attempts, for each dimension that was asked for."""
         self._best: dict[int, Candidate] = {}
         self._doubtful: dict[int, np.ndarray] = {}
         """The directions of such components that were dropped, by the dimension that was left."""
-        self.is_in_doubt = False
-        """Whether its restarts ended in modes far apart."""
 
-    def strongest(self, is_final: bool) -> State:
-        """The best state within the cap. A cap that is not final will be raised if it binds."""
-        cap = self.problem.model.components
-        return self.best_states([cap], is_final)[-1] if cap else self.first
+    def attempt(self, dimensions: Sequence[int], is_final: bool) -> None:
+        """Find a state for each of these rising dimensions, as far as every component is strong.
 
-    def fills_the_cap(self, state: State) -> bool:
+        A cap that is not final will be raised if it binds.
+        """
+        start, self._best = self.first, {}
+        if self.found:
+            start = at_nuisance_mode(self.problem, self._empty, self.rng)[0]
+        each = zip_longest(self.found, self._descent(self._all_strong(start), dimensions, is_final))
+        self.found = [max(filter(None, both), key=lambda x: x.worth) for both in each]
+
+    def is_far_below(self, other: "Search") -> bool:
+        return any(map(Candidate.is_far_below, self.found, other.found))
+
+    @property
+    def _empty(self) -> State:
+        return growth.with_only(self.first, np.zeros(0, int))
+
+    @property
+    def state(self) -> State:
+        """The best that it has found for the highest dimension."""
+        return self.found[-1].state if self.found else self.first
+
+    @property
+    def fills_the_cap(self) -> bool:
         """Noise that may choose its slices looks up to twice as strong, and is left to fade."""
-        if state.dimension < self.problem.model.components:
+        if (state := self.state).dimension < self.problem.model.components:
             return False
         return state.weight is None or growth.evidence(self.problem, state).min() > 2 * _WEAK
 
-    def starts(self, state: State, chains: int) -> list[State]:
-        """One a chain, around that state."""
-        model = self.problem.model
-        states, dimensions, k = [state] * chains, [model.components], int(state.dimension)
+    def start(self, chain: int) -> State:
+        """Around its best state. The chains' dimensions differ as far as possible, so that R-hat
+        can see a dimension that does not mix."""
+        model, state, k = self.problem.model, self.state, int(self.state.dimension)
         if model.selects_dimension:
-            # All different as far as possible, so that R-hat can see a dimension that does not mix.
             weakest = growth.evidence(self.problem, state).min(initial=np.inf)
             lowest = k - int(weakest < _WEAK + _CROSSABLE / model.kind.size)
             highest = model.components if model.kind.size <= _MOST_TO_FADE else k
-            dimensions = sorted(range(lowest, highest + 1), key=lambda own: abs(own - k - 0.6))
-        elif k in self._doubtful:
+            dimensions = sorted(range(lowest, highest + 1), key=lambda other: abs(other - k - 0.6))
+            return self.resized(state, dimensions[chain % len(dimensions)], chain)
+        if k in self._doubtful and not chain % 2:
             # No jump helps a chain of fixed dimension to find them again.
             for direction in self._doubtful[k][: model.components - k]:
                 state = growth.with_component(self.problem, state, direction)
-            states[::2] = [state] * len(states[::2])
-        return self.resized(states, np.resize(dimensions, chains))
+        return self.resized(state, model.components, chain)
 
-    def resized(
-        self, states: Sequence[State], dimensions: Sequence[int] | np.ndarray
-    ) -> list[State]:
+    def resized(self, state: State, k: int, chain: int) -> State:
         """A weak eigenvalue moves slowly, so new components start on both sides of their posterior:
         too large in the residuals' leading directions, and in every other chain near 0."""
-        found = []
-        for chain, (state, k) in enumerate(zip(states, dimensions, strict=True)):
-            state = growth.with_only(state, _by_strength(state)[::-1][:k])
-            directions = self.rng.standard_normal((k - state.dimension, state.basis.shape[1]))
-            if len(directions) and not chain % 2:
-                leading, _ = growth.residual_directions(
-                    self.problem, state, len(directions), self.rng
-                )
-                directions[: len(leading)] = leading
-            for direction in directions:
-                state = growth.with_component(self.problem, state, direction)
-            found.append(settled(self.problem, state, self.rng))
-        return found
+        state = growth.with_only(state, _by_strength(state)[::-1][:k])
+        directions = self.rng.standard_normal((k - state.dimension, state.basis.shape[1]))
+        if len(directions) and not chain % 2:
+            leading, _ = growth.residual_directions(self.problem, state, len(directions), self.rng)
+            directions[: len(leading)] = leading
+        for direction in directions:
+            state = growth.with_component(self.problem, state, direction)
+        return settled(self.problem, state, self.rng)
 
-    def best_states(self, dimensions: Sequence[int], is_final: bool = True) -> list[State]:
-        """At these rising dimensions, while every component is strong. If the lowest of them is
-        too high for that, the one state that has all the strong components."""
-        highest = self._best_growth()
+    def _descent(
+        self, highest: State, dimensions: Sequence[int], is_final: bool
+    ) -> list[Candidate]:
+        """If the lowest dimension is too high for all components to be strong, only `highest`."""
         top = int(highest.dimension)
         wanted = [k for k in dimensions if k < top or (k == top == self.room and is_final)]
-        if not wanted:
-            return [highest]
         self._offer([highest])
+        if not wanted:
+            return [self._best[top]]
         for k in range(top, max(wanted[0] - 1, 1), -1):
             self._offer(self._drops(k))
         if wanted[0] == 1 and top > 2:
@@ -147,29 +184,7 @@ class Search:
             if not gains[-1]:
                 break
             gains.append(self._offer(self._drops(top)) and self._offer(self._extensions(top - 1)))
-        return [self._best[k].state for k in dimensions if k <= top]
-
-    def _best_growth(self) -> State:
-        """Many components with signs have many modes, which differ in how many are positive. Then
-        growth starts anew, until the best mode has been reached twice more."""
-        best, kind = self._all_strong(self.first), self.problem.model.kind
-        # An eigenvalue that varies by slice can change its sign.
-        has_signs = kind.symmetric and best.weight is None
-        if not (has_signs and FEW_DIMENSIONS < best.dimension < self.room):
-            return best
-        worths, empty = [self._worth(best)], growth.with_only(self.first, np.zeros(0, int))
-        for _ in range(_MOST_RESTARTS):
-            state = self._all_strong(at_nuisance_mode(self.problem, empty, self.rng)[0])
-            worths.append(self._worth(state))
-            best = state if worths[-1] == max(worths) else best
-            if np.count_nonzero(max(worths) - np.array(worths) < kind.n_ends) > _PATIENCE:
-                break
-        self.is_in_doubt = np.ptp(worths) > _FAR_APART * kind.n_ends
-        return best
-
-    def _worth(self, state: State) -> float:
-        """Its log posterior, less the most that as many components of noise could gain."""
-        return self._relaxed([state])[0].level - state.dimension * self.problem.model.kind.n_ends
+        return [self._best[k] for k in dimensions if k <= top]
 
     def _all_strong(self, state: State) -> State:
         """Add components and drop those that fade, until that has twice gained neither a further
@@ -199,7 +214,7 @@ class Search:
                 break
             lost = self._at_rest(growth.without_component(state, weakest))
             # Its steps have shrunk on the way, so it is judged once more.
-            kept, lost = self._relaxed([state, lost.state])
+            kept, lost = map(self._relaxed, (state, lost.state))
             if kept.level - lost.level > self._beyond_noise:
                 break
             state = lost.state
@@ -207,8 +222,8 @@ class Search:
 
     def _at_rest(self, state: State) -> Candidate:
         """While a state still climbs, its own misfit looks like further strong components."""
-        for _ in range(_MOST_RESTARTS):
-            (found,) = self._relaxed([state])
+        for _ in range(_MOST_TO_REST):
+            found = self._relaxed(state)
             if found.rise < self.problem.model.kind.n_ends / 2:
                 break
             state = found.state
@@ -238,7 +253,7 @@ class Search:
 
     def _extensions(self, k: int) -> list[State]:
         """With the leading residual direction of each sign."""
-        state = self._best[k].state if k else growth.with_only(self.first, np.zeros(0, int))
+        state = self._best[k].state if k else self._empty
         count = min(_DIRECTIONS, self.problem.model.kind.largest_dimension)
         directions, signs = growth.residual_directions(self.problem, state, count, self.rng)
         firsts = np.unique(signs, return_index=True)[1]
@@ -248,17 +263,14 @@ class Search:
         """Whether the best of these is clearly better than all before it at its dimension."""
         if not states:
             return False
-        found = max(self._relaxed(states), key=lambda own: own.level)
+        found = max(map(self._relaxed, states), key=lambda own: own.level)
         known = self._best.get(k := int(found.state.dimension))
         self._best[k] = max(found, known or found, key=lambda own: own.level)
         return known is None or found.leads(known)
 
-    def _relaxed(self, states: list[State]) -> list[Candidate]:
-        return list(self.pool.map(self._relax, states, self.rng.spawn(len(states))))
-
-    def _relax(self, state: State, rng: np.random.Generator) -> Candidate:
+    def _relaxed(self, state: State) -> Candidate:
         """Two batches at the state's own dimension. The second judges it."""
-        problem = self.problem.held_at(int(state.dimension))
+        problem, rng = self.problem.held_at(int(state.dimension)), self.rng
         chain = Chain(problem.with_likelihood(settled(problem, state, rng)), rng, self.stop)
         for gain in (0.4, 0.1):
             tuning = first_tuning(problem, [chain.state], self.nuisance_covariance)[0]
@@ -267,9 +279,10 @@ class Search:
         density = trace.log_likelihood + (slab * (trace.eigenvalue != 0)).sum(axis=1)
         if trace.pair_prior is not None:
             density += trace.pair_prior
-        error = density.std() * np.sqrt(_CORRELATION_TIME / len(density))
         early, late = map(np.mean, np.array_split(density, 2))
-        return Candidate(chain.state, float(density.mean()), float(error), float(late - early))
+        return Candidate(
+            chain.state, float(density.mean()), float(density.std()), float(late - early)
+        )
 
 
 def _by_strength(state: State) -> np.ndarray:

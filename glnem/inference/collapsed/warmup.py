@@ -56,7 +56,7 @@ class History:
     tuning: Tuning
     first_covariance: np.ndarray
     curvatures: list[list[Curvature]]
-    """For each window of warm-up since a chain was last moved by hand, one a chain."""
+    """For each window of warm-up, one a chain."""
     windows: list[list[Trace]] = field(default_factory=list)
     """For each window, one a chain."""
     bridges: list[Bridge] = field(default_factory=list)
@@ -67,8 +67,6 @@ class History:
     """The batches when a slide was last considered."""
     remaining: int = 0
     """Batches."""
-    undisturbed: int = 0
-    """The first window since a chain was last moved by hand."""
     referenced: int = 0
     """The first window whose gradients were taken at the nuisance proposal's present reference."""
     adapting: int = 0
@@ -82,7 +80,7 @@ class History:
     def batches(self) -> int:
         return sum(len(window[0].dimension) for window in self.windows) // BATCH
 
-    def since(self, share: float, first: int) -> int:
+    def since(self, share: float, first: int = 0) -> int:
         """The window in which that share of the batches so far ends, or a later `first` one."""
         ends = np.cumsum([len(window[0].dimension) for window in self.windows])
         return max(int(np.searchsorted(ends, share * ends[-1], side="right")), first)
@@ -90,7 +88,7 @@ class History:
     def recent(self) -> tuple[list[Trace], list[Bridge], list[int]]:
         """Each chain's states but for the first third, which may remember the start. With the
         bridges that they had, and for how many states."""
-        windows = self.windows[(first := self.since(1 / 3, self.undisturbed)) :]
+        windows = self.windows[(first := self.since(1 / 3)) :]
         lengths = [sum(len(own.dimension) for own in window) for window in windows]
         return [*map(concatenated, zip(*windows, strict=True))], self.bridges[first:], lengths
 
@@ -120,14 +118,6 @@ class Tuner:
 
     def extend(self, iterations: int) -> None:
         self.history.remaining = -(-iterations // BATCH)
-
-    def forget(self, states: Sequence[State]) -> None:
-        """After chains were moved by hand, the windows before say nothing of them."""
-        history = self.history
-        tuning = first_tuning(self.problem, states, history.first_covariance)[0]
-        history.tuning, history.states = tuning._replace(slide=history.tuning.slide), []
-        history.curvatures = []
-        history.referenced = history.undisturbed = len(history.windows)
 
     def advance(self, chains: Sequence[Chain], pool: Executor, progress: Progress) -> None:
         """One window. After the last, `history.tuning` is the one to sample with."""
@@ -239,7 +229,7 @@ class Tuner:
 
     def _nuisance(self) -> NuisanceProposal:
         history = self.history
-        first = history.since(2 / 3, max(history.referenced, history.undisturbed))
+        first = history.since(2 / 3, history.referenced)
         recent = concatenated(trace for window in history.windows[first:] for trace in window)
         before, guess = history.tuning.nuisance.reference, history.first_covariance
         fitted = fit_proposal(

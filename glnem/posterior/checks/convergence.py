@@ -10,7 +10,6 @@ from glnem.inference.diagnostics import (
     is_among_many,
     mcse,
     probability_error,
-    sit_apart,
 )
 from glnem.posterior.samples import Samples
 
@@ -26,8 +25,8 @@ def convergence_warnings(samples: Samples) -> list[str]:
         found = explained(
             "interrupted", f"{stopped} These are the draws so far, and not a finished fit.", *faults
         )
-    elif faults and (apart := _different_modes(samples, standing)):
-        found = explained("modes", apart)
+    elif standing.has_several_modes:
+        found = explained("modes", _different_modes(samples, standing))
     elif ending == "limit":
         spent = samples.by_chain("iterations").sum(axis=1).max()
         found = explained(
@@ -69,23 +68,21 @@ def cap_binds(samples: Samples) -> bool:
     return has_room and samples.dimension_probabilities[-1] > BINDING_SHARE
 
 
-def _different_modes(samples: Samples, standing: Standing) -> str | None:
-    """Chains at different dimensions are not counted: a longer run does cross between those."""
-    beta, model = np.moveaxis(samples.by_chain("beta"), 2, 0), samples.model
-    likelihood = samples.by_chain("total_log_likelihood")
-    if standing.disagree or not any(map(sit_apart, (*beta, likelihood))):
-        return None
+def _different_modes(samples: Samples, standing: Standing) -> str:
+    model, likelihood = samples.model, samples.by_chain("total_log_likelihood")
     levels = ", ".join(f"{level:,.0f}" for level in likelihood.mean(axis=1))
     positive = np.median((samples.by_chain("eigenvalue") > 0).sum(axis=2), axis=1).astype(int)
     signs = f", with {', '.join(map(str, positive))} positive eigenvalues" * bool(np.ptp(positive))
-    mend = "Compare seeds" + ", and try --node-effects" * (not model.node_effects)
+    mend = "Give more --chains to see further modes" + ", and try --node-effects" * (
+        not model.node_effects
+    )
     if cap_binds(samples) and model.components:
         mend = "Raise --max-dim" if model.selects_dimension else "Raise or drop --dim"
         mend += ", so that one component can give way to another"
     return (
         f"The chains sit in different modes: their mean log-likelihoods are {levels}{signs}, and "
-        f"R-hat is up to {standing.rhat:.2f}. The estimates mix these modes in "
-        f"arbitrary shares, which more draws will not change. {mend}."
+        f"R-hat is up to {standing.rhat:.2f}. The intervals span these modes, and the estimates "
+        f"mix them in arbitrary shares, which more draws will not change. {mend}."
     )
 
 

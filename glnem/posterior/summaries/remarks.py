@@ -4,7 +4,6 @@ import json
 from typing import NamedTuple
 
 from glnem.errors import explained
-from glnem.inference.draws import SEVERAL_MODES
 from glnem.model.checks import data_warnings
 from glnem.network.mirrors import mirror_note
 from glnem.posterior.checks import trust
@@ -30,14 +29,13 @@ def remarks_on(samples: Samples) -> Remarks:
     warnings = [
         *(of_data or explained("separation", *trust.certainty_warnings(samples))),
         *(approximation_warnings if samples.is_approximate else convergence_warnings)(samples),
-        *explained("modes", SEVERAL_MODES) * (SEVERAL_MODES in recorded),
         *trust.prior_warnings(samples),
         *explained("outliers", *trust.tail_warnings(samples)),
     ]
     notes = [
         APPROXIMATE * samples.is_approximate,
         intercept_allowance(samples)[1],
-        *(note for note in recorded if note != SEVERAL_MODES),
+        *recorded,
         mirror_note(samples.given_network),
         rough_dimension(samples),
         samples.family.meaning,
