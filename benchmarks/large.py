@@ -62,10 +62,10 @@ def variational(cache: str) -> Table:
     return Table(f"From 10,000 to 100,000 nodes the time grows {growth:.1f}-fold.", data, display)
 
 
-def forces(cache: str) -> Table:
+def gradients(cache: str) -> Table:
     cases = [(n, 0) for n in (300, 600, 1000, 3000, 10_000)] + [(n, 5) for n in (300, 1000, 3000)]
     data = pd.DataFrame(
-        {"n": n, "stored": k} | measure("force", cache, n=n, stored=k) for n, k in cases
+        {"n": n, "stored": k} | measure("gradient", cache, n=n, stored=k) for n, k in cases
     )
     display = pd.DataFrame(
         {
@@ -76,7 +76,7 @@ def forces(cache: str) -> Table:
         }
     )
     return Table(
-        "Nanoseconds a dyad for one force: Bernoulli, 8 components, one core.", data, display
+        "Nanoseconds a dyad for one gradient: Bernoulli, 8 components, one core.", data, display
     )
 
 

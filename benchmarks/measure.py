@@ -10,19 +10,19 @@ import jax
 import numpy as np
 from arviz_stats.base import array_stats
 from cases import CASES, large_network
-from measure_large import fastest, force, hidden_ties, peak_gb, reading, recovery
+from measure_large import fastest, gradient, hidden_ties, peak_gb, reading, recovery
 from panel_speed import panel_fit, panel_iteration
 
 from glnem.fitting import sample
-from glnem.inference.collapsed.kernel import BATCH
-from glnem.inference.running import runtime
-from glnem.inference.running.runtime import COMPILER_OPTIONS, here
+from glnem.inference import backend
+from glnem.inference.backend import COMPILER_OPTIONS, here
+from glnem.inference.collapsed.chain import BATCH
 from glnem.settings import Settings
 
 
 def efficiency(case: str, folder: str, single: bool, **settings: Any) -> dict[str, float]:
     chosen = CASES[case]
-    runtime.DOUBLE_PRECISION = not single
+    backend.DOUBLE_PRECISION = not single
     own = Settings(family=chosen.family, as_published=True, max_dim=chosen.max_dim, **settings)
     fit = sample(chosen.network(Path(folder)), own, cores=1)
     beta = np.moveaxis(fit.posterior["beta"].values, 2, 0)
@@ -37,12 +37,12 @@ def efficiency(case: str, folder: str, single: bool, **settings: Any) -> dict[st
 
 
 def floor_seconds(n: int, covariates: int) -> float:
-    """The bare products and exponentials of one force, in single precision."""
+    """The bare products and exponentials of one gradient, in single precision."""
     rng, repeats = np.random.default_rng(0), max(int(2e7 / n**2), 3)
     basis = here((rng.normal(size=(8, n)) / n).astype(np.float32))
     design = here(rng.random((covariates, n, n), np.float32))
 
-    def force(basis: Any, design: Any) -> Any:
+    def gradient(basis: Any, design: Any) -> Any:
         eta = jax.numpy.tensordot(basis, basis, axes=(0, 0))
         score = jax.numpy.exp(eta + sum(basis[0, k] * design[k] for k in range(covariates)))
         return basis + 1e-12 * (
@@ -50,7 +50,7 @@ def floor_seconds(n: int, covariates: int) -> float:
         )
 
     def loop(basis: Any, design: Any) -> Any:
-        return jax.lax.fori_loop(0, repeats, lambda _, x: force(x, design), basis)
+        return jax.lax.fori_loop(0, repeats, lambda _, x: gradient(x, design), basis)
 
     return fastest(jax.jit(loop, compiler_options=COMPILER_OPTIONS), basis, design) / repeats
 
@@ -78,6 +78,15 @@ if __name__ == "__main__":
     # For the measurements that call kernels themselves.
     jax.config.update("jax_enable_x64", True)
     measurements: dict[str, Callable[..., dict[str, Any]]]
-    every = efficiency, scaling, hidden_ties, recovery, force, reading, panel_fit, panel_iteration
+    every = (
+        efficiency,
+        scaling,
+        hidden_ties,
+        recovery,
+        gradient,
+        reading,
+        panel_fit,
+        panel_iteration,
+    )
     measurements = {function.__name__: function for function in every}
     print(json.dumps(measurements[sys.argv[1]](**json.loads(sys.argv[2]))))

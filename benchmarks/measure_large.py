@@ -13,14 +13,12 @@ import jax
 import numpy as np
 
 import glnem
-from glnem.inference.collapsed.state import Position
-from glnem.inference.collapsed.target import likelihood_force
+from glnem.inference.backend import LEAN_OPTIONS, here
 from glnem.inference.layouts import choice as layout
-from glnem.inference.layouts.base import Structure
+from glnem.inference.layouts.base import Structure, in_precision
 from glnem.inference.running.cost import Size, memory_bytes
-from glnem.inference.running.fusion import LEAN_OPTIONS
-from glnem.inference.running.runtime import here
 from glnem.model.model import Model
+from glnem.model.parameters import Parameters
 from glnem.network.values import Listed
 from glnem.posterior.storage.files import read_prepared_network
 from glnem.settings import Settings
@@ -86,7 +84,7 @@ def recovery(path: str, beta: list[float], sampler: str = "variational") -> dict
     }
 
 
-def force(n: int, stored: int) -> dict[str, float]:
+def gradient(n: int, stored: int) -> dict[str, float]:
     rng, drawn = np.random.default_rng(0), SparseDesign("bernoulli", n, degree=20).generate(0)[0]
     kind, found = drawn.kind, {"whole": np.nan}
     covariates = {str(k): Listed(kind, None, rng.random(kind.n_dyads)) for k in range(stored)}
@@ -95,19 +93,20 @@ def force(n: int, stored: int) -> dict[str, float]:
         Model.from_settings(Settings(family="bernoulli"), network),
         max(int(1e8 / n**2), 2),
     )
-    start = Position(rng.normal(size=(8, n)), rng.normal(size=8), np.zeros(stored + 1), None)
+    start = Parameters(np.zeros(stored + 1), rng.normal(size=(8, n)) / n**0.5, rng.normal(size=8))
+    start = in_precision(start._replace(extra=np.zeros(0)), np.float32)
 
-    def loop(data: Any, start: Position) -> Position:
-        def step(_: Any, at: Position) -> Position:
-            given = Structure(model.family, kind), data, at, 8, np.zeros(0)
-            return jax.tree.map(lambda x, push: x + 1e-9 * push, at, likelihood_force(*given))
+    def loop(data: Any, start: Parameters) -> Parameters:
+        def step(_: Any, at: Parameters) -> Parameters:
+            found = data.gradient(Structure(model.family, kind), at, None)
+            return jax.tree.map(lambda x, push: x + 1e-9 * push, at, found)
 
         return jax.lax.fori_loop(0, repeats, step, start)
 
     for name, cells in {"tiles": 0, "whole": n * n}.items():
         if cells <= 3000**2:
             layout.MOST_CELLS_WHOLE = cells
-            data = layout.lay_out(network, model.family)[1]
+            data = layout.lay_out(network, model)[1]
             compiled = jax.jit(loop, compiler_options=LEAN_OPTIONS)
             seconds = fastest(compiled, *here((data, start)))
             found[name] = 1e9 * seconds / repeats / kind.n_dyads

@@ -55,7 +55,7 @@ def panel_iteration(times: int) -> dict[str, Any]:
     fit = glnem.fit(network, "bernoulli", dim=3, chains=1, warmup=150, draws=(draws := 200))
     return {
         "milliseconds": 1e3 * json.loads(fit.tree.attrs["timings"])["sampling"] / draws,
-        "forces": fit.tree["sample_stats"]["n_steps"].mean().item(),
+        "gradients": fit.tree["sample_stats"]["n_steps"].mean().item(),
         "peak_gb": peak_gb(),
     }
 

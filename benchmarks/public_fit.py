@@ -39,7 +39,7 @@ def main() -> None:
         **seconds,
         "draws": fit.posterior.sizes["draw"],
         "iterations": fit.tree["sample_stats"]["iterations"].sum("draw").mean().item(),
-        "forces": fit.tree["sample_stats"]["n_steps"].mean().item(),
+        "gradients": fit.tree["sample_stats"]["n_steps"].mean().item(),
         "dimension": int(summary.dimension["probability"].idxmax()),
         "cap": fit.posterior.sizes["component"],
         "ending": fit.tree.attrs.get("ending"),

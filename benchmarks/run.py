@@ -12,14 +12,14 @@ import numpy as np
 import pandas as pd
 from accuracy import agreement, coverage
 from cases import CASES
-from large import exact, forces, reading, variational
+from large import exact, gradients, reading, variational
 from lengths import lengths
 from panel_accuracy import forecasts, gravity, panel_recovery
 from panel_speed import panel_defaults, panel_growth
 from processes import DATA, OUT, SEEDS, geometric_mean, measure, timed
 from questions import contrast_speed, margins, new_nodes, planted_groups, real_groups, what_ifs
+from ridge_moves import ridge_moves
 from set_aside import set_aside
-from slides import slides
 from starts import starts
 from suite import against, defaults, directed
 
@@ -65,7 +65,7 @@ def samplers(cache: str) -> Table:
                 "Ratio": ours["bulk"] / theirs["bulk"],
                 "Tail ESS/s": f"{ours['tail']:,.0f} / {theirs['tail']:,.1f}",
                 "Dimension ESS/s": f"{ours['dimension']:,.1f} / {theirs['dimension']:,.1f}",
-                "Forces a draw": f"{ours['steps']:.0f} / {theirs['steps']:.0f}",
+                "Gradients a draw": f"{ours['steps']:.0f} / {theirs['steps']:.0f}",
                 "Process, s": f"{ours['process']:.0f} / {theirs['process']:.0f}",
                 "Baseline's precision": best.split()[-1],
             }
@@ -87,7 +87,7 @@ def scaling(cache: str) -> Table:
             "n": data["n"].astype(str),
             "ms an iteration": (1e3 * data["iteration"]).round(2),
             "ns an iteration, over n²": (1e9 * data["iteration"] / data["n"] ** 2).round(1),
-            "Forces an iteration": data["steps"].round(1),
+            "Gradients an iteration": data["steps"].round(1),
             "Share at the floor": (data["floor"] / data["iteration"]).map("{:.0%}".format),
             "Peak memory, GB": data["peak_gb"].round(2),
         }
@@ -118,8 +118,8 @@ def latency(_: str) -> Table:
 
 
 def main() -> None:
-    small = samplers, against, set_aside, directed, defaults, scaling, latency, slides
-    large = forces, exact, reading, variational, coverage, agreement
+    small = samplers, against, set_aside, directed, defaults, scaling, latency, ridge_moves
+    large = gradients, exact, reading, variational, coverage, agreement
     panels = panel_defaults, panel_growth, panel_recovery, gravity, forecasts
     answers = what_ifs, new_nodes, planted_groups, real_groups, margins, contrast_speed
     parts = {part.__name__: part for part in (*small, *large, *panels, *answers, lengths, starts)}

@@ -38,26 +38,35 @@ def special(*arrays: Array) -> Any:
     return jax.scipy.special
 
 
+def materialised(tree: Any) -> Any:
+    """Computed once, here. XLA would rather repeat a few values' formula for every dyad, in a loop
+    that it then cannot vectorise."""
+    if is_numpy(tree):
+        return tree
+    import jax
+
+    return jax.tree.map(jax.lax.optimization_barrier, tree)
+
+
 def transposed(matrix: Array) -> Array:
-    """For the left of a product, into which XLA would fold a plain one and lose its fast path."""
-    if is_numpy(matrix):
-        return matrix.T
-    import jax
-
-    return jax.lax.optimization_barrier(matrix.T)
-
-
-def inner(left: Array, right: Array) -> Array:
-    """`left @ right.T` for a few rows, without a call to a library."""
-    if is_numpy(left, right):
-        return left @ right.T
-    import jax
-
-    return jax.lax.map(lambda row: right @ row, left)
+    """For a product, into which XLA would fold a plain one and lose its fast path."""
+    return matrix.T if is_numpy(matrix) else materialised(matrix.T.ravel()).reshape(matrix.T.shape)
 
 
 def take(values: Array, index: Array) -> Array:
     return values[index] if is_numpy(values) else values.at[index].get(mode="promise_in_bounds")
+
+
+def tree_map(change: Callable[..., Any], tree: Any, *others: Any) -> Any:
+    """As JAX's, without its import. The `others` may have parts that `tree` lacks."""
+    if tree is None:
+        return None
+    if isinstance(tree, dict):
+        return {k: tree_map(change, x, *(other[k] for other in others)) for k, x in tree.items()}
+    if not isinstance(tree, tuple):
+        return change(tree, *others)
+    parts = [tree_map(change, x, *(other[k] for other in others)) for k, x in enumerate(tree)]
+    return tree._make(parts) if hasattr(tree, "_make") else tuple(parts)
 
 
 def distinct(*parts: np.ndarray) -> np.ndarray:
@@ -103,6 +112,37 @@ def _polynomial(x: Array, coefficients: list[Array]) -> Array:
     return coefficients[0]
 
 
+def log1p(x: Array) -> Array:
+    """For arrays over the dyads, from 0 up."""
+    return np.log1p(x) if is_numpy(x) else _traced_log1p()(x)
+
+
+@cache
+def _traced_log1p() -> Callable[[Array], Array]:
+    import jax
+    import jax.numpy as jnp
+
+    @jax.custom_jvp
+    def traced(x: Array) -> Array:
+        # With 1 + x = 2^k m, this is k log 2 + log m.
+        form, cast = np.finfo(x.dtype), jax.lax.bitcast_convert_type
+        bits, one = cast(1 + x, f"int{form.bits}"), (form.maxexp - 1) << form.nmant
+        m = cast((bits & ((1 << form.nmant) - 1)) | one, x.dtype)
+        k = ((bits - one) >> form.nmant).astype(np.int32).astype(x.dtype)
+        k, rest = jnp.where(x < 1, 0, k), jnp.where(x < 1, x, m - 1)
+        return jnp.where(x < np.inf, k * math.log(2) + _log1p_up_to_one(rest), x)
+
+    traced.defjvps(lambda tangent, _, x: tangent / (1 + x))
+    return traced
+
+
+def _log1p_up_to_one(x: Array) -> Array:
+    """XLA calls libm once an element for a double's logarithm. This series, 2 atanh(s) with
+    s <= 1/3, is as exact and vectorises."""
+    s, odds = x / (2 + x), range(1, 32 if x.dtype == np.float64 else 14, 2)
+    return s * _polynomial(s * s, [2 / odd for odd in odds])
+
+
 def softplus(x: Array) -> Array:
     """log(1 + exp(x)) without overflow."""
     if is_numpy(x):
@@ -117,11 +157,7 @@ def _traced_softplus() -> Callable[[Array], Array]:
 
     @jax.custom_jvp
     def traced(x: Array) -> Array:
-        # XLA calls libm once an element for a double's log1p. This series for the same
-        # function, 2 atanh(s) with s <= 1/3, is as exact and vectorises.
-        small = exp(-jnp.abs(x))
-        s, odds = small / (2 + small), range(1, 32 if x.dtype == jnp.float64 else 14, 2)
-        return jnp.maximum(x, 0) + s * _polynomial(s * s, [2 / odd for odd in odds])
+        return jnp.maximum(x, 0) + _log1p_up_to_one(exp(-jnp.abs(x)))
 
     @traced.defjvp
     def _(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
@@ -129,3 +165,10 @@ def _traced_softplus() -> Callable[[Array], Array]:
         return traced(x), tangents[0] * jnp.where(x > 0, 1, small) / (1 + small)
 
     return traced
+
+
+def inverse_root(precision: np.ndarray) -> np.ndarray:
+    """S with S Sᵀ = precision⁻¹, even when the diagonal spans many orders of magnitude."""
+    scale = np.abs(np.diag(precision)) ** -0.5
+    values, vectors = np.linalg.eigh(precision * np.outer(scale, scale))
+    return scale[:, None] * vectors / np.sqrt(np.maximum(np.abs(values), 1e-14))

@@ -10,10 +10,10 @@ from typing import Any
 
 from glnem.errors import FitWarning, GlnemWarning, InputError, Interrupted
 from glnem.files import PathLike, check_writable
+from glnem.inference.backend import chain_pool, own_jax_settings
 from glnem.inference.running.cost import available_cores
 from glnem.inference.running.limits import check_limits
 from glnem.inference.running.progress import progress_line
-from glnem.inference.running.runtime import chain_pool, own_jax_settings
 from glnem.model.checks import check_model, data_warnings
 from glnem.model.model import Model, family_for
 from glnem.network.mirrors import counted_once

@@ -68,7 +68,7 @@ def convergence(fit: Fit) -> dict[str, Any]:
     seconds, converged = json.loads(fit.tree.attrs["timings"]), ending == "converged"
     if not samples.is_approximate:
         largest = max(map(rhat, np.moveaxis(samples.by_chain("beta"), 2, 0)))
-        converged |= ending == "draws" and samples.standing(LOOSE).has_converged
+        converged |= ending == "draws" and samples.diagnostics(LOOSE).has_converged
     return {
         "rhat": largest,
         "converged": bool(converged),

@@ -220,11 +220,5 @@ def without_notes():
         yield
 
 
-def from_origin(problem, state):
-    """With the intercept that the sampler has."""
-    origin = problem.model.family.origin(state.free) * np.eye(len(state.coefficient))[0]
-    return problem.with_likelihood(state._replace(coefficient=state.coefficient - origin))
-
-
 def evaluated_again(formula, labels):
     return Stored(labels, formula, ()).design().wherever_known()

@@ -9,7 +9,7 @@ from helpers import EXTRA, LEVELS, family_for
 import glnem
 from glnem.inference.draws import ChainDraws, Draws
 from glnem.model.model import Model
-from glnem.model.parameters import Parameters
+from glnem.model.parameters import NODES, Parameters
 from glnem.model.terms.node_effects import covariances
 from glnem.model.terms.stiefel import orthonormal
 from glnem.posterior.fit import Fit
@@ -35,11 +35,13 @@ def made_up_fit(network, family, draws=40, basis=None, blur=0.05, **settings):
         around(len(network.terms)),
         np.array(each),
         np.abs(4 + around(dim)),
-        around(kind.n_ends),
+        {NODES: around(kind.n_ends)},
         np.outer(extra, 1 + 0.01 * rng.random(draws)),
-        np.ones((draws, dim), bool),
-        np.ones(draws),
-        covariances(0.3 + 0.01 * rng.random((draws, len(kind.sides))), np.zeros(draws)),
+        included=np.ones((draws, dim), bool),
+        slab_scale=np.ones(draws),
+        spreads={
+            "node": covariances(0.3 + 0.01 * rng.random((draws, len(kind.sides))), np.zeros(draws))
+        },
     )
     chain = ChainDraws(given, rng.normal(size=draws), {"diverging": np.zeros(draws, bool)})
     return Fit(Samples(assemble(network, settings, Draws([chain], {"sampling": 1.0}, [], model))))

@@ -15,7 +15,7 @@ import pandas as pd
 from glnem.design.design import Given
 from glnem.design.node_terms import END_FUNCTIONS, PAIR_FUNCTIONS, called
 from glnem.design.panel_terms import PANEL_FUNCTIONS, outside
-from glnem.design.stored import Stored, Vouched
+from glnem.design.stored import Stored, Vouched, without_weights
 from glnem.design.supplied import coded, note_far_values
 from glnem.errors import InputError, quoted
 from glnem.io.names import find
@@ -69,9 +69,9 @@ class Change(NamedTuple):
         return Derived("add", (scaled, shift)) if self.factor else shift
 
 
-class Variant(NamedTuple):
-    own: Given
-    reverse: Given | None
+class Scenario(NamedTuple):
+    network: Network
+    mirrored: Network | None
     """For the other direction of each dyad, in which the same nodes have changed."""
 
 
@@ -173,22 +173,22 @@ class WhatIf:
             note_far_values(subject.name, own, found.of_numbers(own, own.extremes))
         return found
 
-    def scenario(
+    def scenarios(
         self, changes: Sequence[Change], places: np.ndarray, is_linked: bool
-    ) -> list[Variant]:
+    ) -> list[Scenario]:
         """The dyads at `places` get a value even if they had none. If a dyad `is_linked` to its
         reverse, it needs that one's terms too."""
 
         @cache
-        def given(*ends: frozenset[int]) -> Given:
-            return self._given(changes, ends, places)
+        def changed(*ends: frozenset[int]) -> Network:
+            return without_weights(self.network.labels, self._given(changes, ends, places))
 
-        variants = []
+        found = []
         for k in range(max(len(own.subject.ends) for own in changes)):
             ends = [frozenset(own.subject.ends[k % len(own.subject.ends)]) for own in changes]
             mirrored = [frozenset(1 - end for end in own) for own in ends]
-            variants.append(Variant(given(*ends), given(*mirrored) if is_linked else None))
-        return variants
+            found.append(Scenario(changed(*ends), changed(*mirrored) if is_linked else None))
+        return found
 
     def _given(
         self, changes: Sequence[Change], ends: Sequence[frozenset[int]], places: np.ndarray

@@ -61,16 +61,7 @@ def future_of(
         require(name, (own := supplied.by_node(name, own, side, carried(before))).values, side)
         return own
 
-    future = fitted.changed(
-        labels,
-        columns={name: by_dyad(name, own) for name, own in formula.columns.items()},
-        matrices={k: by_dyad(k, Variable(own)).values for k, own in formula.matrices.items()},
-        attributes=[
-            {name: by_node(name, own, side) for name, own in named.items()}
-            for side, named in enumerate(formula.attributes)
-        ],
-        memory=design.memory_before(past.slices.shape[0]),
-    )
+    future = fitted.mapped(labels, by_dyad, by_node, design.memory_before(past.slices.shape[0]))
     return future, np.isin(clock, asked)
 
 
@@ -88,24 +79,17 @@ def in_copies(stored: Stored, count: int) -> Stored:
     def listed(values: np.ndarray) -> Listed:
         return Listed(copies.kind, None, repeated(values).ravel())
 
-    def by_node(own: Variable) -> Variable:
-        return own._replace(values=repeated(own.values).reshape(-1, own.values.shape[-1]))
+    def by_dyad(_: str, x: Variable) -> Variable:
+        return x._replace(values=listed(x.values.at(labels.kind.pairs())))
 
-    pairs = labels.kind.pairs()
-    columns = {
-        k: own._replace(values=listed(own.values.at(pairs))) for k, own in formula.columns.items()
-    }
-    for name, own in stored.variables().of_slices.items():
-        columns[name] = own._replace(values=listed(own.values.repeat(labels.kind.dyads_a_slice)))
-    return stored.changed(
-        copies,
-        columns=columns,
-        matrices={name: listed(own.at(pairs)) for name, own in formula.matrices.items()},
-        attributes=[
-            {name: by_node(own) for name, own in side.items()} for side in formula.attributes
-        ],
-        memory={name: repeated(own, 2).ravel() for name, own in formula.memory.items()},
-    )
+    def by_node(_: str, x: Variable, side: int) -> Variable:
+        return x._replace(values=repeated(x.values).reshape(-1, x.values.shape[-1]))
+
+    memory = {name: repeated(values, 2).ravel() for name, values in formula.memory.items()}
+    found, each = stored.mapped(copies, by_dyad, by_node, memory), labels.kind.dyads_a_slice
+    of_slices = stored.variables().of_slices.items()
+    columns = {name: x._replace(values=listed(x.values.repeat(each))) for name, x in of_slices}
+    return found.changed(columns=found.formula.columns | columns)
 
 
 def _later_times(

@@ -86,16 +86,8 @@ class NewData:
             found[:, kind.place(*old.snapshot.pairs())] = values
             return found.ravel()
 
-        return self.fitted.changed(
-            self.labels,
-            columns={name: by_dyad(name, own) for name, own in formula.columns.items()},
-            matrices={k: by_dyad(k, Variable(own)).values for k, own in formula.matrices.items()},
-            attributes=[
-                {name: by_node(name, own, side) for name, own in named.items()}
-                for side, named in enumerate(formula.attributes)
-            ],
-            memory={name: remembered(own) for name, own in formula.memory.items()},
-        )
+        memory = {name: remembered(values) for name, values in formula.memory.items()}
+        return self.fitted.mapped(self.labels, by_dyad, by_node, memory)
 
 
 def check_dyad_table(network: Network, table: Listing) -> None:

@@ -2,10 +2,11 @@
 
 import re
 import warnings
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from copy import deepcopy
 from dataclasses import dataclass, replace
 
+import numpy as np
 from formulaic.errors import DataMismatchWarning
 
 from glnem.design.design import Design, Given
@@ -15,7 +16,7 @@ from glnem.errors import InputError, quoted
 from glnem.io.listing import Listing
 from glnem.io.merging import Merger
 from glnem.io.notes import recording
-from glnem.network.formula import Formula
+from glnem.network.formula import Formula, Variable
 from glnem.network.labels import Labels
 from glnem.network.network import Network
 from glnem.network.values import Listed
@@ -50,6 +51,30 @@ class Stored:
     def changed(self, labels: Labels | None = None, **fields: object) -> "Stored":
         formula = self.formula._replace(**fields)  # type: ignore[arg-type]
         return replace(self, labels=labels or self.labels, formula=formula)
+
+    def mapped(
+        self,
+        labels: Labels,
+        by_dyad: Callable[[str, Variable], Variable],
+        by_node: Callable[[str, Variable, int], Variable],
+        memory: dict[str, np.ndarray],
+    ) -> "Stored":
+        """On other labels, with new values of every variable. `by_node` is also given the side."""
+        formula = self.formula
+        return self.changed(
+            labels,
+            columns={name: by_dyad(name, x) for name, x in formula.columns.items()},
+            matrices={k: by_dyad(k, Variable(x)).values for k, x in formula.matrices.items()},
+            attributes=[
+                {name: by_node(name, x, side) for name, x in named.items()}
+                for side, named in enumerate(formula.attributes)
+            ],
+            memory=memory,
+        )
+
+    def network(self) -> Network:
+        """With the terms that its variables give, and no weights."""
+        return without_weights(self.labels, self.given())
 
     def at_times(self, first: int, count: int) -> "Stored":
         slices = self.labels.slices

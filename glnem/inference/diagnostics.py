@@ -92,7 +92,7 @@ def given_dimension(values: np.ndarray, dimension: np.ndarray) -> np.ndarray:
     return values - totals[dimension] / counts[dimension]
 
 
-class Standing:
+class Diagnostics:
     """How some chains stand by a rule. The coefficients and the other scalars are by name.
 
     Among many dimensions, a step from one to the next is slow and matters little. Then only their

@@ -12,7 +12,15 @@ from glnem.model.families.poisson import PseudoPoisson
 from glnem.model.panels import deviations_for, pair_effects_for
 from glnem.model.parameters import Parameters
 from glnem.model.rows import Rows
-from glnem.model.terms import Deviations, Latent, NodeEffects, PairEffects, Regression, Term
+from glnem.model.terms import (
+    Deviations,
+    GroupedTerm,
+    Latent,
+    NodeEffects,
+    PairEffects,
+    Regression,
+    Term,
+)
 from glnem.model.units import Units
 from glnem.network.kinds import Kind
 from glnem.network.network import Network
@@ -67,9 +75,41 @@ class Model:
         )
 
     @property
+    def grouped(self) -> list[GroupedTerm]:
+        return [term for term in (self.effects, self.pairs, self.deviations) if term is not None]
+
+    @property
     def terms(self) -> list[Term]:
+        """In the order in which a summary lists their scalars."""
         every = self.regression, self.effects, self.latent, self.pairs, self.deviations
         return [term for term in every if term is not None]
+
+    def of_design(self, to_beta: np.ndarray) -> "Model":
+        """With the same priors, for the coefficients of a standardised design."""
+        deviations = self.deviations and self.deviations.of_design(to_beta)
+        return replace(self, regression=self.regression.of_design(to_beta), deviations=deviations)
+
+    def to_user(self, given: Parameters) -> Parameters:
+        given = self._rescaled(given, self.units.predictor, self.units.size)
+        return given._replace(beta=given.beta + self._origins)
+
+    def to_standard(self, given: Parameters) -> Parameters:
+        given = given._replace(beta=given.beta - self._origins)
+        return self._rescaled(given, 1 / self.units.predictor, 1 / self.units.size)
+
+    @property
+    def _origins(self) -> np.ndarray:
+        return self.units.origin * np.eye(len(self.regression.root))[0]
+
+    def _rescaled(self, given: Parameters, unit: float, size: float) -> Parameters:
+        """If the predictor is multiplied by `unit`, and the weights by `size`."""
+        if size == 1:
+            return given
+        extra = np.array(given.extra, float)
+        extra[0] *= size ** self.family.dispersion_power(extra)
+        spreads = {x.name: x.rescaled(given.spreads[x.name], unit) for x in self.grouped}
+        given = given.changed(["beta", "eigenvalue", "slab_scale", "levels"], lambda x: x * unit)
+        return given._replace(extra=extra, spreads=spreads)
 
     @property
     def is_panel(self) -> bool:

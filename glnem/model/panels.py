@@ -6,6 +6,7 @@ import numpy as np
 
 from glnem.errors import InputError, quoted
 from glnem.model.families import Family
+from glnem.model.parameters import Grouping
 from glnem.model.spread import SdPrior
 from glnem.model.terms import Deviations, PairEffects
 from glnem.network.network import INTERCEPT, Network
@@ -42,7 +43,8 @@ def deviations_for(
     ]
     return Deviations(
         network.labels.slices.gaps,
-        np.reshape([_direction(network, k) for k in terms], (-1, len(network.terms))),
+        Grouping(by_slice=True, terms=(moved := tuple(sorted({0, *terms})))),
+        np.reshape([_direction(network, k)[list(moved)] for k in terms], (-1, len(moved))),
         np.full(len(terms), prior.scale),
         np.full(sides, prior.scale),
         np.full(weights, _WEIGHT_SCALE),

@@ -1,6 +1,7 @@
 """Some observations of a network as the rows of a regression."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,7 +10,7 @@ from glnem.arrays import Array, distinct
 from glnem.model import terms
 from glnem.model.families import Family
 from glnem.model.observed import FILLER, Information, Observed
-from glnem.model.parameters import Parameters
+from glnem.model.parameters import Grouping, Parameters
 from glnem.network.index import Index
 from glnem.network.network import Network
 from glnem.network.sampling import MOST_ZEROS, sample_dyads
@@ -51,9 +52,26 @@ class Rows:
         lacking = np.flatnonzero(reverse < 0)
         reverse[lacking] = len(index) + np.arange(len(lacking))
         rows = cls._read(network, index.followed_by(index[lacking].reversed()))
-        rows = rows._linked(np.append(reverse, lacking))
+        rows = rows._linked(np.append(reverse, lacking), rows)
         own, others = rows[: len(index)], rows[len(index) :] if len(lacking) else None
         return replace(own, index=index, reverse=reverse, others=others)
+
+    @classmethod
+    def of_scenario(cls, network: Network, index: Index, mirrored: Network | None) -> "Rows":
+        """If the likelihood links the two directions, the reverses are read from `mirrored`. They
+        are the `others`, in the same order, so that any `part` has its own."""
+        rows = cls._read(network, index)
+        if mirrored is None:
+            return rows
+        back, every = cls._read(mirrored, index.reversed()), np.arange(len(index))
+        others = back._linked(every, rows)
+        return replace(rows._linked(every, back), reverse=len(index) + every, others=others)
+
+    def part(self, which: np.ndarray) -> "Rows":
+        if self.others is None:
+            return self[which]
+        reverse = len(which) + np.arange(len(which))
+        return replace(self[which], reverse=reverse, others=self.others[which])
 
     @classmethod
     def of_observed(
@@ -104,14 +122,17 @@ class Rows:
         )
         return cls(index, y, trials, seen, design, offset, is_known, np.eye(len(network.terms)))
 
-    def _linked(self, reverse: np.ndarray) -> "Rows":
+    def _linked(self, reverse: np.ndarray, among: "Rows") -> "Rows":
         """A tie's chance depends on its reverse's predictor, even if that is unobserved and lacks
         a covariate. It then takes the value of the other direction."""
-        for x in self.design if self.offset is None else (*self.design, self.offset):
-            np.copyto(x, x[reverse], where=~np.isfinite(x))
-        (response, weight, *_), is_loop = self.seen, self.index.row == self.index.column
+        for x, other in zip(
+            (*self.design, self.offset), (*among.design, among.offset), strict=True
+        ):
+            if x is not None and other is not None:
+                np.copyto(x, other[reverse], where=~np.isfinite(x))
+        (response, weight, *_), is_loop = among.seen, self.index.row == self.index.column
         back = response[reverse], weight[reverse] * ~is_loop, is_loop if is_loop.any() else None
-        return replace(self, seen=Observed(response, weight, *back))
+        return replace(self, seen=Observed(*self.seen[:2], *back))
 
     def __len__(self) -> int:
         return len(self.y)
@@ -135,7 +156,26 @@ class Rows:
         )
 
     def predictor(self, given: Parameters) -> np.ndarray:
-        return terms.at_rows(given, self)
+        """(…, row), with the leading axes of the parameters."""
+        return terms.predictor(given, self)
+
+    def levels(self, grouping: Grouping, values: np.ndarray) -> np.ndarray:
+        index, slices = self.index, (self.index.slice,) * grouping.by_slice
+        if grouping.by == "node":
+            return (values.T[index.ends[0], *slices] + values.T[index.ends[1], *slices]).T
+        return values.T[(index.dyad, *slices) if grouping.by else slices].T
+
+    def latent(self, given: Parameters) -> np.ndarray:
+        if given.profile is None:
+            return terms.latent.at(self.index, given.basis, given.eigenvalue)
+        by_slice = given.eigenvalue[..., None] * given.profile
+        return terms.latent.by_slice(self.index, given.basis, by_slice)
+
+    @cached_property
+    def dyads(self) -> Index:
+        """Those of one slice. A panel's rows must be all its dyads, in order."""
+        kind = self.index.kind.snapshot
+        return self.index if self.index.kind.slices == 1 else Index.of(kind, kind.pairs())
 
     def predictors(self, given: Parameters) -> Predictors:
         eta = every = self.predictor(given)

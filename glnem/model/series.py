@@ -70,6 +70,17 @@ class Links(NamedTuple):
         return _accumulated(self.carry, self.variance * backwards)
 
 
+def most_likely(gaps: np.ndarray, series: np.ndarray) -> tuple[float, float]:
+    """The sd and the autocorrelation of an AR(1), with a uniform prior taken on the logit scale."""
+    found = {}
+    for correlation in 1 / (1 + np.exp(-np.arange(-2.0, 5.5, 0.5))):
+        links = Links.stationary(gaps, np.ones(1), np.log([correlation]))
+        variance = np.mean(links.innovations(series) ** 2)
+        level = -0.5 * series.size * np.log(variance * links.variance).mean()
+        found[variance**0.5, correlation] = level + np.log(correlation * (1 - correlation))
+    return max(found, key=found.__getitem__)
+
+
 def _previous(x: Array) -> Array:
     xp = namespace(x)
     return xp.concatenate([xp.zeros_like(x[..., :1, :, :]), x[..., :-1, :, :]], axis=-3)

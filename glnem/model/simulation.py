@@ -5,7 +5,8 @@ from threadpoolctl import threadpool_limits
 
 from glnem.model import terms
 from glnem.model.families import Family
-from glnem.model.observed import Cells, Observed
+from glnem.model.matrix import Matrix
+from glnem.model.observed import Observed
 from glnem.model.parameters import Parameters
 from glnem.model.rows import Rows
 from glnem.network.kinds import Pairs
@@ -80,5 +81,5 @@ def _draw_block(
 def _predictor(network: Network, given: Parameters, pairs: Pairs) -> np.ndarray:
     (first, second), offset = network.kind.ends_of(pairs), network.offset_values
     design = (values.at(pairs) for values in network.covariate_values.values())
-    cells = Cells(Observed(None, None), design, None if offset is None else offset.at(pairs))
-    return terms.at_tile(given.at_ends(first[:, 0]), given.at_ends(second[0]), cells)
+    offsets = None if offset is None else offset.at(pairs)
+    return terms.predictor(given, Matrix(first[:, 0], second[0], design, offsets))

@@ -9,21 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from glnem.model.families import Family
-from glnem.model.parameters import Parameters
 from glnem.model.rows import Rows
 from glnem.network.network import Network
 from glnem.network.values import Constant, Derived, Listed
 from glnem.settings import Prior
-
-_IN_PREDICTOR_UNITS = (
-    "beta",
-    "eigenvalue",
-    "effect",
-    "slab_scale",
-    "slice_beta",
-    "slice_effect",
-    "pair_effect",
-)
 
 
 class Units(NamedTuple):
@@ -66,17 +55,6 @@ class Units(NamedTuple):
             network.labels, weights, network.covariate_values, offset, *others
         )
 
-    def to_user(self, family: Family, given: Parameters) -> Parameters:
-        given = _rescaled(family, given, self.predictor, self.size)
-        return given._replace(beta=given.beta + self._origins(given))
-
-    def to_standard(self, family: Family, given: Parameters) -> Parameters:
-        given = given._replace(beta=given.beta - self._origins(given))
-        return _rescaled(family, given, 1 / self.predictor, 1 / self.size)
-
-    def _origins(self, given: Parameters) -> np.ndarray:
-        return self.origin * (np.arange(given.beta.shape[-1]) == 0)
-
     def log_jacobian(self, family: Family, network: Network) -> float:
         """What the log-likelihood of the user's weights has beyond that of the standard ones."""
         densities = network.weight_values.count(
@@ -92,19 +70,3 @@ def _moved(values: Any, shift: float, size: float) -> Any:
         fill = (values.fill - shift) / size
         return replace(values, values=(values.values - shift) / size, fill=fill)
     return Derived("divide", (Derived("subtract", (values, Constant(shift))), Constant(size)))
-
-
-def _rescaled(family: Family, given: Parameters, unit: float, size: float) -> Parameters:
-    if size == 1:
-        return given
-    extra = np.array(given.extra, float)
-    extra[0] *= size ** family.dispersion_power(extra)
-    given = given.changed(_IN_PREDICTOR_UNITS, lambda values: values * unit)
-    given = given.changed(["effect_covariance"], lambda values: values * unit**2)
-    given = given.changed(["pair_spread"], lambda values: values * [unit, 1][: values.shape[-1]])
-    if given.variation is not None:
-        # The last group may be the components' weights, which have no unit.
-        factors = np.ones(given.variation.shape[-2:])
-        factors[: len(factors) - (given.profile is not None), 0] = unit
-        given = given._replace(variation=given.variation * factors)
-    return given._replace(extra=extra)

@@ -98,6 +98,18 @@ class Index:
     def sum_by_end(self, values: np.ndarray) -> np.ndarray:
         return self.kind.sum_by_end(self.pairs, values)
 
+    @cached_property
+    def incidences(self) -> list[Any]:
+        """(end, observation), sparse: for their first ends, and for their second."""
+        from scipy import sparse
+
+        ones, numbers, shape = (
+            np.ones(len(self)),
+            np.arange(len(self)),
+            (self.kind.n_ends, len(self)),
+        )
+        return [sparse.csr_array((ones, (ends, numbers)), shape) for ends in self.ends]
+
     def matrix(self, values: Any, dtype: Any = np.float64, summed: bool = False) -> Any:
         """With zeros elsewhere. That of a sample is sparse, and a panel's adds up its slices."""
         if self.kind.slices > 1:

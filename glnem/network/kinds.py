@@ -17,7 +17,7 @@ from typing import Any, ClassVar, TypeVar
 import numpy as np
 from scipy import sparse
 
-from glnem.arrays import Array, namespace
+from glnem.arrays import Array, namespace, transposed
 from glnem.network import statistics
 
 Pairs = tuple[np.ndarray, ...]
@@ -220,8 +220,8 @@ class Kind(ABC):
         if self.symmetric:
             return vectors @ matrix
         rows, columns = self.split(vectors)
-        # A sparse matrix has no `mT`, and a stack of matrices needs it.
-        return self.join([columns @ (matrix.T if matrix.ndim == 2 else matrix.mT), rows @ matrix])
+        turned = matrix.T if sparse.issparse(matrix) else transposed(matrix)
+        return self.join([columns @ turned, rows @ matrix])
 
     def signed(self, eigenvalue: np.ndarray) -> np.ndarray:
         """With its sign only if that has a meaning."""

@@ -3,16 +3,15 @@
 import json
 from collections.abc import Iterator
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from glnem.inference.diagnostics import Rule, Standing
+from glnem.inference.diagnostics import Diagnostics, Rule
 from glnem.inference.draws import evenly_spaced
 from glnem.model.families import Family
 from glnem.model.model import Model
-from glnem.model.parameters import Parameters
+from glnem.model.parameters import Parameters, by_node
 from glnem.model.rows import Predictors, Rows
 from glnem.network.index import Index
 from glnem.network.kinds import Kind, Pairs
@@ -41,11 +40,10 @@ class Samples:
         self.kind: Kind = self.network.kind
         self.model = Model.from_settings(self.settings, self.network)
         self.family: Family = self.model.family
-        fields = {"extra": self.extra(with_positions=True)}
-        for term in self.model.terms:
-            fields |= term.restored(self.kind, lambda name: self.pooled(name, True))
-        self.draws = Parameters(**fields)
+        self.draws = Parameters(None, None, None, extra=self.extra(with_positions=True))
         """Those whose positions were kept."""
+        for term in self.model.terms:
+            self.draws = term.restored(self.kind, lambda name: self.pooled(name, True), self.draws)
         self.basis, self.effect = self.draws.basis, self.draws.effect
         self.parameter_names = list(self.model.scalars(self.draws))
         """The scalars besides the coefficients."""
@@ -56,12 +54,12 @@ class Samples:
         """Whether the draws are from a variational approximation, and not from Markov chains."""
         return not self.settings.method.is_exact
 
-    def standing(self, rule: Rule) -> Standing:
+    def diagnostics(self, rule: Rule) -> Diagnostics:
         beta = zip(self.network.terms, np.moveaxis(self.by_chain("beta"), 2, 0), strict=True)
         # A covariate may have the name of a parameter.
         names = {name: name + " " * (name in self.network.terms) for name in self.parameter_names}
         others = {shown: self.by_chain(name) for name, shown in names.items()}
-        return Standing(
+        return Diagnostics(
             rule, dict(beta), others, *map(self.by_chain, ("dimension", "total_log_likelihood"))
         )
 
@@ -144,7 +142,7 @@ class Samples:
     ) -> Parameters:
         """With the posterior means of the node effects and the nuisance parameters."""
         effect = None if self.effect is None else self.effect.mean(axis=0)
-        return Parameters(beta, basis, eigenvalue, effect, self.extra().mean(axis=1))
+        return Parameters(beta, basis, eigenvalue, by_node(effect), self.extra().mean(axis=1))
 
     def plug_in(
         self, rows: Rows, beta: np.ndarray, basis: np.ndarray, eigenvalue: np.ndarray
@@ -153,14 +151,13 @@ class Samples:
 
     def side_by_side(self, which: np.ndarray | slice = slice(None)) -> Parameters:
         """The draws as they are quickest for a block of rows, whose predictors are (draw, row)."""
-        draws = _some_draws(self.draws, which)
+        draws = self.draws.of_draws(which)
         used = draws.eigenvalue.any(axis=0)
         basis, eigenvalue = (
             np.asfortranarray(x[:, used], np.float32) for x in (draws.basis, draws.eigenvalue)
         )
         draws = draws.changed(["profile", "lasting_share", "included"], lambda x: x[:, used])
-        others = "effect", "slice_effect", "profile", "pair_effect"
-        return draws.changed(others, np.asfortranarray)._replace(
+        return draws.changed(["levels", "profile"], np.asfortranarray)._replace(
             basis=basis, eigenvalue=eigenvalue, extra=draws.extra[:, :, None]
         )
 
@@ -173,10 +170,5 @@ class Samples:
             yield rows.predictors(self.parameters(s))
 
 
-def _some_draws(draws: Parameters, which: Any) -> Parameters:
-    own = Parameters(*(x if x is None else x[which] for x in draws._replace(extra=None)))
-    return own._replace(extra=draws.extra[:, which])
-
-
 def one_draw(draws: Parameters, s: int | np.integer) -> Parameters:
-    return (own := _some_draws(draws, s)).of_components(own.eigenvalue != 0)
+    return (given := draws.of_draws(s)).of_components(given.eigenvalue != 0)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from glnem.model.parameters import NODES_BY_SLICE
 from glnem.posterior.fit import Fit, has_groups, samples_of
 from glnem.posterior.samples import Samples
 from glnem.posterior.summaries.by_slice import mean_eigenvalues
@@ -48,7 +49,7 @@ def _slices(samples: Samples, k: int) -> dict[str, Any]:
     slices, draws = samples.network.labels.slices, samples.draws
     eigenvalue, has_times = mean_eigenvalues(samples, k), slices.shape[0] > 1
     steps = slices.times.labels if has_times else slices.layers
-    deviations = () if draws.slice_effect is None else draws.slice_effect.mean(axis=0)
+    deviations = draws.levels.get(NODES_BY_SLICE, np.zeros((1, 0))).mean(axis=0)
     return {
         "steps": [f"{slices.headers[not has_times]}: {own}" for own in steps],
         "layers": [*slices.layers] * has_times,

@@ -5,7 +5,8 @@ import jax
 import pytest
 from helpers import ROOT
 
-from glnem.inference.running import cache, runtime
+from glnem.inference import backend
+from glnem.inference.running import cache
 
 
 def test_the_shared_cache_only_ever_holds_whole_entries(tmp_path):
@@ -29,7 +30,7 @@ def test_a_second_process_reuses_the_compilation(tmp_path, monkeypatch):
         ).stderr
         for _ in range(2)
     ]
-    assert [b"cache hit for 'jit_iterate_batch'" in log for log in logs] == [False, True]
+    assert [b"cache hit for 'jit_iterations'" in log for log in logs] == [False, True]
 
 
 @pytest.mark.parametrize(("maps", "is_dropped"), [(40, False), (60, True), (None, False)])
@@ -41,7 +42,7 @@ def test_compiled_code_is_dropped_only_when_maps_run_short(maps, is_dropped, tmp
         (tmp_path / "limit").write_text("100\n")
     calls = []
     monkeypatch.setattr(jax, "clear_caches", lambda: calls.append(1))
-    with runtime.chain_pool(1):
+    with backend.chain_pool(1):
         assert bool(calls) == is_dropped
 
 

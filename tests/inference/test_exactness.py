@@ -42,13 +42,13 @@ def assert_prior(posterior, n, spike_ratio=0.0, signed=True):
 def test_without_data_the_default_sampler_returns_the_prior(draws):
     settings = {"max_dim": 4, "prior": SPREAD, "draws": draws, "position_draws": 8000}
     fit = glnem.fit(empty_network(N), "negbinom", **settings)
-    assert fit.tree["sample_stats"]["iterations"].mean() > 1.02, "the bridge must be in use"
+    assert fit.tree["sample_stats"]["iterations"].mean() > 1.02, "the umbrella must be in use"
     assert_prior(fit.posterior, N)
     assert abs(z_score(fit.posterior.dispersion.values < 2, 2 * np.arctan(2) / np.pi)) < LIMIT
 
 
 @pytest.mark.long
-def test_fits_that_refine_their_bridge_return_the_prior_on_average():
+def test_fits_that_refine_their_umbrella_return_the_prior_on_average():
     """Any bias of the refinement is largest in short runs, so these are many and short."""
     settings = {"max_dim": 4, "prior": SPREAD, "warmup": 100, "ess": 400, "position_draws": 4}
     fits = (glnem.fit(empty_network(N), "poisson", seed=seed, **settings) for seed in range(60))

@@ -5,27 +5,26 @@ iterations of a correct sampler leave the mean of every statistic unchanged.
 """
 
 from dataclasses import replace
-from functools import partial
 from typing import NamedTuple
 
-import jax
 import numpy as np
 import pytest
-from helpers import LEVELS, draw_pairs, from_origin, model_for, sampler_rows, stiefel, symmetric
+from helpers import LEVELS, draw_pairs, model_for, stiefel, symmetric
+from sampling import compiled_anew, moved, state_at
 from scipy import stats
 
 import glnem
 from glnem.fitting import sample
-from glnem.inference.collapsed import effect_steps, jumps, slide
-from glnem.inference.collapsed.bridge import log_bridge, no_bridge
-from glnem.inference.collapsed.kernel import BATCH, compiled_batch, iterate
-from glnem.inference.collapsed.noise import SLIDES, draw_noise
+from glnem.inference.collapsed import transition
+from glnem.inference.collapsed.adapt.ridge import ridge_along
+from glnem.inference.collapsed.adapt.warmup import begun
+from glnem.inference.collapsed.moves import jumps, ridge
+from glnem.inference.collapsed.noise import Noise
 from glnem.inference.collapsed.problem import Problem
-from glnem.inference.collapsed.slide_tuning import slide_along
-from glnem.inference.collapsed.state import Slide, SlideStep, State
-from glnem.inference.collapsed.warmup import first_tuning
-from glnem.inference.running.fusion import LEAN_OPTIONS
+from glnem.inference.collapsed.terms import node_effects
+from glnem.inference.collapsed.umbrella import Umbrella
 from glnem.model.families import FAMILIES
+from glnem.model.parameters import Parameters, by_node
 from glnem.model.spread import SdPrior
 from glnem.model.terms import NodeEffects, latent
 from glnem.settings import Settings
@@ -36,7 +35,7 @@ D = 3
 PRIOR = {"a": 3, "kappa": 0, "slab_scale": 1.5, "coefficient_sd": 0.5, "dispersion_scale": 0.05}
 PRIOR["node_scale"] = 0.3
 HEIGHT = np.outer([0, 0.8, 0.8, 0.3], np.exp(-(np.linspace(-2, 3, 33) ** 2)))
-BRIDGE = no_bridge(D)._replace(spacing=0.15, height=HEIGHT)
+UMBRELLA = Umbrella.flat(D)._replace(spacing=0.15, height=HEIGHT)
 LIMIT = 4.0
 
 
@@ -117,15 +116,15 @@ def draw_effects(case, prior, rng):
     return list(rng.multivariate_normal([0, 0], covariance, n, method="cholesky").T), covariance
 
 
-def draw_joint(case, model, rng, bridge):
+def draw_joint(case, model, rng, umbrella):
     while True:
         sticks = rng.beta(model.latent.a, [model.latent.kappa + 1] + [1] * (D - 1))
         k = int((rng.random(D) < sticks.cumprod()).sum())
         scale = model.latent.scale / (rng.gamma(2) if case.learns_slab else 1)
         values = rng.laplace(0, scale, k)
-        boost = log_bridge(bridge, values, np.ones(k, bool))
+        boost = umbrella.logs(values, np.ones(k, bool)).sum()
         boost -= 0.5 * model.latent.damping * values @ values
-        if np.log(rng.random()) < boost - D * bridge.height.max():
+        if np.log(rng.random()) < boost - D * umbrella.height.max():
             break
     sides = [stiefel(rng, k, n) for n in model.kind.sizes]
     covariates, family = case.covariates(), model.family
@@ -151,7 +150,7 @@ def draw_joint(case, model, rng, bridge):
         y = draw_pairs(family, case.kind, rng, eta, extra, 3 if family.has_trials else 1)
     # A condition on the data alone leaves the posterior as it is.
     if not np.abs(y).max() < 1e9 or (not family.has_zeros and np.abs(y).min() < 1e-100):
-        return draw_joint(case, model, rng, bridge)
+        return draw_joint(case, model, rng, umbrella)
     network = glnem.Network(
         y,
         covariates=covariates,
@@ -161,45 +160,41 @@ def draw_joint(case, model, rng, bridge):
         bipartite=case.kind == "bipartite",
         levels=LEVELS,
     ).hide([0, 4], [1, 2])
-    rows = sampler_rows(network, family.is_reciprocal)
-    basis, eigenvalue = np.zeros((D, model.kind.n_ends)), np.zeros(D)
-    basis[:k], eigenvalue[:k] = np.hstack(sides), values
-    coefficient, free = np.linalg.solve(rows.to_beta, beta), family.unconstrain(extra)
-    state = State(
-        basis, eigenvalue, np.int64(k), coefficient, free, eta[network.dyads], 0, 0, 0, scale
+    given = Parameters(
+        beta, np.hstack(sides), values, by_node(effect), extra, None, np.ones(k, bool)
     )
-    state = state._replace(log_step=np.log(0.3), effect=effect, effect_covariance=covariance)
-    return network, rows, state
+    spreads = {} if covariance is None else {"node": covariance}
+    return network, given._replace(slab_scale=np.float64(scale), spreads=spreads), eta
 
 
 def statistics(model, state):
-    kind, state = model.kind, jax.tree.map(np.asarray, state)
+    kind, given = model.kind, state.parameters
     found = [
-        state.dimension,
-        state.dimension == 1,
-        np.arcsinh(np.abs(state.eigenvalue).sum()),
-        *[np.log(state.eigenvalue_scale)] * model.latent.learns_scale,
-        (np.abs(state.eigenvalue) > 1).sum(),
-        np.arcsinh(np.abs(latent.matrix(kind, state.basis, state.eigenvalue)[0, 1])),
-        *((side**4).sum() for side in kind.split(state.basis)),
+        given.dimension,
+        given.dimension == 1,
+        np.arcsinh(np.abs(given.eigenvalue).sum()),
+        *[np.log(given.slab_scale)] * model.latent.learns_scale,
+        (np.abs(given.eigenvalue) > 1).sum(),
+        np.arcsinh(np.abs(latent.matrix(kind, given.basis, given.eigenvalue)[0, 1])),
+        *((side**4).sum() for side in kind.split(given.basis)),
         np.arcsinh(state.kernel + state.normalizer),
-        *state.coefficient,
-        *state.coefficient**2,
+        *given.beta,
+        *given.beta**2,
         *state.free,
         *state.free**2,
     ]
-    if state.effect is not None:
-        sd = np.sqrt(np.diag(state.effect_covariance))
+    if given.effect is not None:
+        sd = np.sqrt(np.diag(given.spreads["node"]))
         found += [*np.log(sd), *np.log(sd) ** 2]
-        for side, own in zip(kind.split(state.effect), sd, strict=True):
+        for side, own in zip(kind.split(given.effect), sd, strict=True):
             found += [np.mean((side / own) ** 2), np.mean(side / own) ** 2]
         if kind.has_reverse:
-            correlation = state.effect_covariance[0, 1] / sd.prod()
+            correlation = given.spreads["node"][0, 1] / sd.prod()
             found += [correlation, correlation**2]
     return found
 
 
-def any_slide(problem, rng):
+def any_ridge(problem, rng):
     """Exactness needs no good direction, and these stretch the basis far more than those do."""
     kind, terms, steps = problem.model.kind, len(problem.rows.to_beta), []
 
@@ -207,38 +202,41 @@ def any_slide(problem, rng):
         return np.hstack([stiefel(rng, D, n) for n in kind.sizes])
 
     reference = centred()
-    for _ in range(SLIDES):
+    for _ in range(ridge.ATTEMPTS):
         vectors = np.vstack([0.6 * centred(), 0.1 * rng.normal(size=kind.n_ends)])
         beta = 0.1 * rng.normal(size=terms)
-        steps += [slide_along(kind, reference, sign * beta, sign * vectors) for sign in (1, -1)]
-    return Slide(reference, SlideStep(*map(np.array, zip(*steps, strict=True))), len(steps))
+        steps += [ridge_along(kind, reference, sign * beta, sign * vectors) for sign in (1, -1)]
+    return ridge.Ridge(
+        reference, ridge.RidgeStep(*map(np.array, zip(*steps, strict=True))), len(steps)
+    )
 
 
-def drift(case, replicates, run=None, still=0):
+def drift(case, replicates, step=transition.step, still=0, chains=1):
     """The z-score of each statistic's change, after checking that at most `still` do not change."""
     rng, (model, _) = np.random.default_rng(1), case.model()
     if case.learns_slab:
         # With the defaults' light tails, made strong enough to matter in so small a network.
         effects = model.effects and NodeEffects(SdPrior(PRIOR["node_scale"], True))
         model = replace(model, effects=effects, latent=model.latent._replace(damping=0.2))
-    pilots = (draw_joint(case, model, rng, BRIDGE) for _ in range(1000))
-    network, _, pilot = next(own for own in pilots if np.abs(own[2].held).max() < 5)
+    pilots = (draw_joint(case, model, rng, UMBRELLA) for _ in range(1000))
+    network, pilot, _ = next(x for x in pilots if np.abs(x[2][x[0].dyads]).max() < 5)
     typical = [
         np.log(model.dispersion_scale) * (p.name == "dispersion") for p in model.family.nuisance
     ]
-    pilot, problem = pilot._replace(free=np.array(typical)), Problem.of(network, model, D)
-    tuning, _ = first_tuning(problem, [pilot], 0.3 * np.eye(len(typical)))
+    pilot, problem = (
+        pilot._replace(extra=model.family.constrain(np.array(typical))),
+        Problem.of(network, model, D),
+    )
+    tuning = begun(problem, [state_at(problem, pilot, 0)], 0.3 * np.eye(len(typical))).tuning
     nuisance = tuning.nuisance._replace(slope=0.003 * np.eye(len(typical)), walk_share=0.3)
-    along = any_slide(problem, np.random.default_rng(3))
-    tuning = tuning._replace(bridge=BRIDGE, nuisance=nuisance, slide=along)
-    changes, run = [], run or compiled_batch(problem.target)
+    along = any_ridge(problem, np.random.default_rng(3))
+    tuning, changes = tuning._replace(umbrella=UMBRELLA, nuisance=nuisance, ridge=along), []
     for _ in range(replicates):
-        network, _, state = draw_joint(case, model, rng, BRIDGE)
+        network, given, _ = draw_joint(case, model, rng, UMBRELLA)
         problem = Problem.of(network, model, D)
-        structure, target, state = problem.structure, problem.target, from_origin(problem, state)
-        moved, _ = run(structure, target, tuning, draw_noise(rng, BATCH, structure, state), state)
-        after, before = (statistics(model, own) for own in (moved, state))
-        changes.append(np.subtract(after, before, dtype=float))
+        state = state_at(problem, given, np.log(0.3))
+        last = moved(problem, tuning, [state] * chains, rng, step)[-1]
+        changes.append(np.subtract(*(statistics(model, x) for x in (last, state)), dtype=float))
     changes = np.array(changes)
     moves = (changes != 0).mean(axis=0) > 0.1
     assert (~moves).sum() <= still
@@ -256,12 +254,9 @@ def test_iterations_keep_the_joint_distribution(case, replicates):
     assert np.abs(scores).max() < LIMIT, scores.round(1)
 
 
-def compiled_anew():
-    @partial(jax.jit, static_argnums=0, compiler_options=LEAN_OPTIONS)
-    def run(structure, target, tuning, noise, state):
-        return jax.lax.scan(lambda s, z: iterate(structure, target, tuning, z, s), state, noise)
-
-    return run
+@pytest.mark.long
+def test_chains_in_one_batch_keep_it_too():
+    assert np.abs(drift(GENERAL[1], 2000, chains=3)).max() < LIMIT
 
 
 def test_the_test_fails_without_the_orderings_of_a_birth(monkeypatch):
@@ -272,17 +267,13 @@ def test_the_test_fails_without_the_orderings_of_a_birth(monkeypatch):
 @pytest.mark.long
 @pytest.mark.parametrize("lacking", [None, "log_repulsion", "_stretch"])
 @pytest.mark.parametrize("kind", ["undirected", "bipartite"])
-def test_slides_alone_keep_it_only_with_their_whole_jacobian(monkeypatch, lacking, kind):
-    """In a whole iteration, the trajectory would undo most of a slide's error."""
+def test_ridge_moves_alone_keep_it_only_with_their_whole_jacobian(monkeypatch, lacking, kind):
+    """In a whole iteration, the trajectory would undo most of a ridge move's error."""
     if lacking:
-        monkeypatch.setattr(slide, lacking, lambda *_: 0.0)
+        monkeypatch.setattr(ridge, lacking, lambda *_: 0.0)
 
-    @partial(jax.jit, static_argnums=0, compiler_options=LEAN_OPTIONS)
-    def run(structure, target, tuning, noise, state):
-        def step(state, noise):
-            return slide.slide_step(structure, target, tuning, noise, state), None
-
-        return jax.lax.scan(step, state, noise.slide)
+    def run(key, state, tuning, target):
+        return ridge.ridge_steps(target, tuning, Noise(key, 0), state), None
 
     largest = np.abs(drift(Case("poisson", kind), 2500, run, still=3)).max()
     assert largest > 1.5 * LIMIT if lacking else largest < LIMIT
@@ -290,8 +281,8 @@ def test_slides_alone_keep_it_only_with_their_whole_jacobian(monkeypatch, lackin
 
 @pytest.mark.long
 def test_the_test_fails_without_the_jacobian_of_the_correlation(monkeypatch):
-    right = effect_steps._log_prior
-    monkeypatch.setattr(effect_steps, "_log_prior", lambda *given: right(*given[:2], 0.0))
+    right = node_effects._log_prior
+    monkeypatch.setattr(node_effects, "_log_prior", lambda *given: right(*given[:2], 0.0))
     assert (
         drift(Case("gaussian", "directed", True, learns_slab=True), 800, compiled_anew())[-1]
         > 1.5 * LIMIT
@@ -305,12 +296,12 @@ def test_whole_fits_are_calibrated(case):
     rng, ranks = np.random.default_rng(2), []
     for seed in range(200):
         model, settings = case.model(warmup=150, draws=200, chains=1, seed=seed)
-        network, rows, truth = draw_joint(case, model, rng, no_bridge(D))
+        network, truth, _ = draw_joint(case, model, rng, Umbrella.flat(D))
         draws = sample(network, settings, 1).posterior.isel(chain=0, draw=slice(10, None, 10))
         values = np.column_stack(
             [draws.beta, draws.dimension, abs(draws.eigenvalue).sum("component")]
         )
-        true = [*rows.to_beta @ truth.coefficient, truth.dimension, np.abs(truth.eigenvalue).sum()]
+        true = [*truth.beta, truth.dimension, np.abs(truth.eigenvalue).sum()]
         ties = (values == true).sum(axis=0) + 1
         ranks.append(
             ((values < true).sum(axis=0) + rng.random(len(true)) * ties) / (len(values) + 1)

@@ -3,13 +3,13 @@ from itertools import islice
 
 import numpy as np
 import pytest
+from sampling import first
 from scipy.stats import poisson
 
 import glnem
 from glnem.fitting import climb
 from glnem.inference.collapsed.growth import with_component
 from glnem.inference.collapsed.problem import Problem
-from glnem.inference.collapsed.start import first_state
 from glnem.inference.diagnostics import mcse
 from glnem.model.model import Model
 from glnem.posterior.fit import samples_of
@@ -100,10 +100,8 @@ def test_a_new_component_improves_a_fit_that_is_far_below_some_weights():
     network = network.with_weights(1000 * network.weights)
     model = Model.from_settings(Settings(family="poisson", dim=1), network)
     problem = Problem.of(network, model)
-    empty, rows = first_state(problem, np.random.default_rng(0)), problem.rows
-    low = empty._replace(coefficient=empty.coefficient - 15 * np.eye(len(network.terms))[0])
+    empty, rows = first(problem), problem.rows
+    low = empty._replace(beta=empty.beta - 15 * np.eye(len(network.terms))[0])
     grown = with_component(problem, low, truth.basis[0])
-    before, after = (
-        poisson.logpmf(rows.y, np.exp(rows.predictor(problem.given(s)))).sum() for s in (low, grown)
-    )
+    before, after = (poisson.logpmf(rows.y, np.exp(rows.predictor(s))).sum() for s in (low, grown))
     assert after > before

@@ -10,9 +10,8 @@ from helpers import small_network
 import glnem
 from glnem import InputError
 from glnem.inference import diagnostics
-from glnem.inference.collapsed import length, sampler
+from glnem.inference.collapsed import length
 from glnem.inference.collapsed.run import Run
-from glnem.inference.collapsed.warmup import Tuner
 from glnem.inference.running import checkpoints
 from glnem.posterior.checks.convergence import rough_dimension
 from glnem.posterior.fit import samples_of
@@ -55,7 +54,7 @@ def test_a_default_fit_has_at_least_2000_draws_and_a_given_number_is_obeyed():
 
 def test_the_limit_ends_a_run_and_thinning_bounds_its_memory(monkeypatch):
     settings = {"as_published": True, "warmup": 100, "chains": 2}
-    monkeypatch.setattr(Tuner, "refine", lambda *_: None)
+    monkeypatch.setattr(Run, "_refine", lambda *_: None)
     with_length(monkeypatch, room=300)
     fit = glnem.fit(NETWORK, "poisson", ess=10**6, max_iterations=1000, **settings)
     (warning, *_), iterations = fit.summary().warnings, fit.tree["sample_stats"]["iterations"]
@@ -99,12 +98,12 @@ def test_a_fixed_dimension_starts_with_a_weak_component_that_the_search_dropped(
     assert sum(found) >= 8
 
 
-def standing_after(draws, stays, apart=0.0):
+def diagnostics_after(draws, stays, apart=0.0):
     rng = np.random.default_rng(0)
     beta = rng.normal(size=(4, draws // stays)).repeat(stays, axis=1) + apart * np.eye(4, 1)
     beta, likelihood = beta + 0.1 * rng.normal(size=beta.shape), rng.normal(size=beta.shape)
     dimension = np.ones(beta.shape, int)
-    return diagnostics.Standing(diagnostics.Rule(), {"x": beta}, {}, dimension, likelihood)
+    return diagnostics.Diagnostics(diagnostics.Rule(), {"x": beta}, {}, dimension, likelihood)
 
 
 @pytest.mark.parametrize(
@@ -112,14 +111,14 @@ def standing_after(draws, stays, apart=0.0):
 )
 def test_chains_are_slow_only_while_they_are_far_from_done(draws, stays, is_slow):
     own = length.Length.of(Settings(family="poisson"))
-    assert own.is_slow(standing_after(draws, stays)) == is_slow
+    assert own.is_slow(diagnostics_after(draws, stays)) == is_slow
 
 
 def test_a_fit_gives_up_only_on_a_limit_that_it_chose_and_cannot_meet(monkeypatch):
-    own, stuck = length.Length.of(Settings(family="poisson")), standing_after(1000, 1, apart=9)
-    assert own.is_hopeless(stuck, 0.0) and own.is_hopeless(standing_after(1000, 250), 0.2)
-    assert not own.is_hopeless(standing_after(1000, 250), 0.0)
-    assert not own.is_hopeless(standing_after(1000, 20), 0.2)
+    own, stuck = length.Length.of(Settings(family="poisson")), diagnostics_after(1000, 1, apart=9)
+    assert own.is_hopeless(stuck, 0.0) and own.is_hopeless(diagnostics_after(1000, 250), 0.2)
+    assert not own.is_hopeless(diagnostics_after(1000, 250), 0.0)
+    assert not own.is_hopeless(diagnostics_after(1000, 20), 0.2)
     assert not own._replace(max_iterations=5000).is_hopeless(stuck, 0.2)
     monkeypatch.setattr(length, "_LIMITS", (10_000, 10_000))
     monkeypatch.setattr(diagnostics, "rhat", lambda _: 2.0)
@@ -137,7 +136,9 @@ def test_among_many_dimensions_only_their_mean_is_checked(lowest, beta_follows, 
     dimension = lowest + rng.integers(2, size=(4, 8)).repeat(250, axis=1)
     beta, dispersion, likelihood = rng.normal(size=(3, 4, 2000))
     scalars = {"x": beta + 3 * dimension * beta_follows}, {"dispersion": dispersion + 3 * dimension}
-    standing = diagnostics.Standing(diagnostics.Rule(), *scalars, dimension, likelihood + dimension)
+    standing = diagnostics.Diagnostics(
+        diagnostics.Rule(), *scalars, dimension, likelihood + dimension
+    )
     assert standing.has_converged == has_converged
 
 
@@ -151,24 +152,24 @@ def test_the_summary_claims_no_probability_that_was_not_checked(count_fit):
     )
 
 
-def test_a_bridge_that_is_refined_leaves_the_dimension_as_a_frozen_one_gives_it(monkeypatch):
-    network, bridges, right = small_network("poisson", (25.0, -5.0))[0], [], Tuner.refine
+def test_an_umbrella_that_is_refined_leaves_the_dimension_as_a_frozen_one_gives_it(monkeypatch):
+    network, umbrellas, right = small_network("poisson", (25.0, -5.0))[0], [], Run._refine
 
     def watched(self, *arguments):
         right(self, *arguments)
-        bridges.append(self.history.tuning.bridge.height.tobytes())
+        umbrellas.append(self.history.tuning.umbrella.height.tobytes())
 
-    monkeypatch.setattr(Tuner, "refine", watched)
+    monkeypatch.setattr(Run, "_refine", watched)
     refined = glnem.fit(network, "poisson", ess=1500)
-    assert (count := len(set(bridges))) > 2
+    assert (count := len(set(umbrellas))) > 2
     frozen = glnem.fit(network, "poisson", warmup=500, draws=2000, seed=1)
-    assert len(set(bridges)) == count
+    assert len(set(umbrellas)) == count
     first, second = (own.summary().dimension for own in (frozen, refined))
     error = np.hypot(first["mcse"], second["mcse"]) + 0.002
     assert (abs(first["probability"] - second["probability"]) < 4 * error).all()
 
 
-def test_slow_chains_warm_up_again_also_after_their_bridge_was_refined(monkeypatch):
+def test_slow_chains_warm_up_again_also_after_their_umbrella_was_refined(monkeypatch):
     verdicts = iter([False, True])
     monkeypatch.setattr(length.Length, "is_slow", lambda *_: next(verdicts, False))
     fit = glnem.fit(small_network("poisson", (25.0, -5.0))[0], "poisson", warmup=100, chains=2)
@@ -195,7 +196,7 @@ def test_a_killed_fit_goes_on_to_the_same_draws(step, tmp_path, monkeypatch):
     with monkeypatch.context() as patch, pytest.raises(SystemExit):
         stopping_at(patch, step, SystemExit)
         glnem.fit(network, "negbinom", checkpoint=path, **settings)
-    monkeypatch.setattr(sampler, "first_state", None)
+    monkeypatch.setattr(Run, "start", None)
     with pytest.warns(glnem.GlnemWarning, match="Going on from"):
         resumed = glnem.fit(network, "negbinom", checkpoint=path, cores=1, **settings)
     xr.testing.assert_identical(resumed.posterior, whole.posterior)

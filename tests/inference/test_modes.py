@@ -7,9 +7,9 @@ import pytest
 from helpers import small_network
 
 import glnem
-from glnem.inference.collapsed import sampler
 from glnem.inference.collapsed.growth import with_component
-from glnem.inference.collapsed.search import Search
+from glnem.inference.collapsed.run import Run
+from glnem.inference.collapsed.search import Search, Trial
 from glnem.study.data.public import coldwar
 
 SHORT = {"dim": 2, "warmup": 200, "draws": 20}
@@ -21,13 +21,13 @@ def positive(fit):
 
 
 def test_chains_that_start_with_the_wrong_signs_find_the_right_ones(monkeypatch):
-    (network, basis), right = small_network("gaussian", (60.0, 50.0, -35.0)), sampler.first_state
+    (network, basis), right = small_network("gaussian", (60.0, 50.0, -35.0)), Run.first_trials
 
-    def misleading(problem, rng):
-        state = with_component(problem, right(problem, rng), basis[0])
-        return with_component(problem, state, basis[2])
+    def misleading(self):
+        given = with_component(self.problem, right(self)[0].given, basis[0])
+        return [Trial(with_component(self.problem, given, basis[2]))] * 2
 
-    monkeypatch.setattr(sampler, "first_state", misleading)
+    monkeypatch.setattr(Run, "first_trials", misleading)
     assert positive(glnem.fit(network, "gaussian", chains=2, **SHORT)) == [2, 2]
     monkeypatch.setattr(Search, "attempt", lambda *_: None)
     assert positive(glnem.fit(network, "gaussian", chains=2, **SHORT)) == [1, 1]
@@ -41,8 +41,7 @@ def test_only_a_search_that_ended_far_below_another_starts_anew(monkeypatch):
         searches.append(self)
         if len(searches) != 2:
             return right(self, *arguments)
-        state = with_component(self.problem, self.first, basis[0])
-        return [self._at_rest(with_component(self.problem, state, basis[2]))]
+        return [self._at_rest(self.grown(self.first, basis[[0, 2]]))]
 
     monkeypatch.setattr(Search, "_descent", second_misled)
     fit = glnem.fit(network, "gaussian", chains=3, cores=1, **SHORT)
@@ -61,7 +60,7 @@ def test_comparable_modes_are_not_called_converged_and_the_intervals_span_them(m
 
     def in_turn(self, *_):
         if not self.found:
-            self.found = [self._at_rest(with_component(self.problem, self.first, next(directions)))]
+            self.found = [self._at_rest(self.grown(self.first, [next(directions)]))]
 
     monkeypatch.setattr(Search, "attempt", in_turn)
     fit = glnem.fit(network, "gaussian", dim=1, cores=1)

@@ -4,14 +4,14 @@ import jax
 import numpy as np
 import pytest
 import xarray as xr
-from helpers import model_for, small_network
+from helpers import model_for, small_network, z_score
+from sampling import first as first_parameters
 
 import glnem
-from glnem.inference.collapsed import chain, warmup
-from glnem.inference.collapsed.bridge import no_bridge
+from glnem.inference import backend
 from glnem.inference.collapsed.problem import Problem
-from glnem.inference.collapsed.start import first_state
-from glnem.inference.running import runtime
+from glnem.inference.collapsed.run import Run
+from glnem.inference.collapsed.umbrella import Umbrella
 
 
 def healthy(network, family, **settings):
@@ -53,7 +53,7 @@ def test_one_column_of_huge_counts_does_not_throw_the_start_off():
     network = glnem.read_network(counts, bipartite=True)
     model = model_for("bipartite", counts.shape, family="negbinom", node_effects=True)
     problem = Problem.of(network, model)
-    start = problem.given(first_state(problem, np.random.default_rng(0)))
+    start = first_parameters(problem)
     assert problem.rows.predictor(start).max() == pytest.approx(np.log(counts.max()), abs=2)
 
 
@@ -96,9 +96,9 @@ def test_each_worker_computes_on_a_client_of_its_own():
 
     def client(_):
         both.wait()
-        return runtime.here(np.zeros(1)).device.client
+        return backend.here(np.zeros(1)).device.client
 
-    with runtime.chain_pool(2) as (pool, _):
+    with backend.chain_pool(2) as (pool, _):
         first, second = pool.map(client, range(2))
     assert first is not second
 
@@ -114,13 +114,31 @@ def test_a_further_fit_of_the_same_shape_compiles_nothing(caplog):
     assert "Compiling" not in caplog.text
 
 
-def test_a_chain_caught_on_the_bridge_still_finishes(monkeypatch):
-    flat = no_bridge(8)
-    wall = flat._replace(spacing=np.float64(10.0), height=flat.height + 20)
-    monkeypatch.setattr(warmup, "fit_bridge", lambda *_, **__: wall)
-    monkeypatch.setattr(chain, "_PATIENCE", 100)
+def test_a_chain_that_the_umbrella_holds_is_freed(monkeypatch):
+    right, flat = Run._warm_up, Umbrella.flat(8)
+    wall = Umbrella(np.float64(10.0), flat.height + 20)
+
+    def ending_with_a_wall(self):
+        right(self)
+        if not self.history.remaining:
+            self.history = self.history._replace(tuning=self.history.tuning._replace(umbrella=wall))
+
+    monkeypatch.setattr(Run, "_warm_up", ending_with_a_wall)
     fit = glnem.fit(
         small_network("poisson")[0], "poisson", max_dim=8, warmup=100, draws=100, chains=1
     )
-    assert "warm-up was repeated" in fit.tree.attrs["notes"]
-    assert fit.posterior.dimension[0, -1] == 2
+    assert fit.tree["sample_stats"]["iterations"][0, 0] > 500
+    assert fit.posterior.dimension.median() == 2
+
+
+def test_chains_in_one_batch_have_the_posterior_of_those_on_threads(monkeypatch):
+    network, settings = small_network("poisson")[0], {"warmup": 200, "draws": 500}
+    apart = glnem.fit(network, "poisson", **settings).posterior
+    monkeypatch.setattr(backend, "chains_a_call", lambda chains: chains)
+    together = glnem.fit(network, "poisson", seed=1, **settings).posterior
+    for values in (together.beta - apart.beta).transpose("term", ...):
+        assert abs(z_score(values.values, 0)) < 4
+    assert len(np.unique(together.beta[:, -1, 0])) == 4
+    np.testing.assert_allclose(
+        *(x.beta.std(["chain", "draw"]) for x in (together, apart)), rtol=0.15
+    )

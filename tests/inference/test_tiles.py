@@ -4,23 +4,21 @@ import jax
 import numpy as np
 import pytest
 from helpers import EXTRA, model_for, sampler_rows, stiefel, symmetric, z_score
+from sampling import evaluated, first, kernel_gradient
 from scipy import sparse
 
 import glnem
 from glnem import Network
+from glnem.inference.backend import chain_pool
 from glnem.inference.collapsed.growth import with_component
 from glnem.inference.collapsed.problem import Problem
-from glnem.inference.collapsed.search import Search
-from glnem.inference.collapsed.start import first_state
-from glnem.inference.collapsed.state import Position, State
-from glnem.inference.collapsed.target import evaluated, likelihood_force
+from glnem.inference.collapsed.search import Search, Trial
 from glnem.inference.information.effects import exact_shifts
 from glnem.inference.layouts import choice as layout
 from glnem.inference.layouts.tiling import Scattered
 from glnem.inference.layouts.whole import Whole
-from glnem.inference.running.fusion import LEAN_OPTIONS
-from glnem.inference.running.runtime import chain_pool
 from glnem.model.model import Model
+from glnem.model.parameters import NODES, Parameters
 from glnem.network.values import AtEnd, Derived
 from glnem.settings import Settings
 from glnem.study.simulations.large import SparseDesign
@@ -72,7 +70,7 @@ def awkward_network(name, kind, loops, density):
         ("binomial", "bipartite", False, 0.05),
     ],
 )
-def test_tiles_give_the_forces_and_the_likelihood_of_whole_matrices(
+def test_tiles_give_the_gradients_and_the_likelihood_of_whole_matrices(
     small_tiles, name, kind, loops, density
 ):
     rng, network = np.random.default_rng(1), awkward_network(name, kind, loops, density)
@@ -80,30 +78,22 @@ def test_tiles_give_the_forces_and_the_likelihood_of_whole_matrices(
     family, ends, active = model.family, model.kind.n_ends, np.arange(3) < 2
     extra = np.array([*EXTRA.get(name, ()), *[0.6] * family.is_reciprocal])
     problem, rows = Problem.of(network, model, 3), sampler_rows(network, family.is_reciprocal)
-    structure, tiles = problem.structure, problem.target.layout.tiles
+    tiles = problem.target.layout.tiles
     assert isinstance(tiles.y, Scattered) == (density < 1) and len(tiles.blocks[0]) > 5
     targets = problem.target, problem.target._replace(layout=Whole.of(rows, np.float64))
-    linear = np.append(0.3 * rng.normal(size=4), extra[: len(extra) * family.moves_with_mean])
     raw, effect = rng.normal(size=(3, ends)) * active[:, None], 0.3 * rng.normal(size=ends)
-    position = Position(raw, 5 * rng.normal(size=3) * active, linear, effect)
-    ours, whole = (
-        jax.jit(likelihood_force, static_argnums=0, compiler_options=LEAN_OPTIONS)(
-            structure, t.layout, position, 2, extra
-        )
-        for t in targets
-    )
-    for pair in zip(ours[:4], whole[:4], strict=True):
+    given = Parameters(0.3 * rng.normal(size=4), raw / 5, 5 * rng.normal(size=3) * active)
+    state = problem.state(given._replace(levels={NODES: effect}, extra=extra, included=active))
+    ours, whole = (jax.tree.leaves(kernel_gradient(target, state, raw)) for target in targets)
+    for pair in zip(ours, whole, strict=True):
         np.testing.assert_allclose(*pair, rtol=1e-3, atol=2e-3)
-    free = family.unconstrain(extra)
-    state = State(raw / 5, position.eigenvalue, 2, linear[:4], free, None, 0, 0, 0, 1, effect)
-    ours, whole = (
-        jax.jit(evaluated, static_argnums=0, compiler_options=LEAN_OPTIONS)(structure, t, state)
-        for t in targets
-    )
+    ours, whole = (evaluated(target, state) for target in targets)
     assert ours.held is None and float(ours.kernel) == pytest.approx(float(whole.kernel), rel=1e-11)
     seen = rows[rows.seen.weight > 0]
     by_dyad = family.normalizer(seen.y, extra, *[seen.trials] * family.has_trials).sum()
-    assert problem.with_likelihood(state).normalizer == pytest.approx(by_dyad, rel=1e-11)
+    assert (state.kernel, state.normalizer) == pytest.approx(
+        (float(whole.kernel), by_dyad), rel=1e-11
+    )
 
 
 def test_a_shift_that_holds_only_in_the_sample_is_dropped(small_tiles):
@@ -117,7 +107,7 @@ def test_a_shift_that_holds_only_in_the_sample_is_dropped(small_tiles):
     index = problem.rows.index
     shifts = exact_shifts(problem.rows[(index.row != 3) | (index.column != 4)])
     assert shifts[0].any(axis=0).all()
-    confirmed, _ = problem.target.layout.confirmed(problem.structure, shifts)
+    confirmed, _ = problem.target.layout.confirmed(problem.target.structure, shifts)
     assert list(confirmed.any(axis=0)) == [True, True, False]
 
 
@@ -125,11 +115,11 @@ def test_the_search_drops_a_noise_component_and_adds_the_missing_ones(small_tile
     network, truth = SparseDesign("poisson", 160, degree=60, node_effects=False).generate(0)
     model, rng = Model.from_settings(Settings(family="poisson"), network), np.random.default_rng(0)
     problem = Problem.of(network, model)
-    noise = with_component(problem, first_state(problem, rng), stiefel(rng, 1, 160)[0])
+    noise = with_component(problem, first(problem), stiefel(rng, 1, 160)[0])
     with chain_pool(1) as workers:
-        (state,) = Search(problem, noise, rng, workers).best_states([8])
-    overlap = np.abs(np.asarray(state.basis)[:2] @ truth.basis.T)
-    assert state.dimension == 2 and overlap.max(axis=0).min() > 0.8
+        (search := Search(problem, Trial(noise), rng, workers.stop)).attempt([8], False)
+    overlap = np.abs(search.best.given.basis @ truth.basis.T)
+    assert search.best.dimension == 2 and overlap.max(axis=0).min() > 0.8
 
 
 @pytest.mark.parametrize(

@@ -19,12 +19,13 @@ from scipy import sparse
 import glnem
 from glnem.errors import InputError, Interrupted, Note
 from glnem.fitting import check_fit
+from glnem.inference.information.end_vectors import EndVectors
 from glnem.inference.information.incidence import Incidence
-from glnem.inference.information.joint import JointInformation
 from glnem.inference.running import checkpoints
 from glnem.inference.variational import components, data, partners, run
 from glnem.inference.variational.normals import Normals, entry_of, inverse_cholesky
 from glnem.inference.variational.survey import survey
+from glnem.model.linearised import Linearised
 from glnem.model.model import Model
 from glnem.model.terms import latent
 from glnem.report.fit_page import fit_page
@@ -89,6 +90,7 @@ def test_steps_average_to_the_derivatives_of_the_whole_likelihood(
     model = Model.from_settings(Settings(family=family, node_effects=True), network)
     layout = data.Data(network, model, pool)
     state = random_state(layout, rng)
+    state = replace(state, free=0 * state.free - 1)
     heavy = survey(layout, state, np.zeros(0, int), rng).heavy
     layout.list_with(heavy)
     assert layout.partners.groups > 3 and len(heavy) and layout.partners.are_dealt == is_dealt
@@ -164,10 +166,9 @@ def test_the_corrected_covariance_is_the_inverse_of_the_joint_information(pool):
     layout = data.Data(network, model, pool)
     state, rows = random_state(layout, rng, 1), layout.first_sample
     state = replace(state, moments=np.ones((1, 1, 1)))
-    information = rows.information(model.family, rows.predictor(state.given(state.mean)), ())
-    parts = information, Incidence(rows.index, pool), state.prior(model), state.mean, state.strength
-    joint = JointInformation(model, rows, *parts, np.float32)
-    root = joint.response(Normals(model, state, pool).times, 1e-9).root
+    linearised = Linearised.at(model, rows, state.with_nuisance(model, state.mean))
+    ends = EndVectors(linearised, Incidence(rows.index, pool), state.prior(model), np.float32)
+    root = ends.system(Normals(model, state, pool).times).response(1e-9).root
 
     def eta(x):
         (i, j), z, a = rows.index.pairs, x[5 : 5 + n], x[5 + n :]

@@ -8,7 +8,7 @@ from helpers import EXTRA, FAMILY_LINKS, family_for
 from scipy import special, stats
 
 from glnem import InputError
-from glnem.arrays import exp, softplus
+from glnem.arrays import exp, log1p, softplus
 from glnem.model.families import FAMILIES, family_named
 from glnem.model.observed import Observed
 
@@ -181,6 +181,13 @@ def test_the_traced_exponential_is_exact_to_rounding(dtype):
 def test_traced_softplus_is_exact_to_rounding():
     x = np.linspace(-700, 40, 20001)
     np.testing.assert_allclose(jax.jit(softplus)(x), np.logaddexp(0, x), rtol=2e-15)
+
+
+def test_traced_log1p_is_exact_to_rounding():
+    x = np.append(np.geomspace(1e-300, 1e300, 20001), [0, 1, np.inf, np.nan])
+    np.testing.assert_allclose(jax.jit(log1p)(x), np.log1p(x), rtol=2e-15)
+    single = np.geomspace(1e-30, 1e30, 2001, dtype=np.float32)
+    np.testing.assert_allclose(jax.jit(log1p)(single), np.log1p(single), rtol=1e-6)
 
 
 @pytest.mark.parametrize("dispersion", [1e-13, 1e-6, 9e-4, 2e-3, 50.0])

@@ -7,7 +7,7 @@ from scipy import stats
 
 from glnem import Network
 from glnem.model import simulation
-from glnem.model.parameters import Parameters
+from glnem.model.parameters import NODES, Parameters
 from glnem.model.simulation import draw_in_blocks
 
 
@@ -25,7 +25,7 @@ def test_every_dyad_is_drawn_once_about_its_own_mean(kind):
     network = Network(y, covariates={"x": x}, offset=x / 2, self_loops=True, **options)
     sides = [stiefel(rng, 1, size) for size in network.kind.sizes]
     effect = 0.3 * rng.normal(size=network.kind.n_ends)
-    given = Parameters(np.array([14.0, -0.3]), np.hstack(sides), np.array([9.0]), effect, ())
+    given = Parameters(np.array([14.0, -0.3]), np.hstack(sides), np.array([9.0]), {NODES: effect})
     family = model_for(kind, (n, m), family="poisson").family
     drawn = network.with_weights(draw_in_blocks(network, family, given, rng))
     eta = 14 + 0.2 * x + 9 * sides[0].T @ sides[-1] + effect[:n, None] + effect[-m:]
@@ -38,7 +38,7 @@ def test_reciprocal_pairs_have_the_four_states_of_p1():
         np.zeros((n, n)), covariates={"up": np.tri(n).T}, directed=True, self_loops=True
     )
     given = Parameters(
-        np.array([-1.5, 1.0]), np.zeros((0, 2 * n)), np.zeros(0), None, np.array([2.0])
+        np.array([-1.5, 1.0]), np.zeros((0, 2 * n)), np.zeros(0), {}, np.array([2.0])
     )
     family = model_for("directed", (n, n), family="bernoulli").family
     y = network.with_weights(draw_in_blocks(network, family, given, rng)).weights.astype(int)

@@ -7,9 +7,9 @@ from scipy import stats
 
 from glnem import Network
 from glnem.model import terms
+from glnem.model.matrix import Matrix
 from glnem.model.model import Model
-from glnem.model.observed import Cells
-from glnem.model.parameters import Parameters
+from glnem.model.parameters import NODES, Parameters
 from glnem.model.rows import Rows
 from glnem.settings import Settings
 
@@ -27,16 +27,11 @@ def model_and_draws(kind, count, n=9, **settings):
         rng.normal(size=(count, 2)),
         np.array([np.hstack([stiefel(rng, 2, m) for m in model.kind.sizes]) for _ in sd]),
         5 * rng.normal(size=(count, 2)),
-        rng.normal(size=(count, model.kind.n_ends)),
+        {NODES: rng.normal(size=(count, model.kind.n_ends))},
         np.zeros((0, count)),
-        np.ones((count, 2), bool),
-        None,
-        terms.node_effects.covariances(sd, correlation * (kind == "directed")),
+        included=np.ones((count, 2), bool),
+        spreads={"node": terms.node_effects.covariances(sd, correlation * (kind == "directed"))},
     )
-
-
-def one(draws, s):
-    return Parameters(*(x if x is None else x[s] for x in draws._replace(extra=None)))
 
 
 @KINDS
@@ -48,15 +43,14 @@ def test_rows_and_tiles_give_the_predictor_of_the_model(kind):
     network = Network(np.zeros((n, m)), covariates={"x": x}, offset=offset, **options)
     rows = Rows.of(network, network.observations)
     for s, from_all in enumerate(rows.predictor(draws)):
-        (alpha, beta), basis, eigenvalue, effect, *_ = given = one(draws, s)
+        (alpha, beta), basis, eigenvalue, *_ = given = draws.of_draws(s)
+        effect = given.effect
         eta = alpha + beta * x + offset + effect[:n, None] + effect[-m:]
         eta += basis[:, :n].T @ np.diag(eigenvalue) @ basis[:, -m:]
         for found in (from_all, rows.predictor(given)):
             np.testing.assert_allclose(found, eta[network.dyads])
         ends = np.arange(2, 5), model.kind.n_ends - m + np.arange(4, 9)
-        tile = terms.at_tile(
-            *map(given.at_ends, ends), Cells(None, [x[2:5, 4:9]], offset[2:5, 4:9])
-        )
+        tile = terms.predictor(given, Matrix(*ends, [x[2:5, 4:9]], offset[2:5, 4:9]))
         np.testing.assert_allclose(tile, eta[2:5, 4:9])
 
 
@@ -65,16 +59,16 @@ def test_the_prior_is_that_of_scipy_up_to_a_constant(kind):
     model, draws = model_and_draws(kind, 4, as_published=True)
 
     def expected(given):
-        sd, sides = np.sqrt(np.diag(given.effect_covariance)), model.kind.split(given.effect)
+        sd, sides = np.sqrt(np.diag(given.spreads["node"])), model.kind.split(given.effect)
         effects = sum(stats.norm.logpdf(x, 0, own).sum() for x, own in zip(sides, sd, strict=True))
         if kind == "directed":
-            normal = stats.multivariate_normal([0, 0], given.effect_covariance)
+            normal = stats.multivariate_normal([0, 0], given.spreads["node"])
             effects = normal.logpdf(np.column_stack(sides)).sum()
         latent = stats.norm.logpdf(given.eigenvalue, 0, np.prod(model.kind.shape) ** 0.25).sum()
         regression = stats.norm.logpdf(given.beta, 0, 10).sum()
         return effects + stats.halfcauchy.logpdf(sd).sum() + latent + regression
 
-    assert np.ptp(model.log_prior(draws) - [expected(one(draws, s)) for s in range(4)]) < 1e-9
+    assert np.ptp(model.log_prior(draws) - [expected(draws.of_draws(s)) for s in range(4)]) < 1e-9
 
 
 def test_the_default_prior_of_the_coefficients_is_a_g_prior():

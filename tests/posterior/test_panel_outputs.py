@@ -17,7 +17,7 @@ from scipy import integrate, stats
 import glnem
 from glnem import InputError
 from glnem.model.model import Model
-from glnem.model.parameters import Parameters
+from glnem.model.parameters import PAIRS, Parameters
 from glnem.model.rows import Rows
 from glnem.posterior.checks.predictive import predictive_statistics
 from glnem.posterior.checks.verdicts import verdicts
@@ -180,7 +180,7 @@ def test_pair_effects_are_integrated_out(family, kind):
     effect, spread = rng.normal(size=model.kind.dyads_a_slice), np.array([0.8, 0.5])
     extra = np.array([1.5, 0.3])[: len(model.family.nuisance)]
     given = Parameters(
-        np.ones(1), np.zeros((0, model.kind.n_ends)), np.zeros(0), None, extra, pair_effect=effect
+        np.ones(1), np.zeros((0, model.kind.n_ends)), np.zeros(0), {PAIRS: effect}, extra
     )
     found = integrated_kernel(model, rows, rows.predictors(given), effect, spread)
     found += np.bincount(rows.index.pair, model.family.normalizer(rows.y, extra))

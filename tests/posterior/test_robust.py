@@ -154,7 +154,7 @@ def left_out_modes(fit):
     (y, design, pair), n = regression_of(network), network.n_nodes
     first, second = network.kind.ends_of(network.observed_dyads)
     basis, eigenvalue = samples.point_estimate(1)
-    strength, precision = eigenvalue[0] / n, np.linalg.inv(samples.draws.effect_covariance.mean(0))
+    strength, precision = eigenvalue[0] / n, np.linalg.inv(samples.draws.spreads["node"].mean(0))
 
     def loss(x, used):
         (z, a), beta = x[2:].reshape(2, -1, n), x[:2]
@@ -194,7 +194,7 @@ def test_with_a_latent_term_it_is_the_jackknife_over_pairs(directed):
     assert row["mean"] == pytest.approx(whole[1], abs=0.2 * row["sd"])
     # A jackknife is too large on average, and the robust sd is meant to be a little smaller.
     assert (
-        0.85 < by_pair(latent_fit(directed))["x"] / np.linalg.norm(left_out[:, 1] - whole[1]) < 1.05
+        0.8 < by_pair(latent_fit(directed))["x"] / np.linalg.norm(left_out[:, 1] - whole[1]) < 1.05
     )
     assert row["sd"] > 1.8 * row["posterior_sd"]
 

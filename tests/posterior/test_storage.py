@@ -83,7 +83,7 @@ def test_format_version_5_still_opens():
     model, kept = samples_of(fit).model, fit.posterior["position_draw"].values
     stats = fit.tree["sample_stats"]
     stored = (stats["lp"] - stats["total_log_likelihood"]).values[:, kept]
-    draws = model.units.to_standard(model.family, samples_of(fit).draws)
+    draws = model.to_standard(samples_of(fit).draws)
     assert np.ptp(stored.ravel() - model.log_prior(draws)) < 1e-3
     assert len(fit.contrast({"km": "km * 2"}, by="same(club)")) == 2
 

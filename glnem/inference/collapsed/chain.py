@@ -1,77 +1,65 @@
-"""One chain: its state and its random numbers."""
+"""Chains: their states, their random keys, and batches of their iterations."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from threading import Event
 
-import jax
 import numpy as np
 
-from glnem.inference.collapsed.kept import Kept
-from glnem.inference.collapsed.kernel import BATCH, Trace, compiled_batch
+from glnem.inference import backend
 from glnem.inference.collapsed.problem import Problem
-from glnem.inference.collapsed.state import State, Tuning
-from glnem.inference.collapsed.target import Target
-from glnem.inference.running.progress import Progress
-from glnem.inference.running.runtime import here
+from glnem.inference.collapsed.state import State, Trace, Tuning
+from glnem.inference.collapsed.transition import step
 
-# A chain that falls this many iterations behind the slowest tolerable pace is caught.
-_PATIENCE = 3000
-_MOST_ITERATIONS_A_DRAW = 25
-LONG_IDLE = 500
-"""Iterations without a kept state, after which a chain reports back."""
-FEWEST_DRAWS = 10
-"""A chain, for a fit that ends early."""
+BATCH = 25
+"""Iterations a compiled call."""
 
 
 @dataclass
 class Chain:
     state: State
     rng: np.random.Generator
-    stop: Event
 
-    def compile(self, problem: Problem, tuning: Tuning) -> None:
-        """Once, on the calling thread, so that the other workers find it in the cache."""
-        noise = problem.noise(np.random.default_rng(0), self.state)
-        compiled_batch(problem.target).lower(
-            problem.structure, _placed(problem), tuning, noise, self.state
-        ).compile()
 
-    def batches(self, problem: Problem, tuning: Tuning) -> Iterator[Trace]:
-        """Iterate on the calling thread's device, for as long as the caller asks."""
-        structure, target = problem.structure, _placed(problem)
-        while not self.stop.is_set():
-            noise = problem.noise(self.rng, self.state)
-            found = compiled_batch(target)(structure, target, tuning, noise, self.state)
-            self.state, trace = jax.tree.map(np.asarray, found)
-            yield trace
+def iterations(problem: Problem, tuning: Tuning) -> backend.Iterations:
+    """On the calling thread's device. Small arrays get there soonest as plain arguments."""
+    target = problem.target._replace(layout=backend.here(problem.target.layout))
+    return backend.Iterations(step, target.layout.compiler_options, (tuning, target))
+
+
+def compile_once(problem: Problem, tuning: Tuning, state: State) -> None:
+    """On the calling thread, so that the workers find it in the cache."""
+    iterations(problem, tuning).compile(np.zeros((1, BATCH, 2), np.uint32), [state])
+
+
+def batch(
+    compiled: backend.Iterations, chains: Sequence[Chain], stop: Event
+) -> list[tuple[State, Trace]]:
+    if stop.is_set():
         raise InterruptedError
-
-    def collect(
-        self,
-        problem: Problem,
-        tuning: Tuning,
-        kept: Kept,
-        states: int,
-        limit: float,
-        progress: Progress,
-    ) -> None:
-        """Run until `states` have passed the bridge's thinning, or for `limit` iterations."""
-        batches = self.batches(problem, tuning)
-        while kept.states < states and kept.idle < LONG_IDLE and not is_caught(kept):
-            if kept.iterations >= limit and kept.count >= FEWEST_DRAWS:
-                return
-            trace = next(batches)
-            passed = np.flatnonzero(self.rng.standard_exponential(BATCH) >= trace.log_bridge)
-            kept.add(trace, passed)
-            progress.advance(len(passed))
+    keys = np.array(
+        [chain.rng.integers(2**32, size=(BATCH, 2), dtype=np.uint32) for chain in chains]
+    )
+    return compiled.run(keys, [chain.state for chain in chains])
 
 
-def _placed(problem: Problem) -> Target:
-    """The data decide the device. Small arrays get there soonest as plain arguments."""
-    return problem.target._replace(layout=here(problem.target.layout))
+def advance(
+    workers: backend.Workers,
+    problem: Problem,
+    tuning: Tuning,
+    chains: Sequence[Chain],
+    goes_on: Callable[[int], bool],
+    record: Callable[[int, Trace], None],
+) -> None:
+    """Each chain, by its number, for as long as it `goes_on`."""
+    size = backend.chains_a_call(len(chains))
 
+    def of_group(first: int) -> None:
+        compiled, group = iterations(problem, tuning), range(len(chains))[first : first + size]
+        while wanted := [*filter(goes_on, group)]:
+            found = batch(compiled, chains[first : first + size], workers.stop)
+            for number in wanted:
+                chains[number].state, trace = found[number - first]
+                record(number, trace)
 
-def is_caught(kept: Kept) -> bool:
-    """Whether the bridge is far too high somewhere that warm-up did not visit."""
-    return kept.iterations > _PATIENCE + _MOST_ITERATIONS_A_DRAW * kept.states
+    list(workers.pool.map(of_group, range(0, len(chains), size)))

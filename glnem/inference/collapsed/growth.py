@@ -1,67 +1,149 @@
-"""Add components to a state, or drop them. These are no Markov moves, and serve only the search.
-
-The likelihood's totals are left as they were.
-"""
+"""New components for the search. These are no Markov moves, and all their components are on."""
 
 from collections.abc import Callable
 from functools import partial
 
-import jax
 import numpy as np
 
-from glnem.inference.collapsed.curvature import measure_curvature
-from glnem.inference.collapsed.panel import growth as panel
-from glnem.inference.collapsed.panel.start import with_best_pairs
 from glnem.inference.collapsed.problem import Problem
-from glnem.inference.collapsed.state import State
 from glnem.inference.information.spectrum import leading_residuals
-from glnem.model.terms import latent
+from glnem.inference.information.start import along_step
+from glnem.model.linearised import Linearised
+from glnem.model.parameters import PAIRS, Parameters
+from glnem.model.terms import pair_effects
 from glnem.model.terms.stiefel import orthonormal
+from glnem.network.kinds import Kind
 
-_MOST_HALVINGS = 40
-_SPANNED = 1e-5
+_PATTERNS = 3
+_ALTERNATIONS = 4
+_ALIKE = 0.7
+
+Directions = list[tuple[np.ndarray, float]]
+"""Each with its eigenvalue."""
 
 
+@np.errstate(all="ignore")
 def residual_directions(
-    problem: Problem, state: State, count: int, rng: np.random.Generator
+    problem: Problem, given: Parameters, count: int, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
-    """(candidate, end), the most promising first, and their signs.
+    """(candidate, end), the most promising first, and their signs."""
+    kind, target = problem.model.kind, problem.target
+    if problem.is_sample:
+        products = target.layout.score_products(target.structure, given.with_room(problem.width))
+        found = _leading(kind, products, count, rng)
+    else:
+        at = problem.linearised(_with_loose_pairs(given))
+        score = np.nan_to_num(at.scores, posinf=0, neginf=0)
+        found = _leading(kind, _products(at, score.sum(axis=0)), count, rng)
+        found += _with_patterns(at, score, rng) if found and given.profile is not None else []
+        found.sort(key=lambda one: -abs(one[1]))
+        found = _among_pair_effects(at, count, rng) * bool(found) + found
+    directions, signs = np.zeros((0, kind.n_ends)), list[float]()
+    for direction, value in found:
+        direction = direction / np.linalg.norm(direction)
+        if (np.abs(directions @ direction) < _ALIKE).all():
+            directions, signs = np.vstack([directions, direction]), [*signs, np.sign(value)]
+    return directions[:count], np.array(signs[:count])
 
-    They are eigenvectors of the scores, scaled so that a hub's noise is no larger than another's.
-    """
-    if problem.model.is_panel:
-        return panel.residual_directions(problem, state, count, rng)
-    kind = problem.model.kind
-    pull = problem.target.layout.score_products(problem.structure, problem.given(state))
-    squares = pull(np.ones((1, kind.n_ends)), 2)[0]
-    if not squares.any():
-        return np.zeros((0, kind.n_ends)), np.zeros(0)
+
+def _with_loose_pairs(given: Parameters) -> Parameters:
+    """Pair effects that hold a component have fitted their correlation to it. Near 1, that hides
+    it: the scores are then all noise between the two directions. So a search drops it."""
+    if (spread := given.spreads.get(pair_effects.NAME)) is None:
+        return given
+    return given.with_spread(pair_effects.NAME, spread * [1, 0][: len(spread)])
+
+
+def _products(at: Linearised, score: np.ndarray) -> Callable[..., np.ndarray]:
+    matrix = at.rows.dyads.matrix(score)
+    return lambda vectors, power: at.model.kind.pull(
+        vectors, matrix if power == 1 else matrix**power
+    )
+
+
+def _leading(
+    kind: Kind, products: Callable[..., np.ndarray], count: int, rng: np.random.Generator
+) -> Directions:
+    """Eigenvectors of the scores, scaled so that a hub's noise is no larger than another's."""
+    if not (squares := products(np.ones((1, kind.n_ends)), 2)[0]).any():
+        return []
     scale = (squares + 0.1 * np.median(squares[squares > 0])) ** -0.5
-    basis, values = leading_residuals(kind, partial(pull, power=1), scale, count, rng)
-    return basis, np.sign(values)
+    return [
+        *zip(*leading_residuals(kind, partial(products, power=1), scale, count, rng), strict=True)
+    ]
 
 
-def with_component(problem: Problem, state: State, direction: np.ndarray) -> State:
-    """With the eigenvalue that fits best."""
-    (model, rows, _), state = problem, jax.tree.map(np.array, state)
-    family, k, given = model.family, int(state.dimension), state.given(model.family)
-    sides = map(_outside, model.kind.split(state.basis[:k]), model.kind.split(direction))
-    raw = np.vstack([state.basis[:k], model.kind.join([*sides])])
-    state.basis[k] = orthonormal(model.kind, raw)[k]
-    if model.is_panel:
-        return panel.with_eigenvalues(problem, state, _best_step)
-    eta, precision = rows.predictor(given), 1 / model.latent.variance
-    feature = latent.at(rows.index, state.basis[k : k + 1], np.ones(1))
+def _with_patterns(at: Linearised, score: np.ndarray, rng: np.random.Generator) -> Directions:
+    """Of other sums over the slices: a component whose sign changes leaves no trace in the plain
+    one. The patterns start as roughly the leading singular vectors of the scores' changes."""
+    typical = np.sqrt((score**2).mean(axis=1))
+    score = score / (typical + 0.1 * typical.mean())[:, None]
+    changes = score - score.mean(axis=0)
+    size = np.sqrt((changes**2).mean(axis=0))
+    changes /= size + 0.1 * size.mean() + 1e-300
+    patterns, found = rng.standard_normal((len(score), min(_PATTERNS, len(score) - 1))), []
+    for _ in range(2 * _ALTERNATIONS):
+        patterns = np.linalg.qr(changes @ (changes.T @ patterns))[0]
+    for pattern in patterns.T:
+        for _ in range(_ALTERNATIONS):
+            for direction, _ in (
+                best := _leading(at.model.kind, _products(at, pattern @ score), 1, rng)
+            ):
+                pattern = score @ (direction[at.ends[0]] * direction[at.ends[1]])
+        found += best
+    return found
 
-    def objective(value: float) -> float:
-        kernel = rows.kernel(family, eta + value * feature, given.extra).sum()
-        return kernel - 0.5 * precision * value**2 if np.isfinite(kernel) else -np.inf
 
-    with np.errstate(all="ignore"):
-        curvature = rows.information(family, eta, given.extra).own @ feature**2 + precision
-        newton = rows.score(family, eta, given.extra) @ feature / curvature
-        state.eigenvalue[k] = _best_step(objective, newton)
-    return state._replace(dimension=np.int64(k + 1))
+def _among_pair_effects(at: Linearised, count: int, rng: np.random.Generator) -> Directions:
+    """The components that the pair effects hold: those beyond the spectrum of independent ones.
+
+    They go first, since weaker directions would each take a part of them.
+    """
+    if PAIRS not in at.given.levels:
+        return []
+    kind, matrix = at.model.kind, at.rows.dyads.matrix(at.given.levels[PAIRS])
+    ones = np.ones(kind.n_ends)
+    basis, values = leading_residuals(kind, lambda x: kind.pull(x, matrix), ones, count, rng)
+    # Each is judged against what is left without it and the stronger ones.
+    left = np.maximum((matrix**2).sum() - np.cumsum(values**2), 0)
+    free = np.prod(np.subtract.outer(kind.shape, np.arange(1, len(values) + 1)), axis=0)
+    edge = 1.1 * np.sqrt(kind.shape).sum() * np.sqrt(left / free)
+    return [*zip(basis, values, strict=True)][
+        : np.flatnonzero(np.abs(values) > edge).max(initial=-1) + 1
+    ]
+
+
+@np.errstate(all="ignore")
+def with_component(problem: Problem, given: Parameters, direction: np.ndarray) -> Parameters:
+    """With the eigenvalue that fits best, in every slice. Any pair effects give way to it."""
+    kind, k, at = (
+        problem.model.kind,
+        len(given.eigenvalue),
+        problem.linearised(_with_loose_pairs(given)),
+    )
+    outside = kind.join([*map(_outside, kind.split(given.basis), kind.split(direction))])
+    row = orthonormal(kind, np.vstack([given.basis, outside]))[k]
+    feature, precision = row[at.ends[0]] * row[at.ends[1]], 1 / problem.model.latent.variance
+    slopes, falls = at.scores @ feature, at.through(feature) @ feature
+    values = np.full(kind.slices, slopes.sum() / (falls.sum() + precision))
+    if given.profile is not None:
+        rest, measured = slopes - values * falls, at.own @ feature**2 + precision
+        measured += measured.mean() / max(np.mean(rest**2 / measured) - 1, 0.1)
+        values += (
+            rest + np.random.default_rng(k).standard_normal(len(values)) * measured**0.5
+        ) / measured
+    strength = np.sqrt(np.mean(values**2)) * (1 if values.sum() >= 0 else -1)
+    share, pairs, _ = along_step(
+        at, np.outer(values, feature), lambda share: -0.5 * precision * (share * strength) ** 2
+    )
+    grown = at.given.with_levels(pairs).with_room(k + 1)
+    grown.basis[k], grown.eigenvalue[k], grown.included[k] = row, share and share * strength, True
+    if given.profile is not None and share:
+        grown.profile[k], grown.lasting_share[k] = (
+            values / strength,
+            max(values.mean() / strength, 1 / 3),
+        )
+    return grown
 
 
 def _outside(basis: np.ndarray, direction: np.ndarray) -> np.ndarray:
@@ -70,51 +152,17 @@ def _outside(basis: np.ndarray, direction: np.ndarray) -> np.ndarray:
     That happens where the residuals have a low rank, as those of exact blocks do.
     """
     centred = direction - direction.mean()
-    if np.linalg.norm(centred - basis @ centred @ basis) > _SPANNED * np.linalg.norm(direction):
+    if np.linalg.norm(centred - basis @ centred @ basis) > 1e-5 * np.linalg.norm(direction):
         return direction
     return (np.arange(len(direction)) == np.square(basis).sum(axis=0).argmin()).astype(float)
 
 
-def _best_step(objective: Callable[[float], float], newton: float) -> float:
-    """Where a weight is far above its mean, Newton's step can be thousands of times too long."""
-    gains = {step: objective(step) for step in newton * 2.0 ** np.arange(-4, 2)}
-    if max(gains.values()) >= objective(0.0):
-        return max(gains, key=gains.__getitem__)
-    return max(newton * 2.0 ** np.arange(-_MOST_HALVINGS, -4), key=objective)
-
-
-def with_only(state: State, kept: np.ndarray, width: int | None = None) -> State:
-    """With these components, and room for `width`."""
-    padding = (0, (width or len(state.eigenvalue)) - len(kept))
-    if state.weight is not None:
-        weight = np.pad(np.asarray(state.weight)[kept], (padding, (0, 0)), constant_values=1.0)
-        state = state._replace(weight=weight)
-    return state._replace(
-        basis=np.pad(np.asarray(state.basis)[kept], (padding, (0, 0))),
-        eigenvalue=np.pad(np.asarray(state.eigenvalue)[kept], padding),
-        dimension=np.int64(len(kept)),
-    )
-
-
-def without_component(state: State, h: int | np.integer) -> State:
-    return with_only(state, np.delete(np.arange(int(state.dimension)), h))
-
-
-def evidence(problem: Problem, state: State) -> np.ndarray:
+def evidence(problem: Problem, given: Parameters) -> np.ndarray:
     """(component): its squared eigenvalue, in units of the smallest that the data can detect."""
-    model, squares = problem.model, state.eigenvalue[: int(state.dimension)] ** 2
-    if model.is_panel:
-        information = panel.information_by_component(problem, state)
-    else:
-        information = measure_curvature(model.family, problem.rows, state).by_eigenvalue
-    return squares * information * model.kind.cells_a_dyad / model.kind.size
-
-
-def kernel_of(problem: Problem, state: State) -> float:
-    """With any pair effects at their best, and their prior."""
-    if state.pair_effect is not None:
-        return with_best_pairs(problem, state)[1]
-    given = problem.given(state)
-    with np.errstate(all="ignore"):
-        eta = problem.rows.predictor(given)
-        return float(problem.rows.kernel(problem.model.family, eta, given.extra).sum())
+    kind = problem.model.kind
+    return (
+        given.eigenvalue**2
+        * problem.linearised(given).by_eigenvalue
+        * kind.cells_a_dyad
+        / kind.size
+    )

@@ -6,17 +6,15 @@ and the tuning of the rung below. No rung sees any data but those of the ladder'
 """
 
 from collections.abc import Iterator
-from concurrent.futures import Executor
 from itertools import zip_longest
-from threading import Event
 
 import numpy as np
 
+from glnem.inference.backend import Workers
 from glnem.inference.collapsed.length import Length
 from glnem.inference.collapsed.problem import Problem
 from glnem.inference.collapsed.run import Run
-from glnem.inference.collapsed.search import nuisance_covariance, search_again
-from glnem.inference.collapsed.start import first_state
+from glnem.inference.collapsed.search import Trial, nuisance_covariance, search_again
 from glnem.inference.draws import Draws
 from glnem.inference.running.progress import Progress
 from glnem.inference.running.stopwatch import Stopwatch
@@ -34,7 +32,7 @@ def climb(
     model: Model,
     settings: Settings,
     rungs: Rungs,
-    workers: tuple[Executor, Event],
+    workers: Workers,
 ) -> Iterator[tuple[Draws, int]]:
     """Each rung's draws, and its warm-up iterations a chain. The first pays for the search.
 
@@ -42,9 +40,9 @@ def climb(
     """
     watch, problem = Stopwatch(), Problem.of(network, model)
     run = Run(problem, settings, workers, Progress(), watch)
-    dimensions, first = range(1, model.components + 1), first_state(problem, run.rngs[0])
-    searches = run.search([first] * settings.chains, dimensions, True)
-    search_again(searches, dimensions, True, workers[0])
+    dimensions = range(1, model.components + 1)
+    searches = run.search(run.first_trials(), dimensions, True)
+    search_again(searches, dimensions, True, workers.pool)
     found = zip_longest(*(search.found for search in searches))
     levels = [max(candidate.level for candidate in each if candidate) for each in found]
     # Noise gains less than 1 a parameter. A rung so far below the next need only converge.
@@ -53,14 +51,14 @@ def climb(
     for k in dimensions:
         run.problem = problem.with_model(model.with_cap(k, settings.prior))
         length, is_fresh = Length.of_rungs(rough if k in far_below else rungs), k <= len(levels)
-        states = [
+        trials = [
             search.resized(
-                search.found[k - 1].state if k <= len(search.found) else chain.state, k, c
+                search.found[k - 1].trial if k <= len(search.found) else Trial.of(chain.state), k, c
             )
             for c, (search, chain) in enumerate(zip(searches, run.chains, strict=True))
         ]
         run.length = length._replace(warmup=length.warmup * (_FRESH_WARMUP if is_fresh else 1))
-        run.begin(states, nuisance_covariance(searches) if is_fresh else None)
+        run.begin(trials, nuisance_covariance(searches) if is_fresh else None)
         run.length, run.ledger.notes = length, []
         while not run.ledger.ending:
             run.step()

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from glnem.inference.diagnostics import LOOSE, Rule, Standing
+from glnem.inference.diagnostics import LOOSE, Diagnostics, Rule
 from glnem.inference.draws import ChainDraws
 from glnem.inference.running.cost import draws_to_hold
 from glnem.model.model import Model
@@ -70,28 +70,28 @@ class Length(NamedTuple):
         by_size = np.clip(round(_WORK / cost, -3), *_LIMITS) if goal > DEFAULT_DRAWS else np.inf
         return self.max_iterations or float(by_size)
 
-    def is_slow(self, standing: Standing) -> bool:
+    def is_slow(self, diagnostics: Diagnostics) -> bool:
         """Whether the chains have so few effective draws that little is lost with them."""
-        wanted = min(standing.rule.ess, DEFAULT_ESS)
-        return standing.ess < wanted * min(self.first / self.patience, 1)
+        wanted = min(diagnostics.rule.ess, DEFAULT_ESS)
+        return diagnostics.ess < wanted * min(self.first / self.patience, 1)
 
-    def is_hopeless(self, standing: Standing, share: float) -> bool:
+    def is_hopeless(self, diagnostics: Diagnostics, share: float) -> bool:
         """After this share of the limit. A limit that the user set is used up."""
         if self.max_iterations not in (None, np.inf):
             return False
-        needed = share and share * (standing.rhat - 1) / (standing.rule.rhat - 1)
-        return needed > _HOPELESS or standing.has_several_modes
+        needed = share and share * (diagnostics.rhat - 1) / (diagnostics.rule.rhat - 1)
+        return needed > _HOPELESS or diagnostics.has_several_modes
 
     def next_goal(self, goal: int, shortfall: float) -> int:
         return int(min(np.ceil(goal * np.clip(shortfall, *_GROWTH) / 50) * 50, self.most_draws))
 
 
-def standing_of(rule: Rule, model: Model, chains: list[ChainDraws]) -> Standing:
+def diagnostics_of(rule: Rule, model: Model, chains: list[ChainDraws]) -> Diagnostics:
     draws = [chain.parameters for chain in chains]
-    beta, each = np.array([own.beta.T for own in draws]), [*map(model.scalars, draws)]
+    beta, each = np.array([x.beta.T for x in draws]), [*map(model.scalars, draws)]
     coefficients = {str(k): beta[:, k] for k in range(beta.shape[1])}
-    others = {name: np.array([own[name] for own in each]) for name in each[0]}
-    dimension = np.array([own.included.sum(axis=1) for own in draws])
-    return Standing(
-        rule, coefficients, others, dimension, np.array([own.log_likelihood for own in chains])
+    others = {name: np.array([x[name] for x in each]) for name in each[0]}
+    dimension = np.array([x.dimension for x in draws])
+    return Diagnostics(
+        rule, coefficients, others, dimension, np.array([x.log_likelihood for x in chains])
     )

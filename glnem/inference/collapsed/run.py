@@ -1,39 +1,40 @@
 """A fit in progress. It advances a window of warm-up or a round of draws at a time, and between
 two steps all that it needs to go on is its `Snapshot`."""
 
-from collections.abc import Sequence
-from concurrent.futures import Executor
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
-from threading import Event
+from itertools import starmap
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from glnem.inference.collapsed.bridge import no_bridge
-from glnem.inference.collapsed.chain import LONG_IDLE, Chain, is_caught
+from glnem.inference.backend import Workers
+from glnem.inference.collapsed.adapt import warmup
+from glnem.inference.collapsed.chain import BATCH, Chain, advance, compile_once
 from glnem.inference.collapsed.kept import Kept
-from glnem.inference.collapsed.kernel import BATCH
-from glnem.inference.collapsed.length import Length, standing_of
+from glnem.inference.collapsed.length import Length, diagnostics_of
 from glnem.inference.collapsed.problem import Problem
-from glnem.inference.collapsed.search import Search, nuisance_covariance, search_again
-from glnem.inference.collapsed.state import State
-from glnem.inference.collapsed.warmup import LENGTH, History, Tuner
+from glnem.inference.collapsed.search import Search, Trial, nuisance_covariance, search_again
+from glnem.inference.collapsed.state import State, Trace, concatenated
 from glnem.inference.diagnostics import BINDING_SHARE
 from glnem.inference.draws import ChainDraws, Draws, Ending, raised_cap_notes
+from glnem.inference.information.start import first_parameters
 from glnem.inference.running.progress import Progress
 from glnem.inference.running.stopwatch import Stopwatch
 from glnem.model.model import Model
 from glnem.settings import Settings
 
 # The faults that send a run back to warm-up.
-_CAUGHT = "A chain was caught on the bridge"
 _SLOW = "The chains mixed slowly"
 _BINDING = "The cap binds"
 
 _GIVEN_UP = "The fit stopped early, as it was far from converging within its limit."
 
-_MOST_CAUGHT = 2
+FEWEST_DRAWS = 10
+"""A chain, for a fit that ends early."""
+_LONG_BEHIND = 500
+"""Iterations, after which a chain that the umbrella holds has it fitted again."""
 # Batches of warm-up after which a cap that every chain sits at is raised without waiting.
 _PLAINLY_BINDING = 10
 _EARLY_BINDING_SHARE = 0.25
@@ -46,8 +47,8 @@ class Ledger:
     cap: int
     goal: int = 0
     """The states a chain at which the next check is due."""
-    faults: list[str] = field(default_factory=list)
-    """Those so far at this cap."""
+    repeats: int = 0
+    """Of warm-up, at this cap."""
     warmed: int = 0
     """Iterations a chain that were discarded."""
     notes: list[str] = field(default_factory=list)
@@ -57,7 +58,7 @@ class Ledger:
 
 class Snapshot(NamedTuple):
     ledger: Ledger
-    history: History
+    history: warmup.History
     states: list[State]
     rngs: list[Any]
     kept: list[Kept]
@@ -67,14 +68,14 @@ class Snapshot(NamedTuple):
 class Run:
     """It must `start`, `begin` or `resume` before its first `step`."""
 
-    tuner: Tuner
+    history: warmup.History
     chains: list[Chain]
 
     def __init__(
         self,
         problem: Problem,
         settings: Settings,
-        workers: tuple[Executor, Event],
+        workers: Workers,
         progress: Progress,
         watch: Stopwatch,
     ) -> None:
@@ -108,59 +109,54 @@ class Run:
         is_hard = self.ledger.cap > self.first_model.components
         return self.length.first if is_hard else self.length.fewest
 
+    def first_trials(self) -> list[Trial]:
+        return [Trial(first_parameters(*self.problem[:2], self.rngs[0])[1])] * len(self.rngs)
+
     def search(
-        self, states: list[State], dimensions: Sequence[int], is_final: bool
+        self, trials: list[Trial], dimensions: Sequence[int], is_final: bool
     ) -> list[Search]:
-        """One for each chain, from its state."""
+        """One for each chain, from its trial."""
         pool, stop = self.workers
-        searches = list(pool.map(partial(Search, self.problem, stop=stop), states, self.rngs))
+        searches = list(pool.map(partial(Search, self.problem, stop=stop), trials, self.rngs))
         self.begin([search.first for search in searches], nuisance_covariance(searches))
         self._compile()
         if self.model.components:
             list(pool.map(lambda search: search.attempt(dimensions, is_final), searches))
         return searches
 
-    def start(self, states: list[State]) -> None:
-        """Each chain from whatever a search from its state finds."""
+    def start(self, trials: list[Trial]) -> None:
+        """Each chain from whatever a search from its trial finds."""
         while True:
             asked = [self.model.components], not self._next_cap
-            searches = self.search(states, *asked)
+            searches = self.search(trials, *asked)
             if not (self._next_cap and any(search.fills_the_cap for search in searches)):
                 break
             self.watch.charge("warmup")
             self._set_cap(self._next_cap)
-            states = [search.state for search in searches]
-        search_again(searches, *asked, self.workers[0])
-        starts = self.workers[0].map(Search.start, searches, range(len(searches)))
+            trials = [search.best for search in searches]
+        search_again(searches, *asked, self.workers.pool)
+        starts = self.workers.pool.map(Search.start, searches, range(len(searches)))
         self.begin(list(starts), nuisance_covariance(searches))
         self.watch.charge("warmup")
 
-    def begin(self, states: list[State], covariance: np.ndarray | None = None) -> None:
+    def begin(self, trials: list[Trial], covariance: np.ndarray | None = None) -> None:
         """With a tuning of their own, from a guess of the nuisance parameters' `covariance`.
         Without one, they take up the tuning so far."""
-        self._place([*map(self.problem.with_likelihood, states)])
-        if covariance is None:
-            self.tuner = Tuner(self.problem, self.tuner.history)
-        else:
-            self.tuner = Tuner.begin(self.problem, self._states, covariance)
+        self.chains = [*map(Chain, starmap(self.problem.state, trials), self.rngs)]
+        if covariance is not None:
+            self.history = warmup.begun(self.problem, self._states, covariance)
         self.ledger = Ledger(self.model.components, notes=self.ledger.notes)
         self._warm_up_anew()
 
-    def _place(self, states: list[State]) -> None:
-        each = zip(states, self.rngs, strict=True)
-        self.chains = [Chain(state, rng, self.workers[1]) for state, rng in each]
-
     def _compile(self) -> None:
         self.watch.charge("setup")
-        self.chains[0].compile(self.problem, self.tuner.history.tuning)
+        compile_once(self.problem, self.history.tuning, self.chains[0].state)
         self.watch.charge("compile")
 
-    def _warm_up_anew(
-        self,
-    ) -> None:
-        self.tuner.extend(self.length.warmup)
+    def _warm_up_anew(self) -> None:
+        self.history = self.history._replace(remaining=-(-self.length.warmup // BATCH))
         self.ledger.goal, self.ledger.standing, self.kept = self.length.first, "", []
-        self.ledger.warmed += self.tuner.history.remaining * BATCH
+        self.ledger.warmed += self.history.remaining * BATCH
         self._plan()
 
     def _plan(self, shortfall: float = 1.0) -> None:
@@ -168,26 +164,22 @@ class Run:
         foreseen = min(
             shortfall * states / len(self.chains), self.length.limit(self.model, ledger.goal)
         )
-        needed = self.tuner.history.remaining * BATCH + int(
-            max(ledger.goal, self._fewest, foreseen)
-        )
+        needed = self.history.remaining * BATCH + int(max(ledger.goal, self._fewest, foreseen))
         grown = f"cap raised to {ledger.cap}" * (ledger.cap > self.first_model.components)
         self.progress.plan(max(len(self.chains) * needed - states, 0), ledger.standing or grown)
 
     def snapshot(self) -> Snapshot:
         rngs, kept = [rng.bit_generator.state for rng in self.rngs], [k.packed() for k in self.kept]
-        return Snapshot(
-            self.ledger, self.tuner.history, self._states, rngs, kept, self.watch.seconds
-        )
+        return Snapshot(self.ledger, self.history, self._states, rngs, kept, self.watch.seconds)
 
     def resume(self, snapshot: Snapshot) -> None:
         for rng, saved in zip(self.rngs, snapshot.rngs, strict=True):
             rng.bit_generator.state = saved
         self.ledger, self.watch.seconds = snapshot.ledger, snapshot.seconds
         self._set_cap(self.ledger.cap)
-        self.tuner = Tuner(self.problem, snapshot.history)
+        self.history = snapshot.history
         self.kept = [kept.unpacked(self.model, self.length.room) for kept in snapshot.kept]
-        self._place(snapshot.states)
+        self.chains = [*map(Chain, snapshot.states, self.rngs)]
         self._compile()
         self._plan()
 
@@ -195,28 +187,51 @@ class Run:
         self.problem = self.problem.with_model(self.model.with_cap(cap, self.settings.prior))
 
     def step(self) -> None:
-        if fault := self._warm_up() if self.tuner.history.remaining else self._sample():
+        if fault := self._warm_up() if self.history.remaining else self._sample():
             self._mend(fault)
 
     def _warm_up(self) -> str | None:
-        had_slide = self.tuner.history.tuning.slide is not None
-        self.tuner.advance(self.chains, self.workers[0], self.progress)
+        (batches, tuning), seen = self.history.next_window(), [list[Trace]() for _ in self.chains]
+
+        def record(chain: int, trace: Trace) -> None:
+            seen[chain].append(trace.light)
+            self.progress.advance(BATCH)
+
+        advance(
+            self.workers,
+            self.problem,
+            tuning,
+            self.chains,
+            lambda c: len(seen[c]) < batches,
+            record,
+        )
+        self.history = self.history._replace(remaining=self.history.remaining - batches)
+        self._learn(traces := [*map(concatenated, seen)])
+        if not self.history.remaining:
+            self._set_steps(trace.log_step[-len(trace.steps) // 2 :].mean() for trace in traces)
         self.watch.charge("warmup")
-        if self.tuner.history.tuning.slide is not None and not had_slide:
+        if self.history.tuning.ridge is not None and tuning.ridge is None:
             self._compile()
-        history = self.tuner.history
-        at_cap = np.mean([trace.dimension == self.ledger.cap for trace in history.windows[-1]])
-        is_plain = history.batches >= _PLAINLY_BINDING and min(at_cap, history.cap_share) > 0.9
+        at_cap = np.mean([trace.parameters.dimension == self.ledger.cap for trace in traces])
+        is_plain = self.history.batches >= _PLAINLY_BINDING and at_cap > 0.9
         return _BINDING if is_plain and self._next_cap else None
 
+    def _learn(self, traces: list[Trace]) -> None:
+        curvatures = self.workers.pool.map(partial(warmup.curvature_at, self.problem), self._states)
+        self.history = warmup.learnt(
+            self.problem, self.history, traces, self._states, [*curvatures]
+        )
+
+    def _set_steps(self, log_steps: Iterable[np.float64]) -> None:
+        for chain, log_step in zip(self.chains, log_steps, strict=True):
+            chain.state = chain.state._replace(log_step=log_step)
+
     def _sample(self) -> str | None:
-        ledger, length, tuning = self.ledger, self.length, self.tuner.history.tuning
+        ledger, length, tuning = self.ledger, self.length, self.history.tuning
         # The fewest draws are often more than enough, and then a long trajectory would be wasted.
         is_ample = length.first < self._fewest >= ledger.goal
-        time = np.float64(LENGTH) if is_ample else tuning.length
+        time = np.float64(warmup.LENGTH) if is_ample else tuning.length
         tuning = tuning._replace(length=length.trajectory * time)
-        if ledger.faults.count(_CAUGHT) == _MOST_CAUGHT:
-            tuning = tuning._replace(bridge=no_bridge(self.problem.width))
         self.kept = self.kept or [Kept.with_room(self.model, length.room) for _ in self.chains]
         while ledger.goal // self.kept[0].stride > length.room:
             self.is_whole = False
@@ -228,14 +243,21 @@ class Run:
         states = min((min(kept.states for kept in self.kept) // size + 1) * size, ledger.goal)
         limit = length.limit(self.model, ledger.goal)
 
-        def collect(chain: Chain, kept: Kept) -> None:
-            chain.collect(self.problem, tuning, kept, states, limit, self.progress)
+        def goes_on(chain: int) -> bool:
+            kept = self.kept[chain]
+            is_spent = kept.iterations >= limit and kept.count >= FEWEST_DRAWS
+            return kept.states < states and kept.behind < _LONG_BEHIND and not is_spent
 
-        list(self.workers[0].map(collect, self.chains, self.kept))
+        def record(chain: int, trace: Trace) -> None:
+            passed = np.flatnonzero(
+                self.rngs[chain].standard_exponential(BATCH) >= trace.log_umbrella
+            )
+            self.kept[chain].add(trace, passed)
+            self.progress.advance(len(passed))
+
+        advance(self.workers, self.problem, tuning, self.chains, goes_on, record)
         self.watch.charge("sampling")
-        if any(map(is_caught, self.kept)):
-            return _CAUGHT
-        if any(kept.idle >= LONG_IDLE for kept in self.kept):
+        if any(kept.behind >= _LONG_BEHIND for kept in self.kept):
             self._refine()
             return None
         is_spent = states >= length.most_draws or any(kept.states < states for kept in self.kept)
@@ -251,29 +273,28 @@ class Run:
         if length.rule is None:
             ledger.ending = "draws"
             return None
-        standing = standing_of(length.rule, self.model, chains)
-        ledger.standing = str(standing)
+        diagnostics = diagnostics_of(length.rule, self.model, chains)
+        ledger.standing = str(diagnostics)
         share = max(kept.iterations for kept in self.kept) / length.limit(self.model, ledger.goal)
-        if is_due and not is_spent and (is_spent := length.is_hopeless(standing, share)):
+        if is_due and not is_spent and (is_spent := length.is_hopeless(diagnostics, share)):
             ledger.notes.append(_GIVEN_UP)
-        if is_spent or (is_due and standing.has_converged):
-            ledger.ending = "converged" if standing.has_converged else "limit"
-        elif length.is_slow(standing) and ledger.faults.count(_SLOW) < length.repeats_if_slow:
+        if is_spent or (is_due and diagnostics.has_converged):
+            ledger.ending = "converged" if diagnostics.has_converged else "limit"
+        elif length.is_slow(diagnostics) and ledger.repeats < length.repeats_if_slow:
             return _SLOW
         else:
-            further = length.next_goal(ledger.goal, standing.shortfall)
+            further = length.next_goal(ledger.goal, diagnostics.shortfall)
             ledger.goal = further if is_due else min(2 * ledger.goal, self._fewest)
             self._refine()
-        self._plan(standing.shortfall * (ledger.ending is None))
+        self._plan(diagnostics.shortfall * (ledger.ending is None))
         return None
 
     def _refine(self) -> None:
-        """A fit of a given length keeps the tuning that it has."""
         visits = [kept.take_visits() for kept in self.kept]
-        if self.length.rule and self.model.selects_dimension:
-            self.tuner.refine(self.chains, visits)
-        for kept in self.kept:
-            kept.idle = 0
+        if self.model.selects_dimension:
+            self.history = warmup.refined(self.problem, self.history, visits)
+            each = zip(visits, self._states, strict=True)
+            self._set_steps([warmup.refined_step(trace, state.log_step) for trace, state in each])
 
     def _mend(self, fault: str) -> None:
         """The one way back to warm-up. The draws so far are discarded."""
@@ -282,19 +303,19 @@ class Run:
         if fault == _BINDING:
             self._set_cap(self._next_cap or self.ledger.cap)
             self.kept = []
-            self.start(self._states)
+            self.start([*map(Trial.of, self._states)])
             return
         self.learn_from_draws()
-        self.ledger.faults.append(fault)
+        self.ledger.repeats += 1
         self.ledger.warmed += self.count
         if (note := f"{fault}, so warm-up was repeated.") not in self.ledger.notes:
             self.ledger.notes.append(note)
         self._warm_up_anew()
 
     def learn_from_draws(self) -> None:
-        """Unless a bridge has thinned them, they serve further warm-up as well as a window does."""
+        """Unless an umbrella has thinned them, they serve further warm-up as a window does."""
         if not self.model.selects_dimension:
-            self.tuner.absorb(self._states, [kept.latest(_DRAWS_TO_TUNE_BY) for kept in self.kept])
+            self._learn([kept.latest(_DRAWS_TO_TUNE_BY) for kept in self.kept])
 
     @property
     def count(self) -> int:

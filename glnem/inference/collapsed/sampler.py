@@ -2,39 +2,34 @@
 
 from pathlib import Path
 
-from glnem.inference.collapsed.chain import FEWEST_DRAWS
-from glnem.inference.collapsed.curvature import Curvature
+from glnem.inference.backend import chain_pool
+from glnem.inference.collapsed.adapt.masses import Curvature
+from glnem.inference.collapsed.adapt.warmup import History, Window
+from glnem.inference.collapsed.following import Pooling
 from glnem.inference.collapsed.kept import Kept
-from glnem.inference.collapsed.kernel import Trace
-from glnem.inference.collapsed.panel.curvature import PanelCurvature
+from glnem.inference.collapsed.moves.nuisance import NuisanceProposal
+from glnem.inference.collapsed.moves.ridge import Ridge, RidgeStep
 from glnem.inference.collapsed.problem import Problem
-from glnem.inference.collapsed.run import Ledger, Run, Snapshot
-from glnem.inference.collapsed.start import first_state
-from glnem.inference.collapsed.state import (
-    Bridge,
-    NuisanceProposal,
-    PanelTuning,
-    Pooling,
-    Slide,
-    SlideStep,
-    State,
-    Tuning,
-)
-from glnem.inference.collapsed.warmup import History
+from glnem.inference.collapsed.run import FEWEST_DRAWS, Ledger, Run, Snapshot
+from glnem.inference.collapsed.state import State, Trace, Tuning
+from glnem.inference.collapsed.terms import TUNINGS, latent
+from glnem.inference.collapsed.umbrella import Umbrella
 from glnem.inference.draws import Draws
-from glnem.inference.information.linear import EffectTuning
+from glnem.inference.information.effects import Imitation
 from glnem.inference.running.checkpoints import Checkpoint, identity
 from glnem.inference.running.progress import Progress
-from glnem.inference.running.runtime import chain_pool
 from glnem.inference.running.stopwatch import Stopwatch
 from glnem.model.by_node import ByNode
 from glnem.model.model import Model
+from glnem.model.parameters import Grouping, Parameters
 from glnem.network.network import Network
 from glnem.settings import Settings
 
-_SAVED = (Snapshot, Ledger, History, Kept, Curvature, PanelCurvature, Trace, State)
-_SAVED_TUNING = (Tuning, Bridge, NuisanceProposal, EffectTuning, ByNode, Slide, SlideStep)
-_SAVED_OF_PANELS = (PanelTuning, Pooling)
+_SAVED = (
+    *(Snapshot, Ledger, History, Window, Kept, Trace, State, Parameters, Grouping, Curvature),
+    *(Tuning, Umbrella, NuisanceProposal, Ridge, RidgeStep, Imitation, ByNode, Pooling),
+    *(latent.LatentCurvature, latent.LatentTuning, latent.Information, *TUNINGS.values()),
+)
 
 
 def sample(
@@ -49,16 +44,14 @@ def sample(
     watch, problem = Stopwatch(), Problem.of(network, model)
     saved = snapshot = None
     if checkpoint:
-        saved = Checkpoint(
-            checkpoint, identity(network, settings), (*_SAVED, *_SAVED_TUNING, *_SAVED_OF_PANELS)
-        )
+        saved = Checkpoint(checkpoint, identity(network, settings), _SAVED)
         snapshot = saved.load()
-    with chain_pool(cores) as (pool, stop):
-        run = Run(problem, settings, (pool, stop), progress, watch)
+    with chain_pool(cores) as workers:
+        run = Run(problem, settings, workers, progress, watch)
         if snapshot:
             run.resume(snapshot)
         else:
-            run.start([first_state(problem, run.rngs[0])] * settings.chains)
+            run.start(run.first_trials())
         del snapshot
         try:
             while not run.ledger.ending:
@@ -66,8 +59,8 @@ def sample(
                     saved.save(run.snapshot())
                 run.step()
         except KeyboardInterrupt:
-            stop.set()
-            pool.shutdown(cancel_futures=True)
+            workers.stop.set()
+            workers.pool.shutdown(cancel_futures=True)
             if not run.is_whole or run.count < FEWEST_DRAWS:
                 raise
             watch.charge("sampling")

@@ -12,18 +12,18 @@ from collections.abc import Sequence
 from concurrent.futures import Executor
 from itertools import zip_longest
 from threading import Event
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from glnem.inference.collapsed import growth
-from glnem.inference.collapsed.chain import Chain
-from glnem.inference.collapsed.kernel import BATCH
-from glnem.inference.collapsed.panel.start import settled
-from glnem.inference.collapsed.problem import Problem
-from glnem.inference.collapsed.start import at_nuisance_mode
+from glnem.inference.collapsed.adapt.warmup import begun
+from glnem.inference.collapsed.chain import BATCH, Chain, batch, iterations
+from glnem.inference.collapsed.problem import FIRST_LOG_STEP, Problem
 from glnem.inference.collapsed.state import State
-from glnem.inference.collapsed.warmup import first_tuning
+from glnem.inference.information.nuisance_mode import nuisance_mode
+from glnem.inference.information.start import settled, with_best_pairs
+from glnem.model.parameters import Parameters
 
 _SPARE = 3
 _AT_ONCE = 4
@@ -38,9 +38,6 @@ _CROSSABLE = 200.0
 """A chain can regain a component whose evidence lies at most this, over the nodes, above weak."""
 _MOST_TO_FADE = 400
 """Nodes. A component of noise takes about as many iterations to die as there are nodes."""
-_CLEAR_LEAD = 2.0
-"""In standard errors."""
-_CORRELATION_TIME = 2.0
 _PATIENCE = 2
 _MOST_EXCHANGES = 8
 _MOST_TO_REST = 12
@@ -51,10 +48,36 @@ _ONE_NODE = 1 / 3
 """The share of a component's squares that one node holds."""
 
 
-class Candidate(NamedTuple):
-    """A state, with the mean log posterior of the iterations that led to it."""
+class Trial(NamedTuple):
+    """Parameters whose components are all on, and the step size that suited them."""
 
-    state: State
+    given: Parameters
+    log_step: float = FIRST_LOG_STEP
+
+    @classmethod
+    def of(cls, state: State) -> "Trial":
+        return cls(state.active, state.log_step)
+
+    @property
+    def dimension(self) -> int:
+        return len(self.given.eigenvalue)
+
+    @property
+    def by_strength(self) -> np.ndarray:
+        """The weakest component first."""
+        return np.argsort(np.abs(self.given.eigenvalue))
+
+    def with_only(self, kept: Any) -> "Trial":
+        return self._replace(given=self.given.of_components(kept))
+
+    def without(self, h: int | np.integer) -> "Trial":
+        return self.with_only(np.arange(self.dimension) != h)
+
+
+class Candidate(NamedTuple):
+    """With the mean log posterior of the iterations that led to it."""
+
+    trial: Trial
     level: float
     sd: float
     rise: float
@@ -63,18 +86,18 @@ class Candidate(NamedTuple):
     @property
     def worth(self) -> float:
         """Less the most that as many components of noise could gain."""
-        return self.level - int(self.state.dimension) * self.state.basis.shape[1]
+        return self.level - self.trial.given.basis.size
 
     def leads(self, other: "Candidate") -> bool:
-        error = np.hypot(self.sd, other.sd) * np.sqrt(_CORRELATION_TIME / BATCH)
-        return self.level - other.level > _CLEAR_LEAD * error
+        """By two standard errors, if the iterations' correlation time is 2."""
+        return self.level - other.level > 2 * np.hypot(self.sd, other.sd) * np.sqrt(2 / BATCH)
 
     def is_far_below(self, other: "Candidate") -> bool:
-        ends, dimension = self.state.basis.shape[1], other.state.dimension
+        (k, ends), dimension = self.trial.given.basis.shape, other.trial.dimension
         # So few iterations can miss most of the spread, which is about this at least.
         sd = max(other.sd, np.sqrt(ends * (dimension + 1) / 2))
-        margin = _FAR_BELOW * sd + ends * (dimension != self.state.dimension)
-        return bool(dimension + self.state.dimension and other.worth - self.worth > margin)
+        margin = _FAR_BELOW * sd + ends * (dimension != k)
+        return bool(dimension + k and other.worth - self.worth > margin)
 
 
 def search_again(
@@ -92,13 +115,11 @@ def nuisance_covariance(searches: Sequence["Search"]) -> np.ndarray:
 
 class Search:
     def __init__(
-        self, problem: Problem, state: State, rng: np.random.Generator, stop: Event
+        self, problem: Problem, first: Trial, rng: np.random.Generator, stop: Event
     ) -> None:
-        self.problem, self.rng, self.stop = problem, rng, stop
-        model, kept = problem.model, np.arange(int(state.dimension))
+        self.problem, self.rng, self.stop, model = problem, rng, stop, problem.model
         self.room = min(model.components + _SPARE, problem.width, model.kind.largest_dimension)
-        self.first = growth.with_only(state, kept, problem.width)
-        self.first, self.nuisance_covariance = at_nuisance_mode(problem, self.first, rng)
+        self.first = self._at_nuisance_mode(first)
         self.found: list[Candidate] = []
         """The best of its attempts, for each dimension that was asked for."""
         self._best: dict[int, Candidate] = {}
@@ -110,9 +131,7 @@ class Search:
 
         A cap that is not final will be raised if it binds.
         """
-        start, self._best = self.first, {}
-        if self.found:
-            start = at_nuisance_mode(self.problem, self._empty, self.rng)[0]
+        start, self._best = self._at_nuisance_mode(self._empty) if self.found else self.first, {}
         each = zip_longest(self.found, self._descent(self._all_strong(start), dimensions, is_final))
         self.found = [max(filter(None, both), key=lambda x: x.worth) for both in each]
 
@@ -120,54 +139,71 @@ class Search:
         return any(map(Candidate.is_far_below, self.found, other.found))
 
     @property
-    def _empty(self) -> State:
-        return growth.with_only(self.first, np.zeros(0, int))
+    def _empty(self) -> Trial:
+        return self.first.with_only(slice(0))
 
     @property
-    def state(self) -> State:
-        """The best that it has found for the highest dimension."""
-        return self.found[-1].state if self.found else self.first
+    def best(self) -> Trial:
+        """For the highest dimension."""
+        return self.found[-1].trial if self.found else self.first
 
     @property
     def fills_the_cap(self) -> bool:
         """Noise that may choose its slices looks up to twice as strong, and is left to fade."""
-        if (state := self.state).dimension < self.problem.model.components:
+        if (best := self.best).dimension < self.problem.model.components:
             return False
-        return state.weight is None or growth.evidence(self.problem, state).min() > 2 * _WEAK
+        return (
+            best.given.profile is None
+            or growth.evidence(self.problem, best.given).min() > 2 * _WEAK
+        )
 
-    def start(self, chain: int) -> State:
+    def start(self, chain: int) -> Trial:
         """Around its best state. The chains' dimensions differ as far as possible, so that R-hat
         can see a dimension that does not mix."""
-        model, state, k = self.problem.model, self.state, int(self.state.dimension)
+        model, best, k = self.problem.model, self.best, self.best.dimension
         if model.selects_dimension:
-            weakest = growth.evidence(self.problem, state).min(initial=np.inf)
+            weakest = growth.evidence(self.problem, best.given).min(initial=np.inf)
             lowest = k - int(weakest < _WEAK + _CROSSABLE / model.kind.size)
             highest = model.components if model.kind.size <= _MOST_TO_FADE else k
             dimensions = sorted(range(lowest, highest + 1), key=lambda other: abs(other - k - 0.6))
-            return self.resized(state, dimensions[chain % len(dimensions)], chain)
+            return self.resized(best, dimensions[chain % len(dimensions)], chain)
         if k in self._doubtful and not chain % 2:
             # No jump helps a chain of fixed dimension to find them again.
-            for direction in self._doubtful[k][: model.components - k]:
-                state = growth.with_component(self.problem, state, direction)
-        return self.resized(state, model.components, chain)
+            best = self.grown(best, self._doubtful[k][: model.components - k])
+        return self.resized(best, model.components, chain)
 
-    def resized(self, state: State, k: int, chain: int) -> State:
+    def resized(self, trial: Trial, k: int, chain: int) -> Trial:
         """A weak eigenvalue moves slowly, so new components start on both sides of their posterior:
         too large in the residuals' leading directions, and in every other chain near 0."""
-        state = growth.with_only(state, _by_strength(state)[::-1][:k])
-        directions = self.rng.standard_normal((k - state.dimension, state.basis.shape[1]))
+        trial = trial.with_only(trial.by_strength[::-1][:k])
+        directions = self.rng.standard_normal((k - trial.dimension, trial.given.basis.shape[1]))
         if len(directions) and not chain % 2:
-            leading, _ = growth.residual_directions(self.problem, state, len(directions), self.rng)
+            leading = self._directions(trial, len(directions))[0]
             directions[: len(leading)] = leading
+        return self._settled(self.grown(trial, directions))
+
+    def grown(self, trial: Trial, directions: np.ndarray) -> Trial:
         for direction in directions:
-            state = growth.with_component(self.problem, state, direction)
-        return settled(self.problem, state, self.rng)
+            trial = trial._replace(
+                given=growth.with_component(self.problem, trial.given, direction)
+            )
+        return trial
+
+    def _directions(self, trial: Trial, count: int) -> tuple[np.ndarray, np.ndarray]:
+        return growth.residual_directions(self.problem, trial.given, count, self.rng)
+
+    def _at_nuisance_mode(self, trial: Trial) -> Trial:
+        given, self.nuisance_covariance = nuisance_mode(*self.problem[:2], trial.given, self.rng)
+        return trial._replace(given=given)
+
+    def _settled(self, trial: Trial) -> Trial:
+        return trial._replace(given=settled(*self.problem[:2], trial.given, self.rng))
 
     def _descent(
-        self, highest: State, dimensions: Sequence[int], is_final: bool
+        self, highest: Trial, dimensions: Sequence[int], is_final: bool
     ) -> list[Candidate]:
         """If the lowest dimension is too high for all components to be strong, only `highest`."""
-        top = int(highest.dimension)
+        top = highest.dimension
         wanted = [k for k in dimensions if k < top or (k == top == self.room and is_final)]
         self._offer([highest])
         if not wanted:
@@ -176,8 +212,8 @@ class Search:
             self._offer(self._drops(k))
         if wanted[0] == 1 and top > 2:
             # A lone component has the most modes, and its best need not be part of the best pair.
-            strongest = _by_strength(state := self._best[top].state)[::-1][:_AT_ONCE]
-            self._offer([growth.with_only(state, h[None]) for h in strongest])
+            strongest = (trial := self._best[top].trial).by_strength[::-1][:_AT_ONCE]
+            self._offer([trial.with_only([h]) for h in strongest])
         gains = [self._offer(self._extensions(k - 1)) for k in wanted]
         # With no component to spare, one must go before another can come.
         for _ in range(_MOST_EXCHANGES if wanted[-1] == top > 1 else 0):
@@ -186,105 +222,93 @@ class Search:
             gains.append(self._offer(self._drops(top)) and self._offer(self._extensions(top - 1)))
         return [self._best[k] for k in dimensions if k <= top]
 
-    def _all_strong(self, state: State) -> State:
+    def _all_strong(self, trial: Trial) -> Trial:
         """Add components and drop those that fade, until that has twice gained neither a further
         one nor much likelihood. A component can hide until the dispersion has come down."""
-        problem, most, failures, levels = self.problem, int(state.dimension), 0, list[float]()
-        while failures < _PATIENCE and (count := min(self.room - int(state.dimension), _AT_ONCE)):
-            if not len(
-                directions := growth.residual_directions(problem, state, count, self.rng)[0]
-            ):
+        most, failures, levels = trial.dimension, 0, list[float]()
+        while failures < _PATIENCE and (count := min(self.room - trial.dimension, _AT_ONCE)):
+            if not len(directions := self._directions(trial, count)[0]):
                 break
-            for direction in directions:
-                state = growth.with_component(problem, state, direction)
-            state, self.nuisance_covariance = at_nuisance_mode(problem, state, self.rng)
-            found = self._at_rest(state)
-            state = self._without_faded(found.state)
+            found = self._at_rest(self._at_nuisance_mode(self.grown(trial, directions)))
+            trial = self._without_faded(found.trial)
             is_rising = found.level - max(levels, default=np.inf) > self._beyond_noise
-            failures = 0 if state.dimension > most or is_rising else failures + 1
-            most, levels = max(most, int(state.dimension)), [*levels, found.level]
-        return self._without_loners(state)
+            failures = 0 if trial.dimension > most or is_rising else failures + 1
+            most, levels = max(most, trial.dimension), [*levels, found.level]
+        return self._without_loners(trial)
 
-    def _without_loners(self, state: State) -> State:
+    def _without_loners(self, trial: Trial) -> Trial:
         """A component on one node alone looks strong, but may change nothing except the diagonal,
         which is not seen, and that node's effect."""
-        while state.dimension and state.effect is not None:
-            weakest = _by_strength(state)[0]
-            if np.square(np.asarray(state.basis)[weakest]).max() < _ONE_NODE:
+        while trial.dimension and trial.given.effect is not None:
+            if np.square(trial.given.basis[weakest := trial.by_strength[0]]).max() < _ONE_NODE:
                 break
-            lost = self._at_rest(growth.without_component(state, weakest))
+            lost = self._at_rest(trial.without(weakest))
             # Its steps have shrunk on the way, so it is judged once more.
-            kept, lost = map(self._relaxed, (state, lost.state))
+            kept, lost = map(self._relaxed, (trial, lost.trial))
             if kept.level - lost.level > self._beyond_noise:
                 break
-            state = lost.state
-        return state
+            trial = lost.trial
+        return trial
 
-    def _at_rest(self, state: State) -> Candidate:
+    def _at_rest(self, trial: Trial) -> Candidate:
         """While a state still climbs, its own misfit looks like further strong components."""
         for _ in range(_MOST_TO_REST):
-            found = self._relaxed(state)
+            found = self._relaxed(trial)
             if found.rise < self.problem.model.kind.n_ends / 2:
                 break
-            state = found.state
+            trial = found.trial
         return found
 
     @property
     def _beyond_noise(self) -> float:
         return _BEYOND_NOISE * self.problem.model.kind.n_ends
 
-    def _without_faded(self, state: State) -> State:
+    def _without_faded(self, trial: Trial) -> Trial:
         """A dispersion that has absorbed the missing components makes a strong one look weak by its
         curvature. So the loss of likelihood must be small too."""
-        level, basis = growth.kernel_of(self.problem, state), np.asarray(state.basis)
-        evidence = growth.evidence(self.problem, state)
-        dropped: list[int] = []
+
+        def kernel(trial: Trial) -> float:
+            return with_best_pairs(*self.problem[:2], trial.given)[1]
+
+        level, basis = kernel(trial), trial.given.basis
+        evidence, dropped = growth.evidence(self.problem, trial.given), list[int]()
         for h in np.flatnonzero(evidence < _WEAK)[::-1]:
-            smaller = growth.without_component(state, h)
-            if level - (lower := growth.kernel_of(self.problem, smaller)) < self._beyond_noise:
-                state, level, dropped = smaller, lower, [*dropped, h]
+            if level - (lower := kernel(smaller := trial.without(h))) < self._beyond_noise:
+                trial, level, dropped = smaller, lower, [*dropped, h]
         if doubtful := [h for h in np.argsort(-evidence) if h in dropped and evidence[h] > _EDGE]:
-            self._doubtful[int(state.dimension)] = basis[doubtful]
-        return state
+            self._doubtful[trial.dimension] = basis[doubtful]
+        return trial
 
-    def _drops(self, k: int) -> list[State]:
-        state = self._best[k].state
-        return [growth.without_component(state, h) for h in _by_strength(state)[:_AT_ONCE]]
+    def _drops(self, k: int) -> list[Trial]:
+        trial = self._best[k].trial
+        return [*map(trial.without, trial.by_strength[:_AT_ONCE])]
 
-    def _extensions(self, k: int) -> list[State]:
+    def _extensions(self, k: int) -> list[Trial]:
         """With the leading residual direction of each sign."""
-        state = self._best[k].state if k else self._empty
+        trial = self._best[k].trial if k else self._empty
         count = min(_DIRECTIONS, self.problem.model.kind.largest_dimension)
-        directions, signs = growth.residual_directions(self.problem, state, count, self.rng)
-        firsts = np.unique(signs, return_index=True)[1]
-        return [growth.with_component(self.problem, state, directions[i]) for i in firsts]
+        directions, signs = self._directions(trial, count)
+        return [self.grown(trial, directions[[i]]) for i in np.unique(signs, return_index=True)[1]]
 
-    def _offer(self, states: list[State]) -> bool:
+    def _offer(self, trials: list[Trial]) -> bool:
         """Whether the best of these is clearly better than all before it at its dimension."""
-        if not states:
+        if not trials:
             return False
-        found = max(map(self._relaxed, states), key=lambda own: own.level)
-        known = self._best.get(k := int(found.state.dimension))
-        self._best[k] = max(found, known or found, key=lambda own: own.level)
+        found = max(map(self._relaxed, trials), key=lambda x: x.level)
+        known = self._best.get(k := found.trial.dimension)
+        self._best[k] = max(found, known or found, key=lambda x: x.level)
         return known is None or found.leads(known)
 
-    def _relaxed(self, state: State) -> Candidate:
-        """Two batches at the state's own dimension. The second judges it."""
-        problem, rng = self.problem.held_at(int(state.dimension)), self.rng
-        chain = Chain(problem.with_likelihood(settled(problem, state, rng)), rng, self.stop)
+    def _relaxed(self, trial: Trial) -> Candidate:
+        """Two batches at the trial's own dimension. The second judges it."""
+        problem = self.problem.held_at(trial.dimension)
+        chain = Chain(problem.state(*self._settled(trial)), self.rng)
         for gain in (0.4, 0.1):
-            tuning = first_tuning(problem, [chain.state], self.nuisance_covariance)[0]
-            trace = next(chain.batches(problem, tuning._replace(step_gain=np.float64(gain))))
-        slab = problem.model.latent.log_slab(trace.eigenvalue, trace.eigenvalue_scale[:, None])
-        density = trace.log_likelihood + (slab * (trace.eigenvalue != 0)).sum(axis=1)
-        if trace.pair_prior is not None:
-            density += trace.pair_prior
+            tuning = begun(problem, [chain.state], self.nuisance_covariance).tuning
+            compiled = iterations(problem, tuning._replace(step_gain=np.float64(gain)))
+            ((chain.state, trace),) = batch(compiled, [chain], self.stop)
+        draws = trace.parameters
+        slab = problem.model.latent.log_slab(draws.eigenvalue, draws.slab_scale[:, None])
+        density = trace.log_likelihood + trace.log_pair_prior + (slab * draws.included).sum(axis=1)
         early, late = map(np.mean, np.array_split(density, 2))
-        return Candidate(
-            chain.state, float(density.mean()), float(density.std()), float(late - early)
-        )
-
-
-def _by_strength(state: State) -> np.ndarray:
-    """The weakest component first."""
-    return np.argsort(np.abs(np.asarray(state.eigenvalue)[: int(state.dimension)]))
+        return Candidate(Trial.of(chain.state), density.mean(), density.std(), float(late - early))

@@ -6,30 +6,48 @@ import jax.numpy as jnp
 from glnem.arrays import Array
 
 
-def row_of(matrix: Array, i: Array) -> Array:
-    return jax.lax.dynamic_index_in_dim(matrix, i, keepdims=False, allow_negative_indices=False)
-
-
-def with_row(matrix: Array, i: Array, row: Array) -> Array:
-    return jax.lax.dynamic_update_index_in_dim(matrix, row, i, 0, allow_negative_indices=False)
-
-
 def product(left: Array, right: Array) -> Array:
     """`left @ right`, as a sum of products."""
     return (left[:, :, None] * right[None, :, :]).sum(axis=1)
 
 
-def whitened(precision: Array, right: Array) -> Array:
-    """L⁻¹ `right`, where L Lᵀ is the Cholesky factorisation of `precision`."""
-    size = len(precision)
+def whitened(precision: Array, right: Array, count: Array = None) -> Array:
+    """L⁻¹ `right`, where L Lᵀ is the Cholesky factorisation of `precision`.
+
+    Only the first `count` rows take part. Both arrays may have leading axes.
+    """
+    size = precision.shape[-1]
+
+    def part(values: Array, i: Array, axis: int) -> Array:
+        return jax.lax.dynamic_index_in_dim(
+            values, i, values.ndim + axis, allow_negative_indices=False
+        )
 
     def eliminate(i: Array, rows: Array) -> Array:
-        row, column = row_of(rows, i), row_of(rows.T, i)
-        scale, below = jax.lax.rsqrt(row_of(row, i)), jnp.arange(size)[:, None] - i
-        kept = jnp.where(below > 0, rows - column[:, None] * (row * scale**2), rows)
+        row, column = part(rows, i, -2), part(rows, i, -1)
+        scale, below = jax.lax.rsqrt(part(row, i, -1)), jnp.indices(rows.shape)[-2] - i
+        kept = jnp.where(below > 0, rows - column * (row * scale**2), rows)
         return jnp.where(below == 0, row * scale, kept)
 
-    return jax.lax.fori_loop(0, size, eliminate, jnp.hstack([precision, right]))[:, size:]
+    rows = jnp.concatenate([precision, right], axis=-1)
+    return jax.lax.fori_loop(0, size if count is None else count, eliminate, rows)[..., size:]
+
+
+def small_inverse(matrix: Array) -> Array:
+    """Of a 1 × 1 or 2 × 2 matrix."""
+    if len(matrix) == 1:
+        return 1 / matrix
+    (a, b), (c, d) = matrix
+    return jnp.array([[d, -b], [-c, a]]) / (a * d - b * c)
+
+
+def small_root(matrix: Array) -> Array:
+    """The Cholesky factor of such a matrix."""
+    first = jnp.sqrt(matrix[0, 0])
+    if len(matrix) == 1:
+        return first.reshape(1, 1)
+    below = matrix[1, 0] / first
+    return jnp.array([[first, 0.0], [below, jnp.sqrt(matrix[1, 1] - below**2)]])
 
 
 def descending(values: Array) -> Array:

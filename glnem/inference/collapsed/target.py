@@ -1,114 +1,105 @@
-"""The collapsed posterior, for compiled code: exact values in double precision, and forces."""
+"""The collapsed posterior for compiled code: values in double precision, and gradients."""
 
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 
-from glnem.arrays import Array
-from glnem.inference.collapsed.frames import frames_of, gradients
-from glnem.inference.collapsed.panel.pairs import Conditional
-from glnem.inference.collapsed.state import Pooling, Position, State
-from glnem.inference.layouts.base import Layout, Structure, in_precision
+from glnem.arrays import Array, materialised, tree_map
+from glnem.inference.collapsed.following import Conditional, Moving, Pooling
+from glnem.inference.collapsed.state import StandardPairs, State
+from glnem.inference.layouts.base import Structure, in_precision
 from glnem.inference.layouts.stack import levels
-from glnem.model.families import Family
-from glnem.model.parameters import Parameters
-from glnem.model.terms import Deviations, Latent, NodeEffects, PairEffects, Regression
+from glnem.model.model import Model
+from glnem.model.parameters import PAIRS
+from glnem.model.terms import pair_effects
+
+_STATIC = ["family", "kind"]
+jax.tree_util.register_dataclass(
+    Model, [name for name in Model.__annotations__ if name not in _STATIC], _STATIC
+)
 
 
 class Target(NamedTuple):
-    layout: Layout
+    model: Model
+    """For the standardised design."""
+    layout: Any
     distinct: Array
     """(block, BLOCK): the distinct responses, sorted. Only the first `blocks` hold any."""
     multiplicity: Array
     blocks: Array
     fixed_normalizer: Array
-    regression: Regression
-    """Of the standardised design."""
-    effects: NodeEffects | None
-    latent: Latent
     log_dimension_prior: Array
     """(width + 2)"""
-    dispersion_scale: Array
-    shift_coefficient: Array
-    """(shift, term): see `exact_shifts`. None without node effects."""
-    shift_effect: Array
-    """(shift, end)"""
-    deviations: Deviations | None = None
-    slice_shifts: Any = None
-    """Likewise, as (shift, term) and (shift, slice, varying coefficient)."""
-    pairs: PairEffects | None = None
+    shifts: dict[str, tuple[Array, Array]]
+    """For some grouped terms, directions that leave every predictor as it is: (shift, term) in the
+    coefficients, and (shift, …) in their levels."""
     pooling: Pooling | None = None
-    """That of the tuning, within a batch."""
+    """That of the tuning, within an iteration."""
 
+    @property
+    def structure(self) -> Structure:
+        return Structure(self.model.family, self.model.kind)
 
-def as_in_prior(family: Family, coefficient: Array, free: Array) -> Array:
-    """With the intercept that its prior is on."""
-    return coefficient + family.origin(free) * (jnp.arange(len(coefficient)) == 0)
+    def beta(self, state: State) -> Array:
+        """With the intercept that its prior is on."""
+        beta = state.parameters.beta
+        return beta + self.model.family.origin(state.free) * (jnp.arange(len(beta)) == 0)
 
+    def kernel(self, state: State) -> Array:
+        """At its `held` predictors, and in the precision of its nuisance parameters."""
+        given = in_precision(state.parameters, state.free.dtype)
+        return self.layout.kernel(self.structure, given, state.held)
 
-def total_kernel(structure: Structure, target: Target, state: State, free: Array) -> Array:
-    """At the state's predictors, and in the precision of `free`."""
-    given = in_precision(state._replace(free=free).given(structure.family), free.dtype)
-    return target.layout.kernel(structure, given, state.held)
+    def normalizer(self, state: State) -> Array:
+        family, extra = self.model.family, state.parameters.extra
 
+        def add(block: Array, total: Array) -> Array:
+            return total + self.multiplicity[block] @ family.normalizer(self.distinct[block], extra)
 
-def evaluated(structure: Structure, target: Target, state: State) -> State:
-    """`state` with the kernel that its parameters give. Any pair effects follow the others."""
-    given = state.given(structure.family)._replace(pair_effect=None)
-    held = target.layout.held(structure.kind, given)
-    if target.pairs is not None:
-        effect, densities = _conditional(target, state, held).effects(state.pair_standard)
-        held = held + effect[:, None]
-        state = state._replace(pair_effect=effect, pair_prior=densities.sum())
-    state = state._replace(held=held)
-    return state._replace(kernel=total_kernel(structure, target, state, state.free))
+        return jax.lax.fori_loop(0, self.blocks, add, 0.0)
 
+    def evaluated(self, state: State) -> State:
+        """With the kernel that its parameters give. Any pair effects follow the others."""
+        held = self.layout.held(self.model.kind, materialised(state.parameters.without(PAIRS)))
+        if state.pairs is not None:
+            effect, densities = self._conditional(state, held).effects(state.pairs.values)
+            held, pairs = held + effect[:, None], state.pairs._replace(log_prior=densities.sum())
+            state = state._replace(
+                parameters=state.parameters.with_levels({PAIRS: effect}), pairs=pairs
+            )
+        state = state._replace(held=held)
+        return state._replace(kernel=self.kernel(state))
 
-def _conditional(target: Target, state: State, others: Array) -> Conditional:
-    assert target.pairs is not None and target.pooling is not None
-    level = levels(target.pooling.share, others)
-    return Conditional.of(target.pairs, target.pooling.given(state.free), state.pair_free, level)
-
-
-def with_standard_pairs(target: Target, state: State) -> State:
-    conditional = _conditional(target, state, state.held - state.pair_effect[:, None])
-    standard = conditional.standardised(state.pair_effect)
-    return state._replace(pair_standard=standard, pair_prior=conditional.effects(standard)[1].sum())
-
-
-def total_normalizer(family: Family, target: Target, free: Array) -> Array:
-    if not family.nuisance:
-        return target.fixed_normalizer
-    extra = family.constrain(free)
-
-    def add_block(block: Array, before: Array) -> Array:
-        return before + target.multiplicity[block] @ family.normalizer(
-            target.distinct[block], extra
+    def _conditional(self, state: State, others: Array) -> Conditional:
+        assert self.model.pairs is not None and self.pooling is not None
+        spread, level = (
+            state.parameters.spreads[pair_effects.NAME],
+            levels(self.pooling.share, others),
         )
+        return Conditional.of(self.model.pairs, self.pooling.given(state.free), spread, level)
 
-    return jax.lax.fori_loop(0, target.blocks, add_block, 0.0)
+    def with_standard_pairs(self, state: State) -> State:
+        effect = state.parameters.levels[PAIRS]
+        conditional = self._conditional(state, state.held - effect[:, None])
+        values = conditional.standardised(effect)
+        return state._replace(pairs=StandardPairs(values, conditional.effects(values)[1].sum()))
 
+    def tangent(self, state: State) -> Array:
+        """A linear function of the state, with the gradient of what `gain_over` compares.
 
-def likelihood_force(
-    structure: Structure, layout: Layout, position: Position, dimension: Array, extra: Array
-) -> Position:
-    """The log-likelihood's gradient.
-
-    Rounding here cannot bias the chain: leapfrog is reversible and keeps volume under any force
-    that depends on the position alone, and the accept step uses the exact density.
-    """
-    kind = structure.kind
-    (raw, eigenvalue, linear, effect), extra = in_precision(
-        (position[:4], extra), layout.force_dtype
-    )
-    basis = (frames := frames_of(kind, raw, dimension)).basis(kind)
-    # A row of ones gets the gradients of the node effects and the intercept from one product.
-    vectors = jnp.concatenate([basis, jnp.ones_like(basis[:1])])
-    given = Parameters(linear, basis, eigenvalue, effect, extra)
-    pulled, *by_others = layout.scores(structure, given, vectors)
-    return Position(
-        *gradients(kind, frames, eigenvalue, pulled[:-1], dimension),
-        jnp.concatenate([0.5 * pulled[-1].sum()[None], *by_others]),
-        None if effect is None else pulled[-1],
-    )
+        Rounding here cannot bias the chain: leapfrog is reversible and keeps volume under any
+        gradient that depends on the position alone, and the accept step uses the exact density.
+        """
+        free = state.free[: len(state.free) * self.model.family.moves_with_mean]
+        variables, following = state.parameters._replace(extra=free), None
+        if state.pairs is not None and self.pooling is not None:
+            variables = variables.with_levels({PAIRS: state.pairs.values})
+            moved = state.pairs.values, variables.spreads[pair_effects.NAME], free
+            following = Moving(
+                self.model.pairs, self.layout.pairs, self.pooling, *jax.lax.stop_gradient(moved)
+            )
+        given = jax.lax.stop_gradient(state.parameters.without(PAIRS))
+        given = materialised(in_precision(given, self.layout.gradient_dtype))
+        gradient = self.layout.gradient(self.structure, given, following)
+        return sum(jax.tree.leaves(tree_map(lambda a, b: (a * b).sum(), gradient, variables)))

@@ -2,74 +2,81 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from glnem.arrays import Array
+from glnem.inference.information.conjugate import TOLERANCE, conjugate_gradients
+from glnem.inference.information.system import explained
 from glnem.model.by_node import ByNode
-from glnem.model.observed import Information
+from glnem.model.linearised import Linearised
+from glnem.model.parameters import NODES
 from glnem.model.rows import Rows
-from glnem.model.terms import Deviations, node_effects
 from glnem.network.kinds import Kind
 
 EXACT = 1e-9
 
 
 @dataclass(frozen=True)
-class EffectInformation:
+class _Information:
     """An (end, end) matrix that is never formed."""
 
     kind: Kind
-    own: np.ndarray
+    own: Any
     """The information of each dyad, as a matrix to be summed."""
-    reverse: np.ndarray | None = None
+    reverse: Any = None
     """That between a dyad and its reverse."""
-
-    @classmethod
-    def of(cls, rows: Rows, information: Information, matrix: Any) -> "EffectInformation":
-        """`matrix` holds `information.own`, to be summed."""
-        reverse = None if information.reverse is None else rows.index.matrix(information.reverse)
-        return cls(rows.index.kind, matrix, reverse)
-
-    def _totals(self, matrix: np.ndarray) -> np.ndarray:
-        return self.kind.pull(np.ones(self.kind.n_ends), matrix)
 
     @cached_property
     def by_node(self) -> ByNode:
-        own = self._totals(self.own)
-        return ByNode(own, 0 * own if self.reverse is None else self._totals(self.reverse))
+        own = self.kind.pull(ones := np.ones(self.kind.n_ends), self.own)
+        return ByNode(own, 0 * own if self.reverse is None else self.kind.pull(ones, self.reverse))
 
     def times(self, vectors: np.ndarray) -> np.ndarray:
         kind = self.kind
         product = self.by_node.times(kind, vectors) + kind.pull(vectors, self.own)
-        return (
-            product
-            if self.reverse is None
-            else product + kind.twin(kind.pull(vectors, self.reverse))
-        )
+        if self.reverse is None:
+            return product
+        return product + kind.twin(kind.pull(vectors, self.reverse))
 
-    def solve(
-        self, right: np.ndarray, ridge: np.ndarray | float = 0.0, tolerance: float = 1e-3
-    ) -> np.ndarray:
-        """Conjugate gradients for all rows of `right` at once, which SciPy's cannot do."""
-        diagonal = self.by_node.own + ridge
-        inverse = np.divide(1, diagonal, out=np.zeros_like(diagonal), where=diagonal > 0)
-        solution, residual, direction = np.zeros_like(right), right.copy(), right * inverse
-        size = (residual * direction).sum(axis=1, keepdims=True)
-        enough = tolerance**2 * size
-        for _ in range(200):
-            product = self.times(direction) + ridge * direction
-            curvature = (direction * product).sum(axis=1, keepdims=True)
-            going = (size > enough) & (curvature > 0)
-            if not going.any():
-                break
-            step = np.divide(size, curvature, out=np.zeros_like(size), where=going)
-            solution += step * direction
-            residual -= step * product
-            size, before = (residual**2 * inverse).sum(axis=1, keepdims=True), size
-            kept = np.divide(size, before, out=np.zeros_like(size), where=going)
-            direction = residual * inverse + kept * direction
-        return solution
+    def rough(self, vectors: np.ndarray) -> np.ndarray:
+        return vectors / np.where(self.by_node.own > 0, self.by_node.own, np.inf)
+
+
+class Imitation(NamedTuple):
+    """How the node effects trade off with the linear parameters, whatever their prior."""
+
+    information: ByNode
+    effects: Array
+    """(linear, end): those that best imitate a unit of each linear parameter."""
+
+    @classmethod
+    def at(cls, at: Linearised) -> tuple["Imitation", np.ndarray]:
+        """With the precision of the linear parameters that it takes away."""
+        dyads, (own, twin) = at.rows.dyads, at.lasting
+        reverse = dyads.matrix(twin) if twin.any() else None
+        information = _Information(dyads.kind, dyads.matrix(own, summed=True), reverse)
+        rights = np.array([at.by_end(fall.sum(axis=0)) for fall in at.falls()])
+        ridge = 1e-6 * information.by_node.own
+        effects, taken = explained(
+            lambda x: information.times(x) + ridge * x,
+            information.rough,
+            rights,
+            np.diag(at.linear_precision),
+            TOLERANCE,
+        )
+        return cls(information.by_node, effects), taken + ridge * effects @ effects.T
+
+    def given(self, kind: Kind, prior: ByNode) -> tuple[Array, ByNode, Array]:
+        """The precision that this prior gives back to the linear parameters, the effects' scale
+        given those, and how many such scales the effects fall as each parameter rises.
+
+        A node gives way fully if its data outweigh the prior, and not at all in the opposite case.
+        """
+        scale = self.information.plus(prior).inverse_root(kind)
+        way = scale.times(kind, self.information.times(kind, self.effects))
+        return prior.times(kind, scale.times(kind, way)) @ self.effects.T, scale, way
 
 
 def exact_shifts(rows: Rows) -> tuple[np.ndarray, np.ndarray]:
@@ -81,33 +88,14 @@ def exact_shifts(rows: Rows) -> tuple[np.ndarray, np.ndarray]:
     kind, used = rows.index.kind, rows.seen.is_used
     design = np.vstack([used, rows.design])
     totals = np.array([rows.index.sum_by_end(x) for x in design])
-    information = EffectInformation(kind, rows.index.matrix(used, summed=True))
+    information = _Information(kind, rows.index.matrix(used, summed=True))
     # A term whose node totals are only rounding errors would lead the solver astray.
     totals[np.abs(totals).max(axis=1) < EXACT] = 0.0
-    levels = information.solve(totals, tolerance=1e-13)
+    levels = conjugate_gradients(information.times, information.rough, totals, tolerance=0)
     is_exact = [
-        np.abs(x - node_effects.at(rows.index, level))[used].max(initial=0) < EXACT
+        np.abs(x - rows.levels(NODES, level))[used].max(initial=0) < EXACT
         for x, level in zip(design, levels, strict=True)
     ]
     seesaw = kind.by_end(np.array([1.0, -1.0])) * (len(kind.sides) == 2)
     coefficient = np.vstack([np.diag(is_exact), np.zeros(len(design))])
     return coefficient, np.vstack([-levels * np.array(is_exact)[:, None], seesaw])
-
-
-def slice_shifts(rows: Rows, deviations: Deviations) -> tuple[np.ndarray, np.ndarray]:
-    """Likewise for the coefficients' deviations: (shift, term), and (shift, slice, series).
-
-    A coefficient that varies trades off with its own deviations, and that of a term which is
-    constant within each slice with the intercept's.
-    """
-    slices, directions = rows.index.kind.slices, deviations.directions
-    used, terms = rows.seen.is_used.reshape(slices, -1), len(rows.to_beta)
-    by_term, by_series = np.zeros((terms, terms)), np.zeros((terms, slices, len(directions)))
-    own = [np.flatnonzero(x)[-1] for x in directions]
-    for k, x in enumerate(rows.design.reshape(terms - 1, *used.shape), 1):
-        level = x[np.arange(slices), used.argmax(axis=1)]
-        if 0 in own and k not in own and ((x == level[:, None]) | ~used).all():
-            by_term[k, k], by_series[k, :, 0] = 1.0, -level
-    for series, k in enumerate(own):
-        by_term[k], by_series[k, :, series] = directions[series], -1.0
-    return by_term, by_series

@@ -1,5 +1,6 @@
 """Sums, by end, over a list of dyads."""
 
+from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
 
 import numpy as np
@@ -14,9 +15,10 @@ _DYADS_A_PART = 50_000
 class Incidence:
     """A dyad has an entry at each of its ends, and the entries are in the order of the ends."""
 
-    def __init__(self, index: Index, pool: Executor) -> None:
+    def __init__(self, index: Index, pool: Executor | None = None) -> None:
         kind = index.kind
-        self.n_ends, self.pool, self.ends = kind.n_ends, pool, index.ends
+        self.index, self.n_ends, self.ends = index, kind.n_ends, index.ends
+        self._map: Callable[..., Iterator[None]] = map if pool is None else pool.map
         owner, count = np.concatenate(self.ends), len(index)
         order = np.argsort(owner, kind="stable")
         self.partner = np.concatenate(self.ends[::-1])[order].astype(np.int32)
@@ -39,7 +41,7 @@ class Incidence:
             )
             result[first:last] = matrix @ vectors
 
-        list(self.pool.map(add, self.cuts[:-1], self.cuts[1:]))
+        list(self._map(add, self.cuts[:-1], self.cuts[1:]))
         return result
 
     def products(self, left: np.ndarray, right: np.ndarray) -> np.ndarray:
@@ -52,5 +54,5 @@ class Incidence:
                 "dk,dk->d", left.take(first[own], 0), right.take(second[own], 0)
             )
 
-        list(self.pool.map(multiply, range(0, len(result), _DYADS_A_PART)))
+        list(self._map(multiply, range(0, len(result), _DYADS_A_PART)))
         return result

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from glnem.inference.information.joint import JointInformation
+from glnem.inference.information.end_vectors import EndVectors
 
 _NUMBERS_A_BATCH = 1 << 19
 _MOST_SWEEPS = 12
@@ -29,8 +29,8 @@ class Leverage(NamedTuple):
         return np.einsum("eij,ei->ej", self.roots, np.einsum("eij,ej->ei", self.roots, vectors))
 
 
-def leverage(joint: JointInformation) -> Leverage:
-    weight, (ends, size) = joint.information.own, joint.features.shape
+def leverage(joint: EndVectors) -> Leverage:
+    weight, (ends, size) = joint.at.information.own, joint.features.shape
     by_end, roots = np.zeros((2, len(weight))), np.empty((ends, size, size), np.float32)
     share, incidence, exact = np.zeros(len(weight)), joint.incidence, joint.features.astype(float)
     for sweep in range(_MOST_SWEEPS if size else 0):
@@ -52,12 +52,12 @@ def leverage(joint: JointInformation) -> Leverage:
     return Leverage(by_end.sum(axis=0), roots)
 
 
-def _batches(joint: JointInformation) -> Iterator[tuple[np.ndarray, ...]]:
+def _batches(joint: EndVectors) -> Iterator[tuple[np.ndarray, ...]]:
     """Ends with about as many dyads, and their prior. Then (end, dyad): their entries in the
     incidence, filled up with repeats, and which of those are no repeats."""
     starts, size = joint.incidence.starts, joint.features.shape[1]
     counts = np.diff(starts)
-    for side, prior in zip(joint.model.kind.sides, joint.prior.own, strict=True):
+    for side, prior in zip(joint.at.model.kind.sides, joint.prior.own, strict=True):
         order = side.start + np.argsort(-counts[side], kind="stable")
         while len(order):
             width = counts[order[0]]

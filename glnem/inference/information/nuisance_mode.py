@@ -3,22 +3,29 @@
 import numpy as np
 from scipy.optimize import minimize
 
-from glnem.inference.information.linear import inverse_root
+from glnem.arrays import inverse_root
 from glnem.model.model import Model
+from glnem.model.parameters import Parameters
 from glnem.model.rows import Rows
+
+_DYADS_A_SLICE = 1_500
 
 
 @np.errstate(all="ignore")
 def nuisance_mode(
     model: Model,
     rows: Rows,
-    eta: np.ndarray,
-    extra: np.ndarray,
-    most: int,
+    given: Parameters,
     rng: np.random.Generator,
-) -> tuple[np.ndarray, np.ndarray]:
-    """The unconstrained mode and its covariance, judged by `most` of the observed rows."""
+    eta: np.ndarray | None = None,
+    most: int | None = None,
+) -> tuple[Parameters, np.ndarray]:
+    """With their unconstrained covariance. It is judged by `most` of the observed rows."""
     family, observed = model.family, len(few := np.flatnonzero(rows.seen.weight))
+    if not (observed and family.nuisance):
+        return given, np.eye(len(family.nuisance))
+    most = most or _DYADS_A_SLICE * min(model.kind.slices, 20)
+    eta = rows.predictor(given) if eta is None else eta
     few = few if observed <= most else rng.choice(few, most, replace=False)
     seen, index = rows[few].seen, rows.index[few]
     eta, reverse = eta[few], None if rows.reverse is None else eta[rows.reverse[few]]
@@ -32,7 +39,7 @@ def nuisance_mode(
         total += family.free_log_prior(free, model.dispersion_scale)
         return -total if np.isfinite(total) and np.abs(free).max() < 100 else np.inf
 
-    first = family.unconstrain(extra)
+    first = family.unconstrain(given.extra)
     axes = np.eye(len(first))
     options = {"initial_simplex": [first, *(first + 0.7 * axes)], "xatol": 0.03, "fatol": 1.0}
     mode = minimize(loss, first, method="Nelder-Mead", options=options).x
@@ -47,4 +54,4 @@ def nuisance_mode(
         ]
     ) / (4 * h * h)
     root = inverse_root(np.nan_to_num(hessian, posinf=0, neginf=0) + 0.25 * axes)
-    return mode, root @ root.T
+    return given._replace(extra=family.constrain(mode)), root @ root.T

@@ -4,14 +4,14 @@ from collections.abc import Callable
 from typing import Any, NamedTuple, Protocol
 
 import jax
-import numpy as np
+import jax.numpy as jnp
 
 from glnem.arrays import Array
 from glnem.model.families import Family
-from glnem.model.parameters import Parameters
+from glnem.model.parameters import Grouping, Parameters, by_node
 from glnem.network.kinds import Kind
 
-Shifts = tuple[np.ndarray, np.ndarray]
+jax.tree_util.register_static(Grouping)
 
 
 class Structure(NamedTuple):
@@ -30,11 +30,28 @@ class Scores(NamedTuple):
     by_free: Array
 
 
+class Following(Protocol):
+    """Pair effects that follow each dyad's level. Its arrays may have a shape of its own."""
+
+    @property
+    def share(self) -> Array:
+        """(dyad, slice): each slice's part in the level."""
+
+    def from_dyads(self, values: Array) -> Array: ...
+
+    def by_dyad(self, values: Array) -> Array: ...
+
+    def effects(self, level: Array) -> Array: ...
+
+    def gradients(self, level: Array, by_effect: Array) -> tuple[Array, ...]:
+        """In the levels, the standardised effects, their spread and the nuisance parameters."""
+
+
 class Layout(Protocol):
     """A pytree. Each sum is over all dyads, and in the precision of the parameters."""
 
     @property
-    def force_dtype(self) -> Any: ...
+    def gradient_dtype(self) -> Any: ...
 
     @property
     def compiler_options(self) -> dict[str, Any]: ...
@@ -44,18 +61,25 @@ class Layout(Protocol):
 
     def kernel(self, structure: Structure, given: Parameters, held: Array) -> Array: ...
 
-    def scores(self, structure: Structure, given: Parameters, vectors: Array) -> Scores:
-        """`vectors` is (vector, end)."""
+    def gradient(
+        self, structure: Structure, given: Parameters, following: Following | None
+    ) -> Parameters:
+        """Of the kernel. Its `extra` is for the unconstrained values that move with the mean."""
 
-    # The rest is called from outside compiled code.
 
-    def kernel_now(self, structure: Structure, given: Parameters, held: Array) -> float: ...
+def from_scores(scores: Callable[[Array], Scores], given: Parameters) -> Parameters:
+    """A single network's gradient, from the sums that its layout gives for some vectors."""
+    # A row of ones gets the gradients of the node effects and the intercept from one product.
+    vectors = jnp.concatenate([given.basis, jnp.ones_like(given.basis[:1])])
+    pulled, by_covariate, by_free = scores(vectors)
+    beta = jnp.concatenate([0.5 * pulled[-1].sum()[None], by_covariate])
+    levels = by_node(None if given.effect is None else pulled[-1])
+    return Parameters(beta, *latent_gradient(given, pulled[:-1]), levels, by_free)
 
-    def score_products(self, structure: Structure, given: Parameters) -> Callable[..., np.ndarray]:
-        """`Kind.pull` of some vectors with the matrix of scores to a power."""
 
-    def confirmed(self, structure: Structure, shifts: Shifts) -> Shifts:
-        """Of the `exact_shifts` of the rows to tune by, those that hold for every dyad."""
+def latent_gradient(given: Parameters, pulled: Array) -> tuple[Array, Array]:
+    """In the basis and in the eigenvalues, from `Kind.pull` of the basis with the scores."""
+    return given.eigenvalue[:, None] * pulled, 0.5 * (given.basis * pulled).sum(axis=1)
 
 
 def in_precision(tree: Any, dtype: Any) -> Any:

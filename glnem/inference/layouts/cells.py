@@ -9,7 +9,8 @@ from glnem.arrays import Array
 from glnem.inference.layouts.base import Structure
 from glnem.inference.layouts.tiling import Column, Spot, Tiles
 from glnem.model import terms
-from glnem.model.observed import FILLER, Cells, Observed
+from glnem.model.matrix import Matrix
+from glnem.model.observed import FILLER, Observed
 from glnem.model.parameters import Parameters
 from glnem.network.kinds import Kind
 
@@ -55,7 +56,9 @@ def evaluated(structure: Structure, tiles: Tiles, given: Blocked, tile: Array) -
     def predictor(spot: Spot, values: list[Array]) -> Array:
         rows, columns = map(_in_block, given, spot.blocks)
         offset = None if tiles.offset is None else values[-1]
-        return terms.at_tile(rows, columns, Cells(seen, values[: len(tiles.design)], offset))
+        both = rows.by_end(lambda *sides: jnp.concatenate(sides, axis=-1), columns)
+        ends = slice(tiles.shape[0]), slice(tiles.shape[0], None)
+        return terms.predictor(both, Matrix(*ends, values[: len(tiles.design)], offset))
 
     if not family.is_reciprocal:
         own = [*map(_completed, columns, own, [0.0] * len(own))]

@@ -7,7 +7,6 @@ from glnem.inference.layouts.stack import Stack
 from glnem.inference.layouts.tiled import Tiled
 from glnem.inference.layouts.tiling import Tiling
 from glnem.inference.layouts.whole import Whole
-from glnem.model.families import Family
 from glnem.model.model import Model
 from glnem.model.rows import Rows
 from glnem.network.index import Index
@@ -20,20 +19,14 @@ _TUNING_DYADS = 200_000
 _TUNING_DYADS_AN_END = 50
 
 
-def lay_out(network: Network, family: Family) -> tuple[Rows, Layout]:
+def lay_out(network: Network, model: Model) -> tuple[Rows, Layout]:
     """With the rows to tune by: every dyad of a small network, and a sample of a large one."""
-    kind = network.kind
-    if np.prod(kind.shape) <= MOST_CELLS_WHOLE:
+    kind, family = network.kind, model.family
+    if model.is_panel or np.prod(kind.shape) <= MOST_CELLS_WHOLE:
         rows = Rows.standardised(network, Index.of(kind, network.dyads), family.is_reciprocal)
-        return rows, Whole.of(rows)
+        return rows, Stack.of(rows) if model.is_panel else Whole.of(rows)
     sample = sample_dyads(network, max(_TUNING_DYADS, _TUNING_DYADS_AN_END * kind.n_ends), True)
     rows = Rows.standardised(network, sample, family.is_reciprocal).as_sample()
     counts = -(-kind.shape[0] // TILE), -(-kind.shape[1] // TILE)
     tiling = Tiling(network, counts, keeps_double=True)
     return rows, Tiled(tiling.tiles(rows.to_beta, rows.index.pairs))
-
-
-def stack_of(network: Network, model: Model) -> tuple[Rows, Stack]:
-    kind, deviations = network.kind, model.deviations
-    rows = Rows.standardised(network, Index.of(kind, network.dyads), model.family.is_reciprocal)
-    return rows, Stack.of(rows, np.zeros(0) if deviations is None else deviations.varying_terms)

@@ -4,42 +4,23 @@ Each array of the data is (dyad, slice), and a term that is the same in all slic
 So the latent term is one matrix product, and an undirected pair is computed only once.
 """
 
-from dataclasses import dataclass
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
 from glnem.arrays import Array, namespace, take
-from glnem.inference.layouts.base import Shifts, Structure, in_precision
-from glnem.inference.running.fusion import QUICK_OPTIONS
+from glnem.inference.backend import QUICK_OPTIONS
+from glnem.inference.layouts.base import Following, Structure, in_precision, latent_gradient
 from glnem.model import terms
 from glnem.model.observed import Cells, Observed
-from glnem.model.parameters import Parameters
+from glnem.model.parameters import PAIRS, Grouping, Parameters
 from glnem.model.rows import Rows
+from glnem.model.terms import pair_effects
 from glnem.network.kinds import Kind
 
 _MOST_UNROLLED = 12
-
-
-class Following(Protocol):
-    """Pair effects that follow each dyad's level. Its arrays may have a shape of its own."""
-
-    def from_dyads(self, values: Array) -> Array: ...
-
-    def by_dyad(self, values: Array) -> Array: ...
-
-    def effects(self, level: Array) -> Array: ...
-
-    def scores(self, level: Array, by_effect: Array) -> tuple[Array, Any]:
-        """Those of the levels, and of whatever else the effects depend on."""
-
-
-@jax.tree_util.register_static
-@dataclass(frozen=True)
-class Varying:
-    terms: tuple[int, ...]
 
 
 class Partners(NamedTuple):
@@ -64,23 +45,32 @@ class Pairing(NamedTuple):
         return cls(np.ascontiguousarray(dyads, np.uint32), slot.astype(np.uint32))
 
 
-class StackScores(NamedTuple):
-    pulled: Array
-    """(component, end): as `Kind.pull` of the basis, with each slice's scores times the profile."""
-    by_profile: Array
-    """(component, slice), for an eigenvalue of 1."""
-    by_effect: Array
-    """(slice, end)"""
-    by_term: Array
-    """(slice, term). The total of a term that does not vary stands in the first slice."""
-    by_free: Array
-    by_pairs: Any
+class _Places(NamedTuple):
+    design: Array
+    offset: Array
+    ends: tuple[Array, Array]
+
+    def levels(self, grouping: Grouping, values: Array) -> Array:
+        if not grouping.by:
+            return values
+        values = values.T if grouping.by_slice else values[:, None]
+        if grouping.by == "pair":
+            return values
+        return take(values, self.ends[0]) + take(values, self.ends[1])
+
+    def products(self, basis: Array) -> Array:
+        """(dyad, component)"""
+        return take(basis.T, self.ends[0]) * take(basis.T, self.ends[1])
+
+    def latent(self, given: Parameters) -> Array:
+        profile = 1 if given.profile is None else given.profile
+        return self.products(given.basis) @ (given.eigenvalue[:, None] * profile)
 
 
 class Stack(NamedTuple):
     exact: Cells
     quick: Cells
-    """The same in single precision, for forces. Its weights are flat."""
+    """The same in single precision, for gradients. Its weights are flat."""
     ends: tuple[Array, Array]
     """(dyad)"""
     partners: tuple[Partners, ...]
@@ -88,10 +78,9 @@ class Stack(NamedTuple):
     """In a directed network."""
     reverse: Array
     """(dyad), if the likelihood links the two directions."""
-    varying: Varying
 
     @classmethod
-    def of(cls, rows: Rows, varying: np.ndarray) -> "Stack":
+    def of(cls, rows: Rows) -> "Stack":
         kind, count = rows.index.kind, rows.index.kind.dyads_a_slice
         pairs = kind.snapshot.pairs()
 
@@ -119,11 +108,10 @@ class Stack(NamedTuple):
             partners[: len(kind.sides)],
             Pairing.of(kind) if kind.has_reverse else None,
             reverse,
-            Varying(tuple(varying.tolist())),
         )
 
     @property
-    def force_dtype(self) -> Any:
+    def gradient_dtype(self) -> Any:
         return self.quick.seen.weight.dtype
 
     @property
@@ -131,55 +119,66 @@ class Stack(NamedTuple):
         return QUICK_OPTIONS
 
     def held(self, kind: Kind, given: Parameters) -> Array:
-        latent = terms.Latent.at_stack(given, self.ends, self.exact)
-        eta = terms.at_stack(given, self.ends, self.exact, latent)
+        return self._predictor(given, self.exact)
+
+    def _predictor(self, given: Parameters, cells: Cells) -> Array:
+        eta = terms.predictor(given, _Places(cells.design, cells.offset, self.ends))
         return namespace(eta).broadcast_to(eta, self.exact.seen.weight.shape)
 
-    def kernel_now(self, structure: Structure, given: Parameters, held: Array) -> Array:
+    def kernel(self, structure: Structure, given: Parameters, held: Array) -> Array:
         seen, eta = in_precision((self.exact.seen, held), given.extra.dtype)
         reverse = None if self.reverse is None else take(eta, self.reverse)
         return structure.family.joint_kernel(seen, eta, reverse, given.extra).sum()
 
-    def kernel(self, structure: Structure, given: Parameters, held: Array) -> Array:
-        return self.kernel_now(structure, given, held)
-
-    def scores(
-        self, structure: Structure, given: Parameters, share: Array, following: Following | None
-    ) -> StackScores:
-        """`share` is each slice's part in a dyad's level."""
-        (family, kind), cells = structure, self.quick
-        products = terms.latent.products(given.basis, self.ends)
-        latent = terms.latent.from_products(given, products)
-        shape = self.exact.seen.weight.shape
-        eta = jnp.broadcast_to(terms.at_stack(given, self.ends, cells, latent), shape)
+    def gradient(
+        self, structure: Structure, given: Parameters, following: Following | None
+    ) -> Parameters:
+        (family, kind), eta = structure, self._predictor(given, self.quick)
         if following is not None:
-            level = following.from_dyads(levels(share, eta))
+            level = following.from_dyads(levels(following.share, eta))
             eta = eta + following.by_dyad(following.effects(level))[:, None]
         reverse = eta if self.reverse is None else take(eta, self.reverse)
-        at = cells.seen, eta.ravel(), reverse.ravel(), given.extra
-        score, by_pairs = family.joint_score(*at).reshape(shape), None
-        by_free = family.free_score(*at)
-        if following is not None:
-            by_level, by_pairs = following.scores(level, following.from_dyads(_over_slices(score)))
-            score = score + share * following.by_dyad(by_level)[:, None]
-        along, by_profile = _over_slices(score)[:, None], None
+        at = self.quick.seen, eta.ravel(), reverse.ravel(), given.extra
+        score, by_free = family.joint_score(*at).reshape(eta.shape), family.free_score(*at)
+        if following is None:
+            return self._summed(kind, given, score)._replace(extra=by_free)
+        by_effect = following.from_dyads(_over_slices(score))
+        by_level, by_standard, by_spread, through = following.gradients(level, by_effect)
+        found = self._summed(
+            kind, given, score + following.share * following.by_dyad(by_level)[:, None]
+        )
+        found = found.with_levels({PAIRS: following.by_dyad(by_standard)})
+        return found.with_spread(pair_effects.NAME, by_spread)._replace(extra=by_free + through)
+
+    def _summed(self, kind: Kind, given: Parameters, score: Array) -> Parameters:
+        """The gradient that these scores give."""
+        along, by_profile, design = _over_slices(score)[:, None], None, self.quick.design
         if given.profile is not None:
-            along, by_profile = score @ given.profile.T, (products.T @ score)
+            products = _Places(design, None, self.ends).products(given.basis)
+            along, by_profile = (
+                score @ given.profile.T,
+                given.eigenvalue[:, None] * (products.T @ score),
+            )
         sides = zip(self.partners, kind.split(given.basis)[::-1], strict=True)
-        pulled = kind.join([_over_partners(own, along, other.T) for own, other in sides])
-        by_effect = kind.join([_over_partners(own, score) for own in self.partners])
-        slopes = [self._by_slice(k, x, score) for k, x in enumerate(cells.design, 1)]
-        by_term = jnp.stack([0.5 * by_effect.sum(axis=1), *slopes], axis=1)
-        return StackScores(pulled, by_profile, by_effect, by_term, by_free, by_pairs)
+        pulled = kind.join([_over_partners(side, along, other.T) for side, other in sides])
+        by_end = kind.join([_over_partners(side, score) for side in self.partners])
+        varying = {term for grouping in given.levels for term in grouping.terms}
+        by_term = [0.5 * by_end.sum(axis=1)]
+        by_term += [_products(x, score, k in varying) for k, x in enumerate(design, 1)]
 
-    def _by_slice(self, term: int, x: Array, score: Array) -> Array:
-        if term in self.varying.terms:
-            return x[:, 0] @ score if x.shape[1] == 1 else jnp.ones(len(x), x.dtype) @ (score * x)
-        total = (_over_slices(score) if x.shape[1] == 1 else score.ravel()) @ x.ravel()
-        return jnp.pad(total[None], (0, score.shape[1] - 1))
+        def of_levels(grouping: Grouping) -> Array:
+            if grouping.by == "node":
+                return by_end if grouping.by_slice else by_end.sum(axis=0)
+            return jnp.stack([by_term[term] for term in grouping.terms], axis=1)
 
-    def confirmed(self, structure: Structure, shifts: Shifts) -> Shifts:
-        return shifts
+        beta, found = jnp.stack([x.sum() for x in by_term]), {k: of_levels(k) for k in given.levels}
+        return Parameters(beta, *latent_gradient(given, pulled), found, profile=by_profile)
+
+
+def _products(x: Array, score: Array, by_slice: bool) -> Array:
+    if by_slice:
+        return x[:, 0] @ score if x.shape[1] == 1 else jnp.ones(len(x), x.dtype) @ (score * x)
+    return (_over_slices(score) if x.shape[1] == 1 else score.ravel()) @ x.ravel()
 
 
 def levels(share: Array, eta: Array) -> Array:

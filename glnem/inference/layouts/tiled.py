@@ -9,13 +9,12 @@ import jax.numpy as jnp
 import numpy as np
 
 from glnem.arrays import Array
+from glnem.inference.backend import COMPILER_OPTIONS, LEAN_OPTIONS, here
 from glnem.inference.information.effects import EXACT
-from glnem.inference.layouts.base import Scores, Shifts, Structure, in_precision
+from glnem.inference.layouts.base import Scores, Structure, from_scores, in_precision
 from glnem.inference.layouts.cells import Evaluated, blocked, by_block, by_end, evaluated
 from glnem.inference.layouts.tiling import Tiles
-from glnem.inference.running.fusion import LEAN_OPTIONS
-from glnem.inference.running.runtime import COMPILER_OPTIONS, here
-from glnem.model.parameters import Parameters
+from glnem.model.parameters import Parameters, by_node
 from glnem.network.kinds import Kind
 
 
@@ -23,7 +22,7 @@ class Tiled(NamedTuple):
     tiles: Tiles
 
     @property
-    def force_dtype(self) -> Any:
+    def gradient_dtype(self) -> Any:
         return np.float32
 
     @property
@@ -73,17 +72,24 @@ class Tiled(NamedTuple):
             by_end(kind, tiles, at_rows.swapaxes(0, 1), at_columns.swapaxes(0, 1)), *others
         )
 
-    def kernel_now(self, structure: Structure, given: Parameters, held: Array) -> float:
+    def gradient(self, structure: Structure, given: Parameters, following: Any) -> Parameters:
+        return from_scores(partial(self.scores, structure, given), given)
+
+    # The rest is called from outside compiled code, where the rows are only a sample.
+
+    def kernel_now(self, structure: Structure, given: Parameters) -> float:
         return float(_kernel(structure, *here((self, given))))
 
     def score_products(self, structure: Structure, given: Parameters) -> Callable[..., np.ndarray]:
+        """`Kind.pull` of some vectors with the matrix of scores to a power."""
         pull = partial(_pulled, structure, *here((self, in_precision(given, np.float32))))
         return lambda vectors, power: np.asarray(pull(vectors.astype(np.float32), power), float)
 
-    def confirmed(self, structure: Structure, shifts: Shifts) -> Shifts:
+    def confirmed(self, structure: Structure, shifts: Any) -> tuple[np.ndarray, np.ndarray]:
+        """Of the `exact_shifts` of the sample, those that hold for every dyad."""
         plain, holds = Tiled(self.tiles._replace(offset=None)), []
         for beta, effect in zip(*shifts, strict=True):
-            given = Parameters(beta, np.zeros((0, len(effect))), np.zeros(0), effect)
+            given = Parameters(beta, np.zeros((0, len(effect))), np.zeros(0), by_node(effect))
             holds.append([_largest_predictor(structure, *here((plain, given))) < 10 * EXACT])
         return shifts[0] * np.array(holds), shifts[1] * np.array(holds)
 

@@ -1,19 +1,20 @@
-"""A small network: flat rows for exact values, and whole matrices for forces.
+"""A small network: flat rows for exact values, and whole matrices for gradients.
 
 As one tile it would be slower: docs/explanation/benchmarks.md has the figures.
 """
 
-from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 
-from glnem.arrays import Array, take
-from glnem.inference.layouts.base import Scores, Shifts, Structure, in_precision
-from glnem.inference.running.fusion import QUICK_OPTIONS
+from glnem.arrays import Array, materialised, take, transposed
+from glnem.inference.backend import QUICK_OPTIONS
+from glnem.inference.layouts.base import Scores, Structure, from_scores, in_precision
 from glnem.model import terms
 from glnem.model.families import Family
+from glnem.model.matrix import Matrix
 from glnem.model.observed import Cells, Observed
 from glnem.model.parameters import Parameters
 from glnem.model.rows import Rows
@@ -36,13 +37,14 @@ class Flat(NamedTuple):
         return cls(Cells(rows.seen, rows.design, rows.offset), place, reverse)
 
     def predictor(self, kind: Kind, given: Parameters) -> Array:
-        of_nodes = take(terms.at_matrix(kind, given, None).ravel(), self.place)
-        return of_nodes + terms.Regression.at_tile(given, given, self.cells)
+        at = Matrix.whole(kind, self.cells.design, self.cells.offset)
+        of_nodes = take(materialised(terms.without_covariates(given, at)).ravel(), self.place)
+        return materialised(of_nodes + terms.with_covariates(given, at))
 
     def kernels(self, family: Family, eta: Array, extra: Array) -> Array:
         """(row)"""
         seen, eta = in_precision((self.cells.seen, eta), extra.dtype)
-        reverse = None if self.reverse is None else take(eta, self.reverse)
+        reverse = None if self.reverse is None else materialised(take(eta, self.reverse))
         return family.joint_kernel(seen, eta, reverse, extra)
 
     def kernel(self, family: Family, eta: Array, extra: Array) -> Array:
@@ -52,14 +54,14 @@ class Flat(NamedTuple):
 class Whole(NamedTuple):
     flat: Flat
     grid: Cells
-    """(row, column), so that a force is matrix products and no scatter."""
+    """(row, column), so that a gradient is matrix products and no scatter."""
 
     @classmethod
-    def of(cls, rows: Rows, force_dtype: type = np.float32) -> "Whole":
+    def of(cls, rows: Rows, gradient_dtype: type = np.float32) -> "Whole":
         def matrix(values: np.ndarray | None, summed: bool = False) -> np.ndarray | None:
-            return None if values is None else rows.index.matrix(values, force_dtype, summed)
+            return None if values is None else rows.index.matrix(values, gradient_dtype, summed)
 
-        design: np.ndarray = np.empty((len(rows.design), *rows.index.kind.shape), force_dtype)
+        design: np.ndarray = np.empty((len(rows.design), *rows.index.kind.shape), gradient_dtype)
         for k, covariate in enumerate(rows.design):
             design[k] = matrix(covariate)
         response, weight, *reverse = rows.seen
@@ -67,7 +69,7 @@ class Whole(NamedTuple):
         return cls(Flat.of(rows), Cells(seen, design, matrix(rows.offset)))
 
     @property
-    def force_dtype(self) -> Any:
+    def gradient_dtype(self) -> Any:
         return self.grid.design.dtype
 
     @property
@@ -80,29 +82,20 @@ class Whole(NamedTuple):
     def kernel(self, structure: Structure, given: Parameters, held: Array) -> Array:
         return self.flat.kernel(structure.family, held, given.extra)
 
-    def kernel_now(self, structure: Structure, given: Parameters, held: Array) -> float:
-        return self.kernel(structure, given, held)
+    def gradient(self, structure: Structure, given: Parameters, following: Any) -> Parameters:
+        return from_scores(partial(self.scores, structure, given), given)
 
     def scores(self, structure: Structure, given: Parameters, vectors: Array) -> Scores:
         (family, kind), design = structure, self.grid.design
         # XLA vectorises a long flat loop well, and short rows or a transposed reading hardly.
         cells = jax.tree.map(lambda x: x.reshape(*x.shape[:-2], np.prod(kind.shape)), self.grid)
-        of_nodes = terms.at_matrix(kind, given, None).ravel()
-        eta = of_nodes + terms.Regression.at_tile(given, given, cells)
-        reverse = eta.reshape(kind.shape).T.ravel() if family.is_reciprocal else eta
+        at = Matrix.whole(kind, cells.design, cells.offset)
+        of_nodes = materialised(terms.without_covariates(given, at))
+        eta = reverse = of_nodes.ravel() + terms.with_covariates(given, at)
+        if family.is_reciprocal:
+            reverse = transposed((eta := materialised(eta)).reshape(kind.shape)).ravel()
         flat = cells.seen, eta, reverse, given.extra
-        score = family.joint_score(*flat).reshape(kind.shape)
+        score = materialised(family.joint_score(*flat)).reshape(kind.shape)
         by_free = family.free_score(*flat) / kind.cells_a_dyad
         by_covariate = design.reshape(len(design), score.size) @ score.ravel()
         return Scores(kind.pull(vectors, score), by_covariate / kind.cells_a_dyad, by_free)
-
-    def score_products(self, structure: Structure, given: Parameters) -> Callable[..., np.ndarray]:
-        family, kind = structure
-        with np.errstate(all="ignore"):
-            eta = terms.at_matrix(kind, given, self.grid)
-            score = family.joint_score(self.grid.seen, eta, eta.T, given.extra)
-        score = np.nan_to_num(score, posinf=0, neginf=0)
-        return lambda vectors, power: kind.pull(vectors, score if power == 1 else score**power)
-
-    def confirmed(self, structure: Structure, shifts: Shifts) -> Shifts:
-        return shifts

@@ -13,13 +13,13 @@ from numpyro.infer.hmc import HMCState, hmc
 from numpyro.infer.util import constrain_fn, initialize_model, potential_energy
 
 from glnem.arrays import Array
+from glnem.inference.backend import COMPILER_OPTIONS, chain_pool, here
 from glnem.inference.draws import ChainDraws, Draws
 from glnem.inference.layouts.responses import Responses
 from glnem.inference.layouts.whole import Flat
 from glnem.inference.paper.gibbs import swap_slots, update_indicators
 from glnem.inference.paper.model import Data, Indicators, eigenmodel
 from glnem.inference.running.progress import Progress
-from glnem.inference.running.runtime import COMPILER_OPTIONS, chain_pool, here
 from glnem.inference.running.stopwatch import Stopwatch
 from glnem.model.model import Model
 from glnem.model.parameters import Parameters
@@ -118,7 +118,7 @@ def sample(
                         columns[name] = np.empty((draws, *value.shape), value.dtype)
                     columns[name][draw] = value
                 progress.advance(1)
-            fields = {
+            fields: dict[str, Any] = {
                 name: columns.pop(name) for name in ("beta", "eigenvalue", "included", "basis")
             }
             parameters = Parameters(**fields, extra=columns.pop("extra").T)

@@ -93,6 +93,10 @@ class Checkpoint:
                 return arrays[name][()]
             case ["list", items]:
                 return [self._decode(item, arrays) for item in items]
+            case ["dict", items]:
+                return dict(self._decode(item, arrays) for item in items)
+            case ["tuple", items]:
+                return tuple(self._decode(item, arrays) for item in items)
             case ["plain", plain]:
                 return plain
         name, items = value
@@ -107,7 +111,8 @@ def _encode(value: Any, arrays: dict[str, Any]) -> list[Any]:
         items = [getattr(value, field.name) for field in fields(value)]
     elif isinstance(value, list | tuple):
         items = list(value)
+    elif isinstance(value, dict):
+        items = list(value.items())
     else:
         return ["plain", value]
-    name = "list" if type(value) in (list, tuple) else type(value).__name__
-    return [name, [_encode(item, arrays) for item in items]]
+    return [type(value).__name__, [_encode(item, arrays) for item in items]]

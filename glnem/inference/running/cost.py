@@ -19,8 +19,8 @@ _FEWEST_POSITION_DRAWS = 100
 _BASE_BYTES = 0.7e9
 _SMALLEST_SURVEY_BYTES = 0.26e9
 _PANEL_SLOWDOWN = 2
-_FORCES_AN_ITERATION = 25
-_SECONDS_A_FORCE = 1e-4
+_GRADIENTS_AN_ITERATION = 25
+_SECONDS_A_GRADIENT = 1e-4
 _SECONDS_A_DYAD = 2.2e-9
 _SECONDS_A_STORED_VALUE = 0.5e-9
 _VARIATIONAL_SECONDS_A_NODE = 0.018
@@ -80,10 +80,10 @@ def seconds(size: Size, settings: Settings, cores: int) -> float:
     iterations = settings.warmup_iterations + (
         settings.draws or (FEWEST_OPEN_DRAWS if settings.ess else DEFAULT_DRAWS)
     )
-    force = _SECONDS_A_DYAD * size.dyads
-    force += _SECONDS_A_FORCE + _SECONDS_A_STORED_VALUE * size.stored
-    force *= _PANEL_SLOWDOWN if size.slices > 1 else settings.method.slowdown
-    return force * _FORCES_AN_ITERATION * iterations * -(-settings.chains // cores)
+    gradient = _SECONDS_A_DYAD * size.dyads
+    gradient += _SECONDS_A_GRADIENT + _SECONDS_A_STORED_VALUE * size.stored
+    gradient *= _PANEL_SLOWDOWN if size.slices > 1 else settings.method.slowdown
+    return gradient * _GRADIENTS_AN_ITERATION * iterations * -(-settings.chains // cores)
 
 
 def memory_bytes(size: Size, settings: Settings) -> float:

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from glnem.inference.information.joint import EndPrior, features_of
+from glnem.inference.information.end_vectors import EndPrior, features_of
 from glnem.model.model import Model
-from glnem.model.parameters import Parameters
+from glnem.model.parameters import Parameters, by_node
 from glnem.model.terms.ssibp import SLAB_SHAPE
 
 
@@ -52,8 +52,11 @@ class Approximation:
         # Rows of the predictor look up all of an end's coordinates at once.
         basis = np.ascontiguousarray(basis.T).T
         return Parameters(
-            self.coefficient.astype(dtype), basis, self.strength.astype(dtype), effect
+            self.coefficient.astype(dtype), basis, self.strength.astype(dtype), by_node(effect)
         )
+
+    def with_nuisance(self, model: Model, vectors: np.ndarray) -> Parameters:
+        return self.given(vectors)._replace(extra=model.family.constrain(self.free))
 
     def features(self, vectors: np.ndarray) -> np.ndarray:
         return features_of(vectors, self.strength, np.float32)

@@ -8,10 +8,10 @@ import jax.numpy as jnp
 import numpy as np
 
 from glnem.arrays import Array
+from glnem.inference.backend import COMPILER_OPTIONS
 from glnem.inference.layouts.base import Structure, in_precision
 from glnem.inference.layouts.cells import Blocked, Evaluated, evaluated
 from glnem.inference.layouts.tiling import OfNodes, Tiles
-from glnem.inference.running.runtime import COMPILER_OPTIONS
 from glnem.model.families import Family
 
 # Far above any mean, and low enough that sums of its exponential stay finite in single precision.

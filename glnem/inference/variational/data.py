@@ -14,11 +14,11 @@ import jax
 import numpy as np
 
 from glnem.arrays import distinct
+from glnem.inference.backend import once_a_thread, shared, start_thread
 from glnem.inference.layouts.base import Structure
 from glnem.inference.layouts.cells import Blocked, blocked, by_block
 from glnem.inference.layouts.responses import Responses
 from glnem.inference.layouts.tiling import Tiles
-from glnem.inference.running.runtime import once_a_thread, shared, start_thread
 from glnem.inference.variational.approximation import Approximation
 from glnem.inference.variational.cells import Slopes, Totals, in_tile
 from glnem.inference.variational.listed import ListedDyads

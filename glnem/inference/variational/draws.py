@@ -3,12 +3,12 @@
 import numpy as np
 
 from glnem.inference.draws import ChainDraws
-from glnem.inference.information.joint import Response
+from glnem.inference.information.system import Response
 from glnem.inference.variational.approximation import Approximation
 from glnem.inference.variational.components import explained
 from glnem.inference.variational.normals import Normals, entry_of
 from glnem.model.model import Model
-from glnem.model.parameters import Parameters
+from glnem.model.parameters import Parameters, by_node
 from glnem.model.terms import node_effects
 from glnem.model.terms.ssibp import SLAB_SHAPE
 from glnem.network.kinds import Kind
@@ -42,9 +42,8 @@ def draw(
     sign = np.where((state.mean[:, :k] ** 3).sum(axis=0) < 0, -1, 1)[:, None]
     for s, own in enumerate(shift[kept]):
         noise = rng.standard_normal(state.mean.shape, np.float32)
-        z, a = state.split(
-            state.mean - np.tensordot(own, response.following, 1) + normals.deviations(noise)
-        )
+        fall = (own @ response.following).reshape(state.mean.shape)
+        z, a = state.split(state.mean - fall + normals.deviations(noise))
         basis[s, :k] = sign * kind.join([*map(_nearest_orthonormal, kind.split(z))])
         effect[s] = 0 if a is None else a
     total = model.latent.scale + np.abs(eigenvalue).sum(axis=1)
@@ -52,11 +51,11 @@ def draw(
         (state.coefficient + shift[:, :terms]) @ to_beta.T,
         basis,
         eigenvalue,
-        effect if state.has_effects else None,
+        by_node(effect if state.has_effects else None),
         family.constrain((state.free + free).T),
-        np.tile(np.arange(model.components) < k, (count, 1)),
-        total / rng.gamma(SLAB_SHAPE + k, size=count),
-        _covariances(kind, state, normals, count, rng),
+        included=np.tile(np.arange(model.components) < k, (count, 1)),
+        slab_scale=total / rng.gamma(SLAB_SHAPE + k, size=count),
+        spreads=_spreads(kind, state, normals, count, rng),
     )
     return ChainDraws(parameters, np.zeros(0), {})
 
@@ -77,16 +76,17 @@ def _eigenvalue_sd(kind: Kind, state: Approximation) -> np.ndarray:
     return kind.size * np.abs(state.strength) / np.sqrt(np.maximum(information * left, 1.0))
 
 
-def _covariances(
+def _spreads(
     kind: Kind, state: Approximation, normals: Normals, count: int, rng: np.random.Generator
-) -> np.ndarray | None:
+) -> dict[str, np.ndarray]:
     """Of the effects. A node counts by the square of the share of its variance that is known."""
     if state.effect_covariance is None:
-        return None
+        return {}
     variance = np.diag(state.effect_covariance)
     known = np.maximum(1 - normals.effect_variance / kind.by_end(variance), 0)
     nodes = np.array([side @ side for side in kind.split(known)]) + 1
     sd = np.sqrt(variance) * np.exp(rng.standard_normal((count, len(nodes))) / np.sqrt(2 * nodes))
     between = (state.effect_covariance - np.diag(variance))[0, -1] / np.sqrt(variance.prod())
     correlation = np.tanh(rng.normal(np.arctanh(between), nodes.prod() ** -0.25, count))
-    return node_effects.covariances(sd, correlation) * node_effects.free_entries(kind)
+    covariance = node_effects.covariances(sd, correlation) * node_effects.free_entries(kind)
+    return {node_effects.NAME: covariance}

@@ -6,9 +6,9 @@ from operator import itemgetter
 import jax
 import numpy as np
 
+from glnem.inference.backend import once_a_thread, shared
 from glnem.inference.information.incidence import Incidence
 from glnem.inference.layouts.cells import Evaluated
-from glnem.inference.running.runtime import once_a_thread, shared
 from glnem.inference.variational.approximation import Approximation
 from glnem.inference.variational.cells import Slopes, Totals, in_batch
 from glnem.model.families import Family

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from glnem.inference.backend import once_a_thread, shared
 from glnem.inference.draws import evenly_spaced
 from glnem.inference.layouts.tiling import Stored, Tiles, Tiling
-from glnem.inference.running.runtime import once_a_thread, shared
 from glnem.model.rows import Rows
 from glnem.network.network import Network
 from glnem.network.values import Constant, Listed, Values

@@ -8,21 +8,21 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from glnem.inference.information.glm import Glm
-from glnem.inference.information.nuisance_mode import nuisance_mode
+from glnem.inference.information.start import first_parameters
 from glnem.inference.running.progress import Progress
 from glnem.inference.variational import components
 from glnem.inference.variational.approximation import Approximation
 from glnem.inference.variational.ascent import Ascent
 from glnem.inference.variational.data import Data
 from glnem.inference.variational.listed import predictor_in_parts
-from glnem.inference.variational.metric import NUISANCE_DYADS, Metric, measure_metric
+from glnem.inference.variational.metric import Metric
 from glnem.inference.variational.normals import Normals
 from glnem.inference.variational.schedule import PACES, ROUND, Ledger
 from glnem.inference.variational.survey import survey
+from glnem.model.linearised import Linearised
 from glnem.model.model import Model
-from glnem.model.parameters import Parameters
 from glnem.model.rows import Rows
+from glnem.model.terms import node_effects
 from glnem.settings import Settings
 
 _BIRTHS_AT_ONCE = 8
@@ -41,24 +41,18 @@ class Snapshot(NamedTuple):
 def starting_state(data: Data, rng: np.random.Generator) -> Approximation:
     """A GLM, with node effects if the model has them."""
     model, rows, kind = data.model, data.first_sample, data.model.kind
-    with np.errstate(all="ignore"):
-        glm, free = Glm(model, rows), np.zeros(0)
-    eta = rows.predictor(
-        Parameters(glm.fitted, np.zeros((0, kind.n_ends)), np.zeros(0), glm.effect)
-    )
-    if model.family.nuisance:
-        free = nuisance_mode(model, rows, eta, glm.extra, NUISANCE_DYADS, rng)[0]
-    weight = rows.information(model.family, eta, model.family.constrain(free)).own
+    given = first_parameters(model, rows, rng)[0]
+    weight = rows.information(model.family, rows.predictor(given), given.extra).own
     columns = slice(int(model.node_effects))
     return Approximation(
-        mean=glm.effect[:, None][:, columns],
+        mean=np.column_stack([given.basis.T, *given.levels.values()]),
         information=rows.index.sum_by_end(weight).astype(np.float32)[:, None][:, columns],
         reverse_information=np.zeros(kind.n_ends),
         strength=np.zeros(0),
         moments=np.zeros((len(kind.sides), 0, 0)),
-        effect_covariance=np.diag(glm.effect_variance) if model.node_effects else None,
-        coefficient=glm.fitted,
-        free=free,
+        effect_covariance=given.spreads.get(node_effects.NAME),
+        coefficient=given.beta,
+        free=model.family.unconstrain(given.extra),
     )
 
 
@@ -92,7 +86,8 @@ class Run:
         data, ledger = self.data, self.ledger
         rows, self.heavy = survey(data, self.state, self.heavy, self.rng)
         predictors = self._predictors(rows)
-        metric = measure_metric(self.model, rows, self.state, next(predictors), self.rng)
+        given = self.state.with_nuisance(self.model, self.state.mean)
+        metric = Metric.at(Linearised.at(self.model, rows, given, next(predictors)), self.rng)
         if ledger.is_growing:
             self._grow(rows, islice(predictors, 1, 1 + _RESIDUAL_DRAWS))
         del rows, predictors

@@ -5,13 +5,13 @@ from pathlib import Path
 
 import numpy as np
 
+from glnem.inference.backend import chain_pool
 from glnem.inference.draws import Draws, evenly_spaced, raised_cap_notes
+from glnem.inference.information.end_vectors import EndVectors
 from glnem.inference.information.incidence import Incidence
-from glnem.inference.information.joint import JointInformation
 from glnem.inference.running.checkpoints import Checkpoint, identity
 from glnem.inference.running.cost import variational_position_draws
 from glnem.inference.running.progress import Progress
-from glnem.inference.running.runtime import chain_pool
 from glnem.inference.running.stopwatch import Stopwatch
 from glnem.inference.variational.approximation import Approximation
 from glnem.inference.variational.data import Data
@@ -21,6 +21,7 @@ from glnem.inference.variational.normals import Normals
 from glnem.inference.variational.run import Run, Snapshot
 from glnem.inference.variational.schedule import Ledger
 from glnem.inference.variational.survey import survey
+from glnem.model.linearised import Linearised
 from glnem.model.model import Model
 from glnem.network.network import Network
 from glnem.settings import DEFAULT_DRAWS, Settings
@@ -69,15 +70,12 @@ def _finished(run: Run, watch: Stopwatch) -> Draws:
     data, model, state, ledger, rng = run.data, run.model, run.final_state(), run.ledger, run.rng
     rows, normals = survey(data, state, run.heavy, rng).rows, Normals(model, state, data.pool)
     vectors = state.mean + normals.deviations(rng.standard_normal(state.mean.shape, np.float32))
-    eta, incidence = rows.predictor(state.given(vectors)), Incidence(rows.index, data.pool)
-    information = rows.information(model.family, eta, model.family.constrain(state.free))
-    joint = JointInformation(
-        model, rows, information, incidence, state.prior(model), vectors, state.strength, np.float32
-    )
+    at = Linearised.at(model, rows, state.with_nuisance(model, vectors))
+    ends = EndVectors(at, Incidence(rows.index, data.pool), state.prior(model), np.float32)
     # With the nodes held fixed, the coefficients' variance would be far too small.
-    response = joint.response(lambda x: normals.centred(normals.times(x), state.dimension))
-    covariance = nuisance_covariance(model, rows, state, eta, rng)
-    del joint, rows, information, incidence
+    response = ends.system(lambda x: normals.centred(normals.times(x), state.dimension)).response()
+    covariance = nuisance_covariance(at, rng)
+    del ends, rows, at
     count = run.settings.draws or DEFAULT_DRAWS
     kept = evenly_spaced(
         count, variational_position_draws(run.settings, model.kind.n_ends, model.components)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from glnem.arrays import distinct
-from glnem.inference.running.runtime import once_a_thread
+from glnem.inference.backend import once_a_thread
 from glnem.inference.variational.approximation import Approximation
 from glnem.inference.variational.cells import zero_weight, zero_weights
 from glnem.inference.variational.data import Data

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import expit
 
-from glnem.arrays import Array, namespace, softplus
+from glnem.arrays import Array, exp, log1p, materialised, namespace, softplus
 from glnem.model.families.base import Family
 from glnem.model.families.bernoulli import Bernoulli
 from glnem.model.families.gaussian import Gaussian
@@ -85,9 +85,11 @@ class ReciprocalBernoulli(Reciprocal, Bernoulli):
         xp, y, is_whole = namespace(eta), seen.response, seen.reverse_weight > 0
         highest = _HIGHEST if eta.dtype == np.float32 else 10 * _HIGHEST
         eta, reverse = (xp.minimum(x, highest) for x in (eta, _unless_loop(seen, reverse)))
-        odds, other, boost = xp.exp(eta), xp.exp(reverse), xp.exp(extra[0])
-        unseen = xp.where(is_whole, 1, 1 + other * xp.where(y > 0.5, boost, 1))
-        terms = y * eta + xp.log(unseen / (1 + odds + other + odds * other * boost))
+        odds, other, boost = materialised(exp(eta)), materialised(exp(reverse)), xp.exp(extra[0])
+        # Without its reverse, a weight has these odds against it.
+        tie, none = odds * (1 + other * boost), 1 + other
+        apart = xp.where(y > 0.5, none, tie) / xp.where(y > 0.5, tie, none)
+        terms = xp.where(is_whole, y * eta, 0) - log1p(xp.where(is_whole, tie + other, apart))
         paired = 0.5 * (terms + seen.reverse_response * (reverse + extra[0] * y))
         return xp.where(seen.weight > 0, xp.where(is_whole, paired, terms), 0)
 

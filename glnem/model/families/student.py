@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from glnem.arrays import Array, namespace, special
+from glnem.arrays import Array, log1p, namespace, special
 from glnem.model.families.base import Family
 from glnem.model.nuisance import Dispersion, Nuisance
 
@@ -37,7 +37,7 @@ class Student(Family):
 
     def kernel(self, y: Array, eta: Array, extra: Array) -> Array:
         squares = (y - eta) ** 2 * (1 / (extra[0] * extra[1]))
-        return namespace(squares).log1p(squares) * (-0.5 * (extra[1] + 1))
+        return log1p(squares) * (-0.5 * (extra[1] + 1))
 
     def normalizer(self, y: Array, extra: Array, trials: Array = 1.0) -> Array:
         dispersion, degrees = extra[0], extra[1]

@@ -2,34 +2,36 @@
 
 The deviations of one quantity are a *series*. The series come in this order: the coefficients that
 vary, the ends' effects, and for each component its *weight*, which multiplies its eigenvalue and
-varies about 1. A *group* of series shares an sd, and an autocorrelation
-which is uniform on (0, 1). Each coefficient is a group, and so are each side and all the weights.
-
-The other terms add the deviations to their own values.
+varies about 1. A *group* of series shares an sd, and an autocorrelation which is uniform on (0, 1).
+Each coefficient is a group, and so are each side and all the weights.
 """
 
-from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from glnem.arrays import Array, namespace, softplus
-from glnem.model.observed import Cells
-from glnem.model.parameters import Parameters
-from glnem.model.series import Links
+from glnem.model.parameters import NODES_BY_SLICE, Grouping, Parameters
+from glnem.model.series import Links, most_likely
 from glnem.model.spread import SdPrior
-from glnem.model.terms.base import SAMPLE, THINNED, Ends, Variables
+from glnem.model.terms.base import SAMPLE, THINNED, Block, Operator, Stored, Variables
+from glnem.model.terms.grouped import FIRST_SHARE
 from glnem.network.kinds import Kind
 
 if TYPE_CHECKING:
-    from glnem.model.rows import Rows
+    from glnem.model.linearised import Linearised
+
+NAME = "slice"
+"""Of its spread, which is (group, 2): the sd and the autocorrelation."""
 
 
 class Deviations(NamedTuple):
     gaps: Array
     """(time - 1), in units of the typical gap."""
+    coefficients: Grouping
+    """Any term that varies moves the intercept too, since it is measured from its mean."""
     directions: Array
-    """(varying coefficient, term): what a unit of its series adds to β."""
+    """(varying coefficient, term of that grouping): what a unit of its series adds to β."""
     coefficient_scale: Array
     """(varying coefficient). These three are the scales of the sds' priors."""
     effect_scale: Array
@@ -41,18 +43,6 @@ class Deviations(NamedTuple):
     names: tuple[str, ...] | None
     """Of the groups. Compiled code takes none."""
 
-    @staticmethod
-    def at_rows(given: Parameters, rows: "Rows") -> Array:
-        return None
-
-    @staticmethod
-    def at_tile(rows: Parameters, columns: Parameters, cells: Cells | None) -> Array:
-        return None
-
-    @staticmethod
-    def at_stack(given: Parameters, ends: Ends, cells: Cells) -> Array:
-        return None
-
     @property
     def scale(self) -> Array:
         scales = self.coefficient_scale, self.effect_scale, self.weight_scale
@@ -62,11 +52,17 @@ class Deviations(NamedTuple):
     def times(self) -> int:
         return len(self.gaps) + 1
 
+    @property
+    def varying_terms(self) -> list[int]:
+        """The term of each coefficient's series."""
+        return [self.coefficients.terms[np.flatnonzero(x)[-1]] for x in self.directions]
+
     def of_design(self, to_beta: np.ndarray) -> "Deviations":
-        """For compiled code, whose coefficients are those of a standardised design."""
+        """For the coefficients of a standardised design."""
+        terms = list(self.coefficients.terms[1:])
         # Solved by hand, so that the zeros stay exact.
-        slopes = self.directions[:, 1:] / np.diag(to_beta)[1:]
-        level = self.directions[:, 0] - slopes @ to_beta[0, 1:]
+        slopes = self.directions[:, 1:] / np.diag(to_beta)[terms]
+        level = self.directions[:, 0] - slopes @ to_beta[0, terms]
         return self._replace(directions=np.column_stack([level, slopes]), names=None)
 
     # The series
@@ -88,39 +84,40 @@ class Deviations(NamedTuple):
         *others, slices, series = values.shape
         return values.reshape(*others, self.times, slices // self.times, series)
 
-    def joined(self, slice_beta: Array, slice_effect: Array, weight: Array) -> Array:
-        """(…, time, layer, series). Any of the three may be None."""
-        parts = [None, slice_effect, None if weight is None else weight.mT - 1]
-        if slice_beta is not None:
-            parts[0] = self.coefficient_series(slice_beta)
-        parts = [own for own in parts if own is not None]
+    def series(self, given: Parameters) -> Array:
+        """(…, time, layer, series)"""
+        parts = [self.coefficient_series(given)] if len(self.directions) else []
+        parts += [given.levels[NODES_BY_SLICE]] if len(self.effect_scale) else []
+        parts += [given.weight.mT - 1] if len(self.weight_scale) else []
         return self.by_time(namespace(*parts).concatenate(parts, axis=-1))
 
-    def coefficient_series(self, slice_beta: Array) -> Array:
+    def coefficient_series(self, given: Parameters) -> Array:
         """Each direction has a term of its own, and may share only the intercept with others."""
-        xp, own = namespace(slice_beta, self.directions), self.directions
-        squares = (own[:, 1:] ** 2).sum(axis=1)
-        slopes = (slice_beta[..., None, 1:] * own[:, 1:]).sum(axis=-1)
+        values, directions = given.levels[self.coefficients], self.directions
+        xp, squares = namespace(values, directions), (directions[:, 1:] ** 2).sum(axis=1)
+        slopes = (values[..., None, 1:] * directions[:, 1:]).sum(axis=-1)
         slopes = slopes / xp.where(squares > 0, squares, 1)
-        level = slice_beta[..., :1] - (slopes * own[:, 0]).sum(axis=-1, keepdims=True)
+        level = values[..., :1] - (slopes * directions[:, 0]).sum(axis=-1, keepdims=True)
         return xp.where(squares > 0, slopes, level)
 
-    def split(self, kind: Kind, series: Array) -> tuple[Array, Array, Array]:
-        """The reverse of `joined`."""
+    def split(self, kind: Kind, series: Array) -> tuple[dict[Grouping, Array], Array]:
+        """The reverse of `series`: the levels, and the weights or None."""
         *others, times, layers, count = series.shape
         flat = series.reshape(*others, times * layers, count)
         first, second, third = (flat[..., part] for part in self.parts(kind))
-        return (
-            (first[..., None] * self.directions).sum(axis=-2) if first.shape[-1] else None,
-            second if second.shape[-1] else None,
-            third.mT + 1 if len(self.weight_scale) else None,
-        )
+        levels = {
+            self.coefficients: (first[..., None] * self.directions).sum(axis=-2),
+            NODES_BY_SLICE: second,
+        }
+        present = zip(levels.items(), (self.directions, self.effect_scale), strict=True)
+        weight = third.mT + 1 if len(self.weight_scale) else None
+        return dict(item for item, part in present if len(part)), weight
 
-    def series_of(self, given: Parameters) -> np.ndarray:
-        weight = None if given.profile is None else given.profile / given.lasting_share[..., None]
-        return self.joined(given.slice_beta, given.slice_effect, weight)
+    def with_series(self, kind: Kind, given: Parameters, series: Array) -> Parameters:
+        levels, weight = self.split(kind, series)
+        return given.with_levels(levels).with_weight(weight)
 
-    # A sampler's unconstrained form of `variation` is the log of an innovation's sd, which data
+    # A sampler's unconstrained form of the spread is the log of an innovation's sd, which data
     # determine far better than the stationary sd, and the logit of the autocorrelation.
 
     def _logs(self, free: Array) -> tuple[Array, Array]:
@@ -131,10 +128,10 @@ class Deviations(NamedTuple):
     def constrain(self, free: Array) -> Array:
         return namespace(free).exp(namespace(free).stack(self._logs(free), axis=-1))
 
-    def unconstrain(self, variation: np.ndarray) -> np.ndarray:
-        sd, correlation = variation.T
-        innovation = np.log(sd) + 0.5 * np.log1p(-(correlation**2)) * (self.times > 1)
-        return np.column_stack([innovation, np.log(correlation / (1 - correlation))])
+    def unconstrain(self, spread: Array) -> Array:
+        xp, (sd, correlation) = namespace(spread), spread.T
+        innovation = xp.log(sd) + 0.5 * xp.log1p(-(correlation**2)) * (self.times > 1)
+        return xp.stack([innovation, xp.log(correlation / (1 - correlation))], axis=-1)
 
     def free_log_priors(self, free: Array) -> Array:
         """By group."""
@@ -150,87 +147,176 @@ class Deviations(NamedTuple):
         log_sd, log_correlation = self._logs(free)
         return Links.stationary(self.gaps, namespace(free).exp(log_sd), log_correlation)
 
+    def prior(self, kind: Kind, given: Parameters) -> Links:
+        """By series."""
+        (sd, correlation), groups = given.spreads[NAME].T, self.groups(kind, len(given.eigenvalue))
+        return Links.stationary(self.gaps, sd, np.log(correlation)).of(groups)
+
+    def drawn_weights(self, given: Parameters, normal: Array) -> Array:
+        """(component, slice): for new components, from standard normals of (slice, component)."""
+        sd, correlation = given.spreads[NAME][-1:].T
+        links = Links.stationary(self.gaps, sd, namespace(correlation).log(correlation))
+        return 1 + links.from_innovations(self.by_time(normal)).reshape(normal.shape).T
+
+    # In the linearised model
+
+    def features(self, at: "Linearised") -> np.ndarray:
+        """(varying coefficient, slice, dyad)"""
+        design = at.rows.design[[term - 1 for term in self.coefficients.terms[1:]]]
+        return at.by_slice(self.directions[:, :1] + self.directions[:, 1:] @ design)
+
+    def information(self, at: "Linearised") -> np.ndarray:
+        """(slice, series), without the weights'."""
+        parts = [np.vecdot(self.features(at) ** 2, at.own).T]
+        return np.hstack(parts + ([at.by_end(at.own)] if len(self.effect_scale) else []))
+
+    def _block(
+        self,
+        at: "Linearised",
+        part: slice,
+        change: Operator,
+        pulled: Operator,
+        measured: np.ndarray,
+    ) -> Block:
+        """Its unknowns are (slice, series), for that `part` of the series."""
+        kind, by_time = at.model.kind, self.by_time
+        prior = self.prior(kind, at.given).of(part)
+        posterior = prior.given(by_time(measured))
+
+        def placed(given: Parameters, values: np.ndarray) -> Parameters:
+            (series := self.series(given))[..., part] = by_time(values)
+            return self.with_series(kind, given, series)
+
+        return Block(
+            self.series(at.given)[..., part].reshape(measured.shape),
+            change,
+            pulled,
+            lambda x: prior.precision_times(by_time(x)),
+            lambda x: posterior.covariance_times(by_time(x)),
+            placed,
+        )
+
+    def blocks(self, at: "Linearised") -> list[Block]:
+        """That of the coefficients, and then that of the effects, as far as they vary."""
+        features, parts, found = self.features(at), self.parts(at.model.kind), []
+        measured = self.information(at)
+        if len(features):
+            found.append(
+                self._block(
+                    at,
+                    parts[0],
+                    lambda x: np.einsum("tk,ktd->td", x, features),
+                    lambda x: np.vecdot(features, x).T,
+                    measured[:, parts[0]],
+                )
+            )
+        if len(self.effect_scale):
+            found.append(self._block(at, parts[1], at.at_dyads, at.by_end, measured[:, parts[1]]))
+        return found
+
+    def weight_block(self, at: "Linearised") -> Block:
+        features = (at.given.eigenvalue * at.given.lasting_share)[:, None] * at.products
+        operators = features.__rmatmul__, features.T.__rmatmul__
+        return self._block(at, self.parts(at.model.kind)[2], *operators, at.own @ features.T**2)
+
     # As a term
 
+    @property
+    def name(self) -> str:
+        return NAME
+
+    def rescaled(self, spread: np.ndarray, unit: float) -> np.ndarray:
+        factors = np.ones(spread.shape[-2:])
+        # The components' weights have no unit.
+        factors[: len(factors) - len(self.weight_scale), 0] = unit
+        return spread * factors
+
+    def at_zero(self, kind: Kind, given: Parameters, sd: float) -> Parameters:
+        spread = self.rescaled(np.tile([FIRST_SHARE, 0.5], (len(self.scale), 1)), sd)
+        zeros = np.zeros((kind.slices, len(self.groups(kind, len(given.eigenvalue)))))
+        return self.with_series(kind, given, self.by_time(zeros)).with_spread(NAME, spread)
+
+    def jittered(self, at: "Linearised", given: Parameters, rng: np.random.Generator) -> Parameters:
+        kind, measured = at.model.kind, self.by_time(self.information(at))
+        series, part = self.series(given), slice(measured.shape[-1])
+        posterior = self.prior(kind, given).of(part).given(measured)
+        series[..., part] += posterior.from_innovations(rng.standard_normal(measured.shape))
+        return self.with_series(kind, given, series)
+
+    def with_fitted_spread(self, kind: Kind, given: Parameters) -> Parameters:
+        active, spread = given.of_components(given.included), np.array(given.spreads[NAME])
+        series, groups = self.series(active), self.groups(kind, len(active.eigenvalue))
+        for group in np.unique(groups):
+            if (members := series[..., groups == group]).any():
+                spread[group] = most_likely(self.gaps, members)
+        return given.with_spread(NAME, spread)
+
     def log_prior(self, kind: Kind, draws: Parameters) -> np.ndarray:
-        found, groups = [], self.groups(kind, draws.eigenvalue.shape[1])
-        for s, (sd, correlation) in enumerate(draws.variation.mT):
-            fields = "slice_beta", "slice_effect", "profile", "lasting_share"
-            series = self.series_of(draws.changed(fields, lambda x, s=s: x[s]))  # type: ignore[misc]
-            links = Links.stationary(self.gaps, sd, np.log(correlation)).of(groups)
-            densities = links.log_densities(series).sum(axis=(0, 1))
+        found = []
+        for given in map(draws.of_draws, range(len(draws.beta))):
+            densities = self.prior(kind, given).log_densities(self.series(given)).sum(axis=(0, 1))
             if len(self.weight_scale):
-                densities[self.parts(kind)[2]] *= draws.included[s]
-            found.append(densities.sum() + self._log_sd_densities(sd).sum())
+                densities[self.parts(kind)[2]] *= given.included
+            found.append(densities.sum() + self._log_sd_densities(given.spreads[NAME][:, 0]).sum())
         return np.array(found)
 
     def _scalar_names(self) -> list[list[str]]:
         quantities = ("slice_sd", "autocorrelation")[: 1 + (self.times > 1)]
-        return [[f"{name}_{own}" for own in quantities] for name in self.names or ()]
+        return [[f"{name}_{quantity}" for quantity in quantities] for name in self.names or ()]
 
     def scalars(self, kind: Kind, draws: Parameters) -> dict[str, np.ndarray]:
         return {
-            name: draws.variation[..., group, k]
+            name: draws.spreads[NAME][..., group, k]
             for group, names in enumerate(self._scalar_names())
             for k, name in enumerate(names)
         }
 
-    @property
-    def varying_terms(self) -> np.ndarray:
-        """Any that varies moves the intercept too, since it is measured from its mean."""
-        moves = self.directions.any(axis=0)
-        moves[0] = len(self.directions) > 0
-        return np.flatnonzero(moves)
-
     def variables(self, kind: Kind, draws: Parameters) -> Variables:
         found: Variables = {}
-        if draws.slice_beta is not None:
-            own = self.varying_terms
-            values = draws.beta[:, :, None, own] + draws.slice_beta[..., own]
+        if len(self.directions):
+            lasting = draws.beta[:, :, None, list(self.coefficients.terms)]
+            values = lasting + draws.levels[self.coefficients]
             found["slice_beta"] = (*SAMPLE, "slice", "varying_term"), values
-        if draws.slice_effect is not None:
-            sides = kind.side_names("deviation"), kind.axes, kind.split(draws.slice_effect)
-            for name, axis, values in zip(*sides, strict=True):
+        if len(self.effect_scale):
+            names, by_side = kind.side_names("deviation"), kind.split(draws.levels[NODES_BY_SLICE])
+            for name, axis, values in zip(names, kind.axes, by_side, strict=True):
                 found[name] = (*THINNED, "slice", axis), values
-        if draws.profile is not None:
+        if len(self.weight_scale):
             values = (draws.eigenvalue[..., None] * draws.profile).mT.astype(np.float32)
             found["slice_eigenvalue"] = (*SAMPLE, "slice", "component"), values
             lasting = draws.eigenvalue * draws.lasting_share
             found["lasting_eigenvalue"] = (*SAMPLE, "component"), lasting
         return found
 
-    def restored(self, kind: Kind, stored: Callable[[str], np.ndarray]) -> dict[str, Any]:
-        beta, by_group = stored("beta"), self._scalar_names()
-        variation = np.full((len(beta), len(by_group), 2), 0.5)
+    def restored(self, kind: Kind, stored: Stored, draws: Parameters) -> Parameters:
+        by_group = self._scalar_names()
+        spread = np.full((len(draws.beta), len(by_group), 2), 0.5)
         for group, names in enumerate(by_group):
-            variation[:, group, : len(names)] = np.column_stack([*map(stored, names)])
-        found = {"variation": variation}
-        if len(own := self.varying_terms):
-            found["slice_beta"] = np.zeros((len(beta), kind.slices, beta.shape[1]))
-            found["slice_beta"][..., own] = stored("slice_beta") - beta[:, None, own]
+            spread[:, group, : len(names)] = np.column_stack([*map(stored, names)])
+        if len(self.directions):
+            lasting = draws.beta[:, None, list(self.coefficients.terms)]
+            draws = draws.with_levels({self.coefficients: stored("slice_beta") - lasting})
         if len(self.effect_scale):
-            found["slice_effect"] = kind.join([*map(stored, kind.side_names("deviation"))])
+            effects = kind.join([*map(stored, kind.side_names("deviation"))])
+            draws = draws.with_levels({NODES_BY_SLICE: effects})
         if len(self.weight_scale):
-            is_off = (eigenvalue := stored("eigenvalue")) == 0
-            strength = np.where(is_off, 1, eigenvalue)
-            found["profile"] = stored("slice_eigenvalue").mT / strength[..., None]
-            found["profile"][is_off] = 1
-            found["lasting_share"] = np.where(is_off, 1, stored("lasting_eigenvalue") / strength)
-        return found
+            strength = np.where(is_off := draws.eigenvalue == 0, 1, draws.eigenvalue)
+            (profile := stored("slice_eigenvalue").mT / strength[..., None])[is_off] = 1
+            share = np.where(is_off, 1, stored("lasting_eigenvalue") / strength)
+            draws = draws._replace(profile=profile, lasting_share=share)
+        return draws.with_spread(NAME, spread)
 
     def continued(
         self, kind: Kind, draws: Parameters, gaps: np.ndarray, rng: np.random.Generator
     ) -> Parameters:
         """The same draws at later times, whose slices take the place of the fitted ones."""
-        layers = kind.slices // self.times
-        last = draws.changed(("slice_beta", "slice_effect"), lambda x: x[:, -layers:])
-        last = last.changed(["profile"], lambda x: x[..., -layers:])
-        now, later = self._replace(gaps=np.zeros(0)).series_of(last)[:, 0], []
-        by_series = draws.variation[:, None, self.groups(kind, draws.eigenvalue.shape[1])]
+        last = draws.from_slice(-(kind.slices // self.times))
+        now, later = self._replace(gaps=np.zeros(0)).series(last)[:, 0], []
+        by_series = draws.spreads[NAME][:, None, self.groups(kind, draws.eigenvalue.shape[1])]
         for gap in gaps:
             sd, carry = by_series[..., 0], by_series[..., 1] ** gap
             now = carry * now + sd * np.sqrt(1 - carry**2) * rng.standard_normal(now.shape)
             later.append(now)
-        beta, effect, weight = self.split(kind, np.stack(later, axis=1))
+        levels, weight = self.split(kind, np.stack(later, axis=1))
         profile = None if weight is None else weight * draws.lasting_share[..., None]
-        return draws._replace(slice_beta=beta, slice_effect=effect, profile=profile)
+        return draws.with_levels(levels)._replace(profile=profile)

@@ -1,20 +1,18 @@
 """The latent term: U Λ Uᵀ, or U S Vᵀ if there are two sides."""
 
-from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from glnem.arrays import Array, namespace, take, transposed
-from glnem.model.observed import Cells
+from glnem.arrays import Array, namespace, transposed
 from glnem.model.parameters import Parameters
 from glnem.model.terms import ssibp
-from glnem.model.terms.base import SAMPLE, THINNED, Ends, Variables
+from glnem.model.terms.base import SAMPLE, THINNED, Block, Stored, Variables
 from glnem.network.index import Index
 from glnem.network.kinds import Kind
 
 if TYPE_CHECKING:
-    from glnem.model.rows import Rows
+    from glnem.model.linearised import Linearised
 
 _CELLS_A_LOOK_UP = 4
 """Dyads that fill this much of the matrix are quicker to take from the whole product."""
@@ -27,22 +25,11 @@ _MOST_IN_DOUBLE = 10_000_000
 
 def matrix(kind: Kind, basis: Array, eigenvalue: Array) -> Array:
     sides = kind.split(basis)
-    return _product(sides[0], eigenvalue, sides[-1])
+    return product(sides[0], eigenvalue, sides[-1])
 
 
-def _product(rows: Array, eigenvalue: Array, columns: Array) -> Array:
+def product(rows: Array, eigenvalue: Array, columns: Array) -> Array:
     return transposed(rows * eigenvalue[:, None]) @ columns
-
-
-def products(basis: Array, ends: Ends) -> Array:
-    """(dyad, component)"""
-    return take(basis.T, ends[0]) * take(basis.T, ends[1])
-
-
-def from_products(given: Parameters, products: Array) -> Array:
-    """(dyad, slice)"""
-    eigenvalue = given.eigenvalue[:, None]
-    return products @ (eigenvalue if given.profile is None else eigenvalue * given.profile)
 
 
 def fills_the_matrix(index: Index, rank: int = 1) -> bool:
@@ -67,7 +54,7 @@ def at(index: Index, basis: np.ndarray, eigenvalue: np.ndarray) -> np.ndarray:
     return total
 
 
-def _by_slice(index: Index, basis: np.ndarray, eigenvalue: np.ndarray) -> np.ndarray:
+def by_slice(index: Index, basis: np.ndarray, eigenvalue: np.ndarray) -> np.ndarray:
     """Likewise, with an `eigenvalue` of (…, component, slice)."""
     kind = index.kind
     if basis.ndim == 2 and kind.n_dyads <= _CELLS_A_LOOK_UP * len(index):
@@ -92,20 +79,6 @@ class Latent(NamedTuple):
     damping: float = 0.0
     """The precision of a normal factor in each eigenvalue's prior. Without it, a learnt slab would
     follow a component that separates the weights without end."""
-
-    @staticmethod
-    def at_rows(given: Parameters, rows: "Rows") -> Array:
-        if given.profile is None:
-            return at(rows.index, given.basis, given.eigenvalue)
-        return _by_slice(rows.index, given.basis, given.eigenvalue[..., None] * given.profile)
-
-    @staticmethod
-    def at_tile(rows: Parameters, columns: Parameters, cells: Cells | None) -> Array:
-        return _product(rows.basis, rows.eigenvalue, columns.basis)
-
-    @staticmethod
-    def at_stack(given: Parameters, ends: Ends, cells: Cells) -> Array:
-        return from_products(given, products(given.basis, ends))
 
     @property
     def log_dimension_prior(self) -> np.ndarray:
@@ -152,14 +125,44 @@ class Latent(NamedTuple):
             "included": ((*SAMPLE, "component"), draws.included),
         } | {name: ((*THINNED, axis, "component"), side.mT) for name, axis, side in sides}
 
-    def restored(self, kind: Kind, stored: Callable[[str], np.ndarray]) -> dict[str, Any]:
+    def restored(self, kind: Kind, stored: Stored, draws: Parameters) -> Parameters:
         basis = kind.join([stored(name).mT for name in _position_names(kind)])
-        return {
-            "basis": np.ascontiguousarray(basis, float if basis.size < _MOST_IN_DOUBLE else "f4"),
-            "eigenvalue": stored("eigenvalue"),
-            "included": stored("included"),
-            "slab_scale": stored("slab_scale") if self.learns_scale else None,
-        }
+        return draws._replace(
+            basis=np.ascontiguousarray(basis, float if basis.size < _MOST_IN_DOUBLE else "f4"),
+            eigenvalue=stored("eigenvalue"),
+            included=stored("included"),
+            slab_scale=stored("slab_scale") if self.learns_scale else None,
+        )
+
+    def block(self, at: "Linearised") -> Block:
+        """The unknowns are (component, end). They include the eigenvalues, as the rows' lengths."""
+        kind, basis, (first, second) = at.model.kind, at.given.basis, at.ends
+        strength = at.given.eigenvalue[:, None] * at.profiles
+        at_first, at_second = basis[:, first], basis[:, second]
+        sizes = kind.by_end(np.array(kind.sizes))
+        variance = 1 / (at.given.eigenvalue[:, None] ** 2 * at.by_position + sizes)
+
+        def without(x: np.ndarray, length: bool = False) -> np.ndarray:
+            """A row's mean is fixed, and its length has next to no prior."""
+            sides = zip(kind.split(x), kind.split(basis), strict=True)
+            return kind.join(
+                [
+                    side - side.mean(axis=1)[:, None] - length * np.vecdot(side, row)[:, None] * row
+                    for side, row in sides
+                ]
+            )
+
+        def pulled(values: np.ndarray) -> np.ndarray:
+            total = strength @ values
+            return without(at.by_end(total * at_second, total * at_first))
+
+        return Block(
+            basis,
+            lambda x: strength.T @ (x[:, first] * at_second + at_first * x[:, second]),
+            pulled,
+            lambda x: sizes * without(x, True) + x,
+            lambda x: without(variance * without(x)),
+        )
 
 
 def _position_names(kind: Kind) -> list[str]:

@@ -4,28 +4,23 @@ Each node has a normal effect at each of its ends. Their covariance has a row a 
 diagonal unless a node has two ends. The correlation is uniform.
 """
 
-from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from glnem.arrays import Array, namespace, take
-from glnem.model.observed import Cells
-from glnem.model.parameters import Parameters
+from glnem.arrays import Array, namespace
+from glnem.model.by_node import ByNode
+from glnem.model.parameters import NODES, Parameters
 from glnem.model.spread import SdPrior
-from glnem.model.terms.base import THINNED, Ends, Variables
-from glnem.network.index import Index
+from glnem.model.terms.base import THINNED, Block, Stored, Variables
 from glnem.network.kinds import Kind
 
 if TYPE_CHECKING:
-    from glnem.model.rows import Rows
+    from glnem.model.linearised import Linearised
 
+NAME = "node"
+"""Of its spread, which is the covariance (side, side)."""
 CORRELATION = "node_correlation"
-
-
-def at(index: Index, effect: np.ndarray) -> np.ndarray:
-    first, second = index.ends
-    return (effect.T[first] + effect.T[second]).T
 
 
 def free_entries(kind: Kind) -> np.ndarray:
@@ -45,26 +40,37 @@ def scatter(kind: Kind, effects: Array) -> Array:
 class NodeEffects(NamedTuple):
     sd: SdPrior
 
-    @staticmethod
-    def at_rows(given: Parameters, rows: "Rows") -> Array:
-        if given.slice_effect is None:
-            return None if given.effect is None else at(rows.index, given.effect)
-        first, second = (given.slice_effect.T[ends, rows.index.slice] for ends in rows.index.ends)
-        return at(rows.index, given.effect) + (first + second).T
+    @property
+    def name(self) -> str:
+        return NAME
 
-    @staticmethod
-    def at_tile(rows: Parameters, columns: Parameters, cells: Cells | None) -> Array:
-        if rows.effect is None:
-            return None
-        return rows.effect[:, None] + columns.effect[None, :]
+    def rescaled(self, spread: np.ndarray, unit: float) -> np.ndarray:
+        return spread * unit**2
 
-    @staticmethod
-    def at_stack(given: Parameters, ends: Ends, cells: Cells) -> Array:
-        if given.effect is None:
-            return None
-        effect = given.effect[:, None]
-        effect = effect if given.slice_effect is None else effect + given.slice_effect.T
-        return take(effect, ends[0]) + take(effect, ends[1])
+    def at_zero(self, kind: Kind, given: Parameters, sd: float) -> Parameters:
+        given = given.with_levels({NODES: np.zeros(kind.n_ends)})
+        return given.with_spread(NAME, sd**2 * np.eye(len(kind.sides)))
+
+    def blocks(self, at: "Linearised") -> list[Block]:
+        kind = at.model.kind
+        prior = ByNode.repeating(kind, np.linalg.inv(at.given.spreads[NAME]))
+        block = Block(
+            at.given.effect,
+            at.at_dyads,
+            lambda x: at.by_end(x.sum(axis=0)),
+            lambda x: prior.times(kind, x),
+            (1 / (at.by_end(at.lasting.own) + prior.own)).__mul__,
+            lambda given, x: given.with_levels({NODES: x}),
+        )
+        return [block]
+
+    def jittered(self, at: "Linearised", given: Parameters, rng: np.random.Generator) -> Parameters:
+        variance = self.blocks(at)[0].rough(np.ones(count := len(given.effect)))
+        return given.with_levels({NODES: given.effect + variance**0.5 * rng.standard_normal(count)})
+
+    def with_fitted_spread(self, kind: Kind, given: Parameters) -> Parameters:
+        variances = [np.mean(side**2) for side in kind.split(given.effect)]
+        return given.with_spread(NAME, np.diag(variances))
 
     def log_sd_density(self, variance: Array) -> Array:
         """Of the sds along the last axis, up to a constant."""
@@ -80,7 +86,7 @@ class NodeEffects(NamedTuple):
 
     def log_prior(self, kind: Kind, draws: Parameters) -> np.ndarray:
         """As a density of the effects, the sds and the correlation."""
-        covariance, sides = draws.effect_covariance, kind.split(draws.effect.astype(float))
+        covariance, sides = draws.spreads[NAME], kind.split(draws.effect.astype(float))
         precision = np.linalg.inv(covariance)
         squares = sum(
             precision[:, s, t] * (sides[s] * sides[t]).sum(axis=1)
@@ -90,7 +96,7 @@ class NodeEffects(NamedTuple):
         return of_sds - 0.5 * (squares + self.log_volume(kind, covariance))
 
     def scalars(self, kind: Kind, draws: Parameters) -> dict[str, np.ndarray]:
-        covariance = draws.effect_covariance
+        covariance = draws.spreads[NAME]
         sd = np.sqrt(np.moveaxis(np.diagonal(covariance, axis1=-2, axis2=-1), -1, 0))
         names = kind.side_names("sd") + [CORRELATION] * kind.has_reverse
         return dict(zip(names, [*sd, covariance[..., -1, 0] / (sd[0] * sd[-1])], strict=False))
@@ -99,13 +105,11 @@ class NodeEffects(NamedTuple):
         sides = zip(kind.side_names("effect"), kind.axes, kind.split(draws.effect), strict=True)
         return {name: ((*THINNED, axis), values) for name, axis, values in sides}
 
-    def restored(self, kind: Kind, stored: Callable[[str], np.ndarray]) -> dict[str, Any]:
+    def restored(self, kind: Kind, stored: Stored, draws: Parameters) -> Parameters:
         sd = np.column_stack([*map(stored, kind.side_names("sd"))])
         correlation = stored(CORRELATION) if kind.has_reverse else 0 * sd[:, 0]
-        return {
-            "effect": kind.join([*map(stored, kind.side_names("effect"))]).astype(float),
-            "effect_covariance": covariances(sd, correlation),
-        }
+        effect = kind.join([*map(stored, kind.side_names("effect"))]).astype(float)
+        return draws.with_levels({NODES: effect}).with_spread(NAME, covariances(sd, correlation))
 
 
 def covariances(sd: np.ndarray, correlation: np.ndarray) -> np.ndarray:

@@ -3,23 +3,24 @@
 They are normal. The two of a directed pair have a uniform correlation.
 """
 
-from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from glnem.arrays import Array, namespace, softplus, take
 from glnem.model.by_node import ByNode
-from glnem.model.observed import Cells
-from glnem.model.parameters import Parameters
+from glnem.model.parameters import PAIRS, Parameters
 from glnem.model.spread import SdPrior
-from glnem.model.terms.base import THINNED, Ends, Variables
+from glnem.model.terms.base import THINNED, Block, Stored, Variables
+from glnem.model.terms.grouped import FIRST_SHARE
 from glnem.network.kinds import Kind
 
 if TYPE_CHECKING:
-    from glnem.model.rows import Rows
+    from glnem.model.linearised import Linearised
 
-NAMES = "pair_sd", "pair_correlation"
+NAME = "pair"
+"""Of its spread, which is the sd, and if the network is directed the correlation."""
+_SCALARS = "pair_sd", "pair_correlation"
 
 
 class PairEffects(NamedTuple):
@@ -32,18 +33,6 @@ class PairEffects(NamedTuple):
         every = np.arange(kind.dyads_a_slice)
         reverse = kind.snapshot.reverse_places(every).astype(np.uint32)
         return cls(sd, reverse if kind.has_reverse else None)
-
-    @staticmethod
-    def at_rows(given: Parameters, rows: "Rows") -> Array:
-        return None if given.pair_effect is None else given.pair_effect.T[rows.index.dyad].T
-
-    @staticmethod
-    def at_tile(rows: Parameters, columns: Parameters, cells: Cells | None) -> Array:
-        return None
-
-    @staticmethod
-    def at_stack(given: Parameters, ends: Ends, cells: Cells) -> Array:
-        return None if given.pair_effect is None else given.pair_effect[:, None]
 
     @property
     def has_reverse(self) -> bool:
@@ -70,7 +59,7 @@ class PairEffects(NamedTuple):
         volume = namespace(precision.own).log(precision.determinants(self))
         return 0.25 * volume - 0.5 * effect * precision.times(self, effect)
 
-    # A sampler's unconstrained form of `pair_spread` is the log of the sd. With two directions, it
+    # A sampler's unconstrained form of the spread is the log of the sd. With two directions, it
     # is those of their sum and of their difference, over √2, which the data determine apart.
 
     def constrain(self, free: Array) -> Array:
@@ -79,9 +68,10 @@ class PairEffects(NamedTuple):
         both = [sd, xp.tanh(free[..., 0] - free[..., -1])]
         return xp.stack(both[: free.shape[-1]], axis=-1)
 
-    def unconstrain(self, spread: np.ndarray) -> np.ndarray:
+    def unconstrain(self, spread: Array) -> Array:
+        xp = namespace(spread)
         shares = 1 + spread[-1] * np.array([1, -1]) if self.has_reverse else np.ones(1)
-        return np.log(spread[0]) + 0.5 * np.log(shares)
+        return xp.log(spread[0]) + 0.5 * xp.log(shares)
 
     def free_log_prior(self, free: Array) -> Array:
         sd, apart = self.constrain(free)[0], 2 * (free[0] - free[-1])
@@ -89,17 +79,45 @@ class PairEffects(NamedTuple):
 
     # As a term
 
+    @property
+    def name(self) -> str:
+        return NAME
+
+    def rescaled(self, spread: np.ndarray, unit: float) -> np.ndarray:
+        return spread * [unit, 1][: spread.shape[-1]]
+
+    def at_zero(self, kind: Kind, given: Parameters, sd: float) -> Parameters:
+        spread = np.array([FIRST_SHARE * sd, 0.0])[: 1 + self.has_reverse]
+        return given.with_levels({PAIRS: np.zeros(kind.dyads_a_slice)}).with_spread(NAME, spread)
+
+    def blocks(self, at: "Linearised") -> list[Block]:
+        """None, since the linearised model lets these effects follow all the others."""
+        return []
+
+    def jittered(self, at: "Linearised", given: Parameters, rng: np.random.Generator) -> Parameters:
+        profile, effect = at.information.pairs, given.levels[PAIRS]
+        root = profile.measured.plus(profile.prior).inverse_root(self)
+        return given.with_levels(
+            {PAIRS: effect + root.times(self, rng.standard_normal(len(effect)))}
+        )
+
+    def with_fitted_spread(self, kind: Kind, given: Parameters) -> Parameters:
+        effect = given.levels[PAIRS]
+        correlation = np.clip(effect @ self.twin(effect) / (effect @ effect), -0.99, 0.99)
+        spread = np.array([np.sqrt(np.mean(effect**2)), correlation])
+        return given.with_spread(NAME, spread[: 1 + self.has_reverse])
+
     def log_prior(self, kind: Kind, draws: Parameters) -> np.ndarray:
-        each = zip(map(self.precision, draws.pair_spread), draws.pair_effect, strict=True)
-        of_sd = self.sd.log_density(draws.pair_spread[:, 0] ** 2)
-        return of_sd + [self.log_densities(*own).sum() for own in each]
+        spread = draws.spreads[NAME]
+        each = zip(map(self.precision, spread), draws.levels[PAIRS], strict=True)
+        return self.sd.log_density(spread[:, 0] ** 2) + [self.log_densities(*x).sum() for x in each]
 
     def scalars(self, kind: Kind, draws: Parameters) -> dict[str, np.ndarray]:
-        return dict(zip(NAMES, np.moveaxis(draws.pair_spread, -1, 0), strict=False))
+        return dict(zip(_SCALARS, np.moveaxis(draws.spreads[NAME], -1, 0), strict=False))
 
     def variables(self, kind: Kind, draws: Parameters) -> Variables:
-        return {"pair_effect": ((*THINNED, "lasting_dyad"), draws.pair_effect)}
+        return {"pair_effect": ((*THINNED, "lasting_dyad"), draws.levels[PAIRS])}
 
-    def restored(self, kind: Kind, stored: Callable[[str], np.ndarray]) -> dict[str, Any]:
-        spread = np.column_stack([*map(stored, NAMES[: 1 + self.has_reverse])])
-        return {"pair_effect": stored("pair_effect"), "pair_spread": spread}
+    def restored(self, kind: Kind, stored: Stored, draws: Parameters) -> Parameters:
+        spread = np.column_stack([*map(stored, _SCALARS[: 1 + self.has_reverse])])
+        return draws.with_levels({PAIRS: stored("pair_effect")}).with_spread(NAME, spread)

@@ -1,46 +1,30 @@
 """The intercept, the covariates and the offset."""
 
-from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from glnem.arrays import Array
-from glnem.model.observed import Cells
+from glnem.arrays import Array, inverse_root
 from glnem.model.parameters import Parameters
-from glnem.model.terms.base import SAMPLE, Ends, Variables
+from glnem.model.terms.base import SAMPLE, Block, Covariates, Stored, Variables
 from glnem.network.kinds import Kind
 
 if TYPE_CHECKING:
-    from glnem.model.rows import Rows
+    from glnem.model.linearised import Linearised
 
 
-def _at_cells(beta: Array, cells: Cells) -> Array:
-    # Unrolled, so that XLA fuses it with the family's formula into one pass.
-    value = sum((beta[k] * x for k, x in enumerate(cells.design, 1)), beta[0])
-    return value if cells.offset is None else value + cells.offset
+def value(beta: Array, at: Covariates) -> Array:
+    if isinstance(at.design, np.ndarray) and at.design.ndim == 2 and isinstance(beta, np.ndarray):
+        total = beta[..., :1] + (at.design.T @ beta[..., 1:].T).T
+    else:
+        # Unrolled, so that XLA fuses it with the family's formula into one pass.
+        total = sum((beta[k] * x for k, x in enumerate(at.design, 1)), beta[0])
+    return total if at.offset is None else total + at.offset
 
 
 class Regression(NamedTuple):
     root: Array
     """(term, term): this times β is standard normal."""
-
-    @staticmethod
-    def at_rows(given: Parameters, rows: "Rows") -> Array:
-        value = given.beta[..., :1] + (rows.design.T @ given.beta[..., 1:].T).T
-        if given.slice_beta is not None:
-            for x, by_slice in zip((1.0, *rows.design), given.slice_beta.T, strict=True):
-                value = value + x * by_slice[rows.index.slice].T if by_slice.any() else value
-        return value if rows.offset is None else value + rows.offset
-
-    @staticmethod
-    def at_tile(rows: Parameters, columns: Parameters, cells: Cells | None) -> Array:
-        return None if cells is None else _at_cells(rows.beta, cells)
-
-    @staticmethod
-    def at_stack(given: Parameters, ends: Ends, cells: Cells) -> Array:
-        beta = given.beta if given.slice_beta is None else (given.beta + given.slice_beta).T
-        return _at_cells(beta, cells)
 
     def of_design(self, to_beta: np.ndarray) -> "Regression":
         """The same prior, for the coefficients of a standardised design."""
@@ -54,6 +38,18 @@ class Regression(NamedTuple):
         # A sum of products, which XLA fuses with its neighbours.
         return -0.5 * ((self.root * beta[..., None, :]).sum(axis=-1) ** 2).sum(axis=-1)
 
+    def block(self, at: "Linearised") -> Block:
+        design, terms = at.rows.design, slice(len(self.root))
+        root = inverse_root(at.linear_precision[terms, terms])
+        return Block(
+            at.given.beta,
+            lambda x: at.by_slice(x[0] + x[1:] @ design),
+            lambda x: np.append(x.sum(), design @ x.ravel()),
+            self.precision.__matmul__,
+            (root @ root.T).__matmul__,
+            lambda given, x: given._replace(beta=x),
+        )
+
     def log_prior(self, kind: Kind, draws: Parameters) -> np.ndarray:
         return self.log_density(draws.beta)
 
@@ -63,5 +59,5 @@ class Regression(NamedTuple):
     def variables(self, kind: Kind, draws: Parameters) -> Variables:
         return {"beta": ((*SAMPLE, "term"), draws.beta)}
 
-    def restored(self, kind: Kind, stored: Callable[[str], np.ndarray]) -> dict[str, Any]:
-        return {"beta": stored("beta")}
+    def restored(self, kind: Kind, stored: Stored, draws: Parameters) -> Parameters:
+        return draws._replace(beta=stored("beta"))

@@ -5,8 +5,8 @@ import numpy as np
 from glnem.errors import explained
 from glnem.inference.diagnostics import (
     BINDING_SHARE,
+    Diagnostics,
     Rule,
-    Standing,
     is_among_many,
     mcse,
     probability_error,
@@ -18,15 +18,17 @@ ESS_A_CHAIN = 100
 
 def convergence_warnings(samples: Samples) -> list[str]:
     ending, settings = samples.tree.attrs.get("ending", "draws"), samples.settings
-    standing = samples.standing(Rule(ess=settings.ess or ESS_A_CHAIN * min(settings.chains, 4)))
-    faults = standing.faults()
+    diagnostics = samples.diagnostics(
+        Rule(ess=settings.ess or ESS_A_CHAIN * min(settings.chains, 4))
+    )
+    faults = diagnostics.faults()
     if ending == "interrupted":
         stopped = f"Sampling was interrupted after {settings.draws:,} draws a chain."
         found = explained(
             "interrupted", f"{stopped} These are the draws so far, and not a finished fit.", *faults
         )
-    elif standing.has_several_modes:
-        found = explained("modes", _different_modes(samples, standing))
+    elif diagnostics.has_several_modes:
+        found = explained("modes", _different_modes(samples, diagnostics))
     elif ending == "limit":
         spent = samples.by_chain("iterations").sum(axis=1).max()
         found = explained(
@@ -68,7 +70,7 @@ def cap_binds(samples: Samples) -> bool:
     return has_room and samples.dimension_probabilities[-1] > BINDING_SHARE
 
 
-def _different_modes(samples: Samples, standing: Standing) -> str:
+def _different_modes(samples: Samples, diagnostics: Diagnostics) -> str:
     model, likelihood = samples.model, samples.by_chain("total_log_likelihood")
     levels = ", ".join(f"{level:,.0f}" for level in likelihood.mean(axis=1))
     positive = np.median((samples.by_chain("eigenvalue") > 0).sum(axis=2), axis=1).astype(int)
@@ -81,7 +83,7 @@ def _different_modes(samples: Samples, standing: Standing) -> str:
         mend += ", so that one component can give way to another"
     return (
         f"The chains sit in different modes: their mean log-likelihoods are {levels}{signs}, and "
-        f"R-hat is up to {standing.rhat:.2f}. The intervals span these modes, and the estimates "
+        f"R-hat is up to {diagnostics.rhat:.2f}. The intervals span these modes, and the estimates "
         f"mix them in arbitrary shares, which more draws will not change. {mend}."
     )
 

@@ -7,9 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from glnem.design.changes import Variant
-from glnem.design.design import Given
-from glnem.design.stored import without_weights
+from glnem.design.changes import Scenario
 from glnem.inference.draws import evenly_spaced
 from glnem.inference.running.cost import available_cores
 from glnem.model import terms
@@ -39,39 +37,31 @@ class Averages(NamedTuple):
     """(what-if, group, term), without the intercept."""
 
 
-class _Directions(NamedTuple):
-    own: Rows
-    reverse: Rows | None
-    """If the likelihood links the two."""
-
-
 @threadpool_limits.wrap(limits=1)
 @np.errstate(all="ignore")
 def averages(
     samples: Samples,
-    scenarios: Sequence[list[Variant]],
+    scenarios: Sequence[list[Scenario]],
     index: Index,
     group: np.ndarray,
     cells: int = CELLS,
 ) -> Averages:
-    """`group` numbers the dyads of the `index` from 0. Every scenario has as many variants."""
+    """`group` numbers the dyads of the `index` from 0. A what-if is a mean of some scenarios."""
     groups, order = group.max(initial=-1) + 1, np.argsort(group, kind="stable")
     index, group = index[order], group[order]
-    each = [_directions(samples, own, index) for variants in scenarios for own in variants]
-    known = np.flatnonzero(np.all([own.own.is_predictable for own in each], axis=0))
+    each = [Rows.of_scenario(x.network, index, x.mirrored) for some in scenarios for x in some]
+    known = np.flatnonzero(np.all([rows.is_predictable for rows in each], axis=0))
     work = max(len(known) * len(each) * (1 + samples.family.is_reciprocal), 1)
     used = evenly_spaced(len(samples.basis), max(cells // work, _FEWEST_DRAWS))
     draws, size = samples.side_by_side(used), 1 + _CELLS_IN_CACHE // len(used)
     count = np.bincount(group[known], index[known].counted(np.ones(len(known))), groups)
     slopes = np.zeros(groups)
-    sums = [np.zeros((len(each), groups, n)) for n in (len(used),) * 2 + (len(each[0].own.design),)]
+    sums = [np.zeros((len(each), groups, n)) for n in (len(used),) * 2 + (len(each[0].design),)]
 
     def summed(first: int) -> tuple[np.ndarray, list[np.ndarray]]:
         block = known[first : first + size]
         present, starts = np.unique(group[block], return_index=True)
-        parts = [
-            _Directions(own[block], None if back is None else back[block]) for own, back in each
-        ]
+        parts = [rows.part(block) for rows in each]
         slope, *others = _by_dyad(samples, draws, parts)
         found = [np.array([np.add.reduceat(x, starts) for x in own]) for own in others]
         return present, [np.add.reduceat(slope, starts), *found]
@@ -89,42 +79,29 @@ def averages(
     return Averages(used, count, *means)
 
 
-def _directions(samples: Samples, variant: Variant, index: Index) -> _Directions:
-    def rows(given: Given, index: Index) -> Rows:
-        return Rows.of(without_weights(samples.network.labels, given), index)
-
-    own = rows(variant.own, index)
-    if variant.reverse is None:
-        return _Directions(own, None)
-    # As in a fit, a reverse that lacks a covariate takes the value of the other direction.
-    reverse = rows(variant.reverse, index.reversed())
-    for x, other in ((reverse.design, own.design), (reverse.offset, own.offset)):
-        if x is not None and other is not None:
-            np.copyto(x, other, where=~np.isfinite(x))
-    return _Directions(own, reverse)
-
-
 @np.errstate(all="ignore")
-def _by_dyad(samples: Samples, draws: Parameters, parts: list[_Directions]) -> list[Any]:
-    """How much each dyad responds, and its terms of the three sums for each variant."""
-    family, (first, back) = samples.family, parts[0]
+def _by_dyad(samples: Samples, draws: Parameters, parts: list[Rows]) -> list[Any]:
+    """How much each dyad responds, and its terms of the three sums for each scenario."""
+    family, first = samples.family, parts[0]
     # A link's exponentials are several times quicker in single precision.
     dtype = np.float64 if family.link.has_units else np.float32
     index, extra = first.index, [np.transpose(own).astype(dtype) for own in draws.extra]
     seen = Observed(None, None, is_loop=(index.row == index.column)[:, None])
     # From here on, the last axis is the draws.
-    shared = [x if x is None else terms.of_nodes(draws, x).T for x in (first, back)]
+    shared = [
+        x if x is None else terms.without_covariates(draws, x).T for x in (first, first.others)
+    ]
     weights, regressions, centre = [], [], np.zeros(len(index))
-    for own, reverse in parts:
-        regressions.append(terms.Regression.at_rows(draws, own).T)
+    for rows in parts:
+        regressions.append(terms.with_covariates(draws, rows).T)
         eta = (shared[0] + regressions[-1]).astype(dtype)
-        if reverse is not None:
-            other = shared[1] + terms.Regression.at_rows(draws, reverse).T
+        if rows.others is not None:
+            other = shared[1] + terms.with_covariates(draws, rows.others).T
             eta = family.marginal(seen, eta, other.astype(dtype), extra)
-        weights.append(index.counted(own.trials)[:, None] * family.mean(eta, extra))
+        weights.append(index.counted(rows.trials)[:, None] * family.mean(eta, extra))
         centre += eta.mean(axis=1) / len(parts)
     slope = (
         index.counted(first.trials) * family.slope(centre, draws.extra.mean(axis=(1, 2))) + 1e-300
     )
-    designs = [own.own.design.T for own in parts]
+    designs = [rows.design.T for rows in parts]
     return [slope, weights, *([slope[:, None] * x for x in own] for own in (regressions, designs))]

@@ -72,7 +72,7 @@ def averaged(
 ) -> Averages:
     """Under each of the `sides`, whose changes hold together."""
     places = distinct(index.places, index.reversed().places)
-    scenarios = [what_if.scenario(own, places, samples.family.is_reciprocal) for own in sides]
+    scenarios = [what_if.scenarios(own, places, samples.family.is_reciprocal) for own in sides]
     return averages(samples, scenarios, index, group, cells)
 
 

@@ -5,7 +5,9 @@ from functools import reduce
 
 import numpy as np
 
+from glnem.model.parameters import PAIRS
 from glnem.model.rows import Predictors, Rows
+from glnem.model.terms import pair_effects
 from glnem.network.kinds import Pairs
 from glnem.network.mirrors import counted_once
 from glnem.network.network import Network
@@ -34,10 +36,10 @@ def log_densities(
     for given in map(samples.parameters, samples.judged_draws if draws is None else draws):
         at = rows.predictors(given)
         normalizer = family.normalizer(distinct, at.extra)[inverse] if fixed is None else fixed
-        if given.pair_effect is None:
+        if PAIRS not in given.levels:
             yield np.bincount(pair, family.joint_kernel(seen, *at) + normalizer)
             continue
-        own = given.pair_effect.astype(float), given.pair_spread
+        own = given.levels[PAIRS].astype(float), given.spreads[pair_effects.NAME]
         yield integrated_kernel(samples.model, rows, at, *own) + np.bincount(pair, normalizer)
 
 
@@ -106,10 +108,10 @@ def held_out_log_likelihood(
 def _held_out_of_panel(samples: Samples, whole: Network, pairs: Pairs) -> float:
     is_seen = ~np.isnan(whole.weight_values.at(pairs))
     rows, draws = samples.rows_at(tuple(own[is_seen] for own in pairs), whole), samples.judged_draws
-    each = (rows.predictors(samples.parameters(s)._replace(pair_effect=None)) for s in draws)
+    each = (rows.predictors(samples.parameters(s).without(PAIRS)) for s in draws)
     means = sum(np.array([own.eta, *[own.reverse] * (own.reverse is not None)]) for own in each)
     eta, *reverse = np.divide(means, len(draws))
-    family, spread = samples.family, samples.draws.pair_spread
+    family, spread = samples.family, samples.draws.spreads.get(pair_effects.NAME)
     at = Predictors(eta, reverse[0] if reverse else None, samples.extra().mean(axis=1))
     if not family.is_distribution:
         eta = eta if spread is None else eta + 0.5 * np.mean(spread[:, 0] ** 2)

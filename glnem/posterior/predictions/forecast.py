@@ -59,7 +59,7 @@ def forecast(
     if is_fed_back:
         samples.family.require_distribution("weights to feed into lag() after the first step")
     known = future.at_times(0, 1) if is_fed_back else future
-    network = without_weights(known.labels, known.given())
+    network = known.network()
     parts = [predicted(samples, network, draws, network.dyads, tails, seed)]
     parts += _along_paths(samples, future, draws, tails, rng) if is_fed_back else []
     values = pd.DataFrame(np.vstack(parts), columns=prediction_columns(samples))

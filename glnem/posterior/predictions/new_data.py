@@ -9,7 +9,7 @@ import pandas as pd
 from glnem.arrays import distinct
 from glnem.design.new_data import NewData
 from glnem.design.panel_terms import OF_THE_PAST
-from glnem.design.stored import Stored, Vouched, without_weights
+from glnem.design.stored import Stored, Vouched
 from glnem.errors import InputError, note, quoted
 from glnem.model.rows import Rows
 from glnem.network.formula import Formula
@@ -54,7 +54,7 @@ def predict_anew(
     for rows, stored in parts:
         if kind != fitted.kind and stand_ins is None:
             stand_ins = StandIns.drawn(fitted.kind, kind, stored.formula.attributes, draws, rng)
-        network = without_weights(labels, stored.given())
+        network = stored.network()
         causes |= dict.fromkeys(_unknown(stored.formula, network, _some(pairs, rows)))
         if samples.family.is_reciprocal:
             network = _with_lasting_weights(network, fitted, _some(pairs, rows[~is_new[rows]]))

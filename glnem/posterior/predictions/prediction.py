@@ -15,6 +15,7 @@ from glnem.model.families import Family
 from glnem.model.parameters import Parameters
 from glnem.model.rows import Predictors, Rows
 from glnem.model.simulation import draw_in_blocks, draw_weights
+from glnem.network.index import Index
 from glnem.network.kinds import Pairs
 from glnem.network.network import Network
 from glnem.network.values import Listed
@@ -99,15 +100,15 @@ def predicted(
 
     Pairs with nodes that the fit never saw need `stand_ins`.
     """
-    family, whole = samples.family, samples.rows_at(pairs, network)
+    family, index = samples.family, Index.of(network.kind, pairs)
+    whole = Rows.of_scenario(network, index, network if family.is_reciprocal else None)
     values = np.full((len(pairs[0]), len(prediction_columns(samples))), np.nan)
     cells = _CELLS_IN_CACHE if stand_ins is None else _CELLS_A_BLOCK
     known, size = np.flatnonzero(whole.is_predictable), 1 + cells // len(draws.beta)
 
     def fill(first: int) -> None:
         block, rng = known[first : first + size], np.random.default_rng([seed, first])
-        rows = whole[block]
-        rows = samples.rows_at(rows.index.pairs, network) if family.is_reciprocal else rows
+        rows = whole.part(block)
         at = rows.predictors(draws) if stand_ins is None else stand_ins.predictors(rows, draws)
         given = _predictive_parameters(family, rows, at)
         values[block] = described(family, *given, rows.trials, tails, rng)

@@ -12,11 +12,10 @@ import jax.numpy as jnp
 import numpy as np
 
 from glnem.arrays import Array, take
+from glnem.inference.backend import QUICK_OPTIONS, here, own_jax_settings
 from glnem.inference.layouts.base import Structure, in_precision
 from glnem.inference.layouts.responses import BLOCK
 from glnem.inference.layouts.whole import Flat, Whole
-from glnem.inference.running.fusion import QUICK_OPTIONS
-from glnem.inference.running.runtime import here, own_jax_settings
 from glnem.model.parameters import Parameters
 from glnem.model.rows import Rows
 from glnem.network.index import Index
@@ -68,7 +67,7 @@ class Replay:
 
     def _calls(self, dtype: type) -> Iterator[tuple[Parameters, np.int64]]:
         """Draws padded to one shape for all small dimensions, and how many are real."""
-        beta, basis, eigenvalue, effect, extra = self.samples.draws[:5]
+        beta, basis, eigenvalue, levels, extra = self.samples.draws[:5]
         spare = 0, max(DEFAULT_MAX_DIM - eigenvalue.shape[1], 0)
         for first in range(0, len(beta), _DRAWS_A_CALL):
             some = np.arange(first, first + _DRAWS_A_CALL).clip(max=len(beta) - 1)
@@ -76,7 +75,7 @@ class Replay:
                 beta[some],
                 np.pad(basis[some], ((0, 0), spare, (0, 0))),
                 np.pad(eigenvalue[some], ((0, 0), spare)),
-                None if effect is None else effect[some],
+                {key: values[some] for key, values in levels.items()},
                 extra.T[some],
             )
             yield in_precision(own, dtype), some[-1] + 1 - first

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from glnem.inference.draws import evenly_spaced
-from glnem.model.parameters import Parameters
+from glnem.model.parameters import PAIRS, Parameters
 from glnem.model.rows import Predictors, Rows
 from glnem.network.formula import Variable
 from glnem.network.index import Index
@@ -159,7 +159,7 @@ class StandIns(NamedTuple):
             sides = zip(populations, kind.split(values), strict=False)
             return np.concatenate([own.extended(side, s) for own, side in sides], axis=-1)
 
-        own = given.by_end(extended)._replace(pair_effect=None)
+        own = given.by_end(extended).without(PAIRS)
 
         def predictor(rows: Rows) -> np.ndarray:
             index = rows.index
@@ -170,9 +170,9 @@ class StandIns(NamedTuple):
                 is_clash & (index.row < index.column)
             )
             eta = replace(rows, index=Index(doubled, index.slice, row, column)).predictor(own)
-            if given.pair_effect is None:
+            if PAIRS not in given.levels:
                 return eta
-            return eta + given.pair_effect[kind.place(stand_ins[0][row], stand_ins[1][column])]
+            return eta + given.levels[PAIRS][kind.place(stand_ins[0][row], stand_ins[1][column])]
 
         eta = every = predictor(rows)
         if rows.others is not None:

@@ -26,7 +26,7 @@ def steady_mean_latent(samples: Samples) -> tuple[np.ndarray, np.ndarray]:
     if not 0 < 2 * len(reference) * _DRAWS_A_REGRESSOR <= len(samples.basis):
         return basis, eigenvalue
     replay = Replay(samples)
-    layout = Whole.of(replay.rows)
+    layout = Whole.of(rows := replay.rows)
     controls = rotation_derivatives(samples, reference, replay.pulled_scores(layout))
     scaled = samples.basis * samples.pooled("eigenvalue", True)[:, :, None]
     overlaps = [own @ fixed.T for own, fixed in _by_side(kind, samples.basis, reference)]
@@ -35,7 +35,8 @@ def steady_mean_latent(samples: Samples) -> tuple[np.ndarray, np.ndarray]:
     )
     # A node's error also follows those of the others, through the residuals of their dyads.
     at_mean = samples.mean_parameters(samples.draws.beta.mean(axis=0), basis, eigenvalue)
-    pulled = layout.score_products(replay.structure, at_mean)(_explained(images, controls), 1)
+    score = rows.score(samples.family, rows.predictor(at_mean), at_mean.extra)
+    pulled = kind.pull(_explained(images, controls), rows.index.matrix(score, summed=True))
     error = _explained(images, np.concatenate([controls, pulled], axis=1)).mean(axis=0)
     # The part inside the span belongs to both ends of a dyad, and must count once.
     shift = kind.join([x - 0.5 * x @ e.T @ e for x, e in _by_side(kind, error, reference)])

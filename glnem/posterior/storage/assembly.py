@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from glnem.arrays import tree_map
 from glnem.inference.draws import Draws, evenly_spaced
-from glnem.model.parameters import BY_COMPONENT, LARGE, Parameters
+from glnem.model.parameters import BY_COMPONENT, Parameters
 from glnem.model.terms.base import SAMPLE
 from glnem.network.kinds import Kind
 from glnem.network.mirrors import counted_once
@@ -39,12 +40,11 @@ def _versions() -> dict[str, str]:
 
 def _by_chain(chains: list[Parameters]) -> Parameters:
     """With the axis of the chains before that of the draws."""
-    fields = (None if own[0] is None else _stacked(own) for own in zip(*chains, strict=True))
-    stacked = Parameters(*fields)
+    stacked = tree_map(_stacked, *chains)
     return stacked._replace(extra=stacked.extra.swapaxes(0, 1))
 
 
-def _stacked(parts: tuple[np.ndarray, ...]) -> np.ndarray:
+def _stacked(*parts: np.ndarray) -> np.ndarray:
     """A lone chain's positions can be too large to copy."""
     return parts[0][None] if len(parts) == 1 else np.array(parts)
 
@@ -63,7 +63,7 @@ def _aligned(kind: Kind, chains: list[Parameters], lp: np.ndarray, kept: np.ndar
     parts = (slice(None),) if best.profile is None else kind.sides
     matches = (align(reference, chain.basis, chain.eigenvalue != 0, parts) for chain in chains)
     source, sign = map(np.array, zip(*matches, strict=True))
-    draws = _by_chain([chain.changed(LARGE, lambda values: values[kept]) for chain in chains])
+    draws = _by_chain([chain.large(lambda values: values[kept]) for chain in chains])
     eigenvalue, included = (
         np.take_along_axis(x, source, 2) for x in (draws.eigenvalue, draws.included)
     )
@@ -90,7 +90,7 @@ def assemble(network: Network, settings: Settings, draws: Draws) -> xr.DataTree:
 
 def _draw_groups(network: Network, settings: Settings, draws: Draws) -> dict[str, xr.Dataset]:
     model, chains, kind = draws.model, draws.chains, network.kind
-    each = [model.units.to_user(model.family, chain.parameters) for chain in chains]
+    each = [model.to_user(chain.parameters) for chain in chains]
     count = len(each[0].beta)
     sample, as_run = {"chain": np.arange(len(chains)), "draw": np.arange(count)}, {"draws": count}
     if draws.with_positions is None:
@@ -117,8 +117,8 @@ def _draw_groups(network: Network, settings: Settings, draws: Draws) -> dict[str
         **node_coordinates(network),
         **slice_coordinates(network.labels.slices),
     }
-    if model.deviations and len(own := model.deviations.varying_terms):
-        coordinates["varying_term"] = coordinates["term"][own]
+    if model.deviations and len(model.deviations.directions):
+        coordinates["varying_term"] = coordinates["term"][list(model.deviations.coefficients.terms)]
     if model.pairs:
         ends = zip(("source", "target"), kind.snapshot.pairs(), strict=True)
         coordinates |= {f"lasting_{name}": ("lasting_dyad", own) for name, own in ends}

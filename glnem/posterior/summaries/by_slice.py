@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from glnem.model.parameters import NODES_BY_SLICE
 from glnem.posterior.samples import Samples
 from glnem.posterior.summaries.estimates import INTERVAL, intervals, position_table, stretched
 
@@ -57,10 +58,6 @@ def slice_position_table(samples: Samples, components: int | None) -> pd.DataFra
 
 def slice_effect_table(samples: Samples) -> pd.DataFrame:
     draws, ends = samples.draws, samples.network.labels.index()
-    each = (
-        np.zeros((samples.kind.slices, 1, 1))
-        if draws.slice_effect is None
-        else draws.slice_effect.swapaxes(0, 1)
-    )
+    each = draws.levels.get(NODES_BY_SLICE, np.zeros((1, samples.kind.slices, 1))).swapaxes(0, 1)
     table = pd.concat([intervals(draws.effect + own, ends) for own in each])
     return table.set_axis(_in_each_slice(samples, ends))

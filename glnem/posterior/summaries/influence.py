@@ -11,13 +11,15 @@ from typing import NamedTuple
 import numpy as np
 
 from glnem.inference.draws import evenly_spaced
+from glnem.inference.information.end_vectors import EndPrior, EndVectors
 from glnem.inference.information.incidence import Incidence
-from glnem.inference.information.joint import EndPrior, JointInformation
 from glnem.inference.information.leverage import leverage
-from glnem.inference.information.linear import through_pairs
 from glnem.model.families import Family
+from glnem.model.linearised import Linearised
 from glnem.model.observed import Information, Observed
+from glnem.model.parameters import Parameters, by_node
 from glnem.model.rows import Predictors, Rows
+from glnem.model.terms import node_effects
 from glnem.network.sampling import sample_dyads
 from glnem.posterior.samples import Samples
 from glnem.posterior.summaries.sandwich import SHARED_POWER, Clusters, Influence
@@ -47,13 +49,17 @@ class _Residuals(NamedTuple):
     draws: int
 
 
+def standardised(samples: Samples, rows: Rows, given: Parameters) -> Parameters:
+    """In standard units, and for the design of the `rows`."""
+    return samples.model.to_standard(given).recoded(np.linalg.inv(rows.to_beta))
+
+
 def _residuals(samples: Samples, rows: Rows) -> _Residuals:
-    family, to_design = samples.family, np.linalg.inv(rows.to_beta)
+    family = samples.family
     draws = evenly_spaced(len(samples.basis), int(np.clip(_DYADS_IN_ALL // len(rows), *_DRAWS)))
 
     def at(s: int) -> Predictors:
-        given = samples.model.units.to_standard(family, samples.parameters(s))
-        return rows.predictors(given._replace(beta=to_design @ given.beta))
+        return rows.predictors(standardised(samples, rows, samples.parameters(s)))
 
     total = sum(
         np.array([family.joint_score(rows.seen, *own), *family.free_scores(rows.seen, *own)])
@@ -98,45 +104,42 @@ def _information_counts(family: Family, rows: Rows, draws: Iterable[Predictors])
 
 def _linearised(
     samples: Samples, rows: Rows, information: Information, pool: Executor
-) -> JointInformation:
+) -> EndVectors:
     """At the point estimate, scaled so that the prior of a coordinate is standard normal."""
     kind, draws, unit = samples.kind, samples.draws, samples.model.units.predictor
     basis, eigenvalue = samples.point_estimate(samples.modal_dimension)
     is_drawn = samples.draws.included[:, : len(basis)].any(axis=0)
-    vectors = basis[is_drawn] * kind.by_end(np.sqrt(kind.sizes))
-    identity, covariance = np.array([np.eye(len(vectors))] * len(kind.sides)), None
+    z, effect, covariance = basis[is_drawn] * kind.by_end(np.sqrt(kind.sizes)), None, None
     if draws.effect is not None:
-        vectors = np.vstack([vectors, draws.effect.mean(axis=0) / unit])
-        covariance = draws.effect_covariance.mean(axis=0) / unit**2
-    return JointInformation(
-        samples.model,
-        rows,
-        information,
+        effect = draws.effect.mean(axis=0) / unit
+        covariance = draws.spreads[node_effects.NAME].mean(axis=0) / unit**2
+    beta = standardised(samples, rows, samples.parameters(0)).beta
+    given = Parameters(beta, z, eigenvalue[is_drawn] / unit / kind.size, by_node(effect))
+    return EndVectors(
+        Linearised.at(samples.model, rows, given, information=information),
         Incidence(rows.index, pool),
-        EndPrior.of(kind, identity, covariance),
-        np.ascontiguousarray(vectors.T),
-        eigenvalue[is_drawn] / unit / kind.size,
+        EndPrior.of(kind, np.array([np.eye(len(z))] * len(kind.sides)), covariance),
         # Speed matters where the zeros are sampled, and digits where weights are dense and huge.
         np.float64 if rows.index.count is None else np.float32,
     )
 
 
 def _influences(
-    joint: JointInformation, residuals: _Residuals, combinations: np.ndarray
+    joint: EndVectors, residuals: _Residuals, combinations: np.ndarray
 ) -> Iterator[Influence]:
-    rows, information, index = joint.rows, joint.information, joint.rows.index
-    ends = leverage(joint)
-    root, following = joint.response(ends.roughly_solved)
+    at, ends = joint.at, leverage(joint)
+    rows, information, index = at.rows, at.information, at.rows.index
+    root, following = (system := joint.system(ends.roughly_solved)).response()
     terms, count = len(rows.to_beta), residuals.counted
     to_user = combinations @ rows.to_beta @ root[:terms]
 
     def through(change: np.ndarray) -> np.ndarray:
-        return through_pairs(rows, information, change) / count
+        return at.through(change)[0] / count
 
     def left_over(linear: np.ndarray) -> np.ndarray:
         """The change in each predictor that the nodes cannot make up for."""
         change = linear[0] + linear[1:terms] @ rows.design
-        change -= joint.change(np.tensordot(linear, following, 1))
+        change -= system.change(linear @ following)[0]
         # A sampled dyad has drawn its ends to itself with the weight of all that it stands for.
         return change * (1 + information.own * ends.variance) / (1 + own * ends.variance)
 
@@ -163,19 +166,17 @@ def _influences(
     alike = changes
     if information.with_free is not None:
         alike = changes + root[terms:].T @ np.nan_to_num(information.with_free / information.own)
-    regression = joint.model.regression.of_design(rows.to_beta)
     for weights in to_user:
         change, linear = weights @ changes, weights @ root.T
-        free, fall = linear[terms:], through_pairs(rows, information, change)
+        free, fall = linear[terms:], at.through(change)[0]
         shared, alone = (np.bincount(index.pair, change * x + free @ y) for x, y in scores)
-        as_change = through_pairs(rows, information, weights @ alike)
+        as_change = at.through(weights @ alike)[0]
         overlap = np.array([np.bincount(index.pair, x * as_change) for x in alike])
         expected = change @ fall
         if len(free):
             expected += free @ (2 * information.with_free @ change + information.free @ free)
-        moves = np.tensordot(linear, following, 1)
-        by_prior = np.vdot(moves, joint.prior_times(moves))
-        by_prior -= 2 * regression.log_density(linear[:terms])
+        by_prior = (moves := linear @ following) @ system.prior(moves)
+        by_prior -= 2 * at.model.regression.log_density(linear[:terms])
         yield Influence(
             shared,
             (alone / staying) ** 2,

@@ -122,7 +122,7 @@ def formatted(table: pd.DataFrame) -> pd.DataFrame:
 def _varying(samples: Samples) -> str:
     if (own := samples.model.deviations) is None:
         return ""
-    names = [samples.network.terms[k] for k in (own.directions != 0).cumsum(axis=1).argmax(axis=1)]
+    names = [samples.network.terms[k] for k in own.varying_terms]
     names += ["node effects"] * bool(len(own.effect_scale))
     names += [f"{samples.kind.strength_name}s"] * len(own.weight_scale)
     return f"; by slice: {', '.join(names)}"

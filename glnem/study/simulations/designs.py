@@ -8,7 +8,7 @@ import numpy as np
 
 from glnem.model import terms
 from glnem.model.families import family_named
-from glnem.model.observed import Cells, Observed
+from glnem.model.matrix import Matrix
 from glnem.model.parameters import Parameters
 from glnem.model.terms.stiefel import centred_qr
 from glnem.network.kinds import Undirected
@@ -70,8 +70,8 @@ def generate(design: Design, n: int, seed: int) -> tuple[Network, Truth]:
     pairs = kind.pairs()
     square = partial(kind.matrix, pairs)
     x = rng.uniform(-1, 1, (len(design.slopes), len(pairs[0])))
-    cells = Cells(Observed(None, None), map(square, x), None)
-    eta = terms.at_matrix(kind, Parameters(beta, basis, eigenvalue), cells)[pairs]
+    cells = Matrix.whole(kind, map(square, x))
+    eta = terms.predictor(Parameters(beta, basis, eigenvalue), cells)[pairs]
     y = _weights(design, eta, rng)
     y[rng.random(len(y)) < design.zero_inflation] = 0.0
     covariates = {f"x{k + 2}": square(values) for k, values in enumerate(x)}

@@ -7,7 +7,7 @@ import numpy as np
 
 from glnem.design.node_terms import PAIR_FUNCTIONS
 from glnem.model.families import Family, family_named, with_reciprocity
-from glnem.model.parameters import Parameters
+from glnem.model.parameters import Parameters, by_node
 from glnem.model.rows import Rows
 from glnem.model.simulation import draw_in_blocks
 from glnem.model.terms.stiefel import orthonormal
@@ -72,7 +72,7 @@ class SparseDesign(NamedTuple):
             np.array([0.0, *SLOPES.values()]),
             orthonormal(kind, draw((self.dimension, kind.n_ends))),
             strength * (-1) ** (np.arange(self.dimension) * kind.symmetric),
-            EFFECT_SD * effect if self.node_effects else None,
+            by_node(EFFECT_SD * effect if self.node_effects else None),
             np.array(extra),
         )
         truth.beta[0] = self._intercept(empty, family, truth)

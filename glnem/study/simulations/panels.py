@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from glnem.model.families import family_named, with_reciprocity
-from glnem.model.parameters import Parameters
+from glnem.model.parameters import NODES, NODES_BY_SLICE, PAIRS, Grouping, Parameters
 from glnem.model.rows import Rows
 from glnem.model.series import Links
 from glnem.model.simulation import draw_weights
@@ -100,16 +100,15 @@ class Design(NamedTuple):
             rng.standard_normal((2, size)) for size in (kind.n_ends, kind.dyads_a_slice)
         )
         beta = np.array([intercept - SLOPES["lasting"] * terms[1].mean(), *SLOPES.values()])
-        given = Parameters(
-            beta,
-            orthonormal(kind, rng.standard_normal((dimension, kind.n_ends))),
-            signal * kind.size * (-1.0) ** np.arange(dimension),
-            _NODE_SD * correlated(by_node[0], np.resize(by_node[1, : kind.n_nodes], kind.n_ends)),
-            extra,
-            slice_beta=series(1) * np.eye(len(beta))[0],
-            slice_effect=series(kind.n_ends),
-            profile=1 + series(dimension).T,
-            pair_effect=_PAIR_SD * correlated(by_dyad[0], _by_pair(kind, by_dyad[1])),
-        )
+        basis = orthonormal(kind, rng.standard_normal((dimension, kind.n_ends)))
+        shared = np.resize(by_node[1, : kind.n_nodes], kind.n_ends)
+        levels = {
+            NODES: _NODE_SD * correlated(by_node[0], shared),
+            Grouping(by_slice=True, terms=(0,)): series(1),
+            NODES_BY_SLICE: series(kind.n_ends),
+            PAIRS: _PAIR_SD * correlated(by_dyad[0], _by_pair(kind, by_dyad[1])),
+        }
+        eigenvalue = signal * kind.size * (-1.0) ** np.arange(dimension)
+        given = Parameters(beta, basis, eigenvalue, levels, extra, 1 + series(dimension).T)
         rows = Rows.of(empty, Index.of(kind, empty.dyads), family.is_reciprocal)
         return empty.with_weights(draw_weights(family, rows, given, rng))

@@ -9,7 +9,7 @@ import numpy as np
 
 from glnem.design.node_terms import PAIR_FUNCTIONS
 from glnem.model.families import family_named, with_reciprocity
-from glnem.model.parameters import Parameters
+from glnem.model.parameters import Parameters, by_node
 from glnem.model.rows import Rows
 from glnem.model.simulation import draw_weights
 from glnem.model.terms.stiefel import orthonormal
@@ -64,7 +64,7 @@ class Cell(NamedTuple):
         strength = rng.normal(design.signal * kind.size, np.sqrt(kind.size), self.dimension)
         beta = np.array([design.intercept, *SLOPES.values()])
         rows_of_all = Rows.of(empty, Index.of(kind, empty.dyads), family.is_reciprocal)
-        given = Parameters(beta, basis, strength, effect, extra)
+        given = Parameters(beta, basis, strength, by_node(effect), extra)
         return empty.with_weights(draw_weights(family, rows_of_all, given, rng)), beta
 
 

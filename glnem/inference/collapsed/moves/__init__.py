@@ -1,0 +1,1 @@
+"""The steps of the transition that belong to no grouped term."""

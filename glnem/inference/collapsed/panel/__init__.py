@@ -1,1 +1,0 @@
-"""What the default sampler adds for slices and for pair effects."""

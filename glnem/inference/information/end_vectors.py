@@ -1,0 +1,120 @@
+"""A block of the linearised model for a single network, whose rows may be a sample.
+
+Each end has a vector: k coordinates z, and last its node effect if the model has those. The latent
+term is Σ s_h z_ih z_jh.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from glnem.inference.information.incidence import Incidence
+from glnem.inference.information.system import System
+from glnem.model.by_node import ByNode
+from glnem.model.linearised import Linearised
+from glnem.model.terms import latent
+from glnem.model.terms.base import Block, Operator
+from glnem.network.kinds import Kind
+
+
+class EndPrior(NamedTuple):
+    """The prior's precision."""
+
+    own: np.ndarray
+    """(side, coordinate, coordinate), within one end."""
+    twin: float
+    """Between a node's two effects."""
+
+    @classmethod
+    def of(cls, kind: Kind, of_z: np.ndarray, effect_covariance: np.ndarray | None) -> "EndPrior":
+        if effect_covariance is None:
+            return cls(of_z, 0.0)
+        precision, own = np.linalg.inv(effect_covariance), np.pad(of_z, [(0, 0), (0, 1), (0, 1)])
+        own[:, -1, -1] = np.diag(precision)
+        return cls(own, float(ByNode.repeating(kind, precision).twin[0]))
+
+    def times(self, kind: Kind, vectors: np.ndarray) -> np.ndarray:
+        sides = zip(kind.sides, self.own, strict=True)
+        product = np.concatenate([vectors[side] @ precision for side, precision in sides])
+        if self.twin:
+            product[:, -1] += self.twin * kind.twin(vectors[:, -1])
+        return product
+
+
+def features_of(vectors: np.ndarray, strength: np.ndarray, dtype: type) -> np.ndarray:
+    """(end, coordinate): the gradient of a dyad's predictor in its *other* end's vector."""
+    features: np.ndarray = np.ones(vectors.shape, dtype)
+    features[:, : len(strength)] = vectors[:, : len(strength)] * strength
+    return features
+
+
+def end_block(
+    incidence: Incidence, features: np.ndarray, k: int, prior: Operator, rough: Operator
+) -> Block:
+    """Its unknowns are (end, coordinate), and the first k keep their means on each side."""
+    index, sides = incidence.index, incidence.index.kind.sides
+
+    def centred(vectors: np.ndarray) -> np.ndarray:
+        vectors = vectors.astype(float)
+        for side in sides:
+            vectors[side, :k] -= vectors[side, :k].mean(axis=0)
+        return vectors
+
+    def change(vectors: np.ndarray) -> np.ndarray:
+        both = [vectors.astype(features.dtype), features]
+        left, right = np.hstack(both), np.hstack(both[::-1])
+        if latent.fills_the_matrix(index):
+            return (left[sides[0]] @ right[sides[-1]].T).take(index.cells)
+        return incidence.products(left, right)
+
+    return Block(
+        features,
+        change,
+        lambda values: centred(incidence.sums(values.ravel(), features)),
+        lambda x: centred(prior(x)),
+        lambda x: centred(rough(x)),
+    )
+
+
+@dataclass(frozen=True)
+class EndVectors:
+    at: Linearised
+    """With z for the basis, and s for the eigenvalues."""
+    incidence: Incidence
+    prior: EndPrior
+    dtype: type
+    """Of the sums over dyads."""
+
+    @cached_property
+    def vectors(self) -> np.ndarray:
+        return np.column_stack([self.at.given.basis.T, *self.at.given.levels.values()])
+
+    @cached_property
+    def features(self) -> np.ndarray:
+        return features_of(self.vectors, self.at.given.eigenvalue, self.dtype)
+
+    @cached_property
+    def _frames(self) -> list[tuple[slice, slice, np.ndarray]]:
+        k = len(self.at.given.eigenvalue)
+        return [
+            (side, block, np.linalg.qr(self.vectors[side, block])[0])
+            for side in self.at.model.kind.sides
+            for block in (slice(k), slice(k, None))
+        ]
+
+    def _prior_times(self, vectors: np.ndarray) -> np.ndarray:
+        """The eigenvalues and the effects' sd are unknown, so a common stretch costs nothing."""
+        return self._unstretched(self.prior.times(self.at.model.kind, self._unstretched(vectors)))
+
+    def _unstretched(self, vectors: np.ndarray) -> np.ndarray:
+        vectors = vectors.copy()
+        for side, block, frame in self._frames:
+            vectors[side, block] -= frame @ (frame.T @ vectors[side, block])
+        return vectors
+
+    def system(self, rough: Operator) -> System:
+        k = len(self.at.given.eigenvalue)
+        block = end_block(self.incidence, self.features, k, self._prior_times, rough)
+        return System(self.at, [block])
