@@ -83,6 +83,8 @@ def panel_fit(tmp_path_factory):
 
 
 @pytest.fixture
-def fixed_anchor(monkeypatch):
-    """So that ordinal networks drawn from the prior share a compilation."""
+def many_problems(monkeypatch):
+    """For thousands of tiny networks: ordinal ones share a compilation, and none goes to a device
+    before it is needed."""
+    monkeypatch.setattr("glnem.inference.collapsed.problem.shared", lambda tree: tree)
     monkeypatch.setattr(Ordinal, "for_sampling", lambda self, _: replace(self, anchor=1))

@@ -51,6 +51,7 @@ def test_without_data_the_default_sampler_returns_the_prior(draws):
 def test_fits_that_refine_their_umbrella_return_the_prior_on_average():
     """Any bias of the refinement is largest in short runs, so these are many and short."""
     settings = {"max_dim": 4, "prior": SPREAD, "warmup": 100, "ess": 400, "position_draws": 4}
+    settings["node_effects"] = False
     fits = (glnem.fit(empty_network(N), "poisson", seed=seed, **settings) for seed in range(60))
     shares = [np.bincount(fit.posterior.dimension.values.ravel(), minlength=5) for fit in fits]
     shares = shares / np.sum(shares, axis=1, keepdims=True)

@@ -29,7 +29,7 @@ from glnem.model.spread import SdPrior
 from glnem.model.terms import NodeEffects, latent
 from glnem.settings import Settings
 
-pytestmark = pytest.mark.usefixtures("fixed_anchor")
+pytestmark = pytest.mark.usefixtures("many_problems")
 
 D = 3
 PRIOR = {"a": 3, "kappa": 0, "slab_scale": 1.5, "coefficient_sd": 0.5, "dispersion_scale": 0.05}

@@ -23,7 +23,7 @@ from glnem.model.spread import SdPrior
 from glnem.network.annotations import Annotations
 from glnem.settings import Settings
 
-pytestmark = pytest.mark.usefixtures("fixed_anchor")
+pytestmark = pytest.mark.usefixtures("many_problems")
 
 D, SCALE, LIMIT = 2, 0.25, 4.0
 PRIOR = {"a": 3, "kappa": 0, "slab_scale": 1.5, "coefficient_sd": 0.5, "node_scale": SCALE}
