@@ -50,6 +50,7 @@ def test_a_rung_runs_until_it_has_converged_or_says_that_it_has_not():
     assert short.tree.attrs["ending"] == "limit" and short.posterior.sizes["draw"] == 12
 
 
+@pytest.mark.long
 def test_only_the_rungs_that_have_every_strong_component_get_the_full_length():
     network, _ = generate(replace(DESIGNS["poisson"], signal=1.5), 50, seed=0)
     fits = climb(
