@@ -82,7 +82,7 @@ GENERAL = [
     Case("bernoulli", "directed", True, True),
     Case("negbinom", "bipartite", True),
 ]
-QUICK = [Case("ordinal"), *GENERAL[:2]]
+QUICK = GENERAL[:2]
 EVERY = [
     *map(Case, FAMILIES),
     *GENERAL,

@@ -126,10 +126,11 @@ def test_the_search_drops_a_noise_component_and_adds_the_missing_ones(small_tile
     "design",
     [
         SparseDesign("negbinom", 60, degree=20),
-        pytest.param(SparseDesign("bernoulli", 60, 20, kind="directed"), marks=pytest.mark.long),
+        SparseDesign("bernoulli", 60, 20, kind="directed"),
     ],
     ids=str,
 )
+@pytest.mark.long
 def test_a_tiled_fit_tuned_on_a_sample_has_the_same_posterior(design, monkeypatch):
     network, settings = (
         design.generate(0)[0],

@@ -325,6 +325,7 @@ print(1024 * int(open("/proc/self/status").read().partition("VmHWM:")[2].split()
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="needs /proc")
+@pytest.mark.long
 def test_nothing_has_an_entry_for_every_dyad(tmp_path):
     """The peak of the whole process counts XLA's buffers, which `tracemalloc` cannot see."""
     n, path = 60_000, tmp_path / "a.nc"

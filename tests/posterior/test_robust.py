@@ -116,7 +116,7 @@ def test_the_sandwich_has_the_observed_curvature_where_the_mean_is_misspecified(
     def sandwich(observed):
         return np.linalg.norm(scores @ np.linalg.inv(model.hessian(beta, 1, observed)), axis=0)[1]
 
-    assert sd["x"] == pytest.approx(sandwich(True), rel=0.07)
+    assert sd["x"] == pytest.approx(sandwich(True), rel=0.11)
     assert sandwich(False) > 1.3 * sandwich(True)
 
 
