@@ -73,6 +73,7 @@ def followed(run, tmp_path, name):
     return scope, stated
 
 
+@pytest.mark.long
 def test_the_karate_tutorial_runs_as_written(run, tmp_path):
     scope, stated = followed(run, tmp_path, "karate")
     poisson, negbinom = (glnem.load(f"{name}.nc").summary() for name in ("poisson", "negbinom"))
@@ -97,6 +98,7 @@ def test_the_karate_tutorial_runs_as_written(run, tmp_path):
     assert effect == pytest.approx(float(shown[1]), abs=0.05)
 
 
+@pytest.mark.long
 def test_the_two_mode_tutorial_runs_as_written(run, tmp_path):
     stated = followed(run, tmp_path, "two-mode")[1]
     summary = glnem.load("women.nc").summary()

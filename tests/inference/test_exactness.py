@@ -98,6 +98,7 @@ def test_without_data_every_kind_returns_the_prior(name, kind, shape):
     assert np.abs(scores).max() < LIMIT, np.round(scores, 1)
 
 
+@pytest.mark.long
 def test_without_data_a_learnt_slab_returns_its_prior():
     prior = SPREAD | {"slab_scale": "auto"}
     posterior = glnem.fit(empty_network(N), "poisson", max_dim=4, prior=prior, draws=2000).posterior
@@ -108,6 +109,7 @@ def test_without_data_a_learnt_slab_returns_its_prior():
     assert np.abs([*scores, z_score(standard, p @ np.arange(5))]).max() < LIMIT
 
 
+@pytest.mark.long
 def test_a_fixed_dimension_has_the_normal_prior():
     posterior = glnem.fit(empty_network(N), "poisson", dim=3, draws=2000).posterior
     assert (posterior.dimension == 3).all()

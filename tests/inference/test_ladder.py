@@ -23,6 +23,7 @@ def likelihood(fit):
     return samples_of(fit).by_chain("total_log_likelihood")
 
 
+@pytest.mark.long
 def test_each_rung_has_the_posterior_of_a_fit_on_its_own():
     network, _ = generate(DESIGNS["poisson"], 30, seed=0)
     fits = list(climb(network, Settings(family="poisson", dim=5), Rungs(draws=1500), 1))

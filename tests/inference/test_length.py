@@ -152,6 +152,7 @@ def test_the_summary_claims_no_probability_that_was_not_checked(count_fit):
     )
 
 
+@pytest.mark.long
 def test_an_umbrella_that_is_refined_leaves_the_dimension_as_a_frozen_one_gives_it(monkeypatch):
     network, umbrellas, right = small_network("poisson", (25.0, -5.0))[0], [], Run._refine
 

@@ -33,6 +33,7 @@ def test_the_papers_priors_name_their_conflict_with_other_units():
     assert mended.modal_dimension == 2 and not any("prior" in text for text in mended.warnings)
 
 
+@pytest.mark.long
 def test_strong_latent_structure_is_not_shrunk_into_the_intercept():
     network, _ = small_network("tweedie", eigenvalue=(90.0, -80.0), beta=(-5.0, -0.4))
     row = healthy(network, "tweedie").coefficients.iloc[0]
@@ -71,6 +72,7 @@ def test_isolated_nodes():
     healthy(network.with_weights(weights), "poisson")
 
 
+@pytest.mark.long
 def test_a_density_of_one_percent():
     network, _ = small_network("bernoulli", eigenvalue=(), beta=(-4.7, -0.4), n=80)
     assert 0.005 < np.nanmean(network.weights) < 0.015

@@ -111,6 +111,7 @@ def test_a_shift_that_holds_only_in_the_sample_is_dropped(small_tiles):
     assert list(confirmed.any(axis=0)) == [True, True, False]
 
 
+@pytest.mark.long
 def test_the_search_drops_a_noise_component_and_adds_the_missing_ones(small_tiles):
     network, truth = SparseDesign("poisson", 160, degree=60, node_effects=False).generate(0)
     model, rng = Model.from_settings(Settings(family="poisson"), network), np.random.default_rng(0)

@@ -228,6 +228,7 @@ def test_it_recovers_the_truth(design, monkeypatch):
     assert table["tie_probability"].sum() == pytest.approx((table["observed"] > 0).sum(), rel=0.015)
 
 
+@pytest.mark.long
 def test_the_intercepts_interval_allows_for_its_bias_or_is_withheld():
     dense, sparse = (
         approximate(SparseDesign("poisson", 200, degree).generate(0)[0], "poisson")
@@ -261,6 +262,7 @@ def network():
     return SparseDesign("poisson", 400, node_effects=False).generate(1)[0]
 
 
+@pytest.mark.long
 def test_the_cap_grows_unless_it_was_given(monkeypatch, network):
     monkeypatch.setattr("glnem.model.model.DEFAULT_MAX_DIM", 1)
     grown, capped = (
@@ -271,6 +273,7 @@ def test_the_cap_grows_unless_it_was_given(monkeypatch, network):
     assert approximate(network, "poisson", dim=3).summary().modal_dimension == 3
 
 
+@pytest.mark.long
 def test_a_seed_repeats_on_any_cores_and_through_an_interrupt(network, tmp_path, monkeypatch):
     whole, rounds, one_round = approximate(network, "poisson", cores=2), [], run.Run.advance
 
@@ -289,6 +292,7 @@ def test_a_seed_repeats_on_any_cores_and_through_an_interrupt(network, tmp_path,
     assert resumed.posterior.identical(whole.posterior)
 
 
+@pytest.mark.long
 def test_every_output_says_that_it_is_approximate(network, tmp_path):
     approximate(network, "poisson", position_draws=20).save(tmp_path / "a.nc")
     fit = glnem.load(tmp_path / "a.nc")

@@ -188,6 +188,7 @@ def with_hubs(sd):
     return glnem.Network(y + y.T, covariates={"x": x, "sum(z)": z[:, None] + z})
 
 
+@pytest.mark.long
 def test_without_node_effects_the_interval_still_allows_for_the_nodes():
     without, with_effects = (
         glnem.fit(with_hubs(1.0), "bernoulli", dim=0, node_effects=on, **SHORT)
@@ -199,6 +200,7 @@ def test_without_node_effects_the_interval_still_allows_for_the_nodes():
     assert without["sd"] > 2 * without["posterior_sd"]
 
 
+@pytest.mark.long
 def test_residual_reciprocity_is_measured_where_it_is_no_parameter():
     network = general_network("gaussian", "directed", strength=())[0]
     x, z = network.covariates["x"], np.random.default_rng(1).normal(size=network.weights.shape)

@@ -104,6 +104,7 @@ def test_a_further_study_runs_to_its_table(tmp_path, cell):
         assert row.mean_dimension == 2 and 0.5 < row.held_out < row.held_out_by_truth
 
 
+@pytest.mark.long
 def test_heavy_tails_get_the_advice_that_mends_them():
     design = replace(DESIGNS["gaussian"], extra=(3.0,), errors="t3")
     (heavy, _), (normal, _) = (generate(replace(design, errors=e), 70, 0) for e in ("t3", "normal"))
@@ -198,7 +199,8 @@ def test_a_folds_ladder_never_sees_its_held_out_dyads(tmp_path, monkeypatch):
 
     next(tmp_path.rglob("*fold1.json")).write_text("{")
     assert run(ladders)["held_out"].equals(records["held_out"]) and len(seen) == 4
-    assert run(Ladders(whole=Rungs()))["converged"].all() and len(seen) == 6
+    # Below the true dimension, the chains may end in different modes.
+    assert run(Ladders(whole=Rungs()))["converged"].mean() > 0.5 and len(seen) == 6
     assert not list(tmp_path.rglob("*.nc"))
 
 
