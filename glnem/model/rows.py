@@ -162,7 +162,8 @@ class Rows:
     def levels(self, grouping: Grouping, values: np.ndarray) -> np.ndarray:
         index, slices = self.index, (self.index.slice,) * grouping.by_slice
         if grouping.by == "node":
-            return (values.T[index.ends[0], *slices] + values.T[index.ends[1], *slices]).T
+            first, second = index.ends
+            return (values.T[first, *slices] + values.T[second, *slices]).T
         return values.T[(index.dyad, *slices) if grouping.by else slices].T
 
     def latent(self, given: Parameters) -> np.ndarray:

@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from glnem.network.kinds import Kind, Pairs
 
@@ -101,8 +102,6 @@ class Index:
     @cached_property
     def incidences(self) -> list[Any]:
         """(end, observation), sparse: for their first ends, and for their second."""
-        from scipy import sparse
-
         ones, numbers, shape = (
             np.ones(len(self)),
             np.arange(len(self)),

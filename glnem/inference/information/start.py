@@ -79,13 +79,15 @@ def along_step(
 def _first_guess(model: Model, rows: Rows) -> Parameters:
     """Least squares on the scale of the link."""
     family, kind, seen = model.family, model.kind, rows[rows.seen.weight > 0]
-    beta, extra, sd = np.zeros(len(rows.to_beta)), np.zeros(len(family.nuisance)), 1.0
-    extra = family.initial_extra(_typical(seen)) if len(seen) else family.constrain(extra)
     if len(seen):
+        extra = family.initial_extra(_typical(seen))
         guess = family.link.predictor(family.smooth(seen.seen.response))
         guess = guess if seen.offset is None else guess - seen.offset
         beta = np.linalg.lstsq(np.vstack([np.ones(len(seen)), seen.design]).T, guess)[0]
         sd = guess.std() or 1.0
+    else:
+        extra = family.constrain(np.zeros(len(family.nuisance)))
+        beta, sd = np.zeros(len(rows.to_beta)), 1.0
     given = Parameters(beta, np.zeros((0, kind.n_ends)), np.zeros(0), extra=extra)
     given = given._replace(included=np.zeros(0, bool), slab_scale=np.float64(model.latent.scale))
     for term in model.grouped:

@@ -61,7 +61,7 @@ class System(NamedTuple):
         return self.pulled(self.at.through(self.change(x))) + self.prior(x)
 
     def explained(
-        self, rights: np.ndarray, remaining: np.ndarray, tolerance: float = TOLERANCE
+        self, rights: np.ndarray, remaining: np.ndarray, tolerance: float
     ) -> tuple[np.ndarray, np.ndarray]:
         return explained(by_row(self.times), by_row(self.rough), rights, remaining, tolerance)
 

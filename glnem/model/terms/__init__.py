@@ -35,5 +35,5 @@ def without_covariates(given: Parameters, at: Places) -> Array:
 
 
 def with_covariates(given: Parameters, at: Places) -> Array:
-    slopes = (grouped.value(key, values, at) for key, values in given.levels.items() if key.terms)
+    slopes = (grouped.slopes(key, values, at) for key, values in given.levels.items() if key.terms)
     return reduce(add, slopes, regression.value(given.beta, at))

@@ -55,7 +55,8 @@ class DeviationTuning(NamedTuple):
     @classmethod
     def measured(cls, at: Linearised, before: dict[str, Measured]) -> Measured:
         """The nodes' deviations imitate what their lasting effects leave of a linear parameter."""
-        deviations, information = _deviations(at.model), _deviations(at.model).information(at)
+        deviations = _deviations(at.model)
+        information = deviations.information(at)
         found = cls(information, spread_scale(_spread_information(at, information)))
         if not len(deviations.effect_scale):
             return Measured(found)
