@@ -7,7 +7,7 @@ import pandas as pd
 
 import glnem
 from glnem.inference.collapsed.adapt import warmup
-from glnem.inference.diagnostics import bulk_ess
+from glnem.inference.mixing import bulk_ess
 from glnem.model.terms.stiefel import centred_qr
 from glnem.report.tables import Table
 

@@ -50,7 +50,9 @@ def materialised(tree: Any) -> Any:
 
 def transposed(matrix: Array) -> Array:
     """For a product, into which XLA would fold a plain one and lose its fast path."""
-    return matrix.T if is_numpy(matrix) else materialised(matrix.T.ravel()).reshape(matrix.T.shape)
+    return (
+        matrix.mT if is_numpy(matrix) else materialised(matrix.mT.ravel()).reshape(matrix.mT.shape)
+    )
 
 
 def take(values: Array, index: Array) -> Array:

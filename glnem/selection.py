@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from glnem.errors import InputError
-from glnem.inference.diagnostics import LOOSE, rhat
+from glnem.inference.diagnostics import LOOSE
+from glnem.inference.mixing import rhat
 from glnem.network.kinds import Pairs
 from glnem.network.network import Network
 from glnem.posterior.fit import Fit, samples_of

@@ -14,7 +14,7 @@ from jax.scipy.stats import multivariate_normal, norm
 
 from glnem import GlnemWarning, Network
 from glnem.design.stored import Stored
-from glnem.inference.diagnostics import mcse
+from glnem.inference.mixing import mcse
 from glnem.model.families import FAMILIES, family_named
 from glnem.model.model import Model
 from glnem.model.rows import Rows

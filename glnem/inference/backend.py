@@ -24,8 +24,11 @@ COMPILER_OPTIONS: dict[str, Any] = {"xla_cpu_prefer_vector_width": 512}
 _LEAN = {
     # The library is slow for all but products of matrices.
     "xla_cpu_experimental_ynn_fusion_type": "LIBRARY_FUSION_TYPE_INDIVIDUAL_DOT",
-    # This pass would remove the barriers of `arrays.materialised` before they have any effect.
-    "xla_disable_hlo_passes": "cse_barrier_expander",
+    # The first pass would remove the barriers of `arrays.materialised` before they have any effect,
+    # and the second fails on a loop that has one. The third keeps sums from being vectorised.
+    "xla_disable_hlo_passes": (
+        "cse_barrier_expander,small-while-loop-hoisting,tree_reduction_rewriter"
+    ),
     # These two shorten the compilation.
     "xla_backend_optimization_level": 1,
     "xla_cpu_parallel_codegen_split_count": 1,

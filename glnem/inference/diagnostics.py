@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
-from arviz_stats.base import array_stats
 
 from glnem.errors import quoted
+from glnem.inference.mixing import bulk_ess, mcse, rhat, tail_ess
 from glnem.settings import DEFAULT_ESS
 
 BINDING_SHARE = 0.05
@@ -30,37 +30,6 @@ class Rule(NamedTuple):
 
 LOOSE = Rule(1.05, 100, counts_tails=False, dimension_error=0.15, disagreement=0.5)
 """For fits that are made by the hundred, and give one number each."""
-
-
-def rhat(values: np.ndarray) -> float:
-    """Rank-normalised split R-hat of (chain, draw). Infinite for different constant chains."""
-    values = values.astype(float)
-    if len(values) == 1:
-        values = values[0, : values.shape[1] // 2 * 2].reshape(2, -1)
-    if not np.ptp(values, axis=1).any():
-        return np.inf if np.ptp(values) else 1.0
-    with np.errstate(all="ignore"):
-        return float(array_stats.rhat(values))
-
-
-def bulk_ess(values: np.ndarray) -> float:
-    with np.errstate(all="ignore"):
-        return float(array_stats.ess(values.astype(float)))
-
-
-def tail_ess(values: np.ndarray) -> float:
-    with np.errstate(all="ignore"):
-        return float(array_stats.ess(values.astype(float), method="tail", prob=(0.05, 0.95)))
-
-
-def mcse(values: np.ndarray) -> float:
-    """Monte Carlo standard error of the mean of (chain, draw)."""
-    values = values.astype(float)
-    if not np.ptp(values):
-        return 0.0
-    with np.errstate(all="ignore"):
-        standard = (values - values.mean()) / values.std()
-        return float(values.std() / np.sqrt(array_stats.ess(standard, method="mean")))
 
 
 def probability_error(dimension: np.ndarray) -> float:

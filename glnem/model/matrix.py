@@ -1,4 +1,4 @@
-"""Some rows and columns of a single network, as places at which to evaluate the terms."""
+"""Some rows and columns of a network, in every slice, as places at which to evaluate the terms."""
 
 from typing import Any, NamedTuple
 
@@ -20,9 +20,17 @@ class Matrix(NamedTuple):
         return cls(kind.sides[0], kind.sides[-1], design, offset)
 
     def levels(self, grouping: Grouping, values: Array) -> Array:
-        assert grouping.by == "node" and not grouping.by_slice
-        return values[self.rows][:, None] + values[self.columns][None, :]
+        """Those of the coefficients go with a design whose slices are flat."""
+        if not grouping.by:
+            return values[:, None]
+        assert grouping.by == "node"
+        return values[..., self.rows, None] + values[..., None, self.columns]
 
     def latent(self, given: Parameters) -> Array:
-        sides = given.basis[:, self.rows], given.basis[:, self.columns]
-        return latent.product(sides[0], given.eigenvalue, sides[1])
+        rows, columns = given.basis[:, self.rows], given.basis[:, self.columns]
+        if given.profile is None:
+            return latent.product(rows, given.eigenvalue, columns)
+        # One product serves all slices.
+        rows = (given.profile[:, :, None] * rows[:, None]).reshape(len(rows), -1)
+        found = latent.product(rows, given.eigenvalue, columns)
+        return found.reshape(given.profile.shape[1], -1, columns.shape[1])

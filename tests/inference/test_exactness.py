@@ -5,7 +5,7 @@ from helpers import N, small_network, symmetric, z_score
 from scipy import stats
 
 import glnem
-from glnem.inference.diagnostics import mcse
+from glnem.inference.mixing import mcse
 from glnem.model.terms.ssibp import ssibp_log_probabilities
 from glnem.study.data.datasets import tree
 

@@ -122,9 +122,9 @@ def draw_joint(case, model, rng, umbrella):
         k = int((rng.random(D) < sticks.cumprod()).sum())
         scale = model.latent.scale / (rng.gamma(2) if case.learns_slab else 1)
         values = rng.laplace(0, scale, k)
-        boost = umbrella.logs(values, np.ones(k, bool)).sum()
+        boost = umbrella.potential(values, np.ones(k, bool))
         boost -= 0.5 * model.latent.damping * values @ values
-        if np.log(rng.random()) < boost - D * umbrella.height.max():
+        if np.log(rng.random()) < boost - np.log1p(D * np.expm1(umbrella.height.max())):
             break
     sides = [stiefel(rng, k, n) for n in model.kind.sizes]
     covariates, family = case.covariates(), model.family

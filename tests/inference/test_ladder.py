@@ -10,7 +10,7 @@ import glnem
 from glnem.fitting import climb
 from glnem.inference.collapsed.growth import with_component
 from glnem.inference.collapsed.problem import Problem
-from glnem.inference.diagnostics import mcse
+from glnem.inference.mixing import mcse
 from glnem.model.model import Model
 from glnem.posterior.fit import samples_of
 from glnem.selection import fixed_dimension_fits

@@ -54,7 +54,7 @@ def test_a_default_fit_has_at_least_2000_draws_and_a_given_number_is_obeyed():
 
 def test_the_limit_ends_a_run_and_thinning_bounds_its_memory(monkeypatch):
     settings = {"as_published": True, "warmup": 100, "chains": 2}
-    monkeypatch.setattr(Run, "_refine", lambda *_: None)
+    monkeypatch.setattr(Run, "refine", lambda *_: None)
     with_length(monkeypatch, room=300)
     fit = glnem.fit(NETWORK, "poisson", ess=10**6, max_iterations=1000, **settings)
     (warning, *_), iterations = fit.summary().warnings, fit.tree["sample_stats"]["iterations"]
@@ -154,13 +154,13 @@ def test_the_summary_claims_no_probability_that_was_not_checked(count_fit):
 
 @pytest.mark.long
 def test_an_umbrella_that_is_refined_leaves_the_dimension_as_a_frozen_one_gives_it(monkeypatch):
-    network, umbrellas, right = small_network("poisson", (25.0, -5.0))[0], [], Run._refine
+    network, umbrellas, right = small_network("poisson", (25.0, -5.0))[0], [], Run.refine
 
     def watched(self, *arguments):
         right(self, *arguments)
         umbrellas.append(self.history.tuning.umbrella.height.tobytes())
 
-    monkeypatch.setattr(Run, "_refine", watched)
+    monkeypatch.setattr(Run, "refine", watched)
     refined = glnem.fit(network, "poisson", ess=1500)
     assert (count := len(set(umbrellas))) > 2
     frozen = glnem.fit(network, "poisson", warmup=500, draws=2000, seed=1)

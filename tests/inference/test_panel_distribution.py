@@ -153,9 +153,9 @@ def draw_joint(case, model, rng):
         )
         by_slice = lasting[:, None] * (np.ones(kind.slices) if weight is None else weight)
         strength = np.sign(lasting) * np.sqrt((by_slice**2).mean(axis=1))
-        boost = UMBRELLA.logs(strength, np.ones(k, bool)).sum()
+        boost = UMBRELLA.potential(strength, np.ones(k, bool))
         boost -= 0.5 * model.latent.damping * strength @ strength
-        if np.log(rng.random()) < boost - D * HEIGHT.max():
+        if np.log(rng.random()) < boost - np.log1p(D * np.expm1(HEIGHT.max())):
             break
     sides = [stiefel(rng, k, n) for n in kind.sizes]
     beta = rng.normal(0, PRIOR["coefficient_sd"], 1 + len(covariates))
@@ -290,8 +290,7 @@ def test_gradients_are_the_slopes_of_the_exact_density(case):
 
     def slopes(key, target, tuning, state):
         if case.pair_effects:
-            target = target._replace(pooling=tuning.terms["pair"].pooling)
-            state = target.with_standard_pairs(state)
+            target, state = target.following(tuning.terms["pair"].pooling, state)
         state, origin, placed = coordinates(target, tuning, Noise(key, 0), state)
         found = jax.grad(lambda x: target.tangent(placed(x, np.float32)[0]))(origin)
         exact = jax.grad(lambda x: target.evaluated(placed(x, float)[0]).gain_over(state))(origin)

@@ -1,14 +1,22 @@
 """The umbrella, fitted to states of a posterior whose valleys are known."""
 
 import numpy as np
+import pytest
 from helpers import model_for
 
-from glnem.inference.collapsed.adapt.umbrella import fit_umbrella
-from glnem.inference.collapsed.umbrella import Umbrella
+from glnem.inference.collapsed.adapt.umbrella import fit_umbrella, posterior_weights
+from glnem.inference.collapsed.umbrella import KNOTS, Umbrella
+from glnem.model.parameters import Parameters
 
 THRESHOLD = 20.0
-FLAT = Umbrella.flat(8).height
 MODEL = model_for("undirected", (70, 70), family="bernoulli")
+
+
+def fitted(eigenvalue, weight, scale=10.0):
+    states = Parameters(None, None, eigenvalue, included=eigenvalue != 0)
+    states = states._replace(slab_scale=np.broadcast_to(scale, len(weight)))
+    umbrella = fit_umbrella(MODEL.kind, MODEL.latent, THRESHOLD, states, weight)
+    return weight * np.exp(umbrella.potential(eigenvalue, eigenvalue != 0))
 
 
 def states(rng, count=3000):
@@ -24,17 +32,23 @@ def states(rng, count=3000):
 
 def test_each_valley_is_filled_by_its_own_depth_and_within_the_budget():
     eigenvalue, weight, groups = states(np.random.default_rng(0))
-    umbrella = fit_umbrella(MODEL, THRESHOLD, eigenvalue, weight, 0.7, False, FLAT)
-    raised = weight * np.exp([umbrella.logs(row, row != 0).sum() for row in eigenvalue])
+    raised = fitted(eigenvalue, weight, scale=3.0)
     first, second = np.bincount(groups, raised / raised.sum())[[1, 3]]
-    assert raised.sum() <= np.exp(0.7) and first > 0.2 * second > 0.01
+    assert 1.5 < raised.sum() < 3.2 and first > 0.3 * second > 0.02
 
 
-def test_where_no_state_has_been_the_umbrella_is_no_higher_than_allowed():
-    eigenvalue, weight, _ = states(np.random.default_rng(0))
+def test_where_the_dimension_is_sure_nearly_every_iteration_is_kept():
+    eigenvalue, _, groups = states(np.random.default_rng(0))
+    weight = np.choose(groups, [0, 0, 1, 3e-3, 0])
+    assert 1.003 < fitted(eigenvalue, weight / weight.sum()).sum() < 1.1
 
-    def height(allowed):
-        umbrella = fit_umbrella(MODEL, THRESHOLD, eigenvalue, weight, 0.7, False, FLAT + allowed)
-        return umbrella.logs(np.array([-0.5 * THRESHOLD]), np.ones(1, bool)).sum()
 
-    assert height(0) == 0 < height(1) <= 1 + 1e-9
+def test_weights_undo_the_umbrellas_that_the_states_were_drawn_under():
+    """A uniform posterior, seen half without an umbrella and half under a steep one."""
+    rng, grid = np.random.default_rng(0), np.linspace(0.01, 8, 800)[:, None]
+    steep = Umbrella(np.float64(1), np.tile(KNOTS.clip(0), (2, 1)))
+    chances = np.exp(steep.potential(grid, grid != 0))
+    drawn = np.vstack([rng.choice(grid, 4000), rng.choice(grid, 4000, p=chances / chances.sum())])
+    drawn = rng.permutation(drawn)
+    weight = posterior_weights([drawn], [Umbrella.flat(1), steep], [4000, 4000])
+    assert weight @ drawn[:, 0] == pytest.approx(4, abs=0.15)

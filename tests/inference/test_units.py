@@ -7,7 +7,7 @@ from helpers import EXTRA, draw_pairs, model_for, small_network, stiefel
 from scipy import stats
 
 import glnem
-from glnem.inference.diagnostics import mcse
+from glnem.inference.mixing import mcse
 from glnem.model.families import FAMILIES
 from glnem.posterior.fit import samples_of
 

@@ -5,8 +5,8 @@ import pytest
 from helpers import general_network, small_network
 
 import glnem
-from glnem.inference.diagnostics import mcse
 from glnem.inference.layouts.whole import Whole
+from glnem.inference.mixing import mcse
 from glnem.model.terms.latent import matrix
 from glnem.posterior.fit import samples_of
 from glnem.posterior.predictions.replay import Replay

@@ -9,24 +9,26 @@ warm-up has fitted. The *level* is the weighted mean of the dyad's other terms o
 map is exact whatever that fit, and for Gaussian weights it integrates c out.
 """
 
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from glnem.arrays import Array, namespace, take
-from glnem.inference.layouts.base import in_precision
-from glnem.inference.layouts.stack import Pairing
+from glnem.arrays import Array, materialised, namespace, take, tree_map
+from glnem.inference.layouts.base import in_precision, over_slices
 from glnem.model.by_node import ByNode
-from glnem.model.terms import PairEffects
+from glnem.model.parameters import PAIRS, Parameters
+from glnem.model.terms.pair_effects import NAME, PairEffects
+from glnem.network.index import Index
 
 
 class Pooling(NamedTuple):
     """A normal approximation to the likelihood of each dyad's level plus its pair effect."""
 
     share: Array
-    """(dyad, slice): each slice's part in the level."""
+    """(slice, dyad): each slice's part in the level."""
     information: ByNode
     natural: Array
     """(dyad): the information times the most likely value, where `free` is 0."""
@@ -79,46 +81,79 @@ class _SideBySide(PairEffects):
         return values[::-1]
 
 
+class Pairing(NamedTuple):
+    """The order in which gradients take the dyads."""
+
+    dyads: Array
+    """(direction, pair). A directed self-loop stands twice."""
+    cells: Array
+    """(direction, pair): their places in a flattened matrix."""
+    slot: Array
+    """(dyad): where it first stands among those, flattened."""
+    dyad_of_cell: Array
+    count: Array
+    """(cell): 0 where there is no dyad, and 2 for an undirected self-loop."""
+
+    @classmethod
+    def of(cls, dyads: Index) -> "Pairing":
+        kind, every = dyads.kind, np.arange(len(dyads))
+        reverse = kind.reverse_places(every)
+        both = np.array([every, reverse])[: 1 + kind.has_reverse, every <= reverse]
+        found = both, dyads.cells[both], np.unique(both, return_index=True)[1], dyads.matrix(every)
+        count = dyads.matrix(1, np.float32, summed=True).ravel()
+        return cls(
+            *(np.ascontiguousarray(x, np.uint32) for x in (*found[:3], found[3].ravel())), count
+        )
+
+    def arranged(self, pooling: Pooling) -> Pooling:
+        """In single precision, with its `share` by cell."""
+        share = take(pooling.share, np.s_[:, self.dyad_of_cell]) * (self.count > 0)
+        others = tree_map(lambda x: take(x, np.s_[..., self.dyads]), pooling._replace(share=None))
+        return materialised(in_precision(others._replace(share=share), np.float32))
+
+
 class Moving(NamedTuple):
     """The map at one point of a trajectory, in single precision."""
 
-    pairs: Any
-    pairing: Pairing | None
+    pairs: PairEffects
+    pairing: Pairing
     pooling: Pooling
+    """Arranged by that."""
     standard: Array
     spread: Array
     free: Array
     """The nuisance parameters that move with the mean."""
 
-    @property
-    def share(self) -> Array:
-        return self.pooling.share
+    def followed(self, eta: Array) -> tuple[Array, Callable[[Array], tuple[Array, Parameters]]]:
+        (dyads, cells, slot, dyad_of_cell, count), share = self.pairing, self.pooling.share
+        slot_of_cell = take(slot, dyad_of_cell)
+        level = _looked_up(over_slices(share * eta), cells)
+        moved = in_precision((_looked_up(self.standard, dyads), self.spread, self.free), eta.dtype)
+        (effect, _), backwards = jax.vjp(self._map, level, *moved)
 
-    def from_dyads(self, values: Array) -> Array:
-        return values if self.pairing is None else take(values, np.s_[..., self.pairing.dyads])
+        def gradients(score: Array) -> tuple[Array, Parameters]:
+            once = ((dyads[0] != dyads[-1]) | (np.arange(len(dyads)) == 0)[:, None]).astype(
+                eta.dtype
+            )
+            by_effect = _looked_up(over_slices(score) / jnp.maximum(count, 1), cells)
+            by_level, by_standard, by_spread, by_free = backwards((once * by_effect, once))
+            levels, spreads = {PAIRS: _looked_up(by_standard, slot)}, {NAME: by_spread}
+            score += share * (count * _looked_up(by_level, slot_of_cell))
+            return materialised(score), Parameters(
+                None, None, None, levels, by_free, spreads=spreads
+            )
 
-    def by_dyad(self, values: Array) -> Array:
-        return values if self.pairing is None else take(values.ravel(), self.pairing.slot)
-
-    def effects(self, level: Array) -> Array:
-        return self._map(level, *self._moved(level))[0]
-
-    def gradients(self, level: Array, by_effect: Array) -> tuple[Array, ...]:
-        counts = jnp.ones_like(level)
-        if self.pairing is not None:
-            first, second = self.pairing.dyads
-            counts = jnp.where((first == second) & (jnp.arange(2)[:, None] > 0), 0, counts)
-        return jax.vjp(self._map, level, *self._moved(level))[1]((counts * by_effect, counts))
-
-    def _moved(self, level: Array) -> tuple[Array, Array, Array]:
-        return in_precision((self.from_dyads(self.standard), self.spread, self.free), level.dtype)
+        return eta + _looked_up(effect, slot_of_cell), gradients
 
     def _map(
         self, level: Array, standard: Array, spread: Array, free: Array
     ) -> tuple[Array, Array]:
         pairs = (
-            self.pairs if self.pairing is None else _SideBySide(self.pairs.sd, self.pairing.dyads)
+            _SideBySide(self.pairs.sd, self.pairing.dyads) if self.pairs.has_reverse else self.pairs
         )
-        pooling = in_precision(self.pooling._replace(share=None), level.dtype)
-        pooling = jax.tree.map(self.from_dyads, pooling).given(free)
-        return Conditional.of(pairs, pooling, spread, level).effects(standard)
+        return Conditional.of(pairs, self.pooling.given(free), spread, level).effects(standard)
+
+
+def _looked_up(values: Array, index: Array) -> Array:
+    """Apart from its neighbours, which XLA could otherwise not vectorise."""
+    return materialised(take(materialised(values).ravel(), index))

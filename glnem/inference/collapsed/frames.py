@@ -8,25 +8,17 @@ import jax.numpy as jnp
 import numpy as np
 
 from glnem.arrays import Array, materialised
-from glnem.inference.collapsed.small_algebra import whitened
+from glnem.inference.collapsed.small_algebra import combined, products, whitened
 from glnem.network.kinds import Kind
-from glnem.settings import DEFAULT_MAX_DIM
-
-
-def _times(left: Array, right: Array) -> Array:
-    """A call to the library costs more than the product of a few rows."""
-    if len(left) > 1 + DEFAULT_MAX_DIM:
-        return materialised(left) @ right
-    return materialised(sum(left[:, k, None] * right[k, None] for k in range(len(right))))
 
 
 def _factors(kind: Kind, raw: Array, dimension: Array) -> tuple[Array, Any]:
     """A constant first row does the centring."""
     sides = [jnp.pad(side, ((1, 0), (0, 0)), constant_values=1) for side in kind.split(raw)]
-    grams = jnp.stack([side @ side.T for side in sides])
+    grams = jnp.stack([products(side, side) for side in sides])
     identity = jnp.broadcast_to(np.eye(1 + len(raw), dtype=raw.dtype), grams.shape)
     inverses = whitened(grams, identity, 1 + dimension)
-    frames = [*map(_times, inverses, sides)]
+    frames = [*map(combined, inverses, sides)]
     return kind.join(frames)[1:], (frames, inverses)
 
 
@@ -39,9 +31,9 @@ def orthonormal(kind: Kind, raw: Array, dimension: Array) -> Array:
 def _gradient(kind: Kind, factors: Any, by_basis: Array) -> tuple[Array, None]:
     found, padded = [], jnp.pad(by_basis, ((1, 0), (0, 0)))
     for rows, inverse, gradient in zip(*factors, kind.split(padded), strict=True):
-        overlap = gradient @ rows.T
+        overlap = products(gradient, rows)
         mirrored = jnp.where(np.tri(len(rows), dtype=bool), overlap, overlap.T)
-        found.append(_times(inverse.T, gradient - _times(materialised(mirrored), rows)))
+        found.append(combined(inverse.T, gradient - combined(materialised(mirrored), rows)))
     return kind.join(found)[1:], None
 
 

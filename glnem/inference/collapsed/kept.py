@@ -55,9 +55,6 @@ class Kept:
         self.parts, self.times = [concatenated(self.parts)], [np.concatenate(self.times)]
         return self.parts[0], self.times[0], self.parts[0].parameters.dimension.max(initial=0)
 
-    def latest(self, count: int) -> Trace:
-        return self._joined()[0].light.at(slice(-count, None))
-
     def take_visits(self) -> Trace:
         visits = concatenated(self.visits)
         self.visits, self.behind = [visits.at(slice(0))], 0

@@ -62,7 +62,7 @@ def climb(
         run.length, run.ledger.notes = length, []
         while not run.ledger.ending:
             run.step()
-        run.learn_from_draws()
+        run.refine()
         run.watch.charge("warmup")
         yield run.result(), run.ledger.warmed
         run.watch = Stopwatch()

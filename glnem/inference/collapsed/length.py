@@ -71,9 +71,15 @@ class Length(NamedTuple):
         return self.max_iterations or float(by_size)
 
     def is_slow(self, diagnostics: Diagnostics) -> bool:
-        """Whether the chains have so few effective draws that little is lost with them."""
-        wanted = min(diagnostics.rule.ess, DEFAULT_ESS)
-        return diagnostics.ess < wanted * min(self.first / self.patience, 1)
+        """Whether the chains have so few effective draws that little is lost with them.
+
+        Further warm-up does not help where it is the dimension that moves slowly.
+        """
+        wanted, is_settled = (
+            min(diagnostics.rule.ess, DEFAULT_ESS),
+            diagnostics.dimension_error <= diagnostics.allowed_error,
+        )
+        return is_settled and diagnostics.ess < wanted * min(self.first / self.patience, 1)
 
     def is_hopeless(self, diagnostics: Diagnostics, share: float) -> bool:
         """After this share of the limit. A limit that the user set is used up."""

@@ -7,6 +7,7 @@ import numpy as np
 
 from glnem.errors import InputError
 from glnem.inference.backend import shared
+from glnem.inference.collapsed.following import Pairing
 from glnem.inference.collapsed.state import State
 from glnem.inference.collapsed.target import Target
 from glnem.inference.collapsed.terms import TUNINGS
@@ -52,6 +53,7 @@ class Problem(NamedTuple):
             np.float64(fixed),
             np.zeros(width + 2),
             {name: found for name, found in shifts.items() if found is not None},
+            model.pairs and Pairing.of(rows.dyads),
         )
         return cls(model, rows, shared(target)).with_model(model)
 

@@ -39,7 +39,6 @@ _LONG_BEHIND = 500
 _PLAINLY_BINDING = 10
 _EARLY_BINDING_SHARE = 0.25
 _DYAD_DRAWS_A_ROUND = 5_000_000
-_DRAWS_TO_TUNE_BY = 12 * BATCH
 
 
 @dataclass
@@ -47,6 +46,8 @@ class Ledger:
     cap: int
     goal: int = 0
     """The states a chain at which the next check is due."""
+    foreseen: float = 0
+    """Those that it seems to need."""
     repeats: int = 0
     """Of warm-up, at this cap."""
     warmed: int = 0
@@ -129,7 +130,7 @@ class Run:
         while True:
             asked = [self.model.components], not self._next_cap
             searches = self.search(trials, *asked)
-            if not (self._next_cap and any(search.fills_the_cap for search in searches)):
+            if not (self._next_cap and all(search.fills_the_cap for search in searches)):
                 break
             self.watch.charge("warmup")
             self._set_cap(self._next_cap)
@@ -156,14 +157,13 @@ class Run:
     def _warm_up_anew(self) -> None:
         self.history = self.history._replace(remaining=-(-self.length.warmup // BATCH))
         self.ledger.goal, self.ledger.standing, self.kept = self.length.first, "", []
+        self.ledger.foreseen = self.length.first
         self.ledger.warmed += self.history.remaining * BATCH
         self._plan()
 
-    def _plan(self, shortfall: float = 1.0) -> None:
+    def _plan(self) -> None:
         ledger, states = self.ledger, sum(kept.states for kept in self.kept)
-        foreseen = min(
-            shortfall * states / len(self.chains), self.length.limit(self.model, ledger.goal)
-        )
+        foreseen = min(ledger.foreseen, self.length.limit(self.model, ledger.goal))
         needed = self.history.remaining * BATCH + int(max(ledger.goal, self._fewest, foreseen))
         grown = f"cap raised to {ledger.cap}" * (ledger.cap > self.first_model.components)
         self.progress.plan(max(len(self.chains) * needed - states, 0), ledger.standing or grown)
@@ -210,17 +210,17 @@ class Run:
         if not self.history.remaining:
             self._set_steps(trace.log_step[-len(trace.steps) // 2 :].mean() for trace in traces)
         self.watch.charge("warmup")
-        if self.history.tuning.ridge is not None and tuning.ridge is None:
-            self._compile()
         at_cap = np.mean([trace.parameters.dimension == self.ledger.cap for trace in traces])
         is_plain = self.history.batches >= _PLAINLY_BINDING and at_cap > 0.9
         return _BINDING if is_plain and self._next_cap else None
 
     def _learn(self, traces: list[Trace]) -> None:
         curvatures = self.workers.pool.map(partial(warmup.curvature_at, self.problem), self._states)
-        self.history = warmup.learnt(
-            self.problem, self.history, traces, self._states, [*curvatures]
-        )
+        before = self.history
+        self.history = warmup.learnt(self.problem, before, traces, self._states, [*curvatures])
+        if self.history.tuning.ridge is not None and before.tuning.ridge is None:
+            self.watch.charge("warmup")
+            self._compile()
 
     def _set_steps(self, log_steps: Iterable[np.float64]) -> None:
         for chain, log_step in zip(self.chains, log_steps, strict=True):
@@ -229,8 +229,7 @@ class Run:
     def _sample(self) -> str | None:
         ledger, length, tuning = self.ledger, self.length, self.history.tuning
         # The fewest draws are often more than enough, and then a long trajectory would be wasted.
-        is_ample = length.first < self._fewest >= ledger.goal
-        time = np.float64(warmup.LENGTH) if is_ample else tuning.length
+        time = np.float64(warmup.LENGTH) if ledger.foreseen < self._fewest else tuning.length
         tuning = tuning._replace(length=length.trajectory * time)
         self.kept = self.kept or [Kept.with_room(self.model, length.room) for _ in self.chains]
         while ledger.goal // self.kept[0].stride > length.room:
@@ -258,7 +257,7 @@ class Run:
         advance(self.workers, self.problem, tuning, self.chains, goes_on, record)
         self.watch.charge("sampling")
         if any(kept.behind >= _LONG_BEHIND for kept in self.kept):
-            self._refine()
+            self.refine()
             return None
         is_spent = states >= length.most_draws or any(kept.states < states for kept in self.kept)
         return self._check(is_spent) if states == ledger.goal or is_spent else None
@@ -274,7 +273,7 @@ class Run:
             ledger.ending = "draws"
             return None
         diagnostics = diagnostics_of(length.rule, self.model, chains)
-        ledger.standing = str(diagnostics)
+        ledger.standing, ledger.foreseen = str(diagnostics), ledger.goal * diagnostics.shortfall
         share = max(kept.iterations for kept in self.kept) / length.limit(self.model, ledger.goal)
         if is_due and not is_spent and (is_spent := length.is_hopeless(diagnostics, share)):
             ledger.notes.append(_GIVEN_UP)
@@ -285,16 +284,16 @@ class Run:
         else:
             further = length.next_goal(ledger.goal, diagnostics.shortfall)
             ledger.goal = further if is_due else min(2 * ledger.goal, self._fewest)
-            self._refine()
-        self._plan(diagnostics.shortfall * (ledger.ending is None))
+            self.refine()
+        ledger.foreseen *= ledger.ending is None
+        self._plan()
         return None
 
-    def _refine(self) -> None:
-        visits = [kept.take_visits() for kept in self.kept]
-        if self.model.selects_dimension:
-            self.history = warmup.refined(self.problem, self.history, visits)
-            each = zip(visits, self._states, strict=True)
-            self._set_steps([warmup.refined_step(trace, state.log_step) for trace, state in each])
+    def refine(self) -> None:
+        """Tune anew, by the iterations of sampling since the last time."""
+        self._learn(visits := [kept.take_visits() for kept in self.kept])
+        each = zip(visits, self._states, strict=True)
+        self._set_steps([warmup.refined_step(trace, state.log_step) for trace, state in each])
 
     def _mend(self, fault: str) -> None:
         """The one way back to warm-up. The draws so far are discarded."""
@@ -305,17 +304,12 @@ class Run:
             self.kept = []
             self.start([*map(Trial.of, self._states)])
             return
-        self.learn_from_draws()
+        self.refine()
         self.ledger.repeats += 1
         self.ledger.warmed += self.count
         if (note := f"{fault}, so warm-up was repeated.") not in self.ledger.notes:
             self.ledger.notes.append(note)
         self._warm_up_anew()
-
-    def learn_from_draws(self) -> None:
-        """Unless an umbrella has thinned them, they serve further warm-up as a window does."""
-        if not self.model.selects_dimension:
-            self._learn([kept.latest(_DRAWS_TO_TUNE_BY) for kept in self.kept])
 
     @property
     def count(self) -> int:

@@ -41,7 +41,8 @@ _MOST_TO_FADE = 400
 _PATIENCE = 2
 _MOST_EXCHANGES = 8
 _MOST_TO_REST = 12
-_MOST_ATTEMPTS = 5
+_MOST_REPEATS = 2
+"""A chain, on average."""
 _FAR_BELOW = 3.0
 """In sds of the log posterior."""
 _ONE_NODE = 1 / 3
@@ -104,9 +105,10 @@ def search_again(
     searches: Sequence["Search"], dimensions: Sequence[int], is_final: bool, pool: Executor
 ) -> None:
     """Each search that ended far below another starts anew, and learns nothing else from it."""
-    for _ in range(_MOST_ATTEMPTS - 1):
-        behind = [search for search in searches if any(map(search.is_far_below, searches))]
+    left = _MOST_REPEATS * len(searches)
+    while behind := [x for x in searches if any(map(x.is_far_below, searches))][:left]:
         list(pool.map(lambda search: search.attempt(dimensions, is_final), behind))
+        left -= len(behind)
 
 
 def nuisance_covariance(searches: Sequence["Search"]) -> np.ndarray:
@@ -149,13 +151,9 @@ class Search:
 
     @property
     def fills_the_cap(self) -> bool:
-        """Noise that may choose its slices looks up to twice as strong, and is left to fade."""
-        if (best := self.best).dimension < self.problem.model.components:
-            return False
-        return (
-            best.given.profile is None
-            or growth.evidence(self.problem, best.given).min() > 2 * _WEAK
-        )
+        """Beyond doubt. Components that could fade are left to the chains to judge."""
+        is_full = self.best.dimension == self.problem.model.components > 0
+        return is_full and growth.evidence(self.problem, self.best.given).min() > 2 * _WEAK
 
     def start(self, chain: int) -> Trial:
         """Around its best state. The chains' dimensions differ as far as possible, so that R-hat

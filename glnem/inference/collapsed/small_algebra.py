@@ -3,12 +3,31 @@
 import jax
 import jax.numpy as jnp
 
-from glnem.arrays import Array
+from glnem.arrays import Array, materialised
+from glnem.settings import DEFAULT_MAX_DIM
+
+_FEW_ROWS = 1 + DEFAULT_MAX_DIM
+"""A call to the library costs more than the product of so few."""
 
 
 def product(left: Array, right: Array) -> Array:
     """`left @ right`, as a sum of products."""
     return (left[:, :, None] * right[None, :, :]).sum(axis=1)
+
+
+def combined(weights: Array, rows: Array) -> Array:
+    """`weights @ rows`, for long rows."""
+    if len(weights) > _FEW_ROWS:
+        return materialised(weights) @ rows
+    return materialised(sum(weights[:, k, None] * rows[k, None] for k in range(len(rows))))
+
+
+def products(rows: Array, others: Array) -> Array:
+    """`rows @ others.T`, for long rows."""
+    if len(rows) > _FEW_ROWS:
+        return rows @ others.T
+    rows, others = materialised((rows, others))
+    return materialised((rows[:, None] * others[None]).sum(axis=2))
 
 
 def whitened(precision: Array, right: Array, count: Array = None) -> Array:
@@ -47,7 +66,7 @@ def small_root(matrix: Array) -> Array:
     if len(matrix) == 1:
         return first.reshape(1, 1)
     below = matrix[1, 0] / first
-    return jnp.array([[first, 0.0], [below, jnp.sqrt(matrix[1, 1] - below**2)]])
+    return materialised(jnp.array([[first, 0.0], [below, jnp.sqrt(matrix[1, 1] - below**2)]]))
 
 
 def descending(values: Array) -> Array:

@@ -13,7 +13,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from glnem.arrays import Array
+from glnem.arrays import Array, materialised
 from glnem.model.families import Family
 from glnem.model.parameters import Parameters
 
@@ -57,6 +57,7 @@ class State(NamedTuple):
 
 def choose(accepted: Array, proposed: State, current: State) -> State:
     """What the proposal has left as it was is not even copied."""
+    accepted = materialised(accepted)
     return jax.tree.map(
         lambda new, old: old if new is old else jnp.where(accepted, new, old), proposed, current
     )

@@ -6,10 +6,9 @@ import jax
 import jax.numpy as jnp
 
 from glnem.arrays import Array, materialised, tree_map
-from glnem.inference.collapsed.following import Conditional, Moving, Pooling
+from glnem.inference.collapsed.following import Conditional, Moving, Pairing, Pooling
 from glnem.inference.collapsed.state import StandardPairs, State
-from glnem.inference.layouts.base import Structure, in_precision
-from glnem.inference.layouts.stack import levels
+from glnem.inference.layouts.base import Structure, in_precision, over_slices
 from glnem.model.model import Model
 from glnem.model.parameters import PAIRS
 from glnem.model.terms import pair_effects
@@ -34,8 +33,10 @@ class Target(NamedTuple):
     shifts: dict[str, tuple[Array, Array]]
     """For some grouped terms, directions that leave every predictor as it is: (shift, term) in the
     coefficients, and (shift, …) in their levels."""
-    pooling: Pooling | None = None
-    """That of the tuning, within an iteration."""
+    pairing: Pairing | None
+    """If there are pair effects."""
+    pooling: Any = None
+    """Within an iteration: the tuning's `Pooling`, and the same as the `pairing` arranges it."""
 
     @property
     def structure(self) -> Structure:
@@ -64,7 +65,7 @@ class Target(NamedTuple):
         held = self.layout.held(self.model.kind, materialised(state.parameters.without(PAIRS)))
         if state.pairs is not None:
             effect, densities = self._conditional(state, held).effects(state.pairs.values)
-            held, pairs = held + effect[:, None], state.pairs._replace(log_prior=densities.sum())
+            held, pairs = _plus(held, effect), state.pairs._replace(log_prior=densities.sum())
             state = state._replace(
                 parameters=state.parameters.with_levels({PAIRS: effect}), pairs=pairs
             )
@@ -72,18 +73,22 @@ class Target(NamedTuple):
         return state._replace(kernel=self.kernel(state))
 
     def _conditional(self, state: State, others: Array) -> Conditional:
-        assert self.model.pairs is not None and self.pooling is not None
-        spread, level = (
-            state.parameters.spreads[pair_effects.NAME],
-            levels(self.pooling.share, others),
+        assert self.model.pairs is not None
+        pooling, spread = self.pooling[0], state.parameters.spreads[pair_effects.NAME]
+        level = over_slices(pooling.share * others.reshape(pooling.share.shape))
+        return Conditional.of(
+            self.model.pairs, pooling.given(state.free), spread, materialised(level)
         )
-        return Conditional.of(self.model.pairs, self.pooling.given(state.free), spread, level)
 
-    def with_standard_pairs(self, state: State) -> State:
+    def following(self, pooling: Pooling, state: State) -> tuple["Target", State]:
+        """For an iteration in which the pair effects follow the other terms."""
+        assert self.pairing is not None
+        target = self._replace(pooling=(pooling, self.pairing.arranged(pooling)))
         effect = state.parameters.levels[PAIRS]
-        conditional = self._conditional(state, state.held - effect[:, None])
+        conditional = target._conditional(state, _plus(state.held, -effect))
         values = conditional.standardised(effect)
-        return state._replace(pairs=StandardPairs(values, conditional.effects(values)[1].sum()))
+        pairs = StandardPairs(values, conditional.effects(values)[1].sum())
+        return target, state._replace(pairs=pairs)
 
     def tangent(self, state: State) -> Array:
         """A linear function of the state, with the gradient of what `gain_over` compares.
@@ -93,13 +98,18 @@ class Target(NamedTuple):
         """
         free = state.free[: len(state.free) * self.model.family.moves_with_mean]
         variables, following = state.parameters._replace(extra=free), None
-        if state.pairs is not None and self.pooling is not None:
+        if self.model.pairs is not None and self.pairing is not None:
             variables = variables.with_levels({PAIRS: state.pairs.values})
             moved = state.pairs.values, variables.spreads[pair_effects.NAME], free
             following = Moving(
-                self.model.pairs, self.layout.pairs, self.pooling, *jax.lax.stop_gradient(moved)
+                self.model.pairs, self.pairing, self.pooling[1], *jax.lax.stop_gradient(moved)
             )
         given = jax.lax.stop_gradient(state.parameters.without(PAIRS))
         given = materialised(in_precision(given, self.layout.gradient_dtype))
         gradient = self.layout.gradient(self.structure, given, following)
         return sum(jax.tree.leaves(tree_map(lambda a, b: (a * b).sum(), gradient, variables)))
+
+
+def _plus(held: Array, effect: Array) -> Array:
+    """Each dyad's effect is added in every slice."""
+    return (held.reshape(-1, len(effect)) + materialised(effect)).ravel()

@@ -17,8 +17,7 @@ from glnem.model.terms import pair_effects
 def step(key: Array, state: State, tuning: Tuning, target: Target) -> tuple[State, Trace]:
     noise = Noise(key, _normals(state))
     if target.model.pairs is not None:
-        target = target._replace(pooling=tuning.terms[pair_effects.NAME].pooling)
-        state = target.with_standard_pairs(state)
+        target, state = target.following(tuning.terms[pair_effects.NAME].pooling, state)
     state, statistics = trajectory(target, tuning, noise, state)
     if tuning.ridge is not None:
         state = ridge_steps(target, tuning, noise, state)
@@ -34,7 +33,7 @@ def step(key: Array, state: State, tuning: Tuning, target: Target) -> tuple[Stat
         free_gradient,
         state.kernel + state.normalizer,
         0.0 if state.pairs is None else state.pairs.log_prior,
-        tuning.umbrella.logs(given.eigenvalue, given.included).sum(),
+        tuning.umbrella.potential(given.eigenvalue, given.included),
         state.log_step,
         *statistics,
     )

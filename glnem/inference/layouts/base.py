@@ -8,10 +8,12 @@ import jax.numpy as jnp
 
 from glnem.arrays import Array
 from glnem.model.families import Family
-from glnem.model.parameters import Grouping, Parameters, by_node
+from glnem.model.parameters import Grouping, Parameters
 from glnem.network.kinds import Kind
 
 jax.tree_util.register_static(Grouping)
+
+_MOST_UNROLLED = 12
 
 
 class Structure(NamedTuple):
@@ -22,29 +24,21 @@ class Structure(NamedTuple):
 
 
 class Scores(NamedTuple):
-    """Sums of the score."""
+    """Sums of the score. The arrays of a single network may lack the axis of the slices."""
 
     pulled: Array
-    """(vector, end): as `Kind.pull`."""
+    """(vector, slice, end): as `Kind.pull`."""
     by_covariate: Array
+    """A sequence of (slice), one a term."""
     by_free: Array
 
 
 class Following(Protocol):
-    """Pair effects that follow each dyad's level. Its arrays may have a shape of its own."""
+    """Pair effects that follow the other terms."""
 
-    @property
-    def share(self) -> Array:
-        """(dyad, slice): each slice's part in the level."""
-
-    def from_dyads(self, values: Array) -> Array: ...
-
-    def by_dyad(self, values: Array) -> Array: ...
-
-    def effects(self, level: Array) -> Array: ...
-
-    def gradients(self, level: Array, by_effect: Array) -> tuple[Array, ...]:
-        """In the levels, the standardised effects, their spread and the nuisance parameters."""
+    def followed(self, eta: Array) -> tuple[Array, Callable[[Array], tuple[Array, Parameters]]]:
+        """Those terms' predictors, which are (slice, cell), with the effects added. And a function
+        from the scores there to the gradients in `eta` and in the effects' parameters."""
 
 
 class Layout(Protocol):
@@ -68,18 +62,33 @@ class Layout(Protocol):
 
 
 def from_scores(scores: Callable[[Array], Scores], given: Parameters) -> Parameters:
-    """A single network's gradient, from the sums that its layout gives for some vectors."""
+    """The gradient, from the sums that a layout gives for some vectors."""
     # A row of ones gets the gradients of the node effects and the intercept from one product.
     vectors = jnp.concatenate([given.basis, jnp.ones_like(given.basis[:1])])
     pulled, by_covariate, by_free = scores(vectors)
-    beta = jnp.concatenate([0.5 * pulled[-1].sum()[None], by_covariate])
-    levels = by_node(None if given.effect is None else pulled[-1])
-    return Parameters(beta, *latent_gradient(given, pulled[:-1]), levels, by_free)
+    pulled = pulled.reshape(len(vectors), -1, vectors.shape[1])
+    along, by_end, by_profile = pulled[:-1], pulled[-1], None
+    by_term = jnp.stack([0.5 * by_end.sum(axis=1), *map(jnp.atleast_1d, by_covariate)], axis=1)
+    if given.profile is None:
+        along = along.sum(axis=1)
+    else:
+        by_profile = 0.5 * given.eigenvalue[:, None] * (along * given.basis[:, None]).sum(axis=2)
+        along = (given.profile[:, None] @ along)[:, 0]
+
+    def of_levels(grouping: Grouping) -> Array:
+        by_slice = by_end if grouping.by else by_term[:, grouping.terms]
+        return by_slice if grouping.by_slice else over_slices(by_slice)
+
+    latent = given.eigenvalue[:, None] * along, 0.5 * (given.basis * along).sum(axis=1)
+    levels = {grouping: of_levels(grouping) for grouping in given.levels}
+    return Parameters(by_term.sum(axis=0), *latent, levels, by_free, by_profile)
 
 
-def latent_gradient(given: Parameters, pulled: Array) -> tuple[Array, Array]:
-    """In the basis and in the eigenvalues, from `Kind.pull` of the basis with the scores."""
-    return given.eigenvalue[:, None] * pulled, 0.5 * (given.basis * pulled).sum(axis=1)
+def over_slices(values: Array) -> Array:
+    """XLA vectorises a few additions or a product with ones, and not a sum along the first axis."""
+    if len(values) <= _MOST_UNROLLED:
+        return sum(values[1:], values[0])
+    return jnp.ones(len(values), values.dtype) @ values
 
 
 def in_precision(tree: Any, dtype: Any) -> Any:

@@ -1,9 +1,8 @@
-"""Whole matrices for a small network, tiles for a large one, and a stack for a panel."""
+"""Whole matrices for a small network or a panel, and tiles for a large network."""
 
 import numpy as np
 
 from glnem.inference.layouts.base import Layout
-from glnem.inference.layouts.stack import Stack
 from glnem.inference.layouts.tiled import Tiled
 from glnem.inference.layouts.tiling import Tiling
 from glnem.inference.layouts.whole import Whole
@@ -24,7 +23,7 @@ def lay_out(network: Network, model: Model) -> tuple[Rows, Layout]:
     kind, family = network.kind, model.family
     if model.is_panel or np.prod(kind.shape) <= MOST_CELLS_WHOLE:
         rows = Rows.standardised(network, Index.of(kind, network.dyads), family.is_reciprocal)
-        return rows, Stack.of(rows) if model.is_panel else Whole.of(rows)
+        return rows, Whole.of(rows)
     sample = sample_dyads(network, max(_TUNING_DYADS, _TUNING_DYADS_AN_END * kind.n_ends), True)
     rows = Rows.standardised(network, sample, family.is_reciprocal).as_sample()
     counts = -(-kind.shape[0] // TILE), -(-kind.shape[1] // TILE)

@@ -1,24 +1,55 @@
-"""A small network: flat rows for exact values, and whole matrices for gradients.
+"""A small network or a panel: flat rows for exact values, and whole matrices for gradients.
 
-As one tile it would be slower: docs/explanation/benchmarks.md has the figures.
+A single network is a panel of one slice. As one tile it would be slower:
+docs/explanation/benchmarks.md has the figures.
 """
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
 
-import jax
+import jax.numpy as jnp
 import numpy as np
 
-from glnem.arrays import Array, materialised, take, transposed
+from glnem.arrays import Array, materialised, namespace, take, transposed, tree_map
 from glnem.inference.backend import QUICK_OPTIONS
-from glnem.inference.layouts.base import Scores, Structure, from_scores, in_precision
+from glnem.inference.layouts.base import (
+    Following,
+    Scores,
+    Structure,
+    from_scores,
+    in_precision,
+)
 from glnem.model import terms
 from glnem.model.families import Family
 from glnem.model.matrix import Matrix
 from glnem.model.observed import Cells, Observed
-from glnem.model.parameters import Parameters
+from glnem.model.parameters import PAIRS, Parameters
 from glnem.model.rows import Rows
 from glnem.network.kinds import Kind
+
+
+def _cells(rows: Rows, seen: Observed, arranged: Callable[[np.ndarray], np.ndarray]) -> Cells:
+    """Each covariate is (slice, …), and has a single slice if it is the same in all."""
+    used = rows.seen.is_used.reshape(rows.index.kind.slices, -1)
+
+    def by_slice(values: np.ndarray) -> np.ndarray:
+        values = values.reshape(used.shape)
+        first = np.take_along_axis(values, used.argmax(axis=0)[None], axis=0)
+        return arranged(first if ((values == first) | ~used).all() else values)
+
+    return Cells(seen, tuple(map(by_slice, rows.design)), tree_map(by_slice, rows.offset))
+
+
+def _node_terms(kind: Kind, given: Parameters) -> Array:
+    """(slice, cell): the predictors without covariates and pair effects."""
+    found = terms.without_covariates(given.without(PAIRS), Matrix.whole(kind))
+    found = materialised(namespace(found).broadcast_to(found, (kind.slices, *kind.shape)))
+    return found.reshape(kind.slices, -1)
+
+
+def _covariate_terms(kind: Kind, given: Parameters, cells: Cells) -> Array:
+    return terms.with_covariates(given, Matrix.whole(kind, cells.design, cells.offset))
 
 
 class Flat(NamedTuple):
@@ -26,20 +57,20 @@ class Flat(NamedTuple):
 
     cells: Cells
     place: Array
-    """(row): its cell in a flattened matrix."""
+    """(row): its cell in the flattened matrices."""
     reverse: Array
     """(row): the number of its reverse."""
 
     @classmethod
     def of(cls, rows: Rows) -> "Flat":
-        place = np.ravel_multi_index(rows.index.pairs, rows.index.kind.shape).astype(np.uint32)
+        place = rows.index.cells + np.prod(rows.index.kind.shape) * rows.index.slice.astype(int)
         reverse = None if rows.reverse is None else rows.reverse.astype(np.uint32)
-        return cls(Cells(rows.seen, rows.design, rows.offset), place, reverse)
+        return cls(_cells(rows, rows.seen, np.asarray), place.astype(np.uint32), reverse)
 
     def predictor(self, kind: Kind, given: Parameters) -> Array:
-        at = Matrix.whole(kind, self.cells.design, self.cells.offset)
-        of_nodes = take(materialised(terms.without_covariates(given, at)).ravel(), self.place)
-        return materialised(of_nodes + terms.with_covariates(given, at))
+        eta = take(_node_terms(kind, given).ravel(), self.place).reshape(kind.slices, -1)
+        eta = eta + _covariate_terms(kind, given, self.cells) + given.levels.get(PAIRS, 0)
+        return materialised(eta).ravel()
 
     def kernels(self, family: Family, eta: Array, extra: Array) -> Array:
         """(row)"""
@@ -54,23 +85,21 @@ class Flat(NamedTuple):
 class Whole(NamedTuple):
     flat: Flat
     grid: Cells
-    """(row, column), so that a gradient is matrix products and no scatter."""
+    """(slice, cell), so that a gradient is matrix products and no scatter. XLA vectorises a long
+    flat loop well, and short rows or a transposed reading hardly."""
 
     @classmethod
     def of(cls, rows: Rows, gradient_dtype: type = np.float32) -> "Whole":
-        def matrix(values: np.ndarray | None, summed: bool = False) -> np.ndarray | None:
-            return None if values is None else rows.index.matrix(values, gradient_dtype, summed)
+        def matrices(values: np.ndarray, summed: bool = False) -> np.ndarray:
+            each = values.reshape(-1, len(rows.dyads))
+            return np.array([rows.dyads.matrix(x, gradient_dtype, summed).ravel() for x in each])
 
-        design: np.ndarray = np.empty((len(rows.design), *rows.index.kind.shape), gradient_dtype)
-        for k, covariate in enumerate(rows.design):
-            design[k] = matrix(covariate)
-        response, weight, *reverse = rows.seen
-        seen = Observed(matrix(response), matrix(weight, summed=True), *map(matrix, reverse))
-        return cls(Flat.of(rows), Cells(seen, design, matrix(rows.offset)))
+        seen = tree_map(matrices, rows.seen)._replace(weight=matrices(rows.seen.weight, True))
+        return cls(Flat.of(rows), _cells(rows, seen, matrices))
 
     @property
     def gradient_dtype(self) -> Any:
-        return self.grid.design.dtype
+        return self.grid.seen.weight.dtype
 
     @property
     def compiler_options(self) -> dict[str, Any]:
@@ -82,20 +111,43 @@ class Whole(NamedTuple):
     def kernel(self, structure: Structure, given: Parameters, held: Array) -> Array:
         return self.flat.kernel(structure.family, held, given.extra)
 
-    def gradient(self, structure: Structure, given: Parameters, following: Any) -> Parameters:
-        return from_scores(partial(self.scores, structure, given), given)
+    def gradient(
+        self, structure: Structure, given: Parameters, following: Following | None
+    ) -> Parameters:
+        kind, eta = structure.kind, self._predictor(structure.kind, given)
+        if following is None:
+            score, by_free = self._score(structure, eta, given.extra)
+            return from_scores(partial(self._summed, kind, score, by_free), given)
+        eta, backwards = following.followed(materialised(eta))
+        score, by_free = self._score(structure, eta, given.extra)
+        score, of_pairs = backwards(score)
+        found = from_scores(partial(self._summed, kind, score, by_free + of_pairs.extra), given)
+        return found.with_levels(of_pairs.levels)._replace(spreads=of_pairs.spreads)
 
-    def scores(self, structure: Structure, given: Parameters, vectors: Array) -> Scores:
-        (family, kind), design = structure, self.grid.design
-        # XLA vectorises a long flat loop well, and short rows or a transposed reading hardly.
-        cells = jax.tree.map(lambda x: x.reshape(*x.shape[:-2], np.prod(kind.shape)), self.grid)
-        at = Matrix.whole(kind, cells.design, cells.offset)
-        of_nodes = materialised(terms.without_covariates(given, at))
-        eta = reverse = of_nodes.ravel() + terms.with_covariates(given, at)
+    def pulled(self, structure: Structure, given: Parameters) -> Array:
+        """`Kind.pull` of a single network's basis with its scores."""
+        score, by_free = self._score(structure, self._predictor(structure.kind, given), given.extra)
+        return self._summed(structure.kind, score, by_free, given.basis).pulled[:, 0]
+
+    def _predictor(self, kind: Kind, given: Parameters) -> Array:
+        return _node_terms(kind, given) + _covariate_terms(kind, given, self.grid)
+
+    def _score(self, structure: Structure, eta: Array, extra: Array) -> tuple[Array, Array]:
+        """With the gradient in the nuisance parameters that move with the mean."""
+        (family, kind), reverse = structure, eta
         if family.is_reciprocal:
-            reverse = transposed((eta := materialised(eta)).reshape(kind.shape)).ravel()
-        flat = cells.seen, eta, reverse, given.extra
-        score = materialised(family.joint_score(*flat)).reshape(kind.shape)
-        by_free = family.free_score(*flat) / kind.cells_a_dyad
-        by_covariate = design.reshape(len(design), score.size) @ score.ravel()
-        return Scores(kind.pull(vectors, score), by_covariate / kind.cells_a_dyad, by_free)
+            reverse = transposed((eta := materialised(eta)).reshape(-1, *kind.shape))
+        flat = *tree_map(jnp.ravel, (self.grid.seen, eta, reverse)), extra
+        score = materialised(family.joint_score(*flat)).reshape(eta.shape)
+        return score, family.free_score(*flat) / kind.cells_a_dyad
+
+    def _summed(self, kind: Kind, score: Array, by_free: Array, vectors: Array) -> Scores:
+        matrices, sides = score.reshape(-1, *kind.shape), kind.split(vectors)
+
+        def pulled(rows: Array, *axes: int) -> Array:
+            turned = materialised(matrices.transpose(axes).ravel()).reshape(rows.shape[1], -1)
+            return (rows @ turned).reshape(len(rows), kind.slices, -1)
+
+        both = [] if kind.symmetric else [pulled(sides[1], 2, 0, 1)]
+        by_covariate = [(score * x).sum(axis=1) / kind.cells_a_dyad for x in self.grid.design]
+        return Scores(kind.join([*both, pulled(sides[0], 1, 0, 2)]), by_covariate, by_free)

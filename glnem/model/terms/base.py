@@ -33,7 +33,7 @@ class Covariates(Protocol):
 
 
 class Places(Covariates, Protocol):
-    """Some observations: a list of `Rows`, a `Matrix`, or a panel's `Stack`.
+    """Some observations: a list of `Rows`, or a `Matrix`.
 
     All that they give broadcasts to their shape, with NumPy or JAX.
     """

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from glnem.arrays import Array, namespace, softplus
+from glnem.arrays import Array, materialised, namespace
 from glnem.model.parameters import NODES_BY_SLICE, Grouping, Parameters
 from glnem.model.series import Links, most_likely
 from glnem.model.spread import SdPrior
@@ -121,7 +121,8 @@ class Deviations(NamedTuple):
     # determine far better than the stationary sd, and the logit of the autocorrelation.
 
     def _logs(self, free: Array) -> tuple[Array, Array]:
-        xp, log_correlation = namespace(free), -softplus(-free[..., 1])
+        xp = namespace(free)
+        log_correlation = materialised(-xp.logaddexp(0, -free[..., 1]))
         widening = -0.5 * xp.log(-xp.expm1(2 * log_correlation)) * (self.times > 1)
         return free[..., 0] + widening, log_correlation
 
@@ -131,7 +132,9 @@ class Deviations(NamedTuple):
     def unconstrain(self, spread: Array) -> Array:
         xp, (sd, correlation) = namespace(spread), spread.T
         innovation = xp.log(sd) + 0.5 * xp.log1p(-(correlation**2)) * (self.times > 1)
-        return xp.stack([innovation, xp.log(correlation / (1 - correlation))], axis=-1)
+        return materialised(
+            xp.stack([innovation, xp.log(correlation / (1 - correlation))], axis=-1)
+        )
 
     def free_log_priors(self, free: Array) -> Array:
         """By group."""

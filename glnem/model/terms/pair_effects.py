@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from glnem.arrays import Array, namespace, softplus, take
+from glnem.arrays import Array, namespace, take
 from glnem.model.by_node import ByNode
 from glnem.model.parameters import PAIRS, Parameters
 from glnem.model.spread import SdPrior
@@ -75,7 +75,8 @@ class PairEffects(NamedTuple):
 
     def free_log_prior(self, free: Array) -> Array:
         sd, apart = self.constrain(free)[0], 2 * (free[0] - free[-1])
-        return namespace(sd).log(sd) + self.sd.log_density(sd**2) + apart - 2 * softplus(apart)
+        xp = namespace(sd)
+        return xp.log(sd) + self.sd.log_density(sd**2) + apart - 2 * xp.logaddexp(0, apart)
 
     # As a term
 

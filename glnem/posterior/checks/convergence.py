@@ -8,9 +8,9 @@ from glnem.inference.diagnostics import (
     Diagnostics,
     Rule,
     is_among_many,
-    mcse,
     probability_error,
 )
+from glnem.inference.mixing import mcse
 from glnem.posterior.samples import Samples
 
 ESS_A_CHAIN = 100

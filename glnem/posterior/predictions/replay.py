@@ -83,7 +83,7 @@ class Replay:
 
 @_compiled
 def _pulled(structure: Structure, layout: Whole, draws: Parameters) -> Array:
-    return jax.lax.map(lambda given: layout.scores(structure, given, given.basis).pulled, draws)
+    return jax.lax.map(partial(layout.pulled, structure), draws)
 
 
 @_compiled

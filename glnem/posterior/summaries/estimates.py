@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from glnem.inference.diagnostics import bulk_ess, mcse, rhat
+from glnem.inference.mixing import bulk_ess, mcse, rhat
 from glnem.posterior.checks.approximation import intercept_allowance
 from glnem.posterior.samples import Samples
 from glnem.posterior.summaries import influence, influence_panel

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from arviz_stats.base import array_stats
 
-from glnem.inference.diagnostics import mcse
+from glnem.inference.mixing import mcse
 from glnem.posterior.fit import Fit, samples_of
 from glnem.posterior.predictions import criteria
 from glnem.posterior.samples import Samples

@@ -1,37 +1,27 @@
 """The umbrella potential, fitted to the eigenvalues that the chains have had.
 
-Each dimension that is in question has a spline of its own, unless there are many components. Those
-above them share one, and so do those below.
+A chain's time at an eigenvalue is about 1 + a_k times the posterior's density of eigenvalues there.
+So only that density has to be estimated.
 """
 
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import sparse
 
-from glnem.inference.collapsed.umbrella import KNOTS, Umbrella
-from glnem.inference.diagnostics import FEW_DIMENSIONS
-from glnem.model.model import Model
+from glnem.inference.collapsed.umbrella import KNOTS, Umbrella, splines
+from glnem.model.parameters import Parameters
+from glnem.model.terms import Latent
+from glnem.network.kinds import Kind
 
 _HIGHEST = 25.0
-_FEWEST_VISITS = 2.0
-_RAREST = 0.003
-"""No dimension is given an umbrella as if it were less probable than this."""
-_IN_QUESTION = 0.02
-STRONG = 0.75
+_RAREST = 0.001
+"""No dimension is treated as less probable than this, so that an unseen one is still tried."""
+_STRONG = 0.75
 """In thresholds."""
-
-
-def _counts(eigenvalue: np.ndarray, spacing: float) -> np.ndarray:
-    """(state, knot): each spline, summed over the state's components."""
-    state, slot = np.nonzero((eigenvalue != 0) & (np.abs(eigenvalue) < spacing * (KNOTS[-1] + 1.5)))
-    place = eigenvalue[state, slot] / spacing
-    nearest, width = np.rint(place), len(KNOTS) + 6
-    past = place - nearest
-    cells = (state * width + nearest + width // 2).astype(int) + np.array([[-1], [0], [1]])
-    values = np.array([0.5 * (0.5 - past) ** 2, 0.75 - past**2, 0.5 * (0.5 + past) ** 2])
-    counts = np.bincount(cells.ravel(), values.ravel(), len(eigenvalue) * width)
-    return counts.reshape(-1, width)[:, 3:-3]
+_TIME = 3.5
+"""Iterations in a valley for each kept one, over the square root of its stake."""
+_MOST_TIME = 1.5
+"""The same for all valleys together."""
 
 
 def posterior_weights(
@@ -44,13 +34,7 @@ def posterior_weights(
     state's own umbrella. `by_chain` holds their eigenvalues.
     """
     eigenvalue, share = np.concatenate(by_chain), np.array(lengths) / sum(lengths)
-    dimension = np.count_nonzero(eigenvalue, axis=1)
-    boost = np.exp(
-        [
-            np.vecdot(_counts(eigenvalue, spacing), height[dimension])
-            for spacing, height in umbrellas
-        ]
-    )
+    boost = np.exp([umbrella.potential(eigenvalue, eigenvalue != 0) for umbrella in umbrellas])
     weight = np.ones(len(eigenvalue))
     for _ in range(50):
         weight = 1 / ((share / (boost @ weight)) @ boost)
@@ -62,94 +46,60 @@ def posterior_weights(
     return 0.7 * weight + 0.3 * np.concatenate([part / part.sum() for part in latest]) / len(parts)
 
 
-def _shares(
-    model: Model, place: np.ndarray, weight: np.ndarray, strong: float, explore: bool
-) -> tuple[np.ndarray, np.ndarray]:
-    """The spline of each dimension from 0 up, and the occupancy to aim for, as (spline, knot) and
-    up to a factor. `place` is in knots.
+def fit_umbrella(
+    kind: Kind, latent: Latent, threshold: float, states: Parameters, weight: np.ndarray
+) -> Umbrella:
+    """From past `states`, with the weights that `posterior_weights` gives them."""
+    scale = np.median(states.slab_scale)
+    spacing = min(2.5 * threshold, _HIGHEST * scale) / KNOTS[-1]
+    place, strong = states.eigenvalue / spacing, _STRONG * threshold / spacing
+    seen = np.zeros((place.shape[1] + 1, len(KNOTS)))
+    state, slot = np.nonzero(states.included)
+    # Where the sign means nothing, a visit on one side counts for both.
+    for sign in kind.sign_flips:
+        for knot, value in splines(sign * place[state, slot]):
+            share = weight[state] * value / len(kind.sign_flips)
+            np.add.at(seen, (states.dimension[state], knot), share)
+    time = _time_wanted(kind, place, weight, strong)
+    density = np.maximum(seen, _unsupported(latent, states, weight, spacing))
+    trials = np.maximum(np.linspace(0, 1, 50)[:, None, None] * time / density, 1)
+    raised = trials[((trials - 1) * seen).sum(axis=(1, 2)) <= _MOST_TIME][-1]
+    height = np.minimum(np.log(raised), _HIGHEST) * (np.abs(KNOTS) < KNOTS[-1])
+    # Walls would stall trajectories, and beyond the states seen the density is only a guess.
+    rise = (
+        1.5 * (1 + spacing / np.quantile(states.slab_scale, 0.1)) * np.abs(KNOTS[:, None] - KNOTS)
+    )
+    return Umbrella(np.float64(spacing), (height[:, None, :] + rise).min(axis=2))
 
-    A valley's stake is the smaller of the probabilities on its two sides. The occupancy ends
-    where the valley does: to raise a rare mode itself would only hold the chain there.
+
+def _time_wanted(kind: Kind, place: np.ndarray, weight: np.ndarray, strong: float) -> np.ndarray:
+    """(dimension, knot). `place` and `strong` are in knots.
+
+    A valley's stake is the smaller of the probabilities on its two sides. The time is spread over
+    it, and ends where it does: to raise a rare mode itself would only hold the chain there.
     """
     ranked = np.take_along_axis(place, np.argsort(-np.abs(place), axis=1), axis=1)
-    size = np.abs(ranked)
+    size, time = np.abs(ranked), np.zeros((place.shape[1] + 1, len(KNOTS)))
     before = weight @ (size <= strong)
-    lowest, top = max((before < _IN_QUESTION).sum(), 1), (before < 1 - _IN_QUESTION).sum()
-    # Several of many components lie near the threshold, where a spline would raise a whole mode.
-    lowest = top if lowest >= FEW_DIMENSIONS else lowest
-    spline = np.clip(np.arange(len(before) + 1), lowest, top + 1) - lowest
-    shares = np.zeros((spline[-1] + 1, len(KNOTS)))
-    # Where next to nothing is at stake, the end is a guess.
-    floor, guess = (0.01, KNOTS[-1]) if explore else (0.001, 2 * strong)
     for sign in (-1, 1):
-        is_beyond = model.kind.signed(sign * ranked) > strong
+        is_beyond = kind.signed(sign * ranked) > strong
         beyond = weight @ is_beyond
-        ends = weight @ (size * is_beyond) / (beyond + 1e-30)
-        stakes = np.minimum(beyond, before)
-        stake = np.bincount(spline[1:], stakes)[:, None] + floor
-        end = (np.bincount(spline[1:], stakes * ends)[:, None] + floor * guess) / stake
+        stake = np.minimum(beyond, before)
+        # Where next to nothing is at stake, the end is a guess.
+        mode = weight @ (size * is_beyond) / (beyond + 1e-30)
+        end = ((stake * mode + _RAREST * 2 * strong) / (stake + _RAREST))[:, None]
         outside = np.maximum(sign * KNOTS - end, -sign * KNOTS).clip(min=0)
-        shares = np.maximum(shares, np.sqrt(stake) * np.exp(-0.5 * outside**2))
-    return spline, shares / shares.max() + 1e-20
+        level = _TIME * np.sqrt(stake + _RAREST)[:, None] / (2 * end + 2)
+        time[1:] = np.maximum(time[1:], level * np.exp(-0.5 * outside**2))
+    return time
 
 
-def fit_umbrella(
-    model: Model,
-    threshold: float,
-    eigenvalue: np.ndarray,
-    weight: np.ndarray,
-    budget: float,
-    explore: bool,
-    unseen: np.ndarray,
-) -> Umbrella:
-    """Fill the valleys as far as exp(-budget) of the states are still kept, and higher where more
-    probability waits to cross.
-
-    The arrays describe past states; `weight` comes from `posterior_weights`. Unless the umbrella
-    is to `explore`, it stays below the heights `unseen` where no state has been: it could hold a
-    chain there for long.
-    """
-    spacing = min(2.5 * threshold, _HIGHEST * model.latent.scale) / KNOTS[-1]
-    strong = STRONG * threshold / spacing
-    spline, share = _shares(model, eigenvalue / spacing, weight, strong, explore)
-    dense, dimension = _counts(eigenvalue, spacing), np.count_nonzero(eigenvalue, axis=1)
-    # Where the sign means nothing, a visit on one side counts for both.
-    dense = np.mean([dense[:, ::sign] for sign in model.kind.sign_flips], axis=0)
-    state, knot = np.nonzero(dense)
-    cells = state, spline[dimension[state]] * len(KNOTS) + knot
-    counts = sparse.csr_array((dense[state, knot], cells), (len(dense), share.size))
-    by_knot = counts.T
-
-    # No knot is raised further than the prior alone calls for.
-    k = np.arange(1, model.components + 1)
-    probability = np.bincount(dimension, weight, len(k))[k - 1]
-    is_top = np.append(np.diff(spline[k]) > 0, False)
-    probability = np.maximum(probability, _RAREST * is_top)
-    births = probability * k * np.exp(np.diff(model.latent.log_dimension_prior)) * spacing
-    log_births = np.log(np.bincount(spline[k], births, len(share)) + 1e-30)[:, None]
-    log_floor = log_births + model.latent.log_slab(KNOTS * spacing, model.latent.scale)
-    is_known = counts.sum(axis=0).reshape(share.shape) >= _FEWEST_VISITS
-
-    # Walls would stall trajectories, so the umbrella slopes gently, down to 0 at both ends.
-    slope = 1.0 + 1.5 * spacing / model.latent.scale
-    highest = _HIGHEST * (explore | is_known)
-    np.maximum.at(highest, spline, unseen)
-    highest = np.minimum(highest, slope * (KNOTS[-1] + 1 - np.abs(KNOTS)))
-    rise = slope * np.abs(KNOTS[:, None] - KNOTS)
-
-    # Occupancy is predicted state by state, since a mode with two weak components is raised twice.
-    height = np.zeros_like(share)
-    for scale in budget * np.geomspace(1 / 100, 1 / 5, 12):
-        level = scale * share
-        ceiling, trial = np.clip(np.log(level) - log_floor, 0.0, highest), height
-        for _ in range(12):
-            raised = weight * np.exp(counts @ trial.ravel())
-            occupancy = (by_knot @ raised / raised.sum() + 1e-30).reshape(share.shape)
-            trial = np.clip(trial + 0.5 * np.log(level / occupancy), 0.0, ceiling)
-            trial = (trial[:, None, :] + rise).min(axis=2)
-        if np.log(weight @ np.exp(counts @ trial.ravel())) > budget:
-            break
-        height = trial
-    # Several weak components together could hold a chain for long.
-    is_raised = explore | (np.cumsum(spline == spline[-1]) <= 2 + (spline[-1] == 0))
-    return Umbrella(np.float64(spacing), height[spline] * is_raised[:, None])
+def _unsupported(
+    latent: Latent, states: Parameters, weight: np.ndarray, spacing: float
+) -> np.ndarray:
+    """(dimension, knot): the density of a further component of which the data say nothing."""
+    k, density = np.arange(1, latent.cap + 1), np.ones((states.included.shape[1] + 1, len(KNOTS)))
+    slab = spacing * np.exp(latent.log_slab(KNOTS * spacing, states.slab_scale[:, None]))
+    below = ((states.dimension == k[:, None] - 1) + _RAREST) * weight
+    density[k] = (k * np.exp(np.diff(latent.log_dimension_prior)))[:, None] * (below @ slab)
+    return density + 1e-300

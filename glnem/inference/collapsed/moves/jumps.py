@@ -64,7 +64,8 @@ def _jump(target: Target, tuning: Tuning, attempt: _Attempt, state: State) -> St
     grown = given._replace(eigenvalue=eigenvalue, included=slots < larger)
     if attempt.weight is not None:
         grown = grown.with_weight(jnp.where(is_newborn[:, None], attempt.weight, given.weight))
-    log_frailty = jax.scipy.stats.norm.logpdf(eigenvalue, scale=tuning.latent.birth_sd)
+    sd = tuning.latent.birth_sd
+    log_frailty = -0.5 * (eigenvalue / sd) ** 2 - jnp.log(sd * (2 * jnp.pi) ** 0.5)
     log_frailty -= target.model.latent.log_slab(eigenvalue, grown.eigenvalue_scale)
     log_frailty = jnp.where(grown.included, log_frailty, -jnp.inf)
     victim = jnp.where(is_birth, given.dimension, jnp.argmax(log_frailty + attempt.victim))
@@ -73,8 +74,8 @@ def _jump(target: Target, tuning: Tuning, attempt: _Attempt, state: State) -> St
         - target.log_dimension_prior[larger - 1]
         + log_orderings(larger)
         - jax.nn.logsumexp(log_frailty)
-        + tuning.umbrella.logs(eigenvalue, grown.included).sum()
-        - tuning.umbrella.logs(eigenvalue, grown.included & (slots != victim)).sum()
+        + tuning.umbrella.potential(eigenvalue, grown.included)
+        - tuning.umbrella.potential(eigenvalue, grown.included & (slots != victim))
     )
     passes = attempt.log_uniform[0] < jnp.where(is_birth, log_birth_ratio, -log_birth_ratio)
 

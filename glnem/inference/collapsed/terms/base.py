@@ -7,9 +7,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from glnem.arrays import Array
+from glnem.arrays import Array, materialised
 from glnem.inference.collapsed.noise import Noise
-from glnem.inference.collapsed.small_algebra import product, whitened
+from glnem.inference.collapsed.small_algebra import product, products, whitened
 from glnem.inference.collapsed.state import State, Tuning
 from glnem.inference.collapsed.target import Target
 from glnem.model.linearised import Linearised
@@ -78,7 +78,7 @@ def shifted(
     shifts = jnp.hstack([by_term, by_level.reshape(count, -1)])
     of_terms = product(by_term, product(root.T, root))
     weighted = jnp.hstack([of_terms, prior(by_level).reshape(count, -1)])
-    precision = weighted @ shifts.T
+    precision = products(weighted, shifts)
     # A shift may be zero.
     precision += np.eye(count) * (precision == 0)
     now = jnp.concatenate([target.beta(state), levels.ravel()])
@@ -93,10 +93,11 @@ def metropolis(
     log_density: Callable[[Array], Array], start: Array, steps: Array, noise: Noise
 ) -> Array:
     """Random-walk `steps` in turn. If the density has an axis, its entries walk apart."""
+    start = materialised(start)
     level = log_density(start)
 
     def attempt(now: tuple[Array, Array], given: tuple[Array, Array]) -> tuple[Any, None]:
-        level = log_density(proposed := now[0] + given[0])
+        level = materialised(log_density(proposed := now[0] + given[0]))
         accepted = given[1] < level - now[1]
         wide = accepted.reshape(accepted.shape + (1,) * (start.ndim - level.ndim))
         return (jnp.where(wide, proposed, now[0]), jnp.where(accepted, level, now[1])), None

@@ -157,10 +157,10 @@ def _rescaled(
 
     def log_density(walked: Array) -> Array:
         times = factor(walked)
-        eigenvalue = given.eigenvalue * jnp.sign(times)
         found = times * with_ones - 0.5 * times**2 * squares + slices * walked[:, 0]
-        found += model.latent.log_slab(eigenvalue, given.eigenvalue_scale * jnp.abs(times))
-        return found + umbrella.logs(eigenvalue, given.included)
+        return found + model.latent.log_slab(
+            given.eigenvalue, given.eigenvalue_scale * jnp.abs(times)
+        )
 
     shape = WALKS // 3, len(squares)
     sizes, flips = (
@@ -169,6 +169,11 @@ def _rescaled(
     )
     steps = jnp.stack([sizes, 1.0 * flips], axis=-1)
     times = factor(metropolis(log_density, jnp.zeros_like(steps[0]), steps, noise))
+    # The umbrella links the components, so it judges all their steps together.
+    before, after = (
+        umbrella.potential(x * given.eigenvalue, given.included) for x in (1, jnp.sign(times))
+    )
+    times = jnp.where(noise.log_uniform() < after - before, times, 1.0)
     share = given.lasting_share / jnp.abs(times)
     return given._replace(
         eigenvalue=given.eigenvalue * jnp.sign(times), lasting_share=share

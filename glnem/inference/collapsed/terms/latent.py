@@ -14,7 +14,7 @@ import numpy as np
 from glnem.arrays import Array, take, tree_map
 from glnem.inference.collapsed.frames import orthonormal
 from glnem.inference.collapsed.noise import Noise
-from glnem.inference.collapsed.small_algebra import descending
+from glnem.inference.collapsed.small_algebra import combined, descending
 from glnem.inference.collapsed.state import State
 from glnem.inference.collapsed.target import Target
 from glnem.inference.collapsed.umbrella import Umbrella
@@ -22,7 +22,7 @@ from glnem.model.linearised import Linearised
 from glnem.model.model import Model
 from glnem.model.parameters import BY_COMPONENT, Parameters
 
-ANCHOR_SD = 0.15
+ANCHOR_SD = 0.2
 _KNOTS = np.arange(-20.0, 21.0)
 
 
@@ -128,7 +128,7 @@ class LatentTuning(NamedTuple):
         """
         kind, included, width = target.model.kind, given.included, len(anchor)
         sides = [
-            noise.bartlett(np.maximum(n - 1 - np.arange(width), 1)) @ basis
+            combined(noise.bartlett(np.maximum(n - 1 - np.arange(width), 1)), basis)
             + noise.normal(width, 1) / n**0.5
             for n, basis in zip(kind.sizes, kind.split(given.basis), strict=True)
         ]
@@ -154,4 +154,4 @@ class LatentTuning(NamedTuple):
 def log_latent_prior(model: Model, umbrella: Umbrella, given: Parameters) -> Array:
     """Of the eigenvalues at their dimension, under the umbrella."""
     slab = model.latent.log_slab(given.eigenvalue, given.eigenvalue_scale)
-    return (given.included * slab + umbrella.logs(given.eigenvalue, given.included)).sum()
+    return (given.included * slab).sum() + umbrella.potential(given.eigenvalue, given.included)

@@ -35,7 +35,7 @@ class PairTuning(NamedTuple):
         level, raw = (share * at.by_slice(at.eta)).sum(axis=0), profile.information.with_free
         with_free = np.reshape([*map(profile.summed, () if raw is None else raw)], (-1, len(level)))
         natural = measured.times(pairs, level) + score
-        pooling = Pooling(np.ascontiguousarray(share.T, np.float32), measured, natural, with_free)
+        pooling = Pooling(share.astype(np.float32), measured, natural, with_free)
 
         def conditional(free: np.ndarray) -> Conditional:
             return Conditional.of(pairs, pooling, pairs.constrain(free), level - effect)
