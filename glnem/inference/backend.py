@@ -31,7 +31,7 @@ _LEAN = {
     ),
     # These two shorten the compilation.
     "xla_backend_optimization_level": 1,
-    "xla_cpu_parallel_codegen_split_count": 1,
+    "xla_cpu_parallel_codegen_split_count": 2,
 }
 _OLD_EMITTERS = {"xla_cpu_use_fusion_emitters": False}
 LEAN_OPTIONS = COMPILER_OPTIONS | (_LEAN if jax.__version_info__ < (0, 13) else {})

@@ -39,6 +39,7 @@ _STATISTICS = {
     "zero_auc": "AUC for telling ties from zeros",
     "nonzero_r2": "R² of the non-zero weights",
 }
+_DPI = 150
 _EXTREMES = 5
 _HEADERS = {"lower": "2.5%", "upper": "97.5%", "mcse": "MC error", "ess": "ESS", "rhat": "R-hat"}
 _HEADERS["posterior_sd"] = "posterior sd"
@@ -46,8 +47,13 @@ _HEADERS["posterior_sd"] = "posterior sd"
 
 @style()
 def _image(figure: Figure) -> str:
-    stream = io.BytesIO()
-    figure.savefig(stream, format="png", dpi=150)
+    # Left to `savefig`, the layout would cost a second drawing.
+    stream, engine = io.BytesIO(), figure.get_layout_engine()
+    if engine is not None:
+        figure.set_dpi(_DPI)
+        engine.execute(figure)
+        figure.set_layout_engine(None)
+    figure.savefig(stream, format="png", dpi=_DPI)
     return data_url(stream.getvalue())
 
 

@@ -18,7 +18,7 @@ import numpy as np
 
 from glnem.inference.collapsed import growth
 from glnem.inference.collapsed.adapt.warmup import begun
-from glnem.inference.collapsed.chain import BATCH, Chain, batch, iterations
+from glnem.inference.collapsed.chain import Chain, batch, iterations
 from glnem.inference.collapsed.problem import FIRST_LOG_STEP, Problem
 from glnem.inference.collapsed.state import State
 from glnem.inference.information.nuisance_mode import nuisance_mode
@@ -39,7 +39,6 @@ _CROSSABLE = 200.0
 _MOST_TO_FADE = 400
 """Nodes. A component of noise takes about as many iterations to die as there are nodes."""
 _PATIENCE = 2
-_MOST_EXCHANGES = 8
 _MOST_TO_REST = 12
 _MOST_REPEATS = 2
 """A chain, on average."""
@@ -88,10 +87,6 @@ class Candidate(NamedTuple):
     def worth(self) -> float:
         """Less the most that as many components of noise could gain."""
         return self.level - self.trial.given.basis.size
-
-    def leads(self, other: "Candidate") -> bool:
-        """By two standard errors, if the iterations' correlation time is 2."""
-        return self.level - other.level > 2 * np.hypot(self.sd, other.sd) * np.sqrt(2 / BATCH)
 
     def is_far_below(self, other: "Candidate") -> bool:
         (k, ends), dimension = self.trial.given.basis.shape, other.trial.dimension
@@ -212,12 +207,8 @@ class Search:
             # A lone component has the most modes, and its best need not be part of the best pair.
             strongest = (trial := self._best[top].trial).by_strength[::-1][:_AT_ONCE]
             self._offer([trial.with_only([h]) for h in strongest])
-        gains = [self._offer(self._extensions(k - 1)) for k in wanted]
-        # With no component to spare, one must go before another can come.
-        for _ in range(_MOST_EXCHANGES if wanted[-1] == top > 1 else 0):
-            if not gains[-1]:
-                break
-            gains.append(self._offer(self._drops(top)) and self._offer(self._extensions(top - 1)))
+        for k in wanted:
+            self._offer(self._extensions(k - 1))
         return [self._best[k] for k in dimensions if k <= top]
 
     def _all_strong(self, trial: Trial) -> Trial:
@@ -288,14 +279,11 @@ class Search:
         directions, signs = self._directions(trial, count)
         return [self.grown(trial, directions[[i]]) for i in np.unique(signs, return_index=True)[1]]
 
-    def _offer(self, trials: list[Trial]) -> bool:
-        """Whether the best of these is clearly better than all before it at its dimension."""
-        if not trials:
-            return False
-        found = max(map(self._relaxed, trials), key=lambda x: x.level)
-        known = self._best.get(k := found.trial.dimension)
-        self._best[k] = max(found, known or found, key=lambda x: x.level)
-        return known is None or found.leads(known)
+    def _offer(self, trials: list[Trial]) -> None:
+        """The best at each dimension is kept."""
+        for found in map(self._relaxed, trials):
+            known = self._best.get(k := found.trial.dimension, found)
+            self._best[k] = max(found, known, key=lambda x: x.level)
 
     def _relaxed(self, trial: Trial) -> Candidate:
         """Two batches at the trial's own dimension. The second judges it."""

@@ -1,11 +1,11 @@
 """Groups of nodes with like positions: a normal mixture, whose size the data choose."""
 
 import warnings
+from functools import reduce
 from itertools import combinations
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.linalg import orthogonal_procrustes
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial.distance import cdist
 from threadpoolctl import threadpool_limits
@@ -19,6 +19,7 @@ _DRAWS = 50, 400
 _VALUES = 20_000_000
 _MOST_NODES = 3000
 """To fit the mixture to."""
+_POINTS_A_CALL = 100_000
 _MOST_GROUPS = 30
 _FEWEST_NODES = 3
 _SMALLEST_SHARE = 0.02
@@ -82,7 +83,8 @@ def _aligned(places: np.ndarray, k: int) -> np.ndarray:
     mean = np.pad(places[0], ((0, 0), (0, max(k - places.shape[2], 0))))
     places = np.pad(places, ((0, 0), (0, 0), (0, mean.shape[1] - places.shape[2])))
     for _ in range(3):
-        places = np.array([own @ orthogonal_procrustes(own, mean)[0] for own in places])
+        left, _, right = np.linalg.svd(places.mT @ mean)
+        places = places @ (left @ right)
         axes = np.linalg.svd(places.mean(axis=0), full_matrices=False)[2][:k]
         mean = places.mean(axis=0) @ axes.T @ axes
     return places @ axes.T
@@ -103,7 +105,9 @@ def _chances(places: np.ndarray, count: int | None, seed: int) -> np.ndarray:
         start = {f"{k}_init": getattr(mixture, f"{k}_") for k in ("weights", "means", "precisions")}
         wider = clone(mixture).set_params(reg_covar=blur, max_iter=1, n_init=1, **start).fit(some)
     parts = np.arange(count) if count else _modes(mixture, len(some))
-    by_part = np.mean([wider.predict_proba(own) for own in places], axis=0)
+    blocks = np.array_split(places, min(1 + places[..., 0].size // _POINTS_A_CALL, len(places)))
+    each = (wider.predict_proba(np.vstack(x)).reshape(*x.shape[:2], -1).sum(axis=0) for x in blocks)
+    by_part = reduce(np.add, each)
     chances = by_part @ np.eye(parts.max() + 1)[parts]
     return chances / chances.sum(axis=1, keepdims=True)
 

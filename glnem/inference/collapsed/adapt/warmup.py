@@ -23,9 +23,8 @@ from glnem.model.terms import deviations
 _MOST_STATES = 3000
 LENGTH = 2.7
 """Of a short trajectory, in units where a well-scaled coordinate has the period 2π."""
-_LONGEST = 8.0
-_STEPS_WORTH_A_START = 20
-"""The rest of an iteration costs up to half as many gradients."""
+_LONG = 4.0, 8.0
+"""The first is best for the dimension, and slow coefficients call for more."""
 _SLOW_COEFFICIENT = 5.0
 """Up to this slowness, a longer trajectory does as well as a ridge move."""
 _STATES_FOR_A_RIDGE = 20
@@ -111,10 +110,7 @@ def learnt(
     tuning = tuning._replace(umbrella=_umbrella(problem, history), nuisance=_nuisance(history))
     if not history.remaining:
         slowness = _slowness(problem, _by_chain(history.since(1 / 3)), tuning.linear_scale)
-        step = np.exp(np.mean([state.log_step for state in states]))
-        length = np.clip(
-            max(LENGTH * slowness.max(), _STEPS_WORTH_A_START * step), LENGTH, _LONGEST
-        )
+        length = np.clip(LENGTH * slowness.max(), *_LONG)
         tuning = tuning._replace(
             ridge=_ridge(problem, history, slowness), length=np.float64(length)
         )
