@@ -118,9 +118,7 @@ def reading(cache: str) -> Table:
         frame.to_csv(path := DATA / "edges.txt", index=False, **options)
         records.append({"File": title} | measure("reading", cache, False, path=str(path)))
     path.unlink()
-    data, names = (
-        pd.DataFrame(records),
-        {"File": "File", "seconds": "Seconds", "peak_gb": "Peak memory, GB"},
-    )
+    data = pd.DataFrame(records)
+    names = {"File": "File", "seconds": "Seconds", "peak_gb": "Peak memory, GB"}
     caption = "read_network on 5 million directed ties among 100,000 nodes."
     return Table(caption, data, data[list(names)].rename(columns=names).round(1))

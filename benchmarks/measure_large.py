@@ -89,12 +89,10 @@ def gradient(n: int, stored: int) -> dict[str, float]:
     kind, found = drawn.kind, {"whole": np.nan}
     covariates = {str(k): Listed(kind, None, rng.random(kind.n_dyads)) for k in range(stored)}
     network = glnem.Network.from_values(drawn.labels, drawn.weight_values, covariates)
-    model, repeats = (
-        Model.from_settings(Settings(family="bernoulli"), network),
-        max(int(1e8 / n**2), 2),
-    )
+    model = Model.from_settings(Settings(family="bernoulli"), network)
+    repeats = max(int(1e8 / n**2), 2)
     start = Parameters(np.zeros(stored + 1), rng.normal(size=(8, n)) / n**0.5, rng.normal(size=8))
-    start = in_precision(start._replace(extra=np.zeros(0)), np.float32)
+    start = in_precision(start._replace(auxiliary=np.zeros(0)), np.float32)
 
     def loop(data: Any, start: Parameters) -> Parameters:
         def step(_: Any, at: Parameters) -> Parameters:

@@ -56,11 +56,9 @@ class Simulated(NamedTuple):
         is_dyad = {"undirected": rows < columns, "directed": rows != columns}.get(kind, rows >= 0)
         rows, columns = rows[is_dyad], columns[is_dyad] + n * (kind == "bipartite")
         ends = rows, columns + n * (kind == "directed")
-        place, effect, age = (
-            rng.normal(size=(2 * n, 2)),
-            rng.normal(0, 0.5, 2 * n),
-            rng.normal(size=2 * n),
-        )
+        place = rng.normal(size=(2 * n, 2))
+        effect = rng.normal(0, 0.5, 2 * n)
+        age = rng.normal(size=2 * n)
         strength = (0.8 if family == "bernoulli" else 0.35) * np.array([1, -1])
         rest = (place[ends[0]] * place[ends[1]]) @ strength + effect[ends[0]] + effect[ends[1]]
         rest += {"bernoulli": -1, "negbinom": 2}.get(family, 0.5) + 0.4 * (times > 1) * rng.normal(

@@ -125,5 +125,5 @@ def climb(network: Network, settings: Settings, rungs: Rungs, cores: int | None)
         for draws, warmup in ladder.climb(
             model.units.standardised(seen), model, settings, rungs, workers
         ):
-            own = settings.model_copy(update={"dim": draws.model.components, "warmup": warmup})
-            yield Fit(Samples(assemble(network, own, draws), network))
+            of_rung = settings.model_copy(update={"dim": draws.model.components, "warmup": warmup})
+            yield Fit(Samples(assemble(network, of_rung, draws), network))

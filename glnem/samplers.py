@@ -51,7 +51,7 @@ class Sampler(NamedTuple):
         return feature in self.features
 
     def lack(self, feature: Feature) -> str:
-        others = " or ".join(own.name for own in SAMPLERS.values() if own.has(feature))
+        others = " or ".join(sampler.name for sampler in SAMPLERS.values() if sampler.has(feature))
         return (
             f"{self.title} takes no {_WORDS.get(feature, feature)}. Drop that, or give --sampler "
             f"{others} (`sampler: {others.split()[0]}`)."

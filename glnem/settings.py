@@ -59,10 +59,10 @@ NONE = "none"
 
 def _names(value: Any) -> Any:
     """From a list, or from text with commas. A comma inside brackets is part of a term."""
-    if value is None or not all(isinstance(own, str) for own in _listed(value)):
+    if value is None or not all(isinstance(item, str) for item in _listed(value)):
         return value
-    parts = (re.split(r",(?![^(\[]*[)\]])", own) for own in _listed(value))
-    return [name.strip() for own in parts for name in own if name.strip()]
+    parts = (re.split(r",(?![^(\[]*[)\]])", item) for item in _listed(value))
+    return [name.strip() for part in parts for name in part if name.strip()]
 
 
 Names = Annotated[list[str] | None, BeforeValidator(_names)]
@@ -361,7 +361,9 @@ class Reading(Strict):
 
     @property
     def axes(self) -> dict[str, str]:
-        return {axis: own for axis, own in (("time", self.time), ("layer", self.layer)) if own}
+        return {
+            axis: header for axis, header in (("time", self.time), ("layer", self.layer)) if header
+        }
 
     @field_validator("since", "every", mode="before")
     @classmethod
@@ -390,8 +392,8 @@ class Reading(Strict):
             if isinstance(entry, str) and "=" in entry:
                 entry = dict([entry.split("=", 1)])
             for column, codes in (entry if isinstance(entry, Mapping) else {"": entry}).items():
-                own = codes.split(",") if isinstance(codes, str) else _listed(codes)
-                found.setdefault(str(column).strip(), []).extend(map(_code, own))
+                listed = codes.split(",") if isinstance(codes, str) else _listed(codes)
+                found.setdefault(str(column).strip(), []).extend(map(_code, listed))
         return found or None
 
 

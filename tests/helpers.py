@@ -28,7 +28,7 @@ from glnem.settings import Settings
 
 ROOT = Path(__file__).parent.parent
 N = 30
-EXTRA = {
+AUXILIARY = {
     "gaussian": (0.7,),
     "student": (0.7, 6.0),
     "negbinom": (0.3,),
@@ -65,40 +65,38 @@ def small_network(name, eigenvalue=(25.0, -18.0), beta=(0.5, -0.4), n=N, seed=0,
     eta = beta[0] + beta[1] * x + basis.T @ np.diag(eigenvalue) @ basis
     trials = np.minimum(1 + np.round(3 * np.abs(symmetric(rng, n))), 9)
     trials = trials if family.has_trials else None
-    y = np.triu(family.draw(rng, eta, EXTRA.get(name, ()), 1 if trials is None else trials), 1)
+    y = np.triu(family.draw(rng, eta, AUXILIARY.get(name, ()), 1 if trials is None else trials), 1)
     return Network(y + y.T, covariates={"x": x}, trials=trials), basis
 
 
-def draw_pairs(family, kind, rng, eta, extra, trials=1):
+def draw_pairs(family, kind, rng, eta, auxiliary, trials=1):
     """A matrix of weights. Reciprocal pairs are drawn whole, unlike in the code under test."""
     if not family.is_reciprocal:
-        y = family.draw(rng, eta, extra, trials)
+        y = family.draw(rng, eta, auxiliary, trials)
         return np.triu(y) + np.triu(y, 1).T if kind == "undirected" else y
-    y, (i, j) = family.draw(rng, eta, extra), np.triu_indices(len(eta), 1)
+    y, (i, j) = family.draw(rng, eta, auxiliary), np.triu_indices(len(eta), 1)
     if family.name == "gaussian":
-        covariance = extra[0] * np.array([[1, extra[1]], [extra[1], 1]])
+        covariance = auxiliary[0] * np.array([[1, auxiliary[1]], [auxiliary[1], 1]])
         errors = rng.multivariate_normal([0, 0], covariance, len(i), method="cholesky").T
         y[i, j], y[j, i] = eta[i, j] + errors[0], eta[j, i] + errors[1]
     else:
-        log_odds = [0 * i, eta[i, j], eta[j, i], eta[i, j] + eta[j, i] + extra[0]]
+        log_odds = [0 * i, eta[i, j], eta[j, i], eta[i, j] + eta[j, i] + auxiliary[0]]
         y[j, i], y[i, j] = np.divmod(np.argmax(log_odds + rng.gumbel(size=(4, len(i))), axis=0), 2)
     return y
 
 
-def pair_log_likelihood(name, y, eta, extra):
+def pair_log_likelihood(name, y, eta, auxiliary):
     """Of a reciprocal family, from the textbook densities, with NaNs integrated out."""
     (i, j), loops = np.triu_indices(len(y), 1), np.flatnonzero(~np.isnan(np.diag(y)))
     pairs, means = np.column_stack([y[i, j], y[j, i]]), jnp.column_stack([eta[i, j], eta[j, i]])
     if name == "gaussian":
-        whole, alone = (
-            ~np.isnan(pairs).any(axis=1),
-            ~np.isnan(y) & (np.isnan(y.T) | np.eye(len(y), dtype=bool)),
-        )
-        covariance = extra[0] * jnp.array([[1, extra[1]], [extra[1], 1]])
+        whole = ~np.isnan(pairs).any(axis=1)
+        alone = ~np.isnan(y) & (np.isnan(y.T) | np.eye(len(y), dtype=bool))
+        covariance = auxiliary[0] * jnp.array([[1, auxiliary[1]], [auxiliary[1], 1]])
         total = multivariate_normal.logpdf(pairs[whole], means[whole], covariance).sum()
-        return total + norm.logpdf(y[alone], eta[alone], extra[0] ** 0.5).sum()
+        return total + norm.logpdf(y[alone], eta[alone], auxiliary[0] ** 0.5).sum()
     states = np.array([[0, 0], [0, 1], [1, 0], [1, 1]])
-    log_odds = means @ states.T + extra[0] * states.prod(axis=1)
+    log_odds = means @ states.T + auxiliary[0] * states.prod(axis=1)
     possible = ((pairs[:, None] == states) | np.isnan(pairs)[:, None]).all(axis=2)
     total = (logsumexp(log_odds, axis=1, where=possible) - logsumexp(log_odds, axis=1)).sum()
     own = eta[loops, loops]
@@ -126,9 +124,9 @@ def general_network(name, kind, strength=(25.0, 18.0), seed=0):
     x, z, effects = rng.normal(size=(n, m)), rng.normal(size=(n, 1)), rng.normal(0, 0.5, n + m)
     eta = 0.5 - 0.4 * x + 0.3 * z + effects[:n, None] + effects[n:]
     eta += sides[0].T @ np.diag(strength) @ sides[1]
-    extra = (*EXTRA.get(name, ()), *[0.6] * family.is_reciprocal)
+    auxiliary = (*AUXILIARY.get(name, ()), *[0.6] * family.is_reciprocal)
     network = Network(
-        draw_pairs(family, kind, rng, eta, extra, 5 if family.has_trials else 1),
+        draw_pairs(family, kind, rng, eta, auxiliary, 5 if family.has_trials else 1),
         covariates={"x": x, "z": z + 0 * x},
         trials=np.full((n, m), 5) if family.has_trials else None,
         **{kind: True},

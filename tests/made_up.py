@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 import pandas as pd
-from helpers import EXTRA, LEVELS, family_for
+from helpers import AUXILIARY, LEVELS, family_for
 
 import glnem
 from glnem.inference.draws import ChainDraws, Draws
@@ -30,13 +30,13 @@ def made_up_fit(network, family, draws=40, basis=None, blur=0.05, **settings):
 
     basis = rng.normal(size=(dim, kind.n_ends)) if basis is None else basis
     each = [orthonormal(kind, basis + blur * rng.normal(size=basis.shape)) for _ in range(draws)]
-    extra = np.array([*EXTRA.get(family, ()), *[0.5] * model.family.is_reciprocal])
+    auxiliary = np.array([*AUXILIARY.get(family, ()), *[0.5] * model.family.is_reciprocal])
     given = Parameters(
         around(len(network.terms)),
         np.array(each),
         np.abs(4 + around(dim)),
         {NODES: around(kind.n_ends)},
-        np.outer(extra, 1 + 0.01 * rng.random(draws)),
+        np.outer(auxiliary, 1 + 0.01 * rng.random(draws)),
         included=np.ones((draws, dim), bool),
         slab_scale=np.ones(draws),
         spreads={
@@ -58,7 +58,9 @@ def tables(kind, family, n=9):
     }
     ties = pd.DataFrame(pairs[kind], columns=["giver", "taker"])
     size, own = len(ties), family_for(family)
-    weight = own.draw(rng, rng.normal(size=size), EXTRA.get(family, ()), 4 if own.has_trials else 1)
+    weight = own.draw(
+        rng, rng.normal(size=size), AUXILIARY.get(family, ()), 4 if own.has_trials else 1
+    )
     ties = ties.assign(
         weight=np.where(np.isin(np.arange(size), [1, 5, 20]), np.nan, weight),
         x=rng.normal(size=size),

@@ -19,7 +19,7 @@ def first(problem):
 def state_at(problem, given, log_step):
     """From the user's coefficients."""
     family, given = problem.model.family, given.recoded(np.linalg.inv(problem.rows.to_beta))
-    given.beta[0] -= family.origin(family.unconstrain(given.extra))
+    given.beta[0] -= family.origin(family.unconstrain(given.auxiliary))
     return problem.state(given, log_step)
 
 
@@ -37,15 +37,17 @@ def compiled_anew():
 
 @partial(jax.jit, compiler_options=LEAN_OPTIONS)
 def kernel_gradient(target, state, raw):
-    """In the raw rows, the eigenvalues, the coefficients, the free parameters and the levels."""
+    """In the raw rows, the eigenvalues, β, the unconstrained parameters and the levels."""
     model, given = target.model, state.parameters
 
-    def tangent(raw, eigenvalue, beta, free, levels):
+    def tangent(raw, eigenvalue, beta, unconstrained, levels):
         basis = orthonormal(model.kind, raw.astype(target.layout.gradient_dtype), given.dimension)
         there = state.changed(basis=basis, eigenvalue=eigenvalue, beta=beta, levels=levels)
-        return target.tangent(there.with_free(model.family, free))
+        return target.tangent(there.with_unconstrained(model.family, unconstrained))
 
-    return jax.grad(tangent, range(5))(raw, given.eigenvalue, given.beta, state.free, given.levels)
+    return jax.grad(tangent, range(5))(
+        raw, given.eigenvalue, given.beta, state.unconstrained, given.levels
+    )
 
 
 @partial(jax.jit, compiler_options=LEAN_OPTIONS)

@@ -78,10 +78,8 @@ def test_an_output_that_cannot_be_written_is_refused_before_sampling(tmp_path, m
 def test_a_fit_sets_what_it_needs_and_leaves_jax_as_it_was(sampler):
     network = small_network("poisson")[0]
     settings = {"sampler": sampler, "warmup": 50, "draws": 20, "chains": 2}
-    right, hostile = (
-        glnem.fit(network, "poisson", **settings),
-        {"jax_enable_x64": False, "jax_numpy_dtype_promotion": "strict"},
-    )
+    right = glnem.fit(network, "poisson", **settings)
+    hostile = {"jax_enable_x64": False, "jax_numpy_dtype_promotion": "strict"}
     before = {name: jax.config.values[name] for name in hostile}
     try:
         for name, value in hostile.items():

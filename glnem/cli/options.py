@@ -87,12 +87,12 @@ def taking(options: dict[str, Any]) -> Callable[[Any], Any]:
 
     def decorate(command: Any) -> Any:
         signature, keyword = inspect.signature(command), inspect.Parameter.KEYWORD_ONLY
-        *own, _ = signature.parameters.values()
+        *plain, _ = signature.parameters.values()
         shared = [
             inspect.Parameter(name, keyword, default=None, annotation=annotation)
             for name, annotation in options.items()
         ]
-        command.__signature__ = signature.replace(parameters=[*own, *shared])
+        command.__signature__ = signature.replace(parameters=[*plain, *shared])
         command.__annotations__ |= options
         return command
 

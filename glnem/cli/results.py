@@ -145,7 +145,7 @@ def _change(text: str) -> tuple[str, str | list[str]]:
         name, values = text[: equals.start()].strip(), text[equals.end() :]
         if name.count("(") <= name.count(")") and name and values.strip():
             cells = next(csv.reader([" ".join(values.splitlines())], skipinitialspace=True))
-            cells = [own.strip() for own in cells]
+            cells = [cell.strip() for cell in cells]
             return name, cells if cells[1:] else cells[0]
     raise InputError(f"Write {text!r} as NAME=FROM,TO, such as treaty=0,1.")
 
@@ -242,7 +242,11 @@ def explain(name: Annotated[str, Argument(help="As a warning ends, such as cap."
     """Say what a warning means, and what to do about it."""
     from glnem.report.explanations import entry
 
-    show("\n\n".join(textwrap.fill(own, 88, break_on_hyphens=False) for own in entry(name)))
+    show(
+        "\n\n".join(
+            textwrap.fill(paragraph, 88, break_on_hyphens=False) for paragraph in entry(name)
+        )
+    )
 
 
 def report(

@@ -21,7 +21,9 @@ from glnem.settings import Reading
 def network_with_terms(variables: Variables, options: Reading) -> Network:
     text = {role: getattr(options, role) or None for role in ("formula", "offset", "trials")}
     text["formula"] = options.formula
-    design = Design(variables, {role: own for role, own in text.items() if own is not None}, {})
+    design = Design(
+        variables, {role: formula for role, formula in text.items() if formula is not None}, {}
+    )
     merger, keep = variables.merger, _kept_columns(variables, options)
 
     def network(weights: Listed) -> Network:
@@ -103,10 +105,8 @@ def _unexposed(variables: Variables, weights: Listed, options: Reading) -> np.nd
 
 def _report(gaps: list[Incomplete], given: Listed, left: Listed, options: Reading) -> None:
     count, ties = sum(len(gap.places) for gap in gaps), len(given.nonzero()) - len(left.nonzero())
-    causes, lost = (
-        " ".join(dict.fromkeys(map(str, gaps))),
-        f"{count:,} pair(s), {ties:,} of them with a tie,",
-    )
+    causes = " ".join(dict.fromkeys(map(str, gaps)))
+    lost = f"{count:,} pair(s), {ties:,} of them with a tie,"
     if not options.skip_incomplete:
         raise InputError(
             f"{causes} It is never taken as zero. Fill it in, leave it out with --formula, or give "

@@ -58,8 +58,14 @@ _CONTRASTS |= {
     f"contr.{name}": getattr(TRANSFORMS["contr"], name)
     for name in ("treatment", "SAS", "sum", "poly", "helmert", "diff")
 }
-_UFUNCS = {k: own for k, own in vars(np).items() if isinstance(own, np.ufunc) and not own.signature}
-_ELEMENTWISE: dict[str, tuple[Any, int]] = {f"np.{k}": (own, own.nin) for k, own in _UFUNCS.items()}
+_UFUNCS = {
+    k: function
+    for k, function in vars(np).items()
+    if isinstance(function, np.ufunc) and not function.signature
+}
+_ELEMENTWISE: dict[str, tuple[Any, int]] = {
+    f"np.{k}": (function, function.nin) for k, function in _UFUNCS.items()
+}
 """With the most arguments that each takes. A further one would be overwritten."""
 _ELEMENTWISE |= {"np.where": (np.where, 3), "np.clip": (np.clip, 3), "np.round": (np.round, 2)}
 _ELEMENTWISE |= {"np.isin": (np.isin, 2), "I": (TRANSFORMS["I"], 1)}
@@ -70,7 +76,7 @@ _ELEMENTWISE |= {
 _ELEMENTWISE_OPTIONS = {"a_min", "a_max", "min", "max", "decimals", "invert"}
 _CODINGS = _CONTRASTS | {"C": TRANSFORMS["C"]}
 _VALUES = _CONTRASTS | {f"np.{name}": getattr(np, name) for name in ("pi", "e", "inf", "nan")}
-_OF_PYTHON = TRANSFORMS | {name: own for name, (own, _) in _ELEMENTWISE.items()}
+_OF_PYTHON = TRANSFORMS | {name: function for name, (function, _) in _ELEMENTWISE.items()}
 _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.Add: operator.add,
     ast.Sub: operator.sub,
@@ -134,16 +140,16 @@ class Calculation:
         return self._by_python(node)
 
     def _has_rows(self, node: ast.AST) -> bool:
-        return any(getattr(own, "id", None) in self.variables for own in ast.walk(node))
+        return any(getattr(part, "id", None) in self.variables for part in ast.walk(node))
 
     def _is_listed(self, call: ast.Call) -> bool:
         """Only the first argument may be data, but for the elementwise functions."""
-        name, options = _dotted(call.func), {own.arg or "_" for own in call.keywords}
-        if any(isinstance(own, ast.Starred) for own in call.args):
+        name, options = _dotted(call.func), {keyword.arg or "_" for keyword in call.keywords}
+        if any(isinstance(argument, ast.Starred) for argument in call.args):
             return False
         is_fixed = not any(map(self._has_rows, (*call.args[1:], *call.keywords)))
         if name not in _ELEMENTWISE:
-            is_public = not any(own.startswith("_") for own in options)
+            is_public = not any(option.startswith("_") for option in options)
             return name in _STATEFUL | _CODINGS and is_public and is_fixed
         fewest, most = 3 if name == "np.where" else 1, _ELEMENTWISE[name][1]
         is_plain = fewest <= len(call.args) <= most and options <= _ELEMENTWISE_OPTIONS
@@ -151,7 +157,7 @@ class Calculation:
 
     def _called(self, call: ast.Call) -> Any:
         name, arguments = _dotted(call.func), [*map(self.value, call.args)]
-        options = {str(own.arg): self.value(own.value) for own in call.keywords}
+        options = {str(keyword.arg): self.value(keyword.value) for keyword in call.keywords}
         if name not in _STATEFUL:
             return (_CODINGS.get(name) or _ELEMENTWISE[name][0])(*arguments, **options)
         if name in _BASES:
@@ -206,7 +212,7 @@ def _require_by_row(whole: Any, alone: Callable[[int], Any]) -> None:
 
 def _at_row(values: Any, row: int) -> Any:
     if isinstance(values, Mapping):
-        return {name: _at_row(own, row) for name, own in values.items()}
+        return {name: _at_row(value, row) for name, value in values.items()}
     return getattr(values, "iloc", values)[row : row + 1]
 
 

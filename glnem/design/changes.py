@@ -58,10 +58,12 @@ class Change(NamedTuple):
         sign, size = "-+"[float(self.value) > 0], abs(float(self.value))
         return f"{self.subject.name} {sign} {size:g}" if size else AS_IS
 
-    def of_numbers(self, own: Variable, numbers: np.ndarray) -> np.ndarray:
+    def of_numbers(self, variable: Variable, numbers: np.ndarray) -> np.ndarray:
         if self.factor:
             return self.factor * numbers + float(self.value)
-        return np.full(np.shape(numbers), coded(self.subject.name, own, pd.Series([self.value]))[0])
+        return np.full(
+            np.shape(numbers), coded(self.subject.name, variable, pd.Series([self.value]))[0]
+        )
 
     def of_values(self, values: Values) -> Values:
         shift = Constant(float(self.value))
@@ -115,7 +117,7 @@ class WhatIf:
         parsed, formula = design.parsed.get("formula"), self.stored.formula
         trees = parsed.code.values() if parsed else ()
         named = [(parsed.named_in(x), outside(x, functions)) for x in trees if parsed]
-        used = [*design.plain, *(own[k] for own, free in named for k in own if k in free)]
+        used = [*design.plain, *(table[k] for table, free in named for k in table if k in free)]
         known = {*formula.columns, *formula.matrices, *formula.nodal}
         return [name for name in dict.fromkeys(used) if name in known]
 
@@ -162,15 +164,19 @@ class WhatIf:
         if subject.sort == "dyadic":
             return [formula.columns.get(name) or Variable(formula.matrices[name])]
         sides = {side % len(formula.attributes) for ends in subject.ends for side in ends}
-        return [own[name] for s, own in enumerate(formula.attributes) if s in sides and name in own]
+        return [
+            table[name]
+            for s, table in enumerate(formula.attributes)
+            if s in sides and name in table
+        ]
 
     def change(self, subject: Subject, value: Any) -> Change:
         """`value` is a number, a level, None for as observed, or the likes of `km * 2`."""
         variables = self.variables_of(subject)
-        levels = [level for own in variables for level in own.levels or ()]
+        levels = [level for variable in variables for level in variable.levels or ()]
         found = _parsed(subject, value, levels)
-        for own in variables:
-            note_far_values(subject.name, own, found.of_numbers(own, own.extremes))
+        for variable in variables:
+            note_far_values(subject.name, variable, found.of_numbers(variable, variable.extremes))
         return found
 
     def scenarios(
@@ -184,9 +190,11 @@ class WhatIf:
             return without_weights(self.network.labels, self._given(changes, ends, places))
 
         found = []
-        for k in range(max(len(own.subject.ends) for own in changes)):
-            ends = [frozenset(own.subject.ends[k % len(own.subject.ends)]) for own in changes]
-            mirrored = [frozenset(1 - end for end in own) for own in ends]
+        for k in range(max(len(change.subject.ends) for change in changes)):
+            ends = [
+                frozenset(change.subject.ends[k % len(change.subject.ends)]) for change in changes
+            ]
+            mirrored = [frozenset(1 - end for end in of_change) for of_change in ends]
             found.append(Scenario(changed(*ends), changed(*mirrored) if is_linked else None))
         return found
 
@@ -195,18 +203,23 @@ class WhatIf:
     ) -> Given:
         network = self.network
         given = Given(network.covariate_values, network.offset_values, network.trial_values)
-        if any(own.subject.sort != "term" for own in changes):
+        if any(change.subject.sort != "term" for change in changes):
             stored = self.stored
-            for change, own in zip(changes, ends, strict=True):
-                stored = self._changed(stored, change, own, places)
+            for change, changed_ends in zip(changes, ends, strict=True):
+                stored = self._changed(stored, change, changed_ends, places)
             design = stored.design()
             design.variables.adjustments = {
-                own.subject.name: own.of_values for own in changes if own.subject.sort == "call"
+                change.subject.name: change.of_values
+                for change in changes
+                if change.subject.sort == "call"
             }
             with recording(is_aloud=False):
                 given = stored.given(design)
-        of_terms = (own for own in changes if own.subject.sort == "term")
-        terms = {own.subject.name: own.of_values(given.terms[own.subject.name]) for own in of_terms}
+        of_terms = (change for change in changes if change.subject.sort == "term")
+        terms = {
+            change.subject.name: change.of_values(given.terms[change.subject.name])
+            for change in of_terms
+        }
         return given._replace(terms=given.terms | terms)
 
     def _changed(
@@ -218,33 +231,35 @@ class WhatIf:
         # What a lag remembers from before the first modelled time cannot be changed, so it goes.
         lags = tuple(self.calls_with(name, ("lag",)))
         stored = stored.changed(
-            memory={k: own for k, own in formula.memory.items() if not k.startswith(lags)}
+            memory={k: recalled for k, recalled in formula.memory.items() if not k.startswith(lags)}
         )
         if sort == "nodal":
             sides = [formula.attributes[-side] for side in (0, 1)]
             for side in (side for side in ends if name in sides[side]):
-                own = sides[side][name]
-                numbers = change.of_numbers(own, own.values)
-                sides[side] = sides[side] | {name: own._replace(values=numbers)}
+                attribute = sides[side][name]
+                numbers = change.of_numbers(attribute, attribute.values)
+                sides[side] = sides[side] | {name: attribute._replace(values=numbers)}
             return stored.changed(attributes=sides)
-        own = formula.columns.get(name) or Variable(formula.matrices[name])
-        values = _changed_everywhere(change, own, places)
+        attribute = formula.columns.get(name) or Variable(formula.matrices[name])
+        values = _changed_everywhere(change, attribute, places)
         if name in formula.columns:
-            return stored.changed(columns=formula.columns | {name: own._replace(values=values)})
+            return stored.changed(
+                columns=formula.columns | {name: attribute._replace(values=values)}
+            )
         return stored.changed(matrices=formula.matrices | {name: values})
 
     def calls_with(self, variable: str, functions: tuple[str, ...]) -> Iterator[str]:
         starts = tuple(f"{function}(" for function in functions)
-        return (k for k, own in self.calls.items() if variable in own and k.startswith(starts))
+        return (k for k, call in self.calls.items() if variable in call and k.startswith(starts))
 
 
-def _changed_everywhere(change: Change, own: Variable, places: np.ndarray) -> Listed:
+def _changed_everywhere(change: Change, variable: Variable, places: np.ndarray) -> Listed:
     """It stays as sparse as it is."""
-    listed: Listed = own.values
+    listed: Listed = variable.values
     if is_partial := np.isnan(listed.fill):
         listed = listed if change.factor else listed.without(places)
-    fill = np.nan if is_partial else float(change.of_numbers(own, np.array(listed.fill)))
-    return replace(listed, values=change.of_numbers(own, listed.values), fill=fill)
+    fill = np.nan if is_partial else float(change.of_numbers(variable, np.array(listed.fill)))
+    return replace(listed, values=change.of_numbers(variable, listed.values), fill=fill)
 
 
 def _squeezed(text: str) -> str:
@@ -265,7 +280,7 @@ def _parsed(subject: Subject, value: Any, levels: list[str]) -> Change:
     number = pd.to_numeric({"true": "1", "false": "0"}.get(text.lower(), text), errors="coerce")
     if isinstance(value, str) and np.isfinite(number):
         return Change(subject, float(number))
-    for start in (own for own in (subject.title, name) if text.startswith(own)):
+    for start in (title for title in (subject.title, name) if text.startswith(title)):
         step = _RELATIVE.fullmatch(text.removeprefix(start))
         if step and 0 < (size := float(pd.to_numeric(step[2], errors="coerce"))) < np.inf:
             shifts, factors = {"+": size, "-": -size}, {"*": size, "/": 1 / size}

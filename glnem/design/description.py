@@ -40,8 +40,13 @@ def first_rows(network: Network, found: Listing) -> pd.DataFrame:
     rows = np.flatnonzero(pairs[2] >= skipped) if pairs[2:] else np.arange(len(found.first))
     rows = rows[: 100 * _ROWS]
     pairs = pairs[0][rows], pairs[1][rows], *([pairs[2][rows] - skipped] if kind.slices > 1 else [])
-    kept = pd.Series(kind.place(*pairs)).drop_duplicates().loc[lambda own: own >= 0].index[:_ROWS]
-    rows, pairs = rows[kept], tuple(own[kept] for own in pairs)
+    kept = (
+        pd.Series(kind.place(*pairs))
+        .drop_duplicates()
+        .loc[lambda places: places >= 0]
+        .index[:_ROWS]
+    )
+    rows, pairs = rows[kept], tuple(nodes[kept] for nodes in pairs)
     named = {"offset": network.offset_values, "trials": network.trial_values}
     columns = [("weight", network.weight_values), *network.covariate_values.items(), *named.items()]
     parts = [pd.Series(x.at(pairs), name=name) for name, x in columns if x is not None]

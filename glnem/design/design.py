@@ -23,10 +23,10 @@ class Given(NamedTuple):
     def of_slices(self, whole: Kind, part: Kind, first: int) -> "Given":
         """As `Values.of_slices`."""
         terms: dict[str, Values] = {
-            name: own.of_slices(whole, part, first) for name, own in self.terms.items()
+            name: term.of_slices(whole, part, first) for name, term in self.terms.items()
         }
         others = self.offset, self.trials
-        return Given(terms, *(own and own.of_slices(whole, part, first) for own in others))
+        return Given(terms, *(other and other.of_slices(whole, part, first) for other in others))
 
 
 class Design:
@@ -35,12 +35,14 @@ class Design:
         if twice := set(variables.columns) & set(variables.matrices):
             raise InputError(f"{quoted(twice)} is both a column and a matrix. Rename one.")
         self.parsed = {
-            role: Parsed(own if role == "formula" else f"I({own})", variables, self._state(role))
-            for role, own in text.items()
+            role: Parsed(
+                formula if role == "formula" else f"I({formula})", variables, self._state(role)
+            )
+            for role, formula in text.items()
         }
-        for own in self.parsed.values():
-            check_weights(own, variables)
-        self.named = {name for own in self.parsed.values() for name in own.names.values()}
+        for parsed in self.parsed.values():
+            check_weights(parsed, variables)
+        self.named = {name for parsed in self.parsed.values() for name in parsed.names.values()}
         takes_all = variables.merger.listing.columns_are_covariates
         self.columns = [name for name in variables.columns if takes_all or name in self.named]
         others = [
@@ -77,7 +79,7 @@ class Design:
         return columns[0]
 
     def memory_before(self, time: int) -> dict[str, np.ndarray]:
-        return {name: own.memory_before(time) for name, own in self.variables.recalls.items()}
+        return {name: recall.memory_before(time) for name, recall in self.variables.recalls.items()}
 
     def kept(self, terms: dict[str, Values], others: list[str]) -> Formula:
         """With the variables that it used, and any columns of pairs among the `others`."""
@@ -88,18 +90,18 @@ class Design:
             assert listing.columns is not None
             # A dyad's rows give the same terms, so its first row serves.
             typed = listing.columns.column if name in used else listing.columns.values
-            own = Variable.of(typed(name).iloc[merger.row_of])
+            variable = Variable.of(typed(name).iloc[merger.row_of])
             values = terms.get(name) if name in self.plain else None
-            columns[name] = variables.filled.get(name) or own._replace(
-                values=values or Listed(merger.kind, merger.places, own.values)
+            columns[name] = variables.filled.get(name) or variable._replace(
+                values=values or Listed(merger.kind, merger.places, variable.values)
             )
 
         def attribute(name: str, end: int) -> Variable:
-            own, nodes = Variable.of(variables.attribute(name, end)), merger.kind.shape[end]
+            variable, nodes = Variable.of(variables.attribute(name, end)), merger.kind.shape[end]
             return (
-                own._replace(values=own.values.reshape(-1, nodes))
-                if len(own.values) > nodes
-                else own
+                variable._replace(values=variable.values.reshape(-1, nodes))
+                if len(variable.values) > nodes
+                else variable
             )
 
         nodal = [name for name in listing.attribute_names if name in used]
@@ -107,7 +109,9 @@ class Design:
             {name: attribute(name, end) for name in nodal if listing.table_of(name, end)}
             for end in range(2 - merger.kind.shares_nodes)
         ]
-        matrices = {name: own for name, own in self.variables.matrices.items() if name in used}
+        matrices = {
+            name: matrix for name, matrix in self.variables.matrices.items() if name in used
+        }
         logarithms = self.parsed["formula"].logarithms if "formula" in self.parsed else {}
         found = Formula(self.text, self.state, logarithms, columns, matrices, attributes)
         weight_names = [name for name in variables.weight_names if name in used]

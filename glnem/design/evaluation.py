@@ -45,17 +45,19 @@ def evaluate(
     calculation = calculation_on({**data, **context})
     factors = {code: calculation.value(tree) for code, tree in trees.items()}
     listed = [["1"]] * has_intercept + terms
-    spec = ModelSpec(SimpleFormula([Term(map(_factor, own)) for own in listed]), na_action="ignore")
+    spec = ModelSpec(
+        SimpleFormula([Term(map(_factor, item)) for item in listed]), na_action="ignore"
+    )
     fitted, spelt = calculation.fitted, {code: calculation.spelt(x) for code, x in trees.items()}
     for code, name in spelt.items():
         if "categories" in fitted.get(name, ()):
             spec.encoder_state[code] = Factor.Kind.CATEGORICAL, dict(fitted[name])
     matrix = _Limited(data, context=factors).get_model_matrix(spec)
-    for code, (_, own) in matrix.model_spec.encoder_state.items():
-        if "categories" in own:
-            fitted[spelt[code]] = {"categories": state.plain(own["categories"])}
+    for code, (_, encoding) in matrix.model_spec.encoder_state.items():
+        if "categories" in encoding:
+            fitted[spelt[code]] = {"categories": state.plain(encoding["categories"])}
     codings = [
-        [(own.factor.expr, own.reduced) for own in scoped.factors]
+        [(factor.factor.expr, factor.reduced) for factor in scoped.factors]
         for row in matrix.model_spec.structure[has_intercept:]
         for scoped in row.scoped_terms
     ]
@@ -81,7 +83,9 @@ def category(reduced: dict[str, np.ndarray], full: dict[str, np.ndarray]) -> Any
 
 
 def respell(text: str, spelling: Mapping[str, str]) -> str:
-    changed = sorted((own for own in spelling if spelling[own] != own and own in text), key=len)
+    changed = sorted(
+        (spelt for spelt in spelling if spelling[spelt] != spelt and spelt in text), key=len
+    )
     pattern = "|".join(map(re.escape, reversed(changed)))
     return re.sub(pattern, lambda match: spelling[match[0]], text) if pattern else text
 

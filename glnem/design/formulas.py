@@ -62,7 +62,9 @@ def formula_terms(parsed: Parsed, variables: Variables, weights: Listed) -> dict
     code = {factor: node_terms.visit(deepcopy(tree)) for factor, tree in parsed.code.items()}
     factor_of = {ast.unparse(tree): factor for factor, tree in code.items()}
     alone = [_matrix_alone(parsed, variables, weights, factors) for factors in parsed.terms]
-    others = [factors for factors, own in zip(parsed.terms, alone, strict=True) if not own]
+    others = [
+        factors for factors, is_alone in zip(parsed.terms, alone, strict=True) if not is_alone
+    ]
     if all(node_terms.on_demand(code[factor]) for factors in others for factor in factors):
         listed, codings = None, _codings(parsed, code, node_terms)
     else:
@@ -72,8 +74,8 @@ def formula_terms(parsed: Parsed, variables: Variables, weights: Listed) -> dict
         factors = {factor_of[text]: is_reduced for text, is_reduced in coding}
         terms |= _matrix_alone(parsed, variables, weights, [*factors]) or _interaction(
             {
-                own: node_terms.on_demand(code[own], is_reduced) or {}
-                for own, is_reduced in factors.items()
+                factor: node_terms.on_demand(code[factor], is_reduced) or {}
+                for factor, is_reduced in factors.items()
             }
         )
     if listed is not None:
@@ -145,12 +147,10 @@ def _over_dyads(
     pairs = weights.kind.pairs(places)
     ends = {k: node_terms.at_both_ends(name, pairs) for k, name in node_terms.unwrapped.items()}
     complete = np.all([pd.notna(frame).all(axis=1) for frame in (data, *ends.values())], axis=0)
-    for x in (x for own in node_terms.found.values() for x in own.values()):
+    for x in (x for term in node_terms.found.values() for x in term.values()):
         complete &= ~np.isnan(x.at(pairs))
-    context, terms = (
-        node_terms.context(tuple(own[complete] for own in pairs)),
-        _as_code(parsed, code),
-    )
+    context = node_terms.context(tuple(nodes[complete] for nodes in pairs))
+    terms = _as_code(parsed, code)
 
     def evaluate(order: int) -> Evaluated:
         unwrapped = {identifier: both[complete, ::order] for identifier, both in ends.items()}
@@ -163,10 +163,8 @@ def _over_dyads(
     # Code of the user's own may combine the two ends, if it treats them alike.
     if ends and not np.allclose(matrix, evaluate(-1).matrix, equal_nan=True):
         raise node_terms.refusal(WRAP)
-    spelling, found = (
-        {ast.unparse(tree): factor for factor, tree in code.items()},
-        dict[str, Listed](),
-    )
+    spelling = {ast.unparse(tree): factor for factor, tree in code.items()}
+    found = dict[str, Listed]()
     for name, x in matrix.items():
         name, x = respell(str(name), spelling), x.where(np.isfinite(x))
         if is_by_row:

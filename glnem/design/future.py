@@ -29,7 +29,7 @@ def future_of(
     design.wherever_known()
     tables = Tables.read(past, formula, data, nodes)
     asked = _later_times(past.slices.times, tables.pairs, steps, most)
-    has_lags = any(own.function == "lag" for own in design.variables.recalls.values())
+    has_lags = any(recall.function == "lag" for recall in design.variables.recalls.values())
     clock = _without_gaps(past.slices.times, asked, most) if has_lags else asked
     labels, steps = past.with_slices(past.slices.at_times(clock)), len(clock)
     if (table := tables.pairs) is not None:
@@ -48,18 +48,20 @@ def future_of(
     def require(name: str, values: np.ndarray, side: int | None) -> None:
         _require(name, values.reshape(steps, -1)[: needs.get(name, 0)], labels, side)
 
-    def by_dyad(name: str, own: Variable) -> Variable:
+    def by_dyad(name: str, variable: Variable) -> Variable:
         if name in formula.weight_names:
             return Variable(Listed.unknown(labels.kind))
-        values = Listed(labels.kind, None, carried(own.values.at(past.kind.pairs())).ravel())
-        values = supplied.by_dyad(name, own, values)
+        values = Listed(labels.kind, None, carried(variable.values.at(past.kind.pairs())).ravel())
+        values = supplied.by_dyad(name, variable, values)
         require(name, values.at(labels.kind.pairs()), None)
-        return own._replace(values=values)
+        return variable._replace(values=values)
 
-    def by_node(name: str, own: Variable, side: int) -> Variable:
-        before = np.broadcast_to(own.values, (past.kind.slices, own.values.shape[-1]))
-        require(name, (own := supplied.by_node(name, own, side, carried(before))).values, side)
-        return own
+    def by_node(name: str, variable: Variable, side: int) -> Variable:
+        before = np.broadcast_to(variable.values, (past.kind.slices, variable.values.shape[-1]))
+        require(
+            name, (variable := supplied.by_node(name, variable, side, carried(before))).values, side
+        )
+        return variable
 
     future = fitted.mapped(labels, by_dyad, by_node, design.memory_before(past.slices.shape[0]))
     return future, np.isin(clock, asked)
@@ -99,7 +101,7 @@ def _later_times(
     later = tuple[float, ...]()
     if table is not None and table.columns is not None and "time" in table.key_headers:
         listed = times.on_clock(table.columns.frame[KEYS["time"]].unique(), table.name).tolist()
-        later = tuple(sorted({own for own in listed if own > times.clock[-1]}))[:steps]
+        later = tuple(sorted({item for item in listed if item > times.clock[-1]}))[:steps]
         if not later:
             raise InputError(
                 f"{table.name} has no time after the fit's last, {times.labels[-1]}. Correct its "
@@ -116,7 +118,9 @@ def _without_gaps(times: Times, asked: tuple[float, ...], most: int) -> tuple[fl
         between = max(round((time - clock[-1]) / step) - 1, 0)
         _require_within(len(clock) - len(times.clock) + between + 1, most)
         clock += (*times._replace(clock=clock).following(between), time)
-    return tuple(sorted({own for own in clock if times.clock[-1] < own <= asked[-1]}))
+    return tuple(
+        sorted({variable for variable in clock if times.clock[-1] < variable <= asked[-1]})
+    )
 
 
 def _require_within(steps: int, most: int) -> None:
@@ -148,7 +152,7 @@ def _needed_times(design: Design, steps: int) -> dict[str, int]:
         for parsed in design.parsed.values():
             for tree in parsed.code.values():
                 used = outside(tree, (*ignored, "first", "pair_mean")) & parsed.names.keys()
-                needs |= {parsed.names[own]: count for own in used}
+                needs |= {parsed.names[name]: count for name in used}
     return needs
 
 

@@ -29,7 +29,7 @@ def modelled_times(
     """From the first time that is still observed. Every term is then listed."""
     merger, first = design.variables.merger, 0
     whole, slices = merger.kind, merger.labels.slices
-    looks_back = any(own.function in OF_THE_PAST for own in design.variables.recalls.values())
+    looks_back = any(recall.function in OF_THE_PAST for recall in design.variables.recalls.values())
     if looks_back or merger.options.since:
         is_seen = ~np.isnan(weights.at(whole.pairs())).reshape(slices.shape[0], -1)
         if not is_seen.any():

@@ -70,15 +70,19 @@ class NewData:
     def _with(self, supplied: Supplied) -> Stored:
         formula, kind, old = self.fitted.formula, self.labels.kind, self.fitted.labels.kind
 
-        def by_dyad(name: str, own: Variable) -> Variable:
-            values = own.values.with_more_nodes(kind)
+        def by_dyad(name: str, variable: Variable) -> Variable:
+            values = variable.values.with_more_nodes(kind)
             is_weight = name in formula.weight_names
-            return own._replace(values=values if is_weight else supplied.by_dyad(name, own, values))
+            return variable._replace(
+                values=values if is_weight else supplied.by_dyad(name, variable, values)
+            )
 
-        def by_node(name: str, own: Variable, side: int) -> Variable:
-            padding = [(0, 0)] * (own.values.ndim - 1) + [(0, kind.shape[side] - old.shape[side])]
-            values = np.pad(own.values, padding, constant_values=np.nan)
-            return supplied.by_node(name, own, side, values)
+        def by_node(name: str, variable: Variable, side: int) -> Variable:
+            padding = [(0, 0)] * (variable.values.ndim - 1) + [
+                (0, kind.shape[side] - old.shape[side])
+            ]
+            values = np.pad(variable.values, padding, constant_values=np.nan)
+            return supplied.by_node(name, variable, side, values)
 
         def remembered(values: np.ndarray) -> np.ndarray:
             values = values.reshape(-1, old.dyads_a_slice)
@@ -112,20 +116,22 @@ def _with_new_nodes(fitted: Stored, tables: Tables) -> tuple[Labels, str | None]
 
     def add(side: list[str], names: list[str]) -> None:
         known = {*side}
-        side += [own for own in dict.fromkeys(map(spelling_as(known), names)) if own not in known]
+        side += [
+            name for name in dict.fromkeys(map(spelling_as(known), names)) if name not in known
+        ]
 
     if tables.pairs is not None:
         _require_order(tables.pairs, labels)
         add(rows, tables.pairs.sides[0])
         add(columns, tables.pairs.sides[1])
-    for side, given in ((s, own) for s, own in enumerate(tables.nodes) if own is not None):
+    for side, given in ((s, table) for s, table in enumerate(tables.nodes) if table is not None):
         is_for_both = not side and tables.nodes[1] is None and not {*rows} & {*columns}
         known = {*rows, *columns} if is_for_both else {*(rows, columns)[side]}
         found = listed_nodes(given, known, formula.nodal, labels)
         # One table may serve both sides. Its attributes then say which side a new node is on.
-        of_sides = [{*own} & {*found.attributes} for own in formula.attributes]
+        of_sides = [{*table} & {*found.attributes} for table in formula.attributes]
         side = side or int(is_for_both and len(of_sides) > 1 and of_sides[0] < of_sides[1])
-        add((rows, columns)[side], [own for own in found.names if own not in known])
+        add((rows, columns)[side], [name for name in found.names if name not in known])
         headers.append(found.header)
     if new := [*dict.fromkeys(rows[len(labels.rows) :] + columns[len(labels.columns) :])]:
         note(

@@ -68,7 +68,9 @@ class NodeTerms(ast.NodeTransformer):
     def at_both_ends(self, name: str, pairs: Pairs) -> np.ndarray:
         """(dyad, 2)"""
         sides = (self.variables.by_node(name, end, self.weights).to_numpy() for end in (0, 1))
-        return np.column_stack([self._at_end(end, own).at(pairs) for end, own in enumerate(sides)])
+        return np.column_stack(
+            [self._at_end(end, side).at(pairs) for end, side in enumerate(sides)]
+        )
 
     def _at_end(self, end: int, values: np.ndarray) -> AtEnd:
         slices = self.weights.kind.slices
@@ -109,10 +111,11 @@ class NodeTerms(ast.NodeTransformer):
             return {suffix[1:-1]: x.at(pairs) for suffix, x in columns.items()}
 
         plain = {
-            name: own[""].at(pairs) if "" in own else at(own) for name, own in self.found.items()
+            name: term[""].at(pairs) if "" in term else at(term)
+            for name, term in self.found.items()
         }
         return plain | {
-            name: category(at(self.found[name]), at(own)) for name, own in self.full.items()
+            name: category(at(self.found[name]), at(term)) for name, term in self.full.items()
         }
 
     def on_demand(self, tree: ast.expr, is_reduced: bool = True) -> Columns | None:

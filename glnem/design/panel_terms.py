@@ -53,7 +53,9 @@ class PanelTerms(NodeTerms):
         if (function := called(node)) not in PANEL_FUNCTIONS:
             inner = {*map(called, ast.walk(node))}.intersection(PANEL_FUNCTIONS)
             if inner and function in (*PAIR_FUNCTIONS, *END_FUNCTIONS):
-                raise self.refusal(f"Write {(own := inner.pop())}() outside: {own}({function}(a)).")
+                raise self.refusal(
+                    f"Write {(outer := inner.pop())}() outside: {outer}({function}(a))."
+                )
             return super().visit_Call(node)
         spelt, computed = self.parsed.spelt(node), self.variables.computed
         if spelt not in computed:

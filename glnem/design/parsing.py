@@ -171,9 +171,9 @@ class Parsed:
 
     def _note_orders(self, codes: list[str], data: pd.DataFrame) -> None:
         ranked = [
-            own
-            for own in codes
-            if evaluation.ORDINAL_CONTRASTS.search(own) and "levels=" not in own
+            code
+            for code in codes
+            if evaluation.ORDINAL_CONTRASTS.search(code) and "levels=" not in code
         ]
         for name, values in data.select_dtypes("category").items():
             if any(name in code for code in ranked) and not values.cat.ordered:

@@ -54,7 +54,7 @@ def read_network(
     """
     axes = {axis: options.get(axis) for axis in KEYS}
     labels = {k: x for k, x in axes.items() if isinstance(x, Iterable) and not isinstance(x, str)}
-    options |= {axis: axis for axis, own in axes.items() if own is True or axis in labels}
+    options |= {axis: axis for axis, header in axes.items() if header is True or axis in labels}
     chosen = validated(Reading, options, "reading options")
     if labels and not is_stack(data):
         raise InputError("For a table or a file, time= and layer= each name a column.")

@@ -31,11 +31,11 @@ class Recall(NamedTuple):
 
     def _memories(self) -> Iterator[np.ndarray]:
         yield (memory := self.start)
-        for own in map(_counted, self.values):
+        for counted in map(_counted, self.values):
             if self.function == "lag":
-                memory = self.fade * memory + own
+                memory = self.fade * memory + counted
             elif self.function == "first":
-                memory = np.where(memory[1] > 0, memory, own)
+                memory = np.where(memory[1] > 0, memory, counted)
             yield memory
 
     def memory_before(self, time: int) -> np.ndarray:

@@ -10,7 +10,7 @@ State = dict[str, Any]
 def plain(value: Any) -> Any:
     match value:
         case dict():
-            return {str(key): plain(own) for key, own in value.items()}
+            return {str(key): plain(item) for key, item in value.items()}
         case list() | tuple():
             return [*map(plain, value)]
         case np.ndarray():
@@ -25,4 +25,4 @@ def revived(value: Any) -> Any:
         return value
     if [*value] == ["array"]:
         return np.array(value["array"])
-    return {int(key) if key.isdigit() else key: revived(own) for key, own in value.items()}
+    return {int(key) if key.isdigit() else key: revived(item) for key, item in value.items()}

@@ -85,8 +85,8 @@ class Stored:
     def variables(self) -> Variables:
         formula, options = self.formula, Reading(max_nodes=max(self.labels.kind.shape))
         merger = Merger(Listing.without_rows(self.labels), self.labels, options)
-        own = formula.columns, formula.attributes, formula.weight_names, formula.memory
-        return Variables(merger, dict(formula.matrices), *own)
+        tables = formula.columns, formula.attributes, formula.weight_names, formula.memory
+        return Variables(merger, dict(formula.matrices), *tables)
 
     def design(self) -> Design:
         formula = self.formula
@@ -125,7 +125,7 @@ class Stored:
         listed = re.search(r"\{(.*)\}", message)
         values = re.sub(r"np\.\w+\((.*?)\)", r"\1", listed[1])[:100] if listed else "a new value"
         scopes = (scope for role in self.formula.state.values() for scope in role.values())
-        factors = [name for own in scopes for name in own if "categories" in own[name]]
+        factors = [name for scope in scopes for name in scope if "categories" in scope[name]]
         return InputError(
             f"The fit never saw the level {values} of a category in its formula "
             f"({quoted(factors)}), and so has no effect for it. Give a level that it saw, or fit "
@@ -155,12 +155,12 @@ def _own_texts(formula: Formula, vouched: Vouched) -> dict[str, str]:
     """By role. These take the place of the file's."""
     roles = dict[str, str]()
     for text in [vouched] if isinstance(vouched, str) else vouched or ():
-        alike = {role for role, own in formula.text.items() if _is_same(own, str(text))}
+        alike = {role for role, stated in formula.text.items() if _is_same(stated, str(text))}
         if not alike:
-            own = "; ".join(f"its {role} is {own!r}" for role, own in formula.text.items())
+            stored = "; ".join(f"its {role} is {text!r}" for role, text in formula.text.items())
             raise InputError(
-                f"{text!r} is not the fit's formula: {own or 'it has none'}. Give the same text, "
-                "or fit again."
+                f"{text!r} is not the fit's formula: {stored or 'it has none'}. Give the same "
+                "text, or fit again."
             )
         roles |= dict.fromkeys(alike, str(text))
     return roles

@@ -120,12 +120,12 @@ class Supplied:
         with recording(is_aloud=False):
             return Merger(self.tables.pairs, self.labels, self._options)
 
-    def by_dyad(self, name: str, own: Variable, values: Listed) -> Listed:
-        """`values`, with those that were supplied in their place. `own` is the fit's variable."""
+    def by_dyad(self, name: str, variable: Variable, values: Listed) -> Listed:
+        """`values`, with those that were supplied in their place. `variable` is the fit's."""
         if name in self.tables.matrices:
             listing, source = self._of_nodes.merger.listing, self.tables.matrices[name]
             new = covariate_matrix(name, source, listing, self.labels, self._options)
-            numbers = _checked(name, own, pd.Series(new.values))
+            numbers = _checked(name, variable, pd.Series(new.values))
             if np.isnan(new.fill):
                 return values.updated(new.where(is_known := ~np.isnan(numbers)), numbers[is_known])
             gaps = new.where(np.isnan(numbers))
@@ -136,23 +136,23 @@ class Supplied:
         if not (header := find(name, table.headers)):
             return values
         column = merger.spread(table.values(header).iloc[merger.rows], repr(name))
-        is_known = ~np.isnan(numbers := _checked(name, own, column))
+        is_known = ~np.isnan(numbers := _checked(name, variable, column))
         return values.updated(merger.places[is_known], numbers[is_known])
 
-    def by_node(self, name: str, own: Variable, side: int, values: np.ndarray) -> Variable:
+    def by_node(self, name: str, variable: Variable, side: int, values: np.ndarray) -> Variable:
         """Likewise, for values that are (node) or (slice, node)."""
         tables = self._of_nodes.merger.listing.attributes[side]
         if not (header := find(name, (header for table in tables for header in table.headers))):
-            return own._replace(values=values)
+            return variable._replace(values=values)
         new = self._of_nodes.attribute(header, side)
-        if own.levels is not None and name in self.compared:
-            texts = _as_levels(name, own.levels, new.dropna().unique())
-            if unseen := [text for text in texts if text not in own.levels]:
+        if variable.levels is not None and name in self.compared:
+            texts = _as_levels(name, variable.levels, new.dropna().unique())
+            if unseen := [text for text in texts if text not in variable.levels]:
                 note(f"The fit never saw {name!r} as {quoted(unseen)}, which makes a new group.")
-            own = own._replace(levels=own.levels + unseen)
-        if len(numbers := _checked(name, own, new)) > values.shape[-1]:
+            variable = variable._replace(levels=variable.levels + unseen)
+        if len(numbers := _checked(name, variable, new)) > values.shape[-1]:
             numbers = numbers.reshape(-1, values.shape[-1])
-        return own._replace(values=np.where(np.isnan(numbers), values, numbers))
+        return variable._replace(values=np.where(np.isnan(numbers), values, numbers))
 
     def altered(self, names: Iterable[str]) -> list[str]:
         """Those of these variables to which the table of pairs gives other values than the fit."""
@@ -183,19 +183,17 @@ def check_columns(table: Table, variables: list[str], elsewhere: list[str]) -> N
     to set one. Those that are `elsewhere` belong in the other sort of table."""
     headers = {name: find(name, table.headers) for name in variables}
     spare = [header for header in table.headers if header not in headers.values()]
-    unset, others = (
-        [key(name) for name, own in headers.items() if own is None],
-        [own for own in spare if key(own) not in WEIGHTS],
-    )
+    unset = [key(name) for name, header in headers.items() if header is None]
+    others = [header for header in spare if key(header) not in WEIGHTS]
     meant = [
-        own
-        for own in others
-        if get_close_matches(key(own), unset)
-        or {*map(key, re.split(r"[\W_]+", own))} & {*unset}
+        other
+        for other in others
+        if get_close_matches(key(other), unset)
+        or {*map(key, re.split(r"[\W_]+", other))} & {*unset}
         or (unset and len(unset) == len(variables))
     ]
     choices = f"Such a table can set {quoted(variables, 12) or 'no variable of this fit'}."
-    if misplaced := [own for own in others if find(own, elsewhere)]:
+    if misplaced := [other for other in others if find(other, elsewhere)]:
         raise InputError(
             f"{table.name} cannot set {quoted(misplaced)}. Give a node's attributes with --nodes "
             "(nodes=), and a pair's covariates with --data (data=)."
@@ -209,14 +207,14 @@ def check_columns(table: Table, variables: list[str], elsewhere: list[str]) -> N
         note(f"{table.name}: {quoted(spare)} changes nothing. {choices}")
 
 
-def _checked(name: str, own: Variable, new: pd.Series) -> np.ndarray:
-    note_far_values(name, own, numbers := coded(name, own, new))
+def _checked(name: str, variable: Variable, new: pd.Series) -> np.ndarray:
+    note_far_values(name, variable, numbers := coded(name, variable, new))
     return numbers
 
 
-def coded(name: str, own: Variable, new: pd.Series) -> np.ndarray:
+def coded(name: str, variable: Variable, new: pd.Series) -> np.ndarray:
     """As the variable holds its values."""
-    if own.levels is None:
+    if variable.levels is None:
         if not pd.api.types.is_numeric_dtype(new) and new.notna().any():
             raise InputError(
                 f"{name!r} holds numbers in the fit, and text such as {new.dropna().iloc[0]!r} "
@@ -224,13 +222,13 @@ def coded(name: str, own: Variable, new: pd.Series) -> np.ndarray:
             )
         return new.astype(float).to_numpy()
     codes, distinct = pd.factorize(new)
-    texts = _as_levels(name, own.levels, distinct)
-    if unseen := [text for text in texts if text not in own.levels]:
+    texts = _as_levels(name, variable.levels, distinct)
+    if unseen := [text for text in texts if text not in variable.levels]:
         raise InputError(
             f"The fit never saw {name!r} as {quoted(unseen)}, and so has no effect for that. Give "
-            f"one of {quoted(own.levels, 12)}."
+            f"one of {quoted(variable.levels, 12)}."
         )
-    return np.array([*map(own.levels.index, texts), np.nan])[codes]
+    return np.array([*map(variable.levels.index, texts), np.nan])[codes]
 
 
 def _as_levels(name: str, levels: list[str], values: Iterable[Any]) -> list[str]:
@@ -252,9 +250,9 @@ def _as_levels(name: str, levels: list[str], values: Iterable[Any]) -> list[str]
     return found
 
 
-def note_far_values(name: str, own: Variable, new: np.ndarray) -> None:
+def note_far_values(name: str, variable: Variable, new: np.ndarray) -> None:
     """A positive variable may be used by its logarithm, so it is judged by that too."""
-    if own.levels is not None or not len(known := own.extremes):
+    if variable.levels is not None or not len(known := variable.extremes):
         return
     (low, high), new = known, new[~np.isnan(new)]
     is_far = (new < low - _FAR * (high - low)) | (new > high + _FAR * (high - low))

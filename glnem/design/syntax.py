@@ -47,12 +47,12 @@ def parse(formula: str) -> Any:
     try:
         tokens = [*tokenize(formula)]
         # Before the parser sees it, which would evaluate a part of any left side.
-        if any(own.kind.value == "operator" and "~" in own.token for own in tokens[1:]):
+        if any(token.kind.value == "operator" and "~" in token.token for token in tokens[1:]):
             raise InputError(
                 f"Give only the terms, such as 'log(distance) + same(group)', not {formula!r}. "
                 "The weights are chosen with --weight."
             )
-        if any(own.kind.value == "operator" and "|" in own.token for own in tokens):
+        if any(token.kind.value == "operator" and "|" in token.token for token in tokens):
             raise refusal(formula, f"It has no random effects and no parts. {_NODE_EFFECTS}")
         _check_terms(formula, parser.get_ast(formula))
         parsed = Formula(formula)
@@ -121,7 +121,9 @@ def _check_terms(formula: str, root: Any) -> None:
     parts: dict[int, _Part] = {}
     for node in reversed(nodes):
         if hasattr(node, "args"):
-            part = _joined(formula, node.operator.symbol, [parts[id(own)] for own in node.args])
+            part = _joined(
+                formula, node.operator.symbol, [parts[id(argument)] for argument in node.args]
+            )
         else:
             text = (
                 f"`{node}`"

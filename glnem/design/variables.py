@@ -57,7 +57,7 @@ class Variables:
         found = cls(merger, matrices)
         if found.slices.has("time"):
             names = dict.fromkeys(["weight", merger.listing.weight_name or "weight"])
-            found.weight_names = [own for own in names if own not in found.dyadic + found.nodal]
+            found.weight_names = [name for name in names if name not in found.dyadic + found.nodal]
         return found
 
     @property
@@ -67,18 +67,16 @@ class Variables:
     @cached_property
     def of_slices(self) -> dict[str, Variable]:
         """The time and the layer, by their headers and by those two words: (slice)."""
-        slices, taken, found = (
-            self.slices,
-            [*self.columns, *self.matrices, *self.nodal],
-            dict[str, Variable](),
-        )
+        slices = self.slices
+        taken = [*self.columns, *self.matrices, *self.nodal]
+        found = dict[str, Variable]()
         at = np.divmod(np.arange(slices.count), slices.shape[1])
-        for axis, header, own in zip(KEYS, slices.headers, at, strict=True):
+        for axis, header, labels in zip(KEYS, slices.headers, at, strict=True):
             for name in (header, axis) * slices.has(axis):
                 if find(name, [*taken, *found]) is None:
-                    layer = Variable(own.astype(float), [*slices.layers], True)
+                    layer = Variable(labels.astype(float), [*slices.layers], True)
                     found[name] = (
-                        Variable(slices.times.as_variable[own]) if axis == "time" else layer
+                        Variable(slices.times.as_variable[labels]) if axis == "time" else layer
                     )
         return found
 
@@ -103,15 +101,15 @@ class Variables:
         self.weights, merger, kind = weights, self.merger, self.merger.kind
         self.matrices |= dict.fromkeys(self.weight_names, weights)
         for name in columns if kind.slices > 1 and weights.fill == 0 and weights.n_unlisted else ():
-            own = Variable.of(self._column(name).iloc[merger.rows])
+            variable = Variable.of(self._column(name).iloc[merger.rows])
             dyads = merger.places[merger.dyad_of] % kind.dyads_a_slice
             lasting = np.full(kind.dyads_a_slice, np.nan)
-            lasting[dyads] = own.values
+            lasting[dyads] = variable.values
             is_whole = len(distinct(dyads)) == kind.dyads_a_slice
-            if is_whole and not differ(lasting[dyads], own.values).any():
+            if is_whole and not differ(lasting[dyads], variable.values).any():
                 text = f"{name!r} is the same in all of a pair's rows, so it holds in every slice."
                 noted("Variables", text)
-                self.filled[name] = own._replace(
+                self.filled[name] = variable._replace(
                     values=Listed(kind, None, np.tile(lasting, kind.slices))
                 )
 
@@ -134,8 +132,8 @@ class Variables:
         merger = self.merger
         if {*names} & {*self.columns} - {*self.filled}:
             return merger.places
-        filled = [own.values for name, own in self.filled.items() if name in names]
-        if partial := [own.listed for own in filled if np.isnan(own.fill)]:
+        filled = [filled.values for name, filled in self.filled.items() if name in names]
+        if partial := [rows.listed for rows in filled if np.isnan(rows.fill)]:
             return min(partial, key=len)
         limit = merger.options.max_nodes or MAX_NODES["paper"]
         is_dense = merger.kind.slices > 1 or any(
@@ -165,11 +163,11 @@ class Variables:
         """A dyadic variable over its `domain`."""
         if name in self.matrices:
             return pd.Series(self.matrix(name, weights).at_places(places))
-        if own := self.filled.get(name):
-            self._require(name, own.values, weights)
-            return pd.Series(own.decoded(own.values.at_places(places)))
-        if own := self.of_slices.get(name):
-            return pd.Series(own.decoded(own.values[places // weights.kind.dyads_a_slice]))
+        if filled := self.filled.get(name):
+            self._require(name, filled.values, weights)
+            return pd.Series(filled.decoded(filled.values.at_places(places)))
+        if filled := self.of_slices.get(name):
+            return pd.Series(filled.decoded(filled.values[places // weights.kind.dyads_a_slice]))
         return self.merger.spread(self.by_row(name, weights), repr(name))
 
     def by_row(self, name: str, weights: Listed) -> pd.Series:
@@ -232,9 +230,9 @@ class Variables:
         """An attribute of the rows (end 0) or the columns (end 1), slice after slice."""
         listing, kind = self.merger.listing, self.merger.kind
         if self.filled_nodes:
-            own = self.filled_nodes[-end][name]
-            values = np.broadcast_to(own.values, (kind.slices, kind.shape[end]))
-            return pd.Series(own.decoded(values.ravel()))
+            filled = self.filled_nodes[-end][name]
+            values = np.broadcast_to(filled.values, (kind.slices, kind.shape[end]))
+            return pd.Series(filled.decoded(values.ravel()))
         table, nodes = listing.table_of(name, end), listing.sides[end]
         if table is None:
             role, flag, other = (
@@ -253,7 +251,8 @@ class Variables:
         )
         if len(places := _gaps(name, AtEnd(end, unknown), weights)):
             first = kind.pairs(places[:1])
-            culprit, missing = first[end][0], np.isnan(unknown[tuple(own[0] for own in first[2:])])
+            culprit = first[end][0]
+            missing = np.isnan(unknown[tuple(slices[0] for slices in first[2:])])
             lacking = dict.fromkeys(nodes[i] for i in (culprit, *np.flatnonzero(missing)))
             when = f" in {self.slices.title(first[2][0])}" if changes else ""
             cause = f"{table.name} has no {name!r} for {quoted(lacking)}{when}."

@@ -57,8 +57,10 @@ def ranked_nodes(fit: Fit, side: int) -> Figure:
     is_named, rank = len(table) <= _ALL_NAMED, np.arange(1, len(table) + 1)
     figure = new_figure(4.2, 0.8 + 0.16 * len(table) if is_named else 3.6)
     axes, shown = figure.subplots(), np.unique(np.linspace(0, len(table) - 1, _BARS).astype(int))
-    own = table.iloc[shown]
-    axes.hlines(rank[shown], own["lower"], own["upper"], color=colour(0), lw=1, alpha=0.55)
+    shown_rows = table.iloc[shown]
+    axes.hlines(
+        rank[shown], shown_rows["lower"], shown_rows["upper"], color=colour(0), lw=1, alpha=0.55
+    )
     axes.plot(table["mean"], rank, "o" if is_named else "-", color=colour(0), ms=3)
     axes.axvline(0, color=GREY, ls=":", lw=1)
     axes.set(xlabel=f"{kind.roles[side].capitalize()} effect, with its 95% interval")

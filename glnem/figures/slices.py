@@ -35,18 +35,22 @@ def _draw(
         return
     clock = np.array(slices.times.clock)
     for k in np.unique(layer):
-        own, look = layer == k, {"color": colour(k)}
-        axes.fill_between(clock[time[own]], *band[1:, own], alpha=0.2, lw=0, **look)
-        axes.plot(clock[time[own]], band[0, own], lw=1.2, **look)
+        in_layer, look = layer == k, {"color": colour(k)}
+        axes.fill_between(clock[time[in_layer]], *band[1:, in_layer], alpha=0.2, lw=0, **look)
+        axes.plot(clock[time[in_layer]], band[0, in_layer], lw=1.2, **look)
         # A band has no width at a time whose neighbours have no value.
-        is_known = np.pad(np.isfinite(band[0, own]), 1)
+        is_known = np.pad(np.isfinite(band[0, in_layer]), 1)
         is_alone = ~(is_known[:-2] | is_known[2:])
         axes.vlines(
-            clock[time[own]][is_alone], *band[1:, own][:, is_alone], lw=4, alpha=0.3, **look
+            clock[time[in_layer]][is_alone],
+            *band[1:, in_layer][:, is_alone],
+            lw=4,
+            alpha=0.3,
+            **look,
         )
         if observed is not None:
             dark = look if slices.shape[1] > 1 else {"color": "black"}
-            axes.plot(clock[time[own]], observed[own], "o", ms=3, **dark)
+            axes.plot(clock[time[in_layer]], observed[in_layer], "o", ms=3, **dark)
     ticks = np.arange(len(clock))[:: -(-len(clock) // _TIME_TICKS)]
     axes.set_xticks(clock[ticks], [str(slices.times.labels[k])[:10] for k in ticks])
 
@@ -57,7 +61,7 @@ def _panels(slices: Slices, count: int, columns: int) -> tuple[Figure, list[Any]
     )
     if min(slices.shape) > 1 and len(slices.layers) <= len(PALETTE):
         handles = [Line2D([], [], color=colour(k)) for k in range(len(slices.layers))]
-        names = [plain(own, 20) for own in slices.layers]
+        names = [plain(layer, 20) for layer in slices.layers]
         figure.legend(handles, names, loc="outside upper center", ncols=min(len(names), 5))
     return figure, grid(figure, count, columns)
 
@@ -69,10 +73,12 @@ def parameters_by_slice(fit: Fit, table: pd.DataFrame) -> Figure:
     count = len(table) // slices.count
     figure, panels = _panels(slices, min(count, MOST_PANELS), 3)
     for k, axes in enumerate(panels):
-        own = table.iloc[k::count]
-        _draw(axes, slices, np.arange(slices.count), own[["mean", "lower", "upper"]].to_numpy().T)
-        axes.set_title(plain(own.index[0][-1], 32))
-        if own["lower"].min() < 0 < own["upper"].max():
+        series = table.iloc[k::count]
+        _draw(
+            axes, slices, np.arange(slices.count), series[["mean", "lower", "upper"]].to_numpy().T
+        )
+        axes.set_title(plain(series.index[0][-1], 32))
+        if series["lower"].min() < 0 < series["upper"].max():
             axes.axhline(0, color=GREY, ls=":", lw=1)
     return footnoted(figure, fit, f"The first {MOST_PANELS} of {count}." * (count > MOST_PANELS))
 

@@ -57,7 +57,7 @@ def is_among_many(dimension: np.ndarray) -> bool:
 
 def given_dimension(values: np.ndarray, dimension: np.ndarray) -> np.ndarray:
     """Less their mean at each dimension."""
-    totals, counts = (np.bincount(dimension.ravel(), own) for own in (values.ravel(), None))
+    totals, counts = (np.bincount(dimension.ravel(), weights) for weights in (values.ravel(), None))
     return values - totals[dimension] / counts[dimension]
 
 

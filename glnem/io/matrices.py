@@ -142,10 +142,8 @@ def from_matrix(name: str, matrix: Any, options: Reading, form: str = "") -> Lis
             matrix = numbers_in(Table(name, pd.DataFrame(cells, copy=False), options))
         plain = options.model_copy(update={"missing": None}) if options.levels else options
         frame = labelled(name, matrix, plain, first=int(bool(form)))
-        (rows, columns), matrix = (
-            (list(checked_names(axis)) for axis in frame.axes),
-            frame.to_numpy(),
-        )
+        rows, columns = (list(checked_names(axis)) for axis in frame.axes)
+        matrix = frame.to_numpy()
     filled = matrix != 0
     # A zero opposite a tie is listed too, since the two must be reconciled.
     first, second = (filled + filled.T if kind.symmetric else filled).nonzero()

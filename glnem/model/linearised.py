@@ -41,7 +41,7 @@ class Linearised:
         information: Information | None = None,
     ) -> "Linearised":
         eta = rows.predictor(given) if eta is None else eta
-        information = information or rows.information(model.family, eta, given.extra)
+        information = information or rows.information(model.family, eta, given.auxiliary)
         if model.pairs is not None:
             information = profiled(information, model.pairs, given)
         return cls(model.of_design(rows.to_beta), rows, given, eta, information)
@@ -68,13 +68,13 @@ class Linearised:
     # The likelihood
 
     @property
-    def own(self) -> np.ndarray:
-        """(slice, dyad): the information about each predictor."""
-        return self.by_slice(self.information.own)
+    def weights(self) -> np.ndarray:
+        """(slice, dyad): the working weights, which are the information about each predictor."""
+        return self.by_slice(self.information.diagonal)
 
     @cached_property
     def score(self) -> np.ndarray:
-        return self.rows.score(self.model.family, self.eta, self.given.extra)
+        return self.rows.score(self.model.family, self.eta, self.given.auxiliary)
 
     @property
     def scores(self) -> np.ndarray:
@@ -86,9 +86,9 @@ class Linearised:
 
     def fall(self, change: np.ndarray) -> np.ndarray:
         """How far the scores fall as the predictors rise by this, and any pair effects stay."""
-        own, reverse = self.information[:2]
-        change = np.broadcast_to(change, self.own.shape).ravel()
-        fall = own * change
+        diagonal, reverse = self.information[:2]
+        change = np.broadcast_to(change, self.weights.shape).ravel()
+        fall = diagonal * change
         return self.by_slice(
             fall if reverse is None else fall + reverse * self.rows.reversed(change)
         )
@@ -101,8 +101,8 @@ class Linearised:
     def falls(self) -> Iterator[np.ndarray]:
         """The same, as each linear parameter rises by 1."""
         yield from map(self.through, (np.ones(1), *self.by_slice(self.rows.design)))
-        if self.information.with_free is not None:
-            yield from self.by_slice(self.information.with_free)
+        if self.information.with_unconstrained is not None:
+            yield from self.by_slice(self.information.with_unconstrained)
 
     @cached_property
     def linear_precision(self) -> np.ndarray:
@@ -112,7 +112,7 @@ class Linearised:
         found[:, :terms] = sums
         if len(sums) > terms:
             found[:terms, terms:] = found[terms:, :terms].T
-            found[terms:, terms:] = self.information.free
+            found[terms:, terms:] = self.information.unconstrained
         found[:terms, :terms] += self.model.regression.precision
         return found
 
@@ -121,16 +121,21 @@ class Linearised:
         """By dyad: the information about a change that is the same in all slices."""
         if self.information.pairs is not None:
             return self.information.pairs.lasting
-        own, reverse = self.own.sum(axis=0), self.information.reverse
-        return ByNode(own, 0 * own if reverse is None else self.by_slice(reverse).sum(axis=0))
+        diagonal, reverse = self.weights.sum(axis=0), self.information.reverse
+        return ByNode(
+            diagonal, 0 * diagonal if reverse is None else self.by_slice(reverse).sum(axis=0)
+        )
 
     def along(self, profiles: np.ndarray) -> np.ndarray:
         """(profile, dyad): the information about a change with each of these profiles."""
         if self.information.pairs is None:
-            return profiles**2 @ self.own
-        total = self.own.sum(axis=0)
-        mean = profiles @ self.own / np.where(total > 0, total, 1)
-        return np.maximum(profiles**2 @ self.own - total * mean**2, 0) + self.lasting.own * mean**2
+            return profiles**2 @ self.weights
+        total = self.weights.sum(axis=0)
+        mean = profiles @ self.weights / np.where(total > 0, total, 1)
+        return (
+            np.maximum(profiles**2 @ self.weights - total * mean**2, 0)
+            + self.lasting.diagonal * mean**2
+        )
 
     # The components
 
@@ -151,8 +156,8 @@ class Linearised:
         """(component, end): the information about each position, for an eigenvalue of 1."""
         squares, (first, second) = self.given.basis**2, self.ends
         if self.given.profile is None:
-            matrix = self.rows.dyads.matrix(self.lasting.own, summed=True)
-            return self.model.kind.pull(squares, matrix)
+            matrix = self.rows.dyads.matrix(self.lasting.diagonal, summed=True)
+            return self.model.kind.product(squares, matrix)
         measured = self.along(self.given.profile)
         return self.by_end(measured * squares[:, second], measured * squares[:, first])
 
@@ -164,7 +169,7 @@ class Linearised:
     @cached_property
     def by_profile(self) -> np.ndarray:
         """(component, slice): the information about its eigenvalue in each slice."""
-        return self.products**2 @ self.own.T
+        return self.products**2 @ self.weights.T
 
     def grouped_blocks(self) -> list[Block]:
         return [block for term in self.model.grouped for block in term.blocks(self)]

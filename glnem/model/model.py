@@ -105,11 +105,11 @@ class Model:
         """If the predictor is multiplied by `unit`, and the weights by `size`."""
         if size == 1:
             return given
-        extra = np.array(given.extra, float)
-        extra[0] *= size ** self.family.dispersion_power(extra)
+        auxiliary = np.array(given.auxiliary, float)
+        auxiliary[0] *= size ** self.family.dispersion_power(auxiliary)
         spreads = {x.name: x.rescaled(given.spreads[x.name], unit) for x in self.grouped}
         given = given.changed(["beta", "eigenvalue", "slab_scale", "levels"], lambda x: x * unit)
-        return given._replace(extra=extra, spreads=spreads)
+        return given._replace(auxiliary=auxiliary, spreads=spreads)
 
     @property
     def is_panel(self) -> bool:
@@ -159,13 +159,15 @@ class Model:
         )
 
     def log_prior(self, draws: Parameters) -> np.ndarray:
-        free = self.family.unconstrain(draws.extra)
+        unconstrained = self.family.unconstrain(draws.auxiliary)
         of_terms = sum(term.log_prior(self.kind, draws) for term in self.terms)
-        return of_terms + self.family.free_log_prior(free, self.dispersion_scale)
+        return of_terms + self.family.unconstrained_log_prior(unconstrained, self.dispersion_scale)
 
     def scalars(self, draws: Parameters) -> dict[str, np.ndarray]:
         """By name: all but the coefficients and the dimension."""
-        found = {own.name: draws.extra[i] for i, own in enumerate(self.family.nuisance)}
+        found = {
+            parameter.name: draws.auxiliary[i] for i, parameter in enumerate(self.family.nuisance)
+        }
         for term in self.terms:
             found |= term.scalars(self.kind, draws)
         return found

@@ -12,13 +12,13 @@ class Nuisance(ABC):
     name: str
 
     @abstractmethod
-    def constrain(self, free: Array) -> Array: ...
+    def constrain(self, unconstrained: Array) -> Array: ...
 
     @abstractmethod
     def unconstrain(self, value: Array) -> Array: ...
 
     @abstractmethod
-    def free_log_prior(self, free: Array, dispersion_scale: Array) -> Array:
+    def unconstrained_log_prior(self, unconstrained: Array, dispersion_scale: Array) -> Array:
         """Log density of the unconstrained value, so with the Jacobian."""
 
 
@@ -27,14 +27,14 @@ class Dispersion(Nuisance):
 
     name = "dispersion"
 
-    def constrain(self, free: Array) -> Array:
-        return namespace(free).exp(free)
+    def constrain(self, unconstrained: Array) -> Array:
+        return namespace(unconstrained).exp(unconstrained)
 
     def unconstrain(self, value: Array) -> Array:
         return np.log(value)
 
-    def free_log_prior(self, free: Array, dispersion_scale: Array) -> Array:
-        centred = free - namespace(dispersion_scale).log(dispersion_scale)
+    def unconstrained_log_prior(self, unconstrained: Array, dispersion_scale: Array) -> Array:
+        centred = unconstrained - namespace(dispersion_scale).log(dispersion_scale)
         return centred - softplus(2 * centred) + float(np.log(2 / np.pi))
 
 
@@ -44,14 +44,14 @@ class Power(Nuisance):
     name = "power"
     low, high = 1.01, 1.99
 
-    def constrain(self, free: Array) -> Array:
-        return self.low + (self.high - self.low) * special(free).expit(free)
+    def constrain(self, unconstrained: Array) -> Array:
+        return self.low + (self.high - self.low) * special(unconstrained).expit(unconstrained)
 
     def unconstrain(self, value: Array) -> Array:
         return scipy.special.logit((value - self.low) / (self.high - self.low))
 
-    def free_log_prior(self, free: Array, dispersion_scale: Array) -> Array:
-        return free - 2 * softplus(free)
+    def unconstrained_log_prior(self, unconstrained: Array, dispersion_scale: Array) -> Array:
+        return unconstrained - 2 * softplus(unconstrained)
 
 
 class Inflation(Power):
@@ -66,14 +66,14 @@ class Correlation(Nuisance):
 
     name = "reciprocity"
 
-    def constrain(self, free: Array) -> Array:
-        return namespace(free).tanh(free)
+    def constrain(self, unconstrained: Array) -> Array:
+        return namespace(unconstrained).tanh(unconstrained)
 
     def unconstrain(self, value: Array) -> Array:
         return np.arctanh(value)
 
-    def free_log_prior(self, free: Array, dispersion_scale: Array) -> Array:
-        return 2 * free - 2 * softplus(2 * free) + float(np.log(2))
+    def unconstrained_log_prior(self, unconstrained: Array, dispersion_scale: Array) -> Array:
+        return 2 * unconstrained - 2 * softplus(2 * unconstrained) + float(np.log(2))
 
 
 class LogOddsRatio(Nuisance):
@@ -82,11 +82,11 @@ class LogOddsRatio(Nuisance):
     name = "reciprocity"
     sd = 5.0
 
-    def constrain(self, free: Array) -> Array:
-        return free
+    def constrain(self, unconstrained: Array) -> Array:
+        return unconstrained
 
     def unconstrain(self, value: Array) -> Array:
         return value
 
-    def free_log_prior(self, free: Array, dispersion_scale: Array) -> Array:
-        return -0.5 * (free / self.sd) ** 2 - float(np.log(self.sd * np.sqrt(2 * np.pi)))
+    def unconstrained_log_prior(self, unconstrained: Array, dispersion_scale: Array) -> Array:
+        return -0.5 * (unconstrained / self.sd) ** 2 - float(np.log(self.sd * np.sqrt(2 * np.pi)))

@@ -37,13 +37,13 @@ class Cells(NamedTuple):
 
 
 class Information(NamedTuple):
-    own: Array
+    diagonal: Array
     """(dyad): about its predictor."""
     reverse: Array = None
     """(dyad): between its predictor and that of the reverse dyad."""
-    with_free: Array = None
+    with_unconstrained: Array = None
     """(parameter, dyad): between its predictor and the parameters that move with the mean."""
-    free: Array = None
+    unconstrained: Array = None
     """(parameter, parameter): about those."""
     pairs: Any = None
     """A `PairProfile`, if pair effects take their share of it."""

@@ -20,13 +20,13 @@ class PairProfile:
     information: Information
 
     def summed(self, values: np.ndarray) -> np.ndarray:
-        return values.reshape(-1, len(self.prior.own)).sum(axis=0)
+        return values.reshape(-1, len(self.prior.diagonal)).sum(axis=0)
 
     @cached_property
     def measured(self) -> ByNode:
         """What the data say of the pair effects."""
-        own, reverse = self.summed(self.information.own), self.information.reverse
-        return ByNode(own, 0 * own if reverse is None else self.summed(reverse))
+        diagonal, reverse = self.summed(self.information.diagonal), self.information.reverse
+        return ByNode(diagonal, 0 * diagonal if reverse is None else self.summed(reverse))
 
     @cached_property
     def covariance(self) -> ByNode:
@@ -37,20 +37,20 @@ class PairProfile:
         """The information about a change that is the same in all slices."""
         pairs, measured = self.pairs, self.measured
         # A column of each pair's block of prior × covariance × measured, which never cancels.
-        other = pairs.twin(self.covariance.own)
-        first = self.covariance.own * measured.own + self.covariance.twin * measured.twin
-        second = self.covariance.twin * measured.own + other * measured.twin
-        own = self.prior.own * first + self.prior.twin * second
-        twin = self.prior.twin * first + self.prior.own * second
-        return ByNode(own, twin)
+        other = pairs.twin(self.covariance.diagonal)
+        first = self.covariance.diagonal * measured.diagonal + self.covariance.twin * measured.twin
+        second = self.covariance.twin * measured.diagonal + other * measured.twin
+        through_prior = self.prior.diagonal * first + self.prior.twin * second
+        twin = self.prior.twin * first + self.prior.diagonal * second
+        return ByNode(through_prior, twin)
 
     def log_prior(self, effect: np.ndarray) -> float:
         return float(-0.5 * effect @ self.prior.times(self.pairs, effect))
 
     def fall(self, effect: np.ndarray) -> np.ndarray:
         """In each row's score, as the pair effects rise by this much."""
-        own, reverse = self.information[:2]
-        fall = own.reshape(-1, len(effect)) * effect
+        diagonal, reverse = self.information[:2]
+        fall = diagonal.reshape(-1, len(effect)) * effect
         if reverse is not None:
             fall += reverse.reshape(fall.shape) * self.pairs.twin(effect)
         return fall.ravel()
@@ -69,9 +69,13 @@ class PairProfile:
 def profiled(information: Information, pairs: PairEffects, given: Parameters) -> Information:
     zeros, prior = np.zeros(len(given.levels[PAIRS])), pairs.precision(given.spreads[pairs.name])
     profile = PairProfile(pairs, prior.plus(ByNode(zeros, zeros)), information)
-    with_free, free = information.with_free, information.free
-    if with_free is not None and len(with_free):
-        steps = np.array([*map(profile.step, with_free)])
-        free = free - steps @ np.array([*map(profile.summed, with_free)]).T
-        with_free = with_free - np.array([*map(profile.fall, steps)])
-    return Information(information.own, information.reverse, with_free, free, profile)
+    with_unconstrained, unconstrained = information.with_unconstrained, information.unconstrained
+    if with_unconstrained is not None and len(with_unconstrained):
+        steps = np.array([*map(profile.step, with_unconstrained)])
+        unconstrained = (
+            unconstrained - steps @ np.array([*map(profile.summed, with_unconstrained)]).T
+        )
+        with_unconstrained = with_unconstrained - np.array([*map(profile.fall, steps)])
+    return Information(
+        information.diagonal, information.reverse, with_unconstrained, unconstrained, profile
+    )

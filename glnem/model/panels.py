@@ -39,7 +39,7 @@ def deviations_for(
     names = [name if k else "intercept" for k, name in zip(terms, names, strict=True)]
     names = [
         f"term{k}" if k and (not name[:1].isalpha() or [*names, *others].count(name) > 1) else name
-        for k, name in zip(terms, (own[:100] for own in names), strict=True)
+        for k, name in zip(terms, (name[:100] for name in names), strict=True)
     ]
     return Deviations(
         network.labels.slices.gaps,
@@ -55,7 +55,7 @@ def deviations_for(
 
 def _part(name: str) -> str | None:
     spelt = re.sub(r"[ -]", "_", name.lower()).removesuffix("s")
-    return next((own for own in (*PARTS, NOTHING) if own.removesuffix("s") == spelt), None)
+    return next((part for part in (*PARTS, NOTHING) if part.removesuffix("s") == spelt), None)
 
 
 def _named(network: Network, asked: list[str] | None) -> tuple[set[str], list[int]]:
@@ -63,8 +63,8 @@ def _named(network: Network, asked: list[str] | None) -> tuple[set[str], list[in
     parts, terms = set[str](), []
     spelt = [term.replace(" ", "") for term in network.terms]
     for name in asked or ():
-        own = name.replace(" ", "")
-        found = [k for k, term in enumerate(spelt) if own in (term, term.partition("[")[0])]
+        bare = name.replace(" ", "")
+        found = [k for k, term in enumerate(spelt) if bare in (term, term.partition("[")[0])]
         if found and name != INTERCEPT:
             terms += found
         elif part := _part(name):

@@ -50,7 +50,7 @@ class Parameters(NamedTuple):
     """(component)"""
     levels: dict[Grouping, Array] = {}  # noqa: RUF012  It is never changed in place.
     """The values of the grouped terms."""
-    extra: Array = ()
+    auxiliary: Array = ()
     """(nuisance parameter). Families take this axis first, so any draws come after it."""
     profile: Array = None
     """(component, slice): what multiplies `eigenvalue`, if that varies. Its mean square is 1."""
@@ -100,8 +100,8 @@ class Parameters(NamedTuple):
         return self._replace(levels={k: x for k, x in self.levels.items() if k != grouping})
 
     def of_draws(self, which: Any) -> "Parameters":
-        chosen = tree_map(lambda values: values[which], self._replace(extra=None))
-        return chosen._replace(extra=self.extra[:, which])
+        chosen = tree_map(lambda values: values[which], self._replace(auxiliary=None))
+        return chosen._replace(auxiliary=self.auxiliary[:, which])
 
     def of_components(self, which: Any) -> "Parameters":
         """For one value of the parameters, and not for draws."""

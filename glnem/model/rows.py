@@ -21,7 +21,7 @@ class Predictors(NamedTuple):
 
     eta: np.ndarray
     reverse: np.ndarray | None
-    extra: np.ndarray
+    auxiliary: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,8 +53,8 @@ class Rows:
         reverse[lacking] = len(index) + np.arange(len(lacking))
         rows = cls._read(network, index.followed_by(index[lacking].reversed()))
         rows = rows._linked(np.append(reverse, lacking), rows)
-        own, others = rows[: len(index)], rows[len(index) :] if len(lacking) else None
-        return replace(own, index=index, reverse=reverse, others=others)
+        listed, others = rows[: len(index)], rows[len(index) :] if len(lacking) else None
+        return replace(listed, index=index, reverse=reverse, others=others)
 
     @classmethod
     def of_scenario(cls, network: Network, index: Index, mirrored: Network | None) -> "Rows":
@@ -182,19 +182,21 @@ class Rows:
         eta = every = self.predictor(given)
         if self.others is not None:
             every = np.concatenate([eta, self.others.predictor(given)], axis=-1)
-        return Predictors(eta, self.reversed(every), given.extra)
+        return Predictors(eta, self.reversed(every), given.auxiliary)
 
     def reversed(self, values: np.ndarray) -> np.ndarray | None:
         return None if self.reverse is None else values.take(self.reverse, axis=-1)
 
     # A family's terms at these predictors, counted. There must be no `others`.
 
-    def kernel(self, family: Family, eta: np.ndarray, extra: Array) -> np.ndarray:
-        return self.index.counted(family.joint_kernel(self.seen, eta, self.reversed(eta), extra))
+    def kernel(self, family: Family, eta: np.ndarray, auxiliary: Array) -> np.ndarray:
+        return self.index.counted(
+            family.joint_kernel(self.seen, eta, self.reversed(eta), auxiliary)
+        )
 
-    def score(self, family: Family, eta: np.ndarray, extra: Array) -> np.ndarray:
-        return self.index.counted(family.joint_score(self.seen, eta, self.reversed(eta), extra))
+    def score(self, family: Family, eta: np.ndarray, auxiliary: Array) -> np.ndarray:
+        return self.index.counted(family.joint_score(self.seen, eta, self.reversed(eta), auxiliary))
 
-    def information(self, family: Family, eta: np.ndarray, extra: Array) -> Information:
+    def information(self, family: Family, eta: np.ndarray, auxiliary: Array) -> Information:
         seen = self.seen._replace(weight=self.index.counted(self.seen.weight))
-        return family.joint_information(seen, eta, self.reversed(eta), extra)
+        return family.joint_information(seen, eta, self.reversed(eta), auxiliary)

@@ -42,10 +42,8 @@ def _by_terms(network: Network, rows: Rows, side: np.ndarray) -> str:
     x = np.vstack([np.ones(len(rows)), x / np.maximum(x.std(axis=1, keepdims=True), 1e-300)])
     values, vectors = np.linalg.eigh(x[:, side == 0] @ x[:, side == 0].T)
     fixed = vectors[:, values > 1e-11 * max(values[-1], 1)].T
-    margins, is_separated = (
-        x[:, side != 0] * side[side != 0],
-        np.zeros(np.count_nonzero(side), bool),
-    )
+    margins = x[:, side != 0] * side[side != 0]
+    is_separated = np.zeros(np.count_nonzero(side), bool)
     is_involved = np.zeros(len(x), bool)
     for _ in range(_MOST_DIRECTIONS * (len(fixed) < len(x))):
         if (direction := _direction(margins, ~is_separated, fixed)) is None:
@@ -56,7 +54,7 @@ def _by_terms(network: Network, rows: Rows, side: np.ndarray) -> str:
     if not is_involved[1:].any():
         return ""
     where = np.flatnonzero(side)[is_separated]
-    first = network.labels.pair(*(own[where[0]] for own in rows.index.pairs))
+    first = network.labels.pair(*(nodes[where[0]] for nodes in rows.index.pairs))
     return (
         f"There is separation: {quoted(np.array(network.terms[1:])[is_involved[1:]], 12)} "
         f"predict(s) the weights of {rows.index.counted(np.ones(len(rows)))[where].sum():,.0f} "
@@ -93,7 +91,7 @@ def _direction(margins: np.ndarray, is_open: np.ndarray, fixed: np.ndarray) -> n
 def _by_pairs(rows: Rows, side: np.ndarray) -> str:
     """A pair that always has the same extreme weight drives what lasts about it without end."""
     seen, total = np.bincount(rows.index.dyad), np.bincount(rows.index.dyad, side)
-    tied, changing = ((seen > 1) & own for own in (total > -seen, np.abs(total) < seen))
+    tied, changing = ((seen > 1) & flags for flags in (total > -seen, np.abs(total) < seen))
     if changing.sum() >= _RARE * tied.sum():
         return ""
     return (

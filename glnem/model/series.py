@@ -101,7 +101,7 @@ def _accumulated(carry: Array, added: Array, reverse: bool = False) -> Array:
 def _scan(step: Callable[..., Any], rows: tuple[Array, Array], reverse: bool) -> Array:
     """Along time, from a state of zeros."""
     xp = namespace(*rows)
-    state = xp.zeros(np.broadcast_shapes(*(own.shape[1:] for own in rows)))
+    state = xp.zeros(np.broadcast_shapes(*(row.shape[1:] for row in rows)))
     if len(rows[0]) == 1:
         return step(state, (rows[0][0], rows[1][0]))[1][None]
     if not is_numpy(*rows):

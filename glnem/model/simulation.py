@@ -18,12 +18,16 @@ _BLOCK = (128, 512)
 
 def draw_weights(family: Family, rows: Rows, given: Parameters, rng: np.random.Generator) -> Listed:
     """For `rows` in the order of their places. All other dyads are unobserved."""
-    index, (eta, reverse, extra) = rows.index, rows.predictors(given)
-    y = family.draw(rng, family.marginal(rows.seen, eta, reverse, extra), extra, rows.trials)
+    index, (eta, reverse, auxiliary) = rows.index, rows.predictors(given)
+    y = family.draw(
+        rng, family.marginal(rows.seen, eta, reverse, auxiliary), auxiliary, rows.trials
+    )
     if reverse is not None and rows.reverse is not None:
         # One direction of each pair is drawn again, given the other.
         second = np.flatnonzero(rows.reverse < np.arange(len(rows)))
-        after = family.given_reverse(eta[second], reverse[second], y[rows.reverse[second]], extra)
+        after = family.given_reverse(
+            eta[second], reverse[second], y[rows.reverse[second]], auxiliary
+        )
         y[second] = family.draw(rng, *after)
     return Listed(index.kind, index.places, y)
 
@@ -45,11 +49,13 @@ def draw_in_blocks(
             ):
                 i, j = np.nonzero(y != 0)
                 first, second = rows[i, 0], columns[0, j]
-                own = kind.is_dyad(first, second) & (
+                is_drawn = kind.is_dyad(first, second) & (
                     (first + is_reverse <= second) | (not is_halved)
                 )
-                places.append(kind.place(*(first[own], second[own])[:: -1 if is_reverse else 1]))
-                weights.append(y[i[own], j[own]])
+                places.append(
+                    kind.place(*(first[is_drawn], second[is_drawn])[:: -1 if is_reverse else 1])
+                )
+                weights.append(y[i[is_drawn], j[is_drawn]])
     order = np.argsort(np.concatenate(places))
     return Listed(kind, np.concatenate(places)[order], np.concatenate(weights)[order], 0.0)
 
@@ -70,10 +76,12 @@ def _draw_block(
         reverse = np.nan_to_num(reverse)
     if not is_known.all():
         eta, trials = np.nan_to_num(eta), np.nan_to_num(trials)
-    y = family.draw(rng, family.marginal(seen, eta, reverse, given.extra), given.extra, trials)
+    y = family.draw(
+        rng, family.marginal(seen, eta, reverse, given.auxiliary), given.auxiliary, trials
+    )
     drawn = [np.where(is_known, y, np.nan)]
     if reverse is not None:
-        back = family.draw(rng, *family.given_reverse(reverse, eta, y, given.extra))
+        back = family.draw(rng, *family.given_reverse(reverse, eta, y, given.auxiliary))
         drawn.append(np.where(has_reverse, back, np.nan))
     return drawn
 

@@ -21,17 +21,21 @@ class Variable(NamedTuple):
     def of(cls, values: pd.Series) -> "Variable":
         if values.dtype != "category":
             return cls(values.to_numpy(float))
-        own = values.cat.remove_unused_categories().cat
-        return cls(own.codes.mask(values.isna()).to_numpy(float), [*own.categories], own.ordered)
+        categories = values.cat.remove_unused_categories().cat
+        return cls(
+            categories.codes.mask(values.isna()).to_numpy(float),
+            [*categories.categories],
+            categories.ordered,
+        )
 
     @property
     def extremes(self) -> np.ndarray:
         """The lowest and the highest value, or nothing if none is known."""
-        own = self.values
-        if isinstance(own, Listed):
-            own = np.append(own.values, [own.fill] * bool(own.n_unlisted))
-        own = own[~np.isnan(own)]
-        return np.array([own.min(), own.max()]) if len(own) else own
+        values = self.values
+        if isinstance(values, Listed):
+            values = np.append(values.values, [values.fill] * bool(values.n_unlisted))
+        values = values[~np.isnan(values)]
+        return np.array([values.min(), values.max()]) if len(values) else values
 
     def decoded(self, numbers: np.ndarray) -> Any:
         if self.levels is None:
@@ -61,7 +65,10 @@ class Formula(NamedTuple):
     @property
     def dyadic(self) -> list[str]:
         """The variables of pairs, without the weights."""
-        return [*self.columns, *(own for own in self.matrices if own not in self.weight_names)]
+        return [
+            *self.columns,
+            *(matrix for matrix in self.matrices if matrix not in self.weight_names),
+        ]
 
     @property
     def nodal(self) -> list[str]:
@@ -73,19 +80,21 @@ class Formula(NamedTuple):
         def listed(values: Listed) -> Listed:
             return values.of_slices(values.kind, part, first)
 
-        def by_node(own: Variable) -> Variable:
+        def by_node(attribute: Variable) -> Variable:
             return (
-                own._replace(values=own.values[first : first + part.slices])
-                if own.values.ndim > 1
-                else own
+                attribute._replace(values=attribute.values[first : first + part.slices])
+                if attribute.values.ndim > 1
+                else attribute
             )
 
         return self._replace(
             columns={
-                name: own._replace(values=listed(own.values)) for name, own in self.columns.items()
+                name: column._replace(values=listed(column.values))
+                for name, column in self.columns.items()
             },
-            matrices={name: listed(own) for name, own in self.matrices.items()},
+            matrices={name: listed(matrix) for name, matrix in self.matrices.items()},
             attributes=[
-                {name: by_node(own) for name, own in side.items()} for side in self.attributes
+                {name: by_node(attribute) for name, attribute in side.items()}
+                for side in self.attributes
             ],
         )

@@ -35,7 +35,7 @@ class Index:
         return Index(self.kind, self.slice[which], self.row[which], self.column[which], count)
 
     def followed_by(self, other: "Index") -> "Index":
-        parts = ((own.slice, own.row, own.column) for own in (self, other))
+        parts = ((index.slice, index.row, index.column) for index in (self, other))
         slices, rows, columns = map(np.concatenate, zip(*parts, strict=True))
         return Index(self.kind, slices, rows, columns)
 
@@ -67,9 +67,9 @@ class Index:
 
     def find(self, others: "Index") -> np.ndarray:
         """Where each of the `others` stands in this index, or -1."""
-        order, wanted = np.argsort(own := self.places, kind="stable"), others.places
-        found = order[np.searchsorted(own, wanted, sorter=order).clip(max=len(own) - 1)]
-        return np.where(own[found] == wanted, found, -1)
+        order, wanted = np.argsort(places := self.places, kind="stable"), others.places
+        found = order[np.searchsorted(places, wanted, sorter=order).clip(max=len(places) - 1)]
+        return np.where(places[found] == wanted, found, -1)
 
     @cached_property
     def pair(self) -> np.ndarray:
@@ -102,11 +102,9 @@ class Index:
     @cached_property
     def incidences(self) -> list[Any]:
         """(end, observation), sparse: for their first ends, and for their second."""
-        ones, numbers, shape = (
-            np.ones(len(self)),
-            np.arange(len(self)),
-            (self.kind.n_ends, len(self)),
-        )
+        ones = np.ones(len(self))
+        numbers = np.arange(len(self))
+        shape = (self.kind.n_ends, len(self))
         return [sparse.csr_array((ones, (ends, numbers)), shape) for ends in self.ends]
 
     def matrix(self, values: Any, dtype: Any = np.float64, summed: bool = False) -> Any:

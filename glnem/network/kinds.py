@@ -166,9 +166,9 @@ class Kind(ABC):
         """By default, of every dyad."""
         places = np.arange(self.n_dyads) if places is None else places
         if self.slices == 1:
-            return tuple(own.astype(np.int32) for own in self._pairs(places))
+            return tuple(nodes.astype(np.int32) for nodes in self._pairs(places))
         slices, within = np.divmod(places, self.dyads_a_slice)
-        return *(own[within] for own in self.snapshot.pairs()), slices.astype(np.int32)
+        return *(nodes[within] for nodes in self.snapshot.pairs()), slices.astype(np.int32)
 
     def blocks(self) -> Iterator[np.ndarray]:
         """The places of all dyads, a bounded number at a time."""
@@ -215,7 +215,7 @@ class Kind(ABC):
 
     # Vectors over the ends. A `basis` is (component, end): Uᵀ, and with two sides Vᵀ beside it.
 
-    def pull(self, vectors: Array, matrix: Array) -> Array:
+    def product(self, vectors: Array, matrix: Array) -> Array:
         """For each end, the sum over its dyads of `matrix` times the vector at the other end."""
         if self.symmetric:
             return vectors @ matrix

@@ -50,7 +50,7 @@ class Labels:
         return (self.rows, self.columns)[: len(self.kind.sides)]
 
     def pair(self, row: Any, column: Any, *number: Any) -> str:
-        where = "".join(f" in {self.slices.title(own)}" for own in number)
+        where = "".join(f" in {self.slices.title(numbers)}" for numbers in number)
         return f"({self.rows[row]!r}, {self.columns[column]!r}){where}"
 
     def frame(self, pairs: Pairs) -> pd.DataFrame:
@@ -65,9 +65,9 @@ class Labels:
         if lengths - {2} and lengths != {2 + len(axes)}:
             longer = f", or each as (source, target, {', '.join(axes)})" * bool(axes)
             raise InputError(f"Give each dyad as (source, target){longer}.")
-        rows, columns = self._ends_named([(str(own[0]), str(own[1])) for own in given])
+        rows, columns = self._ends_named([(str(label[0]), str(label[1])) for label in given])
         if lengths - {2}:
-            named = {axis: [own[k] for own in given] for k, axis in enumerate(axes, 2)}
+            named = {axis: [label[k] for label in given] for k, axis in enumerate(axes, 2)}
             return rows, columns, self.slices.numbers(named, "Dyads")
         if not axes:
             return rows, columns
@@ -103,4 +103,4 @@ class Labels:
         return pd.MultiIndex.from_arrays([sides, self.rows + self.columns], names=["side", "node"])
 
     def dyad(self, place: int) -> str:
-        return self.pair(*(own[0] for own in self.kind.pairs(np.array([place]))))
+        return self.pair(*(nodes[0] for nodes in self.kind.pairs(np.array([place]))))

@@ -28,7 +28,7 @@ def counted_once(network: Network) -> Network:
     rows, columns, slices = pairs = network.observed_dyads
     is_second = ((rows < columns) == (rows + columns) % 2) & (rows != columns)
     is_second &= ~np.isnan(network.weight_values.at(network.kind.reverse(pairs)))
-    return network.hide(*(own[is_second & layers[slices % len(layers)]] for own in pairs))
+    return network.hide(*(nodes[is_second & layers[slices % len(layers)]] for nodes in pairs))
 
 
 def mirror_note(network: Network) -> str:

@@ -242,7 +242,9 @@ class Network:
     def among(self, nodes: Pairs) -> "Network":
         """The part on these rows and columns, which are sorted."""
         names = (self.nodes, self.column_nodes)
-        rows, columns = ([side[i] for i in own] for side, own in zip(names, nodes, strict=True))
+        rows, columns = (
+            [side[i] for i in chosen] for side, chosen in zip(names, nodes, strict=True)
+        )
         labels = Labels.of(type(self.kind), rows, columns, self.self_loops)
 
         def part(values: Any) -> Any:
@@ -282,8 +284,8 @@ def _labels(kind: type[Kind], self_loops: bool, weights: Any, rows: Any, columns
         raise InputError(
             "column_nodes are a second set of nodes. Drop them, or set bipartite=True."
         )
-    own = weights.axes if isinstance(weights, pd.DataFrame) else [*map(range, np.shape(weights))]
-    rows = checked_names(own[0] if rows is None else rows)
-    columns = rows if kind.shares_nodes else checked_names(own[1] if columns is None else columns)
+    axes = weights.axes if isinstance(weights, pd.DataFrame) else [*map(range, np.shape(weights))]
+    rows = checked_names(axes[0] if rows is None else rows)
+    columns = rows if kind.shares_nodes else checked_names(axes[1] if columns is None else columns)
     _check_shape((len(rows), len(columns)), kind)
     return Labels.of(kind, rows, columns, self_loops)

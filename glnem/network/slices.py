@@ -49,7 +49,7 @@ class Slices:
         return pd.DataFrame(columns, range(len(numbers)))
 
     def title(self, number: Any) -> str:
-        return ", ".join(str(own[0]) for _, own in self.frame(np.array([number])).items())
+        return ", ".join(str(column[0]) for _, column in self.frame(np.array([number])).items())
 
     @property
     def axes(self) -> list[str]:
@@ -69,7 +69,7 @@ class Slices:
     def require(self, axis: str, values: Any, subject: str) -> np.ndarray:
         if ((at := self.places(axis, values, subject)) < 0).any():
             unknown, known = pd.Series(values)[at < 0].unique(), self.frame()[axis].unique()
-            shown = (f"{own:.15g}" if isinstance(own, float) else own for own in unknown)
+            shown = (f"{label:.15g}" if isinstance(label, float) else label for label in unknown)
             raise InputError(
                 f"{subject}: the network has no {axis} {quoted(shown)}. Choose among "
                 f"{quoted(known)}"
@@ -81,4 +81,6 @@ class Slices:
     def numbers(self, labels: dict[str, Any], subject: str) -> np.ndarray:
         """Of the slices with these labels on each axis."""
         strides = {"time": self.shape[1], "layer": 1}
-        return np.sum([strides[k] * self.require(k, own, subject) for k, own in labels.items()], 0)
+        return np.sum(
+            [strides[k] * self.require(k, column, subject) for k, column in labels.items()], 0
+        )

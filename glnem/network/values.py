@@ -136,7 +136,7 @@ class Listed(Values):
         (n, m), (rows, columns) = self.kind.shape, map(np.arange, kind.shape)
         slices = np.arange(kind.slices)[:, None, None]
         blocks = (rows[n:, None], columns), (rows[:n, None], columns[m:])
-        places = distinct(*(kind.place(*own, slices).ravel() for own in blocks))
+        places = distinct(*(kind.place(*block, slices).ravel() for block in blocks))
         return found.without(places[places >= 0])
 
 

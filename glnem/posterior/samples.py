@@ -40,7 +40,7 @@ class Samples:
         self.kind: Kind = self.network.kind
         self.model = Model.from_settings(self.settings, self.network)
         self.family: Family = self.model.family
-        self.draws = Parameters(None, None, None, extra=self.extra(with_positions=True))
+        self.draws = Parameters(None, None, None, auxiliary=self.auxiliary(with_positions=True))
         """Those whose positions were kept."""
         for term in self.model.terms:
             self.draws = term.restored(self.kind, lambda name: self.pooled(name, True), self.draws)
@@ -74,7 +74,7 @@ class Samples:
             values = values[:, self.posterior["position_draw"].values]
         return values.reshape(values.shape[0] * values.shape[1], *values.shape[2:])
 
-    def extra(self, with_positions: bool = False) -> np.ndarray:
+    def auxiliary(self, with_positions: bool = False) -> np.ndarray:
         """The nuisance parameters: one row a parameter, one column a draw."""
         rows = [self.pooled(p.name, with_positions) for p in self.family.nuisance]
         return np.array(rows).reshape(len(rows), len(self.pooled("dimension", with_positions)))
@@ -142,7 +142,7 @@ class Samples:
     ) -> Parameters:
         """With the posterior means of the node effects and the nuisance parameters."""
         effect = None if self.effect is None else self.effect.mean(axis=0)
-        return Parameters(beta, basis, eigenvalue, by_node(effect), self.extra().mean(axis=1))
+        return Parameters(beta, basis, eigenvalue, by_node(effect), self.auxiliary().mean(axis=1))
 
     def plug_in(
         self, rows: Rows, beta: np.ndarray, basis: np.ndarray, eigenvalue: np.ndarray
@@ -158,7 +158,7 @@ class Samples:
         )
         draws = draws.changed(["profile", "lasting_share", "included"], lambda x: x[:, used])
         return draws.changed(["levels", "profile"], np.asfortranarray)._replace(
-            basis=basis, eigenvalue=eigenvalue, extra=draws.extra[:, :, None]
+            basis=basis, eigenvalue=eigenvalue, auxiliary=draws.auxiliary[:, :, None]
         )
 
     def parameters(self, s: int | np.integer) -> Parameters:

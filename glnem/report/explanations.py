@@ -16,7 +16,7 @@ def entries() -> dict[str, list[str]]:
     page = next(path for path in _PLACES if path.exists()).read_text(encoding="utf-8")
     sections = re.split(r"^## (.*)$", re.sub(r"\[(.*?)\]\(.*?\)", r"\1", page), flags=re.MULTILINE)
     return {
-        name: [" ".join(own.split()) for own in text.strip().split("\n\n")]
+        name: [" ".join(paragraph.split()) for paragraph in text.strip().split("\n\n")]
         for name, text in zip(sections[1::2], sections[2::2], strict=True)
     }
 

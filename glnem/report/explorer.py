@@ -19,8 +19,8 @@ _MOST_CATEGORIES = 30
 
 def scripts() -> list[str]:
     library = files("bokeh") / "server" / "static" / "js" / "bokeh.min.js"
-    own = files("glnem.report") / "templates" / "explorer.js"
-    return [source.read_text(encoding="utf-8") for source in (library, own)]
+    script = files("glnem.report") / "templates" / "explorer.js"
+    return [source.read_text(encoding="utf-8") for source in (library, script)]
 
 
 def explorer_data(fit: Fit, found: NodeMap) -> dict[str, Any]:
@@ -51,15 +51,15 @@ def _slices(samples: Samples, k: int) -> dict[str, Any]:
     steps = slices.times.labels if has_times else slices.layers
     deviations = draws.levels.get(NODES_BY_SLICE, np.zeros((1, 0))).mean(axis=0)
     return {
-        "steps": [f"{slices.headers[not has_times]}: {own}" for own in steps],
+        "steps": [f"{slices.headers[not has_times]}: {step}" for step in steps],
         "layers": [*slices.layers] * has_times,
         "titles": [
-            [f"Component {h} ({samples.kind.describe(x)})" for h, x in enumerate(own, 1)]
-            for own in eigenvalue
+            [f"Component {h} ({samples.kind.describe(x)})" for h, x in enumerate(value, 1)]
+            for value in eigenvalue
         ],
         "signs": np.sign(eigenvalue).tolist(),
         "stretches": [*map(_numbers, np.sqrt(np.abs(eigenvalue / samples.point_estimate(k)[1])))],
-        "deviations": [np.round(own.astype(float), 3).tolist() for own in deviations],
+        "deviations": [np.round(deviation.astype(float), 3).tolist() for deviation in deviations],
     }
 
 

@@ -64,8 +64,8 @@ def _html(caption: str, frame: pd.DataFrame) -> str:
 def _extreme_nodes(fit: Fit) -> list[str]:
     kind, table, parts = fit.network.kind, fit.node_effects(lasting=True), []
     for side, role, names in zip(kind.sides, kind.roles, fit.network.labels.sides, strict=True):
-        own = table.iloc[side].set_axis(pd.Index(names, name=role))
-        ranked = own.sort_values("mean", ascending=False)
+        of_side = table.iloc[side].set_axis(pd.Index(names, name=role))
+        ranked = of_side.sort_values("mean", ascending=False)
         caption = f"The {role} effects."
         if len(ranked) > 2 * _EXTREMES:
             ranked = pd.concat([ranked.head(_EXTREMES), ranked.tail(_EXTREMES)])

@@ -24,7 +24,7 @@ def _with_interval(numbers: np.ndarray) -> str:
     digits = int(
         np.clip(np.nan_to_num(2 - np.log10(np.ptp(numbers) / np.abs(numbers).max())), 3, 12)
     )
-    return "{} (95% interval {} to {})".format(*(_number(own, digits) for own in numbers))
+    return "{} (95% interval {} to {})".format(*(_number(number, digits) for number in numbers))
 
 
 def quantity(fit: Fit) -> str:
@@ -68,7 +68,7 @@ def of_groups(fit: Fit) -> str:
 def effect_text(template: str, estimate: pd.Series) -> str:
     """`template` is a family's `effect`."""
     values = estimate[["mean", "lower", "upper"]].to_numpy(float)
-    texts = [_with_interval(own) for own in (values, np.exp(np.clip(values, -700, 700)))]
+    texts = [_with_interval(scale) for scale in (values, np.exp(np.clip(values, -700, 700)))]
     doubt = " The interval includes no effect." if values[1] < 0 < values[2] else ""
     return f"{template.format(value=texts[0], factor=texts[1])}.{doubt}"
 

@@ -22,8 +22,8 @@ def stamp(stem: Path, recipe: str, is_writer: bool) -> str:
     """
     path = stem.with_name(f"{stem.name}.{hashlib.sha256(recipe.encode()).hexdigest()[:16]}")
     if is_writer:
-        others = [own for own in stem.parent.glob(f"{stem.name}.*") if own != path]
-        newest = max((own.stat().st_mtime_ns for own in others), default=0)
+        others = [other for other in stem.parent.glob(f"{stem.name}.*") if other != path]
+        newest = max((other.stat().st_mtime_ns for other in others), default=0)
         if not path.exists() or path.stat().st_mtime_ns <= newest:
             write_text(path, recipe)
     return str(path)

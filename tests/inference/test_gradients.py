@@ -3,7 +3,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 from helpers import (
-    EXTRA,
+    AUXILIARY,
     FAMILY_LINKS,
     draw_pairs,
     model_for,
@@ -41,12 +41,12 @@ def test_gradients_equal_automatic_derivatives(name, link, kind, node_effects):
     settings = {"family": name, "link": link, "max_dim": width, "node_effects": node_effects}
     model = model_for(kind, shape, self_loops=True, terms=1, **settings)
     family, size = model.family, 4.0 if model.family.has_trials else 1.0
-    extra = np.array([*EXTRA.get(name, ()), *[0.6] * family.is_reciprocal])
+    auxiliary = np.array([*AUXILIARY.get(name, ()), *[0.6] * family.is_reciprocal])
     x, offset = (
         symmetric(rng, 9) if kind == "undirected" else rng.normal(size=shape) for _ in "xo"
     )
     network = Network(
-        draw_pairs(family, kind, rng, np.zeros(shape), extra, size),
+        draw_pairs(family, kind, rng, np.zeros(shape), auxiliary, size),
         covariates={"x": x + 2},
         offset=0.2 * offset,
         trials=np.full(shape, size) if family.has_trials else None,
@@ -56,16 +56,14 @@ def test_gradients_equal_automatic_derivatives(name, link, kind, node_effects):
     ).hide([0, 2, 3], [1, 3, 2])
     problem, pairs = Problem.of(network, model, width), network.observed_dyads
     active, ends = np.arange(width) < k, model.kind.n_ends
-    raw, eigenvalue = (
-        rng.normal(size=(width, ends)) * active[:, None],
-        rng.normal(size=width) * active,
-    )
+    raw = rng.normal(size=(width, ends)) * active[:, None]
+    eigenvalue = rng.normal(size=width) * active
     levels = by_node(0.3 * rng.normal(size=ends) if node_effects else None)
-    position = raw, eigenvalue, 0.3 * rng.normal(size=2), family.unconstrain(extra), levels
+    position = raw, eigenvalue, 0.3 * rng.normal(size=2), family.unconstrain(auxiliary), levels
     sides = [slice(shape[0]), slice(-shape[1], None)]
 
     def plain(position):
-        raw, eigenvalue, linear, free, levels = position
+        raw, eigenvalue, linear, unconstrained, levels = position
         effect = levels.get(NODES)
         u, v = (
             jnp.linalg.qr(jnp.column_stack([jnp.ones(n), raw[:k, side].T]))
@@ -75,10 +73,10 @@ def test_gradients_equal_automatic_derivatives(name, link, kind, node_effects):
         beta = problem.rows.to_beta @ linear
         eta = beta[0] + beta[1] * (x + 2) + 0.2 * offset + u @ jnp.diag(eigenvalue[:k]) @ v.T
         eta += 0 if effect is None else effect[sides[0], None] + effect[None, sides[1]]
-        own = family.constrain(free) if family.moves_with_mean else extra
+        own = family.constrain(unconstrained) if family.moves_with_mean else auxiliary
         if family.is_reciprocal:
             total = pair_log_likelihood(name, network.weights, eta, own)
-            total -= family.normalizer(network.weights[pairs], extra).sum()
+            total -= family.normalizer(network.weights[pairs], auxiliary).sum()
         else:
             total = (
                 size
@@ -88,7 +86,7 @@ def test_gradients_equal_automatic_derivatives(name, link, kind, node_effects):
 
     (value, basis), expected = jax.jit(jax.value_and_grad(plain, has_aux=True))(position)
     given = Parameters(
-        position[2], np.asarray(basis), eigenvalue[:k], levels, extra, None, active[:k]
+        position[2], np.asarray(basis), eigenvalue[:k], levels, auxiliary, None, active[:k]
     )
     state = problem.state(given)
     for dtype, tolerance in [(np.float64, 1e-9), (np.float32, 2e-4)]:
@@ -106,22 +104,22 @@ def test_the_information_of_reciprocal_pairs_is_the_hessian(name):
     rng, n = np.random.default_rng(0), 6
     model = model_for("directed", (n, n), terms=1, family=name, dim=0)
     family, x = model.family, rng.normal(size=(n, n))
-    extra = np.array([*EXTRA.get(name, ()), 0.6])
+    auxiliary = np.array([*AUXILIARY.get(name, ()), 0.6])
     network = Network(
-        draw_pairs(family, "directed", rng, x, extra), covariates={"x": x}, directed=True
+        draw_pairs(family, "directed", rng, x, auxiliary), covariates={"x": x}, directed=True
     )
     rows, linear = sampler_rows(network, True), 2 + family.moves_with_mean
 
     def log_likelihood(values):
         beta, effect = rows.to_beta @ values[:2], values[linear:]
         eta = beta[0] + beta[1] * x + effect[:n, None] + effect[n:]
-        own = values[2:3] if family.moves_with_mean else extra
+        own = values[2:3] if family.moves_with_mean else auxiliary
         return pair_log_likelihood(name, network.weights, eta, own)
 
     values = np.concatenate([[0.1, 0.4, 0.6][:linear], rng.normal(size=2 * n)])
     hessian = -np.asarray(jax.jit(jax.hessian(log_likelihood))(values))
     given = Parameters(
-        values[:2], np.zeros((0, 2 * n)), np.zeros(0), {NODES: values[linear:]}, extra
+        values[:2], np.zeros((0, 2 * n)), np.zeros(0), {NODES: values[linear:]}, auxiliary
     )
     at = Linearised.at(model, rows, given)
     found = at.linear_precision - block_diag(at.model.regression.precision, np.eye(linear - 2) / 25)

@@ -145,9 +145,9 @@ def draw_joint(case, model, rng, umbrella):
         priors |= {"inflation": rng.random(), "cut_2": cuts[0], "cut_3": cuts[1]}
     if family.name == "student":
         priors["degrees_of_freedom"] = 1 + rng.gamma(2, 10)
-    extra = np.array([priors[parameter.name] for parameter in family.nuisance])
+    auxiliary = np.array([priors[parameter.name] for parameter in family.nuisance])
     with np.errstate(over="ignore"):
-        y = draw_pairs(family, case.kind, rng, eta, extra, 3 if family.has_trials else 1)
+        y = draw_pairs(family, case.kind, rng, eta, auxiliary, 3 if family.has_trials else 1)
     # A condition on the data alone leaves the posterior as it is.
     if not np.abs(y).max() < 1e9 or (not family.has_zeros and np.abs(y).min() < 1e-100):
         return draw_joint(case, model, rng, umbrella)
@@ -161,7 +161,7 @@ def draw_joint(case, model, rng, umbrella):
         levels=LEVELS,
     ).hide([0, 4], [1, 2])
     given = Parameters(
-        beta, np.hstack(sides), values, by_node(effect), extra, None, np.ones(k, bool)
+        beta, np.hstack(sides), values, by_node(effect), auxiliary, None, np.ones(k, bool)
     )
     spreads = {} if covariance is None else {"node": covariance}
     return network, given._replace(slab_scale=np.float64(scale), spreads=spreads), eta
@@ -180,8 +180,8 @@ def statistics(model, state):
         np.arcsinh(state.kernel + state.normalizer),
         *given.beta,
         *given.beta**2,
-        *state.free,
-        *state.free**2,
+        *state.unconstrained,
+        *state.unconstrained**2,
     ]
     if given.effect is not None:
         sd = np.sqrt(np.diag(given.spreads["node"]))
@@ -223,10 +223,8 @@ def drift(case, replicates, step=transition.step, still=0, chains=1):
     typical = [
         np.log(model.dispersion_scale) * (p.name == "dispersion") for p in model.family.nuisance
     ]
-    pilot, problem = (
-        pilot._replace(extra=model.family.constrain(np.array(typical))),
-        Problem.of(network, model, D),
-    )
+    pilot = pilot._replace(auxiliary=model.family.constrain(np.array(typical)))
+    problem = Problem.of(network, model, D)
     tuning = begun(problem, [state_at(problem, pilot, 0)], 0.3 * np.eye(len(typical))).tuning
     nuisance = tuning.nuisance._replace(slope=0.003 * np.eye(len(typical)), walk_share=0.3)
     along = any_ridge(problem, np.random.default_rng(3))

@@ -147,10 +147,8 @@ def draw_joint(case, model, rng):
         sticks = rng.beta(model.latent.a, [model.latent.kappa + 1] + [1] * (D - 1))
         k = int((rng.random(D) < sticks.cumprod()).sum())
         scale = model.latent.scale / (rng.gamma(2) if case.learns_slab else 1)
-        lasting, (levels, spreads, weight) = (
-            rng.laplace(0, scale, k),
-            draw_deviations(case, model, rng, k),
-        )
+        lasting = rng.laplace(0, scale, k)
+        levels, spreads, weight = draw_deviations(case, model, rng, k)
         by_slice = lasting[:, None] * (np.ones(kind.slices) if weight is None else weight)
         strength = np.sign(lasting) * np.sqrt((by_slice**2).mean(axis=1))
         boost = UMBRELLA.potential(strength, np.ones(k, bool))
@@ -173,21 +171,23 @@ def draw_joint(case, model, rng):
     eta += np.einsum("hi,ht,hj->tij", sides[0], by_slice, sides[-1])
     priors = {"dispersion": half_cauchy(rng, 1), "cut_2": half_cauchy(rng, 2.5)}
     priors["reciprocity"] = rng.uniform(-1, 1) if family.name == "gaussian" else rng.normal(0, 5)
-    extra = np.array([priors[parameter.name] for parameter in family.nuisance])
+    auxiliary = np.array([priors[parameter.name] for parameter in family.nuisance])
     with np.errstate(over="ignore"):
-        y = np.array([draw_pairs(family, case.kind, rng, own, extra, 3) for own in eta])
+        y = np.array([draw_pairs(family, case.kind, rng, own, auxiliary, 3) for own in eta])
     # A condition on the observed data alone leaves the posterior as it is.
     if not np.nanmax(np.abs((network := case.network(y)).weights)) < 1e4:
         return draw_joint(case, model, rng)
     problem = Problem.of(network, model, D)
-    given = Parameters(beta, np.hstack(sides), strength, levels | of_pairs | {NODES: effect}, extra)
+    given = Parameters(
+        beta, np.hstack(sides), strength, levels | of_pairs | {NODES: effect}, auxiliary
+    )
     given = given.with_weight(weight)._replace(
         included=np.ones(k, bool),
         slab_scale=np.float64(scale),
         spreads=spreads | pair_spread | {"node": covariance},
     )
     state = state_at(problem, given, np.log(0.25))
-    return problem, state, eta - problem.model.family.origin(state.free)
+    return problem, state, eta - problem.model.family.origin(state.unconstrained)
 
 
 def statistics(problem, state):
@@ -199,14 +199,12 @@ def statistics(problem, state):
         "slab": [np.log(given.slab_scale)] * model.latent.learns_scale,
         "likelihood": [np.arcsinh(state.kernel + state.normalizer)],
         "coefficient": [*given.beta, *given.beta**2],
-        "nuisance": [*state.free, *state.free**2],
+        "nuisance": [*state.unconstrained, *state.unconstrained**2],
         "effects": [*np.log(sd), np.mean((given.effect / model.kind.by_end(sd)) ** 2)],
     }
     if (own := model.deviations) is not None:
-        (spread, correlation), groups = (
-            given.spreads["slice"].T,
-            own.groups(model.kind, given.dimension),
-        )
+        spread, correlation = given.spreads["slice"].T
+        groups = own.groups(model.kind, given.dimension)
         values = own.series(given) / spread[groups]
         found["variation"] = [*np.log(spread), *np.log(spread) ** 2, *correlation, *correlation**2]
         for name, x in {
@@ -229,8 +227,8 @@ def drift(case, replicates, step=transition.step):
     rng, model, changes = np.random.default_rng(1), case.model(), []
     pilots = (draw_joint(case, model, rng) for _ in range(5000))
     problem, pilot, _ = next(own for own in pilots if np.abs(own[2]).max() < 4)
-    pilot = pilot.with_free(problem.model.family, 0 * pilot.free)
-    tuning = begun(problem, [pilot], 0.3 * np.eye(len(pilot.free))).tuning._replace(
+    pilot = pilot.with_unconstrained(problem.model.family, 0 * pilot.unconstrained)
+    tuning = begun(problem, [pilot], 0.3 * np.eye(len(pilot.unconstrained))).tuning._replace(
         umbrella=UMBRELLA
     )
     for _ in range(replicates):
@@ -286,7 +284,7 @@ def test_gradients_are_the_slopes_of_the_exact_density(case):
     problem, state, _ = next(
         x for x in draws if len(x[1].active.basis) == D and np.abs(x[2]).max() < 6
     )
-    tuning = begun(problem, [state], np.eye(len(state.free))).tuning
+    tuning = begun(problem, [state], np.eye(len(state.unconstrained))).tuning
 
     def slopes(key, target, tuning, state):
         if case.pair_effects:

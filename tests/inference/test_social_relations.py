@@ -26,9 +26,9 @@ class ClosedForm:
         )
         self.squares, self.products, self.dyads = own.T @ own, own.T @ reverse, len(i)
 
-    def given(self, free, coefficient_sd=10.0):
+    def given(self, unconstrained, coefficient_sd=10.0):
         """The log marginal likelihood, and the coefficients' mean and covariance."""
-        (variance, *sd), (rho, correlation) = np.exp(free[:3]), np.tanh(free[3:])
+        (variance, *sd), (rho, correlation) = np.exp(unconstrained[:3]), np.tanh(unconstrained[3:])
         effects = np.outer(sd, sd) * [[1, correlation], [correlation, 1]]
         moments = (self.squares - rho * self.products) / (variance * (1 - rho**2))
         prior = np.eye(self.p) / coefficient_sd**2, np.kron(linalg.inv(effects), np.eye(self.n))
@@ -40,13 +40,19 @@ class ClosedForm:
         deviance += self.n * np.linalg.slogdet(effects)[1]
         return -deviance / 2, mean[: self.p], covariance[: self.p, : self.p]
 
-    def log_posterior(self, free):
-        prior = (free[:3] - np.log1p(np.exp(2 * free[:3]))).sum()
-        return self.given(free)[0] + prior + np.log1p(-(np.tanh(free[3:]) ** 2)).sum()
+    def log_posterior(self, unconstrained):
+        prior = (unconstrained[:3] - np.log1p(np.exp(2 * unconstrained[:3]))).sum()
+        return (
+            self.given(unconstrained)[0]
+            + prior
+            + np.log1p(-(np.tanh(unconstrained[3:]) ** 2)).sum()
+        )
 
     def posterior(self):
         """Means and sds of the coefficients, and then of the five."""
-        mode = optimize.minimize(lambda free: -self.log_posterior(free), [-1, -1, -1, 0.5, 0.5])
+        mode = optimize.minimize(
+            lambda unconstrained: -self.log_posterior(unconstrained), [-1, -1, -1, 0.5, 0.5]
+        )
         centre, spread = mode.x, 0.2 * np.eye(5)
         for count in (700, 700, 700, 3000):
             proposal = stats.multivariate_t(centre, spread, 5, seed=0)

@@ -3,7 +3,7 @@
 import jax
 import numpy as np
 import pytest
-from helpers import EXTRA, model_for, sampler_rows, stiefel, symmetric, z_score
+from helpers import AUXILIARY, model_for, sampler_rows, stiefel, symmetric, z_score
 from sampling import evaluated, first, kernel_gradient
 from scipy import sparse
 
@@ -76,21 +76,23 @@ def test_tiles_give_the_gradients_and_the_likelihood_of_whole_matrices(
     rng, network = np.random.default_rng(1), awkward_network(name, kind, loops, density)
     model = Model.from_settings(Settings(family=name, node_effects=True, max_dim=3), network)
     family, ends, active = model.family, model.kind.n_ends, np.arange(3) < 2
-    extra = np.array([*EXTRA.get(name, ()), *[0.6] * family.is_reciprocal])
+    auxiliary = np.array([*AUXILIARY.get(name, ()), *[0.6] * family.is_reciprocal])
     problem, rows = Problem.of(network, model, 3), sampler_rows(network, family.is_reciprocal)
     tiles = problem.target.layout.tiles
     assert isinstance(tiles.y, Scattered) == (density < 1) and len(tiles.blocks[0]) > 5
     targets = problem.target, problem.target._replace(layout=Whole.of(rows, np.float64))
     raw, effect = rng.normal(size=(3, ends)) * active[:, None], 0.3 * rng.normal(size=ends)
     given = Parameters(0.3 * rng.normal(size=4), raw / 5, 5 * rng.normal(size=3) * active)
-    state = problem.state(given._replace(levels={NODES: effect}, extra=extra, included=active))
+    state = problem.state(
+        given._replace(levels={NODES: effect}, auxiliary=auxiliary, included=active)
+    )
     ours, whole = (jax.tree.leaves(kernel_gradient(target, state, raw)) for target in targets)
     for pair in zip(ours, whole, strict=True):
         np.testing.assert_allclose(*pair, rtol=1e-3, atol=2e-3)
     ours, whole = (evaluated(target, state) for target in targets)
     assert ours.held is None and float(ours.kernel) == pytest.approx(float(whole.kernel), rel=1e-11)
     seen = rows[rows.seen.weight > 0]
-    by_dyad = family.normalizer(seen.y, extra, *[seen.trials] * family.has_trials).sum()
+    by_dyad = family.normalizer(seen.y, auxiliary, *[seen.trials] * family.has_trials).sum()
     assert (state.kernel, state.normalizer) == pytest.approx(
         (float(whole.kernel), by_dyad), rel=1e-11
     )
@@ -133,10 +135,8 @@ def test_the_search_drops_a_noise_component_and_adds_the_missing_ones(small_tile
 )
 @pytest.mark.long
 def test_a_tiled_fit_tuned_on_a_sample_has_the_same_posterior(design, monkeypatch):
-    network, settings = (
-        design.generate(0)[0],
-        {"node_effects": True, "warmup": 300, "draws": 800, "chains": 2},
-    )
+    network = design.generate(0)[0]
+    settings = {"node_effects": True, "warmup": 300, "draws": 800, "chains": 2}
     whole = glnem.fit(network, design.family, **settings).posterior
     for name, value in {
         "MOST_CELLS_WHOLE": 0,

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import EXTRA, draw_pairs, model_for, small_network, stiefel
+from helpers import AUXILIARY, draw_pairs, model_for, small_network, stiefel
 from scipy import stats
 
 import glnem
@@ -39,7 +39,12 @@ def table_of(name, kind, rng):
         x, z, offset = rng.normal(size=(3, N, N))
         eta = 0.5 + 0.4 * x - 0.3 * z + 0.2 * x * z + 0.2 * offset + lasting
         y = draw_pairs(
-            family, "directed", rng, eta, EXTRA.get(family.name, ()), 5 if family.has_trials else 1
+            family,
+            "directed",
+            rng,
+            eta,
+            AUXILIARY.get(family.name, ()),
+            5 if family.has_trials else 1,
         )
         cells = {"weight": y, "x": x, "z": z, "exposure": 0.2 * offset}
         own = {"source": rows, "target": columns + N * (kind == "bipartite"), "year": year}
@@ -96,7 +101,7 @@ def test_the_log_likelihood_and_the_dispersion_are_in_the_users_units():
     network = network.with_weights(1e4 * network.weights + 7e5)
     samples = samples_of(glnem.fit(network, "gaussian", warmup=100, draws=20, chains=1))
     at = next(samples.each_draw(samples.rows))
-    expected = stats.norm.logpdf(samples.rows.y, at.eta, at.extra[0] ** 0.5).sum()
+    expected = stats.norm.logpdf(samples.rows.y, at.eta, at.auxiliary[0] ** 0.5).sum()
     assert samples.pooled("total_log_likelihood")[0] == pytest.approx(expected, abs=0.01)
 
 

@@ -90,7 +90,7 @@ def test_steps_average_to_the_derivatives_of_the_whole_likelihood(
     model = Model.from_settings(Settings(family=family, node_effects=True), network)
     layout = data.Data(network, model, pool)
     state = random_state(layout, rng)
-    state = replace(state, free=0 * state.free - 1)
+    state = replace(state, unconstrained=0 * state.unconstrained - 1)
     heavy = survey(layout, state, np.zeros(0, int), rng).heavy
     layout.list_with(heavy)
     assert layout.partners.groups > 3 and len(heavy) and layout.partners.are_dealt == is_dealt
@@ -100,15 +100,15 @@ def test_steps_average_to_the_derivatives_of_the_whole_likelihood(
     (n, m), pairs = network.kind.shape, network.observed_dyads
     design = np.nan_to_num([np.ones((n, m)), *network.covariates.values()])
 
-    def log_likelihood(vectors, coefficient, free):
-        rows, columns, extra = vectors[:n], vectors[-m:], model.family.constrain(free)
+    def log_likelihood(vectors, coefficient, unconstrained):
+        rows, columns, auxiliary = vectors[:n], vectors[-m:], model.family.constrain(unconstrained)
         eta = jnp.tensordot(layout.to_beta @ coefficient, design, 1) + rows[:, 2:] + columns[:, 2]
         eta += rows[:, :2] * state.strength @ columns[:, :2].T
         if model.family.is_reciprocal:
-            return pair_log_likelihood(family, network.weights, eta, extra)
-        return model.family.log_density(network.weights[pairs], eta[pairs], extra).sum()
+            return pair_log_likelihood(family, network.weights, eta, auxiliary)
+        return model.family.log_density(network.weights[pairs], eta[pairs], auxiliary).sum()
 
-    given = state.mean, state.coefficient, state.free
+    given = state.mean, state.coefficient, state.unconstrained
     value, gradient = jax.jit(jax.value_and_grad(log_likelihood, (0, 1, 2)))(*given)
     for ours, automatic in zip(
         (totals.kernel, score, *totals[1:]), (value, *gradient), strict=True
@@ -135,10 +135,8 @@ def test_a_survey_of_many_deals_stands_for_every_dyad(pool, monkeypatch):
 
 @pytest.mark.parametrize("kind", ["undirected", "bipartite"])
 def test_standardising_changes_no_predictor_and_no_uncertainty(kind, pool):
-    rng, network = (
-        np.random.default_rng(0),
-        SparseDesign("poisson", 30, 8, kind=kind).generate(0)[0],
-    )
+    rng = np.random.default_rng(0)
+    network = SparseDesign("poisson", 30, 8, kind=kind).generate(0)[0]
     model = Model.from_settings(Settings(family="poisson", node_effects=True), network)
     before = random_state(data.Data(network, model, pool), rng)
     after = components.standardised(model.kind, before)
@@ -179,7 +177,7 @@ def test_the_corrected_covariance_is_the_inverse_of_the_joint_information(pool):
     joint = jacobian.T * np.exp(eta(at)) @ jacobian
     joint[:5, :5] += model.regression.of_design(rows.to_beta).precision
     for first, own, prior in zip(
-        (5, 5 + n), state.mean.T, np.diag(state.prior(model).own[0]), strict=True
+        (5, 5 + n), state.mean.T, np.diag(state.prior(model).within[0]), strict=True
     ):
         joint[first : first + n, first : first + n] += prior * (
             np.eye(n) - np.outer(own, own) / (own @ own)
@@ -218,9 +216,9 @@ def test_it_recovers_the_truth(design, monkeypatch):
     summary = fit.summary()
     assert summary.modal_dimension == 2 and not summary.warnings
     estimates = np.array(
-        [*summary.coefficients.values[:, :2], *summary.nuisance.values[: len(truth.extra), :2]]
+        [*summary.coefficients.values[:, :2], *summary.nuisance.values[: len(truth.auxiliary), :2]]
     )
-    assert (np.abs(estimates[:, 0] - [*truth.beta, *truth.extra]) < 3.5 * estimates[:, 1]).all()
+    assert (np.abs(estimates[:, 0] - [*truth.beta, *truth.auxiliary]) < 3.5 * estimates[:, 1]).all()
     found = latent.matrix(network.kind, fit.positions().values.T, summary.components["mean"].values)
     true = latent.matrix(network.kind, truth.basis, truth.eigenvalue)
     assert np.corrcoef(found.ravel(), true.ravel())[0, 1] > 0.8

@@ -4,7 +4,7 @@ import mpmath as mp
 import numpy as np
 import pytest
 import statsmodels.api as sm
-from helpers import EXTRA, FAMILY_LINKS, family_for
+from helpers import AUXILIARY, FAMILY_LINKS, family_for
 from scipy import special, stats
 
 from glnem import InputError
@@ -51,44 +51,48 @@ VARIANCES = {
 
 
 def example(name, link, eta):
-    family, extra = family_for(name, link), np.array(EXTRA.get(name, ()))
+    family, auxiliary = family_for(name, link), np.array(AUXILIARY.get(name, ()))
     trials = 5.0 if family.has_trials else 1.0
-    return family, family.draw(np.random.default_rng(0), eta, extra, trials), extra, trials
+    return family, family.draw(np.random.default_rng(0), eta, auxiliary, trials), auxiliary, trials
 
 
 @pytest.mark.parametrize(("name", "link"), [p for p in FAMILY_LINKS if p[0] in SCIPY])
 @pytest.mark.parametrize("xp", [np, jnp])
 def test_log_density_matches_scipy(name, link, xp):
     eta = np.linspace(-1.5, 1.5, 40)
-    family, y, extra, trials = example(name, link, eta)
-    ours = family.log_density(xp.asarray(y), xp.asarray(eta), xp.asarray(extra), trials)
-    np.testing.assert_allclose(ours, SCIPY[name](y, MEANS[link](eta), extra), rtol=1e-9, atol=1e-11)
+    family, y, auxiliary, trials = example(name, link, eta)
+    ours = family.log_density(xp.asarray(y), xp.asarray(eta), xp.asarray(auxiliary), trials)
+    np.testing.assert_allclose(
+        ours, SCIPY[name](y, MEANS[link](eta), auxiliary), rtol=1e-9, atol=1e-11
+    )
 
 
 @pytest.mark.parametrize(("name", "link"), FAMILY_LINKS)
 def test_score_is_the_derivative(name, link):
     eta = np.linspace(-2, 2, 41)
-    family, y, extra, trials = example(name, link, eta)
-    automatic = jax.jit(jax.grad(lambda eta: family.kernel(y / trials, eta, extra).sum()))(eta)
-    np.testing.assert_allclose(family.score(y / trials, eta, extra), automatic, 1e-7, 1e-9)
+    family, y, auxiliary, trials = example(name, link, eta)
+    automatic = jax.jit(jax.grad(lambda eta: family.kernel(y / trials, eta, auxiliary).sum()))(eta)
+    np.testing.assert_allclose(family.score(y / trials, eta, auxiliary), automatic, 1e-7, 1e-9)
 
 
 @pytest.mark.parametrize(("name", "link"), FAMILY_LINKS)
 def test_draws_have_the_stated_moments(name, link):
     eta = np.full(200_000, 0.4)
-    family, y, extra, trials = example(name, link, eta)
+    family, y, auxiliary, trials = example(name, link, eta)
     mu = MEANS[link](0.4)
-    mean = family.mean(eta[:1], extra)
-    assert family.predictor(mean, extra) == pytest.approx(0.4, abs=1e-5)
+    mean = family.mean(eta[:1], auxiliary)
+    assert family.predictor(mean, auxiliary) == pytest.approx(0.4, abs=1e-5)
     assert family.supports(y, trials).all()
     assert y.mean() == pytest.approx(trials * mean[0], abs=5 * y.std() / len(y) ** 0.5)
     if name in VARIANCES:
         assert mean == pytest.approx(mu)
-        assert y.var() == pytest.approx(VARIANCES[name](mu, extra), rel=0.03)
-    information = trials * family.information(eta[:1], extra)[0]
-    assert (trials * family.score(y / trials, eta, extra)).var() == pytest.approx(information, 0.03)
+        assert y.var() == pytest.approx(VARIANCES[name](mu, auxiliary), rel=0.03)
+    information = trials * family.information(eta[:1], auxiliary)[0]
+    assert (trials * family.score(y / trials, eta, auxiliary)).var() == pytest.approx(
+        information, 0.03
+    )
     assert np.mean(y != 0) == pytest.approx(
-        family.tie_probability(eta, extra, trials)[0], abs=0.005
+        family.tie_probability(eta, auxiliary, trials)[0], abs=0.005
     )
 
 
@@ -105,9 +109,9 @@ def test_draws_have_the_stated_moments(name, link):
 )
 def test_deviance_matches_statsmodels(name, reference):
     eta = np.linspace(-2, 2, 50)
-    family, y, extra, _ = example(name, None, eta)
+    family, y, auxiliary, _ = example(name, None, eta)
     expected = reference.deviance(y, family.link.mean(eta))
-    assert family.deviance(y, eta, extra).sum() == pytest.approx(expected)
+    assert family.deviance(y, eta, auxiliary).sum() == pytest.approx(expected)
 
 
 @pytest.mark.parametrize("link", FAMILIES["bernoulli"].links)
@@ -123,10 +127,12 @@ def test_probability_links_stay_finite_in_the_tails(link, dtype):
 @pytest.mark.parametrize(("link", "latent"), [("logit", stats.logistic), ("probit", stats.norm)])
 @pytest.mark.parametrize("xp", [np, jnp])
 def test_ordinal_probabilities_match_scipy_into_the_tails(link, latent, xp):
-    family, extra, eta = family_for("ordinal", link), np.array([0.8, 2.1]), np.linspace(-25, 25, 51)
-    cuts = np.array([-np.inf, 0, *extra, np.inf])[:, None] - eta
+    family = family_for("ordinal", link)
+    auxiliary = np.array([0.8, 2.1])
+    eta = np.linspace(-25, 25, 51)
+    cuts = np.array([-np.inf, 0, *auxiliary, np.inf])[:, None] - eta
     exact = np.where(eta > 0, np.diff(latent.cdf(cuts), axis=0), -np.diff(latent.sf(cuts), axis=0))
-    ours = family.log_density(xp.arange(4.0)[:, None], xp.asarray(eta), xp.asarray(extra))
+    ours = family.log_density(xp.arange(4.0)[:, None], xp.asarray(eta), xp.asarray(auxiliary))
     np.testing.assert_allclose(ours, np.log(exact), rtol=1e-7, atol=1e-11)
 
 
@@ -141,20 +147,22 @@ def test_ordinal_information_is_the_expected_hessian(link):
     ours = family.joint_information(
         Observed(None, np.ones(1)), at[:1], None, family.constrain(at[1:])
     )
-    np.testing.assert_allclose([*ours.own, *ours.with_free[:, 0]], exact[0], atol=1e-7)
-    np.testing.assert_allclose(ours.free - 0.5 * np.eye(2), exact[1:, 1:], atol=1e-7)
+    np.testing.assert_allclose(
+        [*ours.diagonal, *ours.with_unconstrained[:, 0]], exact[0], atol=1e-7
+    )
+    np.testing.assert_allclose(ours.unconstrained - 0.5 * np.eye(2), exact[1:, 1:], atol=1e-7)
 
 
 @pytest.mark.parametrize(
     ("name", "link"), [own for own in FAMILY_LINKS if own[0] in ("ordinal", "tobit", "zip", "zinb")]
 )
 def test_single_precision_and_the_deviance_hold_far_out(name, link):
-    family, extra = family_for(name, link), np.array(EXTRA[name])
+    family, auxiliary = family_for(name, link), np.array(AUXILIARY[name])
     eta = np.linspace(-50, 50, 4001)
     for y in np.arange(4.0):
-        single = family.score(*(jnp.asarray(x, np.float32) for x in (y, eta, extra)))
-        np.testing.assert_allclose(single, family.score(y, eta, extra), rtol=2e-3, atol=1e-4)
-        assert family.deviance(np.full(4001, y), eta, extra).min() == pytest.approx(0, abs=1e-3)
+        single = family.score(*(jnp.asarray(x, np.float32) for x in (y, eta, auxiliary)))
+        np.testing.assert_allclose(single, family.score(y, eta, auxiliary), rtol=2e-3, atol=1e-4)
+        assert family.deviance(np.full(4001, y), eta, auxiliary).min() == pytest.approx(0, abs=1e-3)
 
 
 def test_a_censored_zero_matches_scipy_into_the_tail():
@@ -227,9 +235,9 @@ def test_tweedie_series_matches_mpmath(power):
     traced = jax.jit(family.log_density)
     for peak in (1e-3, 0.4, 1, 3, 6.5, 11, 12, 25, 44, 70, 300, 10_000):
         for y in (1e-4, 1.0, 7e5):
-            extra = np.array([y ** (2 - power) / (peak * (2 - power)), power])
-            expected = pytest.approx(tweedie_by_mpmath(y, y, *extra), abs=1e-8, rel=1e-12)
-            arguments = (np.array([y]), np.log([y]), extra)
+            auxiliary = np.array([y ** (2 - power) / (peak * (2 - power)), power])
+            expected = pytest.approx(tweedie_by_mpmath(y, y, *auxiliary), abs=1e-8, rel=1e-12)
+            arguments = (np.array([y]), np.log([y]), auxiliary)
             assert family.log_density(*arguments)[0] == expected, (peak, y)
             assert traced(*arguments)[0] == expected, (peak, y)
 
@@ -237,10 +245,10 @@ def test_tweedie_series_matches_mpmath(power):
 @pytest.mark.parametrize("dispersion", [5.0, 0.3, 0.001])
 def test_tweedie_normalizer_gradient_matches_differences(dispersion):
     family, y = family_named("tweedie"), np.array([0.0, 0.3, 2.0, 9.0])
-    extra = np.array([dispersion, 1.4])
-    gradient = jax.grad(lambda extra: family.normalizer(y, extra).sum())(extra)
-    for i, step in enumerate(np.diag(1e-6 * extra)):
-        change = family.normalizer(y, extra + step) - family.normalizer(y, extra - step)
+    auxiliary = np.array([dispersion, 1.4])
+    gradient = jax.grad(lambda auxiliary: family.normalizer(y, auxiliary).sum())(auxiliary)
+    for i, step in enumerate(np.diag(1e-6 * auxiliary)):
+        change = family.normalizer(y, auxiliary + step) - family.normalizer(y, auxiliary - step)
         assert gradient[i] == pytest.approx(change.sum() / (2 * step[i]), rel=1e-6)
 
 

@@ -116,5 +116,7 @@ def test_scalar_priors_match_scipy():
         (Dispersion(), stats.halfcauchy(0, 3)),
         (Power(), stats.uniform(1.01, 0.98)),
     ]:
-        mass = integrate.quad(lambda z, p=parameter: np.exp(p.free_log_prior(z, 3.0)), -50, 0.7)[0]
+        mass = integrate.quad(
+            lambda z, p=parameter: np.exp(p.unconstrained_log_prior(z, 3.0)), -50, 0.7
+        )[0]
         assert mass == pytest.approx(reference.cdf(parameter.constrain(0.7)))

@@ -31,10 +31,8 @@ KINDS = pytest.mark.parametrize("kind", [{}, {"directed": True}, {"bipartite": T
 @KINDS
 def test_a_sample_keeps_every_tie_and_estimates_sums(kind):
     network = sparse_network(kind)
-    whole, part = (
-        Rows.of(network, Index.of(network.kind, network.observed_dyads)),
-        Rows.of_observed(network, most=10_000),
-    )
+    whole = Rows.of(network, Index.of(network.kind, network.observed_dyads))
+    part = Rows.of_observed(network, most=10_000)
     assert len(part.y) < len(whole.y) / 4
     assert part.index.count @ part.y == pytest.approx(whole.y.sum())
     assert part.index.count @ part.design[0] == pytest.approx(whole.design[0].sum())

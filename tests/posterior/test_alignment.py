@@ -63,10 +63,8 @@ def test_a_rare_larger_draw_does_not_split_a_component_in_two():
         np.zeros((40, 2)), basis, 9.0 * included, {}, np.zeros((0, 40)), None, included
     )
     chain = ChainDraws(given, 100.0 * included[:, 1], {})
-    network, settings = (
-        small_network("poisson")[0],
-        Settings(family="poisson", as_published=True, max_dim=2),
-    )
+    network = small_network("poisson")[0]
+    settings = Settings(family="poisson", as_published=True, max_dim=2)
     draws = Draws([chain], {}, [], Model.from_settings(settings, network))
     found = assemble(network, settings, draws)["posterior"]["included"].mean(("chain", "draw"))
     assert found.values.tolist() == [1, 1 / 40]

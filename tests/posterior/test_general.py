@@ -41,16 +41,16 @@ def predictors(fit):
     design = np.array([np.ones(u.shape[1:2] + v.shape[1:2]), *fit.network.covariates.values()])
     eta = np.einsum("sik,sk,sjk->sij", u, draws.eigenvalue.values, v) + a[..., None] + b[:, None]
     names = [name for name in ("dispersion", "reciprocity") if name in draws]
-    extra = np.array([draws[name].values for name in names]).reshape(len(names), len(eta)).T
-    return eta + np.tensordot(draws.beta.values, np.nan_to_num(design), 1), extra
+    auxiliary = np.array([draws[name].values for name in names]).reshape(len(names), len(eta)).T
+    return eta + np.tensordot(draws.beta.values, np.nan_to_num(design), 1), auxiliary
 
 
 @pytest.mark.parametrize(("name", "kind"), CASES)
 def test_stored_draws_reproduce_the_samplers_log_likelihood(name, kind):
     fit = fitted(name, kind)[0]
-    y, (eta, extra) = fit.network.weights, predictors(fit)
+    y, (eta, auxiliary) = fit.network.weights, predictors(fit)
     if kind == "directed":
-        found = [pair_log_likelihood(name, y, eta[s], extra[s]) for s in range(0, 500, 100)]
+        found = [pair_log_likelihood(name, y, eta[s], auxiliary[s]) for s in range(0, 500, 100)]
     else:
         found = np.nansum(stats.poisson.logpmf(y, np.exp(eta[::100])), axis=(1, 2))
     recorded = fit.tree["sample_stats"]["total_log_likelihood"].values.ravel()[::100]
@@ -74,8 +74,8 @@ def test_the_truth_is_recovered_and_both_sides_are_aligned(name, kind):
 
 def test_waic_and_folds_take_a_pair_whole():
     fit = fitted("gaussian", "directed")[0]
-    y, (eta, extra) = fit.network.weights, predictors(fit)
-    variance, correlation = extra.T[:, :, None, None]
+    y, (eta, auxiliary) = fit.network.weights, predictors(fit)
+    variance, correlation = auxiliary.T[:, :, None, None]
     error, other = y - eta, y.T - eta.transpose(0, 2, 1)
     alone = stats.norm.logpdf(error, 0, variance**0.5)
     after = stats.norm.logpdf(other, correlation * error, (variance * (1 - correlation**2)) ** 0.5)
@@ -93,14 +93,14 @@ def test_waic_and_folds_take_a_pair_whole():
     both = ~np.isnan(y + y.T)
     assert (hidden == hidden.transpose(0, 2, 1))[:, both].all()
     held = np.where(hidden[0], y, np.nan)
-    expected = pair_log_likelihood("gaussian", held, eta.mean(axis=0), extra.mean(axis=0))
+    expected = pair_log_likelihood("gaussian", held, eta.mean(axis=0), auxiliary.mean(axis=0))
     assert score(fit, fit.network, jobs[0].held_out)["held_out"] == pytest.approx(expected)
 
 
 def test_an_unobserved_tie_is_predicted_given_its_reverse():
     fit = fitted("bernoulli", "directed")[0]
-    (eta, extra), y = predictors(fit), fit.network.weights
-    table, rho = fit.predict([(0, 1), (2, 3), (1, 0)]), extra[:, 0]
+    (eta, auxiliary), y = predictors(fit), fit.network.weights
+    table, rho = fit.predict([(0, 1), (2, 3), (1, 0)]), auxiliary[:, 0]
 
     def marginal(i, j):
         own, other = np.exp(eta[:, i, j]), np.exp(eta[:, j, i])
@@ -112,19 +112,19 @@ def test_an_unobserved_tie_is_predicted_given_its_reverse():
         np.testing.assert_allclose(table[column], [given, marginal(2, 3), marginal(1, 0)])
 
     fit = fitted("gaussian", "directed")[0]
-    (eta, extra), y = predictors(fit), fit.network.weights
+    (eta, auxiliary), y = predictors(fit), fit.network.weights
     table = fit.predict([(0, 1), (2, 3)])
-    expected = eta[:, 0, 1] + extra[:, 1] * (y[1, 0] - eta[:, 1, 0]), eta[:, 2, 3]
+    expected = eta[:, 0, 1] + auxiliary[:, 1] * (y[1, 0] - eta[:, 1, 0]), eta[:, 2, 3]
     np.testing.assert_allclose(table["mean"], np.mean(expected, axis=1), atol=1e-6)
 
 
 @pytest.mark.parametrize("name", ["gaussian", "bernoulli"])
 def test_simulated_pairs_are_reciprocal(name):
     fit, (i, j) = fitted(name, "directed")[0], np.triu_indices(N, 1)
-    (eta, extra), drawn = predictors(fit), [network.weights for network in fit.simulate(500)]
-    own, other, last = eta[:, i, j], eta[:, j, i], extra[:, -1:]
+    (eta, auxiliary), drawn = predictors(fit), [network.weights for network in fit.simulate(500)]
+    own, other, last = eta[:, i, j], eta[:, j, i], auxiliary[:, -1:]
     if name == "gaussian":
-        expected = own * other + extra[:, :1] * last
+        expected = own * other + auxiliary[:, :1] * last
     else:
         expected = special.softmax([own + other + last, own, other, 0 * own], axis=0)[0]
     products = [np.mean(y[i, j] * y[j, i]) for y in drawn]

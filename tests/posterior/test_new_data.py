@@ -33,10 +33,8 @@ def example(kind="directed", family="poisson", formula=PLAIN):
 @pytest.mark.parametrize("family", FAMILIES)
 def test_the_fitted_data_give_the_fitted_predictions(kind, family):
     fit, ties, nodes, _ = example(kind, family, FORMULA)
-    expected, ties = (
-        fit.predict(),
-        ties.drop(columns=["weight", *["tries"] * (family != "binomial")]),
-    )
+    expected = fit.predict()
+    ties = ties.drop(columns=["weight", *["tries"] * (family != "binomial")])
     with without_notes():
         found = fit.predict(
             [*zip(expected["source"], expected["target"], strict=True)], data=ties, nodes=nodes

@@ -178,12 +178,12 @@ def test_pair_effects_are_integrated_out(family, kind):
     model = Model.from_settings(Settings(family=family, dim=0), network)
     rows = Rows.of_observed(network, model.family.is_reciprocal)
     effect, spread = rng.normal(size=model.kind.dyads_a_slice), np.array([0.8, 0.5])
-    extra = np.array([1.5, 0.3])[: len(model.family.nuisance)]
+    auxiliary = np.array([1.5, 0.3])[: len(model.family.nuisance)]
     given = Parameters(
-        np.ones(1), np.zeros((0, model.kind.n_ends)), np.zeros(0), {PAIRS: effect}, extra
+        np.ones(1), np.zeros((0, model.kind.n_ends)), np.zeros(0), {PAIRS: effect}, auxiliary
     )
     found = integrated_kernel(model, rows, rows.predictors(given), effect, spread)
-    found += np.bincount(rows.index.pair, model.family.normalizer(rows.y, extra))
+    found += np.bincount(rows.index.pair, model.family.normalizer(rows.y, auxiliary))
     for pair, value in enumerate(found):
         own, index = rows.y[rows.index.pair == pair], rows.index[rows.index.pair == pair]
         if family == "gaussian":

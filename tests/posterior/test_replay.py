@@ -29,13 +29,13 @@ def test_waic_is_that_of_the_table_of_all_log_densities(samples):
         assert information_criteria(samples, moments)["waic"] == pytest.approx(expected, rel=1e-10)
 
 
-def test_the_pulled_scores_are_the_likelihoods_slope_in_the_positions(samples):
+def test_the_score_products_are_the_likelihoods_slope_in_the_positions(samples):
     replay, rng = Replay(samples), np.random.default_rng(0)
-    pulled, rows = replay.pulled_scores(Whole.of(replay.rows)), samples.rows
+    products, rows = replay.score_products(Whole.of(replay.rows)), samples.rows
     for s in (0, 129):
         given = samples.parameters(s)
         shift = 1e-5 * rng.standard_normal(given.basis.shape)
         moved = (rows.predictors(given._replace(basis=given.basis + x)) for x in (shift, -shift))
         up, down = (samples.family.joint_kernel(rows.seen, *at).sum() for at in moved)
-        slope = (given.eigenvalue[:, None] * pulled[s] * shift).sum()
+        slope = (given.eigenvalue[:, None] * products[s] * shift).sum()
         assert slope == pytest.approx((up - down) / 2, rel=1e-3)

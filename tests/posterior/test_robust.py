@@ -205,11 +205,11 @@ def test_the_leverages_are_those_of_the_whole_inverse():
     information = influence._residuals(samples, rows).information
     with ThreadPoolExecutor(1) as pool:
         joint = influence._linearised(samples, rows, information, pool)
-        ours = 1 - 1 / (1 + information.own * leverage(joint).variance)
+        ours = 1 - 1 / (1 + information.diagonal * leverage(joint).variance)
     (i, j), jacobian = rows.index.pairs, np.zeros((len(rows), n, 2))
     jacobian[range(len(rows)), i], jacobian[range(len(rows)), j] = joint.features[[j, i]]
-    jacobian = jacobian.reshape(len(rows), -1) * information.own[:, None] ** 0.5
-    precision = jacobian.T @ jacobian + np.kron(np.eye(n), joint.prior.own[0])
+    jacobian = jacobian.reshape(len(rows), -1) * information.diagonal[:, None] ** 0.5
+    precision = jacobian.T @ jacobian + np.kron(np.eye(n), joint.prior.within[0])
     exact = np.diag(jacobian @ np.linalg.solve(precision, jacobian.T))
     assert exact.max() > 0.7
     np.testing.assert_allclose(ours, exact, atol=0.06)

@@ -66,7 +66,7 @@ def test_the_placebo_table_has_both_intervals():
 
 @pytest.mark.parametrize(("errors", "law"), [("laplace", stats.laplace()), ("t3", stats.t(3))])
 def test_other_errors_have_their_distribution(errors, law):
-    design = replace(DESIGNS["gaussian"], extra=(3.0,), errors=errors, slopes=())
+    design = replace(DESIGNS["gaussian"], auxiliary=(3.0,), errors=errors, slopes=())
     network, truth = generate(design, 100, seed=0)
     residual = network.weights - 1 - truth.basis.T * truth.eigenvalue @ truth.basis
     assert stats.kstest(residual[network.dyads] / 3**0.5, law.cdf).pvalue > 0.01
@@ -106,7 +106,7 @@ def test_a_further_study_runs_to_its_table(tmp_path, cell):
 
 @pytest.mark.long
 def test_heavy_tails_get_the_advice_that_mends_them():
-    design = replace(DESIGNS["gaussian"], extra=(3.0,), errors="t3")
+    design = replace(DESIGNS["gaussian"], auxiliary=(3.0,), errors="t3")
     (heavy, _), (normal, _) = (generate(replace(design, errors=e), 70, 0) for e in ("t3", "normal"))
     short = {"warmup": 200, "draws": 200, "chains": 1}
     assert "--family student" in repr(glnem.fit(heavy, "gaussian", **short))

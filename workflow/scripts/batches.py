@@ -83,10 +83,8 @@ def cross_validate(job: Job) -> None:
 
 def fit_placebo_batch(job: Job) -> None:
     """Fit a real network with each of some noise attributes, with node effects and without."""
-    network, settings = (
-        read_prepared_network(job.input.network),
-        Settings(**job.params.settings["given"]),
-    )
+    network = read_prepared_network(job.input.network)
+    settings = Settings(**job.params.settings["given"])
     name = job.wildcards.network
     write_records(job, placebo_records(open_store(job), name, network, settings, numbers(job)))
 

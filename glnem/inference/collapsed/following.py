@@ -10,6 +10,7 @@ map is exact whatever that fit, and for Gaussian weights it integrates c out.
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -31,12 +32,15 @@ class Pooling(NamedTuple):
     """(slice, dyad): each slice's part in the level."""
     information: ByNode
     natural: Array
-    """(dyad): the information times the most likely value, where `free` is 0."""
-    with_free: Array
+    """(dyad): the information times the most likely value, where `unconstrained` is 0."""
+    with_unconstrained: Array
     """(parameter, dyad): how far that falls with each parameter that moves with the mean."""
 
-    def given(self, free: Array) -> "Pooling":
-        fall = sum(free[k] * self.with_free[k] for k in range(len(self.with_free)))
+    def given(self, unconstrained: Array) -> "Pooling":
+        fall = sum(
+            unconstrained[k] * self.with_unconstrained[k]
+            for k in range(len(self.with_unconstrained))
+        )
         return self._replace(natural=self.natural - fall)
 
 
@@ -54,7 +58,9 @@ class Conditional(NamedTuple):
         if pairs.has_reverse:
             root = precision.inverse_root(pairs)
         else:
-            root = ByNode(1 / namespace(precision.own).sqrt(precision.own), precision.twin)
+            root = ByNode(
+                1 / namespace(precision.diagonal).sqrt(precision.diagonal), precision.twin
+            )
         natural = pooling.natural - pooling.information.times(pairs, level)
         return cls(pairs, prior, precision, root, root.times(pairs, root.times(pairs, natural)))
 
@@ -99,11 +105,10 @@ class Pairing(NamedTuple):
         kind, every = dyads.kind, np.arange(len(dyads))
         reverse = kind.reverse_places(every)
         both = np.array([every, reverse])[: 1 + kind.has_reverse, every <= reverse]
-        found = both, dyads.cells[both], np.unique(both, return_index=True)[1], dyads.matrix(every)
+        slot, dyad_of_cell = np.unique(both, return_index=True)[1], dyads.matrix(every).ravel()
+        index = partial(np.ascontiguousarray, dtype=np.uint32)
         count = dyads.matrix(1, np.float32, summed=True).ravel()
-        return cls(
-            *(np.ascontiguousarray(x, np.uint32) for x in (*found[:3], found[3].ravel())), count
-        )
+        return cls(index(both), index(dyads.cells[both]), index(slot), index(dyad_of_cell), count)
 
     def arranged(self, pooling: Pooling) -> Pooling:
         """In single precision, with its `share` by cell."""
@@ -121,14 +126,16 @@ class Moving(NamedTuple):
     """Arranged by that."""
     standard: Array
     spread: Array
-    free: Array
+    unconstrained: Array
     """The nuisance parameters that move with the mean."""
 
     def followed(self, eta: Array) -> tuple[Array, Callable[[Array], tuple[Array, Parameters]]]:
         (dyads, cells, slot, dyad_of_cell, count), share = self.pairing, self.pooling.share
         slot_of_cell = take(slot, dyad_of_cell)
         level = _looked_up(over_slices(share * eta), cells)
-        moved = in_precision((_looked_up(self.standard, dyads), self.spread, self.free), eta.dtype)
+        moved = in_precision(
+            (_looked_up(self.standard, dyads), self.spread, self.unconstrained), eta.dtype
+        )
         (effect, _), backwards = jax.vjp(self._map, level, *moved)
 
         def gradients(score: Array) -> tuple[Array, Parameters]:
@@ -136,22 +143,24 @@ class Moving(NamedTuple):
                 eta.dtype
             )
             by_effect = _looked_up(over_slices(score) / jnp.maximum(count, 1), cells)
-            by_level, by_standard, by_spread, by_free = backwards((once * by_effect, once))
+            by_level, by_standard, by_spread, by_unconstrained = backwards((once * by_effect, once))
             levels, spreads = {PAIRS: _looked_up(by_standard, slot)}, {NAME: by_spread}
             score += share * (count * _looked_up(by_level, slot_of_cell))
             return materialised(score), Parameters(
-                None, None, None, levels, by_free, spreads=spreads
+                None, None, None, levels, by_unconstrained, spreads=spreads
             )
 
         return eta + _looked_up(effect, slot_of_cell), gradients
 
     def _map(
-        self, level: Array, standard: Array, spread: Array, free: Array
+        self, level: Array, standard: Array, spread: Array, unconstrained: Array
     ) -> tuple[Array, Array]:
         pairs = (
             _SideBySide(self.pairs.sd, self.pairing.dyads) if self.pairs.has_reverse else self.pairs
         )
-        return Conditional.of(pairs, self.pooling.given(free), spread, level).effects(standard)
+        return Conditional.of(pairs, self.pooling.given(unconstrained), spread, level).effects(
+            standard
+        )
 
 
 def _looked_up(values: Array, index: Array) -> Array:

@@ -56,7 +56,7 @@ def _with_loose_pairs(given: Parameters) -> Parameters:
 
 def _products(at: Linearised, score: np.ndarray) -> Callable[..., np.ndarray]:
     matrix = at.rows.dyads.matrix(score)
-    return lambda vectors, power: at.model.kind.pull(
+    return lambda vectors, power: at.model.kind.product(
         vectors, matrix if power == 1 else matrix**power
     )
 
@@ -103,7 +103,7 @@ def _among_pair_effects(at: Linearised, count: int, rng: np.random.Generator) ->
         return []
     kind, matrix = at.model.kind, at.rows.dyads.matrix(at.given.levels[PAIRS])
     ones = np.ones(kind.n_ends)
-    basis, values = leading_residuals(kind, lambda x: kind.pull(x, matrix), ones, count, rng)
+    basis, values = leading_residuals(kind, lambda x: kind.product(x, matrix), ones, count, rng)
     # Each is judged against what is left without it and the stronger ones.
     left = np.maximum((matrix**2).sum() - np.cumsum(values**2), 0)
     free = np.prod(np.subtract.outer(kind.shape, np.arange(1, len(values) + 1)), axis=0)
@@ -116,18 +116,16 @@ def _among_pair_effects(at: Linearised, count: int, rng: np.random.Generator) ->
 @np.errstate(all="ignore")
 def with_component(problem: Problem, given: Parameters, direction: np.ndarray) -> Parameters:
     """With the eigenvalue that fits best, in every slice. Any pair effects give way to it."""
-    kind, k, at = (
-        problem.model.kind,
-        len(given.eigenvalue),
-        problem.linearised(_with_loose_pairs(given)),
-    )
+    kind = problem.model.kind
+    k = len(given.eigenvalue)
+    at = problem.linearised(_with_loose_pairs(given))
     outside = kind.join([*map(_outside, kind.split(given.basis), kind.split(direction))])
     row = orthonormal(kind, np.vstack([given.basis, outside]))[k]
     feature, precision = row[at.ends[0]] * row[at.ends[1]], 1 / problem.model.latent.variance
     slopes, falls = at.scores @ feature, at.through(feature) @ feature
     values = np.full(kind.slices, slopes.sum() / (falls.sum() + precision))
     if given.profile is not None:
-        rest, measured = slopes - values * falls, at.own @ feature**2 + precision
+        rest, measured = slopes - values * falls, at.weights @ feature**2 + precision
         measured += measured.mean() / max(np.mean(rest**2 / measured) - 1, 0.1)
         values += (
             rest + np.random.default_rng(k).standard_normal(len(values)) * measured**0.5
@@ -139,10 +137,8 @@ def with_component(problem: Problem, given: Parameters, direction: np.ndarray) -
     grown = at.given.with_levels(pairs).with_room(k + 1)
     grown.basis[k], grown.eigenvalue[k], grown.included[k] = row, share and share * strength, True
     if given.profile is not None and share:
-        grown.profile[k], grown.lasting_share[k] = (
-            values / strength,
-            max(values.mean() / strength, 1 / 3),
-        )
+        grown.profile[k] = values / strength
+        grown.lasting_share[k] = max(values.mean() / strength, 1 / 3)
     return grown
 
 

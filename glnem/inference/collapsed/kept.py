@@ -85,9 +85,10 @@ class Kept:
         kept, family = trace.at(slice(count)), model.family
         draws = kept.parameters.changed(BY_COMPONENT, lambda x: x[:, : model.components].copy())
         draws = draws.recoded(to_beta)._replace(
-            basis=self.basis[:, :count].transpose(1, 0, 2), extra=family.constrain(kept.free.T)
+            basis=self.basis[:, :count].transpose(1, 0, 2),
+            auxiliary=family.constrain(kept.unconstrained.T),
         )
-        draws.beta[:, 0] += family.origin(kept.free.T)
+        draws.beta[:, 0] += family.origin(kept.unconstrained.T)
         if draws.profile is not None:
             # An eigenvalue gets the sign of its mean over the slices.
             is_negative = draws.profile.sum(axis=2) < 0

@@ -75,10 +75,8 @@ class Length(NamedTuple):
 
         Further warm-up does not help where it is the dimension that moves slowly.
         """
-        wanted, is_settled = (
-            min(diagnostics.rule.ess, DEFAULT_ESS),
-            diagnostics.dimension_error <= diagnostics.allowed_error,
-        )
+        wanted = min(diagnostics.rule.ess, DEFAULT_ESS)
+        is_settled = diagnostics.dimension_error <= diagnostics.allowed_error
         return is_settled and diagnostics.ess < wanted * min(self.first / self.patience, 1)
 
     def is_hopeless(self, diagnostics: Diagnostics, share: float) -> bool:

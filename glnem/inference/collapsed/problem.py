@@ -38,10 +38,8 @@ class Problem(NamedTuple):
         values, counts, fixed = Responses.of(family, network)
         # There is room for any weights, so that small networks of one size share a compilation.
         room = max(len(values), min(model.kind.n_dyads, MOST_CELLS_WHOLE)) * bool(family.nuisance)
-        padding, last = (
-            (0, room + -room % BLOCK - len(values)),
-            values[-1] if len(values) else FILLER,
-        )
+        padding = (0, room + -room % BLOCK - len(values))
+        last = values[-1] if len(values) else FILLER
         layout, standard = shared(layout), model.of_design(rows.to_beta)
         shifts = {x.name: TUNINGS[type(x)].shifts(standard, rows, layout) for x in model.grouped}
         target = Target(
@@ -90,7 +88,7 @@ class Problem(NamedTuple):
     def state(self, given: Parameters, log_step: float = FIRST_LOG_STEP) -> State:
         """For compiled code: with room for all components, and the likelihood's totals."""
         target, family, given = self.target, self.model.family, given.with_room(self.width)
-        state = State(given, family.unconstrain(given.extra), np.float64(log_step))
+        state = State(given, family.unconstrain(given.auxiliary), np.float64(log_step))
         state = state._replace(held=target.layout.held(self.model.kind, given))
         kernel = (
             target.layout.kernel_now(target.structure, given)
@@ -98,7 +96,7 @@ class Problem(NamedTuple):
             else target.kernel(state)
         )
         normalizer = target.fixed_normalizer + sum(
-            target.multiplicity[block] @ family.normalizer(target.distinct[block], given.extra)
+            target.multiplicity[block] @ family.normalizer(target.distinct[block], given.auxiliary)
             for block in range(target.blocks)
         )
         if not np.isfinite(kernel + normalizer):

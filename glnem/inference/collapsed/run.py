@@ -82,14 +82,10 @@ class Run:
     ) -> None:
         self.problem, self.first_model, self.settings = problem, problem.model, settings
         self.workers, self.progress, self.watch = workers, progress, watch
-        self.length, self.ledger = (
-            Length.of(settings, self.model),
-            Ledger(self.model.components),
-        )
-        self.rngs, self.kept = (
-            np.random.default_rng(settings.seed).spawn(settings.chains),
-            list[Kept](),
-        )
+        self.length = Length.of(settings, self.model)
+        self.ledger = Ledger(self.model.components)
+        self.rngs = np.random.default_rng(settings.seed).spawn(settings.chains)
+        self.kept = list[Kept]()
         self.is_whole = False
         """Whether an interrupt now would leave the kept draws in order."""
 

@@ -28,7 +28,7 @@ class StandardPairs(NamedTuple):
 class State(NamedTuple):
     parameters: Parameters
     """For the standardised design. With two sides, an eigenvalue is a signed singular value."""
-    free: Array
+    unconstrained: Array
     """(nuisance parameter), unconstrained."""
     log_step: Array
     held: Array = None
@@ -41,8 +41,10 @@ class State(NamedTuple):
     def changed(self, **fields: Any) -> "State":
         return self._replace(parameters=self.parameters._replace(**fields))
 
-    def with_free(self, family: Family, free: Array) -> "State":
-        return self._replace(free=free).changed(extra=family.constrain(free))
+    def with_unconstrained(self, family: Family, unconstrained: Array) -> "State":
+        return self._replace(unconstrained=unconstrained).changed(
+            auxiliary=family.constrain(unconstrained)
+        )
 
     def gain_over(self, other: "State") -> Array:
         """In all that a move of the predictor changes besides its own parameters' prior."""
@@ -67,9 +69,9 @@ class Trace(NamedTuple):
     """What is recorded of each iteration."""
 
     parameters: Parameters
-    """Without `extra`, and with the large arrays in single precision."""
-    free: Array
-    free_gradient: Array
+    """Without `auxiliary`, and with the large arrays in single precision."""
+    unconstrained: Array
+    unconstrained_gradient: Array
     log_likelihood: Array
     log_pair_prior: Array
     log_umbrella: Array

@@ -45,18 +45,20 @@ class Target(NamedTuple):
     def beta(self, state: State) -> Array:
         """With the intercept that its prior is on."""
         beta = state.parameters.beta
-        return beta + self.model.family.origin(state.free) * (jnp.arange(len(beta)) == 0)
+        return beta + self.model.family.origin(state.unconstrained) * (jnp.arange(len(beta)) == 0)
 
     def kernel(self, state: State) -> Array:
         """At its `held` predictors, and in the precision of its nuisance parameters."""
-        given = in_precision(state.parameters, state.free.dtype)
+        given = in_precision(state.parameters, state.unconstrained.dtype)
         return self.layout.kernel(self.structure, given, state.held)
 
     def normalizer(self, state: State) -> Array:
-        family, extra = self.model.family, state.parameters.extra
+        family, auxiliary = self.model.family, state.parameters.auxiliary
 
         def add(block: Array, total: Array) -> Array:
-            return total + self.multiplicity[block] @ family.normalizer(self.distinct[block], extra)
+            return total + self.multiplicity[block] @ family.normalizer(
+                self.distinct[block], auxiliary
+            )
 
         return jax.lax.fori_loop(0, self.blocks, add, 0.0)
 
@@ -77,7 +79,7 @@ class Target(NamedTuple):
         pooling, spread = self.pooling[0], state.parameters.spreads[pair_effects.NAME]
         level = over_slices(pooling.share * others.reshape(pooling.share.shape))
         return Conditional.of(
-            self.model.pairs, pooling.given(state.free), spread, materialised(level)
+            self.model.pairs, pooling.given(state.unconstrained), spread, materialised(level)
         )
 
     def following(self, pooling: Pooling, state: State) -> tuple["Target", State]:
@@ -96,11 +98,13 @@ class Target(NamedTuple):
         Rounding here cannot bias the chain: leapfrog is reversible and keeps volume under any
         gradient that depends on the position alone, and the accept step uses the exact density.
         """
-        free = state.free[: len(state.free) * self.model.family.moves_with_mean]
-        variables, following = state.parameters._replace(extra=free), None
+        unconstrained = state.unconstrained[
+            : len(state.unconstrained) * self.model.family.moves_with_mean
+        ]
+        variables, following = state.parameters._replace(auxiliary=unconstrained), None
         if self.model.pairs is not None and self.pairing is not None:
             variables = variables.with_levels({PAIRS: state.pairs.values})
-            moved = state.pairs.values, variables.spreads[pair_effects.NAME], free
+            moved = state.pairs.values, variables.spreads[pair_effects.NAME], unconstrained
             following = Moving(
                 self.model.pairs, self.pairing, self.pooling[1], *jax.lax.stop_gradient(moved)
             )

@@ -21,16 +21,16 @@ def step(key: Array, state: State, tuning: Tuning, target: Target) -> tuple[Stat
     state, statistics = trajectory(target, tuning, noise, state)
     if tuning.ridge is not None:
         state = ridge_steps(target, tuning, noise, state)
-    state, free_gradient = nuisance_step(target, tuning.nuisance, noise, state)
+    state, unconstrained_gradient = nuisance_step(target, tuning.nuisance, noise, state)
     for term in tuning.terms.values():
         state = term.step(target, tuning, noise, state)
     state = slab_step(target, noise, jump_steps(target, tuning, noise, state))
     given = state.parameters
-    recorded = given.large(lambda x: x.astype(np.float32))._replace(extra=None)
+    recorded = given.large(lambda x: x.astype(np.float32))._replace(auxiliary=None)
     return state._replace(pairs=None), Trace(
         recorded.changed(["profile"], lambda x: x.astype(np.float32)),
-        state.free,
-        free_gradient,
+        state.unconstrained,
+        unconstrained_gradient,
         state.kernel + state.normalizer,
         0.0 if state.pairs is None else state.pairs.log_prior,
         tuning.umbrella.potential(given.eigenvalue, given.included),

@@ -23,25 +23,28 @@ class _Information:
     """An (end, end) matrix that is never formed."""
 
     kind: Kind
-    own: Any
+    diagonal: Any
     """The information of each dyad, as a matrix to be summed."""
     reverse: Any = None
     """That between a dyad and its reverse."""
 
     @cached_property
     def by_node(self) -> ByNode:
-        own = self.kind.pull(ones := np.ones(self.kind.n_ends), self.own)
-        return ByNode(own, 0 * own if self.reverse is None else self.kind.pull(ones, self.reverse))
+        diagonal = self.kind.product(ones := np.ones(self.kind.n_ends), self.diagonal)
+        return ByNode(
+            diagonal,
+            0 * diagonal if self.reverse is None else self.kind.product(ones, self.reverse),
+        )
 
     def times(self, vectors: np.ndarray) -> np.ndarray:
         kind = self.kind
-        product = self.by_node.times(kind, vectors) + kind.pull(vectors, self.own)
+        product = self.by_node.times(kind, vectors) + kind.product(vectors, self.diagonal)
         if self.reverse is None:
             return product
-        return product + kind.twin(kind.pull(vectors, self.reverse))
+        return product + kind.twin(kind.product(vectors, self.reverse))
 
     def rough(self, vectors: np.ndarray) -> np.ndarray:
-        return vectors / np.where(self.by_node.own > 0, self.by_node.own, np.inf)
+        return vectors / np.where(self.by_node.diagonal > 0, self.by_node.diagonal, np.inf)
 
 
 class Imitation(NamedTuple):
@@ -54,11 +57,11 @@ class Imitation(NamedTuple):
     @classmethod
     def at(cls, at: Linearised) -> tuple["Imitation", np.ndarray]:
         """With the precision of the linear parameters that it takes away."""
-        dyads, (own, twin) = at.rows.dyads, at.lasting
+        dyads, (diagonal, twin) = at.rows.dyads, at.lasting
         reverse = dyads.matrix(twin) if twin.any() else None
-        information = _Information(dyads.kind, dyads.matrix(own, summed=True), reverse)
+        information = _Information(dyads.kind, dyads.matrix(diagonal, summed=True), reverse)
         rights = np.array([at.by_end(fall.sum(axis=0)) for fall in at.falls()])
-        ridge = 1e-6 * information.by_node.own
+        ridge = 1e-6 * information.by_node.diagonal
         effects, taken = explained(
             lambda x: information.times(x) + ridge * x,
             information.rough,

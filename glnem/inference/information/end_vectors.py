@@ -22,8 +22,8 @@ from glnem.network.kinds import Kind
 class EndPrior(NamedTuple):
     """The prior's precision."""
 
-    own: np.ndarray
-    """(side, coordinate, coordinate), within one end."""
+    within: np.ndarray
+    """(side, coordinate, coordinate), in one end."""
     twin: float
     """Between a node's two effects."""
 
@@ -31,12 +31,13 @@ class EndPrior(NamedTuple):
     def of(cls, kind: Kind, of_z: np.ndarray, effect_covariance: np.ndarray | None) -> "EndPrior":
         if effect_covariance is None:
             return cls(of_z, 0.0)
-        precision, own = np.linalg.inv(effect_covariance), np.pad(of_z, [(0, 0), (0, 1), (0, 1)])
-        own[:, -1, -1] = np.diag(precision)
-        return cls(own, float(ByNode.repeating(kind, precision).twin[0]))
+        precision = np.linalg.inv(effect_covariance)
+        by_side = np.pad(of_z, [(0, 0), (0, 1), (0, 1)])
+        by_side[:, -1, -1] = np.diag(precision)
+        return cls(by_side, float(ByNode.repeating(kind, precision).twin[0]))
 
     def times(self, kind: Kind, vectors: np.ndarray) -> np.ndarray:
-        sides = zip(kind.sides, self.own, strict=True)
+        sides = zip(kind.sides, self.within, strict=True)
         product = np.concatenate([vectors[side] @ precision for side, precision in sides])
         if self.twin:
             product[:, -1] += self.twin * kind.twin(vectors[:, -1])

@@ -34,10 +34,10 @@ class Incidence:
 
         def add(first: int, last: int) -> None:
             starts = self.starts[first : last + 1]
-            own = slice(starts[0], starts[-1])
-            layout = self.partner[own], (starts - starts[0]).astype(np.int32)
+            entries = slice(starts[0], starts[-1])
+            layout = self.partner[entries], (starts - starts[0]).astype(np.int32)
             matrix = sparse.csr_array(
-                (values.take(self.dyad[own]), *layout), (last - first, self.n_ends)
+                (values.take(self.dyad[entries]), *layout), (last - first, self.n_ends)
             )
             result[first:last] = matrix @ vectors
 
@@ -49,9 +49,9 @@ class Incidence:
         (first, second), result = self.ends, np.empty(len(self.ends[0]), left.dtype)
 
         def multiply(start: int) -> None:
-            own = slice(start, start + _DYADS_A_PART)
-            result[own] = np.einsum(
-                "dk,dk->d", left.take(first[own], 0), right.take(second[own], 0)
+            part = slice(start, start + _DYADS_A_PART)
+            result[part] = np.einsum(
+                "dk,dk->d", left.take(first[part], 0), right.take(second[part], 0)
             )
 
         list(self._map(multiply, range(0, len(result), _DYADS_A_PART)))

@@ -30,12 +30,12 @@ class Leverage(NamedTuple):
 
 
 def leverage(joint: EndVectors) -> Leverage:
-    weight, (ends, size) = joint.at.information.own, joint.features.shape
+    weight, (ends, size) = joint.at.information.diagonal, joint.features.shape
     by_end, roots = np.zeros((2, len(weight))), np.empty((ends, size, size), np.float32)
     share, incidence, exact = np.zeros(len(weight)), joint.incidence, joint.features.astype(float)
     for sweep in range(_MOST_SWEEPS if size else 0):
         passed = (weight / (1 + weight * by_end[::-1])).ravel()
-        for own, prior, entries, is_real in _batches(joint):
+        for batch, prior, entries, is_real in _batches(joint):
             place = incidence.dyad[entries] + len(weight) * incidence.is_second[entries]
             features, known = exact.take(incidence.partner[entries], 0), passed[place]
             block = (features.mT * (known * is_real)[:, None]) @ features + prior
@@ -45,7 +45,7 @@ def leverage(joint: EndVectors) -> Leverage:
             variance = np.einsum("edi,edi->ed", whitened, whitened)
             by_end.ravel()[place] = variance / np.maximum(1 - known * variance, _LEAST_LEFT)
             if not sweep:
-                roots[own] = root
+                roots[batch] = root
         share, before = 1 - 1 / (1 + weight * by_end.sum(axis=0)), share
         if np.abs(share - before).sum() <= _SETTLED * share.sum():
             break
@@ -57,12 +57,12 @@ def _batches(joint: EndVectors) -> Iterator[tuple[np.ndarray, ...]]:
     incidence, filled up with repeats, and which of those are no repeats."""
     starts, size = joint.incidence.starts, joint.features.shape[1]
     counts = np.diff(starts)
-    for side, prior in zip(joint.at.model.kind.sides, joint.prior.own, strict=True):
+    for side, prior in zip(joint.at.model.kind.sides, joint.prior.within, strict=True):
         order = side.start + np.argsort(-counts[side], kind="stable")
         while len(order):
             width = counts[order[0]]
-            own = order[: 1 + _NUMBERS_A_BATCH // (size * max(width, size))]
-            own = own[2 * counts[own] >= width]
-            count, order = counts[own, None], order[len(own) :]
-            entries = starts[own, None] + np.minimum(np.arange(width), count - 1)
-            yield own, prior, entries, np.arange(width) < count
+            batch = order[: 1 + _NUMBERS_A_BATCH // (size * max(width, size))]
+            batch = batch[2 * counts[batch] >= width]
+            count, order = counts[batch, None], order[len(batch) :]
+            entries = starts[batch, None] + np.minimum(np.arange(width), count - 1)
+            yield batch, prior, entries, np.arange(width) < count

@@ -30,16 +30,16 @@ def nuisance_mode(
     seen, index = rows[few].seen, rows.index[few]
     eta, reverse = eta[few], None if rows.reverse is None else eta[rows.reverse[few]]
 
-    def loss(free: np.ndarray) -> float:
-        extra = family.constrain(free)
-        terms = family.joint_kernel(seen, eta, reverse, extra) + family.normalizer(
-            seen.response, extra
+    def loss(unconstrained: np.ndarray) -> float:
+        auxiliary = family.constrain(unconstrained)
+        terms = family.joint_kernel(seen, eta, reverse, auxiliary) + family.normalizer(
+            seen.response, auxiliary
         )
         total = observed * index.counted(terms).mean()
-        total += family.free_log_prior(free, model.dispersion_scale)
-        return -total if np.isfinite(total) and np.abs(free).max() < 100 else np.inf
+        total += family.unconstrained_log_prior(unconstrained, model.dispersion_scale)
+        return -total if np.isfinite(total) and np.abs(unconstrained).max() < 100 else np.inf
 
-    first = family.unconstrain(given.extra)
+    first = family.unconstrain(given.auxiliary)
     axes = np.eye(len(first))
     options = {"initial_simplex": [first, *(first + 0.7 * axes)], "xatol": 0.03, "fatol": 1.0}
     mode = minimize(loss, first, method="Nelder-Mead", options=options).x
@@ -54,4 +54,4 @@ def nuisance_mode(
         ]
     ) / (4 * h * h)
     root = inverse_root(np.nan_to_num(hessian, posinf=0, neginf=0) + 0.25 * axes)
-    return given._replace(extra=family.constrain(mode)), root @ root.T
+    return given._replace(auxiliary=family.constrain(mode)), root @ root.T

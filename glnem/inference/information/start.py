@@ -29,13 +29,13 @@ def first_parameters(
     # The coefficients go first, or the levels would take a share of their way and keep it.
     mode = drawn = _mode(model, rows, mode, lambda at: [at.model.regression.block(at)])[0]
     for _ in range(_ROUNDS if model.grouped else 1):
-        mode = mode._replace(extra=drawn.extra, spreads=drawn.spreads)
+        mode = mode._replace(auxiliary=drawn.auxiliary, spreads=drawn.spreads)
         drawn = mode = _mode(model, rows, mode, _linear_blocks)[0]
         at = Linearised.at(model, rows, mode)
         for term in at.model.grouped:
             drawn = term.with_fitted_spread(model.kind, term.jittered(at, drawn, rng))
         drawn = nuisance_mode(model, rows, drawn, rng)[0]
-    return mode._replace(extra=drawn.extra, spreads=drawn.spreads), drawn
+    return mode._replace(auxiliary=drawn.auxiliary, spreads=drawn.spreads), drawn
 
 
 @np.errstate(all="ignore")
@@ -53,7 +53,7 @@ def settled(model: Model, rows: Rows, given: Parameters, rng: np.random.Generato
 def with_best_pairs(model: Model, rows: Rows, given: Parameters) -> tuple[Parameters, float]:
     """With any pair effects at their mode, and the kernel plus their log prior there."""
     if model.pairs is None:
-        return given, rows.kernel(model.family, rows.predictor(given), given.extra).sum()
+        return given, rows.kernel(model.family, rows.predictor(given), given.auxiliary).sum()
     return _mode(model, rows, given, lambda _: [])
 
 
@@ -69,7 +69,7 @@ def along_step(
 
     def objective(share: float) -> float:
         eta = at.eta + share * change if share else at.eta
-        found = at.rows.kernel(at.model.family, eta, at.given.extra).sum() + log_prior(share)
+        found = at.rows.kernel(at.model.family, eta, at.given.auxiliary).sum() + log_prior(share)
         return found if profile is None else found + profile.log_prior(effect + share * step)
 
     share, level = best_share(objective)
@@ -80,15 +80,15 @@ def _first_guess(model: Model, rows: Rows) -> Parameters:
     """Least squares on the scale of the link."""
     family, kind, seen = model.family, model.kind, rows[rows.seen.weight > 0]
     if len(seen):
-        extra = family.initial_extra(_typical(seen))
+        auxiliary = family.initial_auxiliary(_typical(seen))
         guess = family.link.predictor(family.smooth(seen.seen.response))
         guess = guess if seen.offset is None else guess - seen.offset
         beta = np.linalg.lstsq(np.vstack([np.ones(len(seen)), seen.design]).T, guess)[0]
         sd = guess.std() or 1.0
     else:
-        extra = family.constrain(np.zeros(len(family.nuisance)))
+        auxiliary = family.constrain(np.zeros(len(family.nuisance)))
         beta, sd = np.zeros(len(rows.to_beta)), 1.0
-    given = Parameters(beta, np.zeros((0, kind.n_ends)), np.zeros(0), extra=extra)
+    given = Parameters(beta, np.zeros((0, kind.n_ends)), np.zeros(0), auxiliary=auxiliary)
     given = given._replace(included=np.zeros(0, bool), slab_scale=np.float64(model.latent.scale))
     for term in model.grouped:
         given = term.at_zero(kind, given, sd)
@@ -122,7 +122,7 @@ def _mode(
 
 def _newton_step(system: System) -> tuple[Parameters, float]:
     at, now = system.at, system.value
-    right = (system.pulled(at.scores) - system.prior(now))[None]
+    right = (system.adjoint(at.scores) - system.prior(now))[None]
     (step,) = conjugate_gradients(by_row(system.times), by_row(system.rough), right)
 
     def log_prior(share: float) -> float:

@@ -43,13 +43,13 @@ class System(NamedTuple):
         return given
 
     def change(self, x: np.ndarray) -> np.ndarray:
-        total = np.zeros(self.at.own.shape)
+        total = np.zeros(self.at.weights.shape)
         for block, part in self._each(x):
             total += block.change(part)
         return total
 
-    def pulled(self, values: np.ndarray) -> np.ndarray:
-        return _joined(block.pulled(values) for block in self.blocks)
+    def adjoint(self, values: np.ndarray) -> np.ndarray:
+        return _joined(block.adjoint(values) for block in self.blocks)
 
     def prior(self, x: np.ndarray) -> np.ndarray:
         return _joined(block.prior(part) for block, part in self._each(x))
@@ -58,7 +58,7 @@ class System(NamedTuple):
         return _joined(block.rough(part) for block, part in self._each(x))
 
     def times(self, x: np.ndarray) -> np.ndarray:
-        return self.pulled(self.at.through(self.change(x))) + self.prior(x)
+        return self.adjoint(self.at.through(self.change(x))) + self.prior(x)
 
     def explained(
         self, rights: np.ndarray, remaining: np.ndarray, tolerance: float
@@ -68,7 +68,7 @@ class System(NamedTuple):
     def response(self, tolerance: float = TOLERANCE) -> Response:
         """By a Schur complement of the joint information, which is never formed."""
         basis = _whitening(linear := self.at.linear_precision)
-        rights = basis @ np.array([*map(self.pulled, self.at.falls())])
+        rights = basis @ np.array([*map(self.adjoint, self.at.falls())])
         following, taken = self.explained(rights, np.ones(len(basis)), tolerance)
         root = basis.T @ inverse_root(basis @ linear @ basis.T - taken)
         return Response(root, np.linalg.inv(basis) @ following)

@@ -26,11 +26,11 @@ class Structure(NamedTuple):
 class Scores(NamedTuple):
     """Sums of the score. The arrays of a single network may lack the axis of the slices."""
 
-    pulled: Array
-    """(vector, slice, end): as `Kind.pull`."""
+    products: Array
+    """(vector, slice, end): as `Kind.product`."""
     by_covariate: Array
     """A sequence of (slice), one a term."""
-    by_free: Array
+    by_unconstrained: Array
 
 
 class Following(Protocol):
@@ -58,16 +58,16 @@ class Layout(Protocol):
     def gradient(
         self, structure: Structure, given: Parameters, following: Following | None
     ) -> Parameters:
-        """Of the kernel. Its `extra` is for the unconstrained values that move with the mean."""
+        """Of the kernel. Its `auxiliary` is for unconstrained values that move with the mean."""
 
 
 def from_scores(scores: Callable[[Array], Scores], given: Parameters) -> Parameters:
     """The gradient, from the sums that a layout gives for some vectors."""
     # A row of ones gets the gradients of the node effects and the intercept from one product.
     vectors = jnp.concatenate([given.basis, jnp.ones_like(given.basis[:1])])
-    pulled, by_covariate, by_free = scores(vectors)
-    pulled = pulled.reshape(len(vectors), -1, vectors.shape[1])
-    along, by_end, by_profile = pulled[:-1], pulled[-1], None
+    products, by_covariate, by_unconstrained = scores(vectors)
+    products = products.reshape(len(vectors), -1, vectors.shape[1])
+    along, by_end, by_profile = products[:-1], products[-1], None
     by_term = jnp.stack([0.5 * by_end.sum(axis=1), *map(jnp.atleast_1d, by_covariate)], axis=1)
     if given.profile is None:
         along = along.sum(axis=1)
@@ -81,7 +81,7 @@ def from_scores(scores: Callable[[Array], Scores], given: Parameters) -> Paramet
 
     latent = given.eigenvalue[:, None] * along, 0.5 * (given.basis * along).sum(axis=1)
     levels = {grouping: of_levels(grouping) for grouping in given.levels}
-    return Parameters(by_term.sum(axis=0), *latent, levels, by_free, by_profile)
+    return Parameters(by_term.sum(axis=0), *latent, levels, by_unconstrained, by_profile)
 
 
 def over_slices(values: Array) -> Array:

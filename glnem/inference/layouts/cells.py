@@ -27,7 +27,7 @@ def by_block(kind: Kind, tiles: Tiles, values: Array) -> tuple[Array, Array]:
 def by_end(kind: Kind, tiles: Tiles, rows: Array, columns: Array) -> Array:
     """The reverse of `by_block`, for sums."""
     axes = zip((rows, columns), tiles.slots, strict=True)
-    return kind.from_axes(*(own.reshape(len(own), -1)[:, slots] for own, slots in axes))
+    return kind.from_axes(*(sums.reshape(len(sums), -1)[:, slots] for sums, slots in axes))
 
 
 def blocked(kind: Kind, tiles: Tiles, given: Parameters) -> Blocked:
@@ -48,8 +48,8 @@ def evaluated(structure: Structure, tiles: Tiles, given: Blocked, tile: Array) -
     """In the precision of `given`. Padding, and cells that are no dyad, are unobserved."""
     (family, kind), dtype, spot = structure, given[0].beta.dtype, tiles.spot(tile)
     is_dyad, is_loop = _dyads(kind, tiles, spot)
-    columns = [own for own in (*tiles.design, tiles.offset) if own is not None]
-    own = [column.at(spot, tiles.shape, dtype) for column in columns]
+    columns = [column for column in (*tiles.design, tiles.offset) if column is not None]
+    forward = [column.at(spot, tiles.shape, dtype) for column in columns]
     response, weight = _weights(tiles, spot, dtype)
     seen = _observed(response, weight * is_dyad)
 
@@ -61,16 +61,19 @@ def evaluated(structure: Structure, tiles: Tiles, given: Blocked, tile: Array) -
         return terms.predictor(both, Matrix(*ends, values[: len(tiles.design)], offset))
 
     if not family.is_reciprocal:
-        own = [*map(_completed, columns, own, [0.0] * len(own))]
-        return Evaluated(seen, predictor(spot, own), None, own[: len(tiles.design)])
+        forward = [*map(_completed, columns, forward, [0.0] * len(forward))]
+        return Evaluated(seen, predictor(spot, forward), None, forward[: len(tiles.design)])
     mirror = tiles.spot(tiles.mirror[tile])
     other = [column.at(mirror, tiles.shape, dtype).T for column in columns]
-    own, other = [*map(_completed, columns, own, other)], [*map(_completed, columns, other, own)]
+    forward, other = (
+        [*map(_completed, columns, forward, other)],
+        [*map(_completed, columns, other, forward)],
+    )
     response, weight = (x.T for x in _weights(tiles, mirror, dtype))
     back = _observed(response, weight * (is_dyad & ~is_loop))
     linked = Observed(*seen[:2], *back[:2], is_loop if kind.self_loops else None)
     reverse = predictor(mirror, [x.T for x in other]).T
-    return Evaluated(linked, predictor(spot, own), reverse, own[: len(tiles.design)])
+    return Evaluated(linked, predictor(spot, forward), reverse, forward[: len(tiles.design)])
 
 
 def _in_block(given: Parameters, block: Array) -> Parameters:
@@ -100,8 +103,8 @@ def _observed(response: Array, weight: Array) -> Observed:
     return Observed(jnp.where(weight > 0, response, FILLER), weight)
 
 
-def _completed(column: Column, own: Array, stand_in: Array) -> Array:
+def _completed(column: Column, values: Array, stand_in: Array) -> Array:
     """As in `Rows`, and 0 where no likelihood needs a value."""
     if not column.has_gaps:
-        return own
-    return jnp.where(jnp.isfinite(own), own, jnp.where(jnp.isfinite(stand_in), stand_in, 0))
+        return values
+    return jnp.where(jnp.isfinite(values), values, jnp.where(jnp.isfinite(stand_in), stand_in, 0))

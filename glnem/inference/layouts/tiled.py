@@ -44,7 +44,7 @@ class Tiled(NamedTuple):
     def kernel(self, structure: Structure, given: Parameters, held: Array) -> Array:
         def add(total: Array, _: Array, cells: Evaluated) -> Array:
             seen, eta, reverse, _ = cells
-            return total + structure.family.joint_kernel(seen, eta, reverse, given.extra).sum()
+            return total + structure.family.joint_kernel(seen, eta, reverse, given.auxiliary).sum()
 
         return self._folded(structure, given, add, jnp.zeros((), given.beta.dtype))
 
@@ -52,20 +52,20 @@ class Tiled(NamedTuple):
         self, structure: Structure, given: Parameters, vectors: Array, power: int = 1
     ) -> Scores:
         (family, kind), tiles, dtype = structure, self.tiles, vectors.dtype
-        rows, columns = (own.swapaxes(0, 1) for own in by_block(kind, tiles, vectors))
+        rows, columns = (side.swapaxes(0, 1) for side in by_block(kind, tiles, vectors))
 
         def add(totals: tuple[Array, ...], tile: Array, cells: Evaluated) -> tuple[Array, ...]:
-            at_rows, at_columns, by_covariate, by_free = totals
+            at_rows, at_columns, by_covariate, by_unconstrained = totals
             (first, second), (seen, eta, reverse, design) = tiles.spot(tile).blocks, cells
-            score = family.joint_score(seen, eta, reverse, given.extra) ** power
+            score = family.joint_score(seen, eta, reverse, given.auxiliary) ** power
             return (
                 at_rows.at[first].add(columns[second] @ score.T),
                 at_columns.at[second].add(rows[first] @ score),
                 by_covariate + jnp.array([jnp.vdot(score, x) for x in design], dtype),
-                by_free + family.free_score(seen, eta, reverse, given.extra),
+                by_unconstrained + family.unconstrained_score(seen, eta, reverse, given.auxiliary),
             )
 
-        sizes = len(tiles.design), len(given.extra) * family.moves_with_mean
+        sizes = len(tiles.design), len(given.auxiliary) * family.moves_with_mean
         zeros = (*map(jnp.zeros_like, (rows, columns)), *(jnp.zeros(size, dtype) for size in sizes))
         at_rows, at_columns, *others = self._folded(structure, given, add, zeros)
         return Scores(
@@ -81,9 +81,9 @@ class Tiled(NamedTuple):
         return float(_kernel(structure, *here((self, given))))
 
     def score_products(self, structure: Structure, given: Parameters) -> Callable[..., np.ndarray]:
-        """`Kind.pull` of some vectors with the matrix of scores to a power."""
-        pull = partial(_pulled, structure, *here((self, in_precision(given, np.float32))))
-        return lambda vectors, power: np.asarray(pull(vectors.astype(np.float32), power), float)
+        """`Kind.product` of some vectors with the matrix of scores to a power."""
+        compiled = partial(_products, structure, *here((self, in_precision(given, np.float32))))
+        return lambda vectors, power: np.asarray(compiled(vectors.astype(np.float32), power), float)
 
     def confirmed(self, structure: Structure, shifts: Any) -> tuple[np.ndarray, np.ndarray]:
         """Of the `exact_shifts` of the sample, those that hold for every dyad."""
@@ -100,10 +100,10 @@ def _kernel(structure: Structure, layout: Tiled, given: Parameters) -> Array:
 
 
 @partial(jax.jit, static_argnums=(0, 4), compiler_options=COMPILER_OPTIONS)
-def _pulled(
+def _products(
     structure: Structure, layout: Tiled, given: Parameters, vectors: Array, power: int
 ) -> Array:
-    return layout.scores(structure, given, vectors, power).pulled
+    return layout.scores(structure, given, vectors, power).products
 
 
 @partial(jax.jit, static_argnums=0)

@@ -109,10 +109,10 @@ class Column:
     needs_double: bool = _static()
 
     def at(self, spot: Spot, shape: tuple[int, int], dtype: Any) -> Array:
-        own = np.float64 if self.needs_double else dtype
-        values = self.values.at(spot, shape, own)
+        precision = np.float64 if self.needs_double else dtype
+        values = self.values.at(spot, shape, precision)
         if self.centre is not None:
-            values = (values - self.centre.astype(own)) * self.factor.astype(own)
+            values = (values - self.centre.astype(precision)) * self.factor.astype(precision)
         return jnp.broadcast_to(values.astype(dtype), shape)
 
 
@@ -180,7 +180,7 @@ class Tiling:
             self.number[self.kind.reverse((self.blocks[0], self.blocks[1]))],
             self.field(network.weight_values if y is None else y),
             None if trials is None else self.field(trials),
-            tuple(self._column(*own, typical) for own in design),
+            tuple(self._column(*column, typical) for column in design),
             None if offset is None else self._column(offset, 0.0, 1.0, typical),
         )
 

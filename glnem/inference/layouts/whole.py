@@ -72,14 +72,14 @@ class Flat(NamedTuple):
         eta = eta + _covariate_terms(kind, given, self.cells) + given.levels.get(PAIRS, 0)
         return materialised(eta).ravel()
 
-    def kernels(self, family: Family, eta: Array, extra: Array) -> Array:
+    def kernels(self, family: Family, eta: Array, auxiliary: Array) -> Array:
         """(row)"""
-        seen, eta = in_precision((self.cells.seen, eta), extra.dtype)
+        seen, eta = in_precision((self.cells.seen, eta), auxiliary.dtype)
         reverse = None if self.reverse is None else materialised(take(eta, self.reverse))
-        return family.joint_kernel(seen, eta, reverse, extra)
+        return family.joint_kernel(seen, eta, reverse, auxiliary)
 
-    def kernel(self, family: Family, eta: Array, extra: Array) -> Array:
-        return self.kernels(family, eta, extra).sum()
+    def kernel(self, family: Family, eta: Array, auxiliary: Array) -> Array:
+        return self.kernels(family, eta, auxiliary).sum()
 
 
 class Whole(NamedTuple):
@@ -109,45 +109,49 @@ class Whole(NamedTuple):
         return self.flat.predictor(kind, given)
 
     def kernel(self, structure: Structure, given: Parameters, held: Array) -> Array:
-        return self.flat.kernel(structure.family, held, given.extra)
+        return self.flat.kernel(structure.family, held, given.auxiliary)
 
     def gradient(
         self, structure: Structure, given: Parameters, following: Following | None
     ) -> Parameters:
         kind, eta = structure.kind, self._predictor(structure.kind, given)
         if following is None:
-            score, by_free = self._score(structure, eta, given.extra)
-            return from_scores(partial(self._summed, kind, score, by_free), given)
+            score, by_unconstrained = self._score(structure, eta, given.auxiliary)
+            return from_scores(partial(self._summed, kind, score, by_unconstrained), given)
         eta, backwards = following.followed(materialised(eta))
-        score, by_free = self._score(structure, eta, given.extra)
+        score, by_unconstrained = self._score(structure, eta, given.auxiliary)
         score, of_pairs = backwards(score)
-        found = from_scores(partial(self._summed, kind, score, by_free + of_pairs.extra), given)
+        found = from_scores(
+            partial(self._summed, kind, score, by_unconstrained + of_pairs.auxiliary), given
+        )
         return found.with_levels(of_pairs.levels)._replace(spreads=of_pairs.spreads)
 
-    def pulled(self, structure: Structure, given: Parameters) -> Array:
-        """`Kind.pull` of a single network's basis with its scores."""
-        score, by_free = self._score(structure, self._predictor(structure.kind, given), given.extra)
-        return self._summed(structure.kind, score, by_free, given.basis).pulled[:, 0]
+    def products(self, structure: Structure, given: Parameters) -> Array:
+        """`Kind.product` of a single network's basis with its scores."""
+        score, by_unconstrained = self._score(
+            structure, self._predictor(structure.kind, given), given.auxiliary
+        )
+        return self._summed(structure.kind, score, by_unconstrained, given.basis).products[:, 0]
 
     def _predictor(self, kind: Kind, given: Parameters) -> Array:
         return _node_terms(kind, given) + _covariate_terms(kind, given, self.grid)
 
-    def _score(self, structure: Structure, eta: Array, extra: Array) -> tuple[Array, Array]:
+    def _score(self, structure: Structure, eta: Array, auxiliary: Array) -> tuple[Array, Array]:
         """With the gradient in the nuisance parameters that move with the mean."""
         (family, kind), reverse = structure, eta
         if family.is_reciprocal:
             reverse = transposed((eta := materialised(eta)).reshape(-1, *kind.shape))
-        flat = *tree_map(jnp.ravel, (self.grid.seen, eta, reverse)), extra
+        flat = *tree_map(jnp.ravel, (self.grid.seen, eta, reverse)), auxiliary
         score = materialised(family.joint_score(*flat)).reshape(eta.shape)
-        return score, family.free_score(*flat) / kind.cells_a_dyad
+        return score, family.unconstrained_score(*flat) / kind.cells_a_dyad
 
-    def _summed(self, kind: Kind, score: Array, by_free: Array, vectors: Array) -> Scores:
+    def _summed(self, kind: Kind, score: Array, by_unconstrained: Array, vectors: Array) -> Scores:
         matrices, sides = score.reshape(-1, *kind.shape), kind.split(vectors)
 
-        def pulled(rows: Array, *axes: int) -> Array:
+        def side(rows: Array, *axes: int) -> Array:
             turned = materialised(matrices.transpose(axes).ravel()).reshape(rows.shape[1], -1)
             return (rows @ turned).reshape(len(rows), kind.slices, -1)
 
-        both = [] if kind.symmetric else [pulled(sides[1], 2, 0, 1)]
+        both = [] if kind.symmetric else [side(sides[1], 2, 0, 1)]
         by_covariate = [(score * x).sum(axis=1) / kind.cells_a_dyad for x in self.grid.design]
-        return Scores(kind.join([*both, pulled(sides[0], 1, 0, 2)]), by_covariate, by_free)
+        return Scores(kind.join([*both, side(sides[0], 1, 0, 2)]), by_covariate, by_unconstrained)

@@ -17,7 +17,7 @@ def update_indicators(
     thresholds = jax.random.logistic(flip_key, (model.components,))
 
     def log_density(eta: Array, on: Array) -> Array:
-        kernel = data.rows.kernel(model.family, eta, sites["extra"])
+        kernel = data.rows.kernel(model.family, eta, sites["auxiliary"])
         return kernel + indicator_log_prior(sites["log_theta"], indicators._replace(on=on))
 
     def visit(current: tuple[Array, Array, Array], h: Array) -> tuple[Array, None]:

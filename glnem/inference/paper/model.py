@@ -53,14 +53,16 @@ def eigenmodel(model: Model, n: int, data: Data, indicators: Indicators) -> None
     eigenvalue = numpyro.deterministic("eigenvalue", switched(model, strength, indicators.on))
     given = Parameters(coefficient, basis, eigenvalue)
     eta = numpyro.deterministic("eta", data.rows.predictor(model.kind, given))
-    extra, (distinct, multiplicity, normalizer) = jnp.zeros(0), data.responses
+    auxiliary, (distinct, multiplicity, normalizer) = jnp.zeros(0), data.responses
     if family.nuisance:
-        free = numpyro.sample("free", _flat(len(family.nuisance)))
-        numpyro.factor("nuisance_prior", family.free_log_prior(free, model.dispersion_scale))
-        extra = family.constrain(free)
-        normalizer = multiplicity @ family.normalizer(distinct, extra)
-    numpyro.deterministic("extra", extra)
-    total = data.rows.kernel(family, eta, extra) + normalizer
+        unconstrained = numpyro.sample("unconstrained", _flat(len(family.nuisance)))
+        numpyro.factor(
+            "nuisance_prior", family.unconstrained_log_prior(unconstrained, model.dispersion_scale)
+        )
+        auxiliary = family.constrain(unconstrained)
+        normalizer = multiplicity @ family.normalizer(distinct, auxiliary)
+    numpyro.deterministic("auxiliary", auxiliary)
+    total = data.rows.kernel(family, eta, auxiliary) + normalizer
     numpyro.factor("likelihood", numpyro.deterministic("log_likelihood", total))
 
 

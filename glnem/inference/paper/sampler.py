@@ -62,7 +62,9 @@ def build_kernel(
         indicators = state.indicators
         nuts = step_nuts(state.nuts, (data, indicators))
         sites = constrain_fn(program, (data, indicators), {}, nuts.z, return_deterministic=True)
-        record = {name: sites[name] for name in ("beta", "eigenvalue", "extra", "log_likelihood")}
+        record = {
+            name: sites[name] for name in ("beta", "eigenvalue", "auxiliary", "log_likelihood")
+        }
         record |= {
             "included": indicators.on,
             "basis": sites["basis"].astype(jnp.float32),
@@ -98,9 +100,9 @@ def sample(
     with chain_pool(cores) as (pool, stop):
 
         def iterations(step: Step, state: State) -> Iterator[tuple[State, Record]]:
-            own, state = here((data, state))
+            placed, state = here((data, state))
             while not stop.is_set():
-                state, record = step(own, state)
+                state, record = step(placed, state)
                 yield state, record
             raise InterruptedError
 
@@ -121,7 +123,7 @@ def sample(
             fields: dict[str, Any] = {
                 name: columns.pop(name) for name in ("beta", "eigenvalue", "included", "basis")
             }
-            parameters = Parameters(**fields, extra=columns.pop("extra").T)
+            parameters = Parameters(**fields, auxiliary=columns.pop("auxiliary").T)
             return ChainDraws(parameters, columns.pop("log_likelihood"), columns)
 
         rows = Rows.standardised(network, network.observations, is_linked=False)

@@ -49,7 +49,7 @@ class Checkpoint:
 
     def __init__(self, path: Path, identity: str, classes: Iterable[type]) -> None:
         self.path, self.identity = path, identity
-        self._classes = {own.__name__: own for own in classes}
+        self._classes = {saved.__name__: saved for saved in classes}
         self._next = time.monotonic() + SECONDS_BETWEEN
 
     @property

@@ -31,7 +31,7 @@ class Approximation:
     """(side, side)"""
     coefficient: np.ndarray
     """(term), of the standardised design."""
-    free: np.ndarray
+    unconstrained: np.ndarray
     """(nuisance parameter), unconstrained."""
 
     @property
@@ -56,7 +56,7 @@ class Approximation:
         )
 
     def with_nuisance(self, model: Model, vectors: np.ndarray) -> Parameters:
-        return self.given(vectors)._replace(extra=model.family.constrain(self.free))
+        return self.given(vectors)._replace(auxiliary=model.family.constrain(self.unconstrained))
 
     def features(self, vectors: np.ndarray) -> np.ndarray:
         return features_of(vectors, self.strength, np.float32)
@@ -76,8 +76,10 @@ class Approximation:
         """The scale of z is free, so its prior follows its own moments. What the slab takes from
         an eigenvalue, it takes by narrowing that prior."""
         size = np.abs(self.eigenvalue(model)) / self.slab_scale(model)
-        pull = size if model.latent.is_laplace else size**2
-        pull = (pull + model.latent.damping * self.eigenvalue(model) ** 2) * model.kind.cells_a_dyad
-        narrowing = np.sqrt(1 + pull / np.array(model.kind.sizes)[:, None])
+        shrinkage = size if model.latent.is_laplace else size**2
+        shrinkage = (
+            shrinkage + model.latent.damping * self.eigenvalue(model) ** 2
+        ) * model.kind.cells_a_dyad
+        narrowing = np.sqrt(1 + shrinkage / np.array(model.kind.sizes)[:, None])
         of_z = narrowing[:, :, None] * np.linalg.inv(self.moments) * narrowing[:, None]
         return EndPrior.of(model.kind, of_z, self.effect_covariance)

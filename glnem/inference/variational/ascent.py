@@ -64,10 +64,10 @@ class Ascent:
 
         gradient = gradient - state.prior(model).times(model.kind, state.mean)
         direction = self.normals.centred(self.normals.times(gradient), state.dimension)
-        linear, free, compensation = self._shared_directions(state, sums, gradient)
+        linear, unconstrained, compensation = self._shared_directions(state, sums, gradient)
         self.velocity = [
             pace.momentum * old + pace.rate * new
-            for old, new in zip(self.velocity, (direction, linear, free), strict=True)
+            for old, new in zip(self.velocity, (direction, linear, unconstrained), strict=True)
         ]
         self.state = self._with_moments(self._moved(state, compensation, *self.velocity))
 
@@ -76,15 +76,19 @@ class Ascent:
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Of the linear and the nuisance parameters, and how far the effects give way to each."""
         model, metric, family = self.data.model, self.metric, self.data.model.family
-        by_free = sums.totals.by_free + _prior_gradient(model, state.free)
+        by_unconstrained = sums.totals.by_unconstrained + _prior_gradient(
+            model, state.unconstrained
+        )
         precision = model.regression.of_design(self.data.first_sample.to_beta).precision
         by_linear = sums.totals.by_coefficient - precision @ state.coefficient
-        by_linear = np.append(by_linear, by_free[: len(by_free) * family.moves_with_mean])
+        by_linear = np.append(
+            by_linear, by_unconstrained[: len(by_unconstrained) * family.moves_with_mean]
+        )
         root, compensation = metric.linear_root(model, state)
         if state.has_effects:
             by_linear -= compensation @ gradient[:, -1]
         linear = root @ (by_linear @ root)
-        return linear, metric.nuisance_covariance @ by_free, compensation
+        return linear, metric.nuisance_covariance @ by_unconstrained, compensation
 
     def _moved(
         self,
@@ -92,21 +96,22 @@ class Ascent:
         compensation: np.ndarray,
         by_end: np.ndarray,
         linear: np.ndarray,
-        free: np.ndarray,
+        unconstrained: np.ndarray,
     ) -> Approximation:
         """The moves are cut short in place, so that momentum does not remember the excess."""
         k, terms = state.dimension, len(state.coefficient)
         units = np.append(state.strength**2, np.ones(by_end.shape[1] - k))
         by_end *= _shortening(np.sqrt(by_end**2 @ units), _LONGEST_MOVE)[:, None]
         linear *= _shortening(self.metric.reach @ np.abs(linear), _LONGEST_MOVE)
-        free *= _shortening(np.abs(free).max(initial=0), _LONGEST_NUISANCE_MOVE)
+        unconstrained *= _shortening(np.abs(unconstrained).max(initial=0), _LONGEST_NUISANCE_MOVE)
         mean = self.normals.centred(state.mean + by_end, k)
         mean[:, k:] -= (linear @ compensation)[:, None]
         return replace(
             state,
             mean=mean,
             coefficient=state.coefficient + linear[:terms],
-            free=state.free + (linear[terms:] if len(linear) > terms else free),
+            unconstrained=state.unconstrained
+            + (linear[terms:] if len(linear) > terms else unconstrained),
         )
 
     def _with_moments(self, state: Approximation) -> Approximation:
@@ -142,10 +147,13 @@ def _shortening(length: np.ndarray, longest: float) -> np.ndarray:
     return longest / np.maximum(length, longest)
 
 
-def _prior_gradient(model: Model, free: np.ndarray) -> np.ndarray:
+def _prior_gradient(model: Model, unconstrained: np.ndarray) -> np.ndarray:
     def log_prior(at: np.ndarray) -> float:
-        return float(model.family.free_log_prior(at, model.dispersion_scale))
+        return float(model.family.unconstrained_log_prior(at, model.dispersion_scale))
 
     return np.array(
-        [(log_prior(free + h) - log_prior(free - h)) / 2e-4 for h in 1e-4 * np.eye(len(free))]
+        [
+            (log_prior(unconstrained + h) - log_prior(unconstrained - h)) / 2e-4
+            for h in 1e-4 * np.eye(len(unconstrained))
+        ]
     )

@@ -31,40 +31,53 @@ class Slopes(NamedTuple):
 class Totals(NamedTuple):
     kernel: Array
     by_coefficient: Array
-    by_free: Array
+    by_unconstrained: Array
 
 
-def _derivatives(family: Family, cells: Evaluated, free: Array) -> tuple[Slopes, Totals]:
-    seen, extra = cells.seen, family.constrain(free)
+def _derivatives(family: Family, cells: Evaluated, unconstrained: Array) -> tuple[Slopes, Totals]:
+    seen, auxiliary = cells.seen, family.constrain(unconstrained)
     eta, reverse = jax.tree.map(lambda x: jnp.minimum(x, _HIGHEST_PREDICTOR), cells[1:3])
     ones, falling = jnp.ones_like(eta), None
-    score, slope = jax.jvp(lambda x: family.joint_score(seen, x, reverse, extra), [eta], [ones])
+    score, slope = jax.jvp(lambda x: family.joint_score(seen, x, reverse, auxiliary), [eta], [ones])
     if reverse is not None:
-        falling = -jax.jvp(lambda x: family.joint_score(seen, eta, x, extra), [reverse], [ones])[1]
+        falling = -jax.jvp(
+            lambda x: family.joint_score(seen, eta, x, auxiliary), [reverse], [ones]
+        )[1]
 
-    def kernel(free: Array) -> tuple[Array, Array]:
-        total = family.joint_kernel(seen, eta, reverse, family.constrain(free)).sum()
+    def kernel(unconstrained: Array) -> tuple[Array, Array]:
+        total = family.joint_kernel(seen, eta, reverse, family.constrain(unconstrained)).sum()
         return total, total
 
-    by_free, total = (
-        jax.jacfwd(kernel, has_aux=True)(free) if len(free) else (free, kernel(free)[0])
+    by_unconstrained, total = (
+        jax.jacfwd(kernel, has_aux=True)(unconstrained)
+        if len(unconstrained)
+        else (unconstrained, kernel(unconstrained)[0])
     )
     by_coefficient = jnp.array([score.sum(), *(jnp.vdot(score, x) for x in cells.design)])
-    return Slopes(score, jnp.maximum(-slope, 0), falling), Totals(total, by_coefficient, by_free)
+    return Slopes(score, jnp.maximum(-slope, 0), falling), Totals(
+        total, by_coefficient, by_unconstrained
+    )
 
 
 @_compiled
 def in_tile(
-    structure: Structure, tiles: Tiles, given: Blocked, features: Array, free: Array, tile: Array
+    structure: Structure,
+    tiles: Tiles,
+    given: Blocked,
+    features: Array,
+    unconstrained: Array,
+    tile: Array,
 ) -> tuple[Slopes, Slopes, Totals]:
     """For the tile's rows and its columns: the sums of the slopes times the other end's
     `features`, and times their products, with the slots last.
 
     The features are (coordinate, block, slot) for both axes.
     """
-    slopes, totals = _derivatives(structure.family, evaluated(structure, tiles, given, tile), free)
+    slopes, totals = _derivatives(
+        structure.family, evaluated(structure, tiles, given, tile), unconstrained
+    )
     rows, columns = (
-        own[:, block] for own, block in zip(features, tiles.spot(tile).blocks, strict=True)
+        side[:, block] for side, block in zip(features, tiles.spot(tile).blocks, strict=True)
     )
 
     def sums(slopes: Slopes, others: Array) -> Slopes:
@@ -77,24 +90,26 @@ def in_tile(
 
 
 @_compiled
-def in_batch(family: Family, cells: Evaluated, free: Array) -> tuple[Slopes, Totals]:
+def in_batch(family: Family, cells: Evaluated, unconstrained: Array) -> tuple[Slopes, Totals]:
     """For listed dyads, padded to a fixed number."""
-    slopes, totals = _derivatives(family, in_precision(cells, float), free)
+    slopes, totals = _derivatives(family, in_precision(cells, float), unconstrained)
     return in_precision(slopes, np.float32), totals
 
 
-def zero_weight(family: Family, eta: Array, reverse: Array, extra: Array) -> Array:
+def zero_weight(family: Family, eta: Array, reverse: Array, auxiliary: Array) -> Array:
     """How much a zero there would say. Both directions of a linked pair get the larger."""
     xp = jnp if isinstance(eta, jax.Array) else np
     eta = eta if reverse is None else xp.maximum(eta, reverse)
-    return xp.abs(family.score(0.0, xp.minimum(eta, _HIGHEST_PREDICTOR), extra))
+    return xp.abs(family.score(0.0, xp.minimum(eta, _HIGHEST_PREDICTOR), auxiliary))
 
 
 @_compiled
 def zero_weights(
-    structure: Structure, tiles: Tiles, given: Blocked, extra: Array, tile: Array
+    structure: Structure, tiles: Tiles, given: Blocked, auxiliary: Array, tile: Array
 ) -> Array:
     """For a tile, with -inf where there is no dyad."""
     empty = tiles._replace(y=OfNodes(np.float64(0), None))
     seen, eta, reverse, _ = evaluated(structure, empty, given, tile)
-    return jnp.where(seen.weight > 0, zero_weight(structure.family, eta, reverse, extra), -jnp.inf)
+    return jnp.where(
+        seen.weight > 0, zero_weight(structure.family, eta, reverse, auxiliary), -jnp.inf
+    )

@@ -30,7 +30,7 @@ def standardised(kind: Kind, state: Approximation) -> Approximation:
     inner = roots[0].T * state.strength @ roots[-1]
     axes, strength = kind.decomposed(inner)
     order = np.argsort(-np.abs(strength))
-    maps = [own[:, order].T @ np.linalg.inv(root) for own, root in zip(axes, roots, strict=True)]
+    maps = [axis[:, order].T @ np.linalg.inv(root) for axis, root in zip(axes, roots, strict=True)]
     return _mapped(kind, state, maps, strength[order])
 
 
@@ -45,8 +45,8 @@ def _mapped(
 ) -> Approximation:
     """z becomes `map @ z`, which must have unit moments."""
     means, informations = [], []
-    for side, own in zip(kind.sides, maps, strict=True):
-        whole = block_diag(own, np.eye(int(state.has_effects)))
+    for side, mapping in zip(kind.sides, maps, strict=True):
+        whole = block_diag(mapping, np.eye(int(state.has_effects)))
         dual, (larger, smaller) = np.linalg.pinv(whole).T, np.tril_indices(len(whole))
         by_entry = np.zeros((state.information.shape[1], len(larger)), np.float32)
         np.add.at(by_entry, entry_of(whole.shape[1]), dual[larger].T[:, None] * dual[smaller].T)
@@ -84,7 +84,7 @@ def with_newborns(
     def leading(values: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
         matrix = rows.index.matrix(values, np.float32)
         return leading_residuals(
-            kind, lambda x: kind.pull(x.astype(np.float32), matrix), scale, count, rng, avoided
+            kind, lambda x: kind.product(x.astype(np.float32), matrix), scale, count, rng, avoided
         )
 
     directions, values = leading(score, most)
@@ -114,5 +114,5 @@ def _extended(
         mean=np.insert(state.mean, [k] * more, np.sqrt(_NEWBORN_SHARE) * z.T.clip(-4, 4), axis=1),
         information=information,
         strength=np.append(state.strength, strength),
-        moments=np.array([block_diag(own, np.eye(more)) for own in state.moments]),
+        moments=np.array([block_diag(moment, np.eye(more)) for moment in state.moments]),
     )

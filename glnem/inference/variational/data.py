@@ -44,11 +44,9 @@ class Sums(NamedTuple):
 class Data:
     def __init__(self, network: Network, model: Model, pool: Executor, cores: int = 1) -> None:
         self.network, self.model, self.pool, self.cores = network, model, pool, cores
-        self.structure, kind, weights = (
-            Structure(model.family, model.kind),
-            model.kind,
-            network.weight_values,
-        )
+        self.structure = Structure(model.family, model.kind)
+        kind = model.kind
+        weights = network.weight_values
         sample = sample_dyads(network, max(_FIRST_ZEROS, 10 * kind.n_ends))
         self.first_sample = Rows.standardised(
             network, sample, model.family.is_reciprocal
@@ -132,7 +130,7 @@ class Data:
     ) -> list[Totals]:
         kind, (tiling, tiles, tiles_here, chosen, count) = self.model.kind, group
         by_axis = by_block(kind, tiles, features.T)
-        given = self.blocked(tiles, state, vectors), by_axis, state.free.astype(np.float32)
+        given = self.blocked(tiles, state, vectors), by_axis, state.unconstrained.astype(np.float32)
         on_thread = once_a_thread(shared(given))
 
         def derive(tile: int) -> tuple[Slopes, Slopes, Totals]:
@@ -155,14 +153,19 @@ class Data:
     def _normalizer(self, state: Approximation) -> Totals:
         family, (y, count, fixed), step = self.model.family, self.responses, 1e-4
 
-        def total(free: np.ndarray) -> float:
-            return float(count @ family.normalizer(y, family.constrain(free))) if len(y) else fixed
+        def total(unconstrained: np.ndarray) -> float:
+            return (
+                float(count @ family.normalizer(y, family.constrain(unconstrained)))
+                if len(y)
+                else fixed
+            )
 
-        axes = step * np.eye(len(state.free))
-        by_free = [
-            (total(state.free + axis) - total(state.free - axis)) / (2 * step) for axis in axes
+        axes = step * np.eye(len(state.unconstrained))
+        by_unconstrained = [
+            (total(state.unconstrained + axis) - total(state.unconstrained - axis)) / (2 * step)
+            for axis in axes
         ]
-        return Totals(total(state.free), 0 * state.coefficient, np.array(by_free))
+        return Totals(total(state.unconstrained), 0 * state.coefficient, np.array(by_unconstrained))
 
 
 def _binned(responses: Responses) -> Responses:

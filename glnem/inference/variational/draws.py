@@ -30,9 +30,9 @@ def draw(
     """The positions and the effects are drawn only for the draws that are `kept`."""
     kind, family, k, terms = model.kind, model.family, state.dimension, len(to_beta)
     shift = rng.standard_normal((count, len(response.root))) @ response.root.T
-    free = shift[:, terms:]
-    if len(state.free) and not family.moves_with_mean:
-        free = rng.multivariate_normal(0 * state.free, nuisance_covariance, count)
+    unconstrained = shift[:, terms:]
+    if len(state.unconstrained) and not family.moves_with_mean:
+        unconstrained = rng.multivariate_normal(0 * state.unconstrained, nuisance_covariance, count)
     eigenvalue = np.zeros((count, model.components))
     spread = _eigenvalue_sd(kind, state) * rng.standard_normal((count, k))
     eigenvalue[:, :k] = np.sign(state.strength) * np.abs(state.eigenvalue(model) + spread)
@@ -40,9 +40,9 @@ def draw(
     effect = np.zeros((len(kept), kind.n_ends), np.float32)
     # A fixed sign, so that runs with different seeds draw the same map.
     sign = np.where((state.mean[:, :k] ** 3).sum(axis=0) < 0, -1, 1)[:, None]
-    for s, own in enumerate(shift[kept]):
+    for s, change in enumerate(shift[kept]):
         noise = rng.standard_normal(state.mean.shape, np.float32)
-        fall = (own @ response.following).reshape(state.mean.shape)
+        fall = (change @ response.following).reshape(state.mean.shape)
         z, a = state.split(state.mean - fall + normals.deviations(noise))
         basis[s, :k] = sign * kind.join([*map(_nearest_orthonormal, kind.split(z))])
         effect[s] = 0 if a is None else a
@@ -52,7 +52,7 @@ def draw(
         basis,
         eigenvalue,
         by_node(effect if state.has_effects else None),
-        family.constrain((state.free + free).T),
+        family.constrain((state.unconstrained + unconstrained).T),
         included=np.tile(np.arange(model.components) < k, (count, 1)),
         slab_scale=total / rng.gamma(SLAB_SHAPE + k, size=count),
         spreads=_spreads(kind, state, normals, count, rng),
@@ -70,8 +70,8 @@ def _eigenvalue_sd(kind: Kind, state: Approximation) -> np.ndarray:
     """From the information given the positions, less the share that is lost with them: for a
     spike in noise, with a share r of its variance explained, 1/r - 1."""
     k, share = state.dimension, explained(kind, state).mean(axis=0)
-    own = state.information[:, np.diag(entry_of(state.mean.shape[1]))[:k]]
-    information = 0.5 * (own * (state.mean[:, :k] ** 2 + 1 - share)).sum(axis=0)
+    diagonal = state.information[:, np.diag(entry_of(state.mean.shape[1]))[:k]]
+    information = 0.5 * (diagonal * (state.mean[:, :k] ** 2 + 1 - share)).sum(axis=0)
     left = np.maximum(2 - 1 / np.maximum(share, _LEAST_SHARE), _LEAST_SHARE)
     return kind.size * np.abs(state.strength) / np.sqrt(np.maximum(information * left, 1.0))
 

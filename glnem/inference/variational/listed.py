@@ -34,9 +34,10 @@ class ListedDyads:
         parts = jax.tree.map(_in_batches, (eta, self.rows.reversed(eta)))
 
         def derive(i: int) -> tuple[Slopes, Totals]:
-            (seen, design), (own, reverse) = self.batches[i](), jax.tree.map(itemgetter(i), parts)
-            cells = Evaluated(seen, own, reverse, design)
-            return jax.tree.map(np.asarray, in_batch(self.family, cells, state.free))
+            seen, design = self.batches[i]()
+            forward, reverse = jax.tree.map(itemgetter(i), parts)
+            cells = Evaluated(seen, forward, reverse, design)
+            return jax.tree.map(np.asarray, in_batch(self.family, cells, state.unconstrained))
 
         slopes, totals = zip(*self.pool.map(derive, range(len(self.batches))), strict=True)
         score, curvature, reverse = jax.tree.map(lambda *x: np.concatenate(x), *slopes)
@@ -66,6 +67,6 @@ def _products(features: np.ndarray) -> np.ndarray:
     size = features.shape[1]
     products = np.empty((len(features), size * (size + 1) // 2), np.float32)
     for k in range(size):
-        own = slice(k * (k + 1) // 2, (k + 1) * (k + 2) // 2)
-        np.multiply(features[:, : k + 1], features[:, k, None], out=products[:, own])
+        entries = slice(k * (k + 1) // 2, (k + 1) * (k + 2) // 2)
+        np.multiply(features[:, : k + 1], features[:, k, None], out=products[:, entries])
     return products

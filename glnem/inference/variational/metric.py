@@ -37,8 +37,10 @@ class Metric(NamedTuple):
         kind = model.kind
         prior = ByNode.repeating(kind, np.linalg.inv(state.effect_covariance))
         # A node's information changes within a round, and a stale one makes the steps overshoot.
-        own = state.information[:, -1].astype(float)
-        now = ByNode(own, np.clip(state.reverse_information, 0, np.sqrt(own * kind.twin(own))))
+        diagonal = state.information[:, -1].astype(float)
+        now = ByNode(
+            diagonal, np.clip(state.reverse_information, 0, np.sqrt(diagonal * kind.twin(diagonal)))
+        )
         precision, scale, way = self.imitation._replace(information=now).given(kind, prior)
         return inverse_root(self.linear + precision), scale.times(kind, way)
 
@@ -52,5 +54,5 @@ class Metric(NamedTuple):
 def nuisance_covariance(at: Linearised, rng: np.random.Generator) -> np.ndarray:
     """Zero for those that count among the linear parameters."""
     if at.model.family.moves_with_mean:
-        return np.zeros((len(at.given.extra), len(at.given.extra)))
+        return np.zeros((len(at.given.auxiliary), len(at.given.auxiliary)))
     return nuisance_mode(at.model, at.rows, at.given, rng, at.eta, _NUISANCE_DYADS)[1]

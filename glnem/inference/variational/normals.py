@@ -84,8 +84,8 @@ class Normals:
         result = np.empty(vectors.shape, np.float32)
 
         def multiply(root: np.ndarray, chunk: tuple[int, slice]) -> None:
-            own = np.ascontiguousarray(vectors[chunk[1]].T, np.float32)
-            result[chunk[1]] = np.einsum(pattern, root, own).T
+            partners = np.ascontiguousarray(vectors[chunk[1]].T, np.float32)
+            result[chunk[1]] = np.einsum(pattern, root, partners).T
 
         list(self.pool.map(multiply, self.roots, self.chunks))
         return result
@@ -116,5 +116,5 @@ class Normals:
         """Half the log determinant of the whole covariance."""
         total = sum(np.log(np.diagonal(root)).sum(dtype=float) for root in self.roots)
         if self.coupling is not None:
-            total += 0.5 * np.log(self.coupling.own**2 - self.coupling.twin**2).sum()
+            total += 0.5 * np.log(self.coupling.diagonal**2 - self.coupling.twin**2).sum()
         return float(total)

@@ -78,4 +78,4 @@ class Partners:
             tiles = self._fixed
         on_thread, group_of = once_a_thread(tiles), sum(tiling.blocks) % self.groups
         chosen = (np.flatnonzero(group_of == group) for group in order)
-        return [Group(tiling, tiles, on_thread, own, self.groups) for own in chosen]
+        return [Group(tiling, tiles, on_thread, part, self.groups) for part in chosen]

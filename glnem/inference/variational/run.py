@@ -42,7 +42,7 @@ def starting_state(data: Data, rng: np.random.Generator) -> Approximation:
     """A GLM, with node effects if the model has them."""
     model, rows, kind = data.model, data.first_sample, data.model.kind
     given = first_parameters(model, rows, rng)[0]
-    weight = rows.information(model.family, rows.predictor(given), given.extra).own
+    weight = rows.information(model.family, rows.predictor(given), given.auxiliary).diagonal
     columns = slice(int(model.node_effects))
     return Approximation(
         mean=np.column_stack([given.basis.T, *given.levels.values()]),
@@ -52,7 +52,7 @@ def starting_state(data: Data, rng: np.random.Generator) -> Approximation:
         moments=np.zeros((len(kind.sides), 0, 0)),
         effect_covariance=given.spreads.get(node_effects.NAME),
         coefficient=given.beta,
-        free=model.family.unconstrain(given.extra),
+        unconstrained=model.family.unconstrain(given.auxiliary),
     )
 
 
@@ -78,8 +78,8 @@ class Run:
         )
 
     def final_state(self) -> Approximation:
-        coefficient, free = np.split(self.ledger.average(), [len(self.state.coefficient)])
-        return replace(self.state, coefficient=coefficient, free=free)
+        coefficient, unconstrained = np.split(self.ledger.average(), [len(self.state.coefficient)])
+        return replace(self.state, coefficient=coefficient, unconstrained=unconstrained)
 
     def advance(self) -> None:
         """From one survey to the next."""
@@ -104,7 +104,7 @@ class Run:
         for bound in islice(ascent.steps(PACES[ledger.stage]), ROUND):
             ledger.bounds.append(bound)
             ledger.dimensions.append(ascent.state.dimension)
-            shared.append(np.append(ascent.state.coefficient, ascent.state.free))
+            shared.append(np.append(ascent.state.coefficient, ascent.state.unconstrained))
             self.progress.advance(1)
         self.state = components.standardised(kind, ascent.state)
         if self.model.selects_dimension:
@@ -127,10 +127,10 @@ class Run:
             ledger.cap = next_cap
         most, forced = min(ledger.cap - k, _BIRTHS_AT_ONCE), not model.selects_dimension
         if most:
-            extra, score = model.family.constrain(self.state.free), np.zeros(len(rows))
+            auxiliary, score = model.family.constrain(self.state.unconstrained), np.zeros(len(rows))
             for eta in predictors:
-                score += rows.score(model.family, eta, extra) / _RESIDUAL_DRAWS
-            weight = rows.information(model.family, eta, extra).own
+                score += rows.score(model.family, eta, auxiliary) / _RESIDUAL_DRAWS
+            weight = rows.information(model.family, eta, auxiliary).diagonal
             self.state = components.with_newborns(
                 rows, self.state, score, weight, most, forced, self.rng
             )

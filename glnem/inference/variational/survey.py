@@ -39,10 +39,10 @@ def survey(data: Data, state: Approximation, heavy: np.ndarray, rng: np.random.G
         return Survey(data.first_sample, heavy)
     kind, ties, groups = data.model.kind, len(data.not_zero), data.partners.for_survey(rng)
     share, tiles = len(groups) / data.partners.groups, sum(len(group.chosen) for group in groups)
-    extra = data.model.family.constrain(state.free).astype(np.float32)
+    auxiliary = data.model.family.constrain(state.unconstrained).astype(np.float32)
 
     def weigher(group: Group) -> Callable[[int], np.ndarray]:
-        given = once_a_thread((data.blocked(group.tiles, state, state.mean), extra))
+        given = once_a_thread((data.blocked(group.tiles, state, state.mean), auxiliary))
         return lambda tile: np.ravel(
             zero_weights(data.structure, group.on_thread(), *given(), tile)
         )
@@ -66,7 +66,7 @@ def survey(data: Data, state: Approximation, heavy: np.ndarray, rng: np.random.G
         large = np.flatnonzero(weight > lightest)
         large = large[_largest(weight[large], most_heavy_a_tile)]
         chance = np.minimum(gain * (weight[drawn] + floor), 1.0) * share
-        places = (kind.place(*group.tiling.pairs(tile, own)) for own in (drawn, large))
+        places = (kind.place(*group.tiling.pairs(tile, part)) for part in (drawn, large))
         return *places, 1 / chance
 
     visits: list[tuple[np.ndarray, ...]] = []
@@ -105,6 +105,6 @@ def _heaviest(data: Data, state: Approximation, places: np.ndarray, count: int) 
         return places
     family, rows = data.model.family, data.sample(places, np.ones(len(places)))
     eta = rows.predictor(state.given(state.mean))
-    weight = zero_weight(family, eta, rows.reversed(eta), family.constrain(state.free))
-    own = np.searchsorted(rows.index.places, places)
-    return np.sort(places[_largest(weight[own], count)])
+    weight = zero_weight(family, eta, rows.reversed(eta), family.constrain(state.unconstrained))
+    found = np.searchsorted(rows.index.places, places)
+    return np.sort(places[_largest(weight[found], count)])

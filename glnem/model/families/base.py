@@ -22,7 +22,7 @@ class Family(ABC):
 
     The log density is `trials * kernel(y / trials, eta) + normalizer(y)`. Only the kernel
     involves the linear predictor `eta`, so samplers evaluate the normalizer rarely. `trials` is
-    1 except in the binomial family. `extra[i]` is the value of `nuisance[i]`.
+    1 except in the binomial family. `auxiliary[i]` is the value of `nuisance[i]`.
     """
 
     link_name: str
@@ -96,27 +96,27 @@ class Family(ABC):
         """The same likelihood, in which the intercept is less by `origin`."""
         return self
 
-    def origin(self, free: Array) -> Array:
+    def origin(self, unconstrained: Array) -> Array:
         return 0.0
 
-    def dispersion_power(self, extra: Array) -> Array:
+    def dispersion_power(self, auxiliary: Array) -> Array:
         """The power of the weights' unit that the dispersion has."""
         return 2.0 * self.link.has_units
 
-    def mean(self, eta: np.ndarray, extra: Array) -> np.ndarray:
+    def mean(self, eta: np.ndarray, auxiliary: Array) -> np.ndarray:
         """The expected weight of one trial."""
         return self.link.mean(eta)
 
-    def slope(self, eta: np.ndarray, extra: Array) -> np.ndarray:
+    def slope(self, eta: np.ndarray, auxiliary: Array) -> np.ndarray:
         """The derivative of `mean`."""
-        step = _STEP * (np.sqrt(extra[0]) if self.link.has_units else 1)
-        return (self.mean(eta + step, extra) - self.mean(eta - step, extra)) / (2 * step)
+        step = _STEP * (np.sqrt(auxiliary[0]) if self.link.has_units else 1)
+        return (self.mean(eta + step, auxiliary) - self.mean(eta - step, auxiliary)) / (2 * step)
 
-    def predictor(self, mean: np.ndarray, extra: Array) -> np.ndarray:
+    def predictor(self, mean: np.ndarray, auxiliary: Array) -> np.ndarray:
         """The inverse of `mean`."""
         return self.link.predictor(mean)
 
-    def more_predictions(self, eta: np.ndarray, extra: Array) -> dict[str, np.ndarray]:
+    def more_predictions(self, eta: np.ndarray, auxiliary: Array) -> dict[str, np.ndarray]:
         """Further quantities, whose posterior means `predict` gives."""
         return {}
 
@@ -124,26 +124,26 @@ class Family(ABC):
     def supports(self, y: np.ndarray, trials: Array = 1.0) -> np.ndarray: ...
 
     @abstractmethod
-    def kernel(self, y: Array, eta: Array, extra: Array) -> Array: ...
+    def kernel(self, y: Array, eta: Array, auxiliary: Array) -> Array: ...
 
     @abstractmethod
-    def normalizer(self, y: Array, extra: Array, trials: Array = 1.0) -> Array: ...
+    def normalizer(self, y: Array, auxiliary: Array, trials: Array = 1.0) -> Array: ...
 
     @abstractmethod
-    def score(self, y: Array, eta: Array, extra: Array) -> Array:
+    def score(self, y: Array, eta: Array, auxiliary: Array) -> Array:
         """The kernel's derivative in eta."""
 
     @abstractmethod
-    def information(self, eta: np.ndarray, extra: Array) -> np.ndarray:
+    def information(self, eta: np.ndarray, auxiliary: Array) -> np.ndarray:
         """The score's variance."""
 
     @abstractmethod
-    def deviance(self, y: np.ndarray, eta: np.ndarray, extra: Array) -> np.ndarray:
+    def deviance(self, y: np.ndarray, eta: np.ndarray, auxiliary: Array) -> np.ndarray:
         """The unit deviance of one trial."""
 
     @abstractmethod
     def draw(
-        self, rng: np.random.Generator, eta: np.ndarray, extra: Array, trials: Array = 1.0
+        self, rng: np.random.Generator, eta: np.ndarray, auxiliary: Array, trials: Array = 1.0
     ) -> np.ndarray: ...
 
     def is_atom(self, y: np.ndarray) -> np.ndarray:
@@ -154,74 +154,87 @@ class Family(ABC):
         """A first guess of the means, inside the link's domain."""
         return y
 
-    def initial_extra(self, y: np.ndarray) -> np.ndarray:
+    def initial_auxiliary(self, y: np.ndarray) -> np.ndarray:
         """A first guess of the nuisance parameters, from which they are optimised."""
         return np.array([parameter.constrain(0.0) for parameter in self.nuisance])
 
-    def log_density(self, y: Array, eta: Array, extra: Array, trials: Array = 1.0) -> Array:
-        return trials * self.kernel(y / trials, eta, extra) + self.normalizer(y, extra, trials)
+    def log_density(self, y: Array, eta: Array, auxiliary: Array, trials: Array = 1.0) -> Array:
+        return trials * self.kernel(y / trials, eta, auxiliary) + self.normalizer(
+            y, auxiliary, trials
+        )
 
-    def tie_probability(self, eta: np.ndarray, extra: Array, trials: Array = 1.0) -> np.ndarray:
+    def tie_probability(self, eta: np.ndarray, auxiliary: Array, trials: Array = 1.0) -> np.ndarray:
         """P(weight != 0). The normalizer of a zero is 0 in every family that has zeros."""
         if not self.has_zeros:
             return np.ones_like(eta)
-        return -np.expm1(trials * self.kernel(0.0, eta, extra))
+        return -np.expm1(trials * self.kernel(0.0, eta, auxiliary))
 
     # Many dyads at once. `reverse` is each one's predictor in the other direction, and matters
     # only in the reciprocal families.
 
-    def joint_kernel(self, seen: Observed, eta: Array, reverse: Array, extra: Array) -> Array:
+    def joint_kernel(self, seen: Observed, eta: Array, reverse: Array, auxiliary: Array) -> Array:
         """Terms that add up to the log-likelihood, less the normalizers."""
-        terms = seen.weight * self.kernel(seen.response, eta, extra)
+        terms = seen.weight * self.kernel(seen.response, eta, auxiliary)
         return namespace(terms).where(seen.weight > 0, terms, 0)
 
-    def joint_score(self, seen: Observed, eta: Array, reverse: Array, extra: Array) -> Array:
-        terms = seen.weight * self.score(seen.response, eta, extra)
+    def joint_score(self, seen: Observed, eta: Array, reverse: Array, auxiliary: Array) -> Array:
+        terms = seen.weight * self.score(seen.response, eta, auxiliary)
         return namespace(terms).where(seen.weight > 0, terms, 0)
 
-    def free_scores(self, seen: Observed, eta: Array, reverse: Array, extra: Array) -> list[Array]:
-        """Each dyad's part of the gradient in each free parameter that moves with the mean."""
+    def unconstrained_scores(
+        self, seen: Observed, eta: Array, reverse: Array, auxiliary: Array
+    ) -> list[Array]:
+        """Each dyad's part of the gradient in each parameter that moves with the mean."""
         return []
 
-    def free_score(self, seen: Observed, eta: Array, reverse: Array, extra: Array) -> Array:
-        totals = [own.sum() for own in self.free_scores(seen, eta, reverse, extra)]
+    def unconstrained_score(
+        self, seen: Observed, eta: Array, reverse: Array, auxiliary: Array
+    ) -> Array:
+        totals = [
+            scores.sum() for scores in self.unconstrained_scores(seen, eta, reverse, auxiliary)
+        ]
         return namespace(eta).array(totals, eta.dtype)
 
     def joint_information(
-        self, seen: Observed, eta: np.ndarray, reverse: Array, extra: Array
+        self, seen: Observed, eta: np.ndarray, reverse: Array, auxiliary: Array
     ) -> Information:
         with np.errstate(all="ignore"):
-            terms = seen.weight * self.information(eta, extra)
+            terms = seen.weight * self.information(eta, auxiliary)
         return Information(np.where(seen.weight > 0, terms, 0.0))
 
-    def marginal(self, seen: Observed, eta: Array, reverse: Array, extra: Array) -> Array:
+    def marginal(self, seen: Observed, eta: Array, reverse: Array, auxiliary: Array) -> Array:
         """The predictor of a dyad whose reverse is not known."""
         return eta
 
     def given_reverse(
-        self, eta: Array, reverse: Array, y: Array, extra: Array
+        self, eta: Array, reverse: Array, y: Array, auxiliary: Array
     ) -> tuple[Array, Array]:
         """The predictor and the nuisance parameters, if the reverse has the weight `y`."""
-        return eta, extra
+        return eta, auxiliary
 
-    def constrain(self, free: Array) -> Array:
+    def constrain(self, unconstrained: Array) -> Array:
         """The nuisance parameters from their unconstrained values, along the first axis."""
-        values = [parameter.constrain(free[i]) for i, parameter in enumerate(self.nuisance)]
-        return namespace(free).stack(values) if values else free
+        values = [
+            parameter.constrain(unconstrained[i]) for i, parameter in enumerate(self.nuisance)
+        ]
+        return namespace(unconstrained).stack(values) if values else unconstrained
 
-    def unconstrain(self, extra: Array) -> np.ndarray:
-        return np.array([p.unconstrain(extra[i]) for i, p in enumerate(self.nuisance)])
+    def unconstrain(self, auxiliary: Array) -> np.ndarray:
+        return np.array([p.unconstrain(auxiliary[i]) for i, p in enumerate(self.nuisance)])
 
-    def free_log_prior(self, free: Array, dispersion_scale: Array) -> Array:
-        return sum(p.free_log_prior(free[i], dispersion_scale) for i, p in enumerate(self.nuisance))
+    def unconstrained_log_prior(self, unconstrained: Array, dispersion_scale: Array) -> Array:
+        return sum(
+            p.unconstrained_log_prior(unconstrained[i], dispersion_scale)
+            for i, p in enumerate(self.nuisance)
+        )
 
 
 def inverse_on_grid(
-    family: Family, mean: np.ndarray, extra: Array, lowest: float, highest: float
+    family: Family, mean: np.ndarray, auxiliary: Array, lowest: float, highest: float
 ) -> np.ndarray:
     """The predictors that have these means, where no formula gives them."""
     grid = np.linspace(lowest, highest, 20_001)
-    return np.interp(mean, family.mean(grid, extra), grid)
+    return np.interp(mean, family.mean(grid, auxiliary), grid)
 
 
 def is_count(y: np.ndarray) -> np.ndarray:

@@ -11,13 +11,13 @@ class Bernoulli(Binomial):
     support = "0 and 1"
     has_trials = False
 
-    def normalizer(self, y: Array, extra: Array, trials: Array = 1.0) -> Array:
+    def normalizer(self, y: Array, auxiliary: Array, trials: Array = 1.0) -> Array:
         return 0.0 * y
 
-    def tie_probability(self, eta: np.ndarray, extra: Array, trials: Array = 1.0) -> np.ndarray:
+    def tie_probability(self, eta: np.ndarray, auxiliary: Array, trials: Array = 1.0) -> np.ndarray:
         return self.link.mean(eta)
 
     def draw(
-        self, rng: np.random.Generator, eta: np.ndarray, extra: Array, trials: Array = 1.0
+        self, rng: np.random.Generator, eta: np.ndarray, auxiliary: Array, trials: Array = 1.0
     ) -> np.ndarray:
         return (rng.random(eta.shape) < self.link.mean(eta)).astype(float)

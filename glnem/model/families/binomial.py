@@ -24,25 +24,25 @@ class Binomial(Family):
     def supports(self, y: np.ndarray, trials: Array = 1.0) -> np.ndarray:
         return is_count(y) & (y <= trials)
 
-    def kernel(self, y: Array, eta: Array, extra: Array) -> Array:
+    def kernel(self, y: Array, eta: Array, auxiliary: Array) -> Array:
         return self.link.trial_log_density(y, eta)
 
-    def normalizer(self, y: Array, extra: Array, trials: Array = 1.0) -> Array:
+    def normalizer(self, y: Array, auxiliary: Array, trials: Array = 1.0) -> Array:
         gammaln = special(y, trials).gammaln
         return gammaln(trials + 1) - gammaln(y + 1) - gammaln(trials - y + 1)
 
-    def score(self, y: Array, eta: Array, extra: Array) -> Array:
+    def score(self, y: Array, eta: Array, auxiliary: Array) -> Array:
         return self.link.trial_score(y, eta)
 
-    def information(self, eta: np.ndarray, extra: Array) -> np.ndarray:
+    def information(self, eta: np.ndarray, auxiliary: Array) -> np.ndarray:
         success, failure = self.link.hazards(eta)
         return success * failure
 
-    def deviance(self, y: np.ndarray, eta: np.ndarray, extra: Array) -> np.ndarray:
-        return 2 * (xlogy(y, y) + xlogy(1 - y, 1 - y) - self.kernel(y, eta, extra))
+    def deviance(self, y: np.ndarray, eta: np.ndarray, auxiliary: Array) -> np.ndarray:
+        return 2 * (xlogy(y, y) + xlogy(1 - y, 1 - y) - self.kernel(y, eta, auxiliary))
 
     def draw(
-        self, rng: np.random.Generator, eta: np.ndarray, extra: Array, trials: Array = 1.0
+        self, rng: np.random.Generator, eta: np.ndarray, auxiliary: Array, trials: Array = 1.0
     ) -> np.ndarray:
         return np.asarray(rng.binomial(np.asarray(trials, int), self.link.mean(eta)), float)
 

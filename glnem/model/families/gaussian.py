@@ -20,25 +20,25 @@ class Gaussian(Family):
     def supports(self, y: np.ndarray, trials: Array = 1.0) -> np.ndarray:
         return np.isfinite(y)
 
-    def kernel(self, y: Array, eta: Array, extra: Array) -> Array:
-        return (y - eta) ** 2 * (-0.5 / extra[0])
+    def kernel(self, y: Array, eta: Array, auxiliary: Array) -> Array:
+        return (y - eta) ** 2 * (-0.5 / auxiliary[0])
 
-    def normalizer(self, y: Array, extra: Array, trials: Array = 1.0) -> Array:
-        return 0.0 * y - 0.5 * namespace(extra[0]).log(2 * np.pi * extra[0])
+    def normalizer(self, y: Array, auxiliary: Array, trials: Array = 1.0) -> Array:
+        return 0.0 * y - 0.5 * namespace(auxiliary[0]).log(2 * np.pi * auxiliary[0])
 
-    def score(self, y: Array, eta: Array, extra: Array) -> Array:
-        return (y - eta) * (1 / extra[0])
+    def score(self, y: Array, eta: Array, auxiliary: Array) -> Array:
+        return (y - eta) * (1 / auxiliary[0])
 
-    def information(self, eta: np.ndarray, extra: Array) -> np.ndarray:
-        return np.ones_like(eta) / extra[0]
+    def information(self, eta: np.ndarray, auxiliary: Array) -> np.ndarray:
+        return np.ones_like(eta) / auxiliary[0]
 
-    def deviance(self, y: np.ndarray, eta: np.ndarray, extra: Array) -> np.ndarray:
+    def deviance(self, y: np.ndarray, eta: np.ndarray, auxiliary: Array) -> np.ndarray:
         return (y - eta) ** 2
 
     def draw(
-        self, rng: np.random.Generator, eta: np.ndarray, extra: Array, trials: Array = 1.0
+        self, rng: np.random.Generator, eta: np.ndarray, auxiliary: Array, trials: Array = 1.0
     ) -> np.ndarray:
-        return rng.normal(eta, np.sqrt(extra[0]))
+        return rng.normal(eta, np.sqrt(auxiliary[0]))
 
-    def initial_extra(self, y: np.ndarray) -> np.ndarray:
+    def initial_auxiliary(self, y: np.ndarray) -> np.ndarray:
         return np.array([np.var(y) or 1.0])

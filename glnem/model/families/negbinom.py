@@ -23,33 +23,33 @@ class NegativeBinomial(Family):
     def supports(self, y: np.ndarray, trials: Array = 1.0) -> np.ndarray:
         return is_count(y)
 
-    def kernel(self, y: Array, eta: Array, extra: Array) -> Array:
-        log_dispersion = namespace(extra[0]).log(extra[0])
-        return y * eta - (y + 1 / extra[0]) * softplus(eta + log_dispersion)
+    def kernel(self, y: Array, eta: Array, auxiliary: Array) -> Array:
+        log_dispersion = namespace(auxiliary[0]).log(auxiliary[0])
+        return y * eta - (y + 1 / auxiliary[0]) * softplus(eta + log_dispersion)
 
-    def normalizer(self, y: Array, extra: Array, trials: Array = 1.0) -> Array:
-        xp, gammaln = namespace(y, extra[0]), special(y, extra[0]).gammaln
-        size = 1 / extra[0]
+    def normalizer(self, y: Array, auxiliary: Array, trials: Array = 1.0) -> Array:
+        xp, gammaln = namespace(y, auxiliary[0]), special(y, auxiliary[0]).gammaln
+        size = 1 / auxiliary[0]
         direct = gammaln(y + size) - gammaln(size) - y * xp.log(size)
         # Near the Poisson limit the gamma functions cancel, so subtract their Stirling series.
         stirling = (y + size - 0.5) * xp.log1p(y / size) - y - y / (12 * size * (y + size))
         return xp.where(size > 1e3, stirling, direct) - gammaln(y + 1)
 
-    def score(self, y: Array, eta: Array, extra: Array) -> Array:
+    def score(self, y: Array, eta: Array, auxiliary: Array) -> Array:
         mean = exp(namespace(eta).minimum(eta, 60.0))
-        return (y - mean) / (1 + extra[0] * mean)
+        return (y - mean) / (1 + auxiliary[0] * mean)
 
-    def information(self, eta: np.ndarray, extra: Array) -> np.ndarray:
-        return expit(eta + np.log(extra[0])) / extra[0]
+    def information(self, eta: np.ndarray, auxiliary: Array) -> np.ndarray:
+        return expit(eta + np.log(auxiliary[0])) / auxiliary[0]
 
-    def deviance(self, y: np.ndarray, eta: np.ndarray, extra: Array) -> np.ndarray:
-        saturated = xlogy(y, y) - (y + 1 / extra[0]) * np.log1p(extra[0] * y)
-        return 2 * (saturated - self.kernel(y, eta, extra))
+    def deviance(self, y: np.ndarray, eta: np.ndarray, auxiliary: Array) -> np.ndarray:
+        saturated = xlogy(y, y) - (y + 1 / auxiliary[0]) * np.log1p(auxiliary[0] * y)
+        return 2 * (saturated - self.kernel(y, eta, auxiliary))
 
     def draw(
-        self, rng: np.random.Generator, eta: np.ndarray, extra: Array, trials: Array = 1.0
+        self, rng: np.random.Generator, eta: np.ndarray, auxiliary: Array, trials: Array = 1.0
     ) -> np.ndarray:
-        return draw_counts(rng, rng.gamma(1 / extra[0], extra[0] * np.exp(eta)))
+        return draw_counts(rng, rng.gamma(1 / auxiliary[0], auxiliary[0] * np.exp(eta)))
 
     def smooth(self, y: np.ndarray) -> np.ndarray:
         return y + 0.3

@@ -29,23 +29,23 @@ class Poisson(Family):
     def supports(self, y: np.ndarray, trials: Array = 1.0) -> np.ndarray:
         return is_count(y)
 
-    def kernel(self, y: Array, eta: Array, extra: Array) -> Array:
+    def kernel(self, y: Array, eta: Array, auxiliary: Array) -> Array:
         return y * eta - exp(eta)
 
-    def normalizer(self, y: Array, extra: Array, trials: Array = 1.0) -> Array:
+    def normalizer(self, y: Array, auxiliary: Array, trials: Array = 1.0) -> Array:
         return -special(y).gammaln(y + 1)
 
-    def score(self, y: Array, eta: Array, extra: Array) -> Array:
+    def score(self, y: Array, eta: Array, auxiliary: Array) -> Array:
         return y - exp(eta)
 
-    def information(self, eta: np.ndarray, extra: Array) -> np.ndarray:
+    def information(self, eta: np.ndarray, auxiliary: Array) -> np.ndarray:
         return np.exp(eta)
 
-    def deviance(self, y: np.ndarray, eta: np.ndarray, extra: Array) -> np.ndarray:
-        return 2 * (xlogy(y, y) - y - self.kernel(y, eta, extra))
+    def deviance(self, y: np.ndarray, eta: np.ndarray, auxiliary: Array) -> np.ndarray:
+        return 2 * (xlogy(y, y) - y - self.kernel(y, eta, auxiliary))
 
     def draw(
-        self, rng: np.random.Generator, eta: np.ndarray, extra: Array, trials: Array = 1.0
+        self, rng: np.random.Generator, eta: np.ndarray, auxiliary: Array, trials: Array = 1.0
     ) -> np.ndarray:
         return draw_counts(rng, np.exp(eta))
 
@@ -75,29 +75,29 @@ class PseudoPoisson(Poisson):
     def supports(self, y: np.ndarray, trials: Array = 1.0) -> np.ndarray:
         return y >= 0
 
-    def dispersion_power(self, extra: Array) -> Array:
+    def dispersion_power(self, auxiliary: Array) -> Array:
         return 1.0
 
-    def kernel(self, y: Array, eta: Array, extra: Array) -> Array:
+    def kernel(self, y: Array, eta: Array, auxiliary: Array) -> Array:
         xp = namespace(y, eta)
         # Less its largest value, or a move of the dispersion would be a difference of huge sums.
-        return (y * (eta - xp.log(xp.where(y > 0, y, 1)) + 1) - exp(eta)) * (1 / extra[0])
+        return (y * (eta - xp.log(xp.where(y > 0, y, 1)) + 1) - exp(eta)) * (1 / auxiliary[0])
 
-    def normalizer(self, y: Array, extra: Array, trials: Array = 1.0) -> Array:
-        xp = namespace(y, extra[0])
-        return -0.5 * xp.log(xp.where(y > 0, 2 * np.pi * extra[0] * y, 1))
+    def normalizer(self, y: Array, auxiliary: Array, trials: Array = 1.0) -> Array:
+        xp = namespace(y, auxiliary[0])
+        return -0.5 * xp.log(xp.where(y > 0, 2 * np.pi * auxiliary[0] * y, 1))
 
-    def score(self, y: Array, eta: Array, extra: Array) -> Array:
-        return super().score(y, eta, extra) * (1 / extra[0])
+    def score(self, y: Array, eta: Array, auxiliary: Array) -> Array:
+        return super().score(y, eta, auxiliary) * (1 / auxiliary[0])
 
-    def information(self, eta: np.ndarray, extra: Array) -> np.ndarray:
-        return np.exp(eta) / extra[0]
+    def information(self, eta: np.ndarray, auxiliary: Array) -> np.ndarray:
+        return np.exp(eta) / auxiliary[0]
 
-    def deviance(self, y: np.ndarray, eta: np.ndarray, extra: Array) -> np.ndarray:
-        return -2 * extra[0] * self.kernel(y, eta, extra)
+    def deviance(self, y: np.ndarray, eta: np.ndarray, auxiliary: Array) -> np.ndarray:
+        return -2 * auxiliary[0] * self.kernel(y, eta, auxiliary)
 
     def smooth(self, y: np.ndarray) -> np.ndarray:
         return y + 0.1 * (y.mean() or 1.0)
 
-    def initial_extra(self, y: np.ndarray) -> np.ndarray:
+    def initial_auxiliary(self, y: np.ndarray) -> np.ndarray:
         return np.array([y.mean() or 1.0])

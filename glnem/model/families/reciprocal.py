@@ -29,20 +29,20 @@ class ReciprocalGaussian(Reciprocal, Gaussian):
     reciprocity_meaning = "the correlation of the errors of a pair's two directions"
 
     def given_reverse(
-        self, eta: Array, reverse: Array, y: Array, extra: Array
+        self, eta: Array, reverse: Array, y: Array, auxiliary: Array
     ) -> tuple[Array, Array]:
-        variance, correlation = extra[0], extra[1]
+        variance, correlation = auxiliary[0], auxiliary[1]
         return eta + correlation * (y - reverse), [variance * (1 - correlation**2)]
 
-    def joint_kernel(self, seen: Observed, eta: Array, reverse: Array, extra: Array) -> Array:
+    def joint_kernel(self, seen: Observed, eta: Array, reverse: Array, auxiliary: Array) -> Array:
         y, other, half = seen.response, seen.reverse_response, 0.5 * seen.reverse_weight
-        after = self.log_density(other, *self.given_reverse(reverse, eta, y, extra))
-        terms = (1 - half) * self.kernel(y, eta, extra)
-        terms += half * (after - self.normalizer(other, extra))
+        after = self.log_density(other, *self.given_reverse(reverse, eta, y, auxiliary))
+        terms = (1 - half) * self.kernel(y, eta, auxiliary)
+        terms += half * (after - self.normalizer(other, auxiliary))
         return namespace(terms).where(seen.weight > 0, terms, 0)
 
-    def joint_score(self, seen: Observed, eta: Array, reverse: Array, extra: Array) -> Array:
-        variance, correlation, where = extra[0], extra[1], namespace(eta).where
+    def joint_score(self, seen: Observed, eta: Array, reverse: Array, auxiliary: Array) -> Array:
+        variance, correlation, where = auxiliary[0], auxiliary[1], namespace(eta).where
         error, both = seen.response - eta, seen.reverse_weight > 0
         paired = error - correlation * (seen.reverse_response - reverse)
         score = where(
@@ -51,14 +51,14 @@ class ReciprocalGaussian(Reciprocal, Gaussian):
         return where(seen.weight > 0, score, 0)
 
     def joint_information(
-        self, seen: Observed, eta: np.ndarray, reverse: Array, extra: Array
+        self, seen: Observed, eta: np.ndarray, reverse: Array, auxiliary: Array
     ) -> Information:
-        correlation = extra[1] * seen.reverse_weight
-        own = seen.weight / (extra[0] * (1 - correlation**2))
-        return Information(own, -correlation * own)
+        correlation = auxiliary[1] * seen.reverse_weight
+        diagonal = seen.weight / (auxiliary[0] * (1 - correlation**2))
+        return Information(diagonal, -correlation * diagonal)
 
-    def initial_extra(self, y: np.ndarray) -> np.ndarray:
-        return np.append(super().initial_extra(y), 0.0)
+    def initial_auxiliary(self, y: np.ndarray) -> np.ndarray:
+        return np.append(super().initial_auxiliary(y), 0.0)
 
 
 class ReciprocalBernoulli(Reciprocal, Bernoulli):
@@ -72,32 +72,34 @@ class ReciprocalBernoulli(Reciprocal, Bernoulli):
         "the reverse tie"
     )
 
-    def marginal(self, seen: Observed, eta: Array, reverse: Array, extra: Array) -> Array:
+    def marginal(self, seen: Observed, eta: Array, reverse: Array, auxiliary: Array) -> Array:
         reverse = _unless_loop(seen, reverse)
-        return eta + softplus(reverse + extra[0]) - softplus(reverse)
+        return eta + softplus(reverse + auxiliary[0]) - softplus(reverse)
 
     def given_reverse(
-        self, eta: Array, reverse: Array, y: Array, extra: Array
+        self, eta: Array, reverse: Array, y: Array, auxiliary: Array
     ) -> tuple[Array, Array]:
-        return eta + extra[0] * y, extra
+        return eta + auxiliary[0] * y, auxiliary
 
-    def joint_kernel(self, seen: Observed, eta: Array, reverse: Array, extra: Array) -> Array:
+    def joint_kernel(self, seen: Observed, eta: Array, reverse: Array, auxiliary: Array) -> Array:
         xp, y, is_whole = namespace(eta), seen.response, seen.reverse_weight > 0
         highest = _HIGHEST if eta.dtype == np.float32 else 10 * _HIGHEST
         eta, reverse = (xp.minimum(x, highest) for x in (eta, _unless_loop(seen, reverse)))
-        odds, other, boost = materialised(exp(eta)), materialised(exp(reverse)), xp.exp(extra[0])
+        odds = materialised(exp(eta))
+        other = materialised(exp(reverse))
+        boost = xp.exp(auxiliary[0])
         # Without its reverse, a weight has these odds against it.
         tie, none = odds * (1 + other * boost), 1 + other
         apart = xp.where(y > 0.5, none, tie) / xp.where(y > 0.5, tie, none)
         terms = xp.where(is_whole, y * eta, 0) - log1p(xp.where(is_whole, tie + other, apart))
-        paired = 0.5 * (terms + seen.reverse_response * (reverse + extra[0] * y))
+        paired = 0.5 * (terms + seen.reverse_response * (reverse + auxiliary[0] * y))
         return xp.where(seen.weight > 0, xp.where(is_whole, paired, terms), 0)
 
     def _expectations(
-        self, seen: Observed, eta: Array, reverse: Array, extra: Array
+        self, seen: Observed, eta: Array, reverse: Array, auxiliary: Array
     ) -> tuple[Array, Array, Array]:
         """The chances of a tie and of a mutual pair, and the tie given what is observed."""
-        xp, boost = namespace(eta), namespace(eta).exp(extra[0])
+        xp, boost = namespace(eta), namespace(eta).exp(auxiliary[0])
         odds, other = (xp.exp(xp.minimum(x, _HIGHEST)) for x in (eta, _unless_loop(seen, reverse)))
         mutual = odds * other * boost
         share = 1 / (1 + odds + other + mutual)
@@ -105,29 +107,29 @@ class ReciprocalBernoulli(Reciprocal, Bernoulli):
         tie = xp.where(seen.weight > 0, seen.response, given / (1 + given))
         return (odds + mutual) * share, mutual * share, tie
 
-    def joint_score(self, seen: Observed, eta: Array, reverse: Array, extra: Array) -> Array:
-        chance, _, tie = self._expectations(seen, eta, reverse, extra)
+    def joint_score(self, seen: Observed, eta: Array, reverse: Array, auxiliary: Array) -> Array:
+        chance, _, tie = self._expectations(seen, eta, reverse, auxiliary)
         return namespace(eta).where(seen.weight + seen.reverse_weight > 0, tie - chance, 0)
 
-    def free_scores(self, seen: Observed, eta: Array, reverse: Array, extra: Array) -> list[Array]:
-        _, mutual, tie = self._expectations(seen, eta, reverse, extra)
+    def unconstrained_scores(
+        self, seen: Observed, eta: Array, reverse: Array, auxiliary: Array
+    ) -> list[Array]:
+        _, mutual, tie = self._expectations(seen, eta, reverse, auxiliary)
         # A pair counts once: at its unobserved direction if it has one, and else half at each.
         share = seen.reverse_weight * (1 - 0.5 * seen.weight)
         return [share * (tie * seen.reverse_response - mutual)]
 
     def joint_information(
-        self, seen: Observed, eta: np.ndarray, reverse: Array, extra: Array
+        self, seen: Observed, eta: np.ndarray, reverse: Array, auxiliary: Array
     ) -> Information:
-        chance, mutual, _ = self._expectations(seen, eta, reverse, extra)
-        other, both = (
-            expit(self.marginal(seen, reverse, eta, extra)),
-            seen.weight * seen.reverse_weight,
-        )
+        chance, mutual, _ = self._expectations(seen, eta, reverse, auxiliary)
+        other = expit(self.marginal(seen, reverse, eta, auxiliary))
+        both = seen.weight * seen.reverse_weight
         return Information(
-            own=seen.weight * chance * (1 - chance),
+            diagonal=seen.weight * chance * (1 - chance),
             reverse=both * (mutual - chance * other),
-            with_free=(both * mutual * (1 - chance))[None],
-            free=np.array([[0.5 * both @ (mutual * (1 - mutual)) + LogOddsRatio.sd**-2]]),
+            with_unconstrained=(both * mutual * (1 - chance))[None],
+            unconstrained=np.array([[0.5 * both @ (mutual * (1 - mutual)) + LogOddsRatio.sd**-2]]),
         )
 
 

@@ -14,14 +14,16 @@ class DegreesOfFreedom(Nuisance):
 
     name = "degrees_of_freedom"
 
-    def constrain(self, free: Array) -> Array:
-        return 1 + namespace(free).exp(free)
+    def constrain(self, unconstrained: Array) -> Array:
+        return 1 + namespace(unconstrained).exp(unconstrained)
 
     def unconstrain(self, value: Array) -> Array:
         return np.log(value - 1)
 
-    def free_log_prior(self, free: Array, dispersion_scale: Array) -> Array:
-        return 2 * (free + float(np.log(_RATE))) - _RATE * namespace(free).exp(free)
+    def unconstrained_log_prior(self, unconstrained: Array, dispersion_scale: Array) -> Array:
+        return 2 * (unconstrained + float(np.log(_RATE))) - _RATE * namespace(unconstrained).exp(
+            unconstrained
+        )
 
 
 class Student(Family):
@@ -35,29 +37,29 @@ class Student(Family):
     def supports(self, y: np.ndarray, trials: Array = 1.0) -> np.ndarray:
         return np.isfinite(y)
 
-    def kernel(self, y: Array, eta: Array, extra: Array) -> Array:
-        squares = (y - eta) ** 2 * (1 / (extra[0] * extra[1]))
-        return log1p(squares) * (-0.5 * (extra[1] + 1))
+    def kernel(self, y: Array, eta: Array, auxiliary: Array) -> Array:
+        squares = (y - eta) ** 2 * (1 / (auxiliary[0] * auxiliary[1]))
+        return log1p(squares) * (-0.5 * (auxiliary[1] + 1))
 
-    def normalizer(self, y: Array, extra: Array, trials: Array = 1.0) -> Array:
-        dispersion, degrees = extra[0], extra[1]
+    def normalizer(self, y: Array, auxiliary: Array, trials: Array = 1.0) -> Array:
+        dispersion, degrees = auxiliary[0], auxiliary[1]
         gammaln, log = special(degrees).gammaln, namespace(degrees).log
         ratio = gammaln((degrees + 1) / 2) - gammaln(degrees / 2)
         return 0.0 * y + ratio - 0.5 * log(np.pi * degrees * dispersion)
 
-    def score(self, y: Array, eta: Array, extra: Array) -> Array:
-        return (extra[1] + 1) * (y - eta) / (extra[0] * extra[1] + (y - eta) ** 2)
+    def score(self, y: Array, eta: Array, auxiliary: Array) -> Array:
+        return (auxiliary[1] + 1) * (y - eta) / (auxiliary[0] * auxiliary[1] + (y - eta) ** 2)
 
-    def information(self, eta: np.ndarray, extra: Array) -> np.ndarray:
-        return np.ones_like(eta) * (extra[1] + 1) / ((extra[1] + 3) * extra[0])
+    def information(self, eta: np.ndarray, auxiliary: Array) -> np.ndarray:
+        return np.ones_like(eta) * (auxiliary[1] + 1) / ((auxiliary[1] + 3) * auxiliary[0])
 
-    def deviance(self, y: np.ndarray, eta: np.ndarray, extra: Array) -> np.ndarray:
-        return -2 * extra[0] * self.kernel(y, eta, extra)
+    def deviance(self, y: np.ndarray, eta: np.ndarray, auxiliary: Array) -> np.ndarray:
+        return -2 * auxiliary[0] * self.kernel(y, eta, auxiliary)
 
     def draw(
-        self, rng: np.random.Generator, eta: np.ndarray, extra: Array, trials: Array = 1.0
+        self, rng: np.random.Generator, eta: np.ndarray, auxiliary: Array, trials: Array = 1.0
     ) -> np.ndarray:
-        return eta + np.sqrt(extra[0]) * rng.standard_t(extra[1], eta.shape)
+        return eta + np.sqrt(auxiliary[0]) * rng.standard_t(auxiliary[1], eta.shape)
 
-    def initial_extra(self, y: np.ndarray) -> np.ndarray:
+    def initial_auxiliary(self, y: np.ndarray) -> np.ndarray:
         return np.array([np.var(y) or 1.0, 8.0])

@@ -21,34 +21,36 @@ class Tobit(Gaussian):
     def supports(self, y: np.ndarray, trials: Array = 1.0) -> np.ndarray:
         return y >= 0
 
-    def kernel(self, y: Array, eta: Array, extra: Array) -> Array:
-        censored = normal_tail(eta * extra[0] ** -0.5)[0]
-        return namespace(y, censored).where(y > 0, super().kernel(y, eta, extra), censored)
+    def kernel(self, y: Array, eta: Array, auxiliary: Array) -> Array:
+        censored = normal_tail(eta * auxiliary[0] ** -0.5)[0]
+        return namespace(y, censored).where(y > 0, super().kernel(y, eta, auxiliary), censored)
 
-    def normalizer(self, y: Array, extra: Array, trials: Array = 1.0) -> Array:
-        return (y > 0) * super().normalizer(y, extra)
+    def normalizer(self, y: Array, auxiliary: Array, trials: Array = 1.0) -> Array:
+        return (y > 0) * super().normalizer(y, auxiliary)
 
-    def score(self, y: Array, eta: Array, extra: Array) -> Array:
-        xp, inverse_sd = namespace(eta, extra[0]), extra[0] ** -0.5
+    def score(self, y: Array, eta: Array, auxiliary: Array) -> Array:
+        xp, inverse_sd = namespace(eta, auxiliary[0]), auxiliary[0] ** -0.5
         ratio = normal_tail(eta * inverse_sd)[1]
-        return xp.where(y > 0, super().score(y, eta, extra), -ratio * inverse_sd)
+        return xp.where(y > 0, super().score(y, eta, auxiliary), -ratio * inverse_sd)
 
-    def information(self, eta: np.ndarray, extra: Array) -> np.ndarray:
-        z = eta / np.sqrt(extra[0])
-        return (ndtr(z) + np.exp(log_normal_density(z)) * (normal_tail(z)[1] - z)) / extra[0]
+    def information(self, eta: np.ndarray, auxiliary: Array) -> np.ndarray:
+        z = eta / np.sqrt(auxiliary[0])
+        return (ndtr(z) + np.exp(log_normal_density(z)) * (normal_tail(z)[1] - z)) / auxiliary[0]
 
-    def deviance(self, y: np.ndarray, eta: np.ndarray, extra: Array) -> np.ndarray:
-        return np.where(y > 0, (y - eta) ** 2, -2 * extra[0] * log_ndtr(-eta / np.sqrt(extra[0])))
+    def deviance(self, y: np.ndarray, eta: np.ndarray, auxiliary: Array) -> np.ndarray:
+        return np.where(
+            y > 0, (y - eta) ** 2, -2 * auxiliary[0] * log_ndtr(-eta / np.sqrt(auxiliary[0]))
+        )
 
-    def mean(self, eta: np.ndarray, extra: Array) -> np.ndarray:
-        sd = np.sqrt(extra[0])
+    def mean(self, eta: np.ndarray, auxiliary: Array) -> np.ndarray:
+        sd = np.sqrt(auxiliary[0])
         return eta * ndtr(eta / sd) + sd * np.exp(log_normal_density(eta / sd))
 
-    def predictor(self, mean: np.ndarray, extra: Array) -> np.ndarray:
-        reach = 8 * np.sqrt(extra[0])
-        return np.where(mean > reach, mean, inverse_on_grid(self, mean, extra, -reach, reach))
+    def predictor(self, mean: np.ndarray, auxiliary: Array) -> np.ndarray:
+        reach = 8 * np.sqrt(auxiliary[0])
+        return np.where(mean > reach, mean, inverse_on_grid(self, mean, auxiliary, -reach, reach))
 
     def draw(
-        self, rng: np.random.Generator, eta: np.ndarray, extra: Array, trials: Array = 1.0
+        self, rng: np.random.Generator, eta: np.ndarray, auxiliary: Array, trials: Array = 1.0
     ) -> np.ndarray:
-        return np.maximum(super().draw(rng, eta, extra), 0.0)
+        return np.maximum(super().draw(rng, eta, auxiliary), 0.0)

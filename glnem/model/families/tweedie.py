@@ -31,18 +31,18 @@ class Tweedie(Family):
     def supports(self, y: np.ndarray, trials: Array = 1.0) -> np.ndarray:
         return y >= 0
 
-    def dispersion_power(self, extra: Array) -> Array:
-        return 2 - extra[1]
+    def dispersion_power(self, auxiliary: Array) -> Array:
+        return 2 - auxiliary[1]
 
-    def kernel(self, y: Array, eta: Array, extra: Array) -> Array:
-        dispersion, power = extra[0], extra[1]
+    def kernel(self, y: Array, eta: Array, auxiliary: Array) -> Array:
+        dispersion, power = auxiliary[0], auxiliary[1]
         falling, rising = _powers(eta, power)
         return y * falling * (1 / (dispersion * (1 - power))) - rising * (
             1 / (dispersion * (2 - power))
         )
 
-    def normalizer(self, y: Array, extra: Array, trials: Array = 1.0) -> Array:
-        dispersion, power = extra[0], extra[1]
+    def normalizer(self, y: Array, auxiliary: Array, trials: Array = 1.0) -> Array:
+        dispersion, power = auxiliary[0], auxiliary[1]
         xp = namespace(y, dispersion)
         shape = (2 - power) / (power - 1)
         log_y = xp.log(xp.where(y > 0, y, 1.0))
@@ -51,22 +51,22 @@ class Tweedie(Family):
         series = _series(z, shape)[0] if is_numpy(z) else _differentiable_series()(z, shape)
         return xp.where(y > 0, series - log_y, 0.0)
 
-    def score(self, y: Array, eta: Array, extra: Array) -> Array:
-        falling, rising = _powers(eta, extra[1])
-        return (y * falling - rising) * (1 / extra[0])
+    def score(self, y: Array, eta: Array, auxiliary: Array) -> Array:
+        falling, rising = _powers(eta, auxiliary[1])
+        return (y * falling - rising) * (1 / auxiliary[0])
 
-    def information(self, eta: np.ndarray, extra: Array) -> np.ndarray:
-        return np.exp((2 - extra[1]) * eta) / extra[0]
+    def information(self, eta: np.ndarray, auxiliary: Array) -> np.ndarray:
+        return np.exp((2 - auxiliary[1]) * eta) / auxiliary[0]
 
-    def deviance(self, y: np.ndarray, eta: np.ndarray, extra: Array) -> np.ndarray:
-        power = extra[1]
+    def deviance(self, y: np.ndarray, eta: np.ndarray, auxiliary: Array) -> np.ndarray:
+        power = auxiliary[1]
         saturated = y ** (2 - power) / ((1 - power) * (2 - power))
-        return 2 * (saturated - extra[0] * self.kernel(y, eta, extra))
+        return 2 * (saturated - auxiliary[0] * self.kernel(y, eta, auxiliary))
 
     def draw(
-        self, rng: np.random.Generator, eta: np.ndarray, extra: Array, trials: Array = 1.0
+        self, rng: np.random.Generator, eta: np.ndarray, auxiliary: Array, trials: Array = 1.0
     ) -> np.ndarray:
-        dispersion, power = extra[0], extra[1]
+        dispersion, power = auxiliary[0], auxiliary[1]
         events = draw_counts(rng, np.exp((2 - power) * eta) / (dispersion * (2 - power)))
         scale = dispersion * (power - 1) * np.exp((power - 1) * eta)
         total = rng.gamma(events * (2 - power) / (power - 1), scale)
@@ -75,7 +75,7 @@ class Tweedie(Family):
     def smooth(self, y: np.ndarray) -> np.ndarray:
         return y + (np.quantile(y[y > 0], 0.25) if y.any() else 1.0)
 
-    def initial_extra(self, y: np.ndarray) -> np.ndarray:
+    def initial_auxiliary(self, y: np.ndarray) -> np.ndarray:
         # At power 1.5, the dispersion that gives the observed share of zeros.
         zeros = np.clip(np.mean(y == 0), 0.01, 1 - 1e-6)
         return np.array([2 * np.sqrt(np.mean(y) or 1.0) / -np.log(zeros), 1.5])

@@ -50,7 +50,7 @@ class Block(NamedTuple):
     value: np.ndarray
     change: Operator
     """What they add to the predictors. It broadcasts to (slice, dyad)."""
-    pulled: Operator
+    adjoint: Operator
     """The transpose of that."""
     prior: Operator
     """The product with the prior's precision."""

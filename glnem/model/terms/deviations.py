@@ -120,14 +120,16 @@ class Deviations(NamedTuple):
     # A sampler's unconstrained form of the spread is the log of an innovation's sd, which data
     # determine far better than the stationary sd, and the logit of the autocorrelation.
 
-    def _logs(self, free: Array) -> tuple[Array, Array]:
-        xp = namespace(free)
-        log_correlation = materialised(-xp.logaddexp(0, -free[..., 1]))
+    def _logs(self, unconstrained: Array) -> tuple[Array, Array]:
+        xp = namespace(unconstrained)
+        log_correlation = materialised(-xp.logaddexp(0, -unconstrained[..., 1]))
         widening = -0.5 * xp.log(-xp.expm1(2 * log_correlation)) * (self.times > 1)
-        return free[..., 0] + widening, log_correlation
+        return unconstrained[..., 0] + widening, log_correlation
 
-    def constrain(self, free: Array) -> Array:
-        return namespace(free).exp(namespace(free).stack(self._logs(free), axis=-1))
+    def constrain(self, unconstrained: Array) -> Array:
+        return namespace(unconstrained).exp(
+            namespace(unconstrained).stack(self._logs(unconstrained), axis=-1)
+        )
 
     def unconstrain(self, spread: Array) -> Array:
         xp, (sd, correlation) = namespace(spread), spread.T
@@ -136,19 +138,19 @@ class Deviations(NamedTuple):
             xp.stack([innovation, xp.log(correlation / (1 - correlation))], axis=-1)
         )
 
-    def free_log_priors(self, free: Array) -> Array:
+    def unconstrained_log_priors(self, unconstrained: Array) -> Array:
         """By group."""
-        log_sd, log_correlation = self._logs(free)
-        of_sd = log_sd + self._log_sd_densities(namespace(free).exp(log_sd))
-        return of_sd + 2 * log_correlation - free[:, 1]
+        log_sd, log_correlation = self._logs(unconstrained)
+        of_sd = log_sd + self._log_sd_densities(namespace(unconstrained).exp(log_sd))
+        return of_sd + 2 * log_correlation - unconstrained[:, 1]
 
     def _log_sd_densities(self, sd: Array) -> Array:
         return SdPrior(self.scale, self.is_normal).log_density(sd**2)
 
-    def links(self, free: Array) -> Links:
+    def links(self, unconstrained: Array) -> Links:
         """By group."""
-        log_sd, log_correlation = self._logs(free)
-        return Links.stationary(self.gaps, namespace(free).exp(log_sd), log_correlation)
+        log_sd, log_correlation = self._logs(unconstrained)
+        return Links.stationary(self.gaps, namespace(unconstrained).exp(log_sd), log_correlation)
 
     def prior(self, kind: Kind, given: Parameters) -> Links:
         """By series."""
@@ -170,15 +172,15 @@ class Deviations(NamedTuple):
 
     def information(self, at: "Linearised") -> np.ndarray:
         """(slice, series), without the weights'."""
-        parts = [np.vecdot(self.features(at) ** 2, at.own).T]
-        return np.hstack(parts + ([at.by_end(at.own)] if len(self.effect_scale) else []))
+        parts = [np.vecdot(self.features(at) ** 2, at.weights).T]
+        return np.hstack(parts + ([at.by_end(at.weights)] if len(self.effect_scale) else []))
 
     def _block(
         self,
         at: "Linearised",
         part: slice,
         change: Operator,
-        pulled: Operator,
+        adjoint: Operator,
         measured: np.ndarray,
     ) -> Block:
         """Its unknowns are (slice, series), for that `part` of the series."""
@@ -193,7 +195,7 @@ class Deviations(NamedTuple):
         return Block(
             self.series(at.given)[..., part].reshape(measured.shape),
             change,
-            pulled,
+            adjoint,
             lambda x: prior.precision_times(by_time(x)),
             lambda x: posterior.covariance_times(by_time(x)),
             placed,
@@ -220,7 +222,7 @@ class Deviations(NamedTuple):
     def weight_block(self, at: "Linearised") -> Block:
         features = (at.given.eigenvalue * at.given.lasting_share)[:, None] * at.products
         operators = features.__rmatmul__, features.T.__rmatmul__
-        return self._block(at, self.parts(at.model.kind)[2], *operators, at.own @ features.T**2)
+        return self._block(at, self.parts(at.model.kind)[2], *operators, at.weights @ features.T**2)
 
     # As a term
 

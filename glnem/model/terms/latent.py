@@ -152,14 +152,14 @@ class Latent(NamedTuple):
                 ]
             )
 
-        def pulled(values: np.ndarray) -> np.ndarray:
+        def adjoint(values: np.ndarray) -> np.ndarray:
             total = strength @ values
             return without(at.by_end(total * at_second, total * at_first))
 
         return Block(
             basis,
             lambda x: strength.T @ (x[:, first] * at_second + at_first * x[:, second]),
-            pulled,
+            adjoint,
             lambda x: sizes * without(x, True) + x,
             lambda x: without(variance * without(x)),
         )

@@ -59,7 +59,7 @@ class NodeEffects(NamedTuple):
             at.at_dyads,
             lambda x: at.by_end(x.sum(axis=0)),
             lambda x: prior.times(kind, x),
-            (1 / (at.by_end(at.lasting.own) + prior.own)).__mul__,
+            (1 / (at.by_end(at.lasting.diagonal) + prior.diagonal)).__mul__,
             lambda given, x: given.with_levels({NODES: x}),
         )
         return [block]

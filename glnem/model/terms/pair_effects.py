@@ -47,34 +47,34 @@ class PairEffects(NamedTuple):
 
     def precision(self, spread: Array) -> ByNode:
         """Of the effects. Without two directions, its entries are scalars."""
-        xp, own = namespace(spread, self.sd.scale), spread[0] ** -2
+        xp, diagonal = namespace(spread, self.sd.scale), spread[0] ** -2
         if not self.has_reverse:
-            return ByNode(own, 0 * own)
+            return ByNode(diagonal, 0 * diagonal)
         correlation = xp.where(self.is_loop, 0.0, spread[1])
-        own = own / (1 - correlation**2)
-        return ByNode(own, -correlation * own)
+        diagonal = diagonal / (1 - correlation**2)
+        return ByNode(diagonal, -correlation * diagonal)
 
     def log_densities(self, precision: ByNode, effect: Array) -> Array:
         """(dyad): each has half of its pair's, up to a constant."""
-        volume = namespace(precision.own).log(precision.determinants(self))
+        volume = namespace(precision.diagonal).log(precision.determinants(self))
         return 0.25 * volume - 0.5 * effect * precision.times(self, effect)
 
     # A sampler's unconstrained form of the spread is the log of the sd. With two directions, it
     # is those of their sum and of their difference, over √2, which the data determine apart.
 
-    def constrain(self, free: Array) -> Array:
-        xp = namespace(free)
-        sd = xp.sqrt(xp.exp(2 * free).mean(axis=-1))
-        both = [sd, xp.tanh(free[..., 0] - free[..., -1])]
-        return xp.stack(both[: free.shape[-1]], axis=-1)
+    def constrain(self, unconstrained: Array) -> Array:
+        xp = namespace(unconstrained)
+        sd = xp.sqrt(xp.exp(2 * unconstrained).mean(axis=-1))
+        both = [sd, xp.tanh(unconstrained[..., 0] - unconstrained[..., -1])]
+        return xp.stack(both[: unconstrained.shape[-1]], axis=-1)
 
     def unconstrain(self, spread: Array) -> Array:
         xp = namespace(spread)
         shares = 1 + spread[-1] * np.array([1, -1]) if self.has_reverse else np.ones(1)
         return xp.log(spread[0]) + 0.5 * xp.log(shares)
 
-    def free_log_prior(self, free: Array) -> Array:
-        sd, apart = self.constrain(free)[0], 2 * (free[0] - free[-1])
+    def unconstrained_log_prior(self, unconstrained: Array) -> Array:
+        sd, apart = self.constrain(unconstrained)[0], 2 * (unconstrained[0] - unconstrained[-1])
         xp = namespace(sd)
         return xp.log(sd) + self.sd.log_density(sd**2) + apart - 2 * xp.logaddexp(0, apart)
 

@@ -124,15 +124,16 @@ def _of_panel(
     places = slices[:, None] * kind.dyads_a_slice + np.arange(kind.dyads_a_slice)
     rows, drawn = samples.rows_at(kind.pairs(places[is_seen])), y[slices]
     measurers = [
-        _measurer(Listed(kind.snapshot, None, own), samples.family.has_zeros, cut)
-        for own in y[slices]
+        _measurer(Listed(kind.snapshot, None, weights), samples.family.has_zeros, cut)
+        for weights in y[slices]
     ]
     found = []
     for s in (None, *np.resize(rng.permutation(len(samples.basis)), count)):
         if s is not None:
             drawn[is_seen] = draw_weights(samples.family, rows, samples.parameters(s), rng).values
         each = (
-            own(Listed(kind.snapshot, None, x)) for own, x in zip(measurers, drawn, strict=True)
+            measure(Listed(kind.snapshot, None, x))
+            for measure, x in zip(measurers, drawn, strict=True)
         )
         lasting = (before & (drawn > cut)).sum(axis=1) / np.where(
             before.any(axis=1), before.sum(axis=1), np.nan
@@ -145,9 +146,12 @@ def _of_panel(
     by_slice = (
         BySlice("level", "Share of ties" if is_binary else "Mean weight", level),
         BySlice("persistence", title, lasting),
-        *(BySlice(own.name, own.title, structure[..., k]) for k, own in enumerate(kind.checks)),
+        *(
+            BySlice(check.name, check.title, structure[..., k])
+            for k, check in enumerate(kind.checks)
+        ),
     )
-    means = (mean_over_slices(own) for own in (structure, zeros))
+    means = (mean_over_slices(values) for values in (structure, zeros))
     sums = degree.sum(axis=1), strength.sum(axis=1)
     return Statistics(kind, *means, *sums, mean_over_slices(spread), is_binary, slices, by_slice)  # type: ignore[call-arg, arg-type]
 

@@ -21,7 +21,7 @@ def _scores(samples: Samples, rows: Rows) -> Iterator[tuple[np.ndarray, np.ndarr
     family, seen = samples.family, rows.seen
     for at in samples.each_draw(rows, evenly_spaced(len(samples.basis), count)):
         with np.errstate(all="ignore"):
-            yield family.joint_score(seen, *at), family.joint_information(seen, *at).own
+            yield family.joint_score(seen, *at), family.joint_information(seen, *at).diagonal
 
 
 def residual_reciprocity(samples: Samples) -> float | None:
@@ -37,11 +37,11 @@ def residual_reciprocity(samples: Samples) -> float | None:
     ):
         return None
     reverse = rows.index.find(rows.index.reversed())
-    own = np.flatnonzero((reverse >= 0) & (reverse != np.arange(len(rows))))
-    if not len(own):
+    paired = np.flatnonzero((reverse >= 0) & (reverse != np.arange(len(rows))))
+    if not len(paired):
         return None
     counted = ((s, rows.index.counted(s)) for s, _ in _scores(samples, rows))
-    sums = np.array([(c[own] @ s[reverse[own]], c @ s) for s, c in counted]).sum(axis=0)
+    sums = np.array([(c[paired] @ s[reverse[paired]], c @ s) for s, c in counted]).sum(axis=0)
     return float(sums[0] / sums[1])
 
 

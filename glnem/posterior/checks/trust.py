@@ -19,7 +19,7 @@ def prior_warnings(samples: Samples) -> list[str]:
         return explained("few-dyads", "No dyad is observed, so these are draws from the prior.")
     mend = "--as-published" if samples.settings.is_published else "the scale that you gave"
     faults = filter(None, [_tight_coefficients(samples), _tight_eigenvalues(samples)])
-    return explained("priors", *(f"{own} Drop {mend}, or give a wider one." for own in faults))
+    return explained("priors", *(f"{fault} Drop {mend}, or give a wider one." for fault in faults))
 
 
 def _tight_coefficients(samples: Samples) -> str:
@@ -40,7 +40,7 @@ def _tight_eigenvalues(samples: Samples) -> str:
         return ""
     at = next(samples.each_draw(rows, np.array([len(samples.basis) - 1])))
     with np.errstate(all="ignore"):
-        information = rows.index.mean(samples.family.joint_information(rows.seen, *at).own)
+        information = rows.index.mean(samples.family.joint_information(rows.seen, *at).diagonal)
         resolution = np.sqrt(samples.kind.cells_a_dyad / information / samples.kind.slices)
     scale = model.latent.scale * model.units.predictor
     return (
@@ -58,7 +58,7 @@ def certainty_warnings(samples: Samples) -> list[str]:
     ):
         return []
     at, y = next(samples.each_draw(rows, np.array([len(samples.basis) - 1]))), rows.seen.response
-    errors = y - family.mean(family.marginal(rows.seen, *at), at.extra)
+    errors = y - family.mean(family.marginal(rows.seen, *at), at.auxiliary)
     if rows.index.mean(errors**2) > _CERTAIN * rows.index.sd(y) ** 2:
         return []
     return [

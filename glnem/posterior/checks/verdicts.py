@@ -38,10 +38,14 @@ def verdicts(samples: Samples, statistics: Statistics) -> list[Verdict]:
         series.append(("nodes", title, by_node[:, side].std(axis=1)))
     if not statistics.is_binary:
         series.append(("weights", "Spread (sd) of the ties' weights", statistics.spread))
-    lasting = (own for own in statistics.by_slice if own.name == "persistence")
+    lasting = (
+        series_by_slice
+        for series_by_slice in statistics.by_slice
+        if series_by_slice.name == "persistence"
+    )
     series += [(name, title, mean_over_slices(values)) for name, title, values in lasting]
-    usable = (own for own in series if np.isfinite(own[2][0]) and np.isfinite(own[2][1:]).any())
-    return [_judged(samples, *own) for own in usable]
+    usable = (one for one in series if np.isfinite(one[2][0]) and np.isfinite(one[2][1:]).any())
+    return [_judged(samples, *one) for one in usable]
 
 
 def _judged(samples: Samples, name: str, title: str, values: np.ndarray) -> Verdict:

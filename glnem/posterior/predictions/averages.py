@@ -63,14 +63,16 @@ def averages(
         present, starts = np.unique(group[block], return_index=True)
         parts = [rows.part(block) for rows in each]
         slope, *others = _by_dyad(samples, draws, parts)
-        found = [np.array([np.add.reduceat(x, starts) for x in own]) for own in others]
+        found = [
+            np.array([np.add.reduceat(x, starts) for x in terms_of_sum]) for terms_of_sum in others
+        ]
         return present, [np.add.reduceat(slope, starts), *found]
 
     with ThreadPoolExecutor(available_cores()) as pool:
         for present, (slope, *found) in pool.map(summed, range(0, len(known), size)):
             slopes[present] += slope
-            for total, own in zip(sums, found, strict=True):
-                total[:, present] += own
+            for total, added in zip(sums, found, strict=True):
+                total[:, present] += added
     means = (
         total.reshape(len(scenarios), len(scenarios[0]), *total.shape[1:]).mean(axis=1)
         / by[:, None]
@@ -85,7 +87,8 @@ def _by_dyad(samples: Samples, draws: Parameters, parts: list[Rows]) -> list[Any
     family, first = samples.family, parts[0]
     # A link's exponentials are several times quicker in single precision.
     dtype = np.float64 if family.link.has_units else np.float32
-    index, extra = first.index, [np.transpose(own).astype(dtype) for own in draws.extra]
+    index = first.index
+    auxiliary = [np.transpose(values).astype(dtype) for values in draws.auxiliary]
     seen = Observed(None, None, is_loop=(index.row == index.column)[:, None])
     # From here on, the last axis is the draws.
     shared = [
@@ -97,11 +100,16 @@ def _by_dyad(samples: Samples, draws: Parameters, parts: list[Rows]) -> list[Any
         eta = (shared[0] + regressions[-1]).astype(dtype)
         if rows.others is not None:
             other = shared[1] + terms.with_covariates(draws, rows.others).T
-            eta = family.marginal(seen, eta, other.astype(dtype), extra)
-        weights.append(index.counted(rows.trials)[:, None] * family.mean(eta, extra))
+            eta = family.marginal(seen, eta, other.astype(dtype), auxiliary)
+        weights.append(index.counted(rows.trials)[:, None] * family.mean(eta, auxiliary))
         centre += eta.mean(axis=1) / len(parts)
     slope = (
-        index.counted(first.trials) * family.slope(centre, draws.extra.mean(axis=(1, 2))) + 1e-300
+        index.counted(first.trials) * family.slope(centre, draws.auxiliary.mean(axis=(1, 2)))
+        + 1e-300
     )
     designs = [rows.design.T for rows in parts]
-    return [slope, weights, *([slope[:, None] * x for x in own] for own in (regressions, designs))]
+    return [
+        slope,
+        weights,
+        *([slope[:, None] * x for x in parts_of_sum] for parts_of_sum in (regressions, designs)),
+    ]

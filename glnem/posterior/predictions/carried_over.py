@@ -42,7 +42,7 @@ class Comparison(NamedTuple):
     @classmethod
     def of(cls, found: Averages, second: int, group: int, level_widening: float) -> "Comparison":
         """With the first what-if."""
-        differences = (own[second, group] - own[0, group] for own in found[3:])
+        differences = (means[second, group] - means[0, group] for means in found[3:])
         regression, design = differences
         weights = found.weight[[0, second], group]
         return cls(found.draws, weights, regression, np.append(0, design), level_widening)
@@ -60,16 +60,16 @@ def level_widenings(samples: Samples, index: Index, group: np.ndarray) -> np.nda
         np.array([at.eta, at.eta**2, family.joint_score(rows.seen, *at)])
         for at in samples.each_draw(rows, draws)
     )
-    (eta, square, score), extra = np.divide(means, len(draws)), samples.extra().mean(axis=1)
-    information = rows.seen.weight * family.information(eta, extra)
+    (eta, square, score), auxiliary = np.divide(means, len(draws)), samples.auxiliary().mean(axis=1)
+    information = rows.seen.weight * family.information(eta, auxiliary)
     staying = 1 - np.clip(information * (square - eta**2), 0, _MOST_LEVERAGE)
-    response = rows.trials * family.slope(eta, extra) / information
+    response = rows.trials * family.slope(eta, auxiliary) / information
     is_known, found = np.isfinite(response * score), np.ones(group.max() + 1)
     plain, expected = response * score, index.counted(response**2 * information)
     shared, squared = plain / staying**SHARED_POWER, (plain / staying**LEVERAGE_POWER) ** 2
-    for k, own in pd.Series(np.flatnonzero(is_known)).groupby(group[is_known]):
-        part, total = index[own := own.to_numpy()], expected[own].sum()
-        sums = [np.bincount(part.pair, x[own]) for x in (shared, squared, expected)]
+    for k, members in pd.Series(np.flatnonzero(is_known)).groupby(group[is_known]):
+        part, total = index[members := members.to_numpy()], expected[members].sum()
+        sums = [np.bincount(part.pair, x[members]) for x in (shared, squared, expected)]
         influence = Influence(sums[0], sums[1], sums[2], sums[2][None] / total**0.5, total, total)
         excess = Clusters.of(part).excess(influence)
         found[k] = np.sqrt(1 + excess / total)
@@ -80,11 +80,10 @@ def added_variances(samples: Samples, summary: Summary, each: list[Comparison]) 
     """What the robust interval adds to each combination's variance."""
     if not each:
         return np.zeros(len(each))
-    table, combinations = summary.coefficients, np.array([own.combination for own in each])
-    covariance, sd = (
-        np.atleast_2d(np.cov(samples.pooled("beta").T)),
-        table["posterior_sd"].to_numpy(),
-    )
+    table = summary.coefficients
+    combinations = np.array([comparison.combination for comparison in each])
+    covariance = np.atleast_2d(np.cov(samples.pooled("beta").T))
+    sd = table["posterior_sd"].to_numpy()
     leading = np.take_along_axis(x := combinations * sd, np.abs(x).argmax(axis=1)[:, None], 1)
     shapes, steps = x / np.where(leading == 0, 1, leading), _FINEST
     # Combinations that are nearly alike share a factor, since each costs a pass over the data.
@@ -102,14 +101,18 @@ def added_variances(samples: Samples, summary: Summary, each: list[Comparison]) 
     return (factors[which] ** 2 - 1) * np.vecdot(combinations @ covariance, combinations)
 
 
-def all_draws(samples: Samples, own: Comparison, added: float) -> tuple[np.ndarray, np.ndarray]:
+def all_draws(
+    samples: Samples, comparison: Comparison, added: float
+) -> tuple[np.ndarray, np.ndarray]:
     """(2, draw): the two averages by the posterior, and with the `added` variance."""
-    is_logged = not samples.family.link.has_units and (own.weights > 0).all()
-    values = np.vstack([np.log(own.weights) if is_logged else own.weights, own.regression])
-    few = samples.pooled("beta", True)[own.draws] @ own.combination
+    is_logged = not samples.family.link.has_units and (comparison.weights > 0).all()
+    values = np.vstack(
+        [np.log(comparison.weights) if is_logged else comparison.weights, comparison.regression]
+    )
+    few = samples.pooled("beta", True)[comparison.draws] @ comparison.combination
     if np.ptp(few):
         # Each draw borrows the positions of the one whose combination has the same rank.
-        every = np.sort(samples.pooled("beta") @ own.combination)
+        every = np.sort(samples.pooled("beta") @ comparison.combination)
         nearest = np.argsort(few)[np.arange(len(every)) * len(few) // len(every)]
         values = values[:, nearest] + _slopes(values, few) * (every - few[nearest])
     plain, regression = values[:2], values[2]
@@ -117,7 +120,7 @@ def all_draws(samples: Samples, own: Comparison, added: float) -> tuple[np.ndarr
     if np.ptp(regression):
         line = _slopes(plain, regression) * _centred(regression)
         factor = np.sqrt(1 + added / regression.var(ddof=1))
-    stretched = centre + factor * line + own.level_widening * (plain - centre - line)
+    stretched = centre + factor * line + comparison.level_widening * (plain - centre - line)
     return (np.exp(plain), np.exp(stretched)) if is_logged else (plain, stretched)
 
 

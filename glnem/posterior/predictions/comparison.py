@@ -51,18 +51,18 @@ def compare_fits(fits: Mapping[str, Samples]) -> Comparison:
         _require_same_measure(first_name, first, name, other, rows.y)
     count = rows.index.pair_count
     found = {name: leave_one_out(name, samples, rows) for name, samples in fits.items()}
-    best = max(found.values(), key=lambda own: count @ own.left_out)
+    best = max(found.values(), key=lambda scores: count @ scores.left_out)
     entries = {
         name: {
             "family": fits[name].family.name,
-            "elpd_loo": count @ own.left_out,
-            "se": _standard_error(own.left_out, count),
-            "difference": count @ (own.left_out - best.left_out),
-            "difference_se": _standard_error(own.left_out - best.left_out, count),
-            "p_loo": count @ (own.fitted - own.left_out),
-            "high_k": round(count @ own.is_unreliable),
+            "elpd_loo": count @ scores.left_out,
+            "se": _standard_error(scores.left_out, count),
+            "difference": count @ (scores.left_out - best.left_out),
+            "difference_se": _standard_error(scores.left_out - best.left_out, count),
+            "p_loo": count @ (scores.fitted - scores.left_out),
+            "high_k": round(count @ scores.is_unreliable),
         }
-        for name, own in found.items()
+        for name, scores in found.items()
     }
     ranked = pd.DataFrame.from_dict(entries, "index").rename_axis("fit")
     ranked = ranked.sort_values("elpd_loo", ascending=False)
@@ -81,8 +81,8 @@ def leave_one_out(name: str, samples: Samples, rows: Rows) -> Loo:
         )
     limit, block = min(1 - 1 / np.log10(draws), 0.7), pair // (_VALUES_A_BLOCK // draws)
     for number in range(block.max() + 1):
-        own = samples.rows_at(rows.index[block == number].pairs)
-        values = np.array(list(log_densities(samples, own))).T
+        chosen = samples.rows_at(rows.index[block == number].pairs)
+        values = np.array(list(log_densities(samples, chosen))).T
         # Where the least likely draws agree, there is no tail to smooth.
         lowest = np.partition(values, draws // 50 + 4, axis=1)[:, : draws // 50 + 5]
         has_tail = np.ptp(lowest, axis=1) > 1e-9
@@ -102,15 +102,15 @@ def _standard_error(values: np.ndarray, count: np.ndarray) -> float:
 
 def _require_same_weights(name: str, one: Network, other_name: str, other: Network) -> None:
     if (slices := one.labels.slices) != other.labels.slices:
-        fault = " and ".join(own.labels.slices.description or "one slice" for own in (one, other))
+        fault = " and ".join(fit.labels.slices.description or "one slice" for fit in (one, other))
         fault = f"their slices, {fault}" + " (--since sets the first time)" * slices.has("time")
     elif one.kind != other.kind:
         fault = f"{one.kind.description} and {other.kind.description}, or in their self-loops"
     elif one.labels != other.labels:
         fault = "the names or the order of their nodes"
     else:
-        places = np.concatenate([own.weight_values.listed for own in (one, other)])
-        y, z = (own.weight_values.at_places(places) for own in (one, other))
+        places = np.concatenate([fit.weight_values.listed for fit in (one, other)])
+        y, z = (fit.weight_values.at_places(places) for fit in (one, other))
         if (differs := (y != z) & ~(np.isnan(y) & np.isnan(z))).any():
             at = differs.argmax()
             fault = f"the weight of {one.labels.dyad(places[at])}, {y[at]:g} and {z[at]:g}"

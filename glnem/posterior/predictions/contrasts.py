@@ -47,8 +47,8 @@ def contrast(
     keys, group = dyad_groups(samples, [by] if isinstance(by, str) else by or [], index)
     parts, comparisons, summary = [], [], summarise()
     widenings = level_widenings(samples, index, group)
-    for own in [asked] if together else [[one] for one in asked]:
-        sides = [*zip(*own, strict=True)]
+    for joint in [asked] if together else [[one] for one in asked]:
+        sides = [*zip(*joint, strict=True)]
         found = averaged(samples, what_if, sides, index, group)
         _report(what_if, sides[0], index, found)
         present = np.flatnonzero(found.dyads)
@@ -72,7 +72,7 @@ def averaged(
 ) -> Averages:
     """Under each of the `sides`, whose changes hold together."""
     places = distinct(index.places, index.reversed().places)
-    scenarios = [what_if.scenarios(own, places, samples.family.is_reciprocal) for own in sides]
+    scenarios = [what_if.scenarios(side, places, samples.family.is_reciprocal) for side in sides]
     return averages(samples, scenarios, index, group, cells)
 
 
@@ -82,8 +82,10 @@ def described(
 ) -> pd.DataFrame:
     """A row for each, with the `COLUMNS`."""
     rows = []
-    for own, added in zip(comparisons, added_variances(samples, summary, comparisons), strict=True):
-        (before, after), (low, high) = all_draws(samples, own, added)
+    for comparison, added in zip(
+        comparisons, added_variances(samples, summary, comparisons), strict=True
+    ):
+        (before, after), (low, high) = all_draws(samples, comparison, added)
         change = (after - before).mean(), *np.quantile(high - low, tails)
         ratio = (after / before).mean(), *np.quantile(high / low, tails)
         has_ratio = (low > 0).all() and (high > 0).all()
@@ -110,13 +112,15 @@ def _asked(what_if: WhatIf, changes: Mapping[str, Any]) -> list[tuple[Change, Ch
 
 
 def _joined(values: list[Any]) -> Any:
-    texts = (f"{own:g}" if isinstance(own, float) else own for own in values)
+    texts = (f"{value:g}" if isinstance(value, float) else value for value in values)
     return values[0] if len(values) == 1 else "; ".join(texts)
 
 
 def _report(what_if: WhatIf, changes: Sequence[Change], index: Index, found: Averages) -> None:
-    names = [own.subject.name for own in changes if own.subject.sort in ("dyadic", "nodal")]
-    subject = quoted(own.subject.title for own in changes)
+    names = [
+        change.subject.name for change in changes if change.subject.sort in ("dyadic", "nodal")
+    ]
+    subject = quoted(change.subject.title for change in changes)
     lags = [call for name in names for call in what_if.calls_with(name, ("lag",))]
     cause = "a term is then unknown, or no finite number, as the logarithm of 0 is"
     if lags:

@@ -35,12 +35,12 @@ def log_densities(
     fixed = None if family.nuisance else family.normalizer(rows.y, (), rows.trials)
     for given in map(samples.parameters, samples.judged_draws if draws is None else draws):
         at = rows.predictors(given)
-        normalizer = family.normalizer(distinct, at.extra)[inverse] if fixed is None else fixed
+        normalizer = family.normalizer(distinct, at.auxiliary)[inverse] if fixed is None else fixed
         if PAIRS not in given.levels:
             yield np.bincount(pair, family.joint_kernel(seen, *at) + normalizer)
             continue
-        own = given.levels[PAIRS].astype(float), given.spreads[pair_effects.NAME]
-        yield integrated_kernel(samples.model, rows, at, *own) + np.bincount(pair, normalizer)
+        effects = given.levels[PAIRS].astype(float), given.spreads[pair_effects.NAME]
+        yield integrated_kernel(samples.model, rows, at, *effects) + np.bincount(pair, normalizer)
 
 
 def _waic_and_mean(samples: Samples, rows: Rows) -> tuple[float, float]:
@@ -56,7 +56,7 @@ def waic(samples: Samples) -> float:
 
 def _log_likelihood(samples: Samples, rows: Rows, at: Predictors) -> float:
     family = samples.family
-    normalizer = family.normalizer(rows.y, at.extra, rows.trials)
+    normalizer = family.normalizer(rows.y, at.auxiliary, rows.trials)
     return float(rows.index.counted(family.joint_kernel(rows.seen, *at) + normalizer).sum())
 
 
@@ -101,26 +101,27 @@ def held_out_log_likelihood(
     rows, beta = samples.rows_at(pairs, whole), samples.pooled("beta", True).mean(axis=0)
     at = samples.plug_in(rows, beta, *(latent or samples.mean_latent()))
     if not samples.family.is_distribution:
-        return float(-0.5 * samples.family.deviance(rows.y, at.eta, at.extra).sum())
+        return float(-0.5 * samples.family.deviance(rows.y, at.eta, at.auxiliary).sum())
     return _log_likelihood(samples, rows, at)
 
 
 def _held_out_of_panel(samples: Samples, whole: Network, pairs: Pairs) -> float:
     is_seen = ~np.isnan(whole.weight_values.at(pairs))
-    rows, draws = samples.rows_at(tuple(own[is_seen] for own in pairs), whole), samples.judged_draws
+    rows = samples.rows_at(tuple(nodes[is_seen] for nodes in pairs), whole)
+    draws = samples.judged_draws
     each = (rows.predictors(samples.parameters(s).without(PAIRS)) for s in draws)
-    means = sum(np.array([own.eta, *[own.reverse] * (own.reverse is not None)]) for own in each)
+    means = sum(np.array([part.eta, *[part.reverse] * (part.reverse is not None)]) for part in each)
     eta, *reverse = np.divide(means, len(draws))
     family, spread = samples.family, samples.draws.spreads.get(pair_effects.NAME)
-    at = Predictors(eta, reverse[0] if reverse else None, samples.extra().mean(axis=1))
+    at = Predictors(eta, reverse[0] if reverse else None, samples.auxiliary().mean(axis=1))
     if not family.is_distribution:
         eta = eta if spread is None else eta + 0.5 * np.mean(spread[:, 0] ** 2)
-        return float(-0.5 * family.deviance(rows.y, eta, at.extra).sum())
+        return float(-0.5 * family.deviance(rows.y, eta, at.auxiliary).sum())
     if spread is None:
         return _log_likelihood(samples, rows, at)
     unknown = np.zeros(samples.kind.dyads_a_slice), spread.mean(axis=0)
     kernel = integrated_kernel(samples.model, rows, at, *unknown)
-    return float(kernel.sum() + family.normalizer(rows.y, at.extra, rows.trials).sum())
+    return float(kernel.sum() + family.normalizer(rows.y, at.auxiliary, rows.trials).sum())
 
 
 def area_under_curve(
@@ -146,16 +147,16 @@ def goodness_of_fit(samples: Samples, draws: np.ndarray | None = None) -> dict[s
     mean, tie, count = np.zeros(len(y)), np.zeros(len(y)), 0
     for at in samples.each_draw(rows, samples.judged_draws if draws is None else draws):
         eta = family.marginal(seen, *at)
-        mean += family.mean(eta, at.extra)
-        tie += family.tie_probability(eta, at.extra, trials)
+        mean += family.mean(eta, at.auxiliary)
+        tie += family.tie_probability(eta, at.auxiliary, trials)
         count += 1
-    mean, extra, ties = mean / count, samples.extra().mean(axis=1), y != 0
+    mean, auxiliary, ties = mean / count, samples.auxiliary().mean(axis=1), y != 0
 
     def deviance(mean: np.ndarray) -> float:
         share = y / np.maximum(trials, 1)
         return float(
             rows.index.counted(trials)
-            @ family.deviance(share, family.predictor(mean, extra), extra)
+            @ family.deviance(share, family.predictor(mean, auxiliary), auxiliary)
         )
 
     with np.errstate(all="ignore"):

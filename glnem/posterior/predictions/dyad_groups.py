@@ -27,11 +27,15 @@ def dyad_groups(
         columns |= _columns(samples, name, index)
     if not columns:
         return pd.DataFrame(index=range(1)), np.zeros(len(index), int)
-    for name, own in columns.items():
-        if own.dtype == float and own.nunique() > _MOST_FRACTIONS and (own.dropna() % 1).any():
+    for name, column in columns.items():
+        if (
+            column.dtype == float
+            and column.nunique() > _MOST_FRACTIONS
+            and (column.dropna() % 1).any()
+        ):
             raise InputError(
-                f"{name!r} has {own.nunique():,} different values, so it makes no groups. Choose "
-                "a category, or list the dyads of each range in turn, with --dyads (dyads=)."
+                f"{name!r} has {column.nunique():,} different values, so it makes no groups. "
+                "Choose a category, or list the dyads of each range in turn, with --dyads (dyads=)."
             )
     table = pd.DataFrame(columns)
     group = table.groupby([*columns], dropna=False).ngroup().to_numpy()
@@ -60,9 +64,9 @@ def _columns(samples: Samples, name: str, index: Index) -> dict[str, pd.Series]:
     labels, formula = network.labels, network.annotations.formula
     slices, dyadic = labels.slices, {} if formula is None else formula.columns
     time, layer = np.divmod(index.slice, slices.shape[1])
-    own: dict[str, tuple[Sequence[object], np.ndarray]]
-    own = {"source": (labels.rows, index.row), "target": (labels.columns, index.column)}
-    own |= {"time": (slices.times.labels, time), "layer": (slices.layers, layer)}
+    by_side: dict[str, tuple[Sequence[object], np.ndarray]]
+    by_side = {"source": (labels.rows, index.row), "target": (labels.columns, index.column)}
+    by_side |= {"time": (slices.times.labels, time), "layer": (slices.layers, layer)}
     aliases = {axis: axis for axis in slices.axes}
     aliases |= {header: k for k, header in zip(("time", "layer"), slices.headers, strict=True)}
     aliases = {alias: axis for alias, axis in aliases.items() if slices.has(axis)}
@@ -80,7 +84,7 @@ def _columns(samples: Samples, name: str, index: Index) -> dict[str, pd.Series]:
         return {name: {"sender": first, "receiver": second, "same": same}[wrapped[1]]}
     found = find(name, choices)
     if found is None and name == "slice" and slices.axes:
-        return {axis: _in_order(*own[axis]) for axis in slices.axes}
+        return {axis: _in_order(*by_side[axis]) for axis in slices.axes}
     if found is None:
         raise InputError(
             f"Cannot group the dyads by {name!r}. Choose among {quoted(choices, 30)}, or write "
@@ -90,7 +94,7 @@ def _columns(samples: Samples, name: str, index: Index) -> dict[str, pd.Series]:
     if found in dyadic:
         return {found: pd.Series(dyadic[found].decoded(dyadic[found].values.at(index.pairs)))}
     if found in aliases:
-        return {aliases[found]: _in_order(*own[aliases[found]])}
+        return {aliases[found]: _in_order(*by_side[aliases[found]])}
     if found in attributes:
         return _of_both_ends(samples, found, index)
     return {found: pd.Series(values[found].at(index.pairs))}
@@ -100,7 +104,7 @@ def _of_both_ends(samples: Samples, name: str, index: Index) -> dict[str, pd.Ser
     first, second = _at_ends(samples, name, index)
     if not samples.kind.symmetric:
         sides = {f"sender({name})": first, f"receiver({name})": second}
-        return {title: own for title, own in sides.items() if own.notna().any()}
+        return {title: side for title, side in sides.items() if side.notna().any()}
     codes = pd.factorize(pd.concat([first, second]), sort=True)[0].reshape(2, -1)
     is_turned = codes[0] > codes[1]
     return {f"{name}_1": first.mask(is_turned, second), f"{name}_2": second.mask(is_turned, first)}
@@ -118,10 +122,16 @@ def _at_ends(samples: Samples, name: str, index: Index) -> tuple[pd.Series, pd.S
     def at(end: int) -> pd.Series:
         nodes = index.pairs[end]
         if formula and name in formula.nodal:
-            if (own := formula.attributes[-end].get(name)) is None:
+            if (attribute := formula.attributes[-end].get(name)) is None:
                 return pd.Series(np.full(len(nodes), np.nan))
-            values = own.values[index.slice, nodes] if own.values.ndim > 1 else own.values[nodes]
-            return pd.Series(own.decoded(values)).astype(float if own.levels is None else object)
+            values = (
+                attribute.values[index.slice, nodes]
+                if attribute.values.ndim > 1
+                else attribute.values[nodes]
+            )
+            return pd.Series(attribute.decoded(values)).astype(
+                float if attribute.levels is None else object
+            )
         nodes = index.ends[end] % kind.n_nodes
         if table is not None and name in table:
             return table[name].iloc[nodes].reset_index(drop=True)

@@ -79,19 +79,15 @@ def _along_paths(
     rng: np.random.Generator,
 ) -> Iterator[np.ndarray]:
     """For each time after the first. A path is one draw, whose simulated weights feed its lags."""
-    paths, size = (
-        evenly_spaced(len(draws.beta), _PATHS),
-        future.labels.kind.n_dyads // future.labels.slices.shape[0],
-    )
+    paths = evenly_spaced(len(draws.beta), _PATHS)
+    size = future.labels.kind.n_dyads // future.labels.slices.shape[0]
     batches = np.array_split(paths, min(1 + len(paths) * size // _DYADS_A_BATCH, len(paths)))
-    each = (_predictors(samples, future, draws, own, rng) for own in batches)
+    each = (_predictors(samples, future, draws, batch, rng) for batch in batches)
     for found in islice(zip(*each, strict=True), 1, None):
-        eta, trials = np.vstack([own[0] for own in found]), found[0][1]
-        is_known, values = (
-            ~np.isnan(eta).any(axis=0),
-            np.full((size, len(prediction_columns(samples))), np.nan),
-        )
-        given = eta[:, is_known], draws.extra[:, paths], trials[is_known]
+        eta, trials = np.vstack([part[0] for part in found]), found[0][1]
+        is_known = ~np.isnan(eta).any(axis=0)
+        values = np.full((size, len(prediction_columns(samples))), np.nan)
+        given = eta[:, is_known], draws.auxiliary[:, paths], trials[is_known]
         values[is_known] = described(samples.family, *given, tails, rng)
         yield values
 
@@ -105,7 +101,7 @@ def _predictors(
 ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """At each time: (path, dyad), and the trials. The formula takes the paths as further layers."""
     (steps, layers), family = future.labels.slices.shape, samples.family
-    alone, draws = future.at_times(0, 1).labels, draws._replace(extra=draws.extra[..., 0])
+    alone, draws = future.at_times(0, 1).labels, draws._replace(auxiliary=draws.auxiliary[..., 0])
     weights, memory = np.full((2, len(paths), alone.kind.n_dyads), np.nan), None
     for step in range(steps):
         first = max(step - 1, 0)
@@ -122,9 +118,9 @@ def _predictors(
             network = without_weights(alone, given.of_slices(part.kind, alone.kind, start))
             is_known = samples.rows_at(network.dyads, network).is_predictable
             rows = samples.rows_at(alone.kind.pairs(np.flatnonzero(is_known)), network)
-            own, trials[is_known] = one_draw(draws, s).from_slice(step * layers), rows.trials
-            eta[path, is_known] = family.marginal(rows.seen, *rows.predictors(own))
-            weights[0, path] = draw_weights(family, rows, own, rng).at_places(
+            drawn, trials[is_known] = one_draw(draws, s).from_slice(step * layers), rows.trials
+            eta[path, is_known] = family.marginal(rows.seen, *rows.predictors(drawn))
+            weights[0, path] = draw_weights(family, rows, drawn, rng).at_places(
                 np.arange(len(trials))
             )
         yield eta, trials

@@ -59,9 +59,9 @@ def predict_anew(
         if samples.family.is_reciprocal:
             network = _with_lasting_weights(network, fitted, _some(pairs, rows[~is_new[rows]]))
         # Apart, since those of new nodes take far longer.
-        for own in filter(len, (rows[~is_new[rows]], rows[is_new[rows]])):
-            asked = _some(pairs, own), tails, seed, stand_ins
-            values[own] = predicted(samples, network, draws, *asked)
+        for part in filter(len, (rows[~is_new[rows]], rows[is_new[rows]])):
+            asked = _some(pairs, part), tails, seed, stand_ins
+            values[part] = predicted(samples, network, draws, *asked)
     observed = np.full(len(is_new), np.nan)
     observed[~is_new] = fitted.weight_values.at(_some(pairs, ~is_new))
     table = (
@@ -72,7 +72,7 @@ def predict_anew(
 
 
 def _some(pairs: Pairs, which: np.ndarray) -> Pairs:
-    return tuple(own[which] for own in pairs)
+    return tuple(nodes[which] for nodes in pairs)
 
 
 def _with_lasting_weights(network: Network, fitted: Network, pairs: Pairs) -> Network:
@@ -91,15 +91,17 @@ def _unknown(formula: Formula, network: Network, pairs: Pairs) -> list[str]:
     """What the dyads without a prediction lack: variables, or else terms."""
     rows = Rows.of(network, Index.of(network.kind, pairs))
     index = (rows := rows[~rows.is_predictable]).index
-    dyadic = {name: own.values for name, own in formula.columns.items()} | formula.matrices
+    dyadic = {name: column.values for name, column in formula.columns.items()} | formula.matrices
     variables = [(name, dyadic[name].at(index.pairs)) for name in formula.dyadic]
     for end in (0, 1) * bool(formula.attributes):
-        for name, own in formula.attributes[-end].items():
-            values = np.broadcast_to(own.values, (network.kind.slices, network.kind.shape[end]))
+        for name, attribute in formula.attributes[-end].items():
+            values = np.broadcast_to(
+                attribute.values, (network.kind.slices, network.kind.shape[end])
+            )
             variables.append((name, values[index.slice, index.pairs[end]]))
     terms = [*zip(network.terms[1:], rows.design, strict=True)]
     # One term that is unknown makes all those that are stored with it unknown.
-    recalled = [own for own in terms if any(f"{call}(" in own[0] for call in OF_THE_PAST)]
+    recalled = [term for term in terms if any(f"{call}(" in term[0] for call in OF_THE_PAST)]
     for named in (variables, recalled, [*terms, ("offset", rows.offset), ("trials", rows.trials)]):
         if found := [k for k, x in named if x is not None and not np.isfinite(x).all()]:
             return found

@@ -32,7 +32,7 @@ def integrated_kernel(
     def moved(to: np.ndarray) -> Predictors:
         shift = to - effect
         reverse = None if at.reverse is None else at.reverse + shift[twin][dyad]
-        return Predictors(at.eta + shift[dyad], reverse, at.extra)
+        return Predictors(at.eta + shift[dyad], reverse, at.auxiliary)
 
     def summed(values: np.ndarray | None) -> np.ndarray:
         return np.zeros(count) if values is None else np.bincount(dyad, values, count)
@@ -49,12 +49,12 @@ def integrated_kernel(
             break
     nodes, weights = hermegauss(_NODES[pairs.has_reverse])
     volume, total = 0.25 * np.log(precision.determinants(pairs)), np.full(count, -np.inf)
-    for own in map(list, product(range(len(nodes)), repeat=1 + pairs.has_reverse)):
-        standard = np.where(every <= twin, nodes[own[0]], nodes[own[-1]])
+    for point in map(list, product(range(len(nodes)), repeat=1 + pairs.has_reverse)):
+        standard = np.where(every <= twin, nodes[point[0]], nodes[point[-1]])
         value = mode + root.times(pairs, standard)
         terms = summed(family.joint_kernel(rows.seen, *moved(value))) - volume
         terms += pairs.log_densities(prior, value) + 0.5 * standard**2
-        terms += (twin != every) * terms[twin] + np.log(weights[own] / weights.sum()).sum()
+        terms += (twin != every) * terms[twin] + np.log(weights[point] / weights.sum()).sum()
         total = np.logaddexp(total, terms)
     found = np.empty(rows.index.pair.max(initial=-1) + 1)
     found[rows.index.pair] = total[dyad]

@@ -30,34 +30,34 @@ _COLUMNS = ["mean", "lower", "upper", "weight_lower", "weight_upper", "tie_proba
 
 def _predictive_parameters(family: Family, rows: Rows, at: Predictors) -> tuple[Array, Array]:
     """An unobserved dyad learns from its observed reverse. An observed one is drawn afresh."""
-    seen, (eta, reverse, extra) = rows.seen, at
-    alone = family.marginal(seen, eta, reverse, extra)
+    seen, (eta, reverse, auxiliary) = rows.seen, at
+    alone = family.marginal(seen, eta, reverse, auxiliary)
     if seen.reverse_weight is None:
-        return alone, extra
+        return alone, auxiliary
     learns = (seen.weight == 0) & (seen.reverse_weight > 0)
-    given, own = family.given_reverse(eta, reverse, seen.reverse_response, extra)
+    given, conditional = family.given_reverse(eta, reverse, seen.reverse_response, auxiliary)
     return np.where(learns, given, alone), [
-        np.where(learns, *values) for values in zip(own, extra, strict=False)
+        np.where(learns, *values) for values in zip(conditional, auxiliary, strict=False)
     ]
 
 
 def described(
     family: Family,
     eta: Array,
-    extra: Array,
+    auxiliary: Array,
     trials: np.ndarray,
     tails: np.ndarray,
     rng: np.random.Generator,
 ) -> np.ndarray:
     """(row, column), from predictors that are (draw, row)."""
     # From here on, the last axis is the draws.
-    eta, extra, trials = eta.T, [np.transpose(own) for own in extra], trials[:, None]
-    mean = trials * family.mean(eta, extra)
+    eta, auxiliary, trials = eta.T, [np.transpose(values) for values in auxiliary], trials[:, None]
+    mean = trials * family.mean(eta, auxiliary)
     if not family.is_distribution:
         return np.column_stack([mean.mean(axis=1), np.full((len(mean), len(_COLUMNS) - 1), np.nan)])
-    weights = family.draw(rng, eta, extra, trials)
+    weights = family.draw(rng, eta, auxiliary, trials)
     tie = (
-        family.tie_probability(eta, extra, trials)
+        family.tie_probability(eta, auxiliary, trials)
         if family.has_zeros
         else np.full((len(eta), 1), np.nan)
     )
@@ -71,8 +71,8 @@ def described(
         lower + share * (upper - lower),
         weights[:, np.ceil(tails * count - 1e-9).astype(int) - 1],
     )
-    others = (tie, *family.more_predictions(eta, extra).values())
-    return np.column_stack([mean.mean(axis=1), *ends, *(own.mean(axis=1) for own in others)])
+    others = (tie, *family.more_predictions(eta, auxiliary).values())
+    return np.column_stack([mean.mean(axis=1), *ends, *(other.mean(axis=1) for other in others)])
 
 
 def interval_tails(level: float) -> np.ndarray:
@@ -82,7 +82,7 @@ def interval_tails(level: float) -> np.ndarray:
 
 
 def prediction_columns(samples: Samples) -> list[str]:
-    return [*_COLUMNS, *samples.family.more_predictions(np.zeros(0), samples.extra()[:, 0])]
+    return [*_COLUMNS, *samples.family.more_predictions(np.zeros(0), samples.auxiliary()[:, 0])]
 
 
 # For products this small, BLAS threads only wait for each other.

@@ -35,12 +35,12 @@ class Replay:
         index, plain = Index.of(kind, network.dyads), np.eye(len(network.terms))
         self.rows = Rows.standardised(network, index, samples.family.is_reciprocal, plain)
 
-    def pulled_scores(self, layout: Whole) -> np.ndarray:
-        """(draw, component, end): `Kind.pull` of each draw's basis with its scores."""
+    def score_products(self, layout: Whole) -> np.ndarray:
+        """(draw, component, end): `Kind.product` of each draw's basis with its scores."""
         draws, components, _ = self.samples.basis.shape
         with own_jax_settings():
             layout = here(layout)
-            parts = [_pulled(self.structure, layout, own) for own, _ in self._calls(np.float32)]
+            parts = [_products(self.structure, layout, some) for some, _ in self._calls(np.float32)]
             return np.concatenate(parts, dtype=float)[:draws, :components]
 
     def moments(self) -> Moments:
@@ -61,29 +61,29 @@ class Replay:
             pairs = pair if self.samples.kind.has_reverse else None
             data = here((Flat.of(rows), pairs, distinct, inverse, fixed))
             found = Moments.of_none(pair.max() + 1)
-            for own, count in self._calls(np.float64):
-                found = _with_draws(self.structure, found, own, count, *data)
+            for some, count in self._calls(np.float64):
+                found = _with_draws(self.structure, found, some, count, *data)
             return jax.tree.map(np.asarray, found)
 
     def _calls(self, dtype: type) -> Iterator[tuple[Parameters, np.int64]]:
         """Draws padded to one shape for all small dimensions, and how many are real."""
-        beta, basis, eigenvalue, levels, extra = self.samples.draws[:5]
+        beta, basis, eigenvalue, levels, auxiliary = self.samples.draws[:5]
         spare = 0, max(DEFAULT_MAX_DIM - eigenvalue.shape[1], 0)
         for first in range(0, len(beta), _DRAWS_A_CALL):
             some = np.arange(first, first + _DRAWS_A_CALL).clip(max=len(beta) - 1)
-            own = Parameters(
+            padded = Parameters(
                 beta[some],
                 np.pad(basis[some], ((0, 0), spare, (0, 0))),
                 np.pad(eigenvalue[some], ((0, 0), spare)),
                 {key: values[some] for key, values in levels.items()},
-                extra.T[some],
+                auxiliary.T[some],
             )
-            yield in_precision(own, dtype), some[-1] + 1 - first
+            yield in_precision(padded, dtype), some[-1] + 1 - first
 
 
 @_compiled
-def _pulled(structure: Structure, layout: Whole, draws: Parameters) -> Array:
-    return jax.lax.map(partial(layout.pulled, structure), draws)
+def _products(structure: Structure, layout: Whole, draws: Parameters) -> Array:
+    return jax.lax.map(partial(layout.products, structure), draws)
 
 
 @_compiled
@@ -103,11 +103,11 @@ def _with_draws(
     def add(s: Array, before: Moments) -> Moments:
         given, normalizer = jax.tree.map(lambda x: x[s], draws), fixed
         if fixed is None:
-            of_block = partial(family.normalizer, extra=given.extra)
+            of_block = partial(family.normalizer, auxiliary=given.auxiliary)
             normalizer = take(jax.lax.map(of_block, distinct).ravel(), inverse)
         eta = flat.predictor(kind, given)
         known = jnp.where(flat.cells.seen.weight > 0, normalizer, 0)
-        value = flat.kernels(family, eta, given.extra) + known
+        value = flat.kernels(family, eta, given.auxiliary) + known
         value = value if pair is None else jax.ops.segment_sum(value, pair, len(before.mean))
         return before.with_draw(value)
 

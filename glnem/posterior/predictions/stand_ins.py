@@ -82,12 +82,12 @@ class _Population(NamedTuple):
         return np.concatenate([values, values[..., chosen] + values @ slopes.T @ apart.T], axis=-1)
 
 
-def _features(own: Variable, n: int) -> np.ndarray:
+def _features(variable: Variable, n: int) -> np.ndarray:
     """Indicators, or the normal scores of ranks among the first n. Those keep a skewed attribute
     or a far value from leading the regression astray."""
-    by_slice = np.ma.masked_invalid(np.atleast_2d(own.values))
-    if own.levels is not None:
-        found = (by_slice[..., None] == np.arange(len(own.levels))).mean(axis=0)
+    by_slice = np.ma.masked_invalid(np.atleast_2d(variable.values))
+    if variable.levels is not None:
+        found = (by_slice[..., None] == np.arange(len(variable.levels))).mean(axis=0)
         return 2 * np.ma.filled(found, np.nan)
     values = np.ma.filled(by_slice.mean(axis=0), np.nan)
     known, counts = np.unique(values[:n][np.isfinite(values[:n])], return_counts=True)
@@ -143,23 +143,26 @@ class StandIns(NamedTuple):
         """As `Rows.predictors`, for draws side by side."""
         if not are_new(self.kind, rows.index.pairs).any():
             return self._of_fit(rows).predictors(draws)
-        plain = draws._replace(extra=draws.extra[..., 0])
+        plain = draws._replace(auxiliary=draws.auxiliary[..., 0])
         each = [self._at_draw(rows, one_draw(plain, s), s) for s in range(len(draws.beta))]
-        reverse = None if rows.reverse is None else np.array([own[1] for own in each])
-        return Predictors(np.array([own[0] for own in each]), reverse, draws.extra)
+        reverse = None if rows.reverse is None else np.array([part[1] for part in each])
+        return Predictors(np.array([part[0] for part in each]), reverse, draws.auxiliary)
 
     def _at_draw(
         self, rows: Rows, given: Parameters, s: int
     ) -> tuple[np.ndarray, np.ndarray | None]:
         kind, populations = self.kind, self.populations
-        stand_ins = [np.append(np.arange(len(own.fitted)), own.chosen[s]) for own in populations]
+        stand_ins = [
+            np.append(np.arange(len(population.fitted)), population.chosen[s])
+            for population in populations
+        ]
         doubled = replace(kind, shape=(len(stand_ins[0]), len(stand_ins[1])))
 
         def extended(values: np.ndarray) -> np.ndarray:
             sides = zip(populations, kind.split(values), strict=False)
-            return np.concatenate([own.extended(side, s) for own, side in sides], axis=-1)
+            return np.concatenate([values.extended(side, s) for values, side in sides], axis=-1)
 
-        own = given.by_end(extended).without(PAIRS)
+        with_new = given.by_end(extended).without(PAIRS)
 
         def predictor(rows: Rows) -> np.ndarray:
             index = rows.index
@@ -169,7 +172,7 @@ class StandIns(NamedTuple):
             column = index.column + len(populations[1].new) * (
                 is_clash & (index.row < index.column)
             )
-            eta = replace(rows, index=Index(doubled, index.slice, row, column)).predictor(own)
+            eta = replace(rows, index=Index(doubled, index.slice, row, column)).predictor(with_new)
             if PAIRS not in given.levels:
                 return eta
             return eta + given.levels[PAIRS][kind.place(stand_ins[0][row], stand_ins[1][column])]

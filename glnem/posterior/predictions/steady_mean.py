@@ -27,17 +27,17 @@ def steady_mean_latent(samples: Samples) -> tuple[np.ndarray, np.ndarray]:
         return basis, eigenvalue
     replay = Replay(samples)
     layout = Whole.of(rows := replay.rows)
-    controls = rotation_derivatives(samples, reference, replay.pulled_scores(layout))
+    controls = rotation_derivatives(samples, reference, replay.score_products(layout))
     scaled = samples.basis * samples.pooled("eigenvalue", True)[:, :, None]
-    overlaps = [own @ fixed.T for own, fixed in _by_side(kind, samples.basis, reference)]
+    overlaps = [basis @ fixed.T for basis, fixed in _by_side(kind, samples.basis, reference)]
     images = kind.join(
-        [other.mT @ own for own, other in zip(kind.split(scaled), overlaps[::-1], strict=True)]
+        [other.mT @ side for side, other in zip(kind.split(scaled), overlaps[::-1], strict=True)]
     )
     # A node's error also follows those of the others, through the residuals of their dyads.
     at_mean = samples.mean_parameters(samples.draws.beta.mean(axis=0), basis, eigenvalue)
-    score = rows.score(samples.family, rows.predictor(at_mean), at_mean.extra)
-    pulled = kind.pull(_explained(images, controls), rows.index.matrix(score, summed=True))
-    error = _explained(images, np.concatenate([controls, pulled], axis=1)).mean(axis=0)
+    score = rows.score(samples.family, rows.predictor(at_mean), at_mean.auxiliary)
+    products = kind.product(_explained(images, controls), rows.index.matrix(score, summed=True))
+    error = _explained(images, np.concatenate([controls, products], axis=1)).mean(axis=0)
     # The part inside the span belongs to both ends of a dyad, and must count once.
     shift = kind.join([x - 0.5 * x @ e.T @ e for x, e in _by_side(kind, error, reference)])
     halves = np.repeat([0.5, -0.5], len(reference))
@@ -57,14 +57,16 @@ def _strong_directions(samples: Samples, mean: np.ndarray) -> np.ndarray:
     return directions[np.abs(values) > _STRONG * sizes]
 
 
-def rotation_derivatives(samples: Samples, reference: np.ndarray, pulled: np.ndarray) -> np.ndarray:
+def rotation_derivatives(
+    samples: Samples, reference: np.ndarray, products: np.ndarray
+) -> np.ndarray:
     """(draw, direction, end): for the rotation of each direction towards each end."""
     kind = samples.kind
-    gradient, sides = pulled * samples.pooled("eigenvalue", True)[:, :, None], []
-    for own, slope, fixed in zip(
+    gradient, sides = products * samples.pooled("eigenvalue", True)[:, :, None], []
+    for side, slope, fixed in zip(
         *map(kind.split, (samples.basis, gradient, reference)), strict=True
     ):
-        turned = fixed @ own.mT @ slope - fixed @ slope.mT @ own
+        turned = fixed @ side.mT @ slope - fixed @ slope.mT @ side
         sides.append(turned - turned.mean(axis=2, keepdims=True))
     return kind.join(sides)
 

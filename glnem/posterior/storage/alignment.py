@@ -32,8 +32,10 @@ def align(
         block = slice(first, first + 1000)
         used = np.flatnonzero(present[block].any(axis=0))
         overlap = np.zeros((len(parts), len(present[block]), d, d))
-        for own, part in zip(overlap, parts, strict=True):
-            own[:, :, used] = reference[:, part] @ basis[block][:, used, part].transpose(0, 2, 1)
+        for of_part, part in zip(overlap, parts, strict=True):
+            of_part[:, :, used] = reference[:, part] @ basis[block][:, used, part].transpose(
+                0, 2, 1
+            )
         gain = (np.abs(overlap).sum(axis=0) - preference[:, None]) * present[block, None, :]
         source[block] = [linear_sum_assignment(matrix, maximize=True)[1] for matrix in gain]
         matched = np.take_along_axis(overlap, source[None, block, :, None], axis=3)[..., 0]

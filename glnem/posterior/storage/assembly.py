@@ -41,7 +41,7 @@ def _versions() -> dict[str, str]:
 def _by_chain(chains: list[Parameters]) -> Parameters:
     """With the axis of the chains before that of the draws."""
     stacked = tree_map(_stacked, *chains)
-    return stacked._replace(extra=stacked.extra.swapaxes(0, 1))
+    return stacked._replace(auxiliary=stacked.auxiliary.swapaxes(0, 1))
 
 
 def _stacked(*parts: np.ndarray) -> np.ndarray:
@@ -71,8 +71,8 @@ def _aligned(kind: Kind, chains: list[Parameters], lp: np.ndarray, kept: np.ndar
     order = np.lexsort((-size, -inclusion.round(2)))
     for basis, rows, signs in zip(draws.basis, source[:, kept], sign[:, :, kept], strict=True):
         basis[:] = np.take_along_axis(basis, rows[:, order, None], 1)
-        for part, own in zip(parts, signs, strict=True):
-            basis[..., part] *= own[:, order, None]
+        for part, part_signs in zip(parts, signs, strict=True):
+            basis[..., part] *= part_signs[:, order, None]
     chain, draw = np.indices(lp.shape)[..., None]
     draws = draws.changed({*BY_COMPONENT} - {"basis"}, lambda x: x[chain, draw, source[..., order]])
     turn = np.where(sign[:, 0] == sign[:, -1], 1, -1)[..., order].astype(np.float32)
@@ -121,7 +121,7 @@ def _draw_groups(network: Network, settings: Settings, draws: Draws) -> dict[str
         coordinates["varying_term"] = coordinates["term"][list(model.deviations.coefficients.terms)]
     if model.pairs:
         ends = zip(("source", "target"), kind.snapshot.pairs(), strict=True)
-        coordinates |= {f"lasting_{name}": ("lasting_dyad", own) for name, own in ends}
+        coordinates |= {f"lasting_{name}": ("lasting_dyad", side) for name, side in ends}
     attributes = {
         "glnem_format_version": FORMAT_VERSION,
         "settings": model.resolve(settings).model_copy(update=as_run).model_dump_json(),

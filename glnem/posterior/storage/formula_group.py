@@ -15,14 +15,14 @@ from glnem.network.values import Listed
 def dyadic_values(formula: Formula | None) -> list[Listed]:
     if formula is None:
         return []
-    return [*(own.values for own in formula.columns.values()), *formula.matrices.values()]
+    return [*(column.values for column in formula.columns.values()), *formula.matrices.values()]
 
 
 def add_formula(constant: xr.Dataset, formula: Formula, pairs: Pairs) -> None:
     terms = list(constant["covariate_name"].values) if "covariate" in constant else []
 
-    def described(name: str, own: Variable, side: int | None = None) -> dict[str, Any]:
-        values = own.values.at(pairs) if side is None else own.values
+    def described(name: str, variable: Variable, side: int | None = None) -> dict[str, Any]:
+        values = variable.values.at(pairs) if side is None else variable.values
         stored = f"variable_{sum(str(key).startswith('variable_') for key in constant)}"
         term = constant["covariate"].values[terms.index(name)] if name in terms else ()
         if side is None and np.array_equal(values, term, equal_nan=True):
@@ -30,17 +30,22 @@ def add_formula(constant: xr.Dataset, formula: Formula, pairs: Pairs) -> None:
         else:
             axes = "slice", "dyad" if side is None else ("node", "column_node")[side]
             constant[stored] = (axes[-values.ndim :], values)
-        fill = None if side is not None or np.isnan(own.values.fill) else own.values.fill
-        return {"in": stored, "unlisted": fill, "levels": own.levels, "ordered": own.is_ordered}
+        fill = None if side is not None or np.isnan(variable.values.fill) else variable.values.fill
+        return {
+            "in": stored,
+            "unlisted": fill,
+            "levels": variable.levels,
+            "ordered": variable.is_ordered,
+        }
 
     for k, values in enumerate(formula.memory.values()):
         constant[f"memory_{k}"] = ("memory_entry", values)
     fields = formula._asdict() | {
         "memory": [*formula.memory],
-        "columns": {name: described(name, own) for name, own in formula.columns.items()},
+        "columns": {name: described(name, column) for name, column in formula.columns.items()},
         "matrices": {name: described(name, Variable(x)) for name, x in formula.matrices.items()},
         "attributes": [
-            {name: described(name, own, side) for name, own in table.items()}
+            {name: described(name, attribute, side) for name, attribute in table.items()}
             for side, table in enumerate(formula.attributes)
         ],
     }
@@ -53,24 +58,26 @@ def formula_from(
     if "formula" not in constant.attrs:
         return None
 
-    def variable(name: str, own: dict[str, Any]) -> Variable:
-        stored = constant[own["in"]]
-        if own["in"] == "covariate":
+    def variable(name: str, record: dict[str, Any]) -> Variable:
+        stored = constant[record["in"]]
+        if record["in"] == "covariate":
             values = terms[name]
         else:
             values = (
-                listed(stored.values, own["unlisted"]) if "dyad" in stored.dims else stored.values
+                listed(stored.values, record["unlisted"])
+                if "dyad" in stored.dims
+                else stored.values
             )
-        return Variable(values, own["levels"], own["ordered"])
+        return Variable(values, record["levels"], record["ordered"])
 
     def table(described: dict[str, Any]) -> dict[str, Variable]:
-        return {name: variable(name, own) for name, own in described.items()}
+        return {name: variable(name, record) for name, record in described.items()}
 
     found = Formula(**json.loads(constant.attrs["formula"]))
     return found._replace(
         logarithms={term: float(base) for term, base in found.logarithms.items()},
         columns=table(found.columns),
         memory={name: constant[f"memory_{k}"].values for k, name in enumerate(found.memory)},
-        matrices={name: own.values for name, own in table(found.matrices).items()},
+        matrices={name: matrix.values for name, matrix in table(found.matrices).items()},
         attributes=[*map(table, found.attributes)],
     )

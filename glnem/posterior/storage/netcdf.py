@@ -40,7 +40,7 @@ def read(path: PathLike) -> xr.DataTree:
         with xr.open_datatree(content, engine="netcdf4") as tree:
             tree.load()
         # A tree of its own, which holds on to neither the bytes nor the library's handles.
-        return xr.DataTree.from_dict({own.path: own.to_dataset() for own in tree.subtree})
+        return xr.DataTree.from_dict({node.path: node.to_dataset() for node in tree.subtree})
 
 
 def write(tree: xr.DataTree, path: Path, encoding: dict[str, Any]) -> None:

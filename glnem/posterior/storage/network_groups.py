@@ -25,7 +25,7 @@ def node_coordinates(network: Network) -> dict[str, np.ndarray]:
 
 
 def slice_coordinates(slices: Slices) -> dict[str, Any]:
-    return {name: ("slice", own.to_numpy()) for name, own in slices.frame().items()}
+    return {name: ("slice", column.to_numpy()) for name, column in slices.frame().items()}
 
 
 def network_groups(network: Network, in_full: int) -> dict[str, xr.Dataset]:
@@ -58,9 +58,9 @@ def network_groups(network: Network, in_full: int) -> dict[str, xr.Dataset]:
         constant["covariate"] = (("covariate_name", "dyad"), values)
         constant["covariate_name"] = np.array(list(covariates), dtype=object)
     recipes: dict[str, Any] = {"covariate": [_recipe(x, attributes) for x in covariates.values()]}
-    for name, own in single.items():
-        assert own is not None
-        constant[name], recipes[name] = ("dyad", own.at(pairs)), _recipe(own, attributes)
+    for name, value in single.items():
+        assert value is not None
+        constant[name], recipes[name] = ("dyad", value.at(pairs)), _recipe(value, attributes)
     if attributes:
         constant["node_attribute"] = ("node_attribute_entry", np.concatenate(attributes))
     constant.attrs["recipes"] = json.dumps(recipes)
@@ -105,19 +105,19 @@ def _derived(recipe: list[Any], kind: Kind, attributes: np.ndarray) -> Values:
 
 def _node_table(constant: xr.Dataset) -> pd.DataFrame | None:
     columns: dict[str, pd.Series] = {}
-    while (own := constant.get(f"node_column_{len(columns)}")) is not None:
-        values = pd.Series(own.values, dtype=float if own.dtype.kind == "f" else object)
-        columns[own.attrs["header"]] = values.mask(values == "")
+    while (column := constant.get(f"node_column_{len(columns)}")) is not None:
+        values = pd.Series(column.values, dtype=float if column.dtype.kind == "f" else object)
+        columns[column.attrs["header"]] = values.mask(values == "")
     return pd.DataFrame(columns) if columns else None
 
 
 def _slices(observed: xr.Dataset) -> Slices | None:
     if "slices" not in observed.attrs:
         return None
-    own = json.loads(observed.attrs["slices"])
-    times, headers = Times(*own["times"]), own["headers"]
+    stored = json.loads(observed.attrs["slices"])
+    times, headers = Times(*stored["times"]), stored["headers"]
     times = times._replace(clock=tuple(times.clock), names=tuple((x, y) for x, y in times.names))
-    return Slices(times, tuple(own["layers"]), (headers[0], headers[1]))
+    return Slices(times, tuple(stored["layers"]), (headers[0], headers[1]))
 
 
 def network_from(tree: xr.DataTree) -> Network:
@@ -144,12 +144,14 @@ def network_from(tree: xr.DataTree) -> Network:
         return _derived(recipe, kind, constant["node_attribute"].values)
 
     terms: Any = constant["covariate_name"].values if "covariate" in constant else []
-    own = recipes.get("covariate", [None] * len(terms))
+    of_terms = recipes.get("covariate", [None] * len(terms))
     offset, trials = (
         restored(constant[name], recipes.get(name)) if name in constant else None
         for name in ("offset", "trials")
     )
-    covariates = {str(x): restored(constant["covariate"][k], own[k]) for k, x in enumerate(terms)}
+    covariates = {
+        str(x): restored(constant["covariate"][k], of_terms[k]) for k, x in enumerate(terms)
+    }
     levels = tuple(json.loads(observed.attrs.get("levels", "[]")))
     notes = tuple(json.loads(observed.attrs.get("notes", "[]")))
     return Network.from_values(

@@ -29,7 +29,7 @@ def parameter_table(samples: Samples, coefficients: pd.DataFrame) -> pd.DataFram
     for h in range(samples.modal_dimension * ("slice_eigenvalue" in posterior)):
         values = samples.pooled("slice_eigenvalue")[samples.pooled("included")[:, h], :, h]
         found.append((eigenvalue_name(samples, h), values.T))
-    parts = [intervals(own.T.astype(float), pd.RangeIndex(len(own))) for _, own in found]
+    parts = [intervals(values.T.astype(float), pd.RangeIndex(len(values))) for _, values in found]
     widening = coefficients["sd"] / coefficients["posterior_sd"]
     for term, part in zip(posterior.get("varying_term", ()), parts, strict=False):
         part[INTERVAL] = stretched(part, np.full(len(part), widening[term.item()]))
@@ -59,5 +59,5 @@ def slice_position_table(samples: Samples, components: int | None) -> pd.DataFra
 def slice_effect_table(samples: Samples) -> pd.DataFrame:
     draws, ends = samples.draws, samples.network.labels.index()
     each = draws.levels.get(NODES_BY_SLICE, np.zeros((1, samples.kind.slices, 1))).swapaxes(0, 1)
-    table = pd.concat([intervals(draws.effect + own, ends) for own in each])
+    table = pd.concat([intervals(draws.effect + part, ends) for part in each])
     return table.set_axis(_in_each_slice(samples, ends))

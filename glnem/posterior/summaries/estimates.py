@@ -58,7 +58,7 @@ def widening(samples: Samples, combinations: np.ndarray) -> np.ndarray:
         return np.ones(len(combinations))
     method = influence_panel if samples.model.is_panel else influence
     each = method.influences(samples, combinations)
-    excess, linearised = np.transpose([(own.excess(x), x.variance) for own, x in each])
+    excess, linearised = np.transpose([(clusters.excess(x), x.variance) for clusters, x in each])
     # Variance that the linearised model lacks, as between dimensions, is not widened with the rest.
     draws = samples.pooled("beta") @ combinations.T / samples.model.units.predictor
     return np.sqrt(1 + excess / np.maximum(linearised, draws.var(axis=0)))

@@ -58,15 +58,19 @@ def find_groups(kind: Kind, draws: Parameters, k: int, count: int | None, seed: 
         raise InputError(f"Cannot make {count} group(s). {why}.")
     chances = [np.ones((size, 1)) for size in sizes]
     if k:
-        sides = [_aligned(own, k) for own in _places(kind, draws)]
+        sides = [_aligned(side, k) for side in _places(kind, draws)]
         sets = [np.concatenate(sides, axis=2)] if kind.shares_nodes else sides
-        chances = [_chances(own, count, seed) for own in sets]
+        chances = [_chances(places, count, seed) for places in sets]
     groups: list[np.ndarray] = []
-    for own in chances:
-        _, chosen, members = np.unique(own.argmax(axis=1), return_inverse=True, return_counts=True)
+    for of_set in chances:
+        _, chosen, members = np.unique(
+            of_set.argmax(axis=1), return_inverse=True, return_counts=True
+        )
         rank = np.argsort(np.argsort(-members, kind="stable"))
         groups.append(1 + rank[chosen] + (groups[0].max() if groups else 0))
-    return Groups(np.concatenate(groups), np.concatenate([own.max(axis=1) for own in chances]))
+    return Groups(
+        np.concatenate(groups), np.concatenate([of_set.max(axis=1) for of_set in chances])
+    )
 
 
 def _places(kind: Kind, draws: Parameters) -> list[np.ndarray]:
@@ -75,7 +79,7 @@ def _places(kind: Kind, draws: Parameters) -> list[np.ndarray]:
     used = evenly_spaced(len(draws.basis), count)
     root = np.sqrt(np.abs(draws.eigenvalue[used]))
     present = root.any(axis=0)
-    return [own.mT for own in kind.split(draws.basis[used][:, present] * root[:, present, None])]
+    return [side.mT for side in kind.split(draws.basis[used][:, present] * root[:, present, None])]
 
 
 def _aligned(places: np.ndarray, k: int) -> np.ndarray:
@@ -106,7 +110,9 @@ def _chances(places: np.ndarray, count: int | None, seed: int) -> np.ndarray:
         wider = clone(mixture).set_params(reg_covar=blur, max_iter=1, n_init=1, **start).fit(some)
     parts = np.arange(count) if count else _modes(mixture, len(some))
     blocks = np.array_split(places, min(1 + places[..., 0].size // _POINTS_A_CALL, len(places)))
-    each = (wider.predict_proba(np.vstack(x)).reshape(*x.shape[:2], -1).sum(axis=0) for x in blocks)
+    each = (
+        wider.predict_proba(np.concatenate(x)).reshape(*x.shape[:2], -1).sum(axis=0) for x in blocks
+    )
     by_part = reduce(np.add, each)
     chances = by_part @ np.eye(parts.max() + 1)[parts]
     return chances / chances.sum(axis=1, keepdims=True)
@@ -117,17 +123,21 @@ def _best_mixture(points: np.ndarray, floor: float, count: int | None, seed: int
     from sklearn.mixture import GaussianMixture
 
     def scored(size: int, shape: str) -> tuple[tuple[bool, float], Any]:
-        own = GaussianMixture(
+        mixture = GaussianMixture(
             size, covariance_type=shape, reg_covar=floor, n_init=_STARTS, random_state=seed
         )
-        chances = own.fit(points).predict_proba(points)
+        chances = mixture.fit(points).predict_proba(points)
         has_outliers = chances.sum(axis=0).min() < _FEWEST_NODES - 0.5
-        return (has_outliers, own.bic(points)), own
+        return (has_outliers, mixture.bic(points)), mixture
 
     best: Any = (True, np.inf), None
     sizes = range(1, min(_MOST_GROUPS, len(points) // _FEWEST_NODES) + 1)
     for size in [count] if count else sizes:
-        best = min(best, *(scored(size, own) for own in _SHAPES), key=lambda own: own[0])
+        best = min(
+            best,
+            *(scored(size, shape) for shape in _SHAPES),
+            key=lambda scored_mixture: scored_mixture[0],
+        )
         if size >= best[1].n_components + _PATIENCE:
             break
     return best[1]

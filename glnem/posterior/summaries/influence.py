@@ -41,7 +41,7 @@ class _Residuals(NamedTuple):
 
     score: np.ndarray
     """(dyad), not counted."""
-    free_scores: np.ndarray
+    unconstrained_scores: np.ndarray
     """(parameter, dyad), of those that move with the mean."""
     information: Information
     counted: np.ndarray
@@ -62,14 +62,19 @@ def _residuals(samples: Samples, rows: Rows) -> _Residuals:
         return rows.predictors(standardised(samples, rows, samples.parameters(s)))
 
     total = sum(
-        np.array([family.joint_score(rows.seen, *own), *family.free_scores(rows.seen, *own)])
-        for own in map(at, draws)
+        np.array(
+            [
+                family.joint_score(rows.seen, *predictors),
+                *family.unconstrained_scores(rows.seen, *predictors),
+            ]
+        )
+        for predictors in map(at, draws)
     )
     scores, few = np.divide(total, len(draws)), draws[evenly_spaced(len(draws), _INFORMATION_DRAWS)]
     count, mean = _information_counts(family, rows, map(at, few)), Information(0, 0, 0, 0, 0)
     seen = rows.seen._replace(weight=count * rows.seen.weight)
-    for own in map(at, few):
-        parts = zip(mean, curvature(family, rows, seen, own), strict=True)
+    for predictors in map(at, few):
+        parts = zip(mean, curvature(family, rows, seen, predictors), strict=True)
         mean = Information(*(x if x is None else old + x / len(few) for old, x in parts))
     return _Residuals(scores[0], scores[1:], mean, count, len(draws))
 
@@ -96,7 +101,7 @@ def _information_counts(family: Family, rows: Rows, draws: Iterable[Predictors])
     index, seen = rows.index, rows.seen
     if index.count is None or not family.is_sparse:
         return index.counted(np.ones(len(rows)))
-    mean = np.mean([family.mean(family.marginal(seen, *at), at.extra) for at in draws], axis=0)
+    mean = np.mean([family.mean(family.marginal(seen, *at), at.auxiliary) for at in draws], axis=0)
     odds = (index.count.max() - 1) * seen.weight
     count = (index.count + odds * seen.response) / (1 + odds * mean)
     return (np.bincount(index.pair, count) / np.bincount(index.pair))[index.pair]
@@ -141,22 +146,20 @@ def _influences(
         change = linear[0] + linear[1:terms] @ rows.design
         change -= system.change(linear @ following)[0]
         # A sampled dyad has drawn its ends to itself with the weight of all that it stands for.
-        return change * (1 + information.own * ends.variance) / (1 + own * ends.variance)
+        return change * (1 + information.diagonal * ends.variance) / (1 + diagonal * ends.variance)
 
-    own = information.own / count
+    diagonal = information.diagonal / count
     # A mean over few draws keeps some of their spread, which must not be magnified.
-    variance = ends.variance / (1 + own * ends.variance / residuals.draws)
-    odds = np.maximum(own * variance, 1e-9)
+    variance = ends.variance / (1 + diagonal * ends.variance / residuals.draws)
+    odds = np.maximum(diagonal * variance, 1e-9)
 
     def raised(power: float) -> tuple[np.ndarray, np.ndarray]:
-        """The scores of the predictors and of the free parameters."""
-        shift, free = (
-            variance * residuals.score * ((1 + odds) ** power - 1) / odds,
-            residuals.free_scores,
-        )
-        if information.with_free is not None:
-            free = free + information.with_free / count * shift
-        return residuals.score + through(shift), free
+        """The scores of the predictors and of the unconstrained parameters."""
+        shift = variance * residuals.score * ((1 + odds) ** power - 1) / odds
+        unconstrained = residuals.unconstrained_scores
+        if information.with_unconstrained is not None:
+            unconstrained = unconstrained + information.with_unconstrained / count * shift
+        return residuals.score + through(shift), unconstrained
 
     scores = raised(SHARED_POWER), raised(LEVERAGE_POWER)
     changes = np.array([*map(left_over, root.T)])
@@ -164,17 +167,22 @@ def _influences(
     staying = 1 - np.minimum(np.bincount(index.pair, share), _MOST_LINEAR_LEVERAGE)
     # A parameter that moves with the mean acts on a dyad's score as this change would.
     alike = changes
-    if information.with_free is not None:
-        alike = changes + root[terms:].T @ np.nan_to_num(information.with_free / information.own)
+    if information.with_unconstrained is not None:
+        alike = changes + root[terms:].T @ np.nan_to_num(
+            information.with_unconstrained / information.diagonal
+        )
     for weights in to_user:
         change, linear = weights @ changes, weights @ root.T
-        free, fall = linear[terms:], at.through(change)[0]
-        shared, alone = (np.bincount(index.pair, change * x + free @ y) for x, y in scores)
+        unconstrained, fall = linear[terms:], at.through(change)[0]
+        shared, alone = (np.bincount(index.pair, change * x + unconstrained @ y) for x, y in scores)
         as_change = at.through(weights @ alike)[0]
         overlap = np.array([np.bincount(index.pair, x * as_change) for x in alike])
         expected = change @ fall
-        if len(free):
-            expected += free @ (2 * information.with_free @ change + information.free @ free)
+        if len(unconstrained):
+            expected += unconstrained @ (
+                2 * information.with_unconstrained @ change
+                + information.unconstrained @ unconstrained
+            )
         by_prior = (moves := linear @ following) @ system.prior(moves)
         by_prior -= 2 * at.model.regression.log_density(linear[:terms])
         yield Influence(
@@ -194,4 +202,6 @@ def influences(samples: Samples, combinations: np.ndarray) -> Iterator[tuple[Clu
     clusters, residuals = Clusters.of(rows.index), _residuals(samples, rows)
     with ThreadPoolExecutor(1) as pool:
         joint = _linearised(samples, rows, residuals.information, pool)
-        yield from ((clusters, own) for own in _influences(joint, residuals, combinations))
+        yield from (
+            (clusters, influence) for influence in _influences(joint, residuals, combinations)
+        )

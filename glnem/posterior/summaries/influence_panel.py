@@ -29,16 +29,16 @@ _MOST_LEVERAGE = 0.9
 def _linearised(samples: Samples, rows: Rows, draws: np.ndarray) -> Linearised:
     """At a draw of the modal dimension, with the mean information of several."""
     few = draws[evenly_spaced(len(draws), _INFORMATION_DRAWS)]
-    own, reverse = np.zeros((2, len(rows)))
+    diagonal, reverse = np.zeros((2, len(rows)))
     for s in few:
         at = rows.predictors(standardised(samples, rows, samples.parameters(s)))
         found = curvature(samples.family, rows, rows.seen, at)
-        own += found.own / len(few)
+        diagonal += found.diagonal / len(few)
         reverse += 0 if found.reverse is None else found.reverse / len(few)
     distance = np.abs(samples.draws.included.sum(axis=1) - samples.modal_dimension)
     given = samples.parameters(distance.argmin())
     given = given._replace(spreads={k: np.median(x, 0) for k, x in samples.draws.spreads.items()})
-    information = Information(own, reverse if samples.family.is_reciprocal else None)
+    information = Information(diagonal, reverse if samples.family.is_reciprocal else None)
     return Linearised.at(samples.model, rows, standardised(samples, rows, given), None, information)
 
 
@@ -66,11 +66,11 @@ def influences(samples: Samples, combinations: np.ndarray) -> Iterator[tuple[Clu
     index, profile = rows.index[: kind.dyads_a_slice], panel.information.pairs
 
     def by_pair(values: np.ndarray) -> np.ndarray:
-        return np.array([np.bincount(index.pair, own) for own in values])
+        return np.array([np.bincount(index.pair, row) for row in values])
 
     def at_draw(s: int) -> np.ndarray:
         given = standardised(samples, rows, samples.parameters(s))
-        score = rows.score(family, rows.predictor(given), given.extra)
+        score = rows.score(family, rows.predictor(given), given.auxiliary)
         score = score if profile is None else profile.left(score, given.levels[PAIRS])
         return combinations @ by_pair(np.einsum("ktd,td->kd", moves, panel.by_slice(score)))
 

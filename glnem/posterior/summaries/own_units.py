@@ -66,7 +66,7 @@ def own_units(samples: Samples, summary: Summary, vouched: Vouched) -> OwnUnits:
     def compared(changes: list[Change]) -> list[Comparison]:
         """Each of the others with the first. Nothing if a term is then unknown, or none moves."""
         with suppress(InputError):
-            sides = [[own] for own in changes]
+            sides = [[change] for change in changes]
             found = averaged(samples, what_if, sides, index, group, _CELLS)
             if found.dyads[0] and np.ptp(found.design, axis=0).any():
                 return [Comparison.of(found, k, 0, widening) for k in range(1, len(changes))]
@@ -77,21 +77,21 @@ def own_units(samples: Samples, summary: Summary, vouched: Vouched) -> OwnUnits:
     def add(subject: Subject) -> None:
         if changes := [Change(subject, x) for x in _usual(*_values(what_if, subject, index))]:
             effects.extend(
-                (changes[0], *own) for own in zip(changes[1:], compared(changes), strict=False)
+                (changes[0], *pair) for pair in zip(changes[1:], compared(changes), strict=False)
             )
 
     for subject in changed:
         add(subject)
     for k, term in enumerate(samples.network.terms[1:], 1):
-        if not any(own[2].combination[k] for own in effects):
+        if not any(effect[2].combination[k] for effect in effects):
             add(Subject(term, "term", term))
     lines = []
     for subject in drawn:
-        values, own = _values(what_if, subject, index)
-        if own.levels is None and len(grid := _grid(values)) > 2:
+        values, variable = _values(what_if, subject, index)
+        if variable.levels is None and len(grid := _grid(values)) > 2:
             changes = [Change(subject, 0.0, 1.0), *(Change(subject, x) for x in grid)]
             lines += [(subject, values, grid, found) for found in [compared(changes)] if found]
-    table = described(samples, summary, [own[2] for own in effects], _TAILS)
+    table = described(samples, summary, [effect[2] for effect in effects], _TAILS)
     labels = [(first.subject.title, first.value, second.value) for first, second, _ in effects]
     table = pd.DataFrame(labels, columns=["variable", "from", "to"]).join(table)
     return OwnUnits(table, _curves(samples, summary, lines), index.count is not None, refusal)
@@ -120,38 +120,40 @@ def _subjects(what_if: WhatIf) -> tuple[list[Subject], list[Subject]]:
                 with suppress(InputError):
                     yield what_if.subject(title)
 
-    calls = [Subject(own, "call", own) for own in what_if.calls if own.partition("(")[0] in apart]
+    calls = [
+        Subject(call, "call", call) for call in what_if.calls if call.partition("(")[0] in apart
+    ]
     drawn = of_variables(what_if.used_outside(("same", *LASTING)))
     return [*of_variables(direct), *calls], [*drawn]
 
 
 def _values(what_if: WhatIf, subject: Subject, index: Index) -> tuple[np.ndarray, Variable]:
     """Those that the dyads have, as often as they have them."""
-    own = Variable(what_if.network.covariate_values.get(subject.name))
-    if subject.sort == "call" and own.values is None:
-        own = Variable(what_if.values_of_call(subject.name))
-    own = next(iter(what_if.variables_of(subject)), own)
-    if own.values is None:
-        return np.zeros(0), own
+    variable = Variable(what_if.network.covariate_values.get(subject.name))
+    if subject.sort == "call" and variable.values is None:
+        variable = Variable(what_if.values_of_call(subject.name))
+    variable = next(iter(what_if.variables_of(subject)), variable)
+    if variable.values is None:
+        return np.zeros(0), variable
     if subject.sort == "nodal":
-        values = own.values.ravel()
+        values = variable.values.ravel()
     else:
-        values = own.values.at(index.pairs)
+        values = variable.values.at(index.pairs)
         if index.count is not None:
             values = np.random.default_rng(0).choice(
                 values, _DYADS, p=index.count / index.count.sum()
             )
-    return values[~np.isnan(values)], own
+    return values[~np.isnan(values)], variable
 
 
-def _usual(values: np.ndarray, own: Variable) -> list[float] | list[str]:
+def _usual(values: np.ndarray, variable: Variable) -> list[float] | list[str]:
     """The first is compared with each of the others: levels, or else a low and a high value."""
-    if own.levels is not None:
-        return own.levels if own.is_ordered else sorted(own.levels)
+    if variable.levels is not None:
+        return variable.levels if variable.is_ordered else sorted(variable.levels)
     if len(distinct := np.unique(values)) <= 2:
         return distinct.tolist() if len(distinct) == 2 else [0.0, 1.0][: 2 * len(distinct)]
     shares = (np.quantile(values, [x, 1 - x], method="nearest") for x in (0.25, 0.1, 0.01, 0.0))
-    ends = next(own for own in shares if own[0] < own[1])
+    ends = next(share for share in shares if share[0] < share[1])
     if len(distinct) <= _POINTS:
         return ends.tolist()
     digits = 2 + max(int(np.log10(np.abs(ends).max() / np.ptp(ends))) + 1, 0)
@@ -178,8 +180,8 @@ def _curves(
 ) -> list[Curve]:
     added = iter(added_variances(samples, summary, [x for line in lines for x in line[-1]]))
 
-    def point(own: Comparison) -> list[float]:
-        plain, stretched = all_draws(samples, own, next(added))
+    def point(comparison: Comparison) -> list[float]:
+        plain, stretched = all_draws(samples, comparison, next(added))
         return [plain[1].mean(), *np.quantile(stretched[1], _TAILS)]
 
     return [

@@ -75,11 +75,9 @@ class Summary:
             return self.by_slice
         names = self.by_slice.index.get_level_values(-1)
         count = int(np.argmax(np.append(names[1:] == names[0], True))) + 1
-        values, index = (
-            self.by_slice["mean"].to_numpy().reshape(-1, count),
-            self.by_slice.index[::count],
-        )
-        labels = [", ".join(map(str, own[:-1])) for own in index]
+        values = self.by_slice["mean"].to_numpy().reshape(-1, count)
+        index = self.by_slice.index[::count]
+        labels = [", ".join(map(str, key[:-1])) for key in index]
         table = pd.DataFrame(values, labels, names[:count].rename(None))
         return table.iloc[evenly_spaced(len(table), _SLICES_SHOWN), :_PARAMETERS_SHOWN]
 
@@ -101,7 +99,7 @@ class Summary:
             if len(table)
         ]
         parts += [f"Note: {note}" for note in self.notes]
-        return printable("\n\n".join(parts + [f"Warning: {own}" for own in self.warnings]))
+        return printable("\n\n".join(parts + [f"Warning: {warning}" for warning in self.warnings]))
 
 
 def _cell(value: float, pattern: str) -> str:
@@ -120,11 +118,11 @@ def formatted(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _varying(samples: Samples) -> str:
-    if (own := samples.model.deviations) is None:
+    if (deviations := samples.model.deviations) is None:
         return ""
-    names = [samples.network.terms[k] for k in own.varying_terms]
-    names += ["node effects"] * bool(len(own.effect_scale))
-    names += [f"{samples.kind.strength_name}s"] * len(own.weight_scale)
+    names = [samples.network.terms[k] for k in deviations.varying_terms]
+    names += ["node effects"] * bool(len(deviations.effect_scale))
+    names += [f"{samples.kind.strength_name}s"] * len(deviations.weight_scale)
     return f"; by slice: {', '.join(names)}"
 
 

@@ -187,7 +187,7 @@
   byId("view").parentElement.hidden = !data.projection.length;
   fill("across", data.axes.map((axis) => axis.title), 0);
   fill("up", data.axes.map((axis) => axis.title), 1);
-  fill("colour", data.colours.map((own) => own.title));
+  fill("colour", data.colours.map((colour) => colour.title));
   for (const id of ["view", "across", "up"]) {
     byId(id).addEventListener("change", () => { draw(); frame(); });
   }

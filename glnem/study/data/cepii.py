@@ -39,7 +39,7 @@ def files_for(archive: str, year: int | Collection[int]) -> list[str]:
         return [archive] * Path(archive).exists()
     other_year = re.compile(rf"_Y(?!{'|'.join(map(str, as_years(year)))})\d{{4}}_")
     return sorted(
-        str(own) for own in Path(archive).rglob("*.csv") if not other_year.search(own.name)
+        str(path) for path in Path(archive).rglob("*.csv") if not other_year.search(path.name)
     )
 
 
@@ -120,7 +120,10 @@ def trade_flows(
         # As numbers, product codes match with or without their leading zero.
         chunk = (chunk := _numbers(chunk, columns, "The BACI file"))[chunk["t"] == year]
         matches = pd.DataFrame(
-            {own: chunk["k"] // 10 ** (6 - len(own)) == int(own) for own in products}
+            {
+                product: chunk["k"] // 10 ** (6 - len(product)) == int(product)
+                for product in products
+            }
         )
         seen |= {*matches.columns[matches.any()]}
         for name, wanted in matches.items() if by_product else [("", matches.any(axis=1))]:
@@ -130,7 +133,7 @@ def trade_flows(
             f"BACI has no trade in {quoted(lacking)} for {year}. Codes depend on the "
             "nomenclature: bananas are 080390 in HS17 and 080300 in HS92."
         )
-    return {name: pd.concat(own).groupby(level=["i", "j"]).sum() for name, own in parts.items()}
+    return {name: pd.concat(part).groupby(level=["i", "j"]).sum() for name, part in parts.items()}
 
 
 def gravity_rows(stream: IO[bytes], years: Collection[int]) -> dict[int, pd.DataFrame]:

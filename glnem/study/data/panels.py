@@ -51,7 +51,7 @@ def pupils(folder: Path) -> Network:
     """Friendships among 26 pupils in four waves. One leaves the class."""
     data = r_objects(folder / "knecht.rda")
     return read_network(
-        [np.asarray(own) for own in data["friendship"].values()],
+        [np.asarray(wave) for wave in data["friendship"].values()],
         nodes=data["demographics"].reset_index(drop=True),
         covariates={"primary": np.asarray(data["primary"])},
         formula="primary + same(sex)",
@@ -64,7 +64,9 @@ def pupils(folder: Path) -> Network:
 def coldwar(folder: Path) -> Network:
     """Cooperation less conflict among 66 countries, every five years from 1950 to 1985."""
     data = r_object(folder / "coldwar.RData")
-    stack = {str(own): data["cc"].sel(dim_2=own).to_pandas() for own in data["cc"]["dim_2"].values}
+    stack = {
+        str(year): data["cc"].sel(dim_2=year).to_pandas() for year in data["cc"]["dim_2"].values
+    }
     by_year = pd.DataFrame({name: data[name].to_series() for name in ("gdp", "polity")})
     return read_network(
         stack,
@@ -78,7 +80,7 @@ def coldwar(folder: Path) -> Network:
 def lawyers(folder: Path) -> Network:
     """Advice, friendship and cowork among 71 lawyers."""
     data = r_object(folder / "lazegalaw.RData")
-    stack = {str(own): data["Y"].sel(dim_2=own).values for own in data["Y"]["dim_2"].values}
+    stack = {str(year): data["Y"].sel(dim_2=year).values for year in data["Y"]["dim_2"].values}
     formula = "same(office) + same(practice) + same(status) + absdiff(age)"
     return read_network(
         stack, nodes=_table(data["X"]), formula=formula, layer="relation", directed=True

@@ -46,15 +46,15 @@ def _largest(
     flows: Iterable[pd.DataFrame], gravity: Collection[pd.DataFrame], countries: int
 ) -> pd.Index:
     """The largest traders that have every covariate in every year. Notes name those passed over."""
-    totals = pd.concat((own + own.T).sum(axis=1) for own in flows).groupby(level=0).sum()
+    totals = pd.concat((flow + flow.T).sum(axis=1) for flow in flows).groupby(level=0).sum()
     ranked = totals.sort_values(ascending=False, kind="stable").index
     gdp = pd.concat(map(_gdp, gravity), axis=1, join="inner").min(axis=1, skipna=False)
     _left_out(ranked.difference(gdp.index), "as defunct or absent from Gravity")
     _left_out(ranked.intersection(gdp.index[~(gdp > 0)]), "for lack of GDP")
     ranked = ranked[ranked.isin(gdp.index[gdp > 0])]
     lacking = np.zeros((len(ranked),) * 2, bool)
-    for own in (_by_pair(rows, ranked) for rows in gravity):
-        lacking |= np.isnan([*own.values()]).any(axis=0) | ~(own["distw_harmonic"] > 0)
+    for table in (_by_pair(rows, ranked) for rows in gravity):
+        lacking |= np.isnan([*table.values()]).any(axis=0) | ~(table["distw_harmonic"] > 0)
     np.fill_diagonal(lacking, False)
     usable = list(range(len(ranked)))
     while (gaps := lacking[np.ix_(usable[:countries], usable[:countries])].sum(axis=1)).any():
@@ -83,7 +83,7 @@ def _terms(gravity: pd.DataFrame, names: pd.Index, directed: bool) -> dict[str, 
             "Border": by_pair["contig"],
             "Agreement": by_pair["fta_wto"],
         }
-    return {name: pd.DataFrame(own, names, names) for name, own in terms.items()}
+    return {name: pd.DataFrame(term, names, names) for name, term in terms.items()}
 
 
 def build_network(
@@ -101,20 +101,22 @@ def build_network(
     with cepii.open_member(baci, rf"country_codes_V{release}\.csv") as stream:
         codes = cepii.country_codes(stream)
     flows, years = {}, cepii.as_years(year)
-    for own in years:
-        with cepii.open_member(baci, rf"BACI_{nomenclature}_Y{own}_V{release}\.csv") as stream:
-            for product, values in cepii.trade_flows(stream, products, own, by_product).items():
-                flows[(own, product)[: 1 + by_product]] = exports(values, codes)
+    for one_year in years:
+        with cepii.open_member(baci, rf"BACI_{nomenclature}_Y{one_year}_V{release}\.csv") as stream:
+            for product, values in cepii.trade_flows(
+                stream, products, one_year, by_product
+            ).items():
+                flows[(one_year, product)[: 1 + by_product]] = exports(values, codes)
     with cepii.open_member(gravity, r"Gravity_V\w+\.csv") as stream:
         rows = cepii.gravity_rows(stream, years)
     names = _largest(flows.values(), rows.values(), countries)
     flows = {
-        key: own.reindex(index=names, columns=names, fill_value=0) for key, own in flows.items()
+        key: flow.reindex(index=names, columns=names, fill_value=0) for key, flow in flows.items()
     }
-    flows = {key: own if directed else own + own.T for key, own in flows.items()}
-    terms = {own: _terms(rows[own], names, directed) for own in years}
+    flows = {key: flow if directed else flow + flow.T for key, flow in flows.items()}
+    terms = {year: _terms(rows[year], names, directed) for year in years}
     if len(flows) == 1:
         return Network(*flows.values(), covariates=terms[years[0]], directed=directed)
-    covariates = {name: {own: terms[own][name] for own in years} for name in terms[years[0]]}
+    covariates = {name: {year: terms[year][name] for year in years} for name in terms[years[0]]}
     axes = {"time": "year", "layer": "product" if by_product else None}
     return read_network(flows, covariates=covariates, directed=directed, **axes)

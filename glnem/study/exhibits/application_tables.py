@@ -18,7 +18,7 @@ from glnem.study.exhibits.simulation_tables import lengths
 def lengths_of_all(fits: Iterable[Fit]) -> str:
     """Chains that ran until they had converged differ in their draws alone."""
     every = [samples_of(fit).settings for fit in fits]
-    counts = sorted(own.draws or 0 for own in every)
+    counts = sorted(one.draws or 0 for one in every)
     draws = " to ".join(dict.fromkeys(f"{count:,}" for count in (counts[0], counts[-1])))
     return f"{every[0].chains} × {draws} draws after {every[0].warmup:,} warm-up"
 
@@ -27,7 +27,7 @@ def lengths_by_sampler(fits: Mapping[tuple[str, str], Fit]) -> str:
     groups = dict[str, list[Fit]]()
     for (_, sampler), fit in fits.items():
         groups.setdefault(sampler, []).append(fit)
-    return " ".join(f"{sampler}: {lengths_of_all(own)}." for sampler, own in groups.items())
+    return " ".join(f"{sampler}: {lengths_of_all(group)}." for sampler, group in groups.items())
 
 
 def estimates(fits: Mapping[str, Fit]) -> Table:
@@ -124,8 +124,8 @@ def samplers(fits: Mapping[tuple[str, str], Fit]) -> Table:
 def splits(scores: pd.DataFrame) -> Table:
     """The choices of cross-validation on each split, under both readings of the 1SE rule."""
     rows = []
-    for split, own in scores[scores["fold"] > 0].groupby("split"):
-        by_sd, by_se = compare(own, "sd"), compare(own, "se")
+    for split, of_split in scores[scores["fold"] > 0].groupby("split"):
+        by_sd, by_se = compare(of_split, "sd"), compare(of_split, "se")
         rows.append(
             {"Split": split, "Best": by_sd.chosen["cv"]}
             | {"1SE, by the sd": by_sd.chosen["cv_1se"], "1SE, by the se": by_se.chosen["cv_1se"]}

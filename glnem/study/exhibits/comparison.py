@@ -71,11 +71,11 @@ def comparison_table(rows: pd.DataFrame) -> Table:
 def differences(rows: pd.DataFrame) -> Table:
     """Only the numbers that do not agree, with each cause once."""
     unlike, cells = rows[rows["cause"] != ""], []
-    for cause, own in unlike.groupby("cause", sort=False):
-        places = ", ".join(dict.fromkeys(own["where"]))
-        named = own.head(_MOST_NAMED if len(own) <= _MOST_NAMED else 2)
+    for cause, of_cause in unlike.groupby("cause", sort=False):
+        places = ", ".join(dict.fromkeys(of_cause["where"]))
+        named = of_cause.head(_MOST_NAMED if len(of_cause) <= _MOST_NAMED else 2)
         texts = [f"{row.quantity} {row.published} → {row.ours:.3g}" for row in named.itertuples()]
-        more = [f"and {len(own) - len(named)} more"] * (len(own) > len(named))
+        more = [f"and {len(of_cause) - len(named)} more"] * (len(of_cause) > len(named))
         cells.append((places, "; ".join(texts + more), cause))
     judged = (rows["verdict"] == "agrees").sum() + len(unlike)
     caption = f"The {len(unlike)} of {judged} compared numbers that differ: published → ours."
@@ -94,11 +94,11 @@ def both_signals(readings: Sequence[tuple[float, pd.DataFrame]]) -> Table:
     for n, cell in data[data["summary"] == "median"].groupby("n"):
         printed = dict(zip(cell["metric"].map(METRICS), cell["published"], strict=True))
         lines.append({"n": n, "Eigenvalues near": "as published"} | printed)
-        for signal, own in cell.groupby("signal"):
-            texts = own["ours"].map("{:.3g}".format) + np.where(
-                own["verdict"] == "agrees", " (agrees)", ""
+        for signal, of_signal in cell.groupby("signal"):
+            texts = of_signal["ours"].map("{:.3g}".format) + np.where(
+                of_signal["verdict"] == "agrees", " (agrees)", ""
             )
-            values = dict(zip(own["metric"].map(METRICS), texts, strict=True))
+            values = dict(zip(of_signal["metric"].map(METRICS), texts, strict=True))
             lines.append({"n": n, "Eigenvalues near": f"±{signal:g} n"} | values)
     caption = (
         "Medians of the negative binomial model on zero-inflated networks. "

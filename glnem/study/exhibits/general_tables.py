@@ -47,18 +47,18 @@ def placebos(records: pd.DataFrame) -> Table:
 
 def dyadic_placebos(records: pd.DataFrame) -> Table:
     rows = []
-    for name, own in records.groupby("host", sort=False):
+    for name, of_host in records.groupby("host", sort=False):
         host = DYADIC_HOSTS[str(name)]
         rows.append(
             {
                 "Network": host.label + " (set aside)" * (name not in TUNING_HOSTS),
                 "Family": host.family + " (PPML)" * host.ppml,
-                "Dimension": round(own["dimension"].median()),
-                "Ratio of widths": own["widening"].mean(),
-                "Posterior": own["posterior"].mean(),
-                "Robust": own["robust"].mean(),
+                "Dimension": round(of_host["dimension"].median()),
+                "Ratio of widths": of_host["widening"].mean(),
+                "Posterior": of_host["posterior"].mean(),
+                "Robust": of_host["robust"].mean(),
             }
-            | own.groupby("sort", sort=False)["robust"].mean().rename(str.capitalize).to_dict()
+            | of_host.groupby("sort", sort=False)["robust"].mean().rename(str.capitalize).to_dict()
         )
     data, fits = pd.DataFrame(rows), records.drop_duplicates(["host", "replicate"])
     shown = {name: data[name].map("{:.1%}".format, "ignore").fillna("") for name in [*data][4:]}

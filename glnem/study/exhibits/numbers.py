@@ -73,10 +73,8 @@ def _with_errors(
 
 
 def _intervals(samples: Samples) -> dict[str, float]:
-    values, ends = (
-        {"phi": samples.pooled("dispersion"), "lambda": samples.pooled("eigenvalue")[:, 0]},
-        {},
-    )
+    values = {"phi": samples.pooled("dispersion"), "lambda": samples.pooled("eigenvalue")[:, 0]}
+    ends = {}
     for name, draws in values.items():
         ends[f"{name}.lower"], ends[f"{name}.upper"] = np.quantile(draws, [0.025, 0.975])
         ends[f"{name}.hdi90_lower"], ends[f"{name}.hdi90_upper"] = array_stats.hdi(draws, 0.9)

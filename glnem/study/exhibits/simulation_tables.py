@@ -86,7 +86,7 @@ def with_interval_means(records: pd.DataFrame) -> pd.DataFrame:
 def coverage(records: pd.DataFrame) -> Table:
     names = {f"covered_{j}": f"β{j}" for j in COEFFICIENTS}
     names |= {"covered": "All", "robust_covered": "All, robust", "wider": "Robust is wider by"}
-    records = with_interval_means(records).assign(wider=lambda own: own["widening"] - 1)
+    records = with_interval_means(records).assign(wider=lambda table: table["widening"] - 1)
     data = _by_cell(records, **{name: (name, "mean") for name in names})
     columns = {label: data[name].map("{:.0%}".format) for name, label in names.items()}
     caption = (

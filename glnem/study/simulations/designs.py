@@ -25,7 +25,7 @@ class Design:
     signal: float
     """The eigenvalues are centred on plus or minus `signal` × n."""
     intercept: float = -1.0
-    extra: tuple[float, ...] = ()
+    auxiliary: tuple[float, ...] = ()
     zero_inflation: float = 0.0
     slopes: tuple[float, ...] = SLOPES
     errors: str = "normal"
@@ -34,10 +34,10 @@ class Design:
 
 DESIGNS = {
     "bernoulli": Design("bernoulli", "Bernoulli", 1.0),
-    "gaussian": Design("gaussian", "Gaussian", 1.0, intercept=1.0, extra=(9.0,)),
+    "gaussian": Design("gaussian", "Gaussian", 1.0, intercept=1.0, auxiliary=(9.0,)),
     "poisson": Design("poisson", "Poisson", 0.5),
-    "negbinom": Design("negbinom", "Negative binomial", 0.5, extra=(0.5,)),
-    "tweedie": Design("tweedie", "Tweedie", 2.0, extra=(10.0, 1.6)),
+    "negbinom": Design("negbinom", "Negative binomial", 0.5, auxiliary=(0.5,)),
+    "tweedie": Design("tweedie", "Tweedie", 2.0, auxiliary=(10.0, 1.6)),
     "zip": Design("poisson", "Zero-inflated Poisson", 0.5, zero_inflation=0.1),
     # The other reading of that study: its published errors are those of twice the stated signal.
     "strongzip": Design("poisson", "Zero-inflated Poisson, signal n", 1.0, zero_inflation=0.1),
@@ -54,10 +54,10 @@ class Truth(NamedTuple):
 
 def _weights(design: Design, eta: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     if design.errors == "normal":
-        return family_named(design.family).draw(rng, eta, design.extra)
+        return family_named(design.family).draw(rng, eta, design.auxiliary)
     if design.errors == "laplace":
-        return rng.laplace(eta, design.extra[0] ** 0.5)
-    return family_named("student").draw(rng, eta, (*design.extra, float(design.errors[1:])))
+        return rng.laplace(eta, design.auxiliary[0] ** 0.5)
+    return family_named("student").draw(rng, eta, (*design.auxiliary, float(design.errors[1:])))
 
 
 def generate(design: Design, n: int, seed: int) -> tuple[Network, Truth]:

@@ -94,9 +94,11 @@ def dyadic_placebo_records(
     for replicate in replicates:
         seed = derive_seed(settings.seed, "placebo of pairs", name, replicate)
         terms = placebo_terms(network, DYADIC_HOSTS[name].distance, seed)
-        own = settings.model_copy(update={"seed": seed + 1})
+        reseeded = settings.model_copy(update={"seed": seed + 1})
         measure = partial(_verdicts, terms=list(terms))
-        record = store.record(f"{name}/{replicate}", network.with_covariates(terms), own, measure)
+        record = store.record(
+            f"{name}/{replicate}", network.with_covariates(terms), reseeded, measure
+        )
         by_term = record.pop("by_term")
         for k, term in enumerate(terms):
             key = {"host": name, "replicate": replicate, "sort": term.rpartition(" ")[0]}

@@ -47,9 +47,9 @@ def replicates(
 def ssibp_record(store: FitStore, replicate: Replicate, settings: Settings) -> Record:
     """`settings.seed` is the master seed."""
     network, truth = replicate.generate(settings.seed)
-    own = settings.model_copy(update={"seed": replicate.seed(settings.seed, settings.family)})
+    reseeded = settings.model_copy(update={"seed": replicate.seed(settings.seed, settings.family)})
     name = f"{replicate.folder}/{settings.family}-ssibp"
-    record = store.record(name, network, own, partial(recovery, truth=truth))
+    record = store.record(name, network, reseeded, partial(recovery, truth=truth))
     return replicate.key | {"family": settings.family} | record
 
 
@@ -63,10 +63,10 @@ def criteria_records(
 ) -> Iterator[Record]:
     """Another `repeat` has the same network and folds, and other chains."""
     network, _ = replicate.generate(settings.seed)
-    own = settings.model_copy(update={"seed": replicate.seed(settings.seed, "criteria")})
+    reseeded = settings.model_copy(update={"seed": replicate.seed(settings.seed, "criteria")})
     top = settings.max_dim or 0
     jobs = fixed_dimension_fits(
-        network, own, [top] if ladders else range(1, top + 1), folds, repeat
+        network, reseeded, [top] if ladders else range(1, top + 1), folds, repeat
     )
     given = store, replicate.folder, network, jobs
     for record in _ladder_records(*given, ladders) if ladders else _fixed_records(*given):
@@ -79,8 +79,8 @@ def split_records(
     """Cross-validation on several splits. Only the first fits the whole network too."""
     for split in range(1, splits + 1):
         seed = settings.seed if split == 1 else derive_seed(settings.seed, "split", split)
-        own = settings.model_copy(update={"seed": seed})
-        jobs = fixed_dimension_fits(network, own, [dimension], folds)
+        reseeded = settings.model_copy(update={"seed": seed})
+        jobs = fixed_dimension_fits(network, reseeded, [dimension], folds)
         needed = (job for job in jobs if job.fold or split == 1)
         for record in _fixed_records(store, f"split{split}", network, needed):
             yield {"split": split} | record

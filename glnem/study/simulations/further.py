@@ -47,7 +47,7 @@ def _with_warning(fit: Fit, measure: Callable[[Fit], Record]) -> Record:
 
 def _heavy_tails(cell: Cell, number: int, master: int) -> Case:
     """Both families fit the same networks."""
-    design = replace(DESIGNS["gaussian"], extra=(_TAILS_DISPERSION,), errors=cell.variant)
+    design = replace(DESIGNS["gaussian"], auxiliary=(_TAILS_DISPERSION,), errors=cell.variant)
     network, truth = generate(design, cell.n, derive_seed(master, cell.variant, cell.n, number))
     return network, partial(_with_warning, measure=partial(recovery, truth=truth))
 
@@ -110,6 +110,8 @@ def further_records(
     """`settings.seed` is the master's."""
     for number in replicates:
         network, measure = STUDIES[cell.study](cell, number, settings.seed)
-        own = settings.model_copy(update={"seed": derive_seed(settings.seed, *cell, number)})
+        reseeded = settings.model_copy(update={"seed": derive_seed(settings.seed, *cell, number)})
         name = "{}/{}-{}-n{}/r{}".format(*cell, number)
-        yield cell._asdict() | {"replicate": number} | store.record(name, network, own, measure)
+        yield (
+            cell._asdict() | {"replicate": number} | store.record(name, network, reseeded, measure)
+        )

@@ -20,7 +20,7 @@ from glnem.network.values import AtEnd, Listed
 SLOPES = {"same(group)": 0.8, "absdiff(x)": -0.4, "sum(z)": 0.3, "product(w)": 0.0}
 EFFECT_SD = 0.5
 EFFECT_CORRELATION = 0.5
-EXTRA = {"negbinom": (0.5,), "tweedie": (2.0, 1.5)}
+AUXILIARY = {"negbinom": (0.5,), "tweedie": (2.0, 1.5)}
 RECIPROCITY = 1.5
 _STRONGEST, _WEAKEST = 0.7, 0.5
 _GROUPS = 5
@@ -44,9 +44,11 @@ class SparseDesign(NamedTuple):
         shares = (1.0, 1.0) if named.shares_nodes else (0.8, 1.25)
         rows, columns = ([str(i) for i in range(round(share * self.n))] for share in shares)
         labels = Labels.of(named, rows, columns, self_loops=False)
-        kind, family, extra = labels.kind, family_named(self.family), EXTRA.get(self.family, ())
+        kind = labels.kind
+        family = family_named(self.family)
+        auxiliary = AUXILIARY.get(self.family, ())
         if kind.has_reverse and (reciprocal := with_reciprocity(family)):
-            family, extra = reciprocal, (RECIPROCITY,)
+            family, auxiliary = reciprocal, (RECIPROCITY,)
 
         attributes = (
             rng.integers(_GROUPS, size=kind.n_nodes),
@@ -73,7 +75,7 @@ class SparseDesign(NamedTuple):
             orthonormal(kind, draw((self.dimension, kind.n_ends))),
             strength * (-1) ** (np.arange(self.dimension) * kind.symmetric),
             by_node(EFFECT_SD * effect if self.node_effects else None),
-            np.array(extra),
+            np.array(auxiliary),
         )
         truth.beta[0] = self._intercept(empty, family, truth)
         return empty.with_weights(draw_in_blocks(empty, family, truth, rng)), truth
@@ -84,5 +86,5 @@ class SparseDesign(NamedTuple):
         kind, rows = empty.kind, Rows.of(empty, sample_dyads(empty, 100_000))
         eta, density = rows.predictor(truth), self.degree * kind.n_ends / 2 / kind.n_dyads
         return brentq(
-            lambda b: family.tie_probability(eta + b, truth.extra).mean() - density, -40, 10
+            lambda b: family.tie_probability(eta + b, truth.auxiliary).mean() - density, -40, 10
         )

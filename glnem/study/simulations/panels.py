@@ -72,9 +72,9 @@ class Design(NamedTuple):
     def generate(self, dimension: int, seed: int) -> Network:
         """With the `SLOPES`, and with all that varies by default."""
         rng, labels, family = np.random.default_rng(seed), self.labels, family_named(self.family)
-        kind, (intercept, signal, extra) = labels.kind, _LEVELS[self.family]
+        kind, (intercept, signal, auxiliary) = labels.kind, _LEVELS[self.family]
         if kind.has_reverse and (reciprocal := with_reciprocity(family)):
-            family, extra = reciprocal, (*extra, RECIPROCITY[family.name])
+            family, auxiliary = reciprocal, (*auxiliary, RECIPROCITY[family.name])
         links = Links.stationary(
             np.ones(self.times - 1), np.full(1, _SLICE_SD), np.log([_AUTOCORRELATION])
         )
@@ -83,8 +83,8 @@ class Design(NamedTuple):
             normal = rng.standard_normal((self.times, self.layers, count))
             return links.from_innovations(normal).reshape(kind.slices, count)
 
-        def correlated(own: np.ndarray, shared: np.ndarray) -> np.ndarray:
-            return _CORRELATION**0.5 * shared + (1 - _CORRELATION) ** 0.5 * own
+        def correlated(alone: np.ndarray, shared: np.ndarray) -> np.ndarray:
+            return _CORRELATION**0.5 * shared + (1 - _CORRELATION) ** 0.5 * alone
 
         terms = (
             rng.uniform(-1, 1, kind.n_dyads),
@@ -109,6 +109,6 @@ class Design(NamedTuple):
             PAIRS: _PAIR_SD * correlated(by_dyad[0], _by_pair(kind, by_dyad[1])),
         }
         eigenvalue = signal * kind.size * (-1.0) ** np.arange(dimension)
-        given = Parameters(beta, basis, eigenvalue, levels, extra, 1 + series(dimension).T)
+        given = Parameters(beta, basis, eigenvalue, levels, auxiliary, 1 + series(dimension).T)
         rows = Rows.of(empty, Index.of(kind, empty.dyads), family.is_reciprocal)
         return empty.with_weights(draw_weights(family, rows, given, rng))

@@ -34,7 +34,10 @@ def placebo_terms(network: Network, seed: int) -> dict[str, Values]:
 
 def _verdicts(fit: Fit, terms: list[str]) -> Record:
     table = coefficient_table(samples_of(fit)).loc[terms]
-    record = {term: bool(own) for term, own in (table["lower"] * table["upper"] > 0).items()}
+    record = {
+        term: bool(is_significant)
+        for term, is_significant in (table["lower"] * table["upper"] > 0).items()
+    }
     by_posterior = table["posterior_lower"] * table["posterior_upper"] > 0
     return convergence(fit) | record | {f"{k}_posterior": bool(x) for k, x in by_posterior.items()}
 
@@ -47,9 +50,9 @@ def placebo_records(
         seed = derive_seed(settings.seed, "placebo", name, attribute)
         terms = placebo_terms(network, seed)
         for node_effects in (False, True):
-            own = settings.model_copy(update={"seed": seed + 1, "node_effects": node_effects})
+            reseeded = settings.model_copy(update={"seed": seed + 1, "node_effects": node_effects})
             path = f"{name}/a{attribute}-{'with' if node_effects else 'without'}"
             measure = partial(_verdicts, terms=list(terms))
-            record = store.record(path, network.with_covariates(terms), own, measure)
+            record = store.record(path, network.with_covariates(terms), reseeded, measure)
             key = {"network": name, "kind": network.kind.name, "attribute": attribute}
             yield key | {"node_effects": node_effects} | record

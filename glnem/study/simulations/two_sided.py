@@ -44,9 +44,9 @@ class Cell(NamedTuple):
         shares = (1.0, 1.0) if named.shares_nodes else (0.8, 1.25)
         rows, columns = ([str(i) for i in range(round(share * self.n))] for share in shares)
         labels = Labels.of(named, rows, columns, self_loops=False)
-        kind, family, extra = labels.kind, family_named(design.family), design.extra
+        kind, family, auxiliary = labels.kind, family_named(design.family), design.auxiliary
         if kind.has_reverse and (reciprocal := with_reciprocity(family)):
-            family, extra = reciprocal, (*extra, RECIPROCITY[family.name])
+            family, auxiliary = reciprocal, (*auxiliary, RECIPROCITY[family.name])
 
         z = rng.standard_normal(kind.n_nodes)
         ends = AtEnd(0, z[: len(rows)]), AtEnd(1, z[-len(columns) :])
@@ -64,7 +64,7 @@ class Cell(NamedTuple):
         strength = rng.normal(design.signal * kind.size, np.sqrt(kind.size), self.dimension)
         beta = np.array([design.intercept, *SLOPES.values()])
         rows_of_all = Rows.of(empty, Index.of(kind, empty.dyads), family.is_reciprocal)
-        given = Parameters(beta, basis, strength, by_node(effect), extra)
+        given = Parameters(beta, basis, strength, by_node(effect), auxiliary)
         return empty.with_weights(draw_weights(family, rows_of_all, given, rng)), beta
 
 
@@ -84,6 +84,6 @@ def two_sided_records(
         seed = derive_seed(settings.seed, *cell, replicate)
         network, beta = cell.generate(seed)
         name = "{}-{}-n{}-d{}".format(*cell) + f"/r{replicate}"
-        own = settings.model_copy(update={"seed": seed + 1})
-        record = store.record(name, network, own, partial(_recovery, beta=beta))
+        reseeded = settings.model_copy(update={"seed": seed + 1})
+        record = store.record(name, network, reseeded, partial(_recovery, beta=beta))
         yield cell._asdict() | {"replicate": replicate} | record

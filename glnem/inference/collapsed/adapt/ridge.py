@@ -81,7 +81,7 @@ def _systems(problem: Problem, states: Sequence[Parameters], reference: np.ndarr
         each = zip(kind.sizes, overlaps, variances, strict=True)
         prior = np.array([block_diag(n * x @ x.T + np.eye(k), 1 / v) for n, x, v in each])
         products = (features[:, None] * features[:, :, None]).reshape(kind.n_ends, -1)
-        blocks += incidence.sums(at.information.own, products).reshape(blocks.shape)
+        blocks += incidence.sums(at.information.diagonal, products).reshape(blocks.shape)
         blocks += np.repeat(prior, kind.sizes, axis=0)
         ends = end_block(incidence, features, k, partial(EndPrior(prior, 0.0).times, kind), rough)
         systems.append(System(at, [at.model.regression.block(at), ends]))

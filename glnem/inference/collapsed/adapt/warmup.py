@@ -35,7 +35,7 @@ class Window(NamedTuple):
     """One a chain."""
     umbrella: Umbrella
     reference: np.ndarray
-    """Where its `free_gradient` was taken."""
+    """Where its `unconstrained_gradient` was taken."""
 
     @property
     def length(self) -> int:
@@ -82,7 +82,7 @@ def begun(problem: Problem, states: Sequence[State], guess: np.ndarray) -> Histo
     tuning = Tuning(
         **curvature.masses(problem.model),
         umbrella=Umbrella.flat(problem.width),
-        nuisance=plain_proposal(np.mean([state.free for state in states], axis=0), guess),
+        nuisance=plain_proposal(np.mean([state.unconstrained for state in states], axis=0), guess),
         ridge=None,
         length=np.float64(LENGTH),
     )
@@ -160,7 +160,11 @@ def _nuisance(history: History) -> NuisanceProposal:
     )
     recent = concatenated(trace for window in [*windows][::-1] for trace in window.traces)
     return fit_proposal(
-        recent.free, recent.free_gradient, reference, history.guess, not history.remaining
+        recent.unconstrained,
+        recent.unconstrained_gradient,
+        reference,
+        history.guess,
+        not history.remaining,
     )
 
 

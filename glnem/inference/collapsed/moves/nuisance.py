@@ -40,31 +40,39 @@ def nuisance_step(
     Most proposals are reversible for a Student distribution about the centre. A random walk
     rescues a chain that is far from it.
     """
-    family, count = target.model.family, len(state.free)
+    family, count = target.model.family, len(state.unconstrained)
     if not family.nuisance or family.moves_with_mean:
-        return state, jnp.zeros_like(state.free)
+        return state, jnp.zeros_like(state.unconstrained)
     # In single precision, since any function of the predictors alone gives a valid step.
     reference = proposal.reference.astype(jnp.float32)
-    gradient = jax.jacfwd(lambda free: target.kernel(state.with_free(family, free)))(reference)
+    gradient = jax.jacfwd(
+        lambda unconstrained: target.kernel(state.with_unconstrained(family, unconstrained))
+    )(reference)
     gradient = jnp.where(jnp.isfinite(gradient), gradient, 0).astype(float)
     centre = proposal.centre + proposal.slope @ gradient
     walks = noise.uniform() < proposal.walk_share
 
-    def distance(free: Array) -> Array:
-        return ((proposal.inverse_scale @ (free - centre)) ** 2).sum()
+    def distance(unconstrained: Array) -> Array:
+        return ((proposal.inverse_scale @ (unconstrained - centre)) ** 2).sum()
 
     def log_weight(state: State) -> Array:
-        log_student = -0.5 * (_DEGREES + count) * jnp.log1p(distance(state.free) / _DEGREES)
-        log_prior = family.free_log_prior(state.free, target.model.dispersion_scale)
+        log_student = (
+            -0.5 * (_DEGREES + count) * jnp.log1p(distance(state.unconstrained) / _DEGREES)
+        )
+        log_prior = family.unconstrained_log_prior(
+            state.unconstrained, target.model.dispersion_scale
+        )
         return state.kernel + state.normalizer + log_prior - jnp.where(walks, 0.0, log_student)
 
     shift = proposal.scale @ noise.normal(count)
     # The Student's own scale, drawn given the current point.
-    variance = (_DEGREES + distance(state.free)) / noise.chi_square(np.array([_DEGREES + count]))
-    across = centre + _OVER_RELAXATION * (state.free - centre)
+    variance = (_DEGREES + distance(state.unconstrained)) / noise.chi_square(
+        np.array([_DEGREES + count])
+    )
+    across = centre + _OVER_RELAXATION * (state.unconstrained - centre)
     across += jnp.sqrt((1 - _OVER_RELAXATION**2) * variance) * shift
-    walked = state.free + jnp.exp(noise.uniform(low=-1.0, high=1.5)) * shift
-    proposed = state.with_free(family, jnp.where(walks, walked, across))
+    walked = state.unconstrained + jnp.exp(noise.uniform(low=-1.0, high=1.5)) * shift
+    proposed = state.with_unconstrained(family, jnp.where(walks, walked, across))
     proposed = proposed._replace(
         kernel=target.kernel(proposed), normalizer=target.normalizer(proposed)
     )

@@ -47,8 +47,10 @@ def coordinates(
         change = (root * linear[None, :]).sum(axis=1)
         state, found = start.changed(beta=given.beta + change[:terms]), 0.0
         if model.family.moves_with_mean:
-            state = state.with_free(model.family, start.free + change[terms:])
-            found += model.family.free_log_prior(state.free, model.dispersion_scale)
+            state = state.with_unconstrained(model.family, start.unconstrained + change[terms:])
+            found += model.family.unconstrained_log_prior(
+                state.unconstrained, model.dispersion_scale
+            )
         for chart, part in zip(charts, grouped, strict=True):
             state, density = chart.placed(state, change, *part)
             found += density

@@ -37,16 +37,12 @@ def deviation_steps(
 ) -> State:
     model, kind, deviations = target.model, target.model.kind, target.model.deviations
     assert deviations is not None
-    series, free = (
-        deviations.series(state.parameters),
-        deviations.unconstrain(state.parameters.spreads[NAME]),
-    )
+    series = deviations.series(state.parameters)
+    unconstrained = deviations.unconstrain(state.parameters.spreads[NAME])
     of_terms, of_nodes, of_weights = (series[..., part] for part in deviations.parts(kind))
-    links, first, sides = (
-        deviations.links(free),
-        len(deviations.directions),
-        len(deviations.effect_scale),
-    )
+    links = deviations.links(unconstrained)
+    first = len(deviations.directions)
+    sides = len(deviations.effect_scale)
     if first:
         prior = links.of(slice(first))
         state, of_terms = shifted(target, NAME, prior.precision_times, noise, state, of_terms)
@@ -65,12 +61,14 @@ def deviation_steps(
     if given.profile is not None:
         prior = links.of(slice(-1, None))
         given, weight = _rescaled(model, umbrella, prior, noise, given, of_weights + 1)
-        given, weight, free = _all_rescaled(model, prior, noise, given, weight, free)
+        given, weight, unconstrained = _all_rescaled(
+            model, prior, noise, given, weight, unconstrained
+        )
         of_weights = weight - 1
     series = jnp.concatenate([of_terms, of_nodes, of_weights], axis=-1)
-    free = _new_spread(kind, deviations, scale, noise, given, series, free)
+    unconstrained = _new_spread(kind, deviations, scale, noise, given, series, unconstrained)
     given = deviations.with_series(kind, given, series)
-    return state._replace(parameters=given.with_spread(NAME, deviations.constrain(free)))
+    return state._replace(parameters=given.with_spread(NAME, deviations.constrain(unconstrained)))
 
 
 def _new_spread(
@@ -80,7 +78,7 @@ def _new_spread(
     noise: Noise,
     given: Parameters,
     series: Array,
-    free: Array,
+    unconstrained: Array,
 ) -> Array:
     """Metropolis steps of each group's sd and autocorrelation, given its series."""
     groups = deviations.groups(kind, len(given.eigenvalue))
@@ -93,14 +91,14 @@ def _new_spread(
         for x in (change**2, change * before, before**2)
     )
 
-    def log_density(free: Array) -> Array:
-        carry, variance = deviations.links(free)
+    def log_density(unconstrained: Array) -> Array:
+        carry, variance = deviations.links(unconstrained)
         errors = squares + (1 - carry) * (2 * products + (1 - carry) * levels)
         found = -0.5 * (errors / variance + count * jnp.log(variance)).sum(axis=(0, 1))
-        return found + deviations.free_log_priors(free)
+        return found + deviations.unconstrained_log_priors(unconstrained)
 
-    steps = (scale * noise.walk(-1.5, *free.shape)[:, :, None]).sum(axis=-1)
-    return metropolis(log_density, free, steps, noise)
+    steps = (scale * noise.walk(-1.5, *unconstrained.shape)[:, :, None]).sum(axis=-1)
+    return metropolis(log_density, unconstrained, steps, noise)
 
 
 def _node_shift(
@@ -130,10 +128,8 @@ def _slice_shift(
     totals = [side.sum(axis=-1, keepdims=True) for side in kind.split(of_nodes)]
     diagonal, below = ((x * counts * move**2).sum(axis=2, keepdims=True) for x in links.precision)
     weighted = links.precision_times(jnp.concatenate([level, *totals], axis=-1))
-    natural, posterior = (
-        -(move * weighted).sum(axis=2, keepdims=True),
-        Links.of_precision(diagonal, below),
-    )
+    natural = -(move * weighted).sum(axis=2, keepdims=True)
+    posterior = Links.of_precision(diagonal, below)
     shift = posterior.covariance_times(natural) + posterior.from_innovations(
         noise.normal(*level.shape)
     )
@@ -163,10 +159,8 @@ def _rescaled(
         )
 
     shape = WALKS // 3, len(squares)
-    sizes, flips = (
-        2 * noise.normal(*shape) / jnp.sqrt(ones + 2 * slices),
-        noise.uniform(*shape) < 0.25,
-    )
+    sizes = 2 * noise.normal(*shape) / jnp.sqrt(ones + 2 * slices)
+    flips = noise.uniform(*shape) < 0.25
     steps = jnp.stack([sizes, 1.0 * flips], axis=-1)
     times = factor(metropolis(log_density, jnp.zeros_like(steps[0]), steps, noise))
     # The umbrella links the components, so it judges all their steps together.
@@ -181,7 +175,7 @@ def _rescaled(
 
 
 def _all_rescaled(
-    model: Model, links: Links, noise: Noise, given: Parameters, weight: Array, free: Array
+    model: Model, links: Links, noise: Noise, given: Parameters, weight: Array, unconstrained: Array
 ) -> tuple[Parameters, Array, Array]:
     """The same for all components at once, with the weights' sd and any learnt slab. Where the
     eigenvalues vary much, the data know only the product of those two."""
@@ -189,13 +183,13 @@ def _all_rescaled(
     assert deviations is not None
     with_ones = links.precision_times(weight * included).sum()
     ones = links.precision_times(jnp.ones_like(weight) * included).sum()
-    of_sd = np.zeros(free.shape)
+    of_sd = np.zeros(unconstrained.shape)
     of_sd[-1, 0] = 1
 
     def log_density(log_factor: Array) -> Array:
         inverse = jnp.exp(-log_factor)
         found = inverse * with_ones - 0.5 * inverse**2 * ones
-        found += deviations.free_log_priors(free + log_factor * of_sd)[-1]
+        found += deviations.unconstrained_log_priors(unconstrained + log_factor * of_sd)[-1]
         fixed = (
             latent.log_slab(given.eigenvalue, given.eigenvalue_scale / inverse) * included
         ).sum()
@@ -204,4 +198,4 @@ def _all_rescaled(
 
     factor = jnp.exp(log_factor := metropolis(log_density, jnp.zeros(()), noise.walk(-3.0), noise))
     given = given._replace(slab_scale=given.slab_scale / jnp.where(latent.learns_scale, factor, 1))
-    return given, weight * jnp.where(included, factor, 1), free + log_factor * of_sd
+    return given, weight * jnp.where(included, factor, 1), unconstrained + log_factor * of_sd

@@ -62,7 +62,7 @@ class DeviationTuning(NamedTuple):
             return Measured(found)
         lasting, system = before[node_effects.NAME], System(at, deviations.blocks(at)[-1:])
         each = zip(at.falls(), lasting.tuning.imitation.effects, strict=True)
-        rights = np.array([system.pulled(fall - at.through(at.at_dyads(x))) for fall, x in each])
+        rights = np.array([system.adjoint(fall - at.through(at.at_dyads(x))) for fall, x in each])
         left = np.diag(at.linear_precision - lasting.taken + lasting.precision)
         following, taken = system.explained(rights, left, 0.01)
         links = deviations.prior(at.model.kind, at.given).of(
@@ -84,16 +84,14 @@ class DeviationTuning(NamedTuple):
                 kind.slices * ANCHOR_SD**2
             )
             information = jnp.hstack([information, of_weights * jnp.exp(2 * tether)])
-        information, first = (
-            deviations.by_time(information),
-            deviations.unconstrain(given.spreads[NAME]),
-        )
+        information = deviations.by_time(information)
+        first = deviations.unconstrain(given.spreads[NAME])
         # A product, since the derivative of a look-up is slow.
         members = deviations.groups(kind, len(anchor)) == np.arange(len(first))[:, None]
 
-        def links(free: Array) -> tuple[Links, Links]:
+        def links(unconstrained: Array) -> tuple[Links, Links]:
             prior = jax.tree.map(
-                lambda x: (x[..., None] * members).sum(axis=-2), deviations.links(free)
+                lambda x: (x[..., None] * members).sum(axis=-2), deviations.links(unconstrained)
             )
             return prior, prior.given(information)
 
@@ -104,17 +102,19 @@ class DeviationTuning(NamedTuple):
             if self.way is not None:
                 fall = (linear[:, None, None, None] * self.way).sum(axis=0)
                 z -= jnp.pad(fall, ((0, 0), (0, 0), (part.start, z.shape[-1] - part.stop)))
-            free = first + (self.scale * of_spread[:, None, :]).sum(axis=-1)
-            prior, posterior = links(free)
+            unconstrained = first + (self.scale * of_spread[:, None, :]).sum(axis=-1)
+            prior, posterior = links(unconstrained)
             series = posterior.from_innovations((start + z) * is_on)
             densities = prior.log_densities(series) + 0.5 * jnp.log(posterior.variance)
-            found = (densities * is_on).sum() + deviations.free_log_priors(free).sum()
+            found = (densities * is_on).sum() + deviations.unconstrained_log_priors(
+                unconstrained
+            ).sum()
             moved = deviations.with_series(kind, state.parameters, series)
             if is_weighted:
                 apart = (jnp.log(moved.lasting_share) - tether) / ANCHOR_SD
                 found -= 0.5 * (given.included * apart**2).sum()
             return state._replace(
-                parameters=moved.with_spread(NAME, deviations.constrain(free))
+                parameters=moved.with_spread(NAME, deviations.constrain(unconstrained))
             ), found
 
         return Chart((start.shape, first.shape), placed)
@@ -135,20 +135,24 @@ def _spread_information(at: Linearised, information: np.ndarray) -> np.ndarray:
     if given.profile is not None:
         of_weights = at.by_profile.T * (given.eigenvalue * given.lasting_share) ** 2
         information = np.hstack([information, of_weights])
-    information, free = deviations.by_time(information), deviations.unconstrain(given.spreads[NAME])
+    information = deviations.by_time(information)
+    unconstrained = deviations.unconstrain(given.spreads[NAME])
     standard = (
-        deviations.links(free).of(groups).given(information).innovations(deviations.series(given))
+        deviations.links(unconstrained)
+        .of(groups)
+        .given(information)
+        .innovations(deviations.series(given))
     )
 
-    def parts(free: np.ndarray) -> np.ndarray:
-        prior = deviations.links(free).of(groups)
+    def parts(unconstrained: np.ndarray) -> np.ndarray:
+        prior = deviations.links(unconstrained).of(groups)
         values = (posterior := prior.given(information)).from_innovations(standard)
         volume = 0.5 * np.log(posterior.variance / prior.variance)
         return np.array([values * information**0.5, prior.innovations(values), volume])
 
     slopes = (
-        np.array([parts(free + DIFFERENCE * x) for x in np.eye(2)]) - parts(free)
+        np.array([parts(unconstrained + DIFFERENCE * x) for x in np.eye(2)]) - parts(unconstrained)
     ) / DIFFERENCE
-    found = np.zeros((len(free), 2, 2))
+    found = np.zeros((len(unconstrained), 2, 2))
     np.add.at(found, groups, np.einsum("aptls,bptls->sab", slopes, slopes))
     return found

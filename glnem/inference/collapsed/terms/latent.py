@@ -46,12 +46,12 @@ class LatentCurvature(NamedTuple):
     @classmethod
     def at(cls, at: Linearised) -> "LatentCurvature":
         kind, given, deviations = at.model.kind, at.given, at.model.deviations
-        typical, by_profile, even_profile = at.lasting.own, None, None
+        typical, by_profile, even_profile = at.lasting.diagonal, None, None
         if deviations is not None and given.profile is not None:
             normal = np.random.default_rng(0).standard_normal((kind.slices, 8))
             newborns = given.with_weight(deviations.drawn_weights(given, normal))
             typical, by_profile = at.along(newborns.profile).mean(axis=0), at.by_profile
-            even_profile = at.own.sum(axis=1)[None] / np.prod(kind.shape)
+            even_profile = at.weights.sum(axis=1)[None] / np.prod(kind.shape)
         by_end = at.by_end(typical / kind.sizes[-1], typical / kind.sizes[0])[None]
         even = Information(by_end, by_end.mean(axis=1) / kind.cells_a_dyad, even_profile)
         return cls(

@@ -79,14 +79,14 @@ class NodeTuning(NamedTuple):
         assert model.effects is not None
         kind, root = model.kind, small_root(covariance)
         standard = ByNode.repeating(kind, small_inverse(root)).times(kind, effect)
-        information = jnp.stack([side.sum() for side in kind.split(self.imitation.information.own)])
+        information = jnp.stack(
+            [side.sum() for side in kind.split(self.imitation.information.diagonal)]
+        )
         spread = (len(root) * (information + model.effects.sd.scale**-2)) ** -0.5
         walk = noise.normal(*root.shape) * noise.uniform(low=0.7, high=3.0)
         moved = root + spread[:, None] * walk * np.tril(free_entries(kind))
-        effect, proposed = (
-            ByNode.repeating(kind, moved).times(kind, standard),
-            product(moved, moved.T),
-        )
+        effect = ByNode.repeating(kind, moved).times(kind, standard)
+        proposed = product(moved, moved.T)
         return (
             effect,
             proposed,

@@ -31,28 +31,31 @@ class PairTuning(NamedTuple):
         """The information about the spread comes from the pairs' squared scores."""
         profile, effect = at.information.pairs, at.given.levels[PAIRS]
         pairs, measured, score = profile.pairs, profile.measured, profile.summed(at.score)
-        share = at.own / np.maximum(measured.own, 1e-300)
-        level, raw = (share * at.by_slice(at.eta)).sum(axis=0), profile.information.with_free
-        with_free = np.reshape([*map(profile.summed, () if raw is None else raw)], (-1, len(level)))
+        share = at.weights / np.maximum(measured.diagonal, 1e-300)
+        level = (share * at.by_slice(at.eta)).sum(axis=0)
+        raw = profile.information.with_unconstrained
+        with_unconstrained = np.reshape(
+            [*map(profile.summed, () if raw is None else raw)], (-1, len(level))
+        )
         natural = measured.times(pairs, level) + score
-        pooling = Pooling(share.astype(np.float32), measured, natural, with_free)
+        pooling = Pooling(share.astype(np.float32), measured, natural, with_unconstrained)
 
-        def conditional(free: np.ndarray) -> Conditional:
-            return Conditional.of(pairs, pooling, pairs.constrain(free), level - effect)
+        def conditional(unconstrained: np.ndarray) -> Conditional:
+            return Conditional.of(pairs, pooling, pairs.constrain(unconstrained), level - effect)
 
-        def density(free: np.ndarray) -> np.ndarray:
-            moved, densities = conditional(free).effects(standard)
+        def density(unconstrained: np.ndarray) -> np.ndarray:
+            moved, densities = conditional(unconstrained).effects(standard)
             return densities + score * moved
 
-        standard = conditional(free := pairs.unconstrain(at.given.spreads[NAME])).standardised(
-            effect
-        )
-        steps = DIFFERENCE * np.eye(len(free))
-        slopes = np.array([density(free + x) - density(free - x) for x in steps])
+        standard = conditional(
+            unconstrained := pairs.unconstrain(at.given.spreads[NAME])
+        ).standardised(effect)
+        steps = DIFFERENCE * np.eye(len(unconstrained))
+        slopes = np.array([density(unconstrained + x) - density(unconstrained - x) for x in steps])
         slopes = (slopes - slopes.mean(axis=1, keepdims=True)) / (2 * DIFFERENCE)
         both = (slopes + pairs.twin(slopes)) / 2
         scale = spread_scale(both @ both.T * (1 + pairs.has_reverse))
-        return Measured(cls(pooling.given(-at.model.family.unconstrain(at.given.extra)), scale))
+        return Measured(cls(pooling.given(-at.model.family.unconstrain(at.given.auxiliary)), scale))
 
     def chart(
         self, target: Target, tuning: Tuning, noise: Noise, state: State, anchor: Array
@@ -63,10 +66,10 @@ class PairTuning(NamedTuple):
         first = pairs.unconstrain(state.parameters.spreads[NAME])
 
         def placed(state: State, linear: Array, z: Array, of_spread: Array) -> tuple[State, Array]:
-            free = first + (self.scale * of_spread[None, :]).sum(axis=1)
-            given = state.parameters.with_spread(NAME, pairs.constrain(free))
+            unconstrained = first + (self.scale * of_spread[None, :]).sum(axis=1)
+            given = state.parameters.with_spread(NAME, pairs.constrain(unconstrained))
             state = state._replace(parameters=given, pairs=start._replace(values=start.values + z))
-            return state, pairs.free_log_prior(free)
+            return state, pairs.unconstrained_log_prior(unconstrained)
 
         return Chart((start.values.shape, first.shape), placed)
 
