@@ -1,9 +1,8 @@
-"""One process at a time: run.py [PART ...], by default all but the two that compare commits.
+"""One process at a time: run.py [PART ...], by default all but the one that compares commits.
 
 Run nothing else meanwhile. The tables go to results/benchmark/.
 """
 
-import os
 import sys
 import tempfile
 from typing import Any
@@ -13,19 +12,19 @@ import pandas as pd
 from accuracy import agreement, coverage
 from cases import CASES
 from large import exact, gradients, reading, variational
+from latency import commands, latency
 from lengths import lengths
 from panel_accuracy import forecasts, gravity, panel_recovery
 from panel_speed import panel_defaults, panel_growth
-from processes import DATA, OUT, SEEDS, geometric_mean, measure, timed
+from processes import DATA, OUT, SEEDS, geometric_mean, measure
 from questions import contrast_speed, margins, new_nodes, planted_groups, real_groups, what_ifs
 from ridge_moves import ridge_moves
 from set_aside import set_aside
 from starts import starts
-from suite import against, defaults, directed
+from suite import defaults, directed
 
 from glnem.errors import InputError
-from glnem.report.tables import Table, write_csv
-from glnem.study.data import datasets
+from glnem.report.tables import Table
 from glnem.study.data.retrieval import AUTHORS_REPOSITORY, FILES, retrieve
 
 LENGTHS = {"warmup": 750, "draws": 1500, "chains": 1}
@@ -96,29 +95,8 @@ def scaling(cache: str) -> Table:
     return Table(f"Time an iteration grows as n to the power {slope:.2f}.", data, display)
 
 
-def latency(_: str) -> Table:
-    network, rows = datasets.tree(DATA), []
-    nodes, pairs = np.array(network.nodes), network.dyads
-    columns = {
-        "source": nodes[pairs[0]],
-        "target": nodes[pairs[1]],
-        "weight": network.weights[pairs],
-    }
-    covariates = {name: values[pairs] for name, values in network.covariates.items()}
-    write_csv(pd.DataFrame(columns | covariates), DATA / "tree.csv")
-    for family in ("negbinom", "poisson"):
-        command = [sys.executable, "-m", "glnem", "fit", str(DATA / "tree.csv"), "--quiet"]
-        command += ["--family", family, "--out", str(DATA / "tree.nc")]
-        with tempfile.TemporaryDirectory() as empty:
-            cold, warm = (timed(command, empty, one_core=False)[1]["process"] for _ in range(2))
-        rows.append({"Family": family, "Cold cache, s": cold, "Warm cache, s": warm})
-    data = pd.DataFrame(rows)
-    caption = f"glnem fit on the tree network with default settings, on {os.cpu_count()} cores."
-    return Table(caption, data, data.round(1))
-
-
 def main() -> None:
-    small = samplers, against, set_aside, directed, defaults, scaling, latency, ridge_moves
+    small = samplers, set_aside, directed, defaults, scaling, latency, commands, ridge_moves
     large = gradients, exact, reading, variational, coverage, agreement
     panels = panel_defaults, panel_growth, panel_recovery, gravity, forecasts
     answers = what_ifs, new_nodes, planted_groups, real_groups, margins, contrast_speed
@@ -132,9 +110,7 @@ def main() -> None:
     except InputError as error:
         sys.exit(f"Error: {error}")
     with tempfile.TemporaryDirectory() as cache:
-        for name in sys.argv[1:] or [
-            name for name in parts if name not in ("against", "set_aside")
-        ]:
+        for name in sys.argv[1:] or [name for name in parts if name != "set_aside"]:
             table = parts[name](cache)
             table.write([OUT / f"{name}.csv", OUT / f"{name}.md"])
             print(table.markdown(), flush=True)

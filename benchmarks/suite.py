@@ -1,20 +1,19 @@
-"""Real networks: default fits, alone or beside another commit, and a directed fit."""
+"""Real networks: default fits, and a directed fit."""
 
 import json
 import sys
 import tempfile
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from networks import SET_ASIDE, SUITE
-from processes import DATA, OUT, ROOT, SEEDS, baseline, geometric_mean, remembered, timed
+from networks import SUITE
+from processes import DATA, OUT, ROOT, SEEDS, remembered, timed
 
 from glnem.report.tables import Table
 
 
-def _fit(name: str, cache: str, code: Path, **settings: Any) -> dict[str, Any]:
+def _fit(name: str, cache: str, **settings: Any) -> dict[str, Any]:
     """On one core."""
     (family, read), path = SUITE[name], DATA / f"{name}.npz"
 
@@ -24,19 +23,19 @@ def _fit(name: str, cache: str, code: Path, **settings: Any) -> dict[str, Any]:
         kind *= not network.kind.symmetric
         np.savez(path, weights=network.weights, covariates=covariates, kind=kind)
         command = [sys.executable, str(ROOT / "benchmarks" / "public_fit.py"), str(path), given]
-        output, times = timed(command, cache, True, PYTHONPATH=str(code))
+        output, times = timed(command, cache, True, PYTHONPATH=str(ROOT))
         found = {"network": name, "nodes": network.n_nodes, "seed": settings["seed"]}
         return found | json.loads(output) | times
 
-    return remembered(OUT / "fits" / "_".join(map(str, [name, *settings.values()])), code, run)
+    return remembered(OUT / "fits" / "_".join(map(str, [name, *settings.values()])), ROOT, run)
 
 
-def _default_fits(code: Path) -> pd.DataFrame:
+def _default_fits() -> pd.DataFrame:
     """The first seed finds the compilation cache empty, and the second finds it filled."""
     records = []
     for name in SUITE:
         with tempfile.TemporaryDirectory() as cache:
-            records += [_fit(name, cache, code, seed=seed, node_effects=True) for seed in SEEDS]
+            records += [_fit(name, cache, seed=seed, node_effects=True) for seed in SEEDS]
     return pd.DataFrame(records)
 
 
@@ -46,7 +45,7 @@ def defaults_table(runs: pd.DataFrame) -> Table:
         gap = np.ptp([*own["means"]], axis=0) / np.mean([*own["sds"]], axis=0)
         rows.append(
             {
-                "Network": f"{name}{' (set aside)' * (name in SET_ASIDE)}",
+                "Network": name,
                 "Nodes": str(own["nodes"].iloc[0]),
                 "Family": SUITE[str(name)].family,
                 "Dimension": " / ".join(own["dimension"].astype(str)),
@@ -59,21 +58,12 @@ def defaults_table(runs: pd.DataFrame) -> Table:
 
 
 def defaults(_: str) -> Table:
-    return defaults_table(_default_fits(ROOT))
-
-
-def against(_: str) -> Table:
-    with baseline() as (commit, old):
-        runs = pd.concat({"now": _default_fits(ROOT), "then": _default_fits(old)})
-    ratio = runs.loc["then", "cpu"] / runs.loc["now", "cpu"]
-    display = runs.loc["now", ["network", "seed"]].assign(ratio=ratio.round(1))
-    caption = f"CPU time of {commit} over that now. Geometric mean: {geometric_mean(ratio):.1f}."
-    return Table(caption, runs, display)
+    return defaults_table(_default_fits())
 
 
 def directed(cache: str) -> Table:
     settings = {"dim": 2, "warmup": 1000, "draws": 2000}
-    runs = pd.DataFrame(_fit("ir90s", cache, ROOT, seed=seed, **settings) for seed in SEEDS)
+    runs = pd.DataFrame(_fit("ir90s", cache, seed=seed, **settings) for seed in SEEDS)
     running = runs["setup"] + runs["warmup"] + runs["sampling"]
     display = pd.DataFrame(
         {

@@ -233,7 +233,7 @@ def test_an_interrupt_carries_the_draws_so_far(monkeypatch, tmp_path):
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("step", [3, 7], ids=["warm-up", "sampling"])
+@pytest.mark.parametrize("step", [3, 6], ids=["warm-up", "sampling"])
 def test_a_killed_panel_fit_goes_on_to_the_same_draws(step, panel_fit, tmp_path, monkeypatch):
     given = panel_fit.network, "gaussian"
     settings = {

@@ -118,12 +118,13 @@ def test_the_gravity_tutorial_runs_as_written(data_folder, monkeypatch):
     monkeypatch.chdir(data_folder)
     for block in re.findall(r"```python\n(.*?)```", text, re.DOTALL):
         exec(block, scope)
-    stated = {"usual": "of `rta` is", "latent": "falls to", "borders": "down to"}
+    stated = {"usual": "of `rta` is", "latent": "falls to about", "borders": "down to"}
     for name, words in stated.items():
         expected = float(re.search(rf"{words} (0\.\d+)", text)[1])
-        assert scope[name].summary().coefficients.loc["rta", "mean"] == pytest.approx(
-            expected, abs=0.015
-        )
+        rta = scope[name].summary().coefficients.loc["rta"]
+        # The latent fit's chains can end in different modes.
+        assert rta["mean"] == pytest.approx(expected, abs=0.05 if name == "latent" else 0.015)
+    assert scope["latent"].summary().coefficients.loc["rta", "lower"] < 0
     rta = scope["usual"].summary().coefficients.loc["rta"]
     assert abs(rta["mean"] - 0.567) < 0.03 and 0.1 < rta["sd"] < 0.2
     assert scope["later"]["time"].eq(2010).all() and scope["later"]["mean"].gt(0).sum() == 69**2
