@@ -17,7 +17,6 @@ from glnem.network.index import Index
 from glnem.network.kinds import Kind, Pairs
 from glnem.network.mirrors import counted_once
 from glnem.network.network import Network
-from glnem.posterior.storage.alignment import frechet_mean
 from glnem.posterior.storage.network_groups import network_from
 from glnem.posterior.summaries.groups import Groups, find_groups
 from glnem.settings import Settings, validated
@@ -168,6 +167,12 @@ class Samples:
     def each_draw(self, rows: Rows, draws: np.ndarray | None = None) -> Iterator[Predictors]:
         for s in range(len(self.basis)) if draws is None else draws:
             yield rows.predictors(self.parameters(s))
+
+
+def frechet_mean(mean_basis: np.ndarray) -> np.ndarray:
+    """The orthonormal rows nearest to the posterior mean's: its polar factor."""
+    left, _, right = np.linalg.svd(mean_basis, full_matrices=False)
+    return left @ right
 
 
 def one_draw(draws: Parameters, s: int | np.integer) -> Parameters:

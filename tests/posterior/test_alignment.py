@@ -9,7 +9,8 @@ from glnem.inference.draws import ChainDraws, Draws
 from glnem.model.model import Model
 from glnem.model.parameters import Parameters
 from glnem.posterior.fit import samples_of
-from glnem.posterior.storage.alignment import align, frechet_mean
+from glnem.posterior.samples import frechet_mean
+from glnem.posterior.storage.alignment import align
 from glnem.posterior.storage.assembly import assemble
 from glnem.settings import Settings
 

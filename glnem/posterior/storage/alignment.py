@@ -41,9 +41,3 @@ def align(
         matched = np.take_along_axis(overlap, source[None, block, :, None], axis=3)[..., 0]
         sign[:, block] = np.where(matched < 0, -1, 1)
     return source, sign * np.take_along_axis(present, source, axis=1)
-
-
-def frechet_mean(mean_basis: np.ndarray) -> np.ndarray:
-    """The orthonormal rows nearest to the posterior mean's: its polar factor."""
-    left, _, right = np.linalg.svd(mean_basis, full_matrices=False)
-    return left @ right
