@@ -78,14 +78,15 @@ def test_exact_blocks_of_ties_end_in_finite_answers():
 TINY_FITS = """
 import sys, warnings
 import numpy as np, glnem
-from helpers import EXTRA, draw_pairs, family_for
+from helpers import AUXILIARY, draw_pairs, family_for
 name, kind, effects, n = sys.argv[1], sys.argv[2], sys.argv[3] == "True", int(sys.argv[4])
 warnings.simplefilter("ignore")
 rng, family = np.random.default_rng(n), family_for(name)
 shape = n, n + 3 * (kind == "bipartite")
 x = rng.normal(size=shape)
 x = x + x.T if kind == "undirected" else x
-y = draw_pairs(family, kind, rng, 0.5 + 0.3 * x, EXTRA.get(name, ()), 3 if family.has_trials else 1)
+size = 3 if family.has_trials else 1
+y = draw_pairs(family, kind, rng, 0.5 + 0.3 * x, AUXILIARY.get(name, ()), size)
 options = {own: kind == own for own in ("directed", "bipartite")}
 trials = np.full(shape, 3) if family.has_trials else None
 network = glnem.Network(y, covariates={"x": x}, trials=trials, **options)
