@@ -108,9 +108,8 @@ def _scan(step: Callable[..., Any], rows: tuple[Array, Array], reverse: bool) ->
         import jax
 
         # A gradient then stores only the states.
-        return jax.lax.scan(jax.checkpoint(step, prevent_cse=False), state, rows, reverse=reverse)[
-            1
-        ]
+        step = jax.checkpoint(step, prevent_cse=False)
+        return jax.lax.scan(step, state, rows, reverse=reverse)[1]
     found = np.empty((len(rows[0]), *state.shape))
     for t in range(len(found))[:: -1 if reverse else 1]:
         state, found[t] = step(state, (rows[0][t], rows[1][t]))

@@ -35,8 +35,10 @@ class Target(NamedTuple):
     coefficients, and (shift, …) in their levels."""
     pairing: Pairing | None
     """If there are pair effects."""
-    pooling: Any = None
-    """Within an iteration: the tuning's `Pooling`, and the same as the `pairing` arranges it."""
+    pooling: Pooling | None = None
+    """That of the tuning, within an iteration."""
+    arranged_pooling: Any = None
+    """The same as the `pairing` arranges it, for gradients."""
 
     @property
     def structure(self) -> Structure:
@@ -75,8 +77,8 @@ class Target(NamedTuple):
         return state._replace(kernel=self.kernel(state))
 
     def _conditional(self, state: State, others: Array) -> Conditional:
-        assert self.model.pairs is not None
-        pooling, spread = self.pooling[0], state.parameters.spreads[pair_effects.NAME]
+        assert self.model.pairs is not None and self.pooling is not None
+        pooling, spread = self.pooling, state.parameters.spreads[pair_effects.NAME]
         level = over_slices(pooling.share * others.reshape(pooling.share.shape))
         return Conditional.of(
             self.model.pairs, pooling.given(state.unconstrained), spread, materialised(level)
@@ -85,7 +87,7 @@ class Target(NamedTuple):
     def following(self, pooling: Pooling, state: State) -> tuple["Target", State]:
         """For an iteration in which the pair effects follow the other terms."""
         assert self.pairing is not None
-        target = self._replace(pooling=(pooling, self.pairing.arranged(pooling)))
+        target = self._replace(pooling=pooling, arranged_pooling=self.pairing.arranged(pooling))
         effect = state.parameters.levels[PAIRS]
         conditional = target._conditional(state, _plus(state.held, -effect))
         values = conditional.standardised(effect)
@@ -106,7 +108,7 @@ class Target(NamedTuple):
             variables = variables.with_levels({PAIRS: state.pairs.values})
             moved = state.pairs.values, variables.spreads[pair_effects.NAME], unconstrained
             following = Moving(
-                self.model.pairs, self.pairing, self.pooling[1], *jax.lax.stop_gradient(moved)
+                self.model.pairs, self.pairing, self.arranged_pooling, *jax.lax.stop_gradient(moved)
             )
         given = jax.lax.stop_gradient(state.parameters.without(PAIRS))
         given = materialised(in_precision(given, self.layout.gradient_dtype))

@@ -94,7 +94,8 @@ class Whole(NamedTuple):
             each = values.reshape(-1, len(rows.dyads))
             return np.array([rows.dyads.matrix(x, gradient_dtype, summed).ravel() for x in each])
 
-        seen = tree_map(matrices, rows.seen)._replace(weight=matrices(rows.seen.weight, True))
+        seen = tree_map(matrices, rows.seen._replace(weight=None))
+        seen = seen._replace(weight=matrices(rows.seen.weight, summed=True))
         return cls(Flat.of(rows), _cells(rows, seen, matrices))
 
     @property
