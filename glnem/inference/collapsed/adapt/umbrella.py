@@ -9,6 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from glnem.inference.collapsed.umbrella import KNOTS, Umbrella, splines
+from glnem.inference.diagnostics import FEW_DIMENSIONS
 from glnem.model.parameters import Parameters
 from glnem.model.terms import Latent
 from glnem.network.kinds import Kind
@@ -20,8 +21,9 @@ _STRONG = 0.75
 """In thresholds."""
 _TIME = 3.5
 """Iterations in a valley for each kept one, over the square root of its stake."""
-_MOST_TIME = 1.5
-"""The same for all valleys together."""
+_MOST_TIME = 1.5, 0.5
+"""The same for all valleys together: among few dimensions, and among many. There only their mean
+is checked, and the coefficients need the kept draws."""
 
 
 def posterior_weights(
@@ -63,7 +65,8 @@ def fit_umbrella(
     time = _time_wanted(kind, place, weight, strong)
     density = np.maximum(seen, _unsupported(latent, states, weight, spacing))
     trials = np.maximum(np.linspace(0, 1, 50)[:, None, None] * time / density, 1)
-    raised = trials[((trials - 1) * seen).sum(axis=(1, 2)) <= _MOST_TIME][-1]
+    most = _MOST_TIME[int(np.median(states.dimension) > FEW_DIMENSIONS)]
+    raised = trials[((trials - 1) * seen).sum(axis=(1, 2)) <= most][-1]
     height = np.minimum(np.log(raised), _HIGHEST) * (np.abs(KNOTS) < KNOTS[-1])
     # Walls would stall trajectories, and beyond the states seen the density is only a guess.
     rise = (
