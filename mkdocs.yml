@@ -29,15 +29,17 @@ nav:
       - A karate club: tutorials/karate.md
       - Two decades of trade: tutorials/gravity.md
       - A two-mode network: tutorials/two-mode.md
+      - Species at sites: tutorials/species.md
   - How to:
       - Choose a family: how-to/families.md
       - Act on a warning: how-to/warnings.md
       - Predict, ask what-ifs, find groups: how-to/questions.md
+      - Let effects vary by group: how-to/levels.md
       - Fit and forecast a panel: how-to/panels.md
       - Fit a large network: how-to/large.md
       - Use the workflow: how-to/workflow.md
       - Run on Slurm: how-to/cluster.md
-      - Come from amen, lame or fixest: how-to/other-tools.md
+      - Come from another tool: how-to/other-tools.md
   - Reference:
       - Input and formulas: reference/input.md
       - Python API: reference/api.md

@@ -51,7 +51,7 @@ def remembered(name: Path, code: Path, run: Callable[[], dict[str, Any]]) -> dic
     if not record.exists():
         record.parent.mkdir(parents=True, exist_ok=True)
         record.write_text(json.dumps(run()))
-    print(name.name, record.read_text(), flush=True)
+    print(name.name, record.read_text()[-200:], flush=True)
     return json.loads(record.read_text())
 
 

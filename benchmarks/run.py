@@ -1,4 +1,4 @@
-"""One process at a time: run.py [PART ...], by default all but the one that compares commits.
+"""One process at a time: run.py [PART ...], by default all that need nothing further.
 
 Run nothing else meanwhile. The tables go to results/benchmark/.
 """
@@ -11,6 +11,8 @@ import numpy as np
 import pandas as pd
 from accuracy import agreement, coverage
 from cases import CASES
+from communities import communities
+from dispersions import nodes_alike, noisy_nodes, trade
 from large import exact, gradients, reading, variational
 from latency import commands, latency
 from lengths import lengths
@@ -27,6 +29,7 @@ from glnem.errors import InputError
 from glnem.report.tables import Table
 from glnem.study.data.retrieval import AUTHORS_REPOSITORY, FILES, retrieve
 
+ON_REQUEST = "set_aside", "communities", "trade"
 LENGTHS = {"warmup": 750, "draws": 1500, "chains": 1}
 # NumPyro users may run in either precision, so the baseline gets whichever did better on the
 # first seed.
@@ -100,7 +103,19 @@ def main() -> None:
     large = gradients, exact, reading, variational, coverage, agreement
     panels = panel_defaults, panel_growth, panel_recovery, gravity, forecasts
     answers = what_ifs, new_nodes, planted_groups, real_groups, margins, contrast_speed
-    parts = {part.__name__: part for part in (*small, *large, *panels, *answers, lengths, starts)}
+    every = (
+        *small,
+        *large,
+        *panels,
+        *answers,
+        lengths,
+        starts,
+        communities,
+        noisy_nodes,
+        nodes_alike,
+        trade,
+    )
+    parts = {part.__name__: part for part in every}
     if unknown := set(sys.argv[1:]) - set(parts):
         sys.exit(f"Unknown part {sorted(unknown)}. Choose from {list(parts)}.")
     try:
@@ -110,7 +125,7 @@ def main() -> None:
     except InputError as error:
         sys.exit(f"Error: {error}")
     with tempfile.TemporaryDirectory() as cache:
-        for name in sys.argv[1:] or [name for name in parts if name != "set_aside"]:
+        for name in sys.argv[1:] or [name for name in parts if name not in ON_REQUEST]:
             table = parts[name](cache)
             table.write([OUT / f"{name}.csv", OUT / f"{name}.md"])
             print(table.markdown(), flush=True)

@@ -26,7 +26,7 @@ class Member(NamedTuple):
     flags: str
 
 
-def _path(kind: str, name: str) -> Path:
+def shared_path(kind: str, name: str) -> Path:
     if not (folder := os.environ.get(f"GLNEM_{kind}")):
         sys.exit(f"Error: set GLNEM_{kind} to the folder that has {name}.")
     return Path(folder, name)
@@ -34,7 +34,9 @@ def _path(kind: str, name: str) -> Path:
 
 def community(name: str, variables: list[str], sites: str = "site == site") -> Any:
     """With the 60 commonest species at most, and the sites' variables standardised."""
-    counts, known = (pd.read_csv(_path("COMMUNITIES", f"{name}_{x}.csv")) for x in ("y", "sites"))
+    counts, known = (
+        pd.read_csv(shared_path("COMMUNITIES", f"{name}_{x}.csv")) for x in ("y", "sites")
+    )
     known = known.query(sites).set_index("site")[variables]
     counts = counts.set_index("site").loc[known.index]
     counts = counts[(counts > 0).sum().nlargest(60).index]
@@ -44,7 +46,9 @@ def community(name: str, variables: list[str], sites: str = "site == site") -> A
 
 
 def panel(name: str, rows: str = "source == source", unused: Any = ()) -> Any:
-    return pd.read_csv(_path("PANELS", f"{name}.csv.gz")).query(rows).drop(columns=list(unused))
+    return (
+        pd.read_csv(shared_path("PANELS", f"{name}.csv.gz")).query(rows).drop(columns=list(unused))
+    )
 
 
 def conflicts() -> pd.DataFrame:

@@ -6,6 +6,7 @@ them JAX's import and a compilation for every small operation.
 
 import math
 from collections.abc import Callable
+from dataclasses import is_dataclass
 from functools import cache
 from typing import Any, TypeAlias
 
@@ -16,6 +17,8 @@ Array: TypeAlias = Any
 
 # log 2 in two parts, of which the first has so few digits that its multiples are exact.
 _LOG_TWO = 0.693145751953125, 1.4286068203094172321e-06
+
+_STIRLING = [1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 360360]
 
 
 def is_numpy(*arrays: Array) -> bool:
@@ -60,9 +63,10 @@ def take(values: Array, index: Array) -> Array:
 
 
 def tree_map(change: Callable[..., Any], tree: Any, *others: Any) -> Any:
-    """As JAX's, without its import. The `others` may have parts that `tree` lacks."""
-    if tree is None:
-        return None
+    """As JAX's, without its import. The `others` may have parts that `tree` lacks. A dataclass
+    is static, and stays as it is."""
+    if tree is None or is_dataclass(tree):
+        return tree
     if isinstance(tree, dict):
         return {k: tree_map(change, x, *(other[k] for other in others)) for k, x in tree.items()}
     if not isinstance(tree, tuple):
@@ -95,7 +99,7 @@ def _traced_exp() -> Callable[[Array], Array]:
         x = jnp.where(x > highest, highest, jnp.where(x < lowest, lowest, x))
         k = jnp.round(x * (1 / math.log(2)))
         rest = x - k * _LOG_TWO[0] - k * _LOG_TWO[1]
-        series = _polynomial(rest, [1 / math.factorial(j) for j in range(form.bits // 5 + 1)])
+        series = polynomial(rest, [1 / math.factorial(j) for j in range(form.bits // 5 + 1)])
         # This sum has the biased exponent in its lowest bits.
         biased = k + (2.0**form.nmant + form.maxexp - 1)
         bits = jax.lax.bitcast_convert_type(biased, f"int{form.bits}") << form.nmant
@@ -105,7 +109,7 @@ def _traced_exp() -> Callable[[Array], Array]:
     return traced
 
 
-def _polynomial(x: Array, coefficients: list[Array]) -> Array:
+def polynomial(x: Array, coefficients: list[Array]) -> Array:
     """From the constant term up, by Estrin's scheme, whose steps need not wait for each other."""
     while len(coefficients) > 1:
         paired = zip(coefficients[::2], coefficients[1::2], strict=False)
@@ -114,35 +118,70 @@ def _polynomial(x: Array, coefficients: list[Array]) -> Array:
     return coefficients[0]
 
 
+def log(x: Array) -> Array:
+    """For arrays over the dyads, above 0."""
+    return np.log(x) if is_numpy(x) else _traced_log(0)(x)
+
+
 def log1p(x: Array) -> Array:
     """For arrays over the dyads, from 0 up."""
-    return np.log1p(x) if is_numpy(x) else _traced_log1p()(x)
+    return np.log1p(x) if is_numpy(x) else _traced_log(1)(x)
 
 
 @cache
-def _traced_log1p() -> Callable[[Array], Array]:
+def _traced_log(added: int) -> Callable[[Array], Array]:
     import jax
     import jax.numpy as jnp
 
     @jax.custom_jvp
     def traced(x: Array) -> Array:
-        # With 1 + x = 2^k m, this is k log 2 + log m.
+        # With added + x = 2^k m and m near 1, this is k log 2 + log m.
         form, cast = np.finfo(x.dtype), jax.lax.bitcast_convert_type
-        bits, one = cast(1 + x, f"int{form.bits}"), (form.maxexp - 1) << form.nmant
-        m = cast((bits & ((1 << form.nmant) - 1)) | one, x.dtype)
-        k = ((bits - one) >> form.nmant).astype(np.int32).astype(x.dtype)
-        k, rest = jnp.where(x < 1, 0, k), jnp.where(x < 1, x, m - 1)
-        return jnp.where(x < np.inf, k * math.log(2) + _log1p_up_to_one(rest), x)
+        whole, one = np.dtype(f"uint{form.bits}"), form.maxexp - 1
+        lowest, large = (x.dtype.type(bound).view(whole) for bound in (0.5**0.5, 2.0**form.nmant))
+        bits = cast(added + x, whole) + (whole.type(one << form.nmant) - lowest)
+        rest = cast((bits & whole.type((1 << form.nmant) - 1)) + lowest, x.dtype) - 1
+        k = cast((bits >> form.nmant) | large, x.dtype) - (2.0**form.nmant + one)
+        rest = jnp.where(k == 0, x, rest) if added else rest
+        return jnp.where(x < np.inf, k * math.log(2) + _log1p_near_zero(rest, 10), x)
 
-    traced.defjvps(lambda tangent, _, x: tangent / (1 + x))
+    traced.defjvps(lambda tangent, _, x: tangent / (added + x))
     return traced
 
 
-def _log1p_up_to_one(x: Array) -> Array:
-    """XLA calls libm once an element for a double's logarithm. This series, 2 atanh(s) with
-    s <= 1/3, is as exact and vectorises."""
-    s, odds = x / (2 + x), range(1, 32 if x.dtype == np.float64 else 14, 2)
-    return s * _polynomial(s * s, [2 / odd for odd in odds])
+def gammaln(x: Array) -> Array:
+    """For arrays over the dyads, above 0. Traced, it is Stirling's series from 8 up."""
+    if is_numpy(x):
+        return scipy.special.gammaln(x)
+    xp, is_small = namespace(x), x < 8
+    skipped = xp.where(is_small, _eight_factors(xp.where(is_small, x, 1)), 1)
+    x = xp.where(is_small, x + 8, x)
+    return (x - 0.5) * log(x) - x + _stirling(x) + (0.5 * math.log(2 * math.pi) - log(skipped))
+
+
+def log_rising(x: Array, count: Array) -> Array:
+    """log Γ(x + count) - log Γ(x) - count log x, in a form in which nothing large cancels."""
+    later, skipped = x + 8, _eight_factors(x + count) / _eight_factors(x)
+    found = (later + count - 0.5) * log1p(count / later) + count * (log1p(8 / x) - 1)
+    return found + _stirling(later + count) - _stirling(later) - log(skipped)
+
+
+def _eight_factors(x: Array) -> Array:
+    """x (x + 1) … (x + 7), in pairs from both ends."""
+    outer = x * (x + 7)
+    return outer * (outer + 6) * ((outer + 10) * (outer + 12))
+
+
+def _stirling(x: Array) -> Array:
+    """What Stirling's formula lacks, from 8 up."""
+    return polynomial((inverse := 1 / x) ** 2, _STIRLING) * inverse
+
+
+def _log1p_near_zero(x: Array, terms: int) -> Array:
+    """XLA calls libm once an element for a double's logarithm. This series, 2 atanh(s), vectorises.
+    A double needs 10 terms up to x = 0.42, and 16 up to 1."""
+    s, count = x / (2 + x), terms if x.dtype == np.float64 else terms // 2
+    return s * polynomial(s * s, [2 / (2 * k + 1) for k in range(count)])
 
 
 def softplus(x: Array) -> Array:
@@ -159,7 +198,7 @@ def _traced_softplus() -> Callable[[Array], Array]:
 
     @jax.custom_jvp
     def traced(x: Array) -> Array:
-        return jnp.maximum(x, 0) + _log1p_up_to_one(exp(-jnp.abs(x)))
+        return jnp.maximum(x, 0) + _log1p_near_zero(exp(-jnp.abs(x)), 16)
 
     @traced.defjvp
     def _(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:

@@ -19,6 +19,8 @@ Feature = Literal[
     "ladders",
     "slices",
     "pair effects",
+    "node dispersion",
+    "group-level terms",
 ]
 BYTES_A_PANEL_DYAD = 500
 MOST_DYADS_IN_FULL = 5000 * 5001 // 2
@@ -74,11 +76,12 @@ _GENERAL: set[Feature] = {
     "max_iterations",
 }
 _EXACT: set[Feature] = {"every family", "draws from the prior"}
+_GROUPED: set[Feature] = {"slices", "pair effects", "node dispersion", "group-level terms"}
 SAMPLERS: dict[SamplerName, Sampler] = {
     "collapsed": Sampler(
         "collapsed",
         "The default sampler",
-        frozenset([*_GENERAL, *_EXACT, "ess", "ladders", "slices", "pair effects"]),
+        frozenset([*_GENERAL, *_EXACT, *_GROUPED, "ess", "ladders"]),
         10_000,
     ),
     "paper": Sampler(

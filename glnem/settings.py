@@ -21,7 +21,7 @@ from pydantic.fields import FieldInfo
 from glnem.errors import InputError
 from glnem.samplers import SAMPLERS, Feature, Sampler, SamplerName
 
-RESULTS_VERSION = 24
+RESULTS_VERSION = 25
 """Raise it when the same input and settings would give other draws. The workflow then refits."""
 
 DEFAULT_MAX_DIM = 8
@@ -40,6 +40,7 @@ Count = Annotated[int, Field(ge=1, strict=True)]
 Natural = Annotated[int, Field(ge=0, strict=True)]
 Draws = Annotated[int, Field(ge=4, strict=True)]
 Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
+Part = Literal["node_effects", "node_dispersion", "reciprocity", "pair_effects"]
 Spread = Literal["sd", "se"]
 Combination = Literal["sum", "mean", "max", "min"]
 Layout = Literal[
@@ -199,6 +200,9 @@ class Specification(OpenChains):
     """The paper's model with the paper's priors. The `paper` sampler implies it."""
     node_effects: bool | None = None
     """Give each node a level of its own. Unset: on, unless as published."""
+    node_dispersion: bool | None = None
+    """Let the dispersion vary by node and by layer. Unset: on in the default sampler, unless as
+    published."""
     reciprocity: bool | None = None
     """Link a pair's two directions. Unset: on for directed `gaussian` and logit ties."""
     pair_effects: bool | None = None
@@ -246,7 +250,7 @@ class Settings(Specification):
         """Whether the defaults are the paper's model and priors."""
         return self.as_published or not self.method.has("learnt slab")
 
-    def asks_for(self, part: Literal["node_effects", "reciprocity", "pair_effects"]) -> bool | None:
+    def asks_for(self, part: Part) -> bool | None:
         """None leaves it to the network. The paper's model has none of these."""
         asked = getattr(self, part)
         return bool(asked) if self.is_published else asked
@@ -274,6 +278,7 @@ class Settings(Specification):
         is_open = self.draws is None or not self.method.is_exact
         asked: dict[Feature, Any] = {
             "node effects": self.node_effects,
+            "node dispersion": self.node_dispersion,
             "reciprocity": self.reciprocity,
             "pair effects": self.pair_effects,
             "learnt slab": self.prior.slab_scale == "auto",
@@ -295,6 +300,8 @@ class Reading(Strict):
     """Ties run from source to target, or from row to column."""
     bipartite: bool = False
     """Sources and targets, or rows and columns, are two sets of nodes."""
+    sides: Names = None
+    """What to call those two sets, such as `site,species`. Unset: the headers of their columns."""
     layout: Layout = "auto"
     """What the file is. `labelled` and `unlabelled` say whether the numbers at the edge of a
     matrix are labels."""
@@ -364,6 +371,13 @@ class Reading(Strict):
         return {
             axis: header for axis, header in (("time", self.time), ("layer", self.layer)) if header
         }
+
+    @field_validator("sides")
+    @classmethod
+    def _two_names(cls, names: list[str] | None) -> list[str] | None:
+        if names is not None and (len(names) != 2 or names[0] == names[1]):
+            raise ValueError("give two different names, rows first, such as site,species")
+        return names
 
     @field_validator("since", "every", mode="before")
     @classmethod

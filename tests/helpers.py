@@ -3,6 +3,7 @@
 import re
 import warnings
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 
 import jax.numpy as jnp
@@ -18,6 +19,7 @@ from glnem.inference.mixing import mcse
 from glnem.model.families import FAMILIES, family_named
 from glnem.model.model import Model
 from glnem.model.rows import Rows
+from glnem.model.terms import dispersions
 from glnem.network.index import Index
 from glnem.network.kinds import KINDS
 from glnem.network.labels import Labels
@@ -76,13 +78,48 @@ def draw_pairs(family, kind, rng, eta, auxiliary, trials=1):
         return np.triu(y) + np.triu(y, 1).T if kind == "undirected" else y
     y, (i, j) = family.draw(rng, eta, auxiliary), np.triu_indices(len(eta), 1)
     if family.name == "gaussian":
-        covariance = auxiliary[0] * np.array([[1, auxiliary[1]], [auxiliary[1], 1]])
-        errors = rng.multivariate_normal([0, 0], covariance, len(i), method="cholesky").T
+        correlation, sd = [[1, auxiliary[1]], [auxiliary[1], 1]], auxiliary[0] ** 0.5 + 0 * eta
+        errors = rng.multivariate_normal([0, 0], correlation, len(i), method="cholesky").T
+        errors *= [sd[i, j], sd[j, i]]
         y[i, j], y[j, i] = eta[i, j] + errors[0], eta[j, i] + errors[1]
     else:
         log_odds = [0 * i, eta[i, j], eta[j, i], eta[i, j] + eta[j, i] + auxiliary[0]]
         y[j, i], y[i, j] = np.divmod(np.argmax(log_odds + rng.gumbel(size=(4, len(i))), axis=0), 2)
     return y
+
+
+def with_light_floor(model):
+    """Whatever the data: a few repeats, so that the floor matters and can be drawn from."""
+    if model.dispersions is None:
+        return model
+    repeats = np.resize([0.0, 3, 1], len(model.dispersions.repeats)) * model.dispersion_scale
+    return replace(model, dispersions=model.dispersions._replace(repeats=repeats))
+
+
+def draw_dispersions(model, rng, layers=1):
+    """The common one, the factors of (layer, row, column), and the fields of `Parameters`."""
+    common = abs(rng.standard_cauchy()) * model.dispersion_scale
+    if model.dispersions is None:
+        return common, np.ones((layers, 1, 1)), {}, {}
+    sizes = [*model.kind.sizes, *[layers] * (layers > 1)]
+    sd = np.abs(rng.normal(0, model.dispersions.scale))
+    groups = [(x := rng.normal(0, s, n)) - x.mean() for s, n in zip(sd, sizes, strict=True)]
+    if rng.standard_exponential() < model.dispersions.floor_penalty(np.hstack(groups), common):
+        return draw_dispersions(model, rng, layers)
+    by_layer = groups.pop() if layers > 1 else None
+    factors = np.exp(
+        groups[0][:, None] + groups[-1] + (by_layer if layers > 1 else np.zeros(1))[:, None, None]
+    )
+    fields = {"dispersions": np.hstack(groups), "layer_dispersions": by_layer}
+    return common, factors, fields, {"dispersion": sd}
+
+
+def dispersion_statistics(model, given):
+    if (term := model.dispersions) is None:
+        return []
+    sd = given.spreads["dispersion"]
+    squares = term.totals(dispersions.levels(given) ** 2) / term.sizes / sd**2
+    return [*np.log(sd), *sd**2, *squares, *given.dispersions[:2]]
 
 
 def pair_log_likelihood(name, y, eta, auxiliary):

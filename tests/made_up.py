@@ -43,6 +43,11 @@ def made_up_fit(network, family, draws=40, basis=None, blur=0.05, **settings):
             "node": covariances(0.3 + 0.01 * rng.random((draws, len(kind.sides))), np.zeros(draws))
         },
     )
+    if model.dispersions is not None:
+        values = model.dispersions.centred(around(len(model.dispersions.repeats)))
+        nodes, layers = np.split(values, [kind.n_ends], axis=1)
+        given = given._replace(dispersions=nodes, layer_dispersions=layers if layers.size else None)
+        given = given.with_spread("dispersion", np.full((draws, len(model.dispersions.scale)), 0.3))
     chain = ChainDraws(given, rng.normal(size=draws), {"diverging": np.zeros(draws, bool)})
     return Fit(Samples(assemble(network, settings, Draws([chain], {"sampling": 1.0}, [], model))))
 

@@ -53,3 +53,12 @@ def kernel_gradient(target, state, raw):
 @partial(jax.jit, compiler_options=LEAN_OPTIONS)
 def evaluated(target, state):
     return target.evaluated(state)
+
+
+@partial(jax.jit, compiler_options=LEAN_OPTIONS)
+def dispersion_gradient(target, state):
+    def total(dispersions, auxiliary):
+        there = state.changed(dispersions=dispersions, auxiliary=auxiliary)
+        return target.kernel(there) + target.normalizer(there)
+
+    return jax.grad(total, (0, 1))(state.parameters.dispersions, state.parameters.auxiliary)

@@ -402,6 +402,7 @@ class Config(Strict):
             for model in network.models.values():
                 asked: dict[Feature, Any] = {
                     "node effects": model.node_effects,
+                    "node dispersion": model.node_dispersion,
                     "reciprocity": model.reciprocity,
                     "pair effects": model.pair_effects,
                     "slices": network.has_slices,

@@ -6,7 +6,7 @@ import re
 import textwrap
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
@@ -17,6 +17,9 @@ from glnem.errors import InputError
 
 RandomSeed = Annotated[int, Option(min=0, help="Seed of the simulated weights.")]
 Lasting = Annotated[bool, Option("--lasting", help="Of a panel: what all slices share.")]
+Side = Annotated[
+    str | None, Option(help="Such as row or column. Default: that with slopes, or the second.")
+]
 Level = Annotated[float, Option(help="Probability of the intervals.")]
 Dyads = Annotated[Path | None, Option(help="A table of pairs, with the columns source and target.")]
 ColumnNodes = Annotated[Path | None, Option(help="That of a bipartite network's columns.")]
@@ -38,6 +41,13 @@ def _load(
     for warning in remarks_of(result).warnings:
         tell(f"Warning: {warning}")
     return result
+
+
+def _write(table: Any, out: Path | None) -> None:
+    """With its index."""
+    from glnem.report.tables import csv_text
+
+    emit([csv_text(table.reset_index(allow_duplicates=True))], out)
 
 
 def summary(
@@ -160,12 +170,11 @@ def groups(
 ) -> None:
     """Group the nodes by their latent positions, with each node's probability, as CSV."""
     from glnem.posterior.fit import has_groups, samples_of
-    from glnem.report.tables import csv_text
 
     table = (result := _load(fit, out)).groups(count, seed=seed)
     if not count and samples_of(result).modal_dimension and not has_groups(result, seed):
         tell("Note: The positions form no clearly separate groups. --count 2 parts them anyway.")
-    emit([csv_text(table.reset_index())], out)
+    _write(table, out)
 
 
 def positions(
@@ -175,16 +184,47 @@ def positions(
     lasting: Lasting = False,
 ) -> None:
     """Write each node's latent position (the Fréchet mean), as CSV."""
-    from glnem.report.tables import csv_text
-
-    emit([csv_text(_load(fit, out).positions(components, lasting=lasting).reset_index())], out)
+    _write(_load(fit, out).positions(components, lasting=lasting), out)
 
 
 def node_effects(fit: o.FitFile, out: o.CsvOut = None, lasting: Lasting = False) -> None:
     """Write each node's effect, with its 95% interval, as CSV."""
-    from glnem.report.tables import csv_text
+    _write(_load(fit, out).node_effects(lasting=lasting), out)
 
-    emit([csv_text(_load(fit, out).node_effects(lasting=lasting).reset_index())], out)
+
+def random_effects(
+    fit: o.FitFile,
+    out: o.CsvOut = None,
+    group: Annotated[str | None, Option(help="Only this group, as the formula has it.")] = None,
+    total: Annotated[
+        bool, Option("--total", help="Whole coefficients, and not deviations.")
+    ] = False,
+) -> None:
+    """Write each level's coefficients in the group-level terms, with 95% intervals, as CSV."""
+    _write(_load(fit, out).random_effects(group, total=total), out)
+
+
+def dispersions(fit: o.FitFile, out: o.CsvOut = None) -> None:
+    """Write each node's factor in the dispersion, with its 95% interval, as CSV."""
+    _write(_load(fit, out).dispersions(), out)
+
+
+def variance_shares(fit: o.FitFile, out: o.CsvOut = None, side: Side = None) -> None:
+    """Write each node's shares of the terms, the groups and the latent space, as CSV."""
+    _write(_load(fit, out).variance_shares(side), out)
+
+
+def associations(
+    fit: o.FitFile,
+    out: o.CsvOut = None,
+    side: Side = None,
+    node: Annotated[list[str] | None, Option(help="Only among these nodes. Repeatable.")] = None,
+    with_effects: Annotated[
+        bool, Option("--with-effects", help="Count the other side's node effects too.")
+    ] = False,
+) -> None:
+    """Write the residual correlations of one side's nodes, with 95% intervals, as CSV."""
+    _write(_load(fit, out).associations(side, nodes=node, with_effects=with_effects), out)
 
 
 def simulate(

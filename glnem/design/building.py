@@ -4,6 +4,7 @@ import numpy as np
 
 from glnem.design.design import Design
 from glnem.design.formulas import NotFinite, zeros_of
+from glnem.design.grouping import check_groups
 from glnem.design.history import modelled_times, report_unrecalled, without_history
 from glnem.design.panel_terms import Unrecalled
 from glnem.design.parsing import Parsed
@@ -36,7 +37,9 @@ def network_with_terms(variables: Variables, options: Reading) -> Network:
             merger.listing.node_table({*design.named, *keep}),
             formula,
         )
-        return Network.from_values(labels, weights, *given, options.max_nodes, annotations)
+        check_groups(groups := tuple(group.without_unused_levels() for group in given.groups))
+        others = options.max_nodes, annotations, groups
+        return Network.from_values(labels, weights, *given[:3], *others)
 
     weights = merger.weights(options.absent, design.columns)
     weights = without_absent_nodes(weights, merger.listing, merger.labels, options)

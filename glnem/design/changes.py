@@ -113,10 +113,9 @@ class WhatIf:
 
     def used_outside(self, functions: tuple[str, ...]) -> list[str]:
         """The variables that some term uses other than through these functions."""
-        design = self.stored.design()
-        parsed, formula = design.parsed.get("formula"), self.stored.formula
-        trees = parsed.code.values() if parsed else ()
-        named = [(parsed.named_in(x), outside(x, functions)) for x in trees if parsed]
+        design, formula = self.stored.design(), self.stored.formula
+        trees = ((parsed, tree) for parsed in design.of_terms for tree in parsed.code.values())
+        named = [(parsed.named_in(tree), outside(tree, functions)) for parsed, tree in trees]
         used = [*design.plain, *(table[k] for table, free in named for k in table if k in free)]
         known = {*formula.columns, *formula.matrices, *formula.nodal}
         return [name for name in dict.fromkeys(used) if name in known]
@@ -202,7 +201,8 @@ class WhatIf:
         self, changes: Sequence[Change], ends: Sequence[frozenset[int]], places: np.ndarray
     ) -> Given:
         network = self.network
-        given = Given(network.covariate_values, network.offset_values, network.trial_values)
+        others = network.offset_values, network.trial_values, network.groups
+        given = Given(network.covariate_values, *others)
         if any(change.subject.sort != "term" for change in changes):
             stored = self.stored
             for change, changed_ends in zip(changes, ends, strict=True):

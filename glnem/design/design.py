@@ -1,17 +1,23 @@
 """A formula, an offset and a number of trials on some variables, and how all that is kept."""
 
+import re
+from copy import copy
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from glnem.design.bars import Bar, split_bars
 from glnem.design.formulas import formula_terms, plain_terms
+from glnem.design.grouping import group_of, variable_of
 from glnem.design.panel_terms import check_weights
 from glnem.design.parsing import Parsed
 from glnem.design.variables import Variables
 from glnem.errors import InputError, quoted
 from glnem.io.notes import recording
 from glnem.network.formula import Formula, Variable
+from glnem.network.groups import Group
 from glnem.network.kinds import Kind
+from glnem.network.network import INTERCEPT
 from glnem.network.values import Listed, Values
 
 
@@ -19,14 +25,16 @@ class Given(NamedTuple):
     terms: dict[str, Values]
     offset: Values | None
     trials: Values | None
+    groups: tuple[Group, ...] = ()
 
     def of_slices(self, whole: Kind, part: Kind, first: int) -> "Given":
         """As `Values.of_slices`."""
         terms: dict[str, Values] = {
             name: term.of_slices(whole, part, first) for name, term in self.terms.items()
         }
-        others = self.offset, self.trials
-        return Given(terms, *(other and other.of_slices(whole, part, first) for other in others))
+        offset, trials = (x and x.of_slices(whole, part, first) for x in (self.offset, self.trials))
+        groups = tuple(group.of_slices(whole, part, first) for group in self.groups)
+        return Given(terms, offset, trials, groups)
 
 
 class Design:
@@ -34,15 +42,18 @@ class Design:
         self.variables, self.text, self.state = variables, text, state
         if twice := set(variables.columns) & set(variables.matrices):
             raise InputError(f"{quoted(twice)} is both a column and a matrix. Rename one.")
-        self.parsed = {
-            role: Parsed(
-                formula if role == "formula" else f"I({formula})", variables, self._state(role)
-            )
-            for role, formula in text.items()
-        }
+        parts = {role: f"I({formula})" for role, formula in text.items()}
+        self.bars: list[Bar] = []
+        if "formula" in text:
+            parts["formula"], self.bars = split_bars(text["formula"])
+        parts |= {f"formula {k}": bar.terms for k, bar in enumerate(self.bars)}
+        self.parsed = {role: Parsed(x, variables, self._state(role)) for role, x in parts.items()}
+        """By role. The terms before each bar have the formula's, and their number."""
         for parsed in self.parsed.values():
             check_weights(parsed, variables)
         self.named = {name for parsed in self.parsed.values() for name in parsed.names.values()}
+        grouping = (variable_of(factor, variables) for bar in self.bars for factor in bar.factors)
+        self.named.update(filter(None, grouping))
         takes_all = variables.merger.listing.columns_are_covariates
         self.columns = [name for name in variables.columns if takes_all or name in self.named]
         others = [
@@ -52,6 +63,10 @@ class Design:
         ]
         self.plain = [] if "formula" in text else others
         """The variables that are terms as they stand."""
+
+    @property
+    def of_terms(self) -> list[Parsed]:
+        return [parsed for role, parsed in self.parsed.items() if role.startswith("formula")]
 
     def _state(self, role: str) -> dict[str, Any]:
         return self.state.setdefault(role, {})
@@ -63,7 +78,25 @@ class Design:
         else:
             state = self._state("formula").setdefault("pairs", {})
             terms = plain_terms(self.variables, self.plain, weights, state)
-        return Given(terms, self._single("offset", weights), self._single("trials", weights))
+        groups = []
+        for k, bar in enumerate(self.bars):
+            groups.append(group_of(bar, self._varying(k, terms, weights), self.variables, weights))
+        offset, trials = (self._single(role, weights) for role in ("offset", "trials"))
+        return Given(terms, offset, trials, tuple(groups))
+
+    def _varying(self, bar: int, terms: dict[str, Values], weights: Listed) -> tuple[str, ...]:
+        """The names of a bar's terms. Any that the `terms` lack is added to them, since a slope
+        varies about a mean. The levels of a category span the intercept."""
+        stated = self.parsed[f"formula {bar}"]
+        (parsed := copy(stated)).has_intercept = True
+        known, found = {frozenset(name.split(":")): name for name in terms}, []
+        for name, values in formula_terms(parsed, self.variables, weights).items():
+            found.append(known.get(frozenset(name.split(":")), name))
+            terms.setdefault(found[-1], values)
+        spans = any(re.fullmatch(r"[^:]*\[T\.[^:]*\]", name) for name in found)
+        if not (names := (INTERCEPT,) * (stated.has_intercept or spans) + tuple(found)):
+            raise stated.refusal("Nothing stands before the bar. Write 1 for the intercept.")
+        return names
 
     def wherever_known(self) -> Given:
         """NaN where a variable is missing."""
@@ -112,7 +145,8 @@ class Design:
         matrices = {
             name: matrix for name, matrix in self.variables.matrices.items() if name in used
         }
-        logarithms = self.parsed["formula"].logarithms if "formula" in self.parsed else {}
+        logarithms = {k: x for parsed in self.of_terms for k, x in parsed.logarithms.items()}
         found = Formula(self.text, self.state, logarithms, columns, matrices, attributes)
         weight_names = [name for name in variables.weight_names if name in used]
-        return found._replace(weight_names=weight_names, ends=[*(listing.ends or ())])
+        ends = [*(listing.ends or ())]
+        return found._replace(weight_names=weight_names, ends=ends, sides=variables.side_names)

@@ -52,9 +52,9 @@ def future_of(
         if name in formula.weight_names:
             return Variable(Listed.unknown(labels.kind))
         values = Listed(labels.kind, None, carried(variable.values.at(past.kind.pairs())).ravel())
-        values = supplied.by_dyad(name, variable, values)
-        require(name, values.at(labels.kind.pairs()), None)
-        return variable._replace(values=values)
+        variable = supplied.by_dyad(name, variable, values)
+        require(name, variable.values.at(labels.kind.pairs()), None)
+        return variable
 
     def by_node(name: str, variable: Variable, side: int) -> Variable:
         before = np.broadcast_to(variable.values, (past.kind.slices, variable.values.shape[-1]))
@@ -64,6 +64,8 @@ def future_of(
         return variable
 
     future = fitted.mapped(labels, by_dyad, by_node, design.memory_before(past.slices.shape[0]))
+    # Each later time keeps one number as a level, whichever times are evaluated together.
+    future = replace(future, groups=future.given().groups) if future.groups else future
     return future, np.isin(clock, asked)
 
 

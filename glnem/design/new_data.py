@@ -72,10 +72,9 @@ class NewData:
 
         def by_dyad(name: str, variable: Variable) -> Variable:
             values = variable.values.with_more_nodes(kind)
-            is_weight = name in formula.weight_names
-            return variable._replace(
-                values=values if is_weight else supplied.by_dyad(name, variable, values)
-            )
+            if name in formula.weight_names:
+                return variable._replace(values=values)
+            return supplied.by_dyad(name, variable, values)
 
         def by_node(name: str, variable: Variable, side: int) -> Variable:
             padding = [(0, 0)] * (variable.values.ndim - 1) + [

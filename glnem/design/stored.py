@@ -17,6 +17,7 @@ from glnem.io.listing import Listing
 from glnem.io.merging import Merger
 from glnem.io.notes import recording
 from glnem.network.formula import Formula, Variable
+from glnem.network.groups import Group
 from glnem.network.labels import Labels
 from glnem.network.network import Network
 from glnem.network.values import Listed
@@ -34,6 +35,8 @@ class Stored:
     """The network's, without the intercept."""
     vouched: frozenset[str] = frozenset()
     """The roles whose text the user gave again. No file can set this."""
+    groups: tuple[Group, ...] = ()
+    """The network's, whose levels keep their numbers."""
 
     @classmethod
     def of(cls, network: Network, vouched: Vouched = None) -> "Stored":
@@ -46,7 +49,7 @@ class Stored:
         formula = _with_plain_matrices(formula or Formula({}, {}, {}, {}, {}, []), network)
         texts = _own_texts(formula, vouched)
         formula = formula._replace(text=formula.text | texts)
-        return cls(network.labels, formula, network.terms[1:], frozenset(texts))
+        return cls(network.labels, formula, network.terms[1:], frozenset(texts), network.groups)
 
     def changed(self, labels: Labels | None = None, **fields: object) -> "Stored":
         formula = self.formula._replace(**fields)  # type: ignore[arg-type]
@@ -83,8 +86,11 @@ class Stored:
         return replace(self, labels=part, formula=formula)
 
     def variables(self) -> Variables:
-        formula, options = self.formula, Reading(max_nodes=max(self.labels.kind.shape))
-        merger = Merger(Listing.without_rows(self.labels), self.labels, options)
+        formula = self.formula
+        options = Reading(max_nodes=max(self.labels.kind.shape), sides=[*formula.sides] or None)
+        listing = Listing.without_rows(self.labels)
+        listing.ends = (formula.ends[0], formula.ends[1]) if formula.ends else None
+        merger = Merger(listing, self.labels, options)
         tables = formula.columns, formula.attributes, formula.weight_names, formula.memory
         return Variables(merger, dict(formula.matrices), *tables)
 
@@ -93,19 +99,20 @@ class Stored:
         with recording(is_aloud=False):
             design = Design(self.variables(), formula.text, deepcopy(formula.state))
         for role, parsed in design.parsed.items():
-            parsed.is_trusted, parsed.is_stored = role in self.vouched, True
+            parsed.is_trusted, parsed.is_stored = role.split()[0] in self.vouched, True
         return design
 
     @property
     def compared(self) -> set[str]:
-        """The attributes that stand only in `same()`."""
+        """The variables that stand only in `same()` or after a bar."""
+        design = self.design()
         used = (
             parsed.names.get(identifier)
-            for parsed in self.design().parsed.values()
+            for parsed in design.parsed.values()
             for tree in parsed.code.values()
             for identifier in outside(tree, ("same",))
         )
-        return {*self.formula.nodal}.difference(used)
+        return {*self.formula.nodal, *self.formula.columns}.difference(used, design.plain)
 
     def given(self, design: Design | None = None) -> Given:
         """The network's own terms, with NaN where a variable is missing."""
@@ -119,7 +126,10 @@ class Stored:
                 raise self._unseen_level(str(error)) from None
         if lacking := [name for name in self.terms if name not in given.terms]:
             raise InputError(f"The fit's formula does not give its term {lacking[0]!r}. Fit again.")
-        return given._replace(terms={name: given.terms[name] for name in self.terms})
+        if len(given.groups) != len(self.groups):
+            raise InputError("The fit's formula does not give its groups. Fit again.")
+        groups = tuple(map(Group.after, given.groups, self.groups))
+        return given._replace(terms={name: given.terms[name] for name in self.terms}, groups=groups)
 
     def _unseen_level(self, message: str) -> InputError:
         listed = re.search(r"\{(.*)\}", message)
@@ -134,7 +144,7 @@ class Stored:
 
 
 def without_weights(labels: Labels, given: Given) -> Network:
-    return Network.from_values(labels, Listed.unknown(labels.kind), *given)
+    return Network.from_values(labels, Listed.unknown(labels.kind), *given[:3], groups=given.groups)
 
 
 def _with_plain_matrices(formula: Formula, network: Network) -> Formula:

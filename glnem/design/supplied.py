@@ -93,7 +93,7 @@ class Supplied:
     names: str | None = None
     """The columns of the node tables that hold the names, if they are known."""
     compared: Collection[str] = ()
-    """The attributes that the formula only compares, and that may therefore take new levels."""
+    """The variables that the formula only compares or groups by. They may take new levels."""
 
     @cached_property
     def _options(self) -> Reading:
@@ -120,24 +120,33 @@ class Supplied:
         with recording(is_aloud=False):
             return Merger(self.tables.pairs, self.labels, self._options)
 
-    def by_dyad(self, name: str, variable: Variable, values: Listed) -> Listed:
+    def by_dyad(self, name: str, variable: Variable, values: Listed) -> Variable:
         """`values`, with those that were supplied in their place. `variable` is the fit's."""
         if name in self.tables.matrices:
             listing, source = self._of_nodes.merger.listing, self.tables.matrices[name]
             new = covariate_matrix(name, source, listing, self.labels, self._options)
             numbers = _checked(name, variable, pd.Series(new.values))
             if np.isnan(new.fill):
-                return values.updated(new.where(is_known := ~np.isnan(numbers)), numbers[is_known])
+                values = values.updated(new.where(known := ~np.isnan(numbers)), numbers[known])
+                return variable._replace(values=values)
             gaps = new.where(np.isnan(numbers))
-            return new.updated(gaps, values.at_places(gaps))
+            return variable._replace(values=new.updated(gaps, values.at_places(gaps)))
         merger = self._of_pairs
-        if merger is None or not (table := merger.listing.columns):
-            return values
-        if not (header := find(name, table.headers)):
-            return values
+        table = None if merger is None else merger.listing.columns
+        if merger is None or not table or not (header := find(name, table.headers)):
+            return variable._replace(values=values)
         column = merger.spread(table.values(header).iloc[merger.rows], repr(name))
+        variable = self._with_new_levels(name, variable, column)
         is_known = ~np.isnan(numbers := _checked(name, variable, column))
-        return values.updated(merger.places[is_known], numbers[is_known])
+        return variable._replace(values=values.updated(merger.places[is_known], numbers[is_known]))
+
+    def _with_new_levels(self, name: str, variable: Variable, new: pd.Series) -> Variable:
+        if variable.levels is None or name not in self.compared:
+            return variable
+        texts = _as_levels(name, variable.levels, new.dropna().unique())
+        if unseen := [text for text in texts if text not in variable.levels]:
+            note(f"The fit never saw {name!r} as {quoted(unseen)}, which makes a new group.")
+        return variable._replace(levels=variable.levels + unseen)
 
     def by_node(self, name: str, variable: Variable, side: int, values: np.ndarray) -> Variable:
         """Likewise, for values that are (node) or (slice, node)."""
@@ -145,11 +154,7 @@ class Supplied:
         if not (header := find(name, (header for table in tables for header in table.headers))):
             return variable._replace(values=values)
         new = self._of_nodes.attribute(header, side)
-        if variable.levels is not None and name in self.compared:
-            texts = _as_levels(name, variable.levels, new.dropna().unique())
-            if unseen := [text for text in texts if text not in variable.levels]:
-                note(f"The fit never saw {name!r} as {quoted(unseen)}, which makes a new group.")
-            variable = variable._replace(levels=variable.levels + unseen)
+        variable = self._with_new_levels(name, variable, new)
         if len(numbers := _checked(name, variable, new)) > values.shape[-1]:
             numbers = numbers.reshape(-1, values.shape[-1])
         return variable._replace(values=np.where(np.isnan(numbers), values, numbers))
@@ -161,7 +166,7 @@ class Supplied:
 
         def is_altered(name: str) -> bool:
             old = known[name].values.with_more_nodes(self.labels.kind)
-            new = self.by_dyad(name, known[name], old)
+            new = self.by_dyad(name, known[name], old).values
             return bool(differ(new.at_places(places), old.at_places(places)).any())
 
         return [*filter(is_altered, names)] if len(places) else []

@@ -12,6 +12,7 @@ MOST_COLUMNS = 1000
 MOST_DEPTH = 100
 _MOST_PRODUCTS = 200_000
 _NODE_EFFECTS = "For a level of each node's own, give --node-effects."
+BAR = "Add a group-level term in brackets of its own, as in x + (1 + x | region) or (x || target)."
 _ELSEWHERE = {
     "offset": "Give it apart from the formula, as --offset 'log(hours)'.",
     "exp10": "Write I(10**x).",
@@ -53,7 +54,7 @@ def parse(formula: str) -> Any:
                 "The weights are chosen with --weight."
             )
         if any(token.kind.value == "operator" and "|" in token.token for token in tokens):
-            raise refusal(formula, f"It has no random effects and no parts. {_NODE_EFFECTS}")
+            raise refusal(formula, BAR)
         _check_terms(formula, parser.get_ast(formula))
         parsed = Formula(formula)
     except InputError:

@@ -10,9 +10,10 @@ import pandas as pd
 from glnem.arrays import distinct
 from glnem.design.recall import Recall
 from glnem.errors import InputError, quoted
+from glnem.io.headers import ENDS
 from glnem.io.listing import KEYS
 from glnem.io.merging import Merger
-from glnem.io.names import find
+from glnem.io.names import find, key
 from glnem.io.notes import noted
 from glnem.io.slicing import slice_rows
 from glnem.network.formula import Variable
@@ -63,6 +64,17 @@ class Variables:
     @property
     def slices(self) -> Slices:
         return self.merger.labels.slices
+
+    @property
+    def side_names(self) -> list[str]:
+        """Of a bipartite network, unless its headers could be those of any."""
+        stated, ends = self.merger.options.sides, self.merger.listing.ends or ()
+        if self.merger.kind.shares_nodes:
+            if stated:
+                raise InputError("--sides names the two sets of a bipartite network. Drop it.")
+            return []
+        is_telling = tuple(map(key, ends)) not in ENDS and all(map(str.isidentifier, ends))
+        return stated or [*ends] * is_telling
 
     @cached_property
     def of_slices(self) -> dict[str, Variable]:
@@ -225,6 +237,11 @@ class Variables:
         at = pd.Index(nodes, object).get_indexer(values.index)[rows]
         values = values.iloc[rows[at >= 0]].set_axis((numbers * len(nodes) + at)[at >= 0])
         return values.reindex(range(self.slices.count * len(nodes)))
+
+    def has_attribute(self, name: str, end: int) -> bool:
+        if self.filled_nodes:
+            return name in self.filled_nodes[-end]
+        return self.merger.listing.table_of(name, end) is not None
 
     def by_node(self, name: str, end: int, weights: Listed) -> pd.Series:
         """An attribute of the rows (end 0) or the columns (end 1), slice after slice."""

@@ -54,9 +54,9 @@ def drawn_checks(fits: Mapping[str, Fit], statistics: list[Statistics]) -> Figur
         _histograms(axes, series, title)
     is_binary = statistics[0].is_binary
     panels = grid(bottom, len(kind.sides), 2)
-    for axes, side, role in zip(panels, kind.sides, kind.roles, strict=True):
+    for axes, side, role in zip(panels, kind.sides, first.network.roles, strict=True):
         series = [(s.degree if is_binary else s.strength)[:, side] for s in statistics]
-        (_degrees if is_binary else _strengths)(axes, series, f"{role.capitalize()}s")
+        (_degrees if is_binary else _strengths)(axes, series, f"By {plain(role)}")
     handles = [Line2D([], [], color=colour(i), ls=DASHES[i % 4]) for i in range(len(fits))]
     handles.append(Line2D([], [], color="black", marker="o", ms=3))
     labels = [*(plain(name) for name in fits), "Observed"]

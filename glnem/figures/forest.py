@@ -63,7 +63,7 @@ def ranked_nodes(fit: Fit, side: int) -> Figure:
     )
     axes.plot(table["mean"], rank, "o" if is_named else "-", color=colour(0), ms=3)
     axes.axvline(0, color=GREY, ls=":", lw=1)
-    axes.set(xlabel=f"{kind.roles[side].capitalize()} effect, with its 95% interval")
+    axes.set(xlabel=f"{plain(fit.network.roles[side]).capitalize()} effect, with its 95% interval")
     axes.set_ylim(len(table) * 1.01 + 0.5, 0.5 - 0.01 * len(table))
     if is_named:
         axes.set_yticks(rank, [plain(name, 24) for name in table.index], fontsize="small")

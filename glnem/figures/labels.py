@@ -11,7 +11,13 @@ _ANGLES = np.deg2rad([0, 180, 90, 270, 45, 135, 225, 315, 22, 158, 202, 338, 68,
 _MOST_KEPT_CLEAR = 1000
 
 
-def label_points(axes: Any, points: np.ndarray, names: Sequence[str], order: np.ndarray) -> None:
+def label_points(
+    axes: Any,
+    points: np.ndarray,
+    names: Sequence[str],
+    order: np.ndarray,
+    colours: Sequence[Any] = (),
+) -> None:
     """Put each label, in `order`, at the nearest free place. A distant one gets a leader line.
 
     Call it last: it measures the laid-out figure.
@@ -26,7 +32,7 @@ def label_points(axes: Any, points: np.ndarray, names: Sequence[str], order: np.
         text = axes.text(
             *points[i], plain(names[i], 18), fontsize="small", ha="center", va="center"
         )
-        text.set_in_layout(False)
+        text.set(in_layout=False, color=colours[i] if colours else text.get_color())
         half = text.get_window_extent().size / 2 + [1.0 * point, 0.4 * point]
         gap, centre = _free_place(pixels[i], half, boxes, axes.bbox.extents, point)
         if centre is None:

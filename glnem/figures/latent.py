@@ -8,8 +8,8 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from glnem.figures.labels import label_points
-from glnem.figures.style import GREY, PALETTE, colour, footnoted, message, new_figure, style
-from glnem.network.kinds import Kind
+from glnem.figures.style import GREY, PALETTE, colour, footnoted, message, new_figure, plain, style
+from glnem.network.network import Network
 from glnem.posterior.fit import Fit, has_groups, samples_of
 from glnem.posterior.summaries.geometry import leading_position, map_coordinates, node_strength
 from glnem.posterior.summaries.node_map import NodeMap
@@ -21,17 +21,18 @@ _NO_STRUCTURE = "The most probable dimension is 0, so there is no latent space t
 
 def _scatter_sides(
     axes: Any,
-    kind: Kind,
+    network: Network,
     points: np.ndarray,
     size: float,
     alone: int,
     group: np.ndarray | None = None,
 ) -> None:
+    kind = network.kind
     colours = (3, 0) if len(kind.sides) > 1 else (alone,)
     shrunk = min(_CROWD / len(points), 1.0) ** 0.5
     crowded = {"alpha": 0.5, "linewidths": 0, "rasterized": True} if shrunk < 1 else {}
-    for side, role, shade, marker in zip(kind.sides, kind.roles, colours, "o^", strict=False):
-        look = {"color": colour(shade), "marker": marker, "label": f"{role.capitalize()}s"}
+    for side, role, shade, marker in zip(kind.sides, network.roles, colours, "o^", strict=False):
+        look = {"color": colour(shade), "marker": marker, "label": f" {plain(role).capitalize()}"}
         if group is not None:
             axes.scatter([], [], s=size * shrunk, **look | {"color": GREY})
             look = {"color": [colour(k - 1) for k in group[side]], "marker": marker}
@@ -54,7 +55,7 @@ def position_against_strength(fit: Fit) -> Figure:
     strength, position = node_strength(fit.network), leading_position(samples)
     figure = new_figure(5.5, 3.8)
     axes = figure.subplots()
-    _scatter_sides(axes, samples.kind, np.column_stack([strength, position]), 18, 0)
+    _scatter_sides(axes, fit.network, np.column_stack([strength, position]), 18, 0)
     sides = zip(samples.kind.split(strength), samples.kind.split(position), strict=True)
     correlations = " and ".join(f"{np.corrcoef(x, y)[0, 1]:.2f}" for x, y in sides)
     axes.set(xlabel="Weighted degree", ylabel="Latent position, component 1")
@@ -70,7 +71,7 @@ def overview_map(fit: Fit, found: NodeMap) -> Figure:
     points = np.column_stack([across.values, up.values])
     kind = fit.network.kind
     group = samples_of(fit).groups().group[np.arange(kind.n_ends) % kind.n_nodes]
-    _scatter_sides(axes, kind, points, 14, 0, group if has_groups(fit) else None)
+    _scatter_sides(axes, fit.network, points, 14, 0, group if has_groups(fit) else None)
     axes.margins(0.07)
     axes.set(xlabel=across.title, ylabel=up.title)
     if found.projection:
@@ -115,7 +116,7 @@ def latent_map(fit: Fit, labels: int = 80) -> Figure:
         )
     axes.axhline(0, color=GREY, lw=0.6, ls="--")
     axes.axvline(0, color=GREY, lw=0.6, ls="--")
-    _scatter_sides(axes, kind, points, 14, 3)
+    _scatter_sides(axes, fit.network, points, 14, 3)
     axes.margins(0.07)
     axes.set(xlabel=titles[0], ylabel=titles[1])
     remoteness = np.linalg.norm(points / points.std(axis=0), axis=1)

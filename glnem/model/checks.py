@@ -9,6 +9,8 @@ from glnem.model.rows import Rows
 from glnem.model.separation import separation_warnings
 from glnem.network.network import INTERCEPT, Network
 
+_MANY_ZEROS = 0.05
+
 
 def check_model(network: Network, family: Family) -> None:
     if network.n_observed:
@@ -111,6 +113,7 @@ def _check_covariates(network: Network, rows: Rows) -> None:
 def data_warnings(network: Network, family: Family) -> list[str]:
     """What the data cannot tell, however well the sampler works."""
     warnings = explained("separation", *separation_warnings(network, family))
+    warnings += explained("floor", *_floor_warnings(network, family))
     total = network.kind.n_dyads
     if 0 < network.n_observed < min(2 * network.n_nodes, total / 5):
         warnings += explained(
@@ -119,6 +122,19 @@ def data_warnings(network: Network, family: Family) -> list[str]:
             "mostly on the priors. If the others have no tie, give them the weight 0.",
         )
     return warnings
+
+
+def _floor_warnings(network: Network, family: Family) -> list[str]:
+    weights = network.weight_values
+    if family.has_zeros or not family.link.has_units or weights.count(lambda y: y < 0):
+        return []
+    if (share := weights.count(lambda y: y == 0) / max(network.n_observed, 1)) < _MANY_ZEROS:
+        return []
+    return [
+        f"{share:.0%} of the weights are 0 and none is below, which the {family.name} family "
+        "cannot give. Fit --family tobit to these weights, or --family tweedie to amounts that are "
+        "not logged."
+    ]
 
 
 def _dependent(rows: np.ndarray) -> np.ndarray:

@@ -13,6 +13,7 @@ from functools import cached_property
 
 import numpy as np
 
+from glnem.arrays import Array
 from glnem.model.by_node import ByNode
 from glnem.model.model import Model
 from glnem.model.observed import Information
@@ -41,7 +42,7 @@ class Linearised:
         information: Information | None = None,
     ) -> "Linearised":
         eta = rows.predictor(given) if eta is None else eta
-        information = information or rows.information(model.family, eta, given.auxiliary)
+        information = information or rows.information(model.family, eta, rows.auxiliary(given))
         if model.pairs is not None:
             information = profiled(information, model.pairs, given)
         return cls(model.of_design(rows.to_beta), rows, given, eta, information)
@@ -73,8 +74,12 @@ class Linearised:
         return self.by_slice(self.information.diagonal)
 
     @cached_property
+    def auxiliary(self) -> Array:
+        return self.rows.auxiliary(self.given)
+
+    @cached_property
     def score(self) -> np.ndarray:
-        return self.rows.score(self.model.family, self.eta, self.given.auxiliary)
+        return self.rows.score(self.model.family, self.eta, self.auxiliary)
 
     @property
     def scores(self) -> np.ndarray:

@@ -6,7 +6,7 @@ import numpy as np
 import scipy.special
 
 from glnem.arrays import Array, exp, namespace, softplus, special
-from glnem.model.normal_tail import log_normal_density
+from glnem.model import normal_tail
 
 
 class Link(ABC):
@@ -102,15 +102,20 @@ class Logit(ProbabilityLink):
 class Probit(ProbabilityLink):
     effect = "adds {value} to the probit of the probability"
 
+    def mean(self, eta: Array) -> Array:
+        return special(eta).ndtr(eta)
+
     def predictor(self, mean: np.ndarray) -> np.ndarray:
         return scipy.special.ndtri(mean)
 
     def log_odds_parts(self, eta: Array) -> tuple[Array, Array]:
-        log_ndtr = special(eta).log_ndtr
-        return log_ndtr(eta), log_ndtr(-eta)
+        return normal_tail.log_tails(eta)
+
+    def hazards(self, eta: Array) -> tuple[Array, Array]:
+        return normal_tail.hazards(eta)
 
     def log_slope(self, eta: Array) -> Array:
-        return log_normal_density(eta)
+        return normal_tail.log_normal_density(eta)
 
 
 class ComplementaryLogLog(ProbabilityLink):

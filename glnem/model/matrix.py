@@ -1,5 +1,7 @@
 """Some rows and columns of a network, in every slice, as places at which to evaluate the terms."""
 
+from functools import reduce
+from operator import add
 from typing import Any, NamedTuple
 
 from glnem.arrays import Array
@@ -14,15 +16,19 @@ class Matrix(NamedTuple):
     columns: Any
     design: Any = ()
     offset: Array = None
+    groups: Any = ()
+    """For each of the network's, a function for each membership: from (level) to the cells."""
 
     @classmethod
-    def whole(cls, kind: Kind, design: Any = (), offset: Array = None) -> "Matrix":
-        return cls(kind.sides[0], kind.sides[-1], design, offset)
+    def whole(cls, kind: Kind, *covariates: Any) -> "Matrix":
+        return cls(kind.sides[0], kind.sides[-1], *covariates)
 
     def levels(self, grouping: Grouping, values: Array) -> Array:
         """Those of the coefficients go with a design whose slices are flat."""
         if not grouping.by:
             return values[:, None]
+        if grouping.by == "group":
+            return reduce(add, (at(values) for at in self.groups[grouping.number]))
         assert grouping.by == "node"
         return values[..., self.rows, None] + values[..., None, self.columns]
 

@@ -9,12 +9,15 @@ from glnem.errors import InputError
 from glnem.model import priors
 from glnem.model.families import Family, family_named, with_reciprocity
 from glnem.model.families.poisson import PseudoPoisson
+from glnem.model.groups import group_terms
 from glnem.model.panels import deviations_for, pair_effects_for
 from glnem.model.parameters import Parameters
 from glnem.model.rows import Rows
 from glnem.model.terms import (
     Deviations,
+    Dispersions,
     GroupedTerm,
+    GroupLevel,
     Latent,
     NodeEffects,
     PairEffects,
@@ -40,6 +43,8 @@ class Model:
     units: Units
     deviations: Deviations | None = None
     pairs: PairEffects | None = None
+    dispersions: Dispersions | None = None
+    groups: tuple[GroupLevel, ...] = ()
 
     @classmethod
     def from_settings(cls, settings: Settings, network: Network) -> "Model":
@@ -56,12 +61,15 @@ class Model:
             settings.method.require("two sides")
         if kind.slices > 1:
             settings.method.require("slices")
+        if network.groups:
+            settings.method.require("group-level terms")
         family, prior = family_for(settings, network), priors.stated_prior(settings, kind)
         follows_data = network.n_observed and (prior.scale_to_data or not settings.is_published)
         rows = Rows.of_observed(network) if follows_data else None
         units = Units() if rows is None else Units.of(rows, family, prior)
         has_effects = settings.asks_for("node_effects") is not False
         spread = priors.sd_prior(prior, units, family)
+        pairs = pair_effects_for(network, family, settings.asks_for("pair_effects"), spread)
         return cls(
             family,
             kind,
@@ -71,23 +79,36 @@ class Model:
             priors.dispersion_scale(prior, units),
             units,
             deviations_for(network, settings.varying, spread, has_effects, d > 0),
-            pair_effects_for(network, family, settings.asks_for("pair_effects"), spread),
+            pairs,
+            _dispersions_for(settings, network, family, rows),
+            group_terms(network, rows, spread, has_effects, pairs is not None),
         )
 
     @property
     def grouped(self) -> list[GroupedTerm]:
-        return [term for term in (self.effects, self.pairs, self.deviations) if term is not None]
+        every = self.effects, self.pairs, self.deviations, *self.groups, self.dispersions
+        return [term for term in every if term is not None]
 
     @property
     def terms(self) -> list[Term]:
         """In the order in which a summary lists their scalars."""
-        every = self.regression, self.effects, self.latent, self.pairs, self.deviations
-        return [term for term in every if term is not None]
+        every = self.regression, self.dispersions, self.effects, self.latent, self.pairs
+        return [term for term in (*every, self.deviations, *self.groups) if term is not None]
 
     def of_design(self, to_beta: np.ndarray) -> "Model":
         """With the same priors, for the coefficients of a standardised design."""
         deviations = self.deviations and self.deviations.of_design(to_beta)
-        return replace(self, regression=self.regression.of_design(to_beta), deviations=deviations)
+        regression, groups = self.regression.of_design(to_beta), self.groups
+        groups = tuple(term.of_design(to_beta) for term in groups)
+        return replace(self, regression=regression, deviations=deviations, groups=groups)
+
+    def with_new_levels(self, draws: Parameters, networks: list[Network], seed: int) -> Parameters:
+        """With values for the levels that these networks' groups have beyond the fitted ones."""
+        for term in self.groups:
+            count = max(len(network.groups[term.grouping.number].levels) for network in networks)
+            rng = np.random.default_rng([seed, term.grouping.number, count])
+            draws = term.with_new_levels(draws, count, rng)
+        return draws
 
     def to_user(self, given: Parameters) -> Parameters:
         given = self._rescaled(given, self.units.predictor, self.units.size)
@@ -151,6 +172,7 @@ class Model:
                 "warmup": settings.warmup_iterations,
                 "as_published": settings.is_published,
                 "node_effects": self.node_effects,
+                "node_dispersion": self.dispersions is not None,
                 "pair_effects": self.pairs is not None,
                 "reciprocity": self.family.is_reciprocal,
                 "max_dim" if self.selects_dimension else "dim": self.components,
@@ -171,6 +193,26 @@ class Model:
         for term in self.terms:
             found |= term.scalars(self.kind, draws)
         return found
+
+
+def _dispersions_for(
+    settings: Settings, network: Network, family: Family, rows: Rows | None
+) -> Dispersions | None:
+    asked = settings.asks_for("node_dispersion")
+    if asked and not family.is_distribution:
+        raise InputError("PPML weighs all dyads by their means alone. Drop --node-dispersion.")
+    if asked and not family.has_dispersion:
+        raise InputError(
+            f"The {family.name} family has no dispersion. Drop --node-dispersion"
+            + f", or give --family {family.with_dispersion}" * bool(family.with_dispersion)
+            + "."
+        )
+    can_vary = family.has_dispersion and family.is_distribution
+    if asked is False or not (can_vary and settings.method.has("node dispersion")):
+        return None
+    rows = Rows.of_observed(network) if rows is None else rows
+    amounts = np.where(family.is_atom(rows.y), np.nan, rows.y)
+    return Dispersions.of(rows.index, network.labels.slices.shape[1], amounts)
 
 
 def family_for(settings: Settings, network: Network) -> Family:

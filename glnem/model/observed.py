@@ -34,6 +34,8 @@ class Cells(NamedTuple):
     design: Array
     """A sequence of such arrays, one a term."""
     offset: Array
+    groups: Any = ()
+    """For each of the network's, a look-up for each membership."""
 
 
 class Information(NamedTuple):

@@ -30,6 +30,12 @@ def deviations_for(
     if "node_effects" in map(_part, asked or ()) and not has_effects:
         raise InputError("--varying names node_effects, and the model has none. Drop one of them.")
     terms = [0] * ("intercept" in parts or 0 in terms) + sorted({*terms} - {0})
+    # A group-level term by the slices takes the place of the default.
+    taken = [term for group in network.groups if group.is_of_slices(kind) for term in group.terms]
+    is_default = "intercept" not in map(_part, asked or ())
+    terms = [k for k in terms if k or INTERCEPT not in taken or not is_default]
+    if twice := [network.terms[k] for k in terms if network.terms[k] in taken]:
+        raise InputError(f"{twice[0]} varies by slice in --varying and in the formula. Keep one.")
     sides = len(kind.sides) * (has_effects and "node_effects" in parts)
     weights = int(has_latent and "eigenvalues" in parts)
     if not (terms or sides or weights):

@@ -13,13 +13,15 @@ from glnem.arrays import Array, namespace, tree_map
 class Grouping:
     """Which level of a grouped term an observation has.
 
-    The levels' values have the axes (slice, term, end or dyad), as far as the grouping has them.
+    The levels' values have the axes (slice, term, level), as far as the grouping has them.
     """
 
-    by: Literal["node", "pair", ""] = ""
+    by: Literal["node", "pair", "group", ""] = ""
     by_slice: bool = False
     terms: tuple[int, ...] = ()
     """Those whose coefficients vary, from the intercept on. With none, only the intercept does."""
+    number: int = 0
+    """If it is by a group: that among the network's."""
 
     def of_term(self, values: Array, number: int) -> Array:
         return values[..., number, :] if self.by else values[..., number]
@@ -54,6 +56,10 @@ class Parameters(NamedTuple):
     """(nuisance parameter). Families take this axis first, so any draws come after it."""
     profile: Array = None
     """(component, slice): what multiplies `eigenvalue`, if that varies. Its mean square is 1."""
+    dispersions: Array = None
+    """(end): what each adds to the log of its dyads' dispersion, if that varies."""
+    layer_dispersions: Array = None
+    """(layer): the same, if there are layers too."""
 
     # The likelihood does not depend on the rest.
     included: Array = None
@@ -134,15 +140,16 @@ class Parameters(NamedTuple):
         return self._by_level(("node",), change, *others)
 
     def large(self, change: Callable[[Array], Array]) -> "Parameters":
-        """With this change to each array that has a value for every node or pair."""
-        return self._by_level(("node", "pair"), change)
+        """With this change to each array that has a value for every node, pair or level."""
+        return self._by_level(("node", "pair", "group"), change)
 
     def _by_level(
         self, sorts: Iterable[str], change: Callable[..., Array], *others: "Parameters"
     ) -> "Parameters":
-        chosen = self.basis, {key: x for key, x in self.levels.items() if key.by in sorts}
-        basis, levels = tree_map(change, chosen, *((x.basis, x.levels) for x in others))
-        return self._replace(basis=basis).with_levels(levels)
+        chosen = {key: x for key, x in self.levels.items() if key.by in sorts}
+        each = ((x.basis, x.dispersions, x.levels) for x in others)
+        basis, dispersions, levels = tree_map(change, (self.basis, self.dispersions, chosen), *each)
+        return self._replace(basis=basis, dispersions=dispersions).with_levels(levels)
 
     def changed(self, fields: Iterable[str], change: Callable[[Array], Array]) -> "Parameters":
         return self._replace(**{name: tree_map(change, getattr(self, name)) for name in fields})

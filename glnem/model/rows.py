@@ -11,6 +11,7 @@ from glnem.model import terms
 from glnem.model.families import Family
 from glnem.model.observed import FILLER, Information, Observed
 from glnem.model.parameters import Grouping, Parameters
+from glnem.model.terms import dispersions
 from glnem.network.index import Index
 from glnem.network.network import Network
 from glnem.network.sampling import MOST_ZEROS, sample_dyads
@@ -21,7 +22,12 @@ class Predictors(NamedTuple):
 
     eta: np.ndarray
     reverse: np.ndarray | None
-    auxiliary: np.ndarray
+    auxiliary: Array
+
+
+def of_rows(auxiliary: Array, which: np.ndarray) -> list[Array]:
+    """For one value of the parameters."""
+    return [values[which] if np.ndim(values) else values for values in auxiliary]
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,9 +43,11 @@ class Rows:
     """(term, row), without the intercept."""
     offset: np.ndarray | None
     is_predictable: np.ndarray
-    """False where an unobserved dyad lacks a covariate, its offset or its trials."""
+    """False where an unobserved dyad lacks a covariate, its offset, its trials or a level."""
     to_beta: np.ndarray
     """(term, term): maps the coefficients of this design to the user's."""
+    groups: tuple[np.ndarray, ...] = ()
+    """For each of the network's, (membership, row): the level, or -1."""
     reverse: np.ndarray | None = None
     """If the likelihood links the two: each row's reverse, among the rows and then `others`."""
     others: "Rows | None" = None
@@ -120,7 +128,11 @@ class Rows:
         is_known = np.isfinite(design).all(axis=0) & np.isfinite(
             trials + (0 if offset is None else offset)
         )
-        return cls(index, y, trials, seen, design, offset, is_known, np.eye(len(network.terms)))
+        groups = tuple(group.at(index.pairs) for group in network.groups)
+        for codes in groups:
+            is_known &= (codes >= 0).all(axis=0)
+        to_beta = np.eye(len(network.terms))
+        return cls(index, y, trials, seen, design, offset, is_known, to_beta, groups)
 
     def _linked(self, reverse: np.ndarray, among: "Rows") -> "Rows":
         """A tie's chance depends on its reverse's predictor, even if that is unobserved and lacks
@@ -130,6 +142,8 @@ class Rows:
         ):
             if x is not None and other is not None:
                 np.copyto(x, other[reverse], where=~np.isfinite(x))
+        for codes, others in zip(self.groups, among.groups, strict=True):
+            np.copyto(codes, others[:, reverse], where=codes < 0)
         (response, weight, *_), is_loop = among.seen, self.index.row == self.index.column
         back = response[reverse], weight[reverse] * ~is_loop, is_loop if is_loop.any() else None
         return replace(self, seen=Observed(*self.seen[:2], *back))
@@ -146,8 +160,20 @@ class Rows:
         y, trials, design, offset, is_known = map(
             part, (self.y, self.trials, self.design, self.offset, self.is_predictable)
         )
-        seen = Observed(*map(part, self.seen))
-        return Rows(self.index[which], y, trials, seen, design, offset, is_known, self.to_beta)
+        seen, groups = Observed(*map(part, self.seen)), tuple(map(part, self.groups))
+        index = self.index[which]
+        return Rows(index, y, trials, seen, design, offset, is_known, self.to_beta, groups)
+
+    def as_by_end(self, values: np.ndarray, *sides: int) -> np.ndarray | None:
+        """(end), if the values of the rows in use depend on their end on that side alone. It is NaN
+        for the other ends. With two sides, there are values for each."""
+        used, found = self.seen.is_used, np.full(self.index.kind.n_ends, np.nan)
+        ends, values = (
+            np.array(self.index.ends)[list(sides)][:, used],
+            np.atleast_2d(values)[:, used],
+        )
+        found[ends] = values
+        return found if (found[ends] == values).all() else None
 
     def as_sample(self) -> "Rows":
         """So that their matrices are sparse, even if no dyad was left out."""
@@ -161,6 +187,8 @@ class Rows:
 
     def levels(self, grouping: Grouping, values: np.ndarray) -> np.ndarray:
         index, slices = self.index, (self.index.slice,) * grouping.by_slice
+        if grouping.by == "group":
+            return values.T[self.groups[grouping.number]].sum(axis=0).T
         if grouping.by == "node":
             first, second = index.ends
             return (values.T[first, *slices] + values.T[second, *slices]).T
@@ -182,7 +210,18 @@ class Rows:
         eta = every = self.predictor(given)
         if self.others is not None:
             every = np.concatenate([eta, self.others.predictor(given)], axis=-1)
-        return Predictors(eta, self.reversed(every), given.auxiliary)
+        return Predictors(eta, self.reversed(every), self.auxiliary(given))
+
+    def auxiliary(self, given: Parameters) -> Array:
+        """The nuisance parameters, with each row's dispersion if that varies."""
+        return dispersions.auxiliary_at(self.index, given, self.seen.reverse_weight is not None)
+
+    def normalizer(self, family: Family, auxiliary: Array) -> np.ndarray:
+        """Not counted. In a family with nuisance parameters, that of a zero weight is 0."""
+        found = np.zeros(len(self))
+        some = np.flatnonzero((self.seen.weight > 0) & ((self.y != 0) | (not family.has_zeros)))
+        found[some] = family.normalizer(self.y[some], of_rows(auxiliary, some))
+        return found
 
     def reversed(self, values: np.ndarray) -> np.ndarray | None:
         return None if self.reverse is None else values.take(self.reverse, axis=-1)

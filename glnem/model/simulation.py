@@ -1,15 +1,19 @@
 """Weights drawn given their predictors."""
 
+from operator import itemgetter
+
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from glnem.arrays import Array
 from glnem.model import terms
 from glnem.model.families import Family
 from glnem.model.matrix import Matrix
 from glnem.model.observed import Observed
 from glnem.model.parameters import Parameters
-from glnem.model.rows import Rows
-from glnem.network.kinds import Pairs
+from glnem.model.rows import Rows, of_rows
+from glnem.model.terms import dispersions
+from glnem.network.kinds import Kind, Pairs
 from glnem.network.network import Network
 from glnem.network.values import Listed
 
@@ -26,7 +30,7 @@ def draw_weights(family: Family, rows: Rows, given: Parameters, rng: np.random.G
         # One direction of each pair is drawn again, given the other.
         second = np.flatnonzero(rows.reverse < np.arange(len(rows)))
         after = family.given_reverse(
-            eta[second], reverse[second], y[rows.reverse[second]], auxiliary
+            eta[second], reverse[second], y[rows.reverse[second]], of_rows(auxiliary, second)
         )
         y[second] = family.draw(rng, *after)
     return Listed(index.kind, index.places, y)
@@ -76,18 +80,31 @@ def _draw_block(
         reverse = np.nan_to_num(reverse)
     if not is_known.all():
         eta, trials = np.nan_to_num(eta), np.nan_to_num(trials)
-    y = family.draw(
-        rng, family.marginal(seen, eta, reverse, given.auxiliary), given.auxiliary, trials
-    )
+    auxiliary = _auxiliary(network.kind, family, given, pairs)
+    y = family.draw(rng, family.marginal(seen, eta, reverse, auxiliary), auxiliary, trials)
     drawn = [np.where(is_known, y, np.nan)]
     if reverse is not None:
-        back = family.draw(rng, *family.given_reverse(reverse, eta, y, given.auxiliary))
+        auxiliary = _auxiliary(network.kind, family, given, pairs[::-1])
+        back = family.draw(rng, *family.given_reverse(reverse, eta, y, auxiliary))
         drawn.append(np.where(has_reverse, back, np.nan))
     return drawn
+
+
+def _auxiliary(kind: Kind, family: Family, given: Parameters, pairs: Pairs) -> Array:
+    first, second = kind.ends_of(pairs)
+    return dispersions.auxiliary(
+        kind,
+        given,
+        family.is_reciprocal,
+        lambda by_end, level: level * by_end[first] * by_end[second],
+    )
 
 
 def _predictor(network: Network, given: Parameters, pairs: Pairs) -> np.ndarray:
     (first, second), offset = network.kind.ends_of(pairs), network.offset_values
     design = (values.at(pairs) for values in network.covariate_values.values())
     offsets = None if offset is None else offset.at(pairs)
-    return terms.predictor(given, Matrix(first[:, 0], second[0], design, offsets))
+    codes = [group.at(pairs) for group in network.groups]
+    groups = [[itemgetter(membership) for membership in group] for group in codes]
+    eta = terms.predictor(given, Matrix(first[:, 0], second[0], [*design], offsets, groups))
+    return np.where((np.concatenate(codes) < 0).any(axis=0), np.nan, eta) if codes else eta

@@ -50,7 +50,7 @@ class Units(NamedTuple):
             return network
         weights = _moved(network.weight_values, self.shift, self.size)
         offset = _moved(network.offset_values, self.offset_shift, self.predictor)
-        others = network.trial_values, network.max_nodes, network.annotations
+        others = network.trial_values, network.max_nodes, network.annotations, network.groups
         return Network.from_values(
             network.labels, weights, network.covariate_values, offset, *others
         )

@@ -61,6 +61,8 @@ class Formula(NamedTuple):
     """What each `lag` and the like has from before the first time."""
     ends: Sequence[str] = ()
     """The headers of the input's nodes."""
+    sides: Sequence[str] = ()
+    """The user's names for the two sets of a bipartite network."""
 
     @property
     def dyadic(self) -> list[str]:

@@ -10,6 +10,7 @@ import pandas as pd
 from glnem.errors import InputError, printable
 from glnem.network.annotations import Annotations, checked_levels
 from glnem.network.formula import Formula
+from glnem.network.groups import Group
 from glnem.network.index import Index
 from glnem.network.kinds import Kind, Pairs, kind_for
 from glnem.network.labels import Labels, checked_names
@@ -113,10 +114,12 @@ class Network:
         trials: Values | None = None,
         max_nodes: int | None = None,
         annotations: Annotations | None = None,
+        groups: tuple[Group, ...] = (),
     ) -> "Network":
         network = cls.__new__(cls)
         network._assemble(labels, weights, covariates, offset, trials, max_nodes)
         network.annotations = annotations or Annotations()
+        network.groups = groups
         return network
 
     def _assemble(
@@ -133,6 +136,7 @@ class Network:
         self.self_loops = self.kind.self_loops
         self.weight_values, self.covariate_values = weights, dict(covariates)
         self.offset_values, self.trial_values = offset, trials
+        self.groups: tuple[Group, ...] = ()
         if (infinite := np.isinf(weights.values)).any():
             raise InputError(
                 f"The weight of {labels.dyad(weights.listed[infinite.argmax()])} is infinite. "
@@ -163,6 +167,12 @@ class Network:
         return not self.kind.shares_nodes
 
     @property
+    def roles(self) -> tuple[str, ...]:
+        """What a node is called on each side."""
+        formula = self.annotations.formula
+        return tuple(formula.sides if formula else ()) or self.kind.roles
+
+    @property
     def times(self) -> list[Any]:
         return self.labels.slices.times.labels
 
@@ -180,8 +190,9 @@ class Network:
 
     @property
     def given_values(self) -> list[Values]:
-        """What the model takes as given: the covariates, the offset and the number of trials."""
-        others = self.offset_values, self.trial_values
+        """What the model takes as given: the covariates, the offset, the trials and the groups."""
+        codes = (codes for group in self.groups for codes in group.codes)
+        others = self.offset_values, self.trial_values, *codes
         return [*self.covariate_values.values(), *(x for x in others if x is not None)]
 
     # The matrices are for users, and exist only once they are asked for.
@@ -237,7 +248,7 @@ class Network:
 
     def _with(self, weights: Listed, covariates: Mapping[str, Values]) -> "Network":
         others = self.offset_values, self.trial_values, self.max_nodes, self.annotations
-        return Network.from_values(self.labels, weights, covariates, *others)
+        return Network.from_values(self.labels, weights, covariates, *others, self.groups)
 
     def among(self, nodes: Pairs) -> "Network":
         """The part on these rows and columns, which are sorted."""
@@ -253,7 +264,8 @@ class Network:
         covariates = {name: part(values) for name, values in self.covariate_values.items()}
         others = part(self.offset_values), part(self.trial_values), self.max_nodes
         levels = Annotations(self.annotations.levels)
-        return Network.from_values(labels, part(self.weight_values), covariates, *others, levels)
+        weights, groups = part(self.weight_values), tuple(map(part, self.groups))
+        return Network.from_values(labels, weights, covariates, *others, levels, groups)
 
     def __repr__(self) -> str:
         total, observed = self.kind.n_dyads, self.n_observed

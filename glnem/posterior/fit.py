@@ -11,10 +11,12 @@ from glnem.errors import InputError
 from glnem.files import PathLike, is_path
 from glnem.network.kinds import Pairs
 from glnem.network.network import Network
+from glnem.posterior.checks.residuals import quantile_residuals
 from glnem.posterior.predictions import criteria, prediction
 from glnem.posterior.samples import Samples
 from glnem.posterior.storage.export import for_arviz
 from glnem.posterior.storage.files import migrate, read_tree, write_tree
+from glnem.posterior.summaries import community, levels
 from glnem.posterior.summaries.by_slice import slice_effect_table, slice_position_table
 from glnem.posterior.summaries.estimates import node_effect_table, position_table
 from glnem.posterior.summaries.remarks import Remarks, remarks_on
@@ -83,6 +85,52 @@ class Fit:
             raise InputError("This fit has no node effects. Fit it again with --node-effects.")
         is_shared = lasting or self.network.kind.slices == 1
         return (node_effect_table if is_shared else slice_effect_table)(self._samples)
+
+    def random_effects(self, group: str | None = None, *, total: bool = False) -> pd.DataFrame:
+        """By `group`, `term` and `level`: how far that level's coefficient lies from the common
+        one, with its `sd` and its central 95% interval. With `total` it is the level's whole
+        coefficient, which includes the common one and what the level's traits add to it.
+
+        It lists the formula's group-level terms, and the coefficients that `varying` names.
+        """
+        return levels.random_effect_table(self._samples, group, total)
+
+    def dispersions(self) -> pd.DataFrame:
+        """The factor by which each node, and each layer, multiplies its dyads' dispersion."""
+        return levels.dispersion_table(self._samples)
+
+    def variance_shares(self, side: str | None = None) -> pd.DataFrame:
+        """For each node of one side, such as each species: the shares of the terms, the groups and
+        the latent space in the variance of its predictors. They add up to 1.
+
+        `side` is `row` or `column`, `sender` or `receiver`, or your name for one. By default it is
+        the side whose nodes have slopes, or else the second.
+        """
+        return community.variance_shares(self._samples, community.side_named(self._samples, side))
+
+    def associations(
+        self,
+        side: str | None = None,
+        *,
+        nodes: Sequence[str] | None = None,
+        with_effects: bool = False,
+    ) -> pd.DataFrame:
+        """For each two `nodes` of one side: the correlation of their latent terms over the other
+        side, with its 95% interval and the probability that it is `positive`.
+
+        `side` is as in `variance_shares`. The other side's node effects, such as a site that suits
+        every species, count only `with_effects`.
+        """
+        number = community.side_named(self._samples, side)
+        return community.association_table(self._samples, number, nodes, with_effects)
+
+    def residuals(self, *, seed: int = 0) -> pd.DataFrame:
+        """For each observed dyad, the `predictor` and the randomised quantile `residual` at one
+        posterior draw. If the model is right, the residuals are standard normal."""
+        network = self._samples.network
+        prediction.check_dyad_count(network.n_observed, network)
+        eta, residual = quantile_residuals(self._samples, network.observed_dyads, seed)
+        return network.labels.frame(network.observed_dyads).assign(predictor=eta, residual=residual)
 
     def groups(self, count: int | None = None, *, seed: int = 0) -> pd.DataFrame:
         """Each node's `group` by its latent position, and its `probability` of that group.

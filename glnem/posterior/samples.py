@@ -11,7 +11,7 @@ from glnem.inference.diagnostics import Diagnostics, Rule
 from glnem.inference.draws import evenly_spaced
 from glnem.model.families import Family
 from glnem.model.model import Model
-from glnem.model.parameters import Parameters, by_node
+from glnem.model.parameters import Parameters
 from glnem.model.rows import Predictors, Rows
 from glnem.network.index import Index
 from glnem.network.kinds import Kind, Pairs
@@ -43,10 +43,23 @@ class Samples:
         """Those whose positions were kept."""
         for term in self.model.terms:
             self.draws = term.restored(self.kind, lambda name: self.pooled(name, True), self.draws)
-        self.basis, self.effect = self.draws.basis, self.draws.effect
+        self.basis = self.draws.basis
         self.parameter_names = list(self.model.scalars(self.draws))
         """The scalars besides the coefficients."""
         self._groups: dict[tuple[int | None, int], Groups] = {}
+
+    @cached_property
+    def effect(self) -> np.ndarray | None:
+        """(draw, end): the node effects, with the part of them that goes with a node's slopes."""
+        found = self.draws.effect
+        for term in (x for x in self.model.groups if x.form.is_shared and x.form.node_sides):
+            level = self.network.groups[term.grouping.number].by_end(self.kind)
+            assert level is not None
+            found = (
+                found
+                + (level >= 0) * term.coefficients(self.draws.levels[term.grouping])[:, 0, level]
+            )
+        return found
 
     @property
     def is_approximate(self) -> bool:
@@ -136,12 +149,27 @@ class Samples:
         network = network or self.network
         return Rows.of(network, Index.of(network.kind, pairs), self.family.is_reciprocal)
 
+    @cached_property
+    def mean(self) -> Parameters:
+        """The posterior means of the levels, the dispersions and the nuisance parameters."""
+        fields = "levels", "dispersions", "layer_dispersions"
+        found = Parameters(None, None, None, **{name: getattr(self.draws, name) for name in fields})
+        found = found.changed(fields, lambda values: values.mean(axis=0, dtype=float))
+        return found._replace(auxiliary=self.auxiliary().mean(axis=1))
+
+    @property
+    def typical_spreads(self) -> dict[str, np.ndarray]:
+        spreads = dict(self.draws.spreads)
+        for term in self.model.groups:
+            # A factor's sign means nothing.
+            root = term.root(spreads[term.name])
+            spreads[term.name] = spreads[term.name] * np.sign(np.diagonal(root, 0, 1, 2))[:, None]
+        return {name: np.median(values, axis=0) for name, values in spreads.items()}
+
     def mean_parameters(
         self, beta: np.ndarray, basis: np.ndarray, eigenvalue: np.ndarray
     ) -> Parameters:
-        """With the posterior means of the node effects and the nuisance parameters."""
-        effect = None if self.effect is None else self.effect.mean(axis=0)
-        return Parameters(beta, basis, eigenvalue, by_node(effect), self.auxiliary().mean(axis=1))
+        return self.mean._replace(beta=beta, basis=basis, eigenvalue=eigenvalue)
 
     def plug_in(
         self, rows: Rows, beta: np.ndarray, basis: np.ndarray, eigenvalue: np.ndarray
@@ -156,7 +184,7 @@ class Samples:
             np.asfortranarray(x[:, used], np.float32) for x in (draws.basis, draws.eigenvalue)
         )
         draws = draws.changed(["profile", "lasting_share", "included"], lambda x: x[:, used])
-        return draws.changed(["levels", "profile"], np.asfortranarray)._replace(
+        return draws.changed(["levels", "profile", "dispersions"], np.asfortranarray)._replace(
             basis=basis, eigenvalue=eigenvalue, auxiliary=draws.auxiliary[:, :, None]
         )
 

@@ -30,7 +30,7 @@ def explorer_data(fit: Fit, found: NodeMap) -> dict[str, Any]:
     return {
         "plot": _empty_plot(has_effects, len(kind.sides) > 1),
         "names": [name for side in fit.network.labels.sides for name in side],
-        "roles": list(kind.roles),
+        "roles": list(fit.network.roles),
         "sizes": list(kind.sizes),
         "axes": [{"title": title, "values": _numbers(values)} for title, values in axes],
         "projection": [_numbers(axis.values) for axis in found.projection],
@@ -74,7 +74,9 @@ def _colourings(fit: Fit, found: NodeMap) -> list[dict[str, Any]]:
     columns = [] if table is None else [(str(name), x.iloc[by_end]) for name, x in table.items()]
     columns = [(name, x) for name, x in columns if _is_colourable(x[: kind.n_nodes])]
     if len(kind.sides) > 1:
-        columns.insert(0, ("Side", pd.Series(np.repeat(kind.roles, kind.sizes), dtype=object)))
+        columns.insert(
+            0, ("Side", pd.Series(np.repeat(fit.network.roles, kind.sizes), dtype=object))
+        )
     groups = fit.groups().iloc[by_end]
     numeric = [*found.measures, ("Uncertainty of the position", found.uncertainty)]
     first = []

@@ -23,6 +23,7 @@ from glnem.posterior.checks.convergence import rough_dimension
 from glnem.posterior.checks.predictive import Statistics, predictive_statistics
 from glnem.posterior.checks.verdicts import verdicts
 from glnem.posterior.fit import Fit, samples_of
+from glnem.posterior.summaries.community import MOST_ORDINATED, side_named
 from glnem.posterior.summaries.effects import readable_effects
 from glnem.posterior.summaries.node_map import NodeMap, node_map
 from glnem.posterior.summaries.own_units import OwnUnits, own_units
@@ -58,20 +59,40 @@ def _image(figure: Figure) -> str:
 
 
 def _html(caption: str, frame: pd.DataFrame) -> str:
-    return Table(caption, frame, formatted(frame).rename(columns=_HEADERS).reset_index()).html()
+    return Table(
+        caption, frame, formatted(frame).rename(columns=_HEADERS).reset_index(allow_duplicates=True)
+    ).html()
 
 
-def _extreme_nodes(fit: Fit) -> list[str]:
-    kind, table, parts = fit.network.kind, fit.node_effects(lasting=True), []
-    for side, role, names in zip(kind.sides, kind.roles, fit.network.labels.sides, strict=True):
+def _extreme_nodes(fit: Fit, table: pd.DataFrame, quantity: str) -> list[str]:
+    """Of a table by end."""
+    network, parts = fit.network, []
+    each = zip(network.kind.sides, network.roles, network.labels.sides, strict=True)
+    for side, role, names in each:
         of_side = table.iloc[side].set_axis(pd.Index(names, name=role))
-        ranked = of_side.sort_values("mean", ascending=False)
-        caption = f"The {role} effects."
+        ranked, caption = of_side.sort_values("mean", ascending=False), f"The {role} {quantity}."
         if len(ranked) > 2 * _EXTREMES:
             ranked = pd.concat([ranked.head(_EXTREMES), ranked.tail(_EXTREMES)])
-            caption = f"The {_EXTREMES} highest and the {_EXTREMES} lowest {role} effects."
+            caption = f"The {_EXTREMES} highest and the {_EXTREMES} lowest {role} {quantity}."
         parts.append(_html(caption, ranked))
     return parts
+
+
+def _community(fit: Fit) -> dict[str, Any] | None:
+    """The images of a bipartite network, and the name of the side that they are about."""
+    samples = samples_of(fit)
+    if not (fit.network.bipartite and fit.network.n_observed):
+        return None
+    has_axes = samples.kind.n_dyads <= MOST_ORDINATED and (
+        samples.modal_dimension or samples.model.groups
+    )
+    return {
+        "role": fit.network.roles[side := side_named(samples, None)],
+        "other": fit.network.roles[1 - side],
+        "shares": _image(figures.variance_shares(fit)),
+        "associations": samples.modal_dimension and _image(figures.associations(fit)),
+        "ordination": has_axes and _image(figures.ordination(fit)),
+    }
 
 
 def _replicates(fit: Fit) -> int:
@@ -83,7 +104,8 @@ def _images(
     fit: Fit, effects: pd.DataFrame, units: OwnUnits | None, found: NodeMap | None, simulated: Any
 ) -> dict[str, Any]:
     sides = range(len(fit.network.kind.sides) * samples_of(fit).model.node_effects)
-    varying = fit.summary().by_slice
+    varying, groups = fit.summary().by_slice, dict.fromkeys(x.name for x in fit.network.groups)
+    has_levels = groups or fit.network.bipartite
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         return {
@@ -93,6 +115,9 @@ def _images(
             and _image(expected_weights(fit, units.curves, wording.quantity(fit))),
             "nodes": [_image(ranked_nodes(fit, side)) for side in sides],
             "map": found and _image(overview_map(fit, found)),
+            "groups": {name: _image(figures.random_effects(fit, name)) for name in groups},
+            "community": _community(fit),
+            "residuals": simulated and has_levels and _image(figures.residuals(fit)),
             "diagnostics": _image(figures.diagnostics(fit)),
             "checks": simulated and _image(drawn_checks(named(fit), [simulated])),
             "slices": None if varying.empty else _image(parameters_by_slice(fit, varying)),
@@ -147,7 +172,10 @@ def fit_page(fit: Fit, title: str, formula: Vouched = None) -> str:
         explorer=found and explorer_data(fit, found),
         scripts=scripts() if found else [],
         kind=samples.kind,
-        node_effects=_extreme_nodes(fit) if samples.model.node_effects else [],
+        roles=fit.network.roles,
+        node_effects=samples.model.effects
+        and _extreme_nodes(fit, fit.node_effects(lasting=True), "effects"),
+        dispersions=samples.model.dispersions and _extreme_nodes(fit, fit.dispersions(), "factors"),
         slices=samples.network.labels.slices,
         is_sampled=samples.kind.n_dyads > samples.settings.method.most_dyads_in_full,
         mode=samples.modal_dimension,

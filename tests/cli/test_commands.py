@@ -1,8 +1,10 @@
 import io
 import json
 import math
+import os
 import re
 import shlex
+import shutil
 import signal
 import subprocess
 import sys
@@ -96,6 +98,27 @@ def test_the_karate_tutorial_runs_as_written(run, tmp_path):
     assert "Choose among 'convergence'" in run("explain rnak", 1).err
     shown = re.search(r"^same\(club\) +([\d.]+)", (ROOT / "README.md").read_text(), re.MULTILINE)
     assert effect == pytest.approx(float(shown[1]), abs=0.05)
+
+
+@pytest.mark.long
+@pytest.mark.skipif("GLNEM_COMMUNITIES" not in os.environ, reason="needs the spiders' tables")
+def test_the_species_tutorial_runs_as_written(run, tmp_path):
+    for path in Path(os.environ["GLNEM_COMMUNITIES"]).glob("spider_*.csv"):
+        shutil.copy(path, tmp_path)
+    stated, term = followed(run, tmp_path, "species")[1], "sender(scale(soil.dry))"
+    summary = glnem.load("spiders.nc").summary()
+    common = summary.coefficients.loc[term]
+    assert common["mean"] == pytest.approx(stated(r"is ([\d.]+) for one sd"), abs=0.1)
+    assert common["lower"] < 0 and summary.modal_dimension == 1
+    sd = summary.nuisance["mean"][f"sd({term} | species)"]
+    assert sd == pytest.approx(stated(r"an sd of (\d\.\d)"), abs=0.1)
+    slopes = pd.read_csv("slopes.csv", index_col="level").query("term == @term")
+    assert slopes["mean"].idxmin() == stated(r"(\w+) has the lowest slope", str)
+    shares = pd.read_csv("shares.csv", index_col=0).mean().sort_values()
+    assert shares[term] == pytest.approx(stated(r"a share of ([\d.]+)"), abs=0.03)
+    assert shares.index[-2] == "node effects"
+    positive = pd.read_csv("associations.csv", index_col=[0, 1])["positive"]
+    assert positive["Pardnigr", "Pardpull"] > 0.95 > 0.05 > positive["Pardlugu", "Pardnigr"]
 
 
 @pytest.mark.long

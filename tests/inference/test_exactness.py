@@ -135,7 +135,11 @@ def test_dimension_zero_is_a_glm(name, link, reference):
     y = y if network.trials is None else np.column_stack([y, network.trials[pairs] - y])
     glm = sm.GLM(y, design, reference).fit()
     settings = {"dim": 0, "node_effects": False, "warmup": 300, "draws": 1000}
-    ours = glnem.fit(network, name, link=link, **settings).summary().coefficients
+    ours = (
+        glnem.fit(network, name, link=link, node_dispersion=False, **settings)
+        .summary()
+        .coefficients
+    )
     assert (np.abs(ours["mean"] - glm.params) < 0.2 * glm.bse).all()
     np.testing.assert_allclose(ours["posterior_sd"], glm.bse, rtol=0.15)
 

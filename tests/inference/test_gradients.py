@@ -39,6 +39,7 @@ def test_gradients_equal_automatic_derivatives(name, link, kind, node_effects):
     rng, k, width = np.random.default_rng(0), 3, 5
     shape = (7, 11) if kind == "bipartite" else (9, 9)
     settings = {"family": name, "link": link, "max_dim": width, "node_effects": node_effects}
+    settings["node_dispersion"] = False
     model = model_for(kind, shape, self_loops=True, terms=1, **settings)
     family, size = model.family, 4.0 if model.family.has_trials else 1.0
     auxiliary = np.array([*AUXILIARY.get(name, ()), *[0.6] * family.is_reciprocal])
@@ -86,11 +87,11 @@ def test_gradients_equal_automatic_derivatives(name, link, kind, node_effects):
 
     (value, basis), expected = jax.jit(jax.value_and_grad(plain, has_aux=True))(position)
     given = Parameters(
-        position[2], np.asarray(basis), eigenvalue[:k], levels, auxiliary, None, active[:k]
+        position[2], np.asarray(basis), eigenvalue[:k], levels, auxiliary, included=active[:k]
     )
     state = problem.state(given)
     for dtype, tolerance in [(np.float64, 1e-9), (np.float32, 2e-4)]:
-        target = problem.target._replace(layout=Whole.of(problem.rows, dtype))
+        target = problem.target._replace(layout=Whole.of(problem.rows, model, dtype))
         with jax.numpy_rank_promotion("raise"):
             found = kernel_gradient(target, state, raw)
         for ours, automatic in zip(*map(jax.tree.leaves, (found, expected)), strict=True):

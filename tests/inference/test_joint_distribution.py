@@ -5,11 +5,21 @@ iterations of a correct sampler leave the mean of every statistic unchanged.
 """
 
 from dataclasses import replace
+from itertools import cycle
 from typing import NamedTuple
 
 import numpy as np
 import pytest
-from helpers import LEVELS, draw_pairs, model_for, stiefel, symmetric
+from helpers import (
+    LEVELS,
+    dispersion_statistics,
+    draw_dispersions,
+    draw_pairs,
+    model_for,
+    stiefel,
+    symmetric,
+    with_light_floor,
+)
 from sampling import compiled_anew, moved, state_at
 from scipy import stats
 
@@ -26,7 +36,7 @@ from glnem.inference.collapsed.umbrella import Umbrella
 from glnem.model.families import FAMILIES
 from glnem.model.parameters import Parameters, by_node
 from glnem.model.spread import SdPrior
-from glnem.model.terms import NodeEffects, latent
+from glnem.model.terms import Dispersions, NodeEffects, latent
 from glnem.settings import Settings
 
 pytestmark = pytest.mark.usefixtures("many_problems")
@@ -45,6 +55,7 @@ class Case(NamedTuple):
     node_effects: bool = False
     self_loops: bool = False
     learns_slab: bool = False
+    node_dispersion: bool = False
 
     def __str__(self):
         return "-".join([*self[:2], *(name for name in self._fields[2:] if getattr(self, name))])
@@ -61,11 +72,11 @@ class Case(NamedTuple):
         )
         settings |= {"max_dim": D, "prior": PRIOR | wide, "node_effects": self.node_effects}
         settings["prior"] |= {"slab_scale": "auto"} if self.learns_slab else {}
-        settings |= {"family": self.family}
+        settings |= {"family": self.family, "node_dispersion": self.node_dispersion}
         model = model_for(
             self.kind, self.shape, self.self_loops, len(self.covariates()), **settings
         )
-        return model, Settings(**settings)
+        return with_light_floor(model), Settings(**settings)
 
     def covariates(self):
         """A dyadic term, and with node effects one that they can imitate exactly."""
@@ -78,7 +89,7 @@ class Case(NamedTuple):
 
 GENERAL = [
     Case("poisson", "undirected", True, True),
-    Case("gaussian", "directed", True, learns_slab=True),
+    Case("gaussian", "directed", True, learns_slab=True, node_dispersion=True),
     Case("bernoulli", "directed", True, True),
     Case("negbinom", "bipartite", True),
 ]
@@ -94,6 +105,14 @@ EVERY = [
         Case(name, "bipartite", True)
         for name in ("binomial", "gaussian", "gamma", "ordinal", "tobit", "zip")
     ),
+    *(
+        Case(name, kind, node_dispersion=True)
+        for name, kind in zip(
+            ("negbinom", "tweedie", "gamma", "beta", "student", "tobit", "zinb", "gaussian"),
+            cycle(("undirected", "directed", "bipartite")),
+        )
+    ),
+    Case("gaussian", "undirected", True, True, node_dispersion=True),
     Case("bernoulli", "undirected", True),
     Case("gaussian", "directed", False, True),
     Case("bernoulli", "directed"),
@@ -135,8 +154,9 @@ def draw_joint(case, model, rng, umbrella):
     if case.node_effects:
         effects, covariance = draw_effects(case, model.effects.sd, rng)
         effect, eta = np.concatenate(effects), eta + effects[0][:, None] + effects[-1]
+    dispersion, (factors,), fields, spreads = draw_dispersions(model, rng)
     priors = {
-        "dispersion": abs(rng.standard_cauchy()) * model.dispersion_scale,
+        "dispersion": dispersion,
         "power": rng.uniform(1.01, 1.99),
         "reciprocity": rng.uniform(-1, 1) if family.name == "gaussian" else rng.normal(0, 5),
     }
@@ -146,8 +166,9 @@ def draw_joint(case, model, rng, umbrella):
     if family.name == "student":
         priors["degrees_of_freedom"] = 1 + rng.gamma(2, 10)
     auxiliary = np.array([priors[parameter.name] for parameter in family.nuisance])
+    by_dyad = [dispersion * factors, *auxiliary[1:]] if fields else auxiliary
     with np.errstate(over="ignore"):
-        y = draw_pairs(family, case.kind, rng, eta, auxiliary, 3 if family.has_trials else 1)
+        y = draw_pairs(family, case.kind, rng, eta, by_dyad, 3 if family.has_trials else 1)
     # A condition on the data alone leaves the posterior as it is.
     if not np.abs(y).max() < 1e9 or (not family.has_zeros and np.abs(y).min() < 1e-100):
         return draw_joint(case, model, rng, umbrella)
@@ -160,10 +181,9 @@ def draw_joint(case, model, rng, umbrella):
         bipartite=case.kind == "bipartite",
         levels=LEVELS,
     ).hide([0, 4], [1, 2])
-    given = Parameters(
-        beta, np.hstack(sides), values, by_node(effect), auxiliary, None, np.ones(k, bool)
-    )
-    spreads = {} if covariance is None else {"node": covariance}
+    given = Parameters(beta, np.hstack(sides), values, by_node(effect), auxiliary, **fields)
+    given = given._replace(included=np.ones(k, bool))
+    spreads |= {} if covariance is None else {"node": covariance}
     return network, given._replace(slab_scale=np.float64(scale), spreads=spreads), eta
 
 
@@ -182,6 +202,7 @@ def statistics(model, state):
         *given.beta**2,
         *state.unconstrained,
         *state.unconstrained**2,
+        *dispersion_statistics(model, given),
     ]
     if given.effect is not None:
         sd = np.sqrt(np.diag(given.spreads["node"]))
@@ -285,6 +306,12 @@ def test_the_test_fails_without_the_jacobian_of_the_correlation(monkeypatch):
         drift(Case("gaussian", "directed", True, learns_slab=True), 800, compiled_anew())[-1]
         > 1.5 * LIMIT
     )
+
+
+@pytest.mark.long
+def test_the_test_fails_without_the_prior_of_the_dispersions_sd(monkeypatch):
+    monkeypatch.setattr(Dispersions, "log_sd_density", lambda _, sd: 0 * sd)
+    assert drift(Case("gaussian", node_dispersion=True), 800, compiled_anew()).max() > 1.5 * LIMIT
 
 
 @pytest.mark.long

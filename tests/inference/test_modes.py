@@ -63,7 +63,7 @@ def test_comparable_modes_are_not_called_converged_and_the_intervals_span_them(m
             self.found = [self._at_rest(self.grown(self.first, [next(directions)]))]
 
     monkeypatch.setattr(Search, "attempt", in_turn)
-    fit = glnem.fit(network, "gaussian", dim=1, cores=1)
+    fit = glnem.fit(network, "gaussian", dim=1, node_dispersion=False, cores=1)
     assert positive(fit) == [1, 0, 1, 0] and fit.tree.attrs["ending"] == "limit"
     assert fit.posterior.sizes["draw"] < 4000 and "different modes" in fit.summary().warnings[0]
     slope, by_chain = fit.summary().coefficients.loc["x"], fit.posterior["beta"].values[..., 1]

@@ -59,9 +59,8 @@ def test_dimension_0_agrees_with_statsmodels(family, link, estimate, tmp_path):
     y, x = (own[network.dyads] for own in (network.weights, network.covariates["x"]))
     right, slope_sd, log_likelihood = estimate(y, sm.add_constant(x))
     lengths = {"warmup": 300, "draws": 500, "chains": 2, "position_draws": 200}
-    glnem.fit(network, family, link=link, dim=0, node_effects=False, **lengths).save(
-        tmp_path / "a.nc"
-    )
+    plain = {"dim": 0, "node_effects": False, "node_dispersion": False}
+    glnem.fit(network, family, link=link, **plain, **lengths).save(tmp_path / "a.nc")
     fit = glnem.load(tmp_path / "a.nc")
     table = pd.concat([fit.summary().coefficients, fit.summary().nuisance])
     assert (np.abs(table["mean"] - right) < 0.3 * table["sd"]).all() and table["ess"].min() > 100

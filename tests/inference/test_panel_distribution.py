@@ -1,12 +1,22 @@
-"""The joint-distribution test of `test_joint_distribution`, with slices and pair effects."""
+"""The test of `test_joint_distribution`, with slices, pair effects and groups."""
 
+import re
 from dataclasses import replace
+from itertools import cycle
 from typing import NamedTuple
 
 import jax
 import numpy as np
 import pytest
-from helpers import draw_pairs, panel_of, series, stiefel
+from helpers import (
+    dispersion_statistics,
+    draw_dispersions,
+    draw_pairs,
+    panel_of,
+    series,
+    stiefel,
+    with_light_floor,
+)
 from sampling import compiled_anew, moved, state_at
 from scipy import stats
 
@@ -20,7 +30,11 @@ from glnem.inference.collapsed.umbrella import Umbrella
 from glnem.model.model import Model
 from glnem.model.parameters import NODES, NODES_BY_SLICE, PAIRS, Parameters
 from glnem.model.spread import SdPrior
+from glnem.model.terms import GroupLevel
 from glnem.network.annotations import Annotations
+from glnem.network.groups import Group
+from glnem.network.index import Index
+from glnem.network.values import AtEnd, Listed
 from glnem.settings import Settings
 
 pytestmark = pytest.mark.usefixtures("many_problems")
@@ -41,11 +55,15 @@ class Case(NamedTuple):
     pair_effects: bool = True
     self_loops: bool = False
     learns_slab: bool = False
+    node_dispersion: bool = False
+    groups: tuple = ()
 
     def __str__(self):
         shape = f"{len(self.times)}x{len(self.layers)}"
-        flags = (name for name in self._fields[5:] if getattr(self, name))
-        return "-".join([*self[:2], shape, self.varying.replace(EVERYTHING, "all"), *flags])
+        flags = (name for name in self._fields[5:-1] if getattr(self, name))
+        return "-".join(
+            [*self[:2], shape, self.varying.replace(EVERYTHING, "all"), *flags, *self.groups]
+        )
 
     @property
     def shape(self):
@@ -58,19 +76,44 @@ class Case(NamedTuple):
         x, z = rng.normal(size=self.shape), rng.normal(size=(1, n, m))
         x, z = ((own + own.mT) / 2 if self.kind == "undirected" else own for own in (x, z))
         trend = {"trend": np.linspace(0, 1, slices)[:, None, None] + 0 * x} if slices > 1 else {}
-        return {"x": x + 1, "z": z + 0 * x} | trend
+        found = {"x": x + 1, "z": z + 0 * x} | trend
+        if any("site" in group for group in self.groups):
+            site = 1 + rng.normal(size=(n, 1)) + 0 * x
+            found |= {"site": site, "site:trait": site * rng.normal(size=m)}
+        return found
+
+    def group(self, kind, spelt):
+        terms, bar, name = re.split(r"(\|+)", spelt)
+        rows, columns, *slices = kind.pairs()
+        nodes = {"node": (0, 1), "source": (0,), "target": (1,), "region": (0, 1), "home": (0,)}
+        if name in nodes:
+            each = (
+                np.arange(kind.shape[end]) // (1 + (name in ("region", "home")))
+                for end in nodes[name]
+            )
+            repeats = (kind.slices,) * (kind.slices > 1) + (1,)
+            codes = [*map(AtEnd, nodes[name], (np.tile(1.0 * x, repeats) for x in each))]
+        else:
+            zone, pair = (rows + columns) % 4, Index.of(kind, kind.pairs()).pair
+            values = {"pair": pair, "slice": sum(slices), "zone": zone, "land": zone // 2}[name]
+            codes = [Listed(kind, None, 1.0 * values)]
+        levels = tuple(map(str, range(int(codes[0].values.max()) + 1)))
+        terms = tuple(terms.replace("1", "Intercept").split("+"))
+        return Group(name, levels, tuple(codes), terms, bar == "|", name == "pair")
 
     def network(self, y):
         trials = 3 if self.family == "binomial" else None
         network = panel_of(y, self.kind, *self[2:4], self.covariates(), self.self_loops, trials)
         network.annotations = Annotations(("a", "b", "c"))
+        network.groups = tuple(self.group(network.kind, spelt) for spelt in self.groups)
         return network.hide([0], [1]).hide([3, 1], [2, 3], [0, len(y) - 1])
 
     def model(self):
         prior = PRIOR | ({"slab_scale": "auto"} if self.learns_slab else {})
         own = {"varying": self.varying, "pair_effects": self.pair_effects, "node_effects": True}
+        own["node_dispersion"] = self.node_dispersion
         settings = Settings(family=self.family, max_dim=D, prior=prior, **own)
-        model = Model.from_settings(settings, self.network(np.zeros(self.shape)))
+        model = with_light_floor(Model.from_settings(settings, self.network(np.zeros(self.shape))))
         if self.learns_slab:
             # With the defaults' light tails, made strong enough to matter in so small a panel.
             light = SdPrior(SCALE, True)
@@ -87,17 +130,29 @@ class Case(NamedTuple):
         return replace(model, deviations=model.deviations._replace(weight_scale=weights))
 
 
-QUICK = [Case("poisson", "undirected", self_loops=True, learns_slab=True)]
+SINGLE = {"times": (), "varying": "none", "pair_effects": False}
+QUICK = [
+    Case("poisson", "undirected", self_loops=True, learns_slab=True),
+    Case("poisson", "bipartite", **SINGLE, groups=("1+site|target", "1|home")),
+]
 EVERY = [
     *QUICK,
     Case("gaussian", "directed", (0, 1), ("a", "b")),
     Case("bernoulli", "directed", self_loops=True),
     Case("negbinom", "bipartite", (), ("a", "b", "c")),
+    Case("gaussian", "directed", (0, 1), ("a", "b"), node_dispersion=True),
+    Case("negbinom", "bipartite", (), ("a", "b", "c"), node_dispersion=True),
     Case("ordinal", "undirected"),
     Case("poisson", "directed", (), (), "none"),
     Case("gaussian", "bipartite", pair_effects=False),
     *(Case("poisson", "directed", varying=own) for own in ("none", *EVERYTHING.split(",")[:3])),
     Case("binomial", "undirected", varying="node_effects,x"),
+    Case("poisson", "undirected", **SINGLE, self_loops=True, groups=("1+x|node", "1+z||region")),
+    Case("gaussian", "directed", **SINGLE, node_dispersion=True, groups=("1+x+z|node", "1|home")),
+    Case("bernoulli", "directed", **SINGLE, groups=("1+site||target", "x|source")),
+    Case("binomial", "bipartite", **SINGLE, groups=("1+x+z|zone", "1+x|land")),
+    Case("gaussian", "directed", varying="node_effects", groups=("1+x|slice", "1+x|pair")),
+    Case("poisson", "bipartite", varying="eigenvalues,site", groups=("1+site|target",)),
 ]
 
 
@@ -126,6 +181,29 @@ def draw_deviations(case, model, rng, k):
     if len(own.effect_scale):
         levels[NODES_BY_SLICE] = np.hstack([*map(drawn, model.kind.sizes)])
     return levels, {"slice": spread}, 1 + drawn(D).T[:k] if len(own.weight_scale) else None
+
+
+def draw_groups(case, model, rng):
+    """What they add to the predictors, their levels, and their spreads."""
+    eta, levels, spreads, network = np.zeros(case.shape), {}, {}, case.network(np.zeros(case.shape))
+    covariates, pairs = [np.ones(case.shape), *case.covariates().values()], np.indices(case.shape)
+    for term in model.groups:
+        count, group = term.factors, network.groups[term.grouping.number]
+        # The correlations of a Wishart matrix with 3 degrees to spare have the LKJ(2) prior.
+        normal = rng.normal(size=(count, count + 3))
+        normal /= np.linalg.norm(normal, axis=1, keepdims=True)
+        correlation = normal @ normal.T if group.is_correlated else np.eye(count)
+        root = np.linalg.cholesky(correlation[::-1, ::-1])[::-1, ::-1]
+        root = half_cauchy(rng, SCALE, (count, 1)) * root * rng.choice([-1, 1], count)
+        first = SCALE * rng.standard_cauchy((int(term.form.is_shared), count)) / count**0.5
+        spreads[term.name] = spread = np.vstack([first, root])
+        values = term.directions.T @ spread @ rng.normal(size=(count, len(group.levels)))
+        levels[term.grouping] = values
+        for codes in group.at((*pairs[1:], pairs[0])[: 2 + (len(eta) > 1)]):
+            eta += sum(
+                x[codes] * covariates[k] for k, x in zip(term.grouping.terms, values, strict=True)
+            )
+    return eta, levels, spreads
 
 
 def draw_pair_effects(case, model, rng):
@@ -168,12 +246,20 @@ def draw_joint(case, model, rng):
         by_term[:, varying.terms] += levels[varying]
     eta = np.einsum("tk,ktij->tij", by_term, np.array([np.ones(case.shape), *covariates.values()]))
     eta += by_end[0][:, :, None] + by_end[-1][:, None, :] + c
+    of_groups, group_levels, group_spreads = draw_groups(case, model, rng)
+    eta, levels, spreads = eta + of_groups, levels | group_levels, spreads | group_spreads
     eta += np.einsum("hi,ht,hj->tij", sides[0], by_slice, sides[-1])
-    priors = {"dispersion": half_cauchy(rng, 1), "cut_2": half_cauchy(rng, 2.5)}
+    dispersion, factors, fields, of_dispersions = draw_dispersions(
+        model, rng, len(case.layers) or 1
+    )
+    priors = {"dispersion": dispersion, "cut_2": half_cauchy(rng, 2.5)}
     priors["reciprocity"] = rng.uniform(-1, 1) if family.name == "gaussian" else rng.normal(0, 5)
     auxiliary = np.array([priors[parameter.name] for parameter in family.nuisance])
     with np.errstate(over="ignore"):
-        y = np.array([draw_pairs(family, case.kind, rng, own, auxiliary, 3) for own in eta])
+        each = ([dispersion * x, *auxiliary[1:]] if fields else auxiliary for x in cycle(factors))
+        y = np.array(
+            [draw_pairs(family, case.kind, rng, *x, 3) for x in zip(eta, each, strict=False)]
+        )
     # A condition on the observed data alone leaves the posterior as it is.
     if not np.nanmax(np.abs((network := case.network(y)).weights)) < 1e4:
         return draw_joint(case, model, rng)
@@ -184,7 +270,8 @@ def draw_joint(case, model, rng):
     given = given.with_weight(weight)._replace(
         included=np.ones(k, bool),
         slab_scale=np.float64(scale),
-        spreads=spreads | pair_spread | {"node": covariance},
+        spreads=spreads | pair_spread | of_dispersions | {"node": covariance},
+        **fields,
     )
     state = state_at(problem, given, np.log(0.25))
     return problem, state, eta - problem.model.family.origin(state.unconstrained)
@@ -200,6 +287,7 @@ def statistics(problem, state):
         "likelihood": [np.arcsinh(state.kernel + state.normalizer)],
         "coefficient": [*given.beta, *given.beta**2],
         "nuisance": [*state.unconstrained, *state.unconstrained**2],
+        "dispersions": dispersion_statistics(model, given),
         "effects": [*np.log(sd), np.mean((given.effect / model.kind.by_end(sd)) ** 2)],
     }
     if (own := model.deviations) is not None:
@@ -215,6 +303,13 @@ def statistics(problem, state):
         found["levels"] = [
             (values[..., groups == g].sum(axis=2) ** 2).mean() for g in range(len(spread))
         ]
+    for term in model.groups:
+        spread, factors = given.spreads[term.name], term.standard(given)
+        sd = np.linalg.norm(spread, axis=1)
+        covariances = np.arcsinh(9 * spread @ spread.T)[np.triu_indices(len(sd), 1)]
+        covariances = covariances[: len(covariances) * term.form.is_correlated]
+        found[term.name] = [*np.log(sd), *np.log(sd) ** 2, *covariances, *covariances**2]
+        found[f"{term.name} factors"] = [*(factors**2).mean(axis=1), *factors.mean(axis=1) ** 2]
     if (spread := given.spreads.get("pair")) is not None:
         effect = given.levels[PAIRS] / spread[0]
         found["pairs"] = [np.log(spread[0]), np.log(spread[0]) ** 2, *spread[1:], *spread[1:] ** 2]
@@ -272,9 +367,15 @@ def test_the_test_fails_without_the_jacobian_of_the_pair_effects(monkeypatch):
     assert drift(QUICK[0], 300, compiled_anew())["pairs 0"] < -1.5 * LIMIT
 
 
+@pytest.mark.long
+def test_the_test_fails_without_the_prior_of_a_groups_spread(monkeypatch):
+    monkeypatch.setattr(GroupLevel, "log_spread_density", lambda *_: 0.0)
+    assert drift(QUICK[1], 300, compiled_anew())["random 1 0"] > 1.5 * LIMIT
+
+
 @pytest.mark.parametrize(
     "case",
-    [own if own is EVERY[2] else pytest.param(own, marks=pytest.mark.long) for own in EVERY],
+    [own if own is EVERY[3] else pytest.param(own, marks=pytest.mark.long) for own in EVERY],
     ids=str,
 )
 def test_gradients_are_the_slopes_of_the_exact_density(case):

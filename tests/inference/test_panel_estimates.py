@@ -35,7 +35,8 @@ def bipartite_panel(times, layers, n, m):
 
 def test_gaussian_estimates_are_those_of_generalized_least_squares():
     network = bipartite_panel(times := (0, 1, 2, 5), (), 14, 16)
-    summary = glnem.fit(network, "gaussian", dim=0, warmup=200, draws=1500, chains=1).summary()
+    lengths = {"warmup": 200, "draws": 1500, "chains": 1}
+    summary = glnem.fit(network, "gaussian", dim=0, node_dispersion=False, **lengths).summary()
     fitted, index = summary.nuisance["mean"], network.observations
     gap = np.abs(np.subtract.outer(*[np.array(times)[index.slice]] * 2))
     same = {
@@ -63,7 +64,7 @@ def test_gaussian_estimates_are_those_of_generalized_least_squares():
 @pytest.mark.skipif(not shutil.which("Rscript"), reason="needs R with lme4")
 def test_gaussian_estimates_are_those_of_lme4(tmp_path):
     network = bipartite_panel((), tuple("abcdef"), 25, 30)
-    summary = glnem.fit(network, "gaussian", dim=0, draws=2000).summary()
+    summary = glnem.fit(network, "gaussian", dim=0, node_dispersion=False, draws=2000).summary()
     columns = {"weight": network.weight_values} | network.covariate_values
     table = network.labels.frame(network.dyads).assign(
         **{k: x.at(network.dyads) for k, x in columns.items()}
@@ -82,7 +83,9 @@ def test_robust_errors_are_clustered_by_pair_over_all_slices():
     network = panel_of(noise + symmetric(rng, 25) * np.abs(x), "undirected", range(6), (), {"x": x})
     plain = {"dim": 0, "node_effects": False, "pair_effects": False, "varying": "none"}
     table = (
-        glnem.fit(network, "gaussian", warmup=100, draws=1500, chains=1, **plain)
+        glnem.fit(
+            network, "gaussian", node_dispersion=False, warmup=100, draws=1500, chains=1, **plain
+        )
         .summary()
         .coefficients
     )

@@ -83,14 +83,26 @@ def assert_exact(fit):
 
 def test_a_simulated_network():
     network = general_network("gaussian", "directed", strength=())[0]
-    assert_exact(glnem.fit(network, "gaussian", prior=PRIOR, dim=0, warmup=300, draws=1000))
+    assert_exact(
+        glnem.fit(
+            network, "gaussian", prior=PRIOR, dim=0, node_dispersion=False, warmup=300, draws=1000
+        )
+    )
 
 
 @pytest.mark.long
 def test_trade_among_thirty_countries(data_folder):
     """An earlier mixed-model fit fixed the variances at their maximum-likelihood values, and
     gave these estimates and standard errors. Our draws near those values must give them too."""
-    fit = glnem.fit(ir90s(data_folder, 30), "gaussian", prior=PRIOR, dim=0, warmup=500, draws=8000)
+    fit = glnem.fit(
+        ir90s(data_folder, 30),
+        "gaussian",
+        prior=PRIOR,
+        dim=0,
+        node_dispersion=False,
+        warmup=500,
+        draws=8000,
+    )
     assert_exact(fit)
     means = [-6.1, -0.336, 0.606, -0.013, -0.301, 0.566, -0.003, 0.075, -0.0456, 0.692, -0.0009]
     sds = np.array([0.94, 0.093, 0.106, 0.015, 0.089, 0.101, 0.014, 0.04, 0.0059, 0.115, 0.0007])

@@ -4,7 +4,7 @@ import jax
 import numpy as np
 import pytest
 from helpers import AUXILIARY, model_for, sampler_rows, stiefel, symmetric, z_score
-from sampling import evaluated, first, kernel_gradient
+from sampling import dispersion_gradient, evaluated, first, kernel_gradient
 from scipy import sparse
 
 import glnem
@@ -19,7 +19,8 @@ from glnem.inference.layouts.tiling import Scattered
 from glnem.inference.layouts.whole import Whole
 from glnem.model.model import Model
 from glnem.model.parameters import NODES, Parameters
-from glnem.network.values import AtEnd, Derived
+from glnem.network.groups import Group
+from glnem.network.values import AtEnd, Derived, Listed
 from glnem.settings import Settings
 from glnem.study.simulations.large import SparseDesign
 
@@ -56,7 +57,14 @@ def awkward_network(name, kind, loops, density):
     born = 1.7e9 + 100 * rng.random(max(shape))
     ends = AtEnd(0, born[: shape[0]]), AtEnd(1, born[: shape[1]])
     gap = Derived("log1p", (Derived("abs", (Derived("subtract", ends),)),))
-    return network.with_covariates({"gap": gap})
+    network = network.with_covariates({"gap": gap})
+    regions = (AtEnd(end, np.arange(float(n)) % 5) for end, n in enumerate(shape))
+    zones = Listed(network.kind, None, np.arange(float(network.kind.n_dyads)) % 3)
+    network.groups = (
+        Group("region", tuple("abcde"), tuple(regions), ("Intercept", "x")),
+        Group("zone", tuple("abc"), (zones,), ("gap",)),
+    )
+    return network
 
 
 @pytest.mark.parametrize(
@@ -80,19 +88,24 @@ def test_tiles_give_the_gradients_and_the_likelihood_of_whole_matrices(
     problem, rows = Problem.of(network, model, 3), sampler_rows(network, family.is_reciprocal)
     tiles = problem.target.layout.tiles
     assert isinstance(tiles.y, Scattered) == (density < 1) and len(tiles.blocks[0]) > 5
-    targets = problem.target, problem.target._replace(layout=Whole.of(rows, np.float64))
+    targets = problem.target, problem.target._replace(layout=Whole.of(rows, model, np.float64))
     raw, effect = rng.normal(size=(3, ends)) * active[:, None], 0.3 * rng.normal(size=ends)
     given = Parameters(0.3 * rng.normal(size=4), raw / 5, 5 * rng.normal(size=3) * active)
-    state = problem.state(
-        given._replace(levels={NODES: effect}, auxiliary=auxiliary, included=active)
-    )
+    shapes = {x.grouping: (len(x.grouping.terms), x.form.levels) for x in model.groups}
+    levels = {key: 0.2 * rng.normal(size=shape) for key, shape in shapes.items()} | {NODES: effect}
+    given = given._replace(levels=levels, auxiliary=auxiliary, included=active)
+    state = problem.state(given._replace(dispersions=model.dispersions and rng.normal(size=ends)))
     ours, whole = (jax.tree.leaves(kernel_gradient(target, state, raw)) for target in targets)
     for pair in zip(ours, whole, strict=True):
         np.testing.assert_allclose(*pair, rtol=1e-3, atol=2e-3)
     ours, whole = (evaluated(target, state) for target in targets)
     assert ours.held is None and float(ours.kernel) == pytest.approx(float(whole.kernel), rel=1e-11)
     seen = rows[rows.seen.weight > 0]
+    auxiliary = seen.auxiliary(state.parameters)
     by_dyad = family.normalizer(seen.y, auxiliary, *[seen.trials] * family.has_trials).sum()
+    if model.dispersions:
+        ours, theirs = (dispersion_gradient(target, evaluated(target, state)) for target in targets)
+        np.testing.assert_allclose(np.hstack(ours), np.hstack(theirs), rtol=1e-8, atol=1e-8)
     assert (state.kernel, state.normalizer) == pytest.approx(
         (float(whole.kernel), by_dyad), rel=1e-11
     )

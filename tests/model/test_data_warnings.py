@@ -31,7 +31,7 @@ SHORT = {"dim": 0, "warmup": 100, "draws": 100, "chains": 1}
         ("bernoulli", FLAG, X, "'x' predict(s) the weights of 435 pair(s)"),
         ("ordinal", np.where(FLAG, 3, COUNTS.clip(0, 3)), FLAG, "first the 3"),
         ("poisson", COUNTS * FLAG, X, None),
-        ("gaussian", COUNTS * (1 - FLAG), FLAG, None),
+        ("gaussian", COUNTS * (1 - FLAG), FLAG, "are 0 and none is below"),
         ("bernoulli", COUNTS > 0, FLAG, None),
     ],
 )

@@ -8,7 +8,8 @@ from helpers import AUXILIARY, FAMILY_LINKS, family_for
 from scipy import special, stats
 
 from glnem import InputError
-from glnem.arrays import exp, log1p, softplus
+from glnem.arrays import exp, gammaln, log, log1p, softplus
+from glnem.model import normal_tail
 from glnem.model.families import FAMILIES, family_named
 from glnem.model.observed import Observed
 
@@ -229,11 +230,11 @@ def tweedie_by_mpmath(y, mu, dispersion, power):
         return float(mp.log(total / y) - rate - y / scale)
 
 
-@pytest.mark.parametrize("power", [1.01, 1.1, 1.5, 1.7, 1.9, 1.99])
+@pytest.mark.parametrize("power", [1.01, 1.048, 1.1, 1.3, 1.5, 1.7, 1.9, 1.965, 1.99])
 def test_tweedie_series_matches_mpmath(power):
     family = family_named("tweedie")
     traced = jax.jit(family.log_density)
-    for peak in (1e-3, 0.4, 1, 3, 6.5, 11, 12, 25, 44, 70, 300, 10_000):
+    for peak in (1e-3, 0.4, 1, 3, 6.5, 9.1, 12.2, 15.1, 21.1, 24, 51, 70, 142, 145, 10_000):
         for y in (1e-4, 1.0, 7e5):
             auxiliary = np.array([y ** (2 - power) / (peak * (2 - power)), power])
             expected = pytest.approx(tweedie_by_mpmath(y, y, *auxiliary), abs=1e-8, rel=1e-12)
@@ -242,14 +243,33 @@ def test_tweedie_series_matches_mpmath(power):
             assert traced(*arguments)[0] == expected, (peak, y)
 
 
-@pytest.mark.parametrize("dispersion", [5.0, 0.3, 0.001])
-def test_tweedie_normalizer_gradient_matches_differences(dispersion):
+@pytest.mark.parametrize("power", [1.02, 1.4])
+@pytest.mark.parametrize("dispersion", [5.0, 0.3, 0.1, 0.001])
+def test_tweedie_normalizer_gradient_matches_differences(dispersion, power):
     family, y = family_named("tweedie"), np.array([0.0, 0.3, 2.0, 9.0])
-    auxiliary = np.array([dispersion, 1.4])
+    auxiliary = np.array([dispersion, power])
     gradient = jax.grad(lambda auxiliary: family.normalizer(y, auxiliary).sum())(auxiliary)
-    for i, step in enumerate(np.diag(1e-6 * auxiliary)):
+    for i, step in enumerate(np.diag(1e-7 * auxiliary)):
         change = family.normalizer(y, auxiliary + step) - family.normalizer(y, auxiliary - step)
         assert gradient[i] == pytest.approx(change.sum() / (2 * step[i]), rel=1e-6)
+
+
+def test_the_traced_logarithms_are_those_of_scipy():
+    x = np.append(np.geomspace(1e-200, 1e200, 2001), np.linspace(0.01, 20, 2000))
+    for ours, theirs in ((log, np.log), (gammaln, special.gammaln)):
+        np.testing.assert_allclose(jax.jit(ours)(x), theirs(x), rtol=1e-13, atol=1e-13)
+    slope = jax.grad(lambda x: gammaln(x).sum())(x := x[x > 1e-100])
+    np.testing.assert_allclose(slope, special.digamma(x), rtol=1e-11, atol=1e-12)
+
+
+@pytest.mark.parametrize(("dtype", "tolerance"), [(np.float64, 1e-12), (np.float32, 3e-5)])
+def test_the_normal_tails_are_those_of_scipy(dtype, tolerance):
+    z = np.append(np.linspace(-9, 9, 1001), [-1e4, -40, 40, 1e4]).astype(dtype)
+    tails = special.log_ndtr(z.astype(float) * [[1], [-1]])
+    hazards = (2 / np.pi) ** 0.5 / special.erfcx(z.astype(float) * [[-1], [1]] / 2**0.5)
+    for ours, theirs in ((normal_tail.log_tails, tails), (normal_tail.hazards, hazards)):
+        for found in (ours(z), jax.jit(ours)(z)):
+            np.testing.assert_allclose(found, theirs, rtol=tolerance, atol=1e-30)
 
 
 def test_unknown_names_list_the_choices():

@@ -31,7 +31,6 @@ def terms(formula, data=DYADS, **options):
         ("x^0.5", r"I\(x\*\*0.5\)"),
         ("x*x", r"I\(x\*\*2\)"),
         ("I(x^2)", r"I\(x\*\*2\)"),
-        ("x + (1|from)", "--node-effects"),
         ("offset(x)", "--offset"),
         ("nodematch(g)", r"same\(a\)"),
     ],

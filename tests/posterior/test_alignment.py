@@ -61,7 +61,7 @@ def test_a_rare_larger_draw_does_not_split_a_component_in_two():
     basis[:, 0] = np.column_stack([np.cos(angle), np.sin(angle)]) @ plane
     basis[0], included[0] = plane, True
     given = Parameters(
-        np.zeros((40, 2)), basis, 9.0 * included, {}, np.zeros((0, 40)), None, included
+        np.zeros((40, 2)), basis, 9.0 * included, {}, np.zeros((0, 40)), included=included
     )
     chain = ChainDraws(given, 100.0 * included[:, 1], {})
     network = small_network("poisson")[0]

@@ -27,7 +27,8 @@ SHORT = {"warmup": 250, "draws": 250, "chains": 2}
 def fitted(name, kind):
     strength = (60.0,) if name == "bernoulli" else (25.0, 18.0)
     network, sides, effects = general_network(name, kind, strength)
-    return glnem.fit(network.hide([0, 2, 3], [1, 3, 2]), name, **SHORT), sides, effects
+    network = network.hide([0, 2, 3], [1, 3, 2])
+    return glnem.fit(network, name, node_dispersion=False, **SHORT), sides, effects
 
 
 def predictors(fit):

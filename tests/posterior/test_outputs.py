@@ -130,7 +130,7 @@ def test_checks_pass_the_right_model_and_say_what_a_wrong_one_lacks(count_fit):
         glnem.fit(network, "poisson", dim=0, node_effects=False, warmup=200, draws=100, chains=2)
     )
     assert "zip" in wrong["Share of zeros"]
-    assert "--node-effects" in wrong["Spread (sd) of the nodes' strengths"]
+    assert "--node-effects" in wrong["Spread (sd) of the node strengths"]
 
 
 def test_spreadsheets_get_text_and_we_read_it_back(tmp_path):

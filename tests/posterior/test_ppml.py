@@ -82,7 +82,7 @@ def test_it_offers_only_what_rests_on_the_means(tmp_path):
             refused()
     assert not hasattr(fit.to_arviz(), "log_likelihood")
     page = fit_page(fit, "")
-    assert "deviance explained" in page and "WAIC" not in page and "predictive checks" not in page
+    assert "deviance explained" in page and "WAIC (" not in page and "predictive checks" not in page
 
 
 def test_its_dimension_is_cross_validated_by_the_deviance():

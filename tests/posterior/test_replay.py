@@ -31,7 +31,7 @@ def test_waic_is_that_of_the_table_of_all_log_densities(samples):
 
 def test_the_score_products_are_the_likelihoods_slope_in_the_positions(samples):
     replay, rng = Replay(samples), np.random.default_rng(0)
-    products, rows = replay.score_products(Whole.of(replay.rows)), samples.rows
+    products, rows = replay.score_products(Whole.of(replay.rows, samples.model)), samples.rows
     for s in (0, 129):
         given = samples.parameters(s)
         shift = 1e-5 * rng.standard_normal(given.basis.shape)

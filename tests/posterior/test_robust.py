@@ -25,6 +25,7 @@ from glnem.report.fit_page import fit_page
 from glnem.study.simulations.large import SparseDesign
 
 PLAIN = {"dim": 0, "node_effects": False, "warmup": 300, "draws": 3000, "chains": 1}
+PLAIN["node_dispersion"] = False
 
 
 def noisy_counts(n=40, seed=0):

@@ -38,7 +38,7 @@ def test_the_controls_have_mean_zero(samples):
     fixed = np.random.default_rng(0).standard_normal((2, samples.kind.n_ends))
     fixed = samples.kind.join([side - side.mean(1)[:, None] for side in samples.kind.split(fixed)])
     replay = Replay(samples)
-    products = replay.score_products(Whole.of(replay.rows))
+    products = replay.score_products(Whole.of(replay.rows, samples.model))
     controls = rotation_derivatives(samples, fixed, products).reshape(2, PIECE * PIECES, -1)
     error = np.array([mcse(own) for own in np.moveaxis(controls, 2, 0)])
     by_piece = controls.reshape(2 * PIECES, PIECE, -1).mean(axis=1) / error

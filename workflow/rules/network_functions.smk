@@ -100,7 +100,7 @@ def selection_options(wildcards):
 def own_settings(wildcards, selecting=False):
     model = own_model(wildcards)
     seed = derive_seed(CONFIG.seed, wildcards.network, wildcards.model)
-    parts = {"node_effects", "reciprocity", "pair_effects", "varying"}
+    parts = {"node_effects", "node_dispersion", "reciprocity", "pair_effects", "varying"}
     more = model.model_dump(include={"link", "ppml", "as_published", "max_dim", *parts})
     more["has_slices"] = OWN[wildcards.network].has_slices
     more |= {"seed": seed, "sampler": model.sampler or CONFIG.sampler}

@@ -53,6 +53,9 @@ class Length(NamedTuple):
             # A panel's draws are too dear, and too large, to make more of them than it needs.
             numbers = model.kind.slices * model.kind.n_ends + model.kind.dyads_a_slice
             fewest, room = first, min(room, draws_to_hold(numbers))
+        if model and model.groups:
+            numbers = sum(len(term.grouping.terms) * term.form.levels for term in model.groups)
+            room = min(room, draws_to_hold(numbers))
         room = max(room, 8 * rule.ess // settings.chains)
         return cls(settings.warmup_iterations, first, fewest, room, rule, settings.max_iterations)
 

@@ -22,6 +22,7 @@ from glnem.network.network import Network
 from glnem.settings import DEFAULT_MAX_DIM
 
 FIRST_LOG_STEP = np.log(0.2)
+_FIRST_LOG_NUISANCE_STEP = np.log(0.5)
 
 
 class Problem(NamedTuple):
@@ -35,13 +36,19 @@ class Problem(NamedTuple):
         """All small dimensions have one `width`, so that comparing them compiles once."""
         model = replace(model, family=(family := model.family.for_sampling(network)))
         rows, layout = lay_out(network, model)
-        values, counts, fixed = Responses.of(family, network)
+        values, counts, fixed = (
+            Responses.none() if model.dispersions else Responses.of(family, network)
+        )
         # There is room for any weights, so that small networks of one size share a compilation.
-        room = max(len(values), min(model.kind.n_dyads, MOST_CELLS_WHOLE)) * bool(family.nuisance)
+        room = max(len(values), min(model.kind.n_dyads, MOST_CELLS_WHOLE))
+        room *= bool(family.nuisance) and not model.dispersions
         padding = (0, room + -room % BLOCK - len(values))
         last = values[-1] if len(values) else FILLER
         layout, standard = shared(layout), model.of_design(rows.to_beta)
-        shifts = {x.name: TUNINGS[type(x)].shifts(standard, rows, layout) for x in model.grouped}
+        shifts = {
+            term.name: TUNINGS[type(term)].shifts(term, standard, rows, layout)
+            for term in standard.grouped
+        }
         target = Target(
             standard,
             layout,
@@ -90,12 +97,14 @@ class Problem(NamedTuple):
         target, family, given = self.target, self.model.family, given.with_room(self.width)
         state = State(given, family.unconstrain(given.auxiliary), np.float64(log_step))
         state = state._replace(held=target.layout.held(self.model.kind, given))
-        kernel = (
-            target.layout.kernel_now(target.structure, given)
-            if self.is_sample
-            else target.kernel(state)
-        )
-        normalizer = target.fixed_normalizer + sum(
+        if self.is_sample:
+            kernel, normalizer = target.layout.totals_now(target.structure, given)
+        else:
+            kernel = target.kernel(state)
+            normalizer = target.normalizer(state) if self.model.dispersions else 0.0
+        if self.model.dispersions:
+            state = state._replace(log_nuisance_step=np.float64(_FIRST_LOG_NUISANCE_STEP))
+        normalizer += target.fixed_normalizer + sum(
             target.multiplicity[block] @ family.normalizer(target.distinct[block], given.auxiliary)
             for block in range(target.blocks)
         )

@@ -52,6 +52,19 @@ def whitened(precision: Array, right: Array, count: Array = None) -> Array:
     return jax.lax.fori_loop(0, size if count is None else count, eliminate, rows)[..., size:]
 
 
+@jax.custom_jvp
+def whitening(precision: Array) -> Array:
+    """L⁻¹ itself, with a derivative that needs no loop."""
+    return whitened(precision, jnp.eye(len(precision)))
+
+
+@whitening.defjvp
+def _(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+    found, size = whitening(primals[0]), len(primals[0])
+    change = product(found, product(tangents[0], found.T))
+    return found, product(change * (0.5 * jnp.eye(size) - jnp.tri(size)), found)
+
+
 def small_inverse(matrix: Array) -> Array:
     """Of a 1 × 1 or 2 × 2 matrix."""
     if len(matrix) == 1:

@@ -37,6 +37,8 @@ class State(NamedTuple):
     normalizer: Array = None
     pairs: Any = None
     """`StandardPairs`, within an iteration of a model that has pair effects."""
+    log_nuisance_step: Array = None
+    """That of the dispersions' trajectory, if they vary."""
 
     def changed(self, **fields: Any) -> "State":
         return self._replace(parameters=self.parameters._replace(**fields))
@@ -83,9 +85,8 @@ class Trace(NamedTuple):
     @property
     def light(self) -> "Trace":
         """All that tuning needs."""
-        return self._replace(
-            parameters=self.parameters._replace(basis=None, levels={}, profile=None)
-        )
+        given = self.parameters._replace(basis=None, levels={}, profile=None, dispersions=None)
+        return self._replace(parameters=given)
 
     def at(self, iterations: Any) -> "Trace":
         return jax.tree.map(itemgetter(iterations), self)

@@ -30,9 +30,9 @@ class Target(NamedTuple):
     fixed_normalizer: Array
     log_dimension_prior: Array
     """(width + 2)"""
-    shifts: dict[str, tuple[Array, Array]]
+    shifts: dict[str, tuple[Array, ...]]
     """For some grouped terms, directions that leave every predictor as it is: (shift, term) in the
-    coefficients, and (shift, …) in their levels."""
+    coefficients, and (shift, …) in their levels. A term may add what else it has found out."""
     pairing: Pairing | None
     """If there are pair effects."""
     pooling: Pooling | None = None
@@ -55,6 +55,8 @@ class Target(NamedTuple):
         return self.layout.kernel(self.structure, given, state.held)
 
     def normalizer(self, state: State) -> Array:
+        if self.model.dispersions is not None:
+            return self.layout.normalizer(self.structure, state.parameters)
         family, auxiliary = self.model.family, state.parameters.auxiliary
 
         def add(block: Array, total: Array) -> Array:

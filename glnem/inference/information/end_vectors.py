@@ -14,6 +14,7 @@ from glnem.inference.information.incidence import Incidence
 from glnem.inference.information.system import System
 from glnem.model.by_node import ByNode
 from glnem.model.linearised import Linearised
+from glnem.model.parameters import by_node
 from glnem.model.terms import latent
 from glnem.model.terms.base import Block, Operator
 from glnem.network.kinds import Kind
@@ -90,7 +91,8 @@ class EndVectors:
 
     @cached_property
     def vectors(self) -> np.ndarray:
-        return np.column_stack([self.at.given.basis.T, *self.at.given.levels.values()])
+        given = self.at.given
+        return np.column_stack([given.basis.T, *by_node(given.effect).values()])
 
     @cached_property
     def features(self) -> np.ndarray:
@@ -118,4 +120,5 @@ class EndVectors:
     def system(self, rough: Operator) -> System:
         k = len(self.at.given.eigenvalue)
         block = end_block(self.incidence, self.features, k, self._prior_times, rough)
-        return System(self.at, [block])
+        groups = (block for term in self.at.model.groups for block in term.blocks(self.at))
+        return System(self.at, [block, *groups])

@@ -4,9 +4,11 @@ import numpy as np
 from scipy.optimize import minimize
 
 from glnem.arrays import inverse_root
+from glnem.inference.information.dispersions import with_fitted_dispersions
 from glnem.model.model import Model
 from glnem.model.parameters import Parameters
 from glnem.model.rows import Rows
+from glnem.model.terms.dispersions import levels
 
 _DYADS_A_SLICE = 1_500
 
@@ -20,23 +22,30 @@ def nuisance_mode(
     eta: np.ndarray | None = None,
     most: int | None = None,
 ) -> tuple[Parameters, np.ndarray]:
-    """With their unconstrained covariance. It is judged by `most` of the observed rows."""
+    """With their unconstrained covariance. They are judged by `most` of the observed rows, after
+    any dispersions by node have been fitted to all."""
     family, observed = model.family, len(few := np.flatnonzero(rows.seen.weight))
     if not (observed and family.nuisance):
         return given, np.eye(len(family.nuisance))
     most = most or _DYADS_A_SLICE * min(model.kind.slices, 20)
     eta = rows.predictor(given) if eta is None else eta
     few = few if observed <= most else rng.choice(few, most, replace=False)
-    seen, index = rows[few].seen, rows.index[few]
+    if model.dispersions:
+        given = with_fitted_dispersions(model, rows, given, eta, rng)
+    seen, index = (part := rows[few]).seen, part.index
     eta, reverse = eta[few], None if rows.reverse is None else eta[rows.reverse[few]]
 
     def loss(unconstrained: np.ndarray) -> float:
-        auxiliary = family.constrain(unconstrained)
+        auxiliary = part.auxiliary(
+            moved := given._replace(auxiliary=family.constrain(unconstrained))
+        )
         terms = family.joint_kernel(seen, eta, reverse, auxiliary) + family.normalizer(
             seen.response, auxiliary
         )
         total = observed * index.counted(terms).mean()
         total += family.unconstrained_log_prior(unconstrained, model.dispersion_scale)
+        if model.dispersions:
+            total -= model.dispersions.floor_penalty(levels(given), moved.auxiliary[0])
         return -total if np.isfinite(total) and np.abs(unconstrained).max() < 100 else np.inf
 
     first = family.unconstrain(given.auxiliary)

@@ -29,13 +29,18 @@ def first_parameters(
     # The coefficients go first, or the levels would take a share of their way and keep it.
     mode = drawn = _mode(model, rows, mode, lambda at: [at.model.regression.block(at)])[0]
     for _ in range(_ROUNDS if model.grouped else 1):
-        mode = mode._replace(auxiliary=drawn.auxiliary, spreads=drawn.spreads)
+        mode = _with_variances(mode, drawn)
         drawn = mode = _mode(model, rows, mode, _linear_blocks)[0]
         at = Linearised.at(model, rows, mode)
         for term in at.model.grouped:
             drawn = term.with_fitted_spread(model.kind, term.jittered(at, drawn, rng))
         drawn = nuisance_mode(model, rows, drawn, rng)[0]
-    return mode._replace(auxiliary=drawn.auxiliary, spreads=drawn.spreads), drawn
+    return _with_variances(mode, drawn), drawn
+
+
+def _with_variances(given: Parameters, other: Parameters) -> Parameters:
+    fields = "auxiliary", "dispersions", "layer_dispersions", "spreads"
+    return given._replace(**{name: getattr(other, name) for name in fields})
 
 
 @np.errstate(all="ignore")
@@ -53,7 +58,7 @@ def settled(model: Model, rows: Rows, given: Parameters, rng: np.random.Generato
 def with_best_pairs(model: Model, rows: Rows, given: Parameters) -> tuple[Parameters, float]:
     """With any pair effects at their mode, and the kernel plus their log prior there."""
     if model.pairs is None:
-        return given, rows.kernel(model.family, rows.predictor(given), given.auxiliary).sum()
+        return given, rows.kernel(model.family, rows.predictor(given), rows.auxiliary(given)).sum()
     return _mode(model, rows, given, lambda _: [])
 
 
@@ -69,7 +74,7 @@ def along_step(
 
     def objective(share: float) -> float:
         eta = at.eta + share * change if share else at.eta
-        found = at.rows.kernel(at.model.family, eta, at.given.auxiliary).sum() + log_prior(share)
+        found = at.rows.kernel(at.model.family, eta, at.auxiliary).sum() + log_prior(share)
         return found if profile is None else found + profile.log_prior(effect + share * step)
 
     share, level = best_share(objective)

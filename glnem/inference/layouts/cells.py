@@ -5,8 +5,9 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 import numpy as np
 
-from glnem.arrays import Array
+from glnem.arrays import Array, materialised
 from glnem.inference.layouts.base import Structure
+from glnem.inference.layouts.lookup import Lookup
 from glnem.inference.layouts.tiling import Column, Spot, Tiles
 from glnem.model import terms
 from glnem.model.matrix import Matrix
@@ -42,6 +43,10 @@ class Evaluated(NamedTuple):
     eta: Array
     reverse: Array
     design: Array
+    auxiliary: Array = None
+    """The nuisance parameters, of which the dispersion may be such an array."""
+    groups: Any = ()
+    """As in `Matrix`."""
 
 
 def evaluated(structure: Structure, tiles: Tiles, given: Blocked, tile: Array) -> Evaluated:
@@ -53,16 +58,37 @@ def evaluated(structure: Structure, tiles: Tiles, given: Blocked, tile: Array) -
     response, weight = _weights(tiles, spot, dtype)
     seen = _observed(response, weight * is_dyad)
 
+    def groups(spot: Spot) -> list[list[Any]]:
+        def lookup(codes: Any) -> Lookup:
+            numbers = jnp.nan_to_num(codes.at(spot, tiles.shape, np.float32))
+            return Lookup(materialised(numbers.astype(np.uint32)), ())
+
+        return [[lookup(codes).at for codes in group] for group in tiles.groups]
+
     def predictor(spot: Spot, values: list[Array]) -> Array:
         rows, columns = map(_in_block, given, spot.blocks)
         offset = None if tiles.offset is None else values[-1]
         both = rows.by_end(lambda *sides: jnp.concatenate(sides, axis=-1), columns)
         ends = slice(tiles.shape[0]), slice(tiles.shape[0], None)
-        return terms.predictor(both, Matrix(*ends, values[: len(tiles.design)], offset))
+        return terms.predictor(
+            both, Matrix(*ends, values[: len(tiles.design)], offset, groups(spot))
+        )
+
+    def auxiliary(*spots: Spot) -> Array:
+        if given[0].dispersions is None:
+            return given[0].auxiliary
+        (dispersion, *others), found = given[0].auxiliary, []
+        for place in spots:
+            rows, columns = (jnp.exp(x.dispersions) for x in map(_in_block, given, place.blocks))
+            found.append(materialised(dispersion * rows)[:, None] * materialised(columns)[None])
+        return [found[0], *others, *(reverse.T for reverse in found[1:])]
 
     if not family.is_reciprocal:
         forward = [*map(_completed, columns, forward, [0.0] * len(forward))]
-        return Evaluated(seen, predictor(spot, forward), None, forward[: len(tiles.design)])
+        design = forward[: len(tiles.design)]
+        return Evaluated(
+            seen, predictor(spot, forward), None, design, auxiliary(spot), groups(spot)
+        )
     mirror = tiles.spot(tiles.mirror[tile])
     other = [column.at(mirror, tiles.shape, dtype).T for column in columns]
     forward, other = (
@@ -73,7 +99,10 @@ def evaluated(structure: Structure, tiles: Tiles, given: Blocked, tile: Array) -
     back = _observed(response, weight * (is_dyad & ~is_loop))
     linked = Observed(*seen[:2], *back[:2], is_loop if kind.self_loops else None)
     reverse = predictor(mirror, [x.T for x in other]).T
-    return Evaluated(linked, predictor(spot, forward), reverse, forward[: len(tiles.design)])
+    design = forward[: len(tiles.design)]
+    return Evaluated(
+        linked, predictor(spot, forward), reverse, design, auxiliary(spot, mirror), groups(spot)
+    )
 
 
 def _in_block(given: Parameters, block: Array) -> Parameters:

@@ -23,7 +23,7 @@ def lay_out(network: Network, model: Model) -> tuple[Rows, Layout]:
     kind, family = network.kind, model.family
     if model.is_panel or np.prod(kind.shape) <= MOST_CELLS_WHOLE:
         rows = Rows.standardised(network, Index.of(kind, network.dyads), family.is_reciprocal)
-        return rows, Whole.of(rows)
+        return rows, Whole.of(rows, model)
     sample = sample_dyads(network, max(_TUNING_DYADS, _TUNING_DYADS_AN_END * kind.n_ends), True)
     rows = Rows.standardised(network, sample, family.is_reciprocal).as_sample()
     counts = -(-kind.shape[0] // TILE), -(-kind.shape[1] // TILE)

@@ -7,8 +7,8 @@ import numpy as np
 from glnem.model.families import Family
 from glnem.network.network import Network
 
-BLOCK = 32
-"""Distinct weights at a time. A block's Tweedie series are all as dear as that of its largest."""
+BLOCK = 256
+"""Distinct weights at a time. Sorted, the small ones share short Tweedie series."""
 
 
 class Responses(NamedTuple):
@@ -17,6 +17,10 @@ class Responses(NamedTuple):
     multiplicity: np.ndarray
     fixed_normalizer: float
     """The total, in that case."""
+
+    @classmethod
+    def none(cls) -> "Responses":
+        return cls(np.zeros(0), np.zeros(0), 0.0)
 
     @classmethod
     def of(cls, family: Family, network: Network) -> "Responses":

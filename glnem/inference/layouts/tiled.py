@@ -8,12 +8,13 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from glnem.arrays import Array
+from glnem.arrays import Array, tree_map
 from glnem.inference.backend import COMPILER_OPTIONS, LEAN_OPTIONS, here
 from glnem.inference.information.effects import EXACT
-from glnem.inference.layouts.base import Scores, Structure, from_scores, in_precision
+from glnem.inference.layouts.base import Scores, Structure, from_scores, in_precision, sums_by_level
 from glnem.inference.layouts.cells import Evaluated, blocked, by_block, by_end, evaluated
 from glnem.inference.layouts.tiling import Tiles
+from glnem.model.matrix import Matrix
 from glnem.model.parameters import Parameters, by_node
 from glnem.network.kinds import Kind
 
@@ -33,6 +34,8 @@ class Tiled(NamedTuple):
         """`add(total, tile, its cells)`, over all tiles."""
         tiles, parameters = self.tiles, blocked(structure.kind, self.tiles, given)
 
+        # A derivative then holds one tile at a time.
+        @partial(jax.checkpoint, prevent_cse=False)
         def step(tile: Array, total: Any) -> Any:
             return add(total, tile, evaluated(structure, tiles, parameters, tile))
 
@@ -43,8 +46,14 @@ class Tiled(NamedTuple):
 
     def kernel(self, structure: Structure, given: Parameters, held: Array) -> Array:
         def add(total: Array, _: Array, cells: Evaluated) -> Array:
-            seen, eta, reverse, _ = cells
-            return total + structure.family.joint_kernel(seen, eta, reverse, given.auxiliary).sum()
+            seen, eta, reverse, _, auxiliary, _ = cells
+            return total + structure.family.joint_kernel(seen, eta, reverse, auxiliary).sum()
+
+        return self._folded(structure, given, add, jnp.zeros((), given.beta.dtype))
+
+    def normalizer(self, structure: Structure, given: Parameters) -> Array:
+        def add(total: Array, _: Array, cells: Evaluated) -> Array:
+            return total + structure.family.joint_normalizer(cells.seen, cells.auxiliary).sum()
 
         return self._folded(structure, given, add, jnp.zeros((), given.beta.dtype))
 
@@ -55,19 +64,28 @@ class Tiled(NamedTuple):
         rows, columns = (side.swapaxes(0, 1) for side in by_block(kind, tiles, vectors))
 
         def add(totals: tuple[Array, ...], tile: Array, cells: Evaluated) -> tuple[Array, ...]:
-            at_rows, at_columns, by_covariate, by_unconstrained = totals
-            (first, second), (seen, eta, reverse, design) = tiles.spot(tile).blocks, cells
-            score = family.joint_score(seen, eta, reverse, given.auxiliary) ** power
+            at_rows, at_columns, by_covariate, by_unconstrained, by_level = totals
+            (first, second), (seen, eta, reverse, design, auxiliary, groups) = (
+                tiles.spot(tile).blocks,
+                cells,
+            )
+            score = family.joint_score(seen, eta, reverse, auxiliary) ** power
             return (
                 at_rows.at[first].add(columns[second] @ score.T),
                 at_columns.at[second].add(rows[first] @ score),
                 by_covariate + jnp.array([jnp.vdot(score, x) for x in design], dtype),
-                by_unconstrained + family.unconstrained_score(seen, eta, reverse, given.auxiliary),
+                by_unconstrained + family.unconstrained_score(seen, eta, reverse, auxiliary),
+                tree_map(
+                    jnp.add,
+                    by_level,
+                    sums_by_level(given, Matrix(0, 0, design, None, groups), score),
+                ),
             )
 
         sizes = len(tiles.design), len(given.auxiliary) * family.moves_with_mean
         zeros = (*map(jnp.zeros_like, (rows, columns)), *(jnp.zeros(size, dtype) for size in sizes))
-        at_rows, at_columns, *others = self._folded(structure, given, add, zeros)
+        by_level = {key: 0 * x for key, x in given.levels.items() if key.by == "group"}
+        at_rows, at_columns, *others = self._folded(structure, given, add, (*zeros, by_level))
         return Scores(
             by_end(kind, tiles, at_rows.swapaxes(0, 1), at_columns.swapaxes(0, 1)), *others
         )
@@ -77,8 +95,9 @@ class Tiled(NamedTuple):
 
     # The rest is called from outside compiled code, where the rows are only a sample.
 
-    def kernel_now(self, structure: Structure, given: Parameters) -> float:
-        return float(_kernel(structure, *here((self, given))))
+    def totals_now(self, structure: Structure, given: Parameters) -> np.ndarray:
+        """The kernel, and the `normalizer` if the dispersion varies or else 0."""
+        return np.array(_totals(structure, *here((self, given))))
 
     def score_products(self, structure: Structure, given: Parameters) -> Callable[..., np.ndarray]:
         """`Kind.product` of some vectors with the matrix of scores to a power."""
@@ -95,8 +114,9 @@ class Tiled(NamedTuple):
 
 
 @partial(jax.jit, static_argnums=0, compiler_options=COMPILER_OPTIONS)
-def _kernel(structure: Structure, layout: Tiled, given: Parameters) -> Array:
-    return layout.kernel(structure, given, None)
+def _totals(structure: Structure, layout: Tiled, given: Parameters) -> tuple[Array, Array]:
+    normalizer = 0.0 if given.dispersions is None else layout.normalizer(structure, given)
+    return layout.kernel(structure, given, None), normalizer
 
 
 @partial(jax.jit, static_argnums=(0, 4), compiler_options=COMPILER_OPTIONS)

@@ -130,6 +130,8 @@ class Tiles(NamedTuple):
     trials: Any
     design: tuple[Column, ...]
     offset: Column | None
+    groups: tuple[tuple[Any, ...], ...] = ()
+    """For each of the network's, the codes of each membership."""
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -182,6 +184,7 @@ class Tiling:
             None if trials is None else self.field(trials),
             tuple(self._column(*column, typical) for column in design),
             None if offset is None else self._column(offset, 0.0, 1.0, typical),
+            tuple(tuple(map(self.field, group.codes)) for group in network.groups),
         )
 
     def pairs(self, tile: int, cells: np.ndarray) -> Pairs:

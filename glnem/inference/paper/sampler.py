@@ -127,7 +127,7 @@ def sample(
             return ChainDraws(parameters, columns.pop("log_likelihood"), columns)
 
         rows = Rows.standardised(network, network.observations, is_linked=False)
-        data = here(Data(Flat.of(rows), Responses.of(model.family, network), rows.to_beta))
+        data = here(Data(Flat.of(rows, model), Responses.of(model.family, network), rows.to_beta))
         all_on = Indicators(np.ones(d, bool), np.arange(d))
         seeds = np.random.default_rng(settings.seed).integers(2**31, size=(settings.chains, 3))
         keys = [[np.asarray(jax.random.PRNGKey(seed)) for seed in row] for row in seeds]

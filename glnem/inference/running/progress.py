@@ -1,6 +1,7 @@
 """The progress line."""
 
 import sys
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -22,6 +23,9 @@ class _Bar(Progress):
 
     def advance(self, done: int) -> None:
         with self.bar.get_lock():
+            if not self.bar.n:
+                # The time until now went into compilation, and says nothing of the rate.
+                self.bar.last_print_t = time.time()
             self.bar.update(min(done, self.bar.total - self.bar.n))
 
     def plan(self, remaining: int, status: str) -> None:

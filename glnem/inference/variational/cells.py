@@ -109,7 +109,7 @@ def zero_weights(
 ) -> Array:
     """For a tile, with -inf where there is no dyad."""
     empty = tiles._replace(y=OfNodes(np.float64(0), None))
-    seen, eta, reverse, _ = evaluated(structure, empty, given, tile)
+    seen, eta, reverse, *_ = evaluated(structure, empty, given, tile)
     return jnp.where(
         seen.weight > 0, zero_weight(structure.family, eta, reverse, auxiliary), -jnp.inf
     )

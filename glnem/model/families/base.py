@@ -9,7 +9,7 @@ import numpy as np
 from glnem.arrays import Array, namespace
 from glnem.errors import InputError, quoted
 from glnem.model.links import LINKS, Link
-from glnem.model.nuisance import Nuisance
+from glnem.model.nuisance import Dispersion, Nuisance
 from glnem.model.observed import Information, Observed
 from glnem.network.network import Network
 
@@ -75,6 +75,11 @@ class Family(ABC):
     def meaning(self) -> str:
         """What a summary should say about the nuisance parameters."""
         return ""
+
+    @property
+    def has_dispersion(self) -> bool:
+        """It is then the first nuisance parameter, and may be an array with an entry a dyad."""
+        return any(parameter.name == Dispersion.name for parameter in self.nuisance)
 
     @property
     def takes_pair_effects(self) -> bool:
@@ -175,6 +180,11 @@ class Family(ABC):
     def joint_kernel(self, seen: Observed, eta: Array, reverse: Array, auxiliary: Array) -> Array:
         """Terms that add up to the log-likelihood, less the normalizers."""
         terms = seen.weight * self.kernel(seen.response, eta, auxiliary)
+        return namespace(terms).where(seen.weight > 0, terms, 0)
+
+    def joint_normalizer(self, seen: Observed, auxiliary: Array) -> Array:
+        """In a family with nuisance parameters, which has no trials."""
+        terms = self.normalizer(seen.response, auxiliary)
         return namespace(terms).where(seen.weight > 0, terms, 0)
 
     def joint_score(self, seen: Observed, eta: Array, reverse: Array, auxiliary: Array) -> Array:

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import polygamma
 
-from glnem.arrays import Array, namespace, special
+from glnem.arrays import Array, gammaln, log, log1p, namespace, special
 from glnem.model.families.base import Family
 from glnem.model.links import PROBABILITY_LINKS, ProbabilityLink
 from glnem.model.nuisance import Dispersion
@@ -29,15 +29,13 @@ class Beta(Family):
         return exp(log_mean) / auxiliary[0], exp(log_rest) / auxiliary[0]
 
     def kernel(self, y: Array, eta: Array, auxiliary: Array) -> Array:
-        xp, gammaln = namespace(y, eta), special(eta, auxiliary[0]).gammaln
         a, b = self._shapes(eta, auxiliary)
         # log Γ(a) = log Γ(a + 1) - log a, which stays finite when a underflows.
-        log_shapes = sum(self.link.log_odds_parts(eta)) - 2 * xp.log(auxiliary[0])
-        return a * xp.log(y) + b * xp.log1p(-y) - gammaln(a + 1) - gammaln(b + 1) + log_shapes
+        log_shapes = sum(self.link.log_odds_parts(eta)) - 2 * log(auxiliary[0])
+        return a * log(y) - b * log1p(y / (1 - y)) - gammaln(a + 1) - gammaln(b + 1) + log_shapes
 
     def normalizer(self, y: Array, auxiliary: Array, trials: Array = 1.0) -> Array:
-        xp = namespace(y)
-        return special(auxiliary[0]).gammaln(1 / auxiliary[0]) - xp.log(y) - xp.log1p(-y)
+        return gammaln(1 / auxiliary[0]) - log(y * (1 - y))
 
     def score(self, y: Array, eta: Array, auxiliary: Array) -> Array:
         xp, digamma = namespace(y, eta), special(eta, auxiliary[0]).digamma

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from glnem.arrays import Array, exp, namespace, special
+from glnem.arrays import Array, exp, gammaln, log
 from glnem.model.families.base import Family
 from glnem.model.nuisance import Dispersion
 
@@ -22,8 +22,8 @@ class Gamma(Family):
         return (y * exp(-eta) + eta) * (-1 / auxiliary[0])
 
     def normalizer(self, y: Array, auxiliary: Array, trials: Array = 1.0) -> Array:
-        log, shape = namespace(y, auxiliary[0]).log, 1 / auxiliary[0]
-        return (shape - 1) * log(y) + shape * log(shape) - special(shape).gammaln(shape)
+        shape = 1 / auxiliary[0]
+        return (shape - 1) * log(y) + shape * log(shape) - gammaln(shape)
 
     def score(self, y: Array, eta: Array, auxiliary: Array) -> Array:
         return (y * exp(-eta) - 1) * (1 / auxiliary[0])

@@ -4,7 +4,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from glnem.arrays import Array, namespace
+from glnem.arrays import Array, log
 from glnem.model.families.base import Family
 from glnem.model.nuisance import Dispersion, Nuisance
 
@@ -24,7 +24,7 @@ class Gaussian(Family):
         return (y - eta) ** 2 * (-0.5 / auxiliary[0])
 
     def normalizer(self, y: Array, auxiliary: Array, trials: Array = 1.0) -> Array:
-        return 0.0 * y - 0.5 * namespace(auxiliary[0]).log(2 * np.pi * auxiliary[0])
+        return 0.0 * y - 0.5 * log(2 * np.pi * auxiliary[0])
 
     def score(self, y: Array, eta: Array, auxiliary: Array) -> Array:
         return (y - eta) * (1 / auxiliary[0])

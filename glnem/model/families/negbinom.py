@@ -5,7 +5,7 @@ from typing import ClassVar
 import numpy as np
 from scipy.special import expit, xlogy
 
-from glnem.arrays import Array, exp, namespace, softplus, special
+from glnem.arrays import Array, exp, gammaln, log, log_rising, namespace, softplus
 from glnem.model.families.base import Family, is_count
 from glnem.model.families.poisson import draw_counts
 from glnem.model.nuisance import Dispersion, Nuisance
@@ -24,16 +24,12 @@ class NegativeBinomial(Family):
         return is_count(y)
 
     def kernel(self, y: Array, eta: Array, auxiliary: Array) -> Array:
-        log_dispersion = namespace(auxiliary[0]).log(auxiliary[0])
-        return y * eta - (y + 1 / auxiliary[0]) * softplus(eta + log_dispersion)
+        return y * eta - (y + 1 / auxiliary[0]) * softplus(eta + log(auxiliary[0]))
 
     def normalizer(self, y: Array, auxiliary: Array, trials: Array = 1.0) -> Array:
-        xp, gammaln = namespace(y, auxiliary[0]), special(y, auxiliary[0]).gammaln
-        size = 1 / auxiliary[0]
-        direct = gammaln(y + size) - gammaln(size) - y * xp.log(size)
-        # Near the Poisson limit the gamma functions cancel, so subtract their Stirling series.
-        stirling = (y + size - 0.5) * xp.log1p(y / size) - y - y / (12 * size * (y + size))
-        return xp.where(size > 1e3, stirling, direct) - gammaln(y + 1)
+        # Beyond this size the counts are Poisson to the last digit.
+        size = namespace(y, auxiliary[0]).minimum(1 / auxiliary[0], 1e18)
+        return log_rising(size, y) - gammaln(y + 1)
 
     def score(self, y: Array, eta: Array, auxiliary: Array) -> Array:
         mean = exp(namespace(eta).minimum(eta, 60.0))

@@ -10,7 +10,7 @@ from glnem.arrays import Array, namespace, softplus
 from glnem.errors import InputError
 from glnem.model.families.base import Family, inverse_on_grid
 from glnem.model.links import PROBABILITY_LINKS, ProbabilityLink
-from glnem.model.normal_tail import log_normal_density, normal_tail
+from glnem.model.normal_tail import log_normal_density, log_tails
 from glnem.model.nuisance import Dispersion
 from glnem.model.observed import Information, Observed
 from glnem.network.network import Network
@@ -238,7 +238,7 @@ def _normal_parts(lower: Array, upper: Array) -> tuple[Array, Array, Array]:
     """In the lower tail, where the distribution function keeps its digits."""
     xp, is_mirrored = namespace(lower), lower + upper > 0
     near, far = (
-        normal_tail(xp.where(is_mirrored, other, -near))[0]
+        log_tails(xp.where(is_mirrored, other, -near))[1]
         for near, other in ((upper, lower), (lower, upper))
     )
     log_probability = near + xp.log(-xp.expm1(xp.minimum(far - near, -xp.finfo(near.dtype).eps)))

@@ -32,22 +32,30 @@ class ReciprocalGaussian(Reciprocal, Gaussian):
         self, eta: Array, reverse: Array, y: Array, auxiliary: Array
     ) -> tuple[Array, Array]:
         variance, correlation = auxiliary[0], auxiliary[1]
-        return eta + correlation * (y - reverse), [variance * (1 - correlation**2)]
+        slope = correlation * _sd_ratio(auxiliary)
+        return eta + slope * (y - reverse), [variance * (1 - correlation**2)]
+
+    def _errors(
+        self, seen: Observed, eta: Array, reverse: Array, auxiliary: Array
+    ) -> tuple[Array, Array]:
+        """Of a dyad and of its reverse, both on the scale of the first."""
+        return seen.response - eta, (seen.reverse_response - reverse) * _sd_ratio(auxiliary)
 
     def joint_kernel(self, seen: Observed, eta: Array, reverse: Array, auxiliary: Array) -> Array:
-        y, other, half = seen.response, seen.reverse_response, 0.5 * seen.reverse_weight
-        after = self.log_density(other, *self.given_reverse(reverse, eta, y, auxiliary))
-        terms = (1 - half) * self.kernel(y, eta, auxiliary)
-        terms += half * (after - self.normalizer(other, auxiliary))
-        return namespace(terms).where(seen.weight > 0, terms, 0)
+        (error, other), correlation = self._errors(seen, eta, reverse, auxiliary), auxiliary[1]
+        xp, is_paired, left = namespace(error), seen.reverse_weight > 0, 1 - correlation**2
+        paired = (error**2 + other * (other - 2 * correlation * error)) * materialised(0.5 / left)
+        terms = xp.where(is_paired, paired, error**2) * (-0.5 / auxiliary[0])
+        terms -= xp.where(is_paired, materialised(0.25 * xp.log(left)), 0)
+        return xp.where(seen.weight > 0, terms, 0)
 
     def joint_score(self, seen: Observed, eta: Array, reverse: Array, auxiliary: Array) -> Array:
-        variance, correlation, where = auxiliary[0], auxiliary[1], namespace(eta).where
-        error, both = seen.response - eta, seen.reverse_weight > 0
-        paired = error - correlation * (seen.reverse_response - reverse)
-        score = where(
-            both, paired * (1 / (variance * (1 - correlation**2))), error * (1 / variance)
+        (error, other), correlation = self._errors(seen, eta, reverse, auxiliary), auxiliary[1]
+        paired, where = (
+            (error - correlation * other) * (1 / (1 - correlation**2)),
+            namespace(eta).where,
         )
+        score = where(seen.reverse_weight > 0, paired, error) * (1 / auxiliary[0])
         return where(seen.weight > 0, score, 0)
 
     def joint_information(
@@ -55,7 +63,7 @@ class ReciprocalGaussian(Reciprocal, Gaussian):
     ) -> Information:
         correlation = auxiliary[1] * seen.reverse_weight
         diagonal = seen.weight / (auxiliary[0] * (1 - correlation**2))
-        return Information(diagonal, -correlation * diagonal)
+        return Information(diagonal, -correlation * _sd_ratio(auxiliary) * diagonal)
 
     def initial_auxiliary(self, y: np.ndarray) -> np.ndarray:
         return np.append(super().initial_auxiliary(y), 0.0)
@@ -131,6 +139,11 @@ class ReciprocalBernoulli(Reciprocal, Bernoulli):
             with_unconstrained=(both * mutual * (1 - chance))[None],
             unconstrained=np.array([[0.5 * both @ (mutual * (1 - mutual)) + LogOddsRatio.sd**-2]]),
         )
+
+
+def _sd_ratio(auxiliary: Array) -> Array:
+    """A dyad's over its reverse's, whose dispersion comes third if they differ."""
+    return namespace(auxiliary[0]).sqrt(auxiliary[0] / auxiliary[2]) if len(auxiliary) > 2 else 1.0
 
 
 def _unless_loop(seen: Observed, reverse: Array) -> Array:

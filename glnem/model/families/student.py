@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from glnem.arrays import Array, log1p, namespace, special
+from glnem.arrays import Array, gammaln, log, log1p, materialised, namespace
 from glnem.model.families.base import Family
 from glnem.model.nuisance import Dispersion, Nuisance
 
@@ -43,8 +43,7 @@ class Student(Family):
 
     def normalizer(self, y: Array, auxiliary: Array, trials: Array = 1.0) -> Array:
         dispersion, degrees = auxiliary[0], auxiliary[1]
-        gammaln, log = special(degrees).gammaln, namespace(degrees).log
-        ratio = gammaln((degrees + 1) / 2) - gammaln(degrees / 2)
+        ratio = materialised(gammaln((degrees + 1) / 2) - gammaln(degrees / 2))
         return 0.0 * y + ratio - 0.5 * log(np.pi * degrees * dispersion)
 
     def score(self, y: Array, eta: Array, auxiliary: Array) -> Array:

@@ -6,7 +6,7 @@ from scipy.special import log_ndtr, ndtr
 from glnem.arrays import Array, namespace
 from glnem.model.families.base import inverse_on_grid
 from glnem.model.families.gaussian import Gaussian
-from glnem.model.normal_tail import log_normal_density, normal_tail
+from glnem.model.normal_tail import hazards, log_normal_density, log_tails
 
 
 class Tobit(Gaussian):
@@ -22,7 +22,7 @@ class Tobit(Gaussian):
         return y >= 0
 
     def kernel(self, y: Array, eta: Array, auxiliary: Array) -> Array:
-        censored = normal_tail(eta * auxiliary[0] ** -0.5)[0]
+        censored = log_tails(eta * auxiliary[0] ** -0.5)[1]
         return namespace(y, censored).where(y > 0, super().kernel(y, eta, auxiliary), censored)
 
     def normalizer(self, y: Array, auxiliary: Array, trials: Array = 1.0) -> Array:
@@ -30,12 +30,12 @@ class Tobit(Gaussian):
 
     def score(self, y: Array, eta: Array, auxiliary: Array) -> Array:
         xp, inverse_sd = namespace(eta, auxiliary[0]), auxiliary[0] ** -0.5
-        ratio = normal_tail(eta * inverse_sd)[1]
+        ratio = hazards(eta * inverse_sd)[1]
         return xp.where(y > 0, super().score(y, eta, auxiliary), -ratio * inverse_sd)
 
     def information(self, eta: np.ndarray, auxiliary: Array) -> np.ndarray:
         z = eta / np.sqrt(auxiliary[0])
-        return (ndtr(z) + np.exp(log_normal_density(z)) * (normal_tail(z)[1] - z)) / auxiliary[0]
+        return (ndtr(z) + np.exp(log_normal_density(z)) * (hazards(z)[1] - z)) / auxiliary[0]
 
     def deviance(self, y: np.ndarray, eta: np.ndarray, auxiliary: Array) -> np.ndarray:
         return np.where(

@@ -8,6 +8,8 @@ from glnem.model.parameters import Parameters
 from glnem.model.terms import grouped, regression
 from glnem.model.terms.base import GroupedTerm, Places, Term
 from glnem.model.terms.deviations import Deviations
+from glnem.model.terms.dispersions import Dispersions
+from glnem.model.terms.group_level import GroupLevel
 from glnem.model.terms.latent import Latent
 from glnem.model.terms.node_effects import NodeEffects
 from glnem.model.terms.pair_effects import PairEffects
@@ -15,6 +17,8 @@ from glnem.model.terms.regression import Regression
 
 __all__ = [
     "Deviations",
+    "Dispersions",
+    "GroupLevel",
     "GroupedTerm",
     "Latent",
     "NodeEffects",

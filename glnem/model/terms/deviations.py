@@ -15,7 +15,7 @@ from glnem.model.parameters import NODES_BY_SLICE, Grouping, Parameters
 from glnem.model.series import Links, most_likely
 from glnem.model.spread import SdPrior
 from glnem.model.terms.base import SAMPLE, THINNED, Block, Operator, Stored, Variables
-from glnem.model.terms.grouped import FIRST_SHARE
+from glnem.model.terms.grouped import FIRST_SHARE, for_design
 from glnem.network.kinds import Kind
 
 if TYPE_CHECKING:
@@ -59,11 +59,8 @@ class Deviations(NamedTuple):
 
     def of_design(self, to_beta: np.ndarray) -> "Deviations":
         """For the coefficients of a standardised design."""
-        terms = list(self.coefficients.terms[1:])
-        # Solved by hand, so that the zeros stay exact.
-        slopes = self.directions[:, 1:] / np.diag(to_beta)[terms]
-        level = self.directions[:, 0] - slopes @ to_beta[0, terms]
-        return self._replace(directions=np.column_stack([level, slopes]), names=None)
+        directions = for_design(self.directions, self.coefficients, to_beta)
+        return self._replace(directions=directions, names=None)
 
     # The series
 

@@ -18,7 +18,7 @@ def value(beta: Array, at: Covariates) -> Array:
         total = beta[..., :1] + (at.design.T @ beta[..., 1:].T).T
     else:
         # Unrolled, so that XLA fuses it with the family's formula into one pass.
-        total = sum((beta[k] * x for k, x in enumerate(at.design, 1)), beta[0])
+        total = sum((beta[k] * x for k, x in enumerate(at.design, 1) if x is not None), beta[0])
     return total if at.offset is None else total + at.offset
 
 

@@ -6,11 +6,14 @@ The residuals are scores at posterior draws, where a right model leaves them ind
 from collections.abc import Iterator
 
 import numpy as np
+from scipy.special import ndtri
 
 from glnem.inference.draws import evenly_spaced
 from glnem.model.rows import Rows
+from glnem.network.kinds import Pairs
 from glnem.posterior.samples import Samples
 
+_SIMULATIONS = 400
 _MOST_DRAWS = 20
 _DYADS_IN_ALL = 5_000_000
 
@@ -46,7 +49,25 @@ def residual_reciprocity(samples: Samples) -> float | None:
 
 
 def excess_kurtosis(samples: Samples) -> float:
-    """Of the scores, which in the Gaussian family are the errors."""
+    """Of the standardised scores, which in the Gaussian family are the errors."""
     mean = samples.rows.index.mean
-    each = [mean(s**4) / mean(s**2) ** 2 for s, _ in _scores(samples, samples.rows)]
+    squares = (score**2 / variance for score, variance in _scores(samples, samples.rows))
+    each = [mean(square**2) / mean(square) ** 2 for square in squares]
     return float(np.mean(each) - 3)
+
+
+def quantile_residuals(samples: Samples, pairs: Pairs, seed: int) -> tuple[np.ndarray, np.ndarray]:
+    """Each dyad's predictor and its randomised quantile residual (Dunn and Smyth 1996).
+
+    Both are at one posterior draw, where a right model leaves the residuals standard normal. The
+    posterior mean has bent towards the weights, and would leave them too small. The distribution
+    function is that of simulated weights, which serves every family.
+    """
+    (family := samples.family).require_distribution("quantile residuals")
+    rng, rows = np.random.default_rng(seed), samples.rows_at(pairs)
+    at = rows.predictors(samples.parameters(rng.integers(len(samples.basis))))
+    eta, (below, equal) = family.marginal(rows.seen, *at), np.zeros((2, len(rows)))
+    for _ in range(_SIMULATIONS):
+        drawn = family.draw(rng, eta, at.auxiliary, rows.trials)
+        below, equal = below + (drawn < rows.y), equal + (drawn == rows.y)
+    return eta, ndtri((below + (equal + 1) * rng.random(len(rows))) / (_SIMULATIONS + 1))

@@ -33,8 +33,8 @@ def verdicts(samples: Samples, statistics: Statistics) -> list[Verdict]:
     if samples.family.has_zeros:
         series.append(("zeros", "Share of zeros", statistics.zeros))
     by_node = statistics.degree if statistics.is_binary else statistics.strength
-    for role, side in zip(kind.roles, kind.sides, strict=True):
-        title = f"Spread (sd) of the {role}s' {'degrees' if statistics.is_binary else 'strengths'}"
+    for role, side in zip(samples.network.roles, kind.sides, strict=True):
+        title = f"Spread (sd) of the {role} {'degrees' if statistics.is_binary else 'strengths'}"
         series.append(("nodes", title, by_node[:, side].std(axis=1)))
     if not statistics.is_binary:
         series.append(("weights", "Spread (sd) of the ties' weights", statistics.spread))

@@ -54,6 +54,8 @@ def averages(
     work = max(len(known) * len(each) * (1 + samples.family.is_reciprocal), 1)
     used = evenly_spaced(len(samples.basis), max(cells // work, _FEWEST_DRAWS))
     draws, size = samples.side_by_side(used), 1 + _CELLS_IN_CACHE // len(used)
+    networks = [network for some in scenarios for x in some for network in x if network]
+    draws = samples.model.with_new_levels(draws, networks, 0)
     count = np.bincount(group[known], index[known].counted(np.ones(len(known))), groups)
     slopes = np.zeros(groups)
     sums = [np.zeros((len(each), groups, n)) for n in (len(used),) * 2 + (len(each[0].design),)]
@@ -88,7 +90,7 @@ def _by_dyad(samples: Samples, draws: Parameters, parts: list[Rows]) -> list[Any
     # A link's exponentials are several times quicker in single precision.
     dtype = np.float64 if family.link.has_units else np.float32
     index = first.index
-    auxiliary = [np.transpose(values).astype(dtype) for values in draws.auxiliary]
+    auxiliary = [np.transpose(values).astype(dtype) for values in first.auxiliary(draws)]
     seen = Observed(None, None, is_loop=(index.row == index.column)[:, None])
     # From here on, the last axis is the draws.
     shared = [
@@ -104,8 +106,7 @@ def _by_dyad(samples: Samples, draws: Parameters, parts: list[Rows]) -> list[Any
         weights.append(index.counted(rows.trials)[:, None] * family.mean(eta, auxiliary))
         centre += eta.mean(axis=1) / len(parts)
     slope = (
-        index.counted(first.trials) * family.slope(centre, draws.auxiliary.mean(axis=(1, 2)))
-        + 1e-300
+        index.counted(first.trials) * family.slope(centre, first.auxiliary(samples.mean)) + 1e-300
     )
     designs = [rows.design.T for rows in parts]
     return [

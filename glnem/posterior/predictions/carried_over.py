@@ -60,7 +60,7 @@ def level_widenings(samples: Samples, index: Index, group: np.ndarray) -> np.nda
         np.array([at.eta, at.eta**2, family.joint_score(rows.seen, *at)])
         for at in samples.each_draw(rows, draws)
     )
-    (eta, square, score), auxiliary = np.divide(means, len(draws)), samples.auxiliary().mean(axis=1)
+    (eta, square, score), auxiliary = np.divide(means, len(draws)), rows.auxiliary(samples.mean)
     information = rows.seen.weight * family.information(eta, auxiliary)
     staying = 1 - np.clip(information * (square - eta**2), 0, _MOST_LEVERAGE)
     response = rows.trials * family.slope(eta, auxiliary) / information

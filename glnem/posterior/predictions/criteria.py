@@ -34,8 +34,11 @@ def log_densities(
     distinct, inverse = np.unique(rows.y, return_inverse=True)
     fixed = None if family.nuisance else family.normalizer(rows.y, (), rows.trials)
     for given in map(samples.parameters, samples.judged_draws if draws is None else draws):
-        at = rows.predictors(given)
-        normalizer = family.normalizer(distinct, at.auxiliary)[inverse] if fixed is None else fixed
+        at, normalizer = rows.predictors(given), fixed
+        if samples.model.dispersions:
+            normalizer = rows.normalizer(family, at.auxiliary)
+        elif fixed is None:
+            normalizer = family.normalizer(distinct, at.auxiliary)[inverse]
         if PAIRS not in given.levels:
             yield np.bincount(pair, family.joint_kernel(seen, *at) + normalizer)
             continue
@@ -74,6 +77,7 @@ def information_criteria(samples: Samples, moments: Moments | None = None) -> di
     at = samples.plug_in(rows, samples.pooled("beta").mean(axis=0), *samples.point_estimate(k))
     deviance = -2 * _log_likelihood(samples, rows, at)
     parameters = kind.n_ends * (k + samples.model.node_effects) + k + len(samples.network.terms)
+    parameters += sum(term.factors * term.form.levels for term in samples.model.groups)
     if moments is None:
         widely, mean = _waic_and_mean(samples, rows)
     else:
@@ -113,7 +117,7 @@ def _held_out_of_panel(samples: Samples, whole: Network, pairs: Pairs) -> float:
     means = sum(np.array([part.eta, *[part.reverse] * (part.reverse is not None)]) for part in each)
     eta, *reverse = np.divide(means, len(draws))
     family, spread = samples.family, samples.draws.spreads.get(pair_effects.NAME)
-    at = Predictors(eta, reverse[0] if reverse else None, samples.auxiliary().mean(axis=1))
+    at = Predictors(eta, reverse[0] if reverse else None, rows.auxiliary(samples.mean))
     if not family.is_distribution:
         eta = eta if spread is None else eta + 0.5 * np.mean(spread[:, 0] ** 2)
         return float(-0.5 * family.deviance(rows.y, eta, at.auxiliary).sum())

@@ -14,6 +14,8 @@ from glnem.errors import InputError, note
 from glnem.inference.draws import evenly_spaced
 from glnem.model.parameters import Parameters
 from glnem.model.simulation import draw_weights
+from glnem.model.terms.dispersions import auxiliary_at
+from glnem.network.index import Index
 from glnem.network.values import Listed
 from glnem.posterior.predictions.prediction import (
     described,
@@ -60,6 +62,7 @@ def forecast(
         samples.family.require_distribution("weights to feed into lag() after the first step")
     known = future.at_times(0, 1) if is_fed_back else future
     network = known.network()
+    draws = samples.model.with_new_levels(draws, [network], seed)
     parts = [predicted(samples, network, draws, network.dyads, tails, seed)]
     parts += _along_paths(samples, future, draws, tails, rng) if is_fed_back else []
     values = pd.DataFrame(np.vstack(parts), columns=prediction_columns(samples))
@@ -80,14 +83,16 @@ def _along_paths(
 ) -> Iterator[np.ndarray]:
     """For each time after the first. A path is one draw, whose simulated weights feed its lags."""
     paths = evenly_spaced(len(draws.beta), _PATHS)
-    size = future.labels.kind.n_dyads // future.labels.slices.shape[0]
+    kind = future.at_times(0, 1).labels.kind
+    size, index = kind.n_dyads, Index.of(kind, kind.pairs())
     batches = np.array_split(paths, min(1 + len(paths) * size // _DYADS_A_BATCH, len(paths)))
     each = (_predictors(samples, future, draws, batch, rng) for batch in batches)
     for found in islice(zip(*each, strict=True), 1, None):
         eta, trials = np.vstack([part[0] for part in found]), found[0][1]
         is_known = ~np.isnan(eta).any(axis=0)
         values = np.full((size, len(prediction_columns(samples))), np.nan)
-        given = eta[:, is_known], draws.auxiliary[:, paths], trials[is_known]
+        auxiliary = auxiliary_at(index[is_known], draws.of_draws(paths), False)
+        given = eta[:, is_known], auxiliary, trials[is_known]
         values[is_known] = described(samples.family, *given, tails, rng)
         yield values
 

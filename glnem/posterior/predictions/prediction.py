@@ -101,6 +101,7 @@ def predicted(
     Pairs with nodes that the fit never saw need `stand_ins`.
     """
     family, index = samples.family, Index.of(network.kind, pairs)
+    draws = samples.model.with_new_levels(draws, [network], seed)
     whole = Rows.of_scenario(network, index, network if family.is_reciprocal else None)
     values = np.full((len(pairs[0]), len(prediction_columns(samples))), np.nan)
     cells = _CELLS_IN_CACHE if stand_ins is None else _CELLS_A_BLOCK

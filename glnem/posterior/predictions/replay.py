@@ -49,17 +49,17 @@ class Replay:
         is_seen, pair = rows.seen.weight > 0, rows.index.pair
         y = np.where(is_seen, rows.y, rows.y[is_seen][0])
         distinct, inverse, fixed = None, None, None
-        if family.nuisance:
+        if not family.nuisance:
+            fixed = family.normalizer(y, (), np.where(is_seen, rows.trials, y))
+        elif not self.samples.model.dispersions:
             distinct, inverse = np.unique(y, return_inverse=True)
             # A power of two, so that the networks of one size share few compilations.
             room = max(1 << (len(distinct) - 1).bit_length(), BLOCK)
             distinct = np.pad(distinct, (room - len(distinct), 0), "edge").reshape(-1, BLOCK)
             inverse = (inverse + room - 1 - inverse.max()).astype(np.uint32)
-        else:
-            fixed = family.normalizer(y, (), np.where(is_seen, rows.trials, y))
         with own_jax_settings():
             pairs = pair if self.samples.kind.has_reverse else None
-            data = here((Flat.of(rows), pairs, distinct, inverse, fixed))
+            data = here((Flat.of(rows, self.samples.model), pairs, distinct, inverse, fixed))
             found = Moments.of_none(pair.max() + 1)
             for some, count in self._calls(np.float64):
                 found = _with_draws(self.structure, found, some, count, *data)
@@ -68,6 +68,7 @@ class Replay:
     def _calls(self, dtype: type) -> Iterator[tuple[Parameters, np.int64]]:
         """Draws padded to one shape for all small dimensions, and how many are real."""
         beta, basis, eigenvalue, levels, auxiliary = self.samples.draws[:5]
+        dispersions = self.samples.draws.dispersions
         spare = 0, max(DEFAULT_MAX_DIM - eigenvalue.shape[1], 0)
         for first in range(0, len(beta), _DRAWS_A_CALL):
             some = np.arange(first, first + _DRAWS_A_CALL).clip(max=len(beta) - 1)
@@ -77,6 +78,7 @@ class Replay:
                 np.pad(eigenvalue[some], ((0, 0), spare)),
                 {key: values[some] for key, values in levels.items()},
                 auxiliary.T[some],
+                dispersions=None if dispersions is None else dispersions[some],
             )
             yield in_precision(padded, dtype), some[-1] + 1 - first
 
@@ -102,12 +104,15 @@ def _with_draws(
 
     def add(s: Array, before: Moments) -> Moments:
         given, normalizer = jax.tree.map(lambda x: x[s], draws), fixed
-        if fixed is None:
+        auxiliary = flat.auxiliary(structure, given)
+        if given.dispersions is not None:
+            normalizer = family.normalizer(flat.cells.seen.response, auxiliary)
+        elif fixed is None:
             of_block = partial(family.normalizer, auxiliary=given.auxiliary)
             normalizer = take(jax.lax.map(of_block, distinct).ravel(), inverse)
         eta = flat.predictor(kind, given)
         known = jnp.where(flat.cells.seen.weight > 0, normalizer, 0)
-        value = flat.kernels(family, eta, given.auxiliary) + known
+        value = flat.kernels(family, eta, auxiliary) + known
         value = value if pair is None else jax.ops.segment_sum(value, pair, len(before.mean))
         return before.with_draw(value)
 

@@ -1,9 +1,9 @@
 """Nodes that the fit never saw. In each draw, a random fitted node stands in for each of them.
 
-So a new node's effects, its position and its pair effects come from the fitted population as that
-is, with its clusters and its skew. A normal population would give a hub's partners weights that no
-node ever had. The stand-in's effects and position are first moved to the new node's attributes,
-along their regression among the fitted nodes.
+So a new node's effects, position, dispersion and pair effects come from the fitted population as
+that is, with its clusters and its skew. A normal population would give a hub's partners weights
+that no node ever had. The stand-in's values are first moved to the new node's attributes, along
+their regression among the fitted nodes.
 """
 
 from dataclasses import replace
@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
+from glnem.arrays import Array
 from glnem.inference.draws import evenly_spaced
 from glnem.model.parameters import PAIRS, Parameters
 from glnem.model.rows import Predictors, Rows
@@ -145,12 +146,13 @@ class StandIns(NamedTuple):
             return self._of_fit(rows).predictors(draws)
         plain = draws._replace(auxiliary=draws.auxiliary[..., 0])
         each = [self._at_draw(rows, one_draw(plain, s), s) for s in range(len(draws.beta))]
-        reverse = None if rows.reverse is None else np.array([part[1] for part in each])
-        return Predictors(np.array([part[0] for part in each]), reverse, draws.auxiliary)
+        eta, reverse, auxiliary = zip(*each, strict=True)
+        auxiliary = [np.reshape(x, (len(each), -1)) for x in zip(*auxiliary, strict=True)]
+        return Predictors(
+            np.array(eta), None if rows.reverse is None else np.array(reverse), auxiliary
+        )
 
-    def _at_draw(
-        self, rows: Rows, given: Parameters, s: int
-    ) -> tuple[np.ndarray, np.ndarray | None]:
+    def _at_draw(self, rows: Rows, given: Parameters, s: int) -> Predictors:
         kind, populations = self.kind, self.populations
         stand_ins = [
             np.append(np.arange(len(population.fitted)), population.chosen[s])
@@ -164,7 +166,7 @@ class StandIns(NamedTuple):
 
         with_new = given.by_end(extended).without(PAIRS)
 
-        def predictor(rows: Rows) -> np.ndarray:
+        def predictor(rows: Rows) -> tuple[np.ndarray, Array]:
             index = rows.index
             # The later node of a pair is a new one, and gives way in both directions.
             is_clash = kind.is_loop(stand_ins[0][index.row], stand_ins[1][index.column])
@@ -172,15 +174,15 @@ class StandIns(NamedTuple):
             column = index.column + len(populations[1].new) * (
                 is_clash & (index.row < index.column)
             )
-            eta = replace(rows, index=Index(doubled, index.slice, row, column)).predictor(with_new)
-            if PAIRS not in given.levels:
-                return eta
-            return eta + given.levels[PAIRS][kind.place(stand_ins[0][row], stand_ins[1][column])]
+            rows = replace(rows, index=Index(doubled, index.slice, row, column))
+            eta = rows.predictor(with_new)
+            if PAIRS in given.levels:
+                eta += given.levels[PAIRS][kind.place(stand_ins[0][row], stand_ins[1][column])]
+            return eta, rows.auxiliary(with_new)
 
-        eta = every = predictor(rows)
-        if rows.others is not None:
-            every = np.append(eta, predictor(rows.others))
-        return eta, rows.reversed(every)
+        eta, auxiliary = predictor(rows)
+        every = eta if rows.others is None else np.append(eta, predictor(rows.others)[0])
+        return Predictors(eta, rows.reversed(every), auxiliary)
 
     def _of_fit(self, rows: Rows) -> Rows:
         others = None if rows.others is None else self._of_fit(rows.others)

@@ -26,7 +26,7 @@ def steady_mean_latent(samples: Samples) -> tuple[np.ndarray, np.ndarray]:
     if not 0 < 2 * len(reference) * _DRAWS_A_REGRESSOR <= len(samples.basis):
         return basis, eigenvalue
     replay = Replay(samples)
-    layout = Whole.of(rows := replay.rows)
+    layout = Whole.of(rows := replay.rows, samples.model)
     controls = rotation_derivatives(samples, reference, replay.score_products(layout))
     scaled = samples.basis * samples.pooled("eigenvalue", True)[:, :, None]
     overlaps = [basis @ fixed.T for basis, fixed in _by_side(kind, samples.basis, reference)]
@@ -35,7 +35,7 @@ def steady_mean_latent(samples: Samples) -> tuple[np.ndarray, np.ndarray]:
     )
     # A node's error also follows those of the others, through the residuals of their dyads.
     at_mean = samples.mean_parameters(samples.draws.beta.mean(axis=0), basis, eigenvalue)
-    score = rows.score(samples.family, rows.predictor(at_mean), at_mean.auxiliary)
+    score = rows.score(samples.family, rows.predictor(at_mean), rows.auxiliary(at_mean))
     products = kind.product(_explained(images, controls), rows.index.matrix(score, summed=True))
     error = _explained(images, np.concatenate([controls, products], axis=1)).mean(axis=0)
     # The part inside the span belongs to both ends of a dyad, and must count once.

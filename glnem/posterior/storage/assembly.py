@@ -119,6 +119,12 @@ def _draw_groups(network: Network, settings: Settings, draws: Draws) -> dict[str
     }
     if model.deviations and len(model.deviations.directions):
         coordinates["varying_term"] = coordinates["term"][list(model.deviations.coefficients.terms)]
+    if parameters.layer_dispersions is not None:
+        coordinates["dispersion_layer"] = np.array(network.layers, dtype=object)
+    for group in model.groups:
+        coordinates |= group.coordinates(
+            network.terms, network.groups[group.grouping.number].levels
+        )
     if model.pairs:
         ends = zip(("source", "target"), kind.snapshot.pairs(), strict=True)
         coordinates |= {f"lasting_{name}": ("lasting_dyad", side) for name, side in ends}

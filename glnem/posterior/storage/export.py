@@ -22,6 +22,7 @@ def for_arviz(samples: Samples, pointwise: bool, seed: int) -> Any:
         note("These are independent draws from an approximation, so R-hat and ESS say nothing.")
     posterior = samples.posterior
     posterior = posterior.drop_dims("position_draw").drop_vars("included")
+    posterior = posterior.drop_dims([x for x in posterior.dims if str(x).startswith("group")])
     unused = *samples.kind.axes, "lasting_source", "lasting_target"
     posterior = posterior.drop_vars(unused, errors="ignore")
     # A constant has no R-hat and no density to draw.

@@ -81,8 +81,9 @@ def read_tree(path: PathLike) -> xr.DataTree:
 
 def migrate(tree: xr.DataTree) -> None:
     """Up to format 4 the default priors were the paper's, and a part of the model was added
-    wherever the network allowed it."""
-    settings = json.loads(tree.attrs["settings"])
+    wherever the network allowed it. A file that does not name node dispersions has none."""
+    settings = {"node_dispersion": False} | json.loads(tree.attrs["settings"])
+    tree.attrs["settings"] = json.dumps(settings)
     if "as_published" in settings:
         return
     parts = "node_effects", "reciprocity", "pair_effects"

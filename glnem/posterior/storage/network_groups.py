@@ -1,6 +1,7 @@
 """A network as the groups `observed_data` and `constant_data` of a file."""
 
 import json
+from collections.abc import Callable, Iterator
 from dataclasses import asdict
 from typing import Any
 
@@ -10,7 +11,8 @@ import xarray as xr
 
 from glnem.arrays import distinct
 from glnem.network.annotations import Annotations
-from glnem.network.kinds import KINDS, Kind
+from glnem.network.groups import Codes, Group
+from glnem.network.kinds import KINDS, Kind, Pairs
 from glnem.network.labels import Labels, checked_names
 from glnem.network.network import Network
 from glnem.network.slices import Slices
@@ -64,6 +66,7 @@ def network_groups(network: Network, in_full: int) -> dict[str, xr.Dataset]:
     if attributes:
         constant["node_attribute"] = ("node_attribute_entry", np.concatenate(attributes))
     constant.attrs["recipes"] = json.dumps(recipes)
+    _add_groups(constant, network.groups, pairs)
     if formula:
         add_formula(constant, formula, pairs)
     if levels:
@@ -74,6 +77,31 @@ def network_groups(network: Network, in_full: int) -> dict[str, xr.Dataset]:
         cells = column.fillna("").astype(str).to_numpy(object) if column.dtype == object else column
         constant[f"node_column_{k}"] = ("node_row", np.asarray(cells), {"header": str(name)})
     return {"observed_data": observed, "constant_data": constant}
+
+
+def _add_groups(constant: xr.Dataset, groups: tuple[Group, ...], pairs: Pairs) -> None:
+    for number, group in enumerate(groups):
+        constant[f"group{number}_level"] = np.array(group.levels, dtype=object)
+        for k, codes in enumerate(group.codes):
+            if isinstance(codes, Listed):
+                constant[f"group{number}_code{k}"] = "dyad", codes.at(pairs)
+            else:
+                axes = ("slice", ("node", "column_node")[codes.end])[-codes.values.ndim :]
+                constant[f"group{number}_code{k}"] = axes, codes.values
+    described = [group._replace(levels=(), codes=())._asdict() for group in groups]
+    constant.attrs |= {"groups": json.dumps(described)} if groups else {}
+
+
+def _groups(constant: xr.Dataset, listed: Callable[..., Listed]) -> Iterator[Group]:
+    for number, described in enumerate(json.loads(constant.attrs.get("groups", "[]"))):
+        levels, codes = tuple(constant[f"group{number}_level"].values), list[Codes]()
+        while (stored := constant.get(f"group{number}_code{len(codes)}")) is not None:
+            values, end = stored.values, int("column_node" in stored.dims)
+            if not np.isin(values[~np.isnan(values)], np.arange(len(levels))).all():
+                raise ValueError("a group's code is no level")
+            codes.append(listed(values) if "dyad" in stored.dims else AtEnd(end, values))
+        fields = {"levels": levels, "codes": tuple(codes), "terms": tuple(described["terms"])}
+        yield Group(**described | fields)
 
 
 def _recipe(values: Values, attributes: list[np.ndarray]) -> list[Any]:
@@ -164,4 +192,5 @@ def network_from(tree: xr.DataTree) -> Network:
         Annotations(
             levels, _node_table(constant), formula_from(constant, listed, covariates), notes
         ),
+        tuple(_groups(constant, lambda codes: Listed(kind, places, codes))),
     )

@@ -59,5 +59,5 @@ def slice_position_table(samples: Samples, components: int | None) -> pd.DataFra
 def slice_effect_table(samples: Samples) -> pd.DataFrame:
     draws, ends = samples.draws, samples.network.labels.index()
     each = draws.levels.get(NODES_BY_SLICE, np.zeros((1, samples.kind.slices, 1))).swapaxes(0, 1)
-    table = pd.concat([intervals(draws.effect + part, ends) for part in each])
+    table = pd.concat([intervals(samples.effect + part, ends) for part in each])
     return table.set_axis(_in_each_slice(samples, ends))

@@ -118,8 +118,11 @@ def _linearised(
     if draws.effect is not None:
         effect = draws.effect.mean(axis=0) / unit
         covariance = draws.spreads[node_effects.NAME].mean(axis=0) / unit**2
-    beta = standardised(samples, rows, samples.parameters(0)).beta
-    given = Parameters(beta, z, eigenvalue[is_drawn] / unit / kind.size, by_node(effect))
+    given = standardised(
+        samples, rows, samples.parameters(0)._replace(spreads=samples.typical_spreads)
+    )
+    given = given._replace(basis=z, eigenvalue=eigenvalue[is_drawn] / unit / kind.size)
+    given = given.with_levels(by_node(effect))
     return EndVectors(
         Linearised.at(samples.model, rows, given, information=information),
         Incidence(rows.index, pool),

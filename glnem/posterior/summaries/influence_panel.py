@@ -37,7 +37,7 @@ def _linearised(samples: Samples, rows: Rows, draws: np.ndarray) -> Linearised:
         reverse += 0 if found.reverse is None else found.reverse / len(few)
     distance = np.abs(samples.draws.included.sum(axis=1) - samples.modal_dimension)
     given = samples.parameters(distance.argmin())
-    given = given._replace(spreads={k: np.median(x, 0) for k, x in samples.draws.spreads.items()})
+    given = given._replace(spreads=samples.typical_spreads)
     information = Information(diagonal, reverse if samples.family.is_reciprocal else None)
     return Linearised.at(samples.model, rows, standardised(samples, rows, given), None, information)
 
@@ -70,7 +70,7 @@ def influences(samples: Samples, combinations: np.ndarray) -> Iterator[tuple[Clu
 
     def at_draw(s: int) -> np.ndarray:
         given = standardised(samples, rows, samples.parameters(s))
-        score = rows.score(family, rows.predictor(given), given.auxiliary)
+        score = rows.score(family, rows.predictor(given), rows.auxiliary(given))
         score = score if profile is None else profile.left(score, given.levels[PAIRS])
         return combinations @ by_pair(np.einsum("ktd,td->kd", moves, panel.by_slice(score)))
 

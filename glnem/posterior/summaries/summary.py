@@ -142,6 +142,7 @@ def summarise(samples: Samples, remarks: Remarks) -> Summary:
             f"after {settings.warmup_iterations:,} warm-up iterations"
         )
     parts = ["node effects"] * model.node_effects + ["pair effects"] * (model.pairs is not None)
+    parts += ["node dispersions"] * (model.dispersions is not None)
     parts += ["reciprocity"] * model.family.is_reciprocal
     parts += ["the paper's priors"] * settings.is_published
     parts = [

@@ -88,7 +88,7 @@
       element(entry, "span", text);
     };
     legend.replaceChildren();
-    if (data.roles.length > 1) element(legend, "div", `Circles are ${data.roles[0]}s, and triangles ${data.roles[1]}s.`);
+    if (data.roles.length > 1) element(legend, "div", `Circle: ${data.roles[0]}. Triangle: ${data.roles[1]}.`);
     const isKnown = (x) => x !== null && (!levels || x >= 0);
     let colourOf = (x) => CATEGORIES[x] ?? `hsl(${Math.round((x * 137.5) % 360)}, 55%, 55%)`;
     if (levels) {

@@ -26,7 +26,7 @@ class Curvature(NamedTuple):
     def at(cls, at: Linearised) -> "Curvature":
         found: dict[str, Measured] = {}
         for term in at.model.grouped:
-            found[term.name] = TUNINGS[type(term)].measured(at, found)
+            found[term.name] = TUNINGS[type(term)].measured(term, at, found)
         remainder = at.linear_precision - sum(term.taken for term in found.values())
         linear = remainder + sum(term.precision for term in found.values())
         terms = {name: term.tuning for name, term in found.items()}

@@ -11,9 +11,9 @@ from glnem.inference.collapsed.adapt.nuisance import fit_proposal, plain_proposa
 from glnem.inference.collapsed.adapt.ridge import fit_ridge
 from glnem.inference.collapsed.adapt.umbrella import fit_umbrella, posterior_weights
 from glnem.inference.collapsed.chain import BATCH
+from glnem.inference.collapsed.integrator import HIGHEST_LOG_STEP, TARGET_ACCEPTANCE
 from glnem.inference.collapsed.moves.nuisance import NuisanceProposal
 from glnem.inference.collapsed.moves.ridge import ATTEMPTS, Ridge
-from glnem.inference.collapsed.moves.trajectory import HIGHEST_LOG_STEP, TARGET_ACCEPTANCE
 from glnem.inference.collapsed.problem import Problem
 from glnem.inference.collapsed.state import State, Trace, Tuning, concatenated
 from glnem.inference.collapsed.umbrella import Umbrella
@@ -177,5 +177,5 @@ def _slowness(problem: Problem, chains: Sequence[Trace], linear_scale: np.ndarra
     conditional = (linear_scale[: len(problem.rows.to_beta)] ** 2).sum(axis=1)
     variance = np.mean([chain.parameters.beta.var(axis=0) for chain in chains], axis=0)
     # A Gibbs step refreshes those that a grouped term can imitate.
-    is_shifted = sum(by_term.any(axis=0) for by_term, _ in problem.target.shifts.values())
+    is_shifted = sum(by_term.any(axis=0) for by_term, *_ in problem.target.shifts.values())
     return np.where(is_shifted, 1.0, np.sqrt(variance / conditional))

@@ -1,7 +1,8 @@
 """A Metropolis step for the dispersion and the like, close to an over-relaxed Gibbs step.
 
 Given the predictors, these parameters are nearly normal, about a centre that is linear in the
-kernel's gradient at any fixed point nearby. Warm-up fits that regression.
+kernel's gradient at any fixed point nearby. Warm-up fits that regression. Where the dispersion
+varies, its term moves them instead.
 """
 
 from typing import NamedTuple
@@ -41,7 +42,7 @@ def nuisance_step(
     rescues a chain that is far from it.
     """
     family, count = target.model.family, len(state.unconstrained)
-    if not family.nuisance or family.moves_with_mean:
+    if not family.nuisance or family.moves_with_mean or target.model.dispersions:
         return state, jnp.zeros_like(state.unconstrained)
     # In single precision, since any function of the predictors alone gives a valid step.
     reference = proposal.reference.astype(jnp.float32)

@@ -6,18 +6,14 @@ import jax
 import jax.numpy as jnp
 
 from glnem.arrays import Array, namespace
+from glnem.inference.collapsed.integrator import integrated, judged
 from glnem.inference.collapsed.noise import Noise
 from glnem.inference.collapsed.small_algebra import product, whitened
 from glnem.inference.collapsed.state import State, Tuning, choose
 from glnem.inference.collapsed.target import Target
 from glnem.inference.collapsed.terms.base import Chart
 
-TARGET_ACCEPTANCE = 0.8
-HIGHEST_LOG_STEP = -0.1
 _MOST_STEPS = 128
-# The two-stage integrator of Blanes, Casas and Sanz-Serna, drift first. Leapfrog has 0.5 here;
-# this value cuts the energy error enough to double the step.
-_OUTER_DRIFT = 1 - 3**-0.5
 
 
 def pace(log_step: Array) -> Array:
@@ -83,26 +79,10 @@ def trajectory(
         there, log_prior = placed(position, target.layout.gradient_dtype)
         return log_prior + target.tangent(there)
 
-    def advance(i: Array, now: tuple[Any, Any]) -> tuple[Any, Any]:
-        momentum = _moved(now[1], step, jax.grad(to_first_order)(now[0]))
-        between_pairs = jnp.where(i == steps - 1, _OUTER_DRIFT, 2 * _OUTER_DRIFT)
-        time = step * jnp.where(i % 2 == 0, 2 - 2 * _OUTER_DRIFT, between_pairs)
-        return _moved(now[0], time, momentum), momentum
-
-    end, last = jax.lax.fori_loop(
-        0, steps, advance, (_moved(origin, step * _OUTER_DRIFT, first), first)
-    )
+    end, gain = integrated(to_first_order, origin, first, step, steps)
     proposed, log_prior = placed(end, float)
     proposed = target.evaluated(proposed)
-    kinetic = jax.tree.map(lambda before, after: (before**2 - after**2).sum(), first, last)
-    gain = 0.5 * sum(jax.tree.leaves(kinetic)) + log_prior - placed(origin, float)[1]
-    gain = jnp.nan_to_num(gain + proposed.gain_over(state), nan=-jnp.inf)
-    acceptance = jnp.exp(jnp.minimum(gain, 0.0))
-    log_step = state.log_step + tuning.step_gain * (acceptance - TARGET_ACCEPTANCE)
+    gain += log_prior - placed(origin, float)[1] + proposed.gain_over(state)
+    gain, acceptance, log_step = judged(gain, state.log_step, tuning)
     state = choose(noise.log_uniform() < gain, proposed, state)
-    state = state._replace(log_step=jnp.minimum(log_step, HIGHEST_LOG_STEP))
-    return state, (acceptance, steps, gain < -1000)
-
-
-def _moved(start: Any, time: Array, rate: Any) -> Any:
-    return jax.tree.map(lambda x, change: x + time * change, start, rate)
+    return state._replace(log_step=log_step), (acceptance, steps, gain < -1000)

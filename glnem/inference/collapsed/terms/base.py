@@ -41,11 +41,11 @@ class Measured(NamedTuple):
 
 class TermTuning(Protocol):
     @staticmethod
-    def shifts(model: Model, rows: Rows, layout: Any) -> tuple[np.ndarray, np.ndarray] | None:
+    def shifts(term: Any, model: Model, rows: Rows, layout: Any) -> tuple[Any, ...] | None:
         """For `Target.shifts`."""
 
     @classmethod
-    def measured(cls, at: Linearised, before: dict[str, Measured]) -> Measured:
+    def measured(cls, term: Any, at: Linearised, before: dict[str, Measured]) -> Measured:
         """After the terms `before` it have given way."""
 
     def chart(
@@ -65,7 +65,7 @@ def spread_scale(information: np.ndarray) -> np.ndarray:
 
 def shifted(
     target: Target,
-    name: str,
+    shifts: tuple[Array, ...],
     prior: Callable[[Array], Array],
     noise: Noise,
     state: State,
@@ -73,16 +73,16 @@ def shifted(
 ) -> tuple[State, Array]:
     """The coefficients and a term's `levels` after a Gibbs step along its shifts, where all is
     normal. `prior` is the product with the levels' precision."""
-    (by_term, by_level), root = target.shifts[name], target.model.regression.root
+    (by_term, by_level), root = shifts, target.model.regression.root
     count, terms = by_term.shape
-    shifts = jnp.hstack([by_term, by_level.reshape(count, -1)])
+    both = jnp.hstack([by_term, by_level.reshape(count, -1)])
     of_terms = product(by_term, product(root.T, root))
     weighted = jnp.hstack([of_terms, prior(by_level).reshape(count, -1)])
-    precision = products(weighted, shifts)
+    precision = products(weighted, both)
     # A shift may be zero.
     precision += np.eye(count) * (precision == 0)
     now = jnp.concatenate([target.beta(state), levels.ravel()])
-    rows = whitened(precision, jnp.hstack([(weighted @ now)[:, None], shifts]))
+    rows = whitened(precision, jnp.hstack([(weighted @ now)[:, None], both]))
     change = (noise.normal(count) - rows[:, 0]) @ rows[:, 1:]
     change = jnp.where(jnp.isfinite(change).all(), change, 0.0)
     state = state.changed(beta=state.parameters.beta + change[:terms])

@@ -44,19 +44,19 @@ def deviation_steps(
     first = len(deviations.directions)
     sides = len(deviations.effect_scale)
     if first:
-        prior = links.of(slice(first))
-        state, of_terms = shifted(target, NAME, prior.precision_times, noise, state, of_terms)
+        prior, shifts = links.of(slice(first)), target.shifts[NAME]
+        state, of_terms = shifted(target, shifts, prior.precision_times, noise, state, of_terms)
     if sides:
         by_end = links.of(np.repeat(first + np.arange(sides), kind.sizes))
         state, of_nodes = _node_shift(model, by_end, noise, state, of_nodes)
         linked = links.of(np.array([0, *range(first, first + sides)]))
         if first == len(deviations.coefficients.terms):
             move = np.array([2.0, -1.0, -1.0])[: 1 + sides]
-            level, of_nodes = _slice_shift(kind, linked, move, noise, of_terms[..., :1], of_nodes)
+            level, of_nodes = slice_shift(kind, linked, move, noise, of_terms[..., :1], of_nodes)
             of_terms = jnp.concatenate([level, of_terms[..., 1:]], axis=-1)
         if sides == 2:
             move = np.array([0.0, 1.0, -1.0])
-            of_nodes = _slice_shift(kind, linked, move, noise, 0 * of_nodes[..., :1], of_nodes)[1]
+            of_nodes = slice_shift(kind, linked, move, noise, 0 * of_nodes[..., :1], of_nodes)[1]
     given = state.parameters
     if given.profile is not None:
         prior = links.of(slice(-1, None))
@@ -120,7 +120,7 @@ def _node_shift(
     return node_effects.with_effects(state, effect + shift), series - shift
 
 
-def _slice_shift(
+def slice_shift(
     kind: Kind, links: Links, move: np.ndarray, noise: Noise, level: Array, of_nodes: Array
 ) -> tuple[Array, Array]:
     """`move` is what the intercept and each side gain, and `links` are theirs."""

@@ -37,10 +37,12 @@ class DeviationTuning(NamedTuple):
     """(linear, time, layer, end): how far the nodes' series fall as each parameter rises."""
 
     @staticmethod
-    def shifts(model: Model, rows: Rows, layout: Any) -> tuple[np.ndarray, np.ndarray] | None:
+    def shifts(
+        deviations: Deviations, model: Model, rows: Rows, layout: Any
+    ) -> tuple[np.ndarray, np.ndarray] | None:
         """A coefficient that varies trades off with its own deviations, and that of a term which
         is constant within each slice with the intercept's."""
-        deviations, slices, terms = _deviations(model), model.kind.slices, len(rows.to_beta)
+        slices, terms = model.kind.slices, len(rows.to_beta)
         used, varying = rows.seen.is_used.reshape(slices, -1), deviations.varying_terms
         by_term, by_series = np.zeros((terms, terms)), np.zeros((terms, slices, len(varying)))
         for k, x in enumerate(rows.design.reshape(terms - 1, *used.shape), 1):
@@ -53,9 +55,10 @@ class DeviationTuning(NamedTuple):
         return (by_term, deviations.by_time(by_series)) if varying else None
 
     @classmethod
-    def measured(cls, at: Linearised, before: dict[str, Measured]) -> Measured:
+    def measured(
+        cls, deviations: Deviations, at: Linearised, before: dict[str, Measured]
+    ) -> Measured:
         """The nodes' deviations imitate what their lasting effects leave of a linear parameter."""
-        deviations = _deviations(at.model)
         information = deviations.information(at)
         found = cls(information, spread_scale(_spread_information(at, information)))
         if not len(deviations.effect_scale):

@@ -18,6 +18,7 @@ from glnem.model.linearised import Linearised
 from glnem.model.model import Model
 from glnem.model.parameters import NODES, Parameters
 from glnem.model.rows import Rows
+from glnem.model.terms import NodeEffects
 from glnem.model.terms.node_effects import NAME, free_entries, scatter
 from glnem.network.kinds import Kind
 
@@ -26,12 +27,14 @@ class NodeTuning(NamedTuple):
     imitation: Imitation
 
     @staticmethod
-    def shifts(model: Model, rows: Rows, layout: Any) -> tuple[np.ndarray, np.ndarray]:
+    def shifts(
+        term: NodeEffects, model: Model, rows: Rows, layout: Any
+    ) -> tuple[np.ndarray, np.ndarray]:
         found, structure = exact_shifts(rows), Structure(model.family, model.kind)
         return found if rows.index.count is None else layout.confirmed(structure, found)
 
     @classmethod
-    def measured(cls, at: Linearised, before: dict[str, Measured]) -> Measured:
+    def measured(cls, term: NodeEffects, at: Linearised, before: dict[str, Measured]) -> Measured:
         (imitation, taken), kind = Imitation.at(at), at.model.kind
         prior = ByNode.repeating(kind, np.linalg.inv(at.given.spreads[NAME]))
         return Measured(cls(imitation), taken, imitation.given(kind, prior)[0])
@@ -56,7 +59,7 @@ class NodeTuning(NamedTuple):
         model, prior = target.model, effect_precision(target.model.kind, state.parameters)
         state, effect = shifted(
             target,
-            NAME,
+            target.shifts[NAME],
             lambda x: prior.times(model.kind, x),
             noise,
             state,

@@ -14,7 +14,7 @@ from glnem.model.linearised import Linearised
 from glnem.model.model import Model
 from glnem.model.parameters import PAIRS
 from glnem.model.rows import Rows
-from glnem.model.terms.pair_effects import NAME
+from glnem.model.terms.pair_effects import NAME, PairEffects
 
 
 class PairTuning(NamedTuple):
@@ -23,11 +23,11 @@ class PairTuning(NamedTuple):
     """A root of the inverse mass of the unconstrained spread."""
 
     @staticmethod
-    def shifts(model: Model, rows: Rows, layout: Any) -> None:
+    def shifts(term: PairEffects, model: Model, rows: Rows, layout: Any) -> None:
         return None
 
     @classmethod
-    def measured(cls, at: Linearised, before: dict[str, Measured]) -> Measured:
+    def measured(cls, term: PairEffects, at: Linearised, before: dict[str, Measured]) -> Measured:
         """The information about the spread comes from the pairs' squared scores."""
         profile, effect = at.information.pairs, at.given.levels[PAIRS]
         pairs, measured, score = profile.pairs, profile.measured, profile.summed(at.score)
