@@ -97,8 +97,9 @@ def with_light_floor(model):
 
 
 def draw_dispersions(model, rng, layers=1):
-    """The common one, the factors of (layer, row, column), and the fields of `Parameters`."""
-    common = abs(rng.standard_cauchy()) * model.dispersion_scale
+    """The common one and a Gaussian reciprocity, the factors of (layer, row, column), and the
+    fields of `Parameters`."""
+    common = abs(rng.standard_cauchy()) * model.dispersion_scale, rng.uniform(-1, 1)
     if model.dispersions is None:
         return common, np.ones((layers, 1, 1)), {}, {}
     sizes = [*model.kind.sizes, *[layers] * (layers > 1)]

@@ -212,7 +212,7 @@ def _dispersions_for(
         return None
     rows = Rows.of_observed(network) if rows is None else rows
     amounts = np.where(family.is_atom(rows.y), np.nan, rows.y)
-    return Dispersions.of(rows.index, network.labels.slices.shape[1], amounts)
+    return Dispersions.of(rows.index, network.labels.slices.shape[1], amounts, family.is_reciprocal)
 
 
 def family_for(settings: Settings, network: Network) -> Family:

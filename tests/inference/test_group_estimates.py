@@ -85,10 +85,28 @@ def test_nodes_whose_weights_are_all_zero_do_not_decide_the_coefficients():
     assert fit.dispersions()["mean"].min() > 0.03
 
 
-def test_only_a_family_with_a_dispersion_can_have_one_by_node():
-    with pytest.raises(InputError, match=r"no dispersion.*--family negbinom"):
-        glnem.fit(
-            Network(np.abs(symmetric(np.random.default_rng(0), 9)).round()),
-            "poisson",
-            node_dispersion=True,
-        )
+@pytest.mark.long
+def test_hubs_above_a_floor_of_zeros_are_not_taken_for_noise():
+    """Each hub's dispersion, and a reciprocity near 1, could stand in for the whole predictor."""
+    rng, n = np.random.default_rng(0), 70
+    size = rng.normal(-2.7, 1.7, n)
+    flows = np.exp(size[:, None] + size + 0.7 * symmetric(rng, n) + 0.2 * rng.normal(size=(n, n)))
+    network = Network(np.log1p(flows.round(2)), directed=True)
+    with noted("Fit --family tobit"):
+        fit = glnem.fit(network, "gaussian", warmup=200, draws=200)
+    assert fit.posterior["dimension"].min() >= 1
+    assert fit.statistics()["deviance_explained"] > 0.7
+
+
+@pytest.mark.parametrize(
+    ("family", "ppml", "text"),
+    [
+        ("poisson", False, "no dispersion.*--family negbinom"),
+        ("ordinal", False, "no dispersion"),
+        ("poisson", True, "PPML"),
+    ],
+)
+def test_only_a_family_with_a_dispersion_can_have_one_by_node(family, ppml, text):
+    network = Network(np.abs(symmetric(np.random.default_rng(0), 9)).round())
+    with pytest.raises(InputError, match=text):
+        glnem.fit(network, family, ppml=ppml, node_dispersion=True)

@@ -154,11 +154,11 @@ def draw_joint(case, model, rng, umbrella):
     if case.node_effects:
         effects, covariance = draw_effects(case, model.effects.sd, rng)
         effect, eta = np.concatenate(effects), eta + effects[0][:, None] + effects[-1]
-    dispersion, (factors,), fields, spreads = draw_dispersions(model, rng)
+    (dispersion, correlation), (factors,), fields, spreads = draw_dispersions(model, rng)
     priors = {
         "dispersion": dispersion,
         "power": rng.uniform(1.01, 1.99),
-        "reciprocity": rng.uniform(-1, 1) if family.name == "gaussian" else rng.normal(0, 5),
+        "reciprocity": correlation if family.name == "gaussian" else rng.normal(0, 5),
     }
     if family.name in ("zip", "zinb", "ordinal"):
         cuts = np.cumsum(np.abs(rng.standard_cauchy(2)) * 2.5)

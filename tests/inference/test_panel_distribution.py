@@ -249,11 +249,11 @@ def draw_joint(case, model, rng):
     of_groups, group_levels, group_spreads = draw_groups(case, model, rng)
     eta, levels, spreads = eta + of_groups, levels | group_levels, spreads | group_spreads
     eta += np.einsum("hi,ht,hj->tij", sides[0], by_slice, sides[-1])
-    dispersion, factors, fields, of_dispersions = draw_dispersions(
+    (dispersion, correlation), factors, fields, of_dispersions = draw_dispersions(
         model, rng, len(case.layers) or 1
     )
     priors = {"dispersion": dispersion, "cut_2": half_cauchy(rng, 2.5)}
-    priors["reciprocity"] = rng.uniform(-1, 1) if family.name == "gaussian" else rng.normal(0, 5)
+    priors["reciprocity"] = correlation if family.name == "gaussian" else rng.normal(0, 5)
     auxiliary = np.array([priors[parameter.name] for parameter in family.nuisance])
     with np.errstate(over="ignore"):
         each = ([dispersion * x, *auxiliary[1:]] if fields else auxiliary for x in cycle(factors))

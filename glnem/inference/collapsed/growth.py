@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -32,9 +33,11 @@ def residual_directions(
         products = target.layout.score_products(target.structure, given.with_room(problem.width))
         found = _leading(kind, products, count, rng)
     else:
-        at = problem.linearised(_with_loose_pairs(given))
+        at = _uncorrelated(problem, given)
         score = np.nan_to_num(at.scores, posinf=0, neginf=0)
-        found = _leading(kind, _products(at, score.sum(axis=0)), count, rng)
+        # Weights that are fitted better than their dispersion allows are no sign of structure.
+        expected = at.by_end(at.lasting.diagonal)
+        found = _leading(kind, _products(at, score.sum(axis=0), expected), count, rng)
         found += _with_patterns(at, score, rng) if found and given.profile is not None else []
         found.sort(key=lambda one: -abs(one[1]))
         found = _among_pair_effects(at, count, rng) * bool(found) + found
@@ -46,19 +49,25 @@ def residual_directions(
     return directions[:count], np.array(signs[:count])
 
 
-def _with_loose_pairs(given: Parameters) -> Parameters:
-    """Pair effects that hold a component have fitted their correlation to it. Near 1, that hides
-    it: the scores are then all noise between the two directions. So a search drops it."""
-    if (spread := given.spreads.get(pair_effects.NAME)) is None:
-        return given
-    return given.with_spread(pair_effects.NAME, spread * [1, 0][: len(spread)])
+def _uncorrelated(problem: Problem, given: Parameters) -> Linearised:
+    """Errors and pair effects that hold a component have fitted their correlation to it. Near 1,
+    that hides it: the scores are then all noise between the two directions."""
+    if (family := problem.model.family).is_reciprocal and not family.moves_with_mean:
+        given = given._replace(auxiliary=given.auxiliary * np.array([1, 0]))
+    if (spread := given.spreads.get(pair_effects.NAME)) is not None:
+        given = given.with_spread(pair_effects.NAME, spread * [1, 0][: len(spread)])
+    return problem.linearised(given)
 
 
-def _products(at: Linearised, score: np.ndarray) -> Callable[..., np.ndarray]:
+def _products(at: Linearised, score: np.ndarray, least: Any = 0.0) -> Callable[..., np.ndarray]:
+    """With the scores, or with their squares, whose sums count as at least `least`."""
     matrix = at.rows.dyads.matrix(score)
-    return lambda vectors, power: at.model.kind.product(
-        vectors, matrix if power == 1 else matrix**power
-    )
+
+    def product(vectors: np.ndarray, power: int) -> np.ndarray:
+        found = at.model.kind.product(vectors, matrix if power == 1 else matrix**power)
+        return found if power == 1 else np.maximum(found, least)
+
+    return product
 
 
 def _leading(
@@ -118,7 +127,7 @@ def with_component(problem: Problem, given: Parameters, direction: np.ndarray) -
     """With the eigenvalue that fits best, in every slice. Any pair effects give way to it."""
     kind = problem.model.kind
     k = len(given.eigenvalue)
-    at = problem.linearised(_with_loose_pairs(given))
+    at = _uncorrelated(problem, given)
     outside = kind.join([*map(_outside, kind.split(given.basis), kind.split(direction))])
     row = orthonormal(kind, np.vstack([given.basis, outside]))[k]
     feature, precision = row[at.ends[0]] * row[at.ends[1]], 1 / problem.model.latent.variance
@@ -134,7 +143,7 @@ def with_component(problem: Problem, given: Parameters, direction: np.ndarray) -
     share, pairs, _ = along_step(
         at, np.outer(values, feature), lambda share: -0.5 * precision * (share * strength) ** 2
     )
-    grown = at.given.with_levels(pairs).with_room(k + 1)
+    grown = at.given._replace(auxiliary=given.auxiliary).with_levels(pairs).with_room(k + 1)
     grown.basis[k], grown.eigenvalue[k], grown.included[k] = row, share and share * strength, True
     if given.profile is not None and share:
         grown.profile[k] = values / strength

@@ -103,7 +103,9 @@ class Problem(NamedTuple):
             kernel = target.kernel(state)
             normalizer = target.normalizer(state) if self.model.dispersions else 0.0
         if self.model.dispersions:
-            state = state._replace(log_nuisance_step=np.float64(_FIRST_LOG_NUISANCE_STEP))
+            state = state._replace(
+                log_nuisance_step=np.float64(_FIRST_LOG_NUISANCE_STEP), turn=np.int64(0)
+            )
         normalizer += target.fixed_normalizer + sum(
             target.multiplicity[block] @ family.normalizer(target.distinct[block], given.auxiliary)
             for block in range(target.blocks)

@@ -24,6 +24,7 @@ from glnem.inference.collapsed.state import State
 from glnem.inference.information.nuisance_mode import nuisance_mode
 from glnem.inference.information.start import settled, with_best_pairs
 from glnem.model.parameters import Parameters
+from glnem.model.terms import dispersions
 
 _SPARE = 3
 _AT_ONCE = 4
@@ -234,7 +235,7 @@ class Search:
             lost = self._at_rest(trial.without(weakest))
             # Its steps have shrunk on the way, so it is judged once more.
             kept, lost = map(self._relaxed, (trial, lost.trial))
-            if kept.level - lost.level > self._beyond_noise:
+            if kept.level - lost.level > self.problem.model.kind.n_ends / 2:
                 break
             trial = lost.trial
         return trial
@@ -296,5 +297,8 @@ class Search:
         draws = trace.parameters
         slab = problem.model.latent.log_slab(draws.eigenvalue, draws.slab_scale[:, None])
         density = trace.log_likelihood + trace.log_pair_prior + (slab * draws.included).sum(axis=1)
+        if (term := problem.model.dispersions) is not None:
+            auxiliary = problem.model.family.constrain(trace.unconstrained.T)
+            density -= term.floor_penalty(dispersions.levels(draws), auxiliary)
         early, late = map(np.mean, np.array_split(density, 2))
         return Candidate(Trial.of(chain.state), density.mean(), density.std(), float(late - early))

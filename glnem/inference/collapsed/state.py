@@ -39,6 +39,8 @@ class State(NamedTuple):
     """`StandardPairs`, within an iteration of a model that has pair effects."""
     log_nuisance_step: Array = None
     """That of the dispersions' trajectory, if they vary."""
+    turn: Array = None
+    """The iterations since they last moved."""
 
     def changed(self, **fields: Any) -> "State":
         return self._replace(parameters=self.parameters._replace(**fields))

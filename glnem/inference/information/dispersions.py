@@ -71,21 +71,30 @@ class DispersionScores(NamedTuple):
         by_layer = values.sum(axis=1).reshape(-1, max(layers, 1)).sum(axis=0)[:layers]
         return np.append(self.at.by_end(values.sum(axis=0)), by_layer)
 
+    def _floor(self) -> tuple[float, np.ndarray]:
+        """Its slope in the common log dispersion and in the levels, and so its curvature too."""
+        term, values = self.term, levels(self.at.given)
+        floor = term.floor_penalty(values, self.at.given.auxiliary)
+        near = (term.repeats + 1e-12) * np.exp(-values)
+        return floor, floor * near * term.by_level(term.multiplicity / term.totals(near))
+
     @property
     def information(self) -> np.ndarray:
-        return self.summed(self.weights)
+        return self.summed(self.weights) + self._floor()[1]
+
+    @property
+    def common_information(self) -> float:
+        return self.weights.sum() + self._floor()[0]
 
     @property
     def shares(self) -> np.ndarray:
         """(level): their weights in the mean."""
-        return self.summed(common := self.roots[0] ** 2) / (common.sum() + 1e-100)
+        common, (floor, by_level) = self.roots[0] ** 2, self._floor()
+        return (self.summed(common) + by_level) / (common.sum() + floor + 1e-100)
 
     def gradients(self) -> tuple[float, np.ndarray]:
-        """In the common log dispersion, and in the levels. They include the floor."""
-        term, values = self.term, levels(self.at.given)
-        floor = term.floor_penalty(values, self.at.given.auxiliary[0])
-        near = (term.repeats + 1e-12) * np.exp(-values)
-        by_level = floor * near * term.by_level(term.multiplicity / term.totals(near))
+        """In the common log dispersion, and in the levels."""
+        floor, by_level = self._floor()
         total = self.score.sum() + floor
         return total, self.summed(self.score) + by_level - total * self.shares
 
@@ -104,6 +113,7 @@ class DispersionScores(NamedTuple):
 
         flat = self.roots.reshape(len(self.roots), -1)
         precision, rights = flat @ flat.T + np.eye(len(flat)), by_row(adjoint)(first * self.roots)
+        precision[0, 0] += self._floor()[0]
         rough = (1 / (self.information + prior)).__mul__
         following, taken = explained(by_row(times), rough, rights, np.diag(precision), 0.01)
         return following, precision - taken
@@ -119,9 +129,8 @@ def with_fitted_dispersions(
         term, information, (total, gradient) = found.term, found.information, found.gradients()
         measured = (now := levels(given)) + gradient / (information + 1e-9)
         # A sample of the dyads measures a level less well than all of them do.
-        error = (found.summed(found.weights * found.at.by_slice(counts)) + 1e-9) / (
-            information + 1e-9
-        ) ** 2
+        sampled = found.summed(found.weights * found.at.by_slice(counts - 1))
+        error = (1 + sampled / (information + 1e-9)) / (information + 1e-9)
         variance = _SDS[:, None] ** 2 + error
         mean = term.by_level(term.totals(measured / variance) / term.totals(1 / variance))
         density = -0.5 * term.totals((measured - mean) ** 2 / variance + np.log(variance))
@@ -129,7 +138,7 @@ def with_fitted_dispersions(
         sd = _SDS[best := density.argmax(axis=0)]
         prior, mean = term.by_level(sd**2), mean[term.by_level(best).astype(int), range(len(now))]
         step = ((measured - mean) * prior / (prior + error) - now).clip(-1, 1)
-        common = np.clip(total / (found.weights.sum() + 1), -1, 1)
+        common = np.clip(total / (found.common_information + 1), -1, 1)
         if is_last := max(np.abs(step).mean(), abs(common)) < 0.1:
             step += rng.standard_normal(len(now)) / np.sqrt(information + 1 / prior)
         step, auxiliary = term.centred(step), np.array(given.auxiliary)

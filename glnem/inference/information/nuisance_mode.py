@@ -45,7 +45,7 @@ def nuisance_mode(
         total = observed * index.counted(terms).mean()
         total += family.unconstrained_log_prior(unconstrained, model.dispersion_scale)
         if model.dispersions:
-            total -= model.dispersions.floor_penalty(levels(given), moved.auxiliary[0])
+            total -= model.dispersions.floor_penalty(levels(given), moved.auxiliary)
         return -total if np.isfinite(total) and np.abs(unconstrained).max() < 100 else np.inf
 
     first = family.unconstrain(given.auxiliary)

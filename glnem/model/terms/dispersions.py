@@ -79,9 +79,11 @@ class Dispersions(NamedTuple):
     """(group)"""
     repeats: Array
     """(level): how often it has its commonest weight, beyond once."""
+    linked: Array
+    """1 if the last nuisance parameter is the correlation of a pair's two errors, and else 0."""
 
     @classmethod
-    def of(cls, index: Index, layers: int, amounts: np.ndarray) -> "Dispersions":
+    def of(cls, index: Index, layers: int, amounts: np.ndarray, is_linked: bool) -> "Dispersions":
         """`amounts` are the observations' weights where those have a density, and else NaN."""
         kind, has_layers = index.kind, layers > 1
         sizes, sides = [*kind.sizes, *[layers] * has_layers], len(kind.sizes)
@@ -98,6 +100,7 @@ class Dispersions(NamedTuple):
             np.array([2.0 / sides] * sides + [1.0] * has_layers),
             np.repeat(_SCALES, [sides, has_layers]),
             most - 1,
+            np.float64(is_linked),
         )
 
     @property
@@ -119,13 +122,15 @@ class Dispersions(NamedTuple):
         """By group, up to a constant."""
         return -0.5 * (sd / self.scale) ** 2
 
-    def floor_penalty(self, values: Array, dispersion: Array) -> Array:
+    def floor_penalty(self, values: Array, auxiliary: Array) -> Array:
         """What the prior takes off where repeated weights have a dispersion near the floor.
 
         A node whose weights are all 0 can be fitted exactly. Its dispersion would fall without end,
         and its dyads would then decide every coefficient. This is the log-likelihood of an error of
         the floor's size in each repeat, if the repeats' two ends and their layer are independent.
         """
+        # Two zeros have the same error, so a correlation near 1 would be a way round the floor.
+        dispersion = auxiliary[0] * (1 - self.linked * auxiliary[-1] ** 2)
         xp, weights = namespace(values, self.repeats), self.repeats + 1e-12
         means = self.totals(weights * xp.exp(-values)) / self.totals(weights)
         count = self.totals(self.repeats)[0] / self.multiplicity[0]
@@ -159,7 +164,7 @@ class Dispersions(NamedTuple):
         values, sd = levels(draws).astype(float), draws.spreads[NAME]
         found = -0.5 * self.totals(values**2) / sd**2 - (self.sizes - 1) * np.log(sd)
         found = (found + self.log_sd_density(sd)).sum(axis=1)
-        return found - self.floor_penalty(values, draws.auxiliary[0])
+        return found - self.floor_penalty(values, draws.auxiliary)
 
     def _scalar_names(self, kind: Kind) -> list[str]:
         return [*kind.side_names("dispersion_sd"), "layer_dispersion_sd"][: len(self.scale)]

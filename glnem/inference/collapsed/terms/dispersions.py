@@ -27,8 +27,8 @@ from glnem.model.terms.dispersions import NAME, Dispersions, levels, with_levels
 
 _LENGTH = 1.6
 _MOST_PAIRS = 4
-_FREQUENCY = 0.4
-"""The share of iterations that move them. With fewer, an sd near 0 would converge last."""
+_PERIOD = 3
+"""In iterations. If they moved more rarely, an sd near 0 would converge last."""
 
 
 class DispersionTuning(NamedTuple):
@@ -95,7 +95,8 @@ class DispersionTuning(NamedTuple):
             gain, _, log_step = judged(gain, state.log_nuisance_step, tuning)
             return choose(threshold < gain, proposed, state)._replace(log_nuisance_step=log_step)
 
-        return jax.lax.cond(noise.uniform() < _FREQUENCY, moved, lambda: state)
+        found = jax.lax.cond(state.turn == 0, moved, lambda: state)
+        return found._replace(turn=(state.turn + 1) % _PERIOD)
 
     def _coordinates(self, target: Target, noise: Noise, state: State) -> tuple[list[Array], Any]:
         """Their origin, and a function from them to the state and its log prior."""
@@ -134,6 +135,6 @@ class DispersionTuning(NamedTuple):
             found = (term.log_sd_density(sd) + jnp.log(growth + 1 / growth)).sum()
             found += 0.5 * (jnp.log(variance) - standard**2).sum()
             found += model.family.unconstrained_log_prior(unconstrained, model.dispersion_scale)
-            return there, found - term.floor_penalty(values, there.parameters.auxiliary[0])
+            return there, found - term.floor_penalty(values, there.parameters.auxiliary)
 
         return [*map(jnp.zeros_like, (now, sd, state.unconstrained))], placed
