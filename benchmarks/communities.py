@@ -58,6 +58,7 @@ def _by_glnem(dim: int | None, family: str, cells: pd.DataFrame) -> dict[str, An
         cells.loc[~cells["hidden"], ["site", "species", "y"]],
         source="site",
         target="species",
+        weight="y",
         bipartite=True,
         absent="missing",
         nodes=sites[sites["site"].isin(cells["site"][~cells["hidden"]])],

@@ -45,7 +45,9 @@ class Design:
         parts = {role: f"I({formula})" for role, formula in text.items()}
         self.bars: list[Bar] = []
         if "formula" in text:
-            parts["formula"], self.bars = split_bars(text["formula"])
+            fixed, self.bars = split_bars(text["formula"])
+            # A slope varies about a mean, and that decides how interactions with it are coded.
+            parts["formula"] = " + ".join([fixed, *(f"({bar.terms} - 1)" for bar in self.bars)])
         parts |= {f"formula {k}": bar.terms for k, bar in enumerate(self.bars)}
         self.parsed = {role: Parsed(x, variables, self._state(role)) for role, x in parts.items()}
         """By role. The terms before each bar have the formula's, and their number."""
@@ -85,8 +87,8 @@ class Design:
         return Given(terms, offset, trials, tuple(groups))
 
     def _varying(self, bar: int, terms: dict[str, Values], weights: Listed) -> tuple[str, ...]:
-        """The names of a bar's terms. Any that the `terms` lack is added to them, since a slope
-        varies about a mean. The levels of a category span the intercept."""
+        """The names of a bar's terms. Any that the `terms` have coded otherwise is added to
+        them. The levels of a category span the intercept."""
         stated = self.parsed[f"formula {bar}"]
         (parsed := copy(stated)).has_intercept = True
         known, found = {frozenset(name.split(":")): name for name in terms}, []

@@ -71,10 +71,12 @@ def test_each_dyad_gets_the_level_that_the_table_gives_it():
 
 def test_a_term_that_varies_is_a_term_of_the_regression_once():
     network = read("x:sender(size) + (sender(size):x + x | target) + (0 + road || source)")
-    assert network.terms == ("Intercept", "x:sender(size)", "x", "road[T.land]", "road[T.sea]")
+    assert network.terms == ("Intercept", "x", "road[T.land]", "road[T.sea]", "x:sender(size)")
     assert network.groups[0].terms == ("Intercept", "x", "x:sender(size)")
     assert network.groups[1].terms == ("Intercept", "road[T.land]", "road[T.sea]")
     assert read("(x - 1 | road)").groups[0].terms == ("x",)
+    with_trait = read("(x | target) + x:receiver(region)").terms
+    assert with_trait == ("Intercept", "x", "x:receiver(region)[T.s]", "x:receiver(region)[T.w]")
 
 
 def test_times_that_serve_only_a_lag_are_no_levels():

@@ -74,7 +74,7 @@ def test_the_tables_add_up_to_the_predictions(fit, truth):
     )
     np.testing.assert_allclose(fit.predict()["mean"], eta.ravel(), atol=1e-4)
     at_mean = species["Intercept"] + sites["wet"].mean() * species["sender(wet)"]
-    traits = truth[2].set_index("species")["size"] * draws.beta[:, 1].mean() * sites["wet"].mean()
+    traits = truth[2].set_index("species")["size"] * draws.beta[:, 2].mean() * sites["wet"].mean()
     assert np.ptp(at_mean - traits - fit.node_effects().xs("column")["mean"]) < 1e-4
 
 
