@@ -35,6 +35,7 @@ nav:
       - Act on a warning: how-to/warnings.md
       - Predict, ask what-ifs, find groups: how-to/questions.md
       - Let effects vary by group: how-to/levels.md
+      - Fit many small networks: how-to/within.md
       - Fit and forecast a panel: how-to/panels.md
       - Fit a large network: how-to/large.md
       - Use the workflow: how-to/workflow.md

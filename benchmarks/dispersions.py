@@ -26,7 +26,7 @@ NUISANCE = {"gaussian": (1.0,), "negbinom": (0.5,), "tweedie": (1.5, 1.6)}
 _NOISY, _NODES, _SD = 20, 69, 0.9
 """The replicates, the nodes, and the sd of their log dispersions."""
 _ALIKE = {"gaussian": (100, 200), "negbinom": (100, 200), "tweedie": (50, 100)}
-_ALIKE_REPLICATES = 5
+_ALIKE_REPLICATES = 3
 
 
 def _noisy(family: str, replicate: int) -> glnem.Network:

@@ -22,6 +22,7 @@ from processes import DATA, OUT, SEEDS, geometric_mean, measure
 from questions import contrast_speed, margins, new_nodes, planted_groups, real_groups, what_ifs
 from ridge_moves import ridge_moves
 from set_aside import set_aside
+from several import several_placebos, several_recovery, several_speed
 from starts import starts
 from suite import defaults, directed
 
@@ -29,7 +30,7 @@ from glnem.errors import InputError
 from glnem.report.tables import Table
 from glnem.study.data.retrieval import AUTHORS_REPOSITORY, FILES, retrieve
 
-ON_REQUEST = "set_aside", "communities", "trade"
+ON_REQUEST = "set_aside", "communities", "trade", "several_placebos", "several_speed"
 LENGTHS = {"warmup": 750, "draws": 1500, "chains": 1}
 # NumPyro users may run in either precision, so the baseline gets whichever did better on the
 # first seed.
@@ -103,11 +104,13 @@ def main() -> None:
     large = gradients, exact, reading, variational, coverage, agreement
     panels = panel_defaults, panel_growth, panel_recovery, gravity, forecasts
     answers = what_ifs, new_nodes, planted_groups, real_groups, margins, contrast_speed
+    several = several_recovery, several_placebos, several_speed
     every = (
         *small,
         *large,
         *panels,
         *answers,
+        *several,
         lengths,
         starts,
         communities,

@@ -66,3 +66,9 @@ def checkpoint_for(out: PathLike) -> Path:
 def write_text(path: PathLike, text: str) -> None:
     with atomic(path) as partial:
         partial.write_text(text, encoding="utf-8", newline="\n")
+
+
+def files_in(folder: PathLike) -> list[Path]:
+    """Without the hidden ones, and those by which an open spreadsheet is locked."""
+    paths = sorted(Path(folder).iterdir())
+    return [path for path in paths if path.is_file() and not path.name.startswith((".", "~$"))]

@@ -21,6 +21,7 @@ Feature = Literal[
     "pair effects",
     "node dispersion",
     "group-level terms",
+    "several networks",
 ]
 BYTES_A_PANEL_DYAD = 500
 MOST_DYADS_IN_FULL = 5000 * 5001 // 2
@@ -28,6 +29,7 @@ MOST_DYADS_IN_FULL = 5000 * 5001 // 2
 _WORDS: dict[Feature, str] = {
     "two sides": "directed or bipartite networks",
     "slices": "networks over time or in layers (--time, --layer)",
+    "several networks": "set of networks (--within)",
     "learnt slab": "slab_scale 'auto'",
     "continuous spike": "spike_ratio above 0",
     "slot swaps": "swap_slots",
@@ -81,7 +83,7 @@ SAMPLERS: dict[SamplerName, Sampler] = {
     "collapsed": Sampler(
         "collapsed",
         "The default sampler",
-        frozenset([*_GENERAL, *_EXACT, *_GROUPED, "ess", "ladders"]),
+        frozenset([*_GENERAL, *_EXACT, *_GROUPED, "several networks", "ess", "ladders"]),
         10_000,
     ),
     "paper": Sampler(

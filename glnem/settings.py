@@ -21,7 +21,7 @@ from pydantic.fields import FieldInfo
 from glnem.errors import InputError
 from glnem.samplers import SAMPLERS, Feature, Sampler, SamplerName
 
-RESULTS_VERSION = 25
+RESULTS_VERSION = 26
 """Raise it when the same input and settings would give other draws. The workflow then refits."""
 
 DEFAULT_MAX_DIM = 8
@@ -316,6 +316,9 @@ class Reading(Strict):
     """The column of times, or a name for the networks of a file that has one for each time."""
     layer: str | None = None
     """The same for layers, which have no order."""
+    within: str | None = None
+    """The column, of the ties or of the node table, that says which of several networks a node is
+    in; or a name for the networks of a folder. Only pairs within a network exist."""
     time_format: str | None = None
     """How the times are spelt, such as `%d/%m/%Y` or `Y%Y`; or `number`."""
     every: str | None = None
@@ -372,6 +375,11 @@ class Reading(Strict):
             axis: header for axis, header in (("time", self.time), ("layer", self.layer)) if header
         }
 
+    @property
+    def key_headers(self) -> dict[str, str]:
+        """Of the columns that say what a row is about, besides its nodes."""
+        return ({"within": self.within} if self.within else {}) | self.axes
+
     @field_validator("sides")
     @classmethod
     def _two_names(cls, names: list[str] | None) -> list[str] | None:
@@ -391,7 +399,7 @@ class Reading(Strict):
         return columns[0] if len(columns) == 1 else columns or None
 
     @field_validator(
-        "source", "target", "time", "layer", "sheet", "names", "formula", mode="before"
+        "source", "target", "time", "layer", "within", "sheet", "names", "formula", mode="before"
     )
     @classmethod
     def _accept_numbers(cls, value: Any) -> Any:

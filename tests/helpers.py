@@ -22,7 +22,7 @@ from glnem.model.rows import Rows
 from glnem.model.terms import dispersions
 from glnem.network.index import Index
 from glnem.network.kinds import KINDS
-from glnem.network.labels import Labels
+from glnem.network.labels import Labels, Networks
 from glnem.network.slices import Slices
 from glnem.network.times import Times
 from glnem.network.values import Listed
@@ -55,10 +55,27 @@ def symmetric(rng, n):
     return upper + upper.T
 
 
-def stiefel(rng, k, n):
+def stiefel(rng, k, n, networks=()):
     """The paper's construction, by Householder QR: independent of the code under test."""
-    q, r = np.linalg.qr(np.column_stack([np.ones(n), rng.normal(size=(n, k))]))
-    return (q * np.sign(np.diag(r)))[:, 1:].T
+    ones = np.eye(max(networks) + 1)[list(networks)] if len(networks) else np.ones((n, 1))
+    q, r = np.linalg.qr(np.column_stack([ones, rng.normal(size=(n, k))]))
+    return (q * np.sign(np.diag(r)))[:, ones.shape[1] :].T
+
+
+def divided(network, numbers):
+    """With only the dyads within these networks."""
+    old, names = network.labels, tuple(map(str, range(max(numbers) + 1)))
+    networks = Networks("network", names, tuple(numbers), old.rows)
+    labels = Labels.of(
+        type(old.kind), old.rows, old.rows, old.kind.self_loops, old.slices, networks
+    )
+
+    def part(values):
+        return values and Listed(labels.kind, None, values.at(labels.kind.pairs()))
+
+    covariates = {name: part(x) for name, x in network.covariate_values.items()}
+    others = part(network.offset_values), part(network.trial_values)
+    return Network.from_values(labels, part(network.weight_values), covariates, *others)
 
 
 def small_network(name, eigenvalue=(25.0, -18.0), beta=(0.5, -0.4), n=N, seed=0, link=None):

@@ -5,7 +5,15 @@ from copy import deepcopy
 from itertools import product
 from typing import Annotated, Any, ClassVar, Literal, Self, get_args
 
-from pydantic import BeforeValidator, Field, FilePath, StrictBool, ValidationError, model_validator
+from pydantic import (
+    BeforeValidator,
+    DirectoryPath,
+    Field,
+    FilePath,
+    StrictBool,
+    ValidationError,
+    model_validator,
+)
 
 from glnem.model.families import family_named
 from glnem.samplers import SAMPLERS, Feature, SamplerName
@@ -289,8 +297,8 @@ Models = Annotated[dict[Name, UserModel], Field(min_length=1)]
 
 
 class UserNetwork(Reading):
-    file: FilePath
-    """The network, in any format that `glnem fit` reads."""
+    file: FilePath | DirectoryPath
+    """The network, in any format that `glnem fit` reads, or a folder of networks."""
     nodes: FilePath | None = None
     """A table of node attributes."""
     column_nodes: FilePath | None = None

@@ -14,7 +14,7 @@ from glnem.errors import quoted
 from glnem.settings import OpenChains, Prior, Reading, Settings, Specification, described
 
 Data = Annotated[
-    Path, Argument(help="Edge list, table, matrix or graph, in most formats. It may be compressed.")
+    Path, Argument(help="Edge list, table, matrix or graph, in most formats; or a folder of them.")
 ]
 FitFile = Annotated[Path, Argument(help="A file that `glnem fit` wrote.")]
 CsvOut = Annotated[Path | None, Option(help="The CSV file to write. Default: standard output.")]

@@ -235,7 +235,7 @@ def simulate(
 ) -> None:
     """Draw networks from the posterior predictive, as CSV.
 
-    With several networks, a column `replicate` tells them apart.
+    With a --count above 1, a column `replicate` tells them apart.
     """
     from glnem.posterior.fit import samples_of
     from glnem.report.tables import csv_text

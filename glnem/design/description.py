@@ -21,6 +21,11 @@ def facts(network: Network, found: Listing) -> dict[str, str]:
         "Kind": kind.name + ", with self-loops" * kind.self_loops,
         "Nodes": " + ".join(f"{n:,}" for n in kind.shape[: 2 - kind.shares_nodes])
         + f", {isolated:,} without a tie",
+        "Networks": "{:,}, of {:,} to {:,} nodes".format(
+            kind.n_networks, *np.sort(kind.networks.sizes)[[0, -1]]
+        )
+        if kind.networks
+        else "",
         "Slices": network.labels.slices.description,
         "Dyads": f"{kind.n_dyads:,}, {kind.n_dyads - network.n_observed:,} unobserved",
         "Ties": f"{len(ties):,}, with a total weight of {values.sum():,.10g}",

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from glnem.design.bars import Bar, split_bars
+from glnem.design.bars import Bar, Factor, split_bars
 from glnem.design.formulas import formula_terms, plain_terms
 from glnem.design.grouping import group_of, variable_of
 from glnem.design.panel_terms import check_weights
@@ -51,6 +51,10 @@ class Design:
         parts |= {f"formula {k}": bar.terms for k, bar in enumerate(self.bars)}
         self.parsed = {role: Parsed(x, variables, self._state(role)) for role, x in parts.items()}
         """By role. The terms before each bar have the formula's, and their number."""
+        if (networks := variables.merger.labels.networks) and not self._has_network_intercept():
+            role = f"formula {len(self.bars)}"
+            self.bars.append(Bar("1", (Factor(networks.header, ""),), True))
+            self.parsed[role] = Parsed("1", variables, self._state(role))
         for parsed in self.parsed.values():
             check_weights(parsed, variables)
         self.named = {name for parsed in self.parsed.values() for name in parsed.names.values()}
@@ -65,6 +69,15 @@ class Design:
         ]
         self.plain = [] if "formula" in text else others
         """The variables that are terms as they stand."""
+
+    def _has_network_intercept(self) -> bool:
+        names = [name for name, x in self.variables.of_networks.items() if x.levels]
+        return any(
+            variable_of(bar.factors[0], self.variables) in names
+            and self.parsed[f"formula {k}"].has_intercept
+            for k, bar in enumerate(self.bars)
+            if len(bar.factors) == 1
+        )
 
     @property
     def of_terms(self) -> list[Parsed]:

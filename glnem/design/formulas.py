@@ -135,7 +135,7 @@ def _over_dyads(
 ) -> tuple[dict[str, Listed], list[Coding]]:
     variables, weights = node_terms.variables, node_terms.weights
     named = {k: name for tree in code.values() for k, name in parsed.named_in(tree).items()}
-    dyadic = {k: name for k, name in named.items() if name in variables.dyadic}
+    dyadic = {k: name for k, name in named.items() if k not in node_terms.unwrapped}
     merger, places = variables.merger, variables.domain(dyadic.values())
     # Variables may differ between a dyad's rows, so long as the terms do not.
     if is_by_row := not all(map(variables.is_of_pair, dyadic.values())):

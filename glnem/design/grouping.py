@@ -109,6 +109,7 @@ def _levels(factor: Factor, variables: Variables, weights: Listed) -> _Levels:
         raise InputError(f"An undirected tie has no {factor.function}. Write | {factor.name}.")
     ends = [end for end in (0, 1) if variables.has_attribute(name, end)]
     ends = [END_FUNCTIONS[factor.function]] if factor.function else ends
+    ends = [0] if variables.is_of_networks(name) else ends
     labels, sides = _coded([variables.by_node(name, end, weights) for end in ends])
     shape = (kind.slices,) * (kind.slices > 1) + (-1,)
     return _Levels(labels, [AtEnd(e, x.reshape(shape)) for e, x in zip(ends, sides, strict=True)])

@@ -132,13 +132,15 @@ def _with_new_nodes(fitted: Stored, tables: Tables) -> tuple[Labels, str | None]
         side = side or int(is_for_both and len(of_sides) > 1 and of_sides[0] < of_sides[1])
         add((rows, columns)[side], [name for name in found.names if name not in known])
         headers.append(found.header)
+    labeller = tables.labeller
+    networks = None if labeller is None else labeller.networks_with(rows[len(labels.rows) :])
     if new := [*dict.fromkeys(rows[len(labels.rows) :] + columns[len(labels.columns) :])]:
         note(
             f"The fit never saw {quoted(new)}. Each is predicted as a new node, and is marked in "
             "the column new_node. If one is a node of the fit, check its spelling."
         )
     names = checked_names(rows), checked_names(columns)
-    enlarged = Labels.of(type(labels.kind), *names, labels.kind.self_loops, labels.slices)
+    enlarged = Labels.of(type(labels.kind), *names, labels.kind.self_loops, labels.slices, networks)
     return enlarged, ",".join(headers) or None
 
 
@@ -163,7 +165,9 @@ def _modelled_rows(table: Listing, labels: Labels) -> Listing:
         slices.require(axis, frame[KEYS[axis]][~is_early], table.name)
     found = on_labels(table, labels)
     is_dyad = labels.kind.is_dyad(found.first, found.second)
-    reasons = {"are before its first time": is_early.sum(), "are self-loops": (~is_dyad).sum()}
+    loops = (~is_dyad & (found.first == found.second)).sum()
+    reasons = {"are before its first time": is_early.sum(), "are self-loops": loops}
+    reasons["join two networks"] = (~is_dyad).sum() - loops
     left_out = " and ".join(f"{n:,} row(s) that {text}" for text, n in reasons.items() if n)
     if not is_dyad.any():
         raise InputError(f"{table.name} has {left_out or 'no rows'}. List dyads that the fit has.")

@@ -77,7 +77,8 @@ class NodeTerms(ast.NodeTransformer):
         return AtEnd(end, values if slices == 1 else values.reshape(slices, -1))
 
     def visit_Name(self, node: ast.Name) -> ast.Name:
-        if (name := self.parsed.names.get(node.id, "")) in self.variables.nodal:
+        name = self.parsed.names.get(node.id, "")
+        if name in self.variables.nodal and not self.variables.is_of_networks(name):
             self.unwrapped[node.id] = name
         return node
 

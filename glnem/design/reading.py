@@ -12,7 +12,7 @@ from glnem.design.variables import Variables
 from glnem.errors import InputError, quoted
 from glnem.io import codes
 from glnem.io.covariates import by_name, covariate_matrix
-from glnem.io.listing import EVERY_PAIR_A_TIE, KEYS, Listing
+from glnem.io.listing import ALL_KEYS, EVERY_PAIR_A_TIE, Listing
 from glnem.io.loading import listing_of, load
 from glnem.io.merging import Merger
 from glnem.io.names import key
@@ -20,8 +20,9 @@ from glnem.io.node_tables import add_attributes
 from glnem.io.notes import Finding, recording
 from glnem.io.slicing import with_slices
 from glnem.io.stacks import is_stack, stack_of
-from glnem.network.labels import Labels, checked_names
-from glnem.network.network import FEWEST_NODES, Network, check_panel_size, check_size
+from glnem.io.within import with_networks
+from glnem.network.labels import NETWORK, Labels, checked_names
+from glnem.network.network import FEWEST_NODES, Network, check_dyads
 from glnem.settings import NONE, Reading, documenting, validated
 
 
@@ -51,13 +52,17 @@ def read_network(
     For a panel, `time` and `layer` name a table's columns. `data` may also be a list, a dictionary
     or an array of networks or paths, and `time` and `layer` their labels. If `weight` is a list of
     columns, their headers are the labels. See also `time_format`, `every`, `presence` and `since`.
+
+    For several networks on different nodes, `within` names a column of the ties or of the node
+    table. Or `data` is a dictionary of networks or a folder, and `within` is what to call one.
     """
-    axes = {axis: options.get(axis) for axis in KEYS}
+    axes = {axis: options.get(axis) for axis in ALL_KEYS}
     labels = {k: x for k, x in axes.items() if isinstance(x, Iterable) and not isinstance(x, str)}
-    options |= {axis: axis for axis, header in axes.items() if header is True or axis in labels}
+    unnamed = (axis for axis, header in axes.items() if header is True or axis in labels)
+    options |= {axis: NETWORK if axis == "within" else axis for axis in unnamed}
     chosen = validated(Reading, options, "reading options")
     if labels and not is_stack(data):
-        raise InputError("For a table or a file, time= and layer= each name a column.")
+        raise InputError("For a table or a file, within=, time= and layer= each name a column.")
     if labels:
         data = stack_of(data, not chosen.bipartite, [*labels.values()])
     return read_in_full(
@@ -75,7 +80,7 @@ def read_in_full(data: Any, tables: tuple[Any, Any], covariates: Any, options: R
             add_attributes(found, *tables, options)
         covariates = by_name(covariates, found)
         _require_use(found, covariates, options)
-        found = _with_final_weights(found, options)
+        found = with_networks(_with_final_weights(found, options), options)
         labels = _labels(found, options)
         matrices = {
             k: covariate_matrix(k, x, found, labels, options) for k, x in covariates.items()
@@ -132,9 +137,8 @@ def _require_use(found: Listing, covariates: Mapping[str, Any], options: Reading
 
 def _labels(found: Listing, options: Reading) -> Labels:
     rows, columns = map(checked_names, found.sides)
-    labels = Labels.of(found.kind, rows, columns, options.self_loops, found.slices)
-    check_size(labels.kind.shape, options.max_nodes)
-    check_panel_size(labels, options.max_nodes)
+    labels = Labels.of(found.kind, rows, columns, options.self_loops, found.slices, found.networks)
+    check_dyads(labels, options.max_nodes)
     if min(labels.kind.shape) < FEWEST_NODES:
         each = "" if found.kind.shares_nodes else " a side"
         raise InputError(

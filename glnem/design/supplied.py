@@ -14,7 +14,7 @@ from glnem.design.variables import Variables
 from glnem.errors import InputError, note, quoted
 from glnem.io.covariates import covariate_matrix
 from glnem.io.headers import WEIGHTS
-from glnem.io.listing import Listing
+from glnem.io.listing import WITHIN, Listing
 from glnem.io.loading import load
 from glnem.io.merging import Merger
 from glnem.io.names import find, key, spelling_as
@@ -22,8 +22,9 @@ from glnem.io.node_keys import ROW_NAMES, Candidates
 from glnem.io.node_tables import add_attributes, node_table
 from glnem.io.notes import recording
 from glnem.io.pair_tables import options_for, pair_table
-from glnem.io.slicing import key_headers, slice_rows
+from glnem.io.slicing import key_headers, slice_rows, with_keys
 from glnem.io.tables import INDEX, Table
+from glnem.io.within import Labeller, relabelled
 from glnem.network.formula import Formula, Variable
 from glnem.network.labels import Labels
 from glnem.network.matrices import differ
@@ -40,10 +41,22 @@ class Tables(NamedTuple):
     pairs: Listing | None
     matrices: Mapping[str, Any]
     nodes: tuple[Any, Any]
+    labeller: Labeller | None = None
+    """Among several networks. The tables have its labels in place of their names."""
 
     @classmethod
     def read(cls, labels: Labels, formula: Formula, data: Any, nodes: tuple[Any, Any]) -> "Tables":
         """`data` may also be a table of nodes, or a dictionary of matrices."""
+        found = cls._read(labels, formula, data, nodes)
+        if labels.networks is None:
+            return found
+        labeller, (given, others) = Labeller(labels), found.nodes
+        pairs = found.pairs and relabelled(found.pairs, labeller)
+        table = None if given is None else _relabelled_nodes(given, labels, formula, labeller)
+        return cls(pairs, found.matrices, (table, others), labeller)
+
+    @classmethod
+    def _read(cls, labels: Labels, formula: Formula, data: Any, nodes: tuple[Any, Any]) -> "Tables":
         if data is None or isinstance(data, Mapping):
             if unknown := {*(data or {})} - {*formula.dyadic}:
                 raise InputError(
@@ -52,13 +65,28 @@ class Tables(NamedTuple):
                     "DataFrame."
                 )
             return cls(None, data or {}, nodes)
-        options = options_for(labels.slices)
+        options = options_for(labels)
         if (table := pair_table(load(data, options), options, formula.ends)) is not None:
             return cls(table, {}, nodes)
-        if nodes[0] is not None or not formula.nodal:
+        if nodes[0] is not None or not (formula.nodal or labels.networks):
             ends = " and ".join(formula.ends or ("source", "target"))
             raise InputError(f"The data name no pairs. Call two columns {ends}.")
         return cls(None, {}, (data, nodes[1]))
+
+
+def _relabelled_nodes(given: Any, labels: Labels, formula: Formula, labeller: Labeller) -> Table:
+    assert labels.networks is not None
+    known, options = {*labels.networks.own_names}, options_for(labels)
+    table = node_table(given, known, options)
+    if (within := key_headers(table, options).get("within")) is None:
+        return table
+    header = listed_nodes(table, known, formula.nodal, labels).header
+    header = next(x for x in table.frame if x.startswith(INDEX)) if header == ROW_NAMES else header
+    networks = with_keys(table, {"within": within}).frame[WITHIN]
+    if (names := table.texts(header)).hasnans:
+        raise InputError(f"{table.name}, row {names.isna().idxmax()}: the node has no name.")
+    frame = table.frame.drop(columns=[within, header])
+    return table.of(frame.assign(node=[*map(labeller, zip(networks, names, strict=True))]))
 
 
 class ListedNodes(NamedTuple):
@@ -74,7 +102,7 @@ def listed_nodes(
 ) -> ListedNodes:
     """Of a node table, in which any or all of them may be unknown."""
     with recording(is_aloud=False):
-        table = node_table(given, known, options := options_for(labels.slices))
+        table = node_table(given, known, options := options_for(labels))
     headers = {name: header for name in attributes if (header := find(name, table.headers))}
     columns = Candidates(table, known, key_headers(table, options).values())
     header = columns.key_of_some(known, headers.values())
@@ -105,7 +133,7 @@ class Supplied:
 
     @cached_property
     def _of_nodes(self) -> Variables:
-        empty, axes = Listing.without_rows(self.labels), options_for(self.labels.slices).axes
+        empty, axes = Listing.without_rows(self.labels), options_for(self.labels).axes
         empty.key_headers, empty.ends = axes, (*self.formula.ends,) or None  # type: ignore[assignment]
         is_numbered = self.labels.rows == tuple(map(str, range(len(self.labels.rows))))
         empty.positions = empty.sides if is_numbered else None

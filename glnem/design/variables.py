@@ -3,6 +3,7 @@
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -17,6 +18,7 @@ from glnem.io.names import find, key
 from glnem.io.notes import noted
 from glnem.io.slicing import slice_rows
 from glnem.network.formula import Variable
+from glnem.network.labels import NETWORK
 from glnem.network.matrices import differ
 from glnem.network.slices import Slices
 from glnem.network.values import AtEnd, Listed, Values, gap_places
@@ -92,6 +94,40 @@ class Variables:
                     )
         return found
 
+    @cached_property
+    def of_networks(self) -> dict[str, Variable]:
+        """Each node's network, by its header and by that word, and its size: (node)."""
+        if (networks := self.merger.labels.networks) is None:
+            return {}
+        filled = (name for side in self.filled_nodes for name in side)
+        taken = [*self.columns, *self.matrices, *self.merger.listing.attribute_names, *filled]
+        numbers = np.array(networks.numbers)
+        named = dict.fromkeys(
+            [networks.header, NETWORK], Variable(1.0 * numbers, [*networks.names], True)
+        )
+        named |= dict.fromkeys(
+            ["size", "network_size"], Variable(1.0 * np.bincount(numbers)[numbers])
+        )
+        found = dict[str, Variable]()
+        for name, variable in named.items():
+            if find(name, [*taken, *found]) is None:
+                found[name] = variable
+        return found
+
+    def is_of_networks(self, name: str) -> bool:
+        """Whether it is a node attribute that all nodes of a network share. It is a dyad's too."""
+        if self.merger.kind.networks is None or name not in self.nodal:
+            return False
+        values = self.by_node(name, 0, Listed.unknown(self.merger.kind))
+        return bool(values.groupby(self._network_keys).nunique().max() <= 1)
+
+    @property
+    def _network_keys(self) -> np.ndarray:
+        """(slice and node): a number for each network in each slice."""
+        kind = self.merger.kind
+        assert kind.networks is not None
+        return (kind.networks.of_node + kind.n_networks * np.arange(kind.slices)[:, None]).ravel()
+
     @property
     def columns(self) -> list[str]:
         table = self.merger.listing.columns
@@ -106,23 +142,32 @@ class Variables:
     @property
     def nodal(self) -> list[str]:
         filled = (name for side in self.filled_nodes for name in side)
-        return [*dict.fromkeys([*self.merger.listing.attribute_names, *filled])]
+        return [*dict.fromkeys([*self.merger.listing.attribute_names, *filled, *self.of_networks])]
 
     def take_weights(self, weights: Listed, columns: list[str]) -> None:
-        """A column that is the same in all of a pair's rows also holds for its unlisted zeros."""
+        """A column that is the same in all rows of a pair, or of a network, also holds for the
+        zeros that are not listed."""
         self.weights, merger, kind = weights, self.merger, self.merger.kind
         self.matrices |= dict.fromkeys(self.weight_names, weights)
-        for name in columns if kind.slices > 1 and weights.fill == 0 and weights.n_unlisted else ():
+        if not (columns and weights.fill == 0 and weights.n_unlisted):
+            return
+        units = {"pair": np.arange(kind.dyads_a_slice)} if kind.slices > 1 else {}
+        if kind.networks:
+            units["network"] = kind.networks.of_node[kind.snapshot.pairs()[0]]
+        for name, (unit, of_dyad) in product(columns, units.items()):
             variable = Variable.of(self._column(name).iloc[merger.rows])
-            dyads = merger.places[merger.dyad_of] % kind.dyads_a_slice
-            lasting = np.full(kind.dyads_a_slice, np.nan)
-            lasting[dyads] = variable.values
-            is_whole = len(distinct(dyads)) == kind.dyads_a_slice
-            if is_whole and not differ(lasting[dyads], variable.values).any():
-                text = f"{name!r} is the same in all of a pair's rows, so it holds in every slice."
-                noted("Variables", text)
+            of_rows = of_dyad[merger.places[merger.dyad_of] % kind.dyads_a_slice]
+            lasting = np.full(of_dyad.max() + 1, np.nan)
+            lasting[of_rows] = variable.values
+            is_whole = len(distinct(of_rows)) == len(lasting) and name not in self.filled
+            if is_whole and not differ(lasting[of_rows], variable.values).any():
+                where = "in every slice" if unit == "pair" else "for all its pairs"
+                noted(
+                    "Variables",
+                    f"{name!r} is the same in all of a {unit}'s rows, so it holds {where}.",
+                )
                 self.filled[name] = variable._replace(
-                    values=Listed(kind, None, np.tile(lasting, kind.slices))
+                    values=Listed(kind, None, np.tile(lasting[of_dyad], kind.slices))
                 )
 
     def resolve(self, spelt: str) -> str | None:
@@ -178,6 +223,10 @@ class Variables:
         if filled := self.filled.get(name):
             self._require(name, filled.values, weights)
             return pd.Series(filled.decoded(filled.values.at_places(places)))
+        if name in self.nodal:
+            values = self.by_node(name, 0, weights).groupby(self._network_keys).transform("first")
+            (rows, _, *slices), nodes = weights.kind.pairs(places), weights.kind.shape[0]
+            return values.iloc[rows + nodes * np.int64(sum(slices))].reset_index(drop=True)
         if filled := self.of_slices.get(name):
             return pd.Series(filled.decoded(filled.values[places // weights.kind.dyads_a_slice]))
         return self.merger.spread(self.by_row(name, weights), repr(name))
@@ -239,6 +288,8 @@ class Variables:
         return values.reindex(range(self.slices.count * len(nodes)))
 
     def has_attribute(self, name: str, end: int) -> bool:
+        if name in self.of_networks:
+            return True
         if self.filled_nodes:
             return name in self.filled_nodes[-end]
         return self.merger.listing.table_of(name, end) is not None
@@ -246,8 +297,8 @@ class Variables:
     def by_node(self, name: str, end: int, weights: Listed) -> pd.Series:
         """An attribute of the rows (end 0) or the columns (end 1), slice after slice."""
         listing, kind = self.merger.listing, self.merger.kind
-        if self.filled_nodes:
-            filled = self.filled_nodes[-end][name]
+        if self.filled_nodes or name in self.of_networks:
+            filled = self.of_networks.get(name) or self.filled_nodes[-end][name]
             values = np.broadcast_to(filled.values, (kind.slices, kind.shape[end]))
             return pd.Series(filled.decoded(values.ravel()))
         table, nodes = listing.table_of(name, end), listing.sides[end]

@@ -100,7 +100,9 @@ def random_effects(fit: Fit, group: str | None = None) -> Figure:
         rank = np.unique(np.linspace(0, len(part) - 1, _MOST_BARS).astype(int))
         mean, _, lower, upper = part.to_numpy()[rank].T
         axes.hlines(rank, lower, upper, color=colour(0), lw=1, alpha=0.6)
-        axes.plot(mean, rank, "o" if is_named else "-", color=colour(0), ms=3)
+        axes.plot(
+            mean, rank, "o" if is_named else "-", color=colour(0) if is_named else "black", ms=3
+        )
         axes.axvline(0, color=GREY, ls=":", lw=1)
         axes.axvline(part["mean"].mean(), color=colour(1), lw=1)
         axes.set(title=plain(term, 26), ylim=(len(part) - 0.4, -0.6))

@@ -8,11 +8,12 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from glnem.figures.labels import label_points
+from glnem.figures.networks import network_maps
 from glnem.figures.style import GREY, PALETTE, colour, footnoted, message, new_figure, plain, style
 from glnem.network.network import Network
 from glnem.posterior.fit import Fit, has_groups, samples_of
 from glnem.posterior.summaries.geometry import leading_position, map_coordinates, node_strength
-from glnem.posterior.summaries.node_map import NodeMap
+from glnem.posterior.summaries.node_map import NodeMap, node_map
 
 _MOST_EDGES = 1500
 _CROWD = 500
@@ -90,9 +91,11 @@ def latent_map(fit: Fit, labels: int = 80) -> Figure:
 
     If all components have one sign, the map shows the first two. So it does for senders and
     receivers, or rows and columns, which share one map. The `labels` nodes farthest from the
-    centre are named.
+    centre are named. Several networks each get a small map.
     """
     samples = samples_of(fit)
+    if samples.kind.networks and samples.modal_dimension:
+        return network_maps(fit, node_map(samples))
     if samples.modal_dimension < 2:
         return position_against_strength(fit)
     points, titles = map_coordinates(samples)

@@ -18,7 +18,7 @@ from glnem.io.listing import KEYS, Listing
 from glnem.io.loading import listing_of, load, parts_of
 from glnem.io.matrices import labelled, numbers_in
 from glnem.io.merging import Merger
-from glnem.io.names import find, tidy
+from glnem.io.names import are_row_numbers, find, tidy
 from glnem.io.pair_tables import on_labels, options_for, pair_table
 from glnem.io.sheets import Sheet
 from glnem.io.slicing import slice_rows
@@ -49,9 +49,12 @@ def covariate_matrix(
 ) -> Listed:
     """From a table of pairs, from one matrix for all slices, or from one for each."""
     kind, snapshot = labels.kind, labels.with_slices(None)
+    if labels.networks and is_stack(source):
+        values = _by_network(name, source, found, snapshot, options)
+        return Listed.of_all(kind, np.tile(values, kind.slices))
     if not (found.slices.axes and is_stack(source)):
         content = _content(name, source, found, options)
-        as_table = options_for(labels.slices, options)
+        as_table = options_for(labels, options)
         if (table := pair_table(content, as_table, found.ends)) is not None:
             return _from_table(name, on_labels(table, labels), labels, options)
         listed = _one_matrix(name, content, found, snapshot, options)
@@ -77,6 +80,31 @@ def covariate_matrix(
             kind.snapshot.pairs()
         )
     return Listed.of_all(kind, values.ravel())
+
+
+def _by_network(
+    name: str, source: Any, found: Listing, labels: Labels, options: Reading
+) -> np.ndarray:
+    """(dyad), from a dictionary with a matrix for each network."""
+    kind, networks = labels.kind, labels.networks
+    assert networks is not None and kind.networks is not None
+    parts = {tidy(key): x for key, x in source.items()} if isinstance(source, Mapping) else {}
+    if lacking := [network for network in networks.names if network not in parts]:
+        raise InputError(
+            f"The covariate {name!r} has no matrix for {quoted(lacking)}. Give a dictionary with "
+            "one for each network, or a table of pairs."
+        )
+    values = np.empty(kind.n_dyads)
+    for network, members in zip(networks.names, kind.networks.members, strict=True):
+        sides = (names := [networks.own_names[k] for k in members]), names
+        part = replace(found, sides=sides, positions=sides if are_row_numbers(names) else None)
+        own = Labels.of(type(kind), *sides, kind.self_loops)
+        listed = _one_matrix(
+            name, _content(name, parts[network], part, options), part, own, options
+        )
+        pairs = own.kind.pairs()
+        values[kind.place(*(members[end] for end in pairs))] = listed.at(pairs)
+    return values
 
 
 def _as_weights(name: str, found: Listing, options: Reading) -> Reading:

@@ -29,7 +29,7 @@ def from_graph(
     by_label = "label" if has_labels and len(labels) == len(graph) else None
     names = _names(name, data, options.names if takes_names else by_label)
     nodes, edges = list(names.values()), list(graph.edges(data=True))
-    if len({*nodes}) < len(nodes) or not (edges or options.axes):
+    if len({*nodes}) < len(nodes) or not (edges or options.key_headers):
         raise InputError(f"{name} needs edges, and nodes whose names differ as text. Mend it.")
     sides = (nodes, nodes)
     if options.bipartite:

@@ -115,7 +115,7 @@ def _from_columns(table: Table, is_bare: bool = False) -> Listing:
         ends = headers[0], headers[1]
     if not ends:
         raise no_layout(table)
-    taken = *ends, *map(table.header, options.axes.values())
+    taken = *ends, *map(table.header, options.key_headers.values())
     if is_plain and headers[2:] and headers[2] not in taken and not options.weight:
         _require_weights(table, headers[2])
         table = replace(table, options=options.model_copy(update={"weight": headers[2]}))

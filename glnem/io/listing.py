@@ -11,13 +11,16 @@ from glnem.io.names import are_row_numbers
 from glnem.io.notes import noted
 from glnem.io.tables import Table
 from glnem.network.kinds import Kind, Pairs
-from glnem.network.labels import Labels
+from glnem.network.labels import Labels, Networks
 from glnem.network.slices import Slices
 
 EVERY_PAIR_A_TIE = "1"
 """As the name of the weights."""
 KEYS = {"time": "\0time", "layer": "\0layer"}
 """The headers of the columns that say which slice a row is of, until the slices are known."""
+WITHIN = "\0within"
+"""The same for the column that says which network it is of."""
+ALL_KEYS = {"within": WITHIN} | KEYS
 
 Sides = tuple[list[str], list[str]]
 
@@ -68,6 +71,7 @@ class Listing:
     slice: np.ndarray | None = None
     unseen: int = 0
     """How many slices come before the input's first time, for lags of other variables."""
+    networks: Networks | None = None
 
     @classmethod
     def without_rows(cls, labels: Labels) -> "Listing":

@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -29,7 +30,7 @@ from glnem.io.layouts import from_frame, from_sheet
 from glnem.io.listing import Listing
 from glnem.io.matrices import from_matrix
 from glnem.io.sheets import Sheet
-from glnem.io.stacks import Stack, is_stack, joined, stack_of
+from glnem.io.stacks import Stack, is_stack, joined, stack_in, stack_of
 from glnem.io.tables import Table
 from glnem.settings import Reading
 
@@ -85,21 +86,28 @@ def load(source: Any, options: Reading) -> Any:
         return Table("The table", source, options)
     if not is_path(source):
         return source
+    if Path(source).is_dir() and not options.key_headers:
+        raise InputError(
+            f"{source} is a folder. Give a file, or say what its files are with --within, --time "
+            "or --layer and a name for them, as in --within school."
+        )
+    if Path(source).is_dir():
+        return stack_in(Path(source))
     parts = parts_of(file := opened(source), options)
     if len(names := _chosen(file, parts, options)) == 1:
         return parts[names[0]]()
     several = InputError(
         f"{file.name} has several parts: {quoted(names)}. Choose the network's with --sheet, or "
-        "model them all with --time or --layer and a name for them."
+        "model them all with --within, --time or --layer and a name for them."
     )
     # The parts of an R file have paths, whose shared beginning is no label.
     is_r = re.match(r_data.START, file.data)
     paths = [tuple(name.split("/") if is_r else [name]) for name in names]
     shared = [*(len({*step}) == 1 for step in zip(*paths, strict=False)), False].index(False)
-    if not options.axes or len({*map(len, paths)}) > 1:
+    if not options.key_headers or len({*map(len, paths)}) > 1:
         arrays = quoted(dict.fromkeys("/".join(path[:-1]) for path in paths if path[shared + 1 :]))
         choice = InputError(f"{file.name} has several objects. Choose among {arrays} with --sheet.")
-        raise choice if arrays and options.axes else several
+        raise choice if arrays and options.key_headers else several
     return Stack([path[shared:] for path in paths], [parts[x]() for x in names], file.name, several)
 
 
@@ -119,10 +127,11 @@ def listing_of(content: Any, options: Reading) -> Listing:
     if isinstance(content, Sheet | Table) and options.layout in _BY_LAYOUT:
         raise InputError(f"--layout {options.layout} is for a text file. Save it as CSV.")
     if is_stack(content):
-        if not options.axes:
+        if not options.key_headers:
             raise InputError(
-                "That is a stack of networks. Say whether they are times or layers, with time= or "
-                "layer= and their labels, or a name for them."
+                "That is a stack of networks. If they have different nodes, give within= a name "
+                "for them. If they are times or layers, give time= or layer= their labels or a "
+                "name."
             )
         stack = stack_of(content, not options.bipartite)
         return joined(stack, lambda part: listing_of(load(part, options), options), options)

@@ -68,6 +68,7 @@ class Merger:
                 f"{listing.name} {sign}, but leaves out {count:,} pair(s), first "
                 f"{self.labels.dyad(int(first))}. Give "
                 "--absent zero if those have no tie, or --absent missing if they were not observed."
+                + self._within
             )
         merged = self._combined(rule, absent == "zero") if rule else listing.weight[self.row_of]
         found = Listed(self.kind, self.places, merged, 0.0 if absent == "zero" else np.nan)
@@ -145,12 +146,29 @@ class Merger:
                 ranked = sorted(headers, key=is_called_time, reverse=True)
                 axes = ["time", "layer"][not (is_called_time(ranked[0]) or ranked[1:]) :]
                 axes = [axis for axis in (*axes, "time") if axis not in self.options.axes]
+                apart = f" (or --within {shlex.quote(ranked[-1])}, if those are separate networks)"
                 flags = (f"--{a} {shlex.quote(h)}" for a, h in zip(axes, ranked, strict=False))
+                apart *= not is_called_time(ranked[-1])
                 return (
                     f"The repeats differ in {quoted(ranked)}: model them all with "
-                    f"{' '.join(flags)}, or keep some with --where"
+                    f"{' '.join(flags)}{apart}, or keep some with --where"
                 )
         return None
+
+    @property
+    def _within(self) -> str:
+        """Advice on a column that divides the nodes, with no row between its parts."""
+        listing, table = self.listing, self.listing.columns
+        if table is None or self.kind.networks or not self.kind.shares_nodes:
+            return ""
+        for header in table.headers[:30]:
+            values = pd.Series(np.tile(pd.factorize(table.frame[header])[0], 2))
+            by_node = values.groupby(np.append(listing.first, listing.second)).nunique()
+            if values.max() > 0 and by_node.max() == 1:
+                return (
+                    f" If {header!r} names separate networks, give --within {shlex.quote(header)}."
+                )
+        return ""
 
     def _require_one_direction(self, absent: str | None) -> None:
         listing = self.listing

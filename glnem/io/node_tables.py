@@ -14,7 +14,7 @@ from glnem.files import is_path
 from glnem.io.files import opened
 from glnem.io.formats import text
 from glnem.io.headers import NODES
-from glnem.io.listing import KEYS, Listing
+from glnem.io.listing import ALL_KEYS, KEYS, WITHIN, Listing
 from glnem.io.loading import parts_of
 from glnem.io.names import categories, key, spelling_as
 from glnem.io.node_keys import ROW_NAMES, Candidates
@@ -33,6 +33,8 @@ _STEM_AND_TIME = r"(\D*?)[\W_]*(\d.*)", r"(.+)[ _.]([^ _.]+)", "()(.*)"
 def node_table(given: Any, known: Collection[str], options: Reading) -> Table:
     """With its row names as a column. Of a file's several parts, it is the one that has a row for
     each of the `known` nodes, and no column."""
+    if isinstance(given, Table):
+        return replace(given, options=options)
     if not is_path(given):
         return Table("The node table", pd.DataFrame(given), options).headed(with_index=True)
     parts = parts_of(file := opened(given), options.model_copy(update={"layout": "table"}))
@@ -126,16 +128,15 @@ def _by_node(given: Any, found: Listing, sides: Sequence[int], options: Reading)
         table = kept_rows(table, is_of_nodes=True)[0]
     names = categories(table.texts(header), spelling_as(_known(found, sides))).astype(object)
     table = with_keys(table, keys)
-    is_faulty = names.isna() | table.frame.filter(KEYS.values()).assign(node=names).duplicated()
+    is_faulty = names.isna() | table.frame.filter(ALL_KEYS.values()).assign(node=names).duplicated()
     if is_faulty.any():
         row = is_faulty.idxmax()
-        lacking = [x for axis, x in options.axes.items() if axis not in keys]
+        lacking = [x for axis, x in options.key_headers.items() if axis not in keys]
         fault = "the node has no name" if pd.isna(names[row]) else f"{names[row]!r} stands twice"
+        each = "a node" + " and slice" * bool(keys.keys() & KEYS)
         raise InputError(
-            f"{table.name}, row {row}: {fault}. Keep one row a node{' and slice' * bool(keys)}, by "
-            "hand or with --where."
-            + f" For attributes by slice, call their column {quoted(lacking)}."
-            * bool(lacking)
+            f"{table.name}, row {row}: {fault}. Keep one row {each}, by hand or with --where."
+            + f" If a column tells such rows apart, call it {quoted(lacking)}." * bool(lacking)
         )
     others = [name for name in table.frame if name != header and not name.startswith(INDEX)]
     return table.of(table.frame[others].set_axis(pd.Index(names, object)))
@@ -203,7 +204,8 @@ def _columns_by_time(table: Table, found: Listing) -> tuple[list[Table], Table]:
     for stem, headers in stems.items():
         if stem not in table.frame and (len(headers) > 1 or found.is_update):
             parts = (
-                pd.DataFrame({stem: table.frame[h], KEYS["time"]: x}) for x, h in headers.items()
+                table.frame.filter([WITHIN]).assign(**{stem: table.frame[h], KEYS["time"]: x})
+                for x, h in headers.items()
             )
             tables.append(table.of(pd.concat(parts)))
             table = table.of(table.frame.drop(columns=[*headers.values()] * found.is_update))

@@ -12,12 +12,12 @@ from glnem.io.names import spelling_as
 from glnem.io.pairs import from_pairs
 from glnem.io.slicing import slice_rows
 from glnem.io.tables import Table
+from glnem.io.within import Labeller, relabelled
 from glnem.network.labels import Labels
-from glnem.network.slices import Slices
 from glnem.settings import NONE, Reading
 
 
-def options_for(slices: Slices, options: Reading | None = None) -> Reading:
+def options_for(labels: Labels | None, options: Reading | None = None) -> Reading:
     """Its rows are taken as they stand, with all their columns."""
     kept: dict[str, Any] = {
         "missing": NONE,
@@ -26,8 +26,10 @@ def options_for(slices: Slices, options: Reading | None = None) -> Reading:
         "absent": "missing",
     }
     kept |= options.model_dump(include={"encoding", "decimal", "missing"}) if options else {}
-    named = zip(KEYS, slices.headers, strict=True)
-    kept |= {axis: header for axis, header in named if slices.has(axis)}
+    if labels is not None:
+        named = zip(KEYS, labels.slices.headers, strict=True)
+        kept |= {axis: header for axis, header in named if labels.slices.has(axis)}
+        kept["within"] = labels.networks and labels.networks.header
     return Reading(layout="table", weight=EVERY_PAIR_A_TIE, bipartite=True, **kept)
 
 
@@ -41,14 +43,16 @@ def pair_table(content: Any, options: Reading, ends: Any = None) -> Listing | No
     return None
 
 
-def read_pairs(path: Any, slices: Slices, ends: Any = None) -> Listing:
-    plain = options_for(Slices()).model_copy(update={"bipartite": False, "layout": "auto"})
-    content, options = load(path, plain), options_for(slices if slices.count > 1 else Slices())
-    return pair_table(content, options, ends) or listing_of(content, options)
+def read_pairs(path: Any, labels: Labels, ends: Any = None) -> Listing:
+    plain = options_for(None).model_copy(update={"bipartite": False, "layout": "auto"})
+    options = options_for(labels if labels.kind.slices > 1 else labels.with_slices(None))
+    found = pair_table(content := load(path, plain), options, ends) or listing_of(content, options)
+    return relabelled(found, Labeller(labels)) if labels.networks else found
 
 
-def named_pairs(found: Listing, slices: Slices) -> list[tuple[Any, ...]]:
-    """Each with its time and layer, if the table gives any."""
+def named_pairs(found: Listing, labels: Labels) -> list[tuple[Any, ...]]:
+    """Each with its time and layer, if the table gives any. Its network then comes before those."""
+    slices = labels.slices
     names = [np.array(side, object)[at] for side, at in zip(found.sides, found.pairs, strict=False)]
     if not found.key_headers:
         return [*zip(*names, strict=True)]
@@ -56,12 +60,16 @@ def named_pairs(found: Listing, slices: Slices) -> list[tuple[Any, ...]]:
     for axis in found.key_headers:
         slices.require(axis, found.columns.frame[KEYS[axis]], found.name)
     rows, numbers = slice_rows(found.columns.frame, slices)
-    keys = (labels for _, labels in slices.frame(numbers).items())
-    return [*zip(names[0][rows], names[1][rows], *keys, strict=True)]
+    keys = (column for _, column in slices.frame(numbers).items())
+    named = [names[0][rows], names[1][rows]]
+    if labels.networks:
+        named = [x for _, x in labels.frame(labels.ends_named([*zip(*named, strict=True)])).items()]
+    return [*zip(*named, *keys, strict=True)]
 
 
 def on_labels(found: Listing, labels: Labels) -> Listing:
     """With the network's nodes and slices, and without the rows of any others."""
+    found = relabelled(found, Labeller(labels)) if labels.networks else found
     table = found.columns
     assert table is not None
     sides = list(labels.rows), list(labels.columns)

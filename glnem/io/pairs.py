@@ -9,7 +9,7 @@ import pandas as pd
 from glnem.errors import InputError, quoted
 from glnem.io import codes
 from glnem.io.headers import WEIGHTS
-from glnem.io.listing import EVERY_PAIR_A_TIE, KEYS, Listing, Sides
+from glnem.io.listing import ALL_KEYS, EVERY_PAIR_A_TIE, Listing, Sides
 from glnem.io.names import categories, find, key, natural, unified
 from glnem.io.notes import found_out, noted
 from glnem.io.slicing import key_headers, with_keys, with_stacked_columns
@@ -61,7 +61,7 @@ def from_pairs(
         values,
         "STRING" if is_string else "Gephi" if is_gephi else table.form,
         table.frame.index.to_numpy() if sides is None else None,
-        table.of(table.frame[others + [KEYS[axis] for axis in keys]]),
+        table.of(table.frame[others + [ALL_KEYS[axis] for axis in keys]]),
         columns_are_covariates=not (is_export or options.every),
         ends=None if is_graph else ends,
         is_open=sides is None,
@@ -156,8 +156,8 @@ def _names(table: Table, ends: tuple[str, str], shares: bool, is_graph: bool) ->
 def _lone_nodes(
     table: Table, names: list[pd.Series], is_pair: np.ndarray, is_graph: bool
 ) -> pd.DataFrame:
-    """The nodes of the rows that name no partner, with their `side` and their `KEYS`."""
-    keys = table.frame.filter(KEYS.values())[~is_pair]
+    """The nodes of the rows that name no partner, with their `side` and their keys."""
+    keys = table.frame.filter(ALL_KEYS.values())[~is_pair]
     parts = [keys.assign(side=side).set_axis([*end[~is_pair]]) for side, end in enumerate(names)]
     lone = pd.concat([part[part.index.notna()] for part in parts])
     if len(lone) and not is_graph:

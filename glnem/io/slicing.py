@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 
 from glnem.errors import InputError, quoted
-from glnem.io.listing import KEYS, Listing
+from glnem.io.listing import ALL_KEYS, KEYS, Listing
 from glnem.io.names import categories, find, natural, unified
 from glnem.io.notes import found_out, noted
 from glnem.io.tables import Table
+from glnem.network.labels import NETWORK
 from glnem.network.periods import in_periods
 from glnem.network.slices import Slices
 from glnem.network.times import Times, are_spelt_as
@@ -21,8 +22,8 @@ from glnem.settings import Reading
 def key_headers(table: Table, options: Reading, taken: Iterable[str] = ()) -> dict[str, str]:
     """By axis, as far as the table has them. The axis's own name serves as a header too."""
     free, found = [header for header in table.headers if header not in taken], {}
-    for axis, asked in options.axes.items():
-        for header in (table.header(asked), find(axis, free)):
+    for axis, asked in options.key_headers.items():
+        for header in (table.header(asked), find(NETWORK if axis == "within" else axis, free)):
             if header in free and axis not in found:
                 found[axis] = free.pop(free.index(header))
     return found
@@ -58,7 +59,7 @@ def with_stacked_columns(table: Table, ends: tuple[str, str]) -> Table:
 
 
 def with_keys(table: Table, headers: dict[str, str]) -> Table:
-    """Those columns go by the names in `KEYS`."""
+    """Those columns go by the names in `ALL_KEYS`."""
     keys = {}
     for axis, header in headers.items():
         values = table.values(header) if axis == "time" else table.texts(header)
@@ -67,16 +68,17 @@ def with_keys(table: Table, headers: dict[str, str]) -> Table:
             values = table.texts(header)
         values = table.texts(header) if axis == "time" and table.options.time_format else values
         if values.isna().any():
+            what = "network" if axis == "within" else axis
             raise InputError(
-                f"{table.name}, row {values.isna().idxmax()}: there is no {axis} under {header!r}. "
+                f"{table.name}, row {values.isna().idxmax()}: there is no {what} under {header!r}. "
                 "Fill it in, or delete the row."
             )
-        if axis == "layer":
+        if axis != "time":
             is_sorted = values.cat.categories.is_monotonic_increasing
             values = unified([values], f"{header!r} of {table.name}", table.options)[0]
             if is_sorted:
                 values = values.cat.reorder_categories(sorted(values.cat.categories, key=natural))
-        keys[KEYS[axis]] = values.array
+        keys[ALL_KEYS[axis]] = values.array
     return table.of(table.frame.drop(columns=[*headers.values()]).assign(**keys)) if keys else table
 
 
@@ -121,7 +123,9 @@ def with_slices(found: Listing, options: Reading, earlier: int = 0) -> Listing:
         found,
         slices=slices,
         slice=slice_rows(frames["pairs"], slices)[1],
-        columns=found.columns.of(found.columns.frame[found.columns.headers]),
+        columns=found.columns.of(
+            found.columns.frame.drop(columns=[*KEYS.values()], errors="ignore")
+        ),
         members=frames["members"],
         unseen=len(before) * slices.shape[1],
     )

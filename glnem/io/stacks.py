@@ -1,15 +1,17 @@
-"""Several networks as the slices of one: a list, a dictionary, an array, or the parts of a file."""
+"""Several networks as one: a list, a dictionary, an array, a folder, or the parts of a file."""
 
+import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from glnem.errors import InputError
-from glnem.files import is_path
-from glnem.io.listing import KEYS, Listing
+from glnem.files import files_in, is_path
+from glnem.io.listing import ALL_KEYS, Listing
 from glnem.io.names import natural, tidy
 from glnem.io.tables import Table
 from glnem.network.network import FEWEST_NODES
@@ -19,7 +21,7 @@ from glnem.settings import Reading
 @dataclass
 class Stack:
     labels: list[tuple[Any, ...]]
-    """Of each part: its time, its layer, or both."""
+    """Of each part: its network, its time and its layer, as far as it has those."""
     parts: list[Any]
     name: str = "The stack"
     several: InputError | None = None
@@ -45,7 +47,9 @@ def stack_of(data: Any, is_square: bool, labels: Sequence[Iterable[Any]] = ()) -
     names = data if isinstance(data, Mapping) else given[0] if given else range(1, len(data) + 1)
     parts = [*data.values()] if isinstance(data, Mapping) else [*data]
     if given and isinstance(data, Mapping):
-        raise InputError("A dictionary's keys are its labels. Give time= or layer= a name.")
+        raise InputError(
+            "A dictionary's keys are its labels. Give within=, time= or layer= a name."
+        )
     if len(names) != len(parts) or not parts:
         raise InputError(f"There are {len(parts)} networks and {len(names)} labels. Give one each.")
     keys = [name if isinstance(name, tuple) else (name,) for name in names]
@@ -54,6 +58,15 @@ def stack_of(data: Any, is_square: bool, labels: Sequence[Iterable[Any]] = ()) -
     inner = [stack_of(part, is_square, given[1:]) for part in parts]
     keys = [key + more for key, stack in zip(keys, inner, strict=True) for more in stack.labels]
     return Stack(keys, [part for stack in inner for part in stack.parts])
+
+
+def stack_in(folder: Path) -> Stack:
+    """Its files, labelled by their names."""
+    if not (paths := files_in(folder)):
+        raise InputError(f"The folder {folder} has no file. Give it one for each network.")
+    paths.sort(key=lambda path: natural(path.name))
+    labels = [(Path(re.sub(r"(?i)\.(gz|bz2|xz|zip)$", "", path.name)).stem,) for path in paths]
+    return Stack([*labels], paths, f"The folder {folder.resolve().name}")
 
 
 def _slices_first(array: np.ndarray, is_square: bool, counts: tuple[int, ...]) -> np.ndarray:
@@ -81,15 +94,15 @@ def joined(stack: Stack, read: Callable[[Any], Listing], options: Reading) -> Li
             parts.append(read(part))
         except InputError as error:
             raise InputError(f"In the network {', '.join(map(str, label))}: {error}") from None
-        axes = [axis for axis in options.axes if axis not in parts[0].key_headers]
+        axes = [axis for axis in options.key_headers if axis not in parts[0].key_headers]
         if len(label) != len(axes) or parts[-1].key_headers.keys() != parts[0].key_headers.keys():
             raise stack.several or InputError(
-                "Give time= or layer= for each level of the stack: one for a list, and both for a "
-                "list of lists or for keys such as (2006, 'aid')."
+                "Give within=, time= or layer= for each level of the stack: one for a list, and "
+                "two for a list of lists or for keys such as (2006, 'aid')."
             )
     first, keys = parts[0], _keys(stack, axes)
     sizes = {(*map(len, part.sides),) for part in parts if part.positions and part.is_unnamed(0)}
-    if len(sizes) > 1 or len({part.kind for part in parts}) > 1:
+    if (len(sizes) > 1 and not options.within) or len({part.kind for part in parts}) > 1:
         raise InputError(
             f"{stack.name} has networks that differ in their kind or size. Name their nodes, or "
             "give all the same nodes, with NaN for an absent one."
@@ -116,7 +129,7 @@ def joined(stack: Stack, read: Callable[[Any], Listing], options: Reading) -> Li
         is_matrix=all(part.is_matrix for part in parts),
         is_directed=any(part.is_directed for part in parts) or first.is_directed,
         lists_directions=any(part.lists_directions for part in parts),
-        key_headers={axis: options.axes[axis] for axis in axes} | first.key_headers,
+        key_headers={axis: options.key_headers[axis] for axis in axes} | first.key_headers,
         members=_table([blank[0].of(_members(part)) for part in parts], keys).frame,
         part_keys=keys,
     )
@@ -125,7 +138,7 @@ def joined(stack: Stack, read: Callable[[Any], Listing], options: Reading) -> Li
 def _keys(stack: Stack, axes: list[str]) -> pd.DataFrame:
     """A row a part."""
     frame = pd.DataFrame(
-        [[*map(tidy, label)] for label in stack.labels], columns=map(KEYS.get, axes)
+        [[*map(tidy, label)] for label in stack.labels], columns=map(ALL_KEYS.get, axes)
     )
     if (is_faulty := frame.duplicated() | (frame == "").any(axis=1)).any():
         label = ", ".join(frame[is_faulty].iloc[0])

@@ -61,6 +61,8 @@ class Model:
             settings.method.require("two sides")
         if kind.slices > 1:
             settings.method.require("slices")
+        if kind.networks:
+            settings.method.require("several networks")
         if network.groups:
             settings.method.require("group-level terms")
         family, prior = family_for(settings, network), priors.stated_prior(settings, kind)

@@ -21,13 +21,19 @@ BOUNDED_SD = 1.5
 same one would drive an sd as far as a half-Cauchy lets it."""
 
 
+def _spread(kind: Kind) -> float:
+    """The paper's n, as an eigenvalue's variance. Among several networks, a dyad's latent term
+    gets the variance that it would have in a network of the typical size."""
+    return kind.size * (kind.size / kind.typical_size)
+
+
 def stated_prior(settings: Settings, kind: Kind) -> Prior:
     """The paper's values count as stated, if its model is asked for."""
     prior = settings.prior
     if not settings.is_published:
         return prior
     paper = {"coefficient_sd": 10.0, "dispersion_scale": 1.0, "node_scale": 1.0}
-    paper |= {"slab_scale": (kind.size / 2) ** 0.5, "eigenvalue_sd": kind.size**0.5}
+    paper |= {"slab_scale": (_spread(kind) / 2) ** 0.5, "eigenvalue_sd": _spread(kind) ** 0.5}
     return prior.model_copy(update=paper | prior.model_dump(exclude_none=True))
 
 
@@ -48,7 +54,7 @@ def latent_prior(settings: Settings, units: Units, kind: Kind, d: int) -> Latent
     return Latent(
         **sticks(d, prior),
         is_selected=selects,
-        scale=scale or (kind.size / 2) ** 0.5,
+        scale=scale or (_spread(kind) / 2) ** 0.5,
         learns_scale=scale is None and d > 0,
         spike_ratio=prior.spike_ratio,
         damping=0.0 if scale or settings.is_published else (COMPONENT_SD * kind.size) ** -2,

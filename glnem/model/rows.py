@@ -175,6 +175,12 @@ class Rows:
         found[ends] = values
         return found if (found[ends] == values).all() else None
 
+    def levels_of_networks(self, grouping: Grouping) -> np.ndarray | None:
+        """The same for a group in which a dyad has one level, which both its nodes belong to."""
+        codes = self.groups[grouping.number]
+        is_possible = self.index.kind.networks is not None and len(codes) == 1
+        return self.as_by_end(codes[[0, 0]], 0, 1) if is_possible else None
+
     def as_sample(self) -> "Rows":
         """So that their matrices are sparse, even if no dyad was left out."""
         return replace(

@@ -58,8 +58,7 @@ class Index:
 
     @cached_property
     def cells(self) -> np.ndarray:
-        """In the flattened matrix."""
-        return self.row * np.intp(self.kind.shape[1]) + self.column
+        return self.kind.cell(self.row, self.column)
 
     def reversed(self) -> "Index":
         rows, columns = self.kind.reverse((self.row, self.column))
@@ -108,10 +107,23 @@ class Index:
         return [sparse.csr_array((ones, (ends, numbers)), shape) for ends in self.ends]
 
     def matrix(self, values: Any, dtype: Any = np.float64, summed: bool = False) -> Any:
-        """With zeros elsewhere. That of a sample is sparse, and a panel's adds up its slices."""
-        if self.kind.slices > 1:
-            totals = np.bincount(self.dyad, values, self.kind.dyads_a_slice)
-            return self.kind.matrix(self.kind.snapshot.pairs(), totals, 0, dtype, summed)
-        if self.count is not None:
-            return self.kind.sparse_matrix(self.pairs, np.asarray(values, dtype))
-        return self.kind.matrix(self.pairs, values, 0, dtype, summed)
+        """With zeros elsewhere. That of a sample or of several networks is sparse, and a panel's
+        adds up its slices."""
+        kind, pairs = self.kind, self.pairs
+        if kind.slices > 1:
+            values, pairs = (
+                np.bincount(self.dyad, values, kind.dyads_a_slice),
+                kind.snapshot.pairs(),
+            )
+        if self.count is not None or kind.networks:
+            return kind.sparse_matrix(pairs, np.asarray(values, dtype))
+        return kind.matrix(pairs, values, 0, dtype, summed)
+
+    def by_cell(self, values: Any, dtype: Any = np.float64, summed: bool = False) -> np.ndarray:
+        """Of one slice: the same as a flat array over the cells."""
+        found = np.zeros(self.kind.n_cells, dtype)
+        found[self.cells] = values
+        if self.kind.symmetric:
+            found[self.kind.cell(self.column, self.row)] = values
+            found[self.cells[self.row == self.column]] *= 1 + summed
+        return found

@@ -4,9 +4,11 @@ An *end* is a node in one role. An undirected network has one side of n ends; a 
 senders and then n receivers; a bipartite one has n rows and then m columns. Positions and node
 effects are arrays whose last axis is the ends, so that the code that uses them serves every kind.
 A dyad's *place* is its number in row-major order. In a panel, a dyad is a row and a column in one
-slice, and the places run slice after slice.
+slice, and the places run slice after slice. Undirected and directed nodes may be divided into
+several `networks`.
 """
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
@@ -19,6 +21,7 @@ from scipy import sparse
 
 from glnem.arrays import Array, namespace, transposed
 from glnem.network import statistics
+from glnem.network.partition import Partition
 
 Pairs = tuple[np.ndarray, ...]
 """The rows and the columns of some dyads, and in a panel their slices."""
@@ -33,6 +36,7 @@ class Kind(ABC):
     shape: tuple[int, int]
     self_loops: bool = False
     slices: int = 1
+    networks: Partition | None = None
 
     name: ClassVar[str]
     roles: ClassVar[tuple[str, ...]]
@@ -77,7 +81,35 @@ class Kind(ABC):
 
     @property
     def largest_dimension(self) -> int:
-        return min(self.shape) - 2
+        return int(self.networks.sizes.max() if self.networks else min(self.shape)) - 2
+
+    @property
+    def n_networks(self) -> int:
+        return len(self.networks.sizes) if self.networks else 1
+
+    @property
+    def typical_size(self) -> float:
+        """That of a node's network, on average."""
+        return (
+            float(self.networks.sizes @ self.networks.sizes / self.size)
+            if self.networks
+            else self.size
+        )
+
+    @cached_property
+    def ends_by_network(self) -> list[Any]:
+        """An index of each one's."""
+        if not self.networks:
+            return [slice(None)]
+        return [
+            np.concatenate([x + side.start for side in self.sides]) for x in self.networks.members
+        ]
+
+    def centred(self, side: Array) -> Array:
+        """Less their mean in each network. The last axis is the ends of one side."""
+        if self.networks:
+            return self.networks.centred(side)
+        return side - side.mean(axis=-1, keepdims=True)
 
     def split(self, values: Array) -> list[Array]:
         return [values[..., side] for side in self.sides]
@@ -137,7 +169,17 @@ class Kind(ABC):
     def _pairs(self, places: np.ndarray) -> Pairs: ...
 
     def is_dyad(self, rows: Array, columns: Array) -> Array:
-        return ~self.is_loop(rows, columns) | self.self_loops
+        found = ~self.is_loop(rows, columns) | self.self_loops
+        if self.networks:
+            return found & (self.networks.of_node[rows] == self.networks.of_node[columns])
+        return found
+
+    def _rank(self, nodes: np.ndarray) -> np.ndarray:
+        """Among the members of their network."""
+        return self.networks.rank[nodes] if self.networks else nodes
+
+    def _fellow(self, nodes: np.ndarray, rank: np.ndarray) -> np.ndarray:
+        return self.networks.fellow(nodes, rank) if self.networks else rank
 
     def is_loop(self, rows: Array, columns: Array) -> Array:
         return (rows == columns) & self.shares_nodes
@@ -155,7 +197,7 @@ class Kind(ABC):
         return (pairs[1], pairs[0], *pairs[2:]) if self.has_reverse else pairs
 
     def place(self, rows: Any, columns: Any, slices: Any = None) -> np.ndarray:
-        """-1 for a node with itself, unless there are self-loops. By default in the first slice."""
+        """-1 for a pair that is no dyad. By default in the first slice."""
         rows, columns = np.asarray(rows, np.int64), np.asarray(columns, np.int64)
         places = self._place(rows, columns)
         if slices is not None:
@@ -186,6 +228,16 @@ class Kind(ABC):
     @property
     def cells_a_dyad(self) -> int:
         return 2 if self.symmetric else 1
+
+    @property
+    def n_cells(self) -> int:
+        """Of one slice's matrix, or of its networks' blocks."""
+        return self.networks.batches[-1].cells.stop if self.networks else math.prod(self.shape)
+
+    def cell(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        if self.networks:
+            return self.networks.cell(rows, columns)
+        return rows * np.intp(self.shape[1]) + columns
 
     def matrix(
         self,
@@ -243,9 +295,11 @@ class Kind(ABC):
         from scipy.sparse.linalg import eigsh, svds
 
         n = min(self.shape)
-        if n <= 200 and not isinstance(matrix, np.ndarray):
-            matrix = matrix @ np.eye(n) if self.shape[1] == n else (matrix.T @ np.eye(n)).T
-        if n <= 200:
+        if self.networks:
+            sides, values = self.networks.leading(matrix, count, self.symmetric)
+        elif n <= 200:
+            if not isinstance(matrix, np.ndarray):
+                matrix = matrix @ np.eye(n) if self.shape[1] == n else (matrix.T @ np.eye(n)).T
             sides, values = self.decomposed(matrix)
         elif self.symmetric:
             values, *sides = eigsh(matrix, count, v0=rng.standard_normal(n), tol=1e-2)
@@ -267,7 +321,7 @@ class Kind(ABC):
 
     @property
     def description(self) -> str:
-        return f"{self.n_nodes:,} nodes"
+        return f"{self.n_nodes:,} nodes" + f" in {self.n_networks:,} networks" * bool(self.networks)
 
     @property
     def unit(self) -> str:
@@ -297,16 +351,25 @@ class Undirected(Kind):
         return int(self._row_start(self.shape[0]))
 
     def _row_start(self, row: Any) -> Any:
+        if self.networks:
+            return self._starts[row]
         return row * (self.shape[0] + self.self_loops) - row * (row + 1) // 2
 
+    @cached_property
+    def _starts(self) -> np.ndarray:
+        assert self.networks is not None
+        later = self.networks.sizes[self.networks.of_node] - self.networks.rank
+        return np.append(0, np.cumsum(later - (not self.self_loops)))
+
     def _place(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
-        low = np.minimum(rows, columns)
-        return self._row_start(low) + np.abs(rows - columns) - (not self.self_loops)
+        apart = np.abs(self._rank(rows) - self._rank(columns))
+        return self._row_start(np.minimum(rows, columns)) + apart - (not self.self_loops)
 
     def _pairs(self, places: np.ndarray) -> Pairs:
         starts = self._row_start(np.arange(self.shape[0]))
         rows = np.searchsorted(starts, places, side="right") - 1
-        return rows, places - starts[rows] + rows + (not self.self_loops)
+        rank = places - starts[rows] + self._rank(rows) + (not self.self_loops)
+        return rows, self._fellow(rows, rank)
 
     def describe(self, eigenvalue: float) -> str:
         mixing = "assortative" if eigenvalue > 0 else "disassortative"
@@ -324,20 +387,32 @@ class Directed(Kind):
     def _width(self) -> int:
         return self.shape[0] - (not self.self_loops)
 
+    @cached_property
+    def _starts(self) -> np.ndarray:
+        assert self.networks is not None
+        return np.append(
+            0, np.cumsum(self.networks.sizes[self.networks.of_node] - (not self.self_loops))
+        )
+
     @property
     def dyads_a_slice(self) -> int:
-        return self.shape[0] * self._width
+        return int(self._starts[-1]) if self.networks else self.shape[0] * self._width
 
     def _place(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
-        return rows * self._width + columns - ((columns > rows) & (not self.self_loops))
+        start = self._starts[rows] if self.networks else rows * self._width
+        return start + self._rank(columns) - ((columns > rows) & (not self.self_loops))
 
     def _pairs(self, places: np.ndarray) -> Pairs:
-        rows, columns = np.divmod(places, self._width)
-        return rows, columns + ((columns >= rows) & (not self.self_loops))
+        if self.networks:
+            rows = np.searchsorted(self._starts, places, side="right") - 1
+            rank = places - self._starts[rows]
+        else:
+            rows, rank = np.divmod(places, self._width)
+        return rows, self._fellow(rows, rank + ((rank >= self._rank(rows)) & (not self.self_loops)))
 
     @property
     def description(self) -> str:
-        return f"{self.n_nodes:,} nodes, directed"
+        return f"{super().description}, directed"
 
 
 class Bipartite(Kind):

@@ -36,15 +36,22 @@ def check_size(shape: tuple[int, ...], max_nodes: int | None) -> None:
         )
 
 
-def check_panel_size(labels: Labels, max_nodes: int | None) -> None:
-    """A panel holds a number for each dyad in each slice, whether or not it has a tie."""
+def check_dyads(labels: Labels, max_nodes: int | None) -> None:
+    """A panel, or a set of networks, holds a number for each dyad, whether or not it has a tie."""
     kind, limit = labels.kind, max(MOST_DYADS_IN_FULL, (max_nodes or 0) ** 2)
-    if kind.slices > 1 and kind.n_dyads > limit:
+    if not kind.networks:
+        check_size(kind.shape, max_nodes)
+    if (kind.slices > 1 or kind.networks) and kind.n_dyads > limit:
+        size = " and ".join(filter(None, [kind.description, labels.slices.description]))
+        whose, mend = (
+            ("a panel's", "Give --every a longer period, or keep")
+            if kind.slices > 1
+            else ("the", "Keep")
+        )
         raise InputError(
-            f"{kind.description} and {labels.slices.description} make {kind.n_dyads:,} dyads, past "
-            f"a panel's limit of {limit:,}. Give --every a longer period, or keep a part with "
-            f"--where. With about {BYTES_A_PANEL_DYAD * kind.n_dyads / 1e9:,.0f} GB, you can raise "
-            f"{MAX_NODES_FLAG} to {int(kind.n_dyads**0.5) + 1}."
+            f"{size} make {kind.n_dyads:,} dyads, past {whose} limit of {limit:,}. {mend} a part "
+            f"with --where. With about {BYTES_A_PANEL_DYAD * kind.n_dyads / 1e9:,.0f} GB, you can "
+            f"raise {MAX_NODES_FLAG} to {int(kind.n_dyads**0.5) + 1}."
         )
 
 
@@ -66,7 +73,8 @@ class Network:
     `bipartite`, with `nodes` as its rows and `column_nodes` as its columns. `max_nodes` replaces
     every sampler's limit on the size. `levels` name the weights 0, 1, 2, … of ordered ties.
 
-    It has `nodes`, `column_nodes`, `directed`, `bipartite`, `times`, `layers` and `terms`. Its
+    It has `nodes`, `column_nodes`, `directed`, `bipartite`, `times`, `layers`, `networks` and
+    `terms`. Its
     `weights`, `covariates`, `offset` and `trials` are dense matrices, built when first asked for. A
     panel's have a first axis of the slices, with all layers of one time together.
     """
@@ -179,6 +187,10 @@ class Network:
     @property
     def layers(self) -> list[str]:
         return list(self.labels.slices.layers)
+
+    @property
+    def networks(self) -> list[str]:
+        return [*self.labels.networks.names] if self.labels.networks else []
 
     @property
     def n_nodes(self) -> int:

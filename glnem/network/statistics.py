@@ -12,12 +12,9 @@ _DENSE_SHARE = 0.03
 class Statistic(NamedTuple):
     name: str
     title: str
-    measure: Callable[[Any], float]
-    """Of a dense or sparse matrix of zeros and ones, without self-loops."""
-
-
-def _share(part: float, whole: float) -> float:
-    return float(part / whole) if whole else np.nan
+    counts: Callable[[Any], tuple[Any, Any]]
+    """Of a dense or sparse matrix of zeros and ones, without self-loops: its part and its whole.
+    They are by row, if rows and columns are the same nodes."""
 
 
 def _product(left: Any, right: Any) -> Any:
@@ -28,29 +25,29 @@ def _product(left: Any, right: Any) -> Any:
     )
 
 
-def transitivity(ties: Any) -> float:
+def transitivity(ties: Any) -> tuple[Any, Any]:
     """The share of paths i → j → k that a tie i → k closes."""
     ties = sparse.csr_array(ties, dtype=float)
     paths = _product(ties, ties)
-    return _share((paths * ties).sum(), paths.sum() - paths.trace())
+    return (paths * ties).sum(axis=1), paths.sum(axis=1) - paths.diagonal()
 
 
-def reciprocity(ties: Any) -> float:
+def reciprocity(ties: Any) -> tuple[Any, Any]:
     """The share of ties that are returned."""
     ties = sparse.csr_array(ties, dtype=float)
-    return _share((ties * ties.T).sum(), ties.sum())
+    return (ties * ties.T).sum(axis=1), ties.sum(axis=1)
 
 
-def four_cycles(ties: Any) -> float:
+def four_cycles(ties: Any) -> tuple[Any, Any]:
     """The share of paths of length three that are closed (Robins and Alexander, 2004)."""
     ties = sparse.csr_array(ties if ties.shape[0] <= ties.shape[1] else ties.T, dtype=float)
     shared = _product(ties, ties.T).tocoo()
     between = shared.data[shared.row != shared.col]
     paths = (ties.sum(axis=1) - 1.0) @ ties @ (ties.sum(axis=0) - 1.0)
-    return _share(between @ (between - 1), paths)
+    return between @ (between - 1), paths
 
 
-def nestedness(ties: Any) -> float:
+def nestedness(ties: Any) -> tuple[Any, Any]:
     """NODF (Almeida-Neto et al., 2008), from 0 to 1.
 
     Over all pairs of rows and of columns: the share of the poorer node's partners that the richer
@@ -61,7 +58,7 @@ def nestedness(ties: Any) -> float:
         degree, shared = side.sum(axis=1), _product(side, side.T).tocoo()
         total += (degree[shared.row] > degree[shared.col]) @ (shared.data / degree[shared.col])
         pairs += len(degree) * (len(degree) - 1) // 2
-    return _share(total, pairs)
+    return total, pairs
 
 
 TRANSITIVITY = Statistic("transitivity", "Transitivity", transitivity)

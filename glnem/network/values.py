@@ -134,6 +134,8 @@ class Listed(Values):
         if np.isnan(self.fill):
             return found
         (n, m), (rows, columns) = self.kind.shape, map(np.arange, kind.shape)
+        if kind.networks:
+            return found.without(np.flatnonzero(np.maximum(*kind.pairs()[:2]) >= n))
         slices = np.arange(kind.slices)[:, None, None]
         blocks = (rows[n:, None], columns), (rows[:n, None], columns[m:])
         places = distinct(*(kind.place(*block, slices).ravel() for block in blocks))

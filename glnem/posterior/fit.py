@@ -136,12 +136,11 @@ class Fit:
         """Each node's `group` by its latent position, and its `probability` of that group.
 
         The number of groups is chosen, and may be 1, unless `count` fixes it. The rows and the
-        columns of a bipartite network are grouped apart.
+        columns of a bipartite network are grouped apart, and so are several networks.
         """
         if not (count is None or isinstance(count, Integral)):
             raise InputError(f"count must be a whole number of groups, not {count!r}.")
-        labels = self.network.labels
-        index = pd.Index(labels.rows, name="node") if labels.kind.shares_nodes else labels.index()
+        index = self.network.labels.index(of_ends=False)
         return pd.DataFrame(self._samples.groups(count, seed)._asdict(), index)
 
     def predict(
@@ -159,6 +158,7 @@ class Fit:
         `upper`), an interval for the weight itself, and the probability that it is not zero.
 
         In a panel a pair stands for every slice, unless its time and its layer follow the names.
+        Among several networks, the pair's network follows the names first.
 
         `data` is a table of pairs with new values of the raw variables, and its rows are then the
         default `dyads`. `nodes` and `column_nodes` are tables of new attributes. What the tables
@@ -191,7 +191,8 @@ class Fit:
         Each variable gets a row of its own, unless they change `together`.
 
         The average is over the observed dyads or the given `dyads`, and `by` splits it by `time`,
-        `layer`, a variable or a node attribute. The interval is robust, as the summary's is.
+        `layer`, `network`, a variable or a node attribute. The interval is robust, like the
+        summary's.
         """
         from glnem.posterior.predictions.contrasts import contrast
 
@@ -205,10 +206,10 @@ class Fit:
         from glnem.design.new_data import check_dyad_table
         from glnem.io.pair_tables import named_pairs, read_pairs
 
-        formula, slices = self.network.annotations.formula, self.network.labels.slices
-        table = read_pairs(dyads, slices, formula and formula.ends)
+        formula, labels = self.network.annotations.formula, self.network.labels
+        table = read_pairs(dyads, labels, formula and formula.ends)
         check_dyad_table(self.network, table)
-        return named_pairs(table, slices)
+        return named_pairs(table, labels)
 
     def _pairs(self, dyads: Any) -> Pairs:
         return self.network.labels.pairs_named(self._named(dyads))
@@ -270,7 +271,9 @@ def samples_of(fit: Fit) -> Samples:
 
 
 def has_groups(fit: Fit, seed: int = 0) -> bool:
-    """Whether some set of nodes falls into several."""
+    """Whether some set of nodes falls into several. Several networks are not looked at."""
+    if fit.network.networks:
+        return False
     return bool(fit._samples.groups(seed=seed).group.max() > 1 + fit.network.bipartite)
 
 

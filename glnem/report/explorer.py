@@ -29,7 +29,9 @@ def explorer_data(fit: Fit, found: NodeMap) -> dict[str, Any]:
     axes = *found.components, *found.measures
     return {
         "plot": _empty_plot(has_effects, len(kind.sides) > 1),
-        "names": [name for side in fit.network.labels.sides for name in side],
+        "names": [*fit.network.labels.index().get_level_values("node")],
+        "networks": fit.network.networks,
+        "network": kind.networks and np.tile(kind.networks.of_node, len(kind.sides)).tolist(),
         "roles": list(fit.network.roles),
         "sizes": list(kind.sizes),
         "axes": [{"title": title, "values": _numbers(values)} for title, values in axes],
@@ -77,10 +79,10 @@ def _colourings(fit: Fit, found: NodeMap) -> list[dict[str, Any]]:
         columns.insert(
             0, ("Side", pd.Series(np.repeat(fit.network.roles, kind.sizes), dtype=object))
         )
-    groups = fit.groups().iloc[by_end]
     numeric = [*found.measures, ("Uncertainty of the position", found.uncertainty)]
     first = []
     if has_groups(fit):
+        groups = fit.groups().iloc[by_end]
         names = [f"Group {k + 1}" for k in range(groups["group"].max())]
         first = [{"title": "Group", "levels": names, "values": (groups["group"] - 1).tolist()}]
         numeric.append(("Probability of the group", groups["probability"].to_numpy()))

@@ -16,6 +16,7 @@ from glnem.figures.checks import drawn_checks
 from glnem.figures.curves import expected_weights
 from glnem.figures.forest import forest, ranked_nodes
 from glnem.figures.latent import overview_map
+from glnem.figures.networks import checks_by_network, network_maps
 from glnem.figures.slices import checks_by_slice, parameters_by_slice
 from glnem.figures.style import named, style
 from glnem.inference.running.cost import available_cores
@@ -114,12 +115,16 @@ def _images(
             and units.curves
             and _image(expected_weights(fit, units.curves, wording.quantity(fit))),
             "nodes": [_image(ranked_nodes(fit, side)) for side in sides],
-            "map": found and _image(overview_map(fit, found)),
+            "map": found
+            and _image((network_maps if fit.network.networks else overview_map)(fit, found)),
             "groups": {name: _image(figures.random_effects(fit, name)) for name in groups},
             "community": _community(fit),
             "residuals": simulated and has_levels and _image(figures.residuals(fit)),
             "diagnostics": _image(figures.diagnostics(fit)),
             "checks": simulated and _image(drawn_checks(named(fit), [simulated])),
+            "network_checks": simulated
+            and fit.network.networks
+            and _image(checks_by_network(fit, simulated)),
             "slices": None if varying.empty else _image(parameters_by_slice(fit, varying)),
             "slice_checks": simulated
             and simulated.by_slice

@@ -52,6 +52,8 @@ def in_own_units(fit: Fit, effects: pd.DataFrame) -> list[tuple[str, str]]:
 
 
 def of_groups(fit: Fit) -> str:
+    if fit.network.networks:
+        return "Each network has a map of its own. Positions in two networks cannot be compared."
     table, sets = fit.groups(), 1 + fit.network.bipartite
     sizes, unsure = table["group"].value_counts().sort_index(), (table["probability"] < _SURE).sum()
     if not has_groups(fit):

@@ -50,7 +50,6 @@ def test_dimension_0_gives_the_estimates_of_glmmtmb(tmp_path, family, terms, nod
     beta, sd, slopes = np.split(np.array(done.stdout.split(), float), [3, 6])
     ours, levels = fit.summary().coefficients, fit.random_effects("target").xs("x", level="term")
     errors = (ours["mean"] - beta) / sd, (levels["mean"] - slopes) / levels["sd"]
-    print(*(np.abs(error).max() for error in errors))
     assert max(np.abs(error).max() for error in errors) < 0.15
     np.testing.assert_allclose(ours["posterior_sd"], sd, rtol=0.15)
 

@@ -1,4 +1,4 @@
-"""The test of `test_joint_distribution`, with slices, pair effects and groups."""
+"""The test of `test_joint_distribution`, with slices, pair effects, groups and several networks."""
 
 import re
 from dataclasses import replace
@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 from helpers import (
     dispersion_statistics,
+    divided,
     draw_dispersions,
     draw_pairs,
     panel_of,
@@ -57,10 +58,11 @@ class Case(NamedTuple):
     learns_slab: bool = False
     node_dispersion: bool = False
     groups: tuple = ()
+    networks: tuple = ()
 
     def __str__(self):
         shape = f"{len(self.times)}x{len(self.layers)}"
-        flags = (name for name in self._fields[5:-1] if getattr(self, name))
+        flags = (name for name in self._fields[5:] if name != "groups" and getattr(self, name))
         return "-".join(
             [*self[:2], shape, self.varying.replace(EVERYTHING, "all"), *flags, *self.groups]
         )
@@ -68,7 +70,8 @@ class Case(NamedTuple):
     @property
     def shape(self):
         slices = max(len(self.times), 1) * max(len(self.layers), 1)
-        return (slices, 4, 6) if self.kind == "bipartite" else (slices, 5, 5)
+        n = len(self.networks) or 5
+        return (slices, 4, 6) if self.kind == "bipartite" else (slices, n, n)
 
     def covariates(self):
         """One that changes, one that lasts, and one that only the slices differ in."""
@@ -86,7 +89,10 @@ class Case(NamedTuple):
         terms, bar, name = re.split(r"(\|+)", spelt)
         rows, columns, *slices = kind.pairs()
         nodes = {"node": (0, 1), "source": (0,), "target": (1,), "region": (0, 1), "home": (0,)}
-        if name in nodes:
+        if name == "network":
+            repeats = (kind.slices,) * (kind.slices > 1) + (1,)
+            codes = [AtEnd(0, np.tile(np.array(self.networks, float), repeats))]
+        elif name in nodes:
             each = (
                 np.arange(kind.shape[end]) // (1 + (name in ("region", "home")))
                 for end in nodes[name]
@@ -104,6 +110,7 @@ class Case(NamedTuple):
     def network(self, y):
         trials = 3 if self.family == "binomial" else None
         network = panel_of(y, self.kind, *self[2:4], self.covariates(), self.self_loops, trials)
+        network = divided(network, self.networks) if self.networks else network
         network.annotations = Annotations(("a", "b", "c"))
         network.groups = tuple(self.group(network.kind, spelt) for spelt in self.groups)
         return network.hide([0], [1]).hide([3, 1], [2, 3], [0, len(y) - 1])
@@ -131,6 +138,7 @@ class Case(NamedTuple):
 
 
 SINGLE = {"times": (), "varying": "none", "pair_effects": False}
+SEVERAL = {"networks": (0, 1, 0, 2, 1, 0, 1, 2, 0)}
 QUICK = [
     Case("poisson", "undirected", self_loops=True, learns_slab=True),
     Case("poisson", "bipartite", **SINGLE, groups=("1+site|target", "1|home")),
@@ -153,6 +161,9 @@ EVERY = [
     Case("binomial", "bipartite", **SINGLE, groups=("1+x+z|zone", "1+x|land")),
     Case("gaussian", "directed", varying="node_effects", groups=("1+x|slice", "1+x|pair")),
     Case("poisson", "bipartite", varying="eigenvalues,site", groups=("1+site|target",)),
+    Case("poisson", "undirected", **SINGLE, **SEVERAL, groups=("1+x|network",)),
+    Case("gaussian", "directed", **SINGLE, **SEVERAL, node_dispersion=True, groups=("1|network",)),
+    Case("bernoulli", "directed", (0, 1), **SEVERAL, self_loops=True, groups=("1|network",)),
 ]
 
 
@@ -233,7 +244,7 @@ def draw_joint(case, model, rng):
         boost -= 0.5 * model.latent.damping * strength @ strength
         if np.log(rng.random()) < boost - np.log1p(D * np.expm1(HEIGHT.max())):
             break
-    sides = [stiefel(rng, k, n) for n in kind.sizes]
+    sides = [stiefel(rng, k, n, case.networks) for n in kind.sizes]
     beta = rng.normal(0, PRIOR["coefficient_sd"], 1 + len(covariates))
     sd, correlation = draw_sds(case, rng, SCALE, len(sides)), rng.uniform(-1, 1) * kind.has_reverse
     covariance = np.outer(sd, sd) * (correlation + (1 - correlation) * np.eye(len(sd)))
@@ -247,6 +258,10 @@ def draw_joint(case, model, rng):
     eta = np.einsum("tk,ktij->tij", by_term, np.array([np.ones(case.shape), *covariates.values()]))
     eta += by_end[0][:, :, None] + by_end[-1][:, None, :] + c
     of_groups, group_levels, group_spreads = draw_groups(case, model, rng)
+    for term in (x for x in model.groups if x.form.is_shared and x.form.node_sides):
+        kept = covariance @ term.form.node_sides @ term.form.node_sides
+        if rng.random() > (kept / (kept + np.sum(group_spreads[term.name][0] ** 2))) ** 1.5:
+            return draw_joint(case, model, rng)
     eta, levels, spreads = eta + of_groups, levels | group_levels, spreads | group_spreads
     eta += np.einsum("hi,ht,hj->tij", sides[0], by_slice, sides[-1])
     (dispersion, correlation), factors, fields, of_dispersions = draw_dispersions(
@@ -375,7 +390,10 @@ def test_the_test_fails_without_the_prior_of_a_groups_spread(monkeypatch):
 
 @pytest.mark.parametrize(
     "case",
-    [own if own is EVERY[3] else pytest.param(own, marks=pytest.mark.long) for own in EVERY],
+    [
+        own if own in (EVERY[3], EVERY[-2]) else pytest.param(own, marks=pytest.mark.long)
+        for own in EVERY
+    ],
     ids=str,
 )
 def test_gradients_are_the_slopes_of_the_exact_density(case):

@@ -254,16 +254,20 @@ def test_refused_before_sampling(weights, options, settings, message):
 def test_statistics_of_each_kind():
     directed = nx.gnp_random_graph(12, 0.3, seed=0, directed=True)
     ties = nx.to_numpy_array(directed) > 0
-    assert statistics.reciprocity(ties) == pytest.approx(nx.reciprocity(directed))
+    assert share(statistics.reciprocity(ties)) == pytest.approx(nx.reciprocity(directed))
     triples = itertools.permutations(range(12), 3)
     closed = [ties[i, k] for i, j, k in triples if ties[i, j] and ties[j, k]]
-    assert statistics.transitivity(ties) == pytest.approx(np.mean(closed))
+    assert share(statistics.transitivity(ties)) == pytest.approx(np.mean(closed))
     davis = nx.davis_southern_women_graph()
     attended = nx.bipartite.biadjacency_matrix(davis, davis.graph["top"]).toarray() > 0
     expected = nx.bipartite.robins_alexander_clustering(davis)
-    assert statistics.four_cycles(attended) == pytest.approx(expected)
-    assert statistics.nestedness(np.tri(4, dtype=bool)) == 1
-    assert statistics.nestedness(np.eye(4, dtype=bool)) == 0
+    assert share(statistics.four_cycles(attended)) == pytest.approx(expected)
+    assert share(statistics.nestedness(np.tri(4, dtype=bool))) == 1
+    assert share(statistics.nestedness(np.eye(4, dtype=bool))) == 0
     # Of six pairs, only row 3 lies within row 1, and column 3 within column 2.
     partly = np.array([[1, 1, 0], [0, 1, 1], [1, 0, 0]], bool)
-    assert statistics.nestedness(partly) == pytest.approx((1 + 1) / 6)
+    assert share(statistics.nestedness(partly)) == pytest.approx((1 + 1) / 6)
+
+
+def share(counts):
+    return np.sum(counts[0]) / np.sum(counts[1])

@@ -11,6 +11,7 @@ from playwright.sync_api import sync_playwright
 import glnem
 from glnem.posterior.summaries import node_map
 from glnem.report.fit_page import fit_page
+from glnem.study.simulations.several import Design
 
 BROWSER = next(
     filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
@@ -145,3 +146,21 @@ def test_the_slider_shows_each_slices_positions(panel_fit, opened, tmp_path):
     assert page.inner_text("#slice-title") == "year: 2008" and not events
     assert page.locator("#layer option").all_inner_texts() == panel_fit.network.layers
     assert "Share of ties that persist" in page.inner_text(".checks")
+
+
+@pytest.mark.long
+def test_the_reader_chooses_among_several_networks(opened, tmp_path):
+    network = Design("gaussian", 3, (12, 20), directed=True).generate(0)
+    fit = glnem.fit(network, "gaussian", dim=2, warmup=100, draws=60, chains=1)
+    (path := tmp_path / "a.html").write_text(fit_page(fit, "A"), "utf-8")
+    page, events = opened(path)
+    page.wait_for_selector("body.exploring")
+    for number, size in enumerate(network.kind.networks.sizes):
+        page.select_option("#network", str(number))
+        shown = page.evaluate(f"Array.from({MODEL}('nodes').data.x, Number.isFinite)")
+        assert (
+            shown == [*np.tile(network.kind.networks.of_node == number, 2)]
+            and sum(shown) == 2 * size
+        )
+        assert page.evaluate(f"(r => r.end > r.start)({MODEL}('plot').x_range)")
+    assert not events

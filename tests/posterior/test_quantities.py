@@ -107,7 +107,8 @@ def test_simulated_networks_have_the_posterior_mean(count_fit):
 
 def test_predictive_statistics(count_fit):
     graph = nx.karate_club_graph()
-    assert transitivity(nx.to_numpy_array(graph) > 0) == pytest.approx(nx.transitivity(graph))
+    closed, paths = transitivity(nx.to_numpy_array(graph) > 0)
+    assert closed.sum() / paths.sum() == pytest.approx(nx.transitivity(graph))
     found = predictive_statistics(samples_of(count_fit))
     np.testing.assert_array_equal(found.strength[0], np.nansum(count_fit.network.weights, axis=1))
     assert found.zeros[1:].min() < found.zeros[0] < found.zeros[1:].max()

@@ -16,6 +16,7 @@ from helpers import ROOT, panel_table
 from runs import TINY, command, planned, snakemake
 
 import glnem
+from glnem.study.simulations.several import Design
 
 GRID = {"sizes": {"poisson": [30]}, "sampling": TINY}
 
@@ -168,7 +169,19 @@ def test_own_and_trade_networks_need_only_configuration(tmp_path):
         "formula": "lag(weight)",
         "models": {"m": own},
     }
+    (tmp_path / "villages").mkdir()
+    for k, ties in Design("poisson", 3, (5, 8)).tables(0)[0].groupby("village"):
+        ties.drop(columns="village").to_csv(tmp_path / "villages" / f"v{k}.csv", index=False)
+    own = TINY | {"family": "poisson", "dim": 1}
+    config["networks"]["several"] = {"file": "villages", "within": "village", "models": {"m": own}}
+    config["networks"]["several"]["formula"] = "(x | village)"
     snakemake(tmp_path, config)
+    several = glnem.load(tmp_path / "out" / "networks" / "several" / "m" / "fit.nc")
+    assert [*several.random_effects().xs("x", level="term").index.unique("level")] == [
+        "v0",
+        "v1",
+        "v2",
+    ]
     folder = tmp_path / "out" / "networks" / "karate" / "counts"
     assert glnem.load(folder / "fit.nc").network.terms == ("Intercept", "same(club)")
     assert list(pd.read_csv(folder / "selection.csv")["dimension"]) == [0, 1]

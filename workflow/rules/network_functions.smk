@@ -1,5 +1,6 @@
 # Inputs, settings and outputs of users' own networks, from the configuration.
 
+from glnem.files import files_in
 from glnem.samplers import SAMPLERS
 from glnem.settings import RESULTS_VERSION, Reading
 from glnem.study import stamps
@@ -48,6 +49,7 @@ def own_files(wildcards):
     else:
         files = network_files(wildcards)
         paths = filter(None, [*files.pop("covariates").values(), *files.values()])
+        paths = [str(x) for path in paths for x in (files_in(path) if Path(path).is_dir() else [path])]
     return stamps.digests(paths, Path(RESULTS, "networks", ".digests"))
 
 

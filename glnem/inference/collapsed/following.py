@@ -105,9 +105,9 @@ class Pairing(NamedTuple):
         kind, every = dyads.kind, np.arange(len(dyads))
         reverse = kind.reverse_places(every)
         both = np.array([every, reverse])[: 1 + kind.has_reverse, every <= reverse]
-        slot, dyad_of_cell = np.unique(both, return_index=True)[1], dyads.matrix(every).ravel()
+        slot, dyad_of_cell = np.unique(both, return_index=True)[1], dyads.by_cell(every)
         index = partial(np.ascontiguousarray, dtype=np.uint32)
-        count = dyads.matrix(1, np.float32, summed=True).ravel()
+        count = dyads.by_cell(1, np.float32, summed=True)
         return cls(index(both), index(dyads.cells[both]), index(slot), index(dyad_of_cell), count)
 
     def arranged(self, pooling: Pooling) -> Pooling:

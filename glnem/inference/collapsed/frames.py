@@ -12,9 +12,14 @@ from glnem.inference.collapsed.small_algebra import combined, products, whitened
 from glnem.network.kinds import Kind
 
 
+def _sides(kind: Kind, values: Array) -> list[Array]:
+    sides = kind.split(values)
+    return materialised([*map(kind.centred, sides)]) if kind.networks else sides
+
+
 def _factors(kind: Kind, raw: Array, dimension: Array) -> tuple[Array, Any]:
-    """A constant first row does the centring."""
-    sides = [jnp.pad(side, ((1, 0), (0, 0)), constant_values=1) for side in kind.split(raw)]
+    """A constant first row does the centring of a single network."""
+    sides = [jnp.pad(side, ((1, 0), (0, 0)), constant_values=1) for side in _sides(kind, raw)]
     grams = jnp.stack([products(side, side) for side in sides])
     identity = jnp.broadcast_to(np.eye(1 + len(raw), dtype=raw.dtype), grams.shape)
     inverses = whitened(grams, identity, 1 + dimension)
@@ -34,7 +39,7 @@ def _gradient(kind: Kind, factors: Any, by_basis: Array) -> tuple[Array, None]:
         overlap = products(gradient, rows)
         mirrored = jnp.where(np.tri(len(rows), dtype=bool), overlap, overlap.T)
         found.append(combined(inverse.T, gradient - combined(materialised(mirrored), rows)))
-    return kind.join(found)[1:], None
+    return kind.join(_sides(kind, kind.join(found)[1:])), None
 
 
 orthonormal.defvjp(_factors, _gradient)

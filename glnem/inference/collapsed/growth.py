@@ -44,7 +44,7 @@ def residual_directions(
     directions, signs = np.zeros((0, kind.n_ends)), list[float]()
     for direction, value in found:
         direction = direction / np.linalg.norm(direction)
-        if (np.abs(directions @ direction) < _ALIKE).all():
+        if np.isfinite(direction).all() and (np.abs(directions @ direction) < _ALIKE).all():
             directions, signs = np.vstack([directions, direction]), [*signs, np.sign(value)]
     return directions[:count], np.array(signs[:count])
 
@@ -114,9 +114,10 @@ def _among_pair_effects(at: Linearised, count: int, rng: np.random.Generator) ->
     ones = np.ones(kind.n_ends)
     basis, values = leading_residuals(kind, lambda x: kind.product(x, matrix), ones, count, rng)
     # Each is judged against what is left without it and the stronger ones.
-    left = np.maximum((matrix**2).sum() - np.cumsum(values**2), 0)
-    free = np.prod(np.subtract.outer(kind.shape, np.arange(1, len(values) + 1)), axis=0)
-    edge = 1.1 * np.sqrt(kind.shape).sum() * np.sqrt(left / free)
+    shape = np.multiply(kind.shape, share := kind.typical_size / kind.size)
+    left = np.maximum(share * (matrix**2).sum() - np.cumsum(values**2), 0)
+    free = np.prod(np.subtract.outer(shape, np.arange(1, len(values) + 1)).clip(0), axis=0)
+    edge = 1.1 * np.sqrt(shape).sum() * np.sqrt(left / free)
     return [*zip(basis, values, strict=True)][
         : np.flatnonzero(np.abs(values) > edge).max(initial=-1) + 1
     ]
@@ -128,7 +129,9 @@ def with_component(problem: Problem, given: Parameters, direction: np.ndarray) -
     kind = problem.model.kind
     k = len(given.eigenvalue)
     at = _uncorrelated(problem, given)
-    outside = kind.join([*map(_outside, kind.split(given.basis), kind.split(direction))])
+    outside = kind.join(
+        [*map(partial(_outside, kind), kind.split(given.basis), kind.split(direction))]
+    )
     row = orthonormal(kind, np.vstack([given.basis, outside]))[k]
     feature, precision = row[at.ends[0]] * row[at.ends[1]], 1 / problem.model.latent.variance
     slopes, falls = at.scores @ feature, at.through(feature) @ feature
@@ -151,12 +154,12 @@ def with_component(problem: Problem, given: Parameters, direction: np.ndarray) -
     return grown
 
 
-def _outside(basis: np.ndarray, direction: np.ndarray) -> np.ndarray:
+def _outside(kind: Kind, basis: np.ndarray, direction: np.ndarray) -> np.ndarray:
     """`direction`, or if the basis and a constant span it, the node that they cover least.
 
     That happens where the residuals have a low rank, as those of exact blocks do.
     """
-    centred = direction - direction.mean()
+    centred = kind.centred(direction)
     if np.linalg.norm(centred - basis @ centred @ basis) > 1e-5 * np.linalg.norm(direction):
         return direction
     return (np.arange(len(direction)) == np.square(basis).sum(axis=0).argmin()).astype(float)

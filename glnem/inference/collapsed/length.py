@@ -53,6 +53,8 @@ class Length(NamedTuple):
             # A panel's draws are too dear, and too large, to make more of them than it needs.
             numbers = model.kind.slices * model.kind.n_ends + model.kind.dyads_a_slice
             fewest, room = first, min(room, draws_to_hold(numbers))
+        if model and model.kind.networks:
+            fewest, room = first, min(room, draws_to_hold(model.kind.n_ends * model.components + 1))
         if model and model.groups:
             numbers = sum(len(term.grouping.terms) * term.form.levels for term in model.groups)
             room = min(room, draws_to_hold(numbers))
@@ -67,9 +69,7 @@ class Length(NamedTuple):
 
     def limit(self, model: Model, goal: int) -> float:
         """Iterations. Unless the user sets it, it never cuts 2,000 draws short."""
-        cost = (
-            np.prod(model.kind.shape) * model.kind.slices * max(model.components, DEFAULT_MAX_DIM)
-        )
+        cost = model.kind.n_cells * model.kind.slices * max(model.components, DEFAULT_MAX_DIM)
         by_size = np.clip(round(_WORK / cost, -3), *_LIMITS) if goal > DEFAULT_DRAWS else np.inf
         return self.max_iterations or float(by_size)
 

@@ -36,6 +36,7 @@ class Problem(NamedTuple):
         """All small dimensions have one `width`, so that comparing them compiles once."""
         model = replace(model, family=(family := model.family.for_sampling(network)))
         rows, layout = lay_out(network, model)
+        width = min(width, max(model.kind.largest_dimension, 1)) if model.kind.networks else width
         values, counts, fixed = (
             Responses.none() if model.dispersions else Responses.of(family, network)
         )
@@ -73,7 +74,7 @@ class Problem(NamedTuple):
     @property
     def is_whole(self) -> bool:
         """Whether the rows are all the dyads of one matrix."""
-        return not (self.is_sample or self.model.is_panel)
+        return not (self.is_sample or self.model.is_panel or self.model.kind.networks)
 
     def with_model(self, model: Model) -> "Problem":
         """For another cap, or another fixed dimension."""

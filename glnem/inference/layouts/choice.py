@@ -1,6 +1,4 @@
-"""Whole matrices for a small network or a panel, and tiles for a large network."""
-
-import numpy as np
+"""Whole matrices for small networks and panels, and tiles for a large network."""
 
 from glnem.inference.layouts.base import Layout
 from glnem.inference.layouts.tiled import Tiled
@@ -21,7 +19,7 @@ _TUNING_DYADS_AN_END = 50
 def lay_out(network: Network, model: Model) -> tuple[Rows, Layout]:
     """With the rows to tune by: every dyad of a small network, and a sample of a large one."""
     kind, family = network.kind, model.family
-    if model.is_panel or np.prod(kind.shape) <= MOST_CELLS_WHOLE:
+    if model.is_panel or kind.networks or kind.n_cells <= MOST_CELLS_WHOLE:
         rows = Rows.standardised(network, Index.of(kind, network.dyads), family.is_reciprocal)
         return rows, Whole.of(rows, model)
     sample = sample_dyads(network, max(_TUNING_DYADS, _TUNING_DYADS_AN_END * kind.n_ends), True)

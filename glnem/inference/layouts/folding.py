@@ -1,6 +1,9 @@
-"""Slopes by the nodes of one side, of terms that belong to the other side, as in species' responses
-to their sites. Each is one more component of the latent term's product, which is far cheaper than
-a look-up for every cell."""
+"""Group-level terms as parts of the nodes' terms, which saves a look-up for every cell.
+
+Slopes by the nodes of one side, of terms that belong to the other side, are further components of
+the latent term's product. Such are species' responses to their sites. A network's intercept is a
+part of its nodes' effects.
+"""
 
 from typing import NamedTuple
 
@@ -9,7 +12,7 @@ import numpy as np
 from glnem.arrays import Array, namespace
 from glnem.inference.layouts.lookup import Lookup
 from glnem.model.model import Model
-from glnem.model.parameters import Grouping, Parameters
+from glnem.model.parameters import NODES, Grouping, Parameters
 from glnem.model.rows import Rows
 from glnem.model.terms import GroupLevel
 
@@ -66,3 +69,32 @@ class Fold(NamedTuple):
         beta = gradient.beta + (by_level.sum(axis=1, keepdims=True) * self.takes).sum(axis=0)
         gradient = gradient.changed(["basis", "eigenvalue", "profile"], lambda x: x[:-count])
         return gradient._replace(beta=beta).with_levels({self.grouping: by_level})
+
+
+class InterceptFold(NamedTuple):
+    grouping: Grouping
+    home: Lookup
+    takes: Array
+
+    @classmethod
+    def of(cls, term: GroupLevel, model: Model, rows: Rows) -> "InterceptFold | None":
+        home = rows.levels_of_networks(term.grouping)
+        if home is None or model.effects is None or len(term.grouping.terms) > 1:
+            return None
+        takes = np.zeros((1, len(rows.to_beta)))
+        return cls(term.grouping, Lookup.of_some(home, term.form.levels), takes)
+
+    def applied(self, given: Parameters) -> Parameters:
+        effect = given.effect + 0.5 * self.home.at(given.levels[self.grouping][0])
+        return given.without(self.grouping).with_levels({NODES: effect})
+
+    def undone(self, gradient: Parameters) -> Parameters:
+        return gradient.with_levels({self.grouping: 0.5 * self.home.sums(gradient.effect[None])})
+
+
+Folds = tuple[Fold | InterceptFold, ...]
+
+
+def folds_of(model: Model, rows: Rows) -> Folds:
+    each = (InterceptFold.of(x, model, rows) or Fold.of(x, model, rows) for x in model.groups)
+    return tuple(filter(None, each))

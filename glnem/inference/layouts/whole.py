@@ -1,4 +1,4 @@
-"""A small network or a panel: flat rows for exact values, and whole matrices for gradients.
+"""Small networks and panels: flat rows for exact values, and whole matrices for gradients.
 
 A single network is a panel of one slice. As one tile it would be slower:
 docs/explanation/benchmarks.md has the figures.
@@ -12,7 +12,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from glnem.arrays import Array, materialised, namespace, take, transposed, tree_map
+from glnem.arrays import Array, materialised, namespace, take, tree_map
 from glnem.inference.backend import QUICK_OPTIONS
 from glnem.inference.layouts.base import (
     Following,
@@ -22,7 +22,8 @@ from glnem.inference.layouts.base import (
     in_precision,
     sums_by_level,
 )
-from glnem.inference.layouts.folding import Fold
+from glnem.inference.layouts.folding import Folds, folds_of
+from glnem.inference.layouts.grids import grid_of
 from glnem.inference.layouts.lookup import Lookup
 from glnem.model import terms
 from glnem.model.families import Family
@@ -41,7 +42,7 @@ def _cells(
     arranged: Callable[[np.ndarray], np.ndarray],
     lookup: Callable[[np.ndarray, int], Lookup],
     model: Model,
-    folds: tuple[Fold, ...],
+    folds: Folds,
 ) -> Cells:
     """Each covariate is (slice, …), and has a single slice if it is the same in all. What the
     `folds` take care of is left out."""
@@ -68,9 +69,7 @@ def _places(kind: Kind, cells: Cells) -> Matrix:
 
 def _node_terms(kind: Kind, given: Parameters) -> Array:
     """(slice, cell): the predictors without covariates and pair effects."""
-    found = terms.without_covariates(given.without(PAIRS), Matrix.whole(kind))
-    found = materialised(namespace(found).broadcast_to(found, (kind.slices, *kind.shape)))
-    return found.reshape(kind.slices, -1)
+    return grid_of(kind).node_terms(given.without(PAIRS))
 
 
 def _covariate_terms(kind: Kind, given: Parameters, cells: Cells) -> Array:
@@ -112,14 +111,14 @@ class Flat(NamedTuple):
     reverse: Array
     """(row): the number of its reverse."""
     dispersed: Dispersed | None
-    folds: tuple[Fold, ...]
+    folds: Folds
 
     @classmethod
     def of(cls, rows: Rows, model: Model) -> "Flat":
-        place = rows.index.cells + np.prod(rows.index.kind.shape) * rows.index.slice.astype(int)
+        place = rows.index.cells + rows.index.kind.n_cells * rows.index.slice.astype(int)
         reverse = None if rows.reverse is None else rows.reverse.astype(np.uint32)
         dispersed = model.dispersions and Dispersed.of(rows, model.family)
-        folds = tuple(filter(None, (Fold.of(term, model, rows) for term in model.groups)))
+        folds = folds_of(model, rows)
         cells = _cells(
             rows, rows.seen, np.asarray, lambda x, _: Lookup(x.astype("u4"), ()), model, folds
         )
@@ -173,7 +172,7 @@ class Whole(NamedTuple):
     def of(cls, rows: Rows, model: Model, gradient_dtype: type = np.float32) -> "Whole":
         def matrices(values: np.ndarray, summed: bool = False) -> np.ndarray:
             each = values.reshape(-1, len(rows.dyads))
-            return np.array([rows.dyads.matrix(x, gradient_dtype, summed).ravel() for x in each])
+            return np.array([rows.dyads.by_cell(x, gradient_dtype, summed) for x in each])
 
         seen = tree_map(matrices, rows.seen._replace(weight=None))
         seen = seen._replace(weight=matrices(rows.seen.weight, summed=True))
@@ -234,12 +233,12 @@ class Whole(NamedTuple):
         (family, kind), reverse = structure, eta
 
         def product(by_end: Array, by_layer: Array) -> Array:
-            sides = kind.split(materialised(by_end))
-            return _in_slices(kind, materialised(sides[0][:, None] * sides[-1][None]), by_layer)
+            by_cell = grid_of(kind).at_both_ends(materialised(by_end))
+            return _in_slices(kind, materialised(by_cell), by_layer)
 
         auxiliary = dispersions.auxiliary(kind, given, family.is_reciprocal, product)
         if family.is_reciprocal:
-            reverse = transposed((eta := materialised(eta)).reshape(-1, *kind.shape))
+            reverse = grid_of(kind).reversed(eta := materialised(eta))
         flat = *tree_map(jnp.ravel, (self.grid.seen, eta, reverse)), auxiliary
         score = materialised(family.joint_score(*flat)).reshape(eta.shape)
         return score, family.unconstrained_score(*flat) / kind.cells_a_dyad
@@ -247,17 +246,10 @@ class Whole(NamedTuple):
     def _summed(
         self, kind: Kind, given: Parameters, score: Array, by_unconstrained: Array, vectors: Array
     ) -> Scores:
-        matrices, sides = score.reshape(-1, *kind.shape), kind.split(vectors)
-
-        def side(rows: Array, *axes: int) -> Array:
-            turned = materialised(matrices.transpose(axes).ravel()).reshape(rows.shape[1], -1)
-            return (rows @ turned).reshape(len(rows), kind.slices, -1)
-
-        both = [] if kind.symmetric else [side(sides[1], 2, 0, 1)]
         by_covariate = [
             0 * score[:, 0] if x is None else (score * x).sum(axis=1) / kind.cells_a_dyad
             for x in self.grid.design
         ]
         by_level = sums_by_level(given, _places(kind, self.grid), score * (1 / kind.cells_a_dyad))
-        products = kind.join([*both, side(sides[0], 1, 0, 2)])
+        products = grid_of(kind).products(vectors, score)
         return Scores(products, by_covariate, by_unconstrained, by_level)

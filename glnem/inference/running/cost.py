@@ -43,6 +43,7 @@ class Size(NamedTuple):
     slices: int = 1
     levels: int = 0
     """How many values the group-level terms have."""
+    networks: int = 1
 
     @classmethod
     def of(cls, network: "Network") -> "Size":
@@ -57,6 +58,7 @@ class Size(NamedTuple):
             stored,
             kind.slices,
             sum((1 + len(group.terms)) * len(group.levels) for group in network.groups),
+            kind.n_networks,
         )
 
     @classmethod
@@ -91,19 +93,21 @@ def seconds(size: Size, settings: Settings, cores: int) -> float:
 
 def memory_bytes(size: Size, settings: Settings) -> float:
     """The peak of the whole process, at the first cap on the dimension."""
-    ends, dyads, terms, ties, stored, slices, levels = size
+    ends, dyads, terms, ties, stored, slices, levels, networks = size
     width = max(settings.dim or 0, settings.max_dim or 0, DEFAULT_MAX_DIM) + 1
     if not settings.method.is_exact:
         positions = 4 * ends * width * variational_position_draws(settings, ends, width - 1)
         fitting = _SMALLEST_SURVEY_BYTES + (320 + 150 * terms) * ties + 14 * ends * width**2
         return _BASE_BYTES + 30 * stored + max(fitting, 2.5 * positions)
     draws = settings.chains * (settings.draws or DEFAULT_DRAWS)
+    if networks > 1 and not settings.draws:
+        draws = min(draws, settings.chains * max(draws_to_hold(ends * width), 800))
     positions = 4 * ends * width * (draws + 3 * min(settings.position_draws, draws))
     is_panel = slices > 1 or bool(settings.pair_effects)
     if numbers := levels + (slices * ends + dyads // slices) * is_panel:
         held = settings.draws or min(max(draws_to_hold(numbers), 800), 2 * DEFAULT_DRAWS)
         positions += 4 * numbers * (2 * settings.chains * held + 3 * settings.position_draws)
-        positions += dyads * (BYTES_A_PANEL_DYAD + 16 * terms) * is_panel
+        positions += dyads * (BYTES_A_PANEL_DYAD + 16 * terms) * (is_panel or networks > 1)
     # Algorithm 1 differentiates through arrays that have an entry for every dyad.
     listed = min(dyads, settings.method.most_dyads_in_full) * (60 + 16 * terms)
     return _BASE_BYTES + 20 * stored + positions + listed * min(settings.method.slowdown, 2.5)

@@ -1,7 +1,5 @@
 """What each sampler can take on, before any work is done."""
 
-import numpy as np
-
 from glnem.errors import InputError, note
 from glnem.inference.running import cost
 from glnem.model.families import FAMILIES
@@ -27,7 +25,7 @@ def check_limits(network: Network, model: Model, settings: Settings, cores: int)
     gigabytes = cost.memory_bytes(size := cost.Size.of(network), settings) / 1e9
     can_switch = family.is_sparse and method.is_exact
     limit = network.max_nodes or method.max_nodes
-    if np.prod(network.kind.shape) > limit**2:
+    if network.kind.n_cells > limit**2 and not network.kind.networks:
         other = (
             f"Give {VARIATIONAL_FLAG}, which is approximate and far faster. Or else: " * can_switch
         )

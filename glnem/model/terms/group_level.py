@@ -113,6 +113,16 @@ class GroupLevel(NamedTuple):
             found += self.sd.log_density(count * spread[..., 0, :] ** 2)
         return found.sum(axis=-1)
 
+    def log_share_density(self, spread: Array, node_covariance: Array) -> Array:
+        """Where node effects serve as the intercept: the LKJ prior's factor for the share of its
+        variance that they keep. Without it, chains stick where that share is near 0."""
+        if not (self.form.is_shared and self.form.node_sides):
+            return 0.0
+        sides = np.array(self.form.node_sides)
+        kept = (node_covariance * np.outer(sides, sides)).sum(axis=(-2, -1))
+        odds = (spread[..., 0, :] ** 2).sum(axis=-1) / kept
+        return (0.5 - LKJ_SHAPE) * namespace(odds).log1p(odds)
+
     def with_new_levels(
         self, draws: Parameters, count: int, rng: np.random.Generator
     ) -> Parameters:
@@ -228,7 +238,8 @@ class GroupLevel(NamedTuple):
         spread = draws.spreads[self.name]
         volume = self.form.levels * np.linalg.slogdet(self.root(spread))[1]
         squares = (self.standard(draws) ** 2).sum(axis=(1, 2))
-        return self.log_spread_density(spread) - volume - 0.5 * squares
+        share = self.log_share_density(spread, draws.spreads.get(node_effects.NAME))
+        return self.log_spread_density(spread) + share - volume - 0.5 * squares
 
     def _lasting_variance(self, draws: Parameters) -> np.ndarray:
         """Of the effects that serve as the intercept."""

@@ -34,7 +34,7 @@ def product(rows: Array, eigenvalue: Array, columns: Array) -> Array:
 
 def fills_the_matrix(index: Index, rank: int = 1) -> bool:
     worth = _CELLS_A_LOOK_UP * (_AT_HIGH_RANK if rank > _HIGH_RANK else 1)
-    return bool(np.prod(index.kind.shape) <= worth * len(index))
+    return index.kind.n_cells <= worth * len(index) and not index.kind.networks
 
 
 def at(index: Index, basis: np.ndarray, eigenvalue: np.ndarray) -> np.ndarray:
@@ -147,7 +147,7 @@ class Latent(NamedTuple):
             sides = zip(kind.split(x), kind.split(basis), strict=True)
             return kind.join(
                 [
-                    side - side.mean(axis=1)[:, None] - length * np.vecdot(side, row)[:, None] * row
+                    kind.centred(side) - length * np.vecdot(side, row)[:, None] * row
                     for side, row in sides
                 ]
             )

@@ -10,7 +10,8 @@ from glnem.network.kinds import Kind
 
 
 def orthonormal(kind: Kind, raw: Array) -> Array:
-    return kind.join([*map(centred_qr, kind.split(raw))])
+    sides = kind.split(raw)
+    return kind.join([*map(centred_qr, map(kind.centred, sides) if kind.networks else sides)])
 
 
 def centred_qr(raw: Array) -> Array:

@@ -1,7 +1,7 @@
 """Network statistics for posterior predictive checks."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain
 from typing import Any, NamedTuple
 
@@ -45,11 +45,17 @@ class Statistics:
     slices: np.ndarray | None = None
     """Those of a panel that were checked."""
     by_slice: tuple[BySlice, ...] = ()
+    by_network: np.ndarray | None = None
+    """(network, statistic, one of several networks): the mean weight, and the kind's checks."""
 
 
 def checked_nodes(kind: Kind) -> Pairs | None:
     """The rows and columns of the part of a large network that is checked."""
-    if max(kind.shape) <= MOST_NODES or np.prod(kind.shape) * max(kind.shape) <= MOST_NODES**3:
+    if (
+        kind.networks
+        or max(kind.shape) <= MOST_NODES
+        or kind.n_cells * max(kind.shape) <= MOST_NODES**3
+    ):
         return None
     rng = np.random.default_rng(0)
     return kind.for_axes(lambda axis: np.sort(rng.permutation(kind.shape[axis])[:MOST_NODES]))
@@ -70,8 +76,9 @@ def predictive_statistics(samples: Samples, count: int = 200, seed: int = 0) -> 
         return _of_panel(samples, count, np.random.default_rng(seed), cut, is_binary)
     each = chain([observed], simulate_weights(samples, count, seed, nodes))
     measured = zip(*map(_measurer(observed, has_zeros, cut), each), strict=True)
-    structure, zeros, degree, strength, spread = map(np.array, measured)
-    return Statistics(kind, structure, zeros, degree, strength, spread, is_binary)
+    structure, zeros, degree, strength, spread, parts = map(np.array, measured)
+    found = Statistics(kind, structure, zeros, degree, strength, spread, is_binary)
+    return replace(found, by_network=parts if kind.networks else None)
 
 
 def _compared(weights: Listed, observed: Listed, has_zeros: bool) -> tuple[Pairs, np.ndarray]:
@@ -90,16 +97,29 @@ def _measurer(observed: Listed, has_zeros: bool, cut: float) -> Callable[[Listed
         - int((~np.isnan(observed.at((loops, loops)))).sum())
     )
 
+    def by_network(values: np.ndarray) -> np.ndarray:
+        return np.bincount(kind.networks.of_node, values) if kind.networks else np.sum(values)
+
+    seen = _compared(observed, observed, False)[0] if kind.networks else (loops[:0],)
+    dyads_by_row = np.bincount(seen[0], minlength=kind.shape[0])
+
+    @np.errstate(invalid="ignore")
     def measure(weights: Listed) -> tuple[Any, ...]:
         (rows, columns), y = pairs_and_y = _compared(weights, observed, has_zeros)
         tied = rows[y > cut], columns[y > cut]
         ties = kind.sparse_matrix(tied, ones := np.ones(len(tied[0])))
+        counts = [(np.bincount(rows, y, kind.shape[0]), dyads_by_row)] * bool(kind.networks)
+        counts += [check.counts(ties) for check in kind.checks]
+        part, whole = np.array([[*map(by_network, both)] for both in counts], float).swapaxes(0, 1)
         return (
-            [check.measure(ties) for check in kind.checks],
+            [np.sum(x) / np.sum(total) for x, total in zip(part, whole, strict=True)][
+                -len(kind.checks) :
+            ],
             1 - np.count_nonzero(y) / max(dyads, 1),
             kind.sum_by_end(tied, ones).astype(int),
             kind.sum_by_end(*pairs_and_y),
             y.std() if len(y) else np.nan,
+            part / whole,
         )
 
     return measure
@@ -139,7 +159,7 @@ def _of_panel(
             before.any(axis=1), before.sum(axis=1), np.nan
         )
         found.append((*zip(*each, strict=True), np.nanmean(drawn, axis=1), lasting))
-    structure, zeros, degree, strength, spread, level, lasting = map(
+    structure, zeros, degree, strength, spread, parts, level, lasting = map(
         np.array, zip(*found, strict=True)
     )
     title = "Share of ties that persist" if has_times else "Share of the previous layer's ties"
@@ -153,7 +173,8 @@ def _of_panel(
     )
     means = (mean_over_slices(values) for values in (structure, zeros))
     sums = degree.sum(axis=1), strength.sum(axis=1)
-    return Statistics(kind, *means, *sums, mean_over_slices(spread), is_binary, slices, by_slice)  # type: ignore[call-arg, arg-type]
+    others = is_binary, slices, by_slice, mean_over_slices(parts) if kind.networks else None
+    return Statistics(kind, *means, *sums, mean_over_slices(spread), *others)  # type: ignore[call-arg, arg-type]
 
 
 def mean_over_slices(values: np.ndarray) -> np.ndarray:

@@ -9,6 +9,7 @@ import pandas as pd
 from glnem.errors import InputError, quoted
 from glnem.io.names import find
 from glnem.network.index import Index
+from glnem.network.labels import NETWORK
 from glnem.posterior.samples import Samples
 
 LATENT = "group"
@@ -70,6 +71,9 @@ def _columns(samples: Samples, name: str, index: Index) -> dict[str, pd.Series]:
     aliases = {axis: axis for axis in slices.axes}
     aliases |= {header: k for k, header in zip(("time", "layer"), slices.headers, strict=True)}
     aliases = {alias: axis for alias, axis in aliases.items() if slices.has(axis)}
+    if networks := labels.networks:
+        by_side[NETWORK] = networks.names, np.array(networks.numbers)[index.row]
+        aliases |= dict.fromkeys([networks.header, NETWORK], NETWORK)
     if not samples.kind.symmetric:
         ends = zip(formula.ends if formula else (), ("source", "target"), strict=False)
         aliases |= dict(ends) | {"source": "source", "target": "target"}
@@ -102,6 +106,8 @@ def _columns(samples: Samples, name: str, index: Index) -> dict[str, pd.Series]:
 
 def _of_both_ends(samples: Samples, name: str, index: Index) -> dict[str, pd.Series]:
     first, second = _at_ends(samples, name, index)
+    if samples.kind.networks and first.equals(second):
+        return {name: first}
     if not samples.kind.symmetric:
         sides = {f"sender({name})": first, f"receiver({name})": second}
         return {title: side for title, side in sides.items() if side.notna().any()}

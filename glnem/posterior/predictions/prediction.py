@@ -150,7 +150,7 @@ def _listed_places(network: Network, is_panel: bool) -> np.ndarray | None:
         return min(shortest, key=len)
     return (
         np.arange(network.kind.n_dyads)
-        if is_panel or network.kind.n_dyads <= _CELLS_A_BLOCK
+        if is_panel or network.kind.networks or network.kind.n_dyads <= _CELLS_A_BLOCK
         else None
     )
 

@@ -110,6 +110,15 @@ def _best_penalty(x: np.ndarray, outcomes: np.ndarray) -> float:
     return min(n * _PENALTIES, key=error)
 
 
+def _some_dyad(kind: Kind, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    """Their place. Nodes of two networks get that of an arbitrary pair, in both directions."""
+    if not kind.networks:
+        return kind.place(rows, columns)
+    others = (np.minimum(rows, columns) * 7919 + np.maximum(rows, columns)) % kind.dyads_a_slice
+    others = np.where(rows < columns, others, kind.snapshot.reverse_places(others))
+    return np.where(kind.is_dyad(rows, columns), kind.place(rows, columns), others)
+
+
 class StandIns(NamedTuple):
     kind: Kind
     """The fit's."""
@@ -158,7 +167,7 @@ class StandIns(NamedTuple):
             np.append(np.arange(len(population.fitted)), population.chosen[s])
             for population in populations
         ]
-        doubled = replace(kind, shape=(len(stand_ins[0]), len(stand_ins[1])))
+        doubled = replace(kind, shape=(len(stand_ins[0]), len(stand_ins[1])), networks=None)
 
         def extended(values: np.ndarray) -> np.ndarray:
             sides = zip(populations, kind.split(values), strict=False)
@@ -177,7 +186,9 @@ class StandIns(NamedTuple):
             rows = replace(rows, index=Index(doubled, index.slice, row, column))
             eta = rows.predictor(with_new)
             if PAIRS in given.levels:
-                eta += given.levels[PAIRS][kind.place(stand_ins[0][row], stand_ins[1][column])]
+                eta += given.levels[PAIRS][
+                    _some_dyad(kind, stand_ins[0][row], stand_ins[1][column])
+                ]
             return eta, rows.auxiliary(with_new)
 
         eta, auxiliary = predictor(rows)

@@ -59,8 +59,9 @@ def _aligned(kind: Kind, chains: list[Parameters], lp: np.ndarray, kept: np.ndar
     reference = best.basis[best_draw] * (best.eigenvalue[best_draw] != 0)[:, None]
     # A fixed sign, so that runs with different seeds draw the same map.
     reference *= np.where((reference**3).sum(axis=1) < 0, -1, 1)[:, None]
-    # A profile can take up the sign of either side alone.
-    parts = (slice(None),) if best.profile is None else kind.sides
+    # Each network has signs of its own. In a single one, a profile can take up either side's alone.
+    is_by_side = best.profile is not None and not kind.networks
+    parts = kind.sides if is_by_side else kind.ends_by_network
     matches = (align(reference, chain.basis, chain.eigenvalue != 0, parts) for chain in chains)
     source, sign = map(np.array, zip(*matches, strict=True))
     draws = _by_chain([chain.large(lambda values: values[kept]) for chain in chains])
@@ -75,6 +76,8 @@ def _aligned(kind: Kind, chains: list[Parameters], lp: np.ndarray, kept: np.ndar
             basis[..., part] *= part_signs[:, order, None]
     chain, draw = np.indices(lp.shape)[..., None]
     draws = draws.changed({*BY_COMPONENT} - {"basis"}, lambda x: x[chain, draw, source[..., order]])
+    if not is_by_side:
+        return draws
     turn = np.where(sign[:, 0] == sign[:, -1], 1, -1)[..., order].astype(np.float32)
     return draws.changed(["profile", "lasting_share"], lambda x: (x.T * turn.T).T)
 

@@ -13,7 +13,7 @@ from glnem.arrays import distinct
 from glnem.network.annotations import Annotations
 from glnem.network.groups import Codes, Group
 from glnem.network.kinds import KINDS, Kind, Pairs
-from glnem.network.labels import Labels, checked_names
+from glnem.network.labels import Labels, Networks, checked_names
 from glnem.network.network import Network
 from glnem.network.slices import Slices
 from glnem.network.times import Times
@@ -31,12 +31,12 @@ def slice_coordinates(slices: Slices) -> dict[str, Any]:
 
 
 def network_groups(network: Network, in_full: int) -> dict[str, xr.Dataset]:
-    """Up to `in_full` dyads, it lists them all, as it does in any panel."""
+    """Up to `in_full` dyads, it lists them all, as it does in any panel or set of networks."""
     kind, weights, covariates = network.kind, network.weight_values, network.covariate_values
     levels, table, formula, notes = network.annotations
     single = {"offset": network.offset_values, "trials": network.trial_values}
     single = {name: values for name, values in single.items() if values is not None}
-    pairs = network.dyads if kind.n_dyads <= in_full or kind.slices > 1 else None
+    pairs = network.dyads if kind.n_dyads <= in_full or kind.slices > 1 or kind.networks else None
     if pairs is None:
         every = (weights, *network.given_values, *dyadic_values(formula))
         pairs = kind.pairs(distinct(*(x.listed for x in every if isinstance(x, Listed))))
@@ -50,6 +50,10 @@ def network_groups(network: Network, in_full: int) -> dict[str, xr.Dataset]:
         observed = observed.assign_coords(slice_coordinates(network.labels.slices))
     if network.labels.slices.axes:
         observed.attrs["slices"] = json.dumps(asdict(network.labels.slices))
+    if networks := network.labels.networks:
+        observed.attrs["within"] = networks.header
+        observed.coords["node_network"] = "node", networks.of_nodes()
+        observed.coords["node_name"] = "node", np.array(networks.own_names, dtype=object)
     if network.max_nodes:
         observed.attrs["max_nodes"] = network.max_nodes
     constant, attributes = xr.Dataset(), list[np.ndarray]()
@@ -148,13 +152,22 @@ def _slices(observed: xr.Dataset) -> Slices | None:
     return Slices(times, tuple(stored["layers"]), (headers[0], headers[1]))
 
 
+def _networks(observed: xr.Dataset) -> Networks | None:
+    if "within" not in observed.attrs:
+        return None
+    numbers, names = pd.factorize(observed["node_network"].values)
+    own_names = tuple(map(str, observed["node_name"].values))
+    return Networks(observed.attrs["within"], (*map(str, names),), (*numbers.tolist(),), own_names)
+
+
 def network_from(tree: xr.DataTree) -> Network:
     """Format 1 has no `kind` and no recipes: it is undirected, and lists every dyad."""
     observed = tree.children["observed_data"].to_dataset()
     constant = tree.children.get("constant_data", xr.DataTree()).to_dataset()
     named = KINDS[observed.attrs.get("kind", "undirected")]
     rows, columns = (checked_names(observed[named.axes[side]].values) for side in (0, -1))
-    labels = Labels.of(named, rows, columns, bool(observed.attrs["self_loops"]), _slices(observed))
+    loops = bool(observed.attrs["self_loops"])
+    labels = Labels.of(named, rows, columns, loops, _slices(observed), _networks(observed))
     kind, recipes = labels.kind, json.loads(constant.attrs.get("recipes", "{}"))
     axes = ("source", "target", "dyad_slice")[: 2 + (kind.slices > 1)]
     places = kind.place(*(observed[name].values for name in axes))

@@ -124,6 +124,10 @@ def association_table(
     if nodes is not None and (chosen < 0).any():
         unknown = quoted(np.array([*map(str, nodes)])[chosen < 0])
         raise InputError(f"The fit has no {role} {unknown}. Check the spelling.")
+    if (networks := samples.kind.networks) and np.ptp(networks.of_node[chosen]):
+        raise InputError(
+            "Only nodes of one network have associations. Choose them with --node (nodes=)."
+        )
     if not 2 <= len(chosen := pd.unique(chosen)) <= MOST_ASSOCIATED:
         raise InputError(
             f"Associations are for 2 to {MOST_ASSOCIATED:,} nodes, and not for {len(chosen):,}. "

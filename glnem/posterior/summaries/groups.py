@@ -1,6 +1,7 @@
 """Groups of nodes with like positions: a normal mixture, whose size the data choose."""
 
 import warnings
+from dataclasses import replace
 from functools import reduce
 from itertools import combinations
 from typing import Any, NamedTuple
@@ -48,6 +49,8 @@ class Groups(NamedTuple):
 @threadpool_limits.wrap(limits=1)
 def find_groups(kind: Kind, draws: Parameters, k: int, count: int | None, seed: int) -> Groups:
     """`k` is the dimension, and `count` the number of groups in each set of nodes."""
+    if kind.networks:
+        return _of_networks(kind, draws, k, count, seed)
     sizes = kind.sizes[: 1 + (not kind.shares_nodes)]
     if count is not None and not 1 <= count <= (most := min(sizes) // 2 if k else 1):
         why = (
@@ -71,6 +74,23 @@ def find_groups(kind: Kind, draws: Parameters, k: int, count: int | None, seed: 
     return Groups(
         np.concatenate(groups), np.concatenate([of_set.max(axis=1) for of_set in chances])
     )
+
+
+def _of_networks(kind: Kind, draws: Parameters, k: int, count: int | None, seed: int) -> Groups:
+    """Each on its own. One that is too small for so many groups gets fewer."""
+    found = Groups(np.zeros(kind.n_nodes, int), np.ones(kind.n_nodes))
+    for ends in kind.ends_by_network:
+        nodes = ends[: (n := len(ends) // len(kind.sides))]
+        is_one = n < 2 * _FEWEST_NODES
+        own = replace(kind, shape=(n, n), networks=None), draws.at_ends(ends)
+        part = find_groups(
+            *own, 0 if is_one else k, None if is_one else count and min(count, n // 2), seed
+        )
+        found.group[nodes], found.probability[nodes] = (
+            found.group.max() + part.group,
+            part.probability,
+        )
+    return found
 
 
 def _places(kind: Kind, draws: Parameters) -> list[np.ndarray]:

@@ -50,7 +50,9 @@ def node_map(samples: Samples) -> NodeMap:
         for h in range(k)
     ]
     titles = (f"Projection of all {k} components, {axis}" for axis in ("across", "up"))
-    projection = [*map(Axis, titles, projected(points).T)] if k > 2 else []
+    projection = (
+        [*map(Axis, titles, projected(points).T)] if k > 2 and not samples.kind.networks else []
+    )
     measures = [] if samples.effect is None else [Axis("Node effect", samples.effect.mean(axis=0))]
     measures.append(Axis("Weighted degree", node_strength(samples.network)))
     return NodeMap(components, projection, measures, _uncertainty(samples, points))
@@ -74,10 +76,12 @@ def projected(points: np.ndarray) -> np.ndarray:
 
 
 def _uncertainty(samples: Samples, points: np.ndarray) -> np.ndarray:
-    """After turning each draw onto the map, since components of like strength rotate freely."""
+    """After turning each draw onto its network's map, since like components rotate freely."""
     k, eigenvalue = points.shape[1], samples.pooled("eigenvalue", True)
     draws, squares = evenly_spaced(len(eigenvalue), _DRAWS), np.zeros(len(points))
     for s in draws:
         drawn = samples.basis[s, :k].T * np.sqrt(np.abs(eigenvalue[s, :k]))
-        squares += ((drawn @ orthogonal_procrustes(drawn, points)[0] - points) ** 2).sum(axis=1)
+        for ends in samples.kind.ends_by_network:
+            turn = orthogonal_procrustes(drawn[ends], points[ends], check_finite=False)[0]
+            squares[ends] += ((drawn[ends] @ turn - points[ends]) ** 2).sum(axis=1)
     return np.sqrt(squares / len(draws))

@@ -109,14 +109,14 @@ def _dyads(network: Network) -> Index:
 def _subjects(what_if: WhatIf) -> tuple[list[Subject], list[Subject]]:
     """Those that get an effect, and those that get a curve."""
     formula, apart = what_if.stored.formula, (*_OF_BOTH_ENDS, *LASTING)
-
-    direct = what_if.used_outside(apart)
+    direct, variables = what_if.used_outside(apart), what_if.stored.variables()
 
     def of_variables(names: list[str]) -> Iterator[Subject]:
         for name in names:
             is_alike = what_if.network.kind.symmetric or name not in direct
             ends = ["one"] if is_alike else ["sender", "receiver"]
-            for title in [f"{end}({name})" for end in ends] if name in formula.nodal else [name]:
+            is_of_nodes = name in formula.nodal and not variables.is_of_networks(name)
+            for title in [f"{end}({name})" for end in ends] if is_of_nodes else [name]:
                 with suppress(InputError):
                     yield what_if.subject(title)
 

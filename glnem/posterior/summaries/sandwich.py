@@ -12,6 +12,7 @@ from glnem.network.index import Index
 SHARED_POWER = 0.25
 """In the products of a node's pairs, a score is divided by this power of 1 - its leverage. On
 placebos, 0 was too narrow where effects differ by node, and 1/2 too wide where they do not."""
+FEWEST_NETWORKS = 8
 _MOST_LEVERAGE = 0.75
 _FEWEST_DEGREES = 3.0
 _TAIL = 0.975
@@ -37,13 +38,15 @@ class Influence(NamedTuple):
 
 class Clusters(NamedTuple):
     nodes: sparse.csr_array
-    """(node, pair): 1 for each of its nodes."""
+    """(node, pair): 1 for each of its nodes. If there are enough networks, they are the nodes."""
     pair_count: np.ndarray
     """(pair): how many pairs each stands for."""
 
     @classmethod
     def of(cls, index: Index) -> "Clusters":
         ends = (index.row, index.column) if index.kind.shares_nodes else index.ends
+        if index.kind.networks and index.kind.n_networks >= FEWEST_NETWORKS:
+            ends = tuple(index.kind.networks.of_node[end] for end in ends)
         cells = np.concatenate(ends), np.tile(index.pair, 2)
         return cls(sparse.csr_array((np.ones(len(cells[0])), cells)).sign(), index.pair_count)
 

@@ -13,7 +13,7 @@
   const sideOf = (i) => Number(i >= data.sizes[0]);
   const short = (x) => (x === null ? "unknown" : String(Number(x.toPrecision(3))));
   const extent = (values) =>
-    values.reduce(([a, b], x) => (x === null ? [a, b] : [Math.min(a, x), Math.max(b, x)]),
+    values.reduce(([a, b], x) => (x === null || Number.isNaN(x) ? [a, b] : [Math.min(a, x), Math.max(b, x)]),
       [Infinity, -Infinity]);
 
   function element(parent, tag, text, properties = {}) {
@@ -62,6 +62,8 @@
     return {title, values: isEffect ? values.map((x, i) => x + deviations[i]) : values};
   }
 
+  const isOnMap = (i) => !data.network || data.network[i] === Number(byId("network").value);
+  const onMap = (values) => values.map((x, i) => (isOnMap(i) ? x : NaN));
   const isProjection = () => byId("view").value === "0" && data.projection.length > 0;
   const chosenAxes = () => ["across", "up"].map((id) => Number(byId(id).value));
 
@@ -76,7 +78,7 @@
     byId("slice-title").textContent = slices?.steps[step];
     [plot.below[0], plot.left[0]].forEach((axis, k) =>
       axis.setv({visible: !isProjected, axis_label: chosen[k].title}));
-    return isProjected ? data.projection : chosen.map((axis) => axis.values);
+    return isProjected ? data.projection : chosen.map((axis) => onMap(axis.values));
   }
 
   function colours() {
@@ -127,7 +129,7 @@
     const [across, up] = [plot.x_range, plot.y_range];
     const boxes = [];
     const chosen = [];
-    for (const i of [...matches, ...byProminence]) {
+    for (const i of [...matches, ...byProminence].filter(isOnMap)) {
       const left = ((nodes.data.x[i] - across.start) / (across.end - across.start)) * plot.inner_width;
       const top = ((nodes.data.y[i] - up.start) / (up.end - up.start)) * plot.inner_height;
       const right = left + 10 + 6 * Math.min(data.names[i].length, 30);
@@ -144,7 +146,7 @@
   // It holds every slice, so that the slider moves the nodes and not the axes.
   function frame() {
     [[plot.x_range, nodes.data.x], [plot.y_range, nodes.data.y]].forEach(([range, values], axis) => {
-      const inSlice = (_, slice) => extent(axisIn(chosenAxes()[axis], slice).values);
+      const inSlice = (_, slice) => extent(onMap(axisIn(chosenAxes()[axis], slice).values));
       const [low, high] = extent(slices && !isProjection() ? slices.titles.flatMap(inSlice) : values);
       const margin = 0.07 * (high - low || 1);
       const [start, end] = [low - margin, high + margin];
@@ -154,7 +156,7 @@
 
   function draw() {
     const [x, y] = coordinates();
-    nodes.data = {x, y, size: sizes(ends.length), ...fixed, ...colours()};
+    nodes.data = {x, y, size: sizes(ends.filter(isOnMap).length), ...fixed, ...colours()};
     showOnly("found", matches);
     label();
   }
@@ -166,20 +168,29 @@
     const all = exact.length ? exact : having((name) => name.includes(wanted));
     const status = byId("status");
     matches = all.slice(0, 50);
+    if (matches.length && !matches.some(isOnMap)) {
+      byId("network").value = data.network[matches[0]];
+      draw();
+      frame();
+    }
+    matches.sort((i, j) => isOnMap(j) - isOnMap(i));
     status.replaceChildren();
     for (const i of matches.slice(0, 3)) {
-      const facts = [data.roles.length > 1 && fixed.side[i], data.effects && `effect ${fixed.effect[i]}`,
+      const facts = [data.network && `in ${data.networks[data.network[i]]}`,
+        data.roles.length > 1 && fixed.side[i], data.effects && `effect ${fixed.effect[i]}`,
         `position ${fixed.position[i]}`];
       element(status, "div", `${data.names[i]}: ${facts.filter(Boolean).join(", ")}`);
     }
     if (wanted && !all.length) element(status, "div", "No node has that name.");
     if (all.length > 3) element(status, "div", `and ${all.length - 3} more`);
-    if (!matches.every(isInView)) frame();
+    if (!matches.filter(isOnMap).every(isInView)) frame();
     showOnly("found", matches);
     label();
   }
 
   fill("view", ["Projection of all components", "Two axes"], slices ? 1 : 0);
+  fill("network", data.networks);
+  byId("network").parentElement.hidden = !data.network;
   if (slices) {
     fill("layer", slices.layers);
     Object.assign(byId("slice"), {max: slices.steps.length - 1, value: slices.steps.length - 1});
@@ -188,7 +199,7 @@
   fill("across", data.axes.map((axis) => axis.title), 0);
   fill("up", data.axes.map((axis) => axis.title), 1);
   fill("colour", data.colours.map((colour) => colour.title));
-  for (const id of ["view", "across", "up"]) {
+  for (const id of ["network", "view", "across", "up"]) {
     byId(id).addEventListener("change", () => { draw(); frame(); });
   }
   for (const id of ["colour", "layer"]) byId(id).addEventListener("change", draw);

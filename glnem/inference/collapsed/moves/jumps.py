@@ -80,9 +80,8 @@ def _jump(target: Target, tuning: Tuning, attempt: _Attempt, state: State) -> St
     passes = attempt.log_uniform[0] < jnp.where(is_birth, log_birth_ratio, -log_birth_ratio)
 
     def test_likelihood() -> State:
-        direction = kind.join(
-            [*map(_orthogonal, *map(kind.split, (attempt.direction, given.basis)))]
-        )
+        normals = map(kind.centred, kind.split(attempt.direction))
+        direction = kind.join([*map(_orthogonal, normals, kind.split(given.basis))])
         born = grown._replace(basis=jnp.where(is_newborn[:, None], direction[None, :], given.basis))
         source = jnp.where(~is_birth & (slots == victim), larger - 1, slots)
         moved = born.changed(BY_COMPONENT, lambda values: take(values, source))
@@ -94,9 +93,8 @@ def _jump(target: Target, tuning: Tuning, attempt: _Attempt, state: State) -> St
 
 
 def _orthogonal(normal: Array, basis: Array) -> Array:
-    """A uniform centred direction, orthogonal to one side's `basis`."""
-    direction = normal - normal.mean()
-    direction -= (basis @ direction) @ basis
+    """A uniform direction, orthogonal to one side's `basis`."""
+    direction = normal - (basis @ normal) @ basis
     return direction / jnp.linalg.norm(direction)
 
 

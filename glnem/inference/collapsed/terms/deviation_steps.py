@@ -112,7 +112,7 @@ def _node_shift(
     covariance = node_effects.covariance_given_means(
         model, noise, effect + natural / information, error, spreads[terms.node_effects.NAME]
     )
-    state = node_effects.with_effects(state, effect, covariance)
+    state = node_effects.with_covariance(model, noise, state, covariance)
     prior = node_effects.effect_precision(kind, state.parameters)
     root = prior.plus(ByNode(information, 0 * information)).inverse_root(kind)
     mean = root.times(kind, natural - prior.times(kind, effect))

@@ -174,7 +174,6 @@ class GroupTuning(NamedTuple):
         free, spread = Unconstrained(term, self.unit), given.spreads[term.name]
         normal = _Normal.of(term.loadings(spread), self.information, self.natural)
         first, start = materialised((free.of(spread), normal.distance(term.standard(given))))
-        prior = None if self.way is None else effect_precision(kind, given)
 
         def placed(state: State, linear: Array, z: Array, of_spread: Array) -> tuple[State, Array]:
             spread, found = free.spread(first + self.scale * of_spread)
@@ -184,11 +183,13 @@ class GroupTuning(NamedTuple):
             values = materialised(product(loadings, factors))
             state = state._replace(parameters=moved.with_levels({term.grouping: values}))
             found += term.log_spread_density(spread) - 0.5 * (factors**2).sum()
+            found += term.log_share_density(spread, moved.spreads.get(node_effects.NAME))
             found += term.form.levels * jnp.log((normal.root * np.eye(term.factors)).sum(0)).sum()
-            if prior is None:
+            if self.way is None:
                 return state, found
             change = target.shifts[term.name][2].at(values - given.levels[term.grouping])
             fall = (self.way * change).sum(axis=0)
+            prior = effect_precision(kind, moved)
             found += (fall * prior.times(kind, moved.effect - 0.5 * fall)).sum()
             return with_effects(state, moved.effect - fall), found
 
@@ -213,7 +214,8 @@ def _with_nodes_giving_way(term: GroupLevel, at: Linearised) -> tuple[np.ndarray
     prior = ByNode.repeating(kind, np.linalg.inv(at.given.spreads[node_effects.NAME]))
     share = np.minimum(lasting / (total + 1e-300), 1)
     across = at.by_end(np.array([share * (at.weights * x).sum(axis=0) for x in features]))
-    way = across * ~np.isnan(home) / (at.by_end(lasting) + prior.diagonal)
+    sharing = 1 + (at.rows.levels_of_networks(term.grouping) is not None)
+    way = across * ~np.isnan(home) / (sharing * at.by_end(lasting) + prior.diagonal)
     slope = at.by_end(at.scores.sum(axis=0)) - prior.times(kind, at.given.effect)
     home = np.nan_to_num(home).astype(int)
     np.subtract.at(information, home, way.T[:, :, None] * across.T[:, None])

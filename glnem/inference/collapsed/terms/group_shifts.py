@@ -69,6 +69,8 @@ class Shifts(NamedTuple):
 def homes(term: GroupLevel, model: Model, rows: Rows) -> np.ndarray | None:
     """If the model has node effects, and the levels are sets of nodes: each end's, or NaN."""
     codes, shares = rows.groups[term.grouping.number], term.form.node_sides
+    if model.effects is not None and (found := rows.levels_of_networks(term.grouping)) is not None:
+        return found
     if model.effects is None or (len(codes) == 1 and model.kind.symmetric):
         return None
     if len(codes) == 2:

@@ -21,6 +21,7 @@ from glnem.inference.collapsed.umbrella import Umbrella
 from glnem.model.linearised import Linearised
 from glnem.model.model import Model
 from glnem.model.parameters import BY_COMPONENT, Parameters
+from glnem.network.kinds import Kind
 
 ANCHOR_SD = 0.2
 _KNOTS = np.arange(-20.0, 21.0)
@@ -128,8 +129,8 @@ class LatentTuning(NamedTuple):
         """
         kind, included, width = target.model.kind, given.included, len(anchor)
         sides = [
-            combined(noise.bartlett(np.maximum(n - 1 - np.arange(width), 1)), basis)
-            + noise.normal(width, 1) / n**0.5
+            combined(noise.bartlett(np.maximum(n - kind.n_networks - np.arange(width), 1)), basis)
+            + _means(kind, n, noise.normal(width, kind.n_networks))
             for n, basis in zip(kind.sizes, kind.split(given.basis), strict=True)
         ]
         start, (variance, square) = kind.join(sides) * included[:, None], self._moments(anchor)
@@ -149,6 +150,13 @@ class LatentTuning(NamedTuple):
             return state, found - 0.5 * ((included * tether**2).sum() + (raw**2).sum())
 
         return placed
+
+
+def _means(kind: Kind, n: int, normal: Array) -> Array:
+    """What the centring takes off the rows of a side of n ends."""
+    if kind.networks is None:
+        return normal / n**0.5
+    return take(normal * kind.networks.sizes[None] ** -0.5, np.s_[:, kind.networks.of_node])
 
 
 def log_latent_prior(model: Model, umbrella: Umbrella, given: Parameters) -> Array:

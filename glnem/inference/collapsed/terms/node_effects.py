@@ -5,12 +5,13 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 import numpy as np
 
-from glnem.arrays import Array
+from glnem.arrays import Array, exp, materialised
 from glnem.inference.collapsed.noise import Noise
 from glnem.inference.collapsed.small_algebra import product, small_inverse, small_root
 from glnem.inference.collapsed.state import State, Tuning, choose
 from glnem.inference.collapsed.target import Target
 from glnem.inference.collapsed.terms.base import Chart, Measured, metropolis, shifted
+from glnem.inference.collapsed.terms.latent import ANCHOR_SD
 from glnem.inference.information.effects import Imitation, exact_shifts
 from glnem.inference.layouts.base import Structure
 from glnem.model.by_node import ByNode
@@ -44,6 +45,8 @@ class NodeTuning(NamedTuple):
     ) -> Chart:
         """The effects give way to the linear parameters, as far as their prior lets them."""
         kind, start = target.model.kind, state.parameters.effect
+        if kind.networks:
+            return self._with_sds(target.model, noise, state.parameters)
         prior = effect_precision(kind, state.parameters)
         precision, scale, way = self.imitation.given(kind, prior)
 
@@ -52,6 +55,33 @@ class NodeTuning(NamedTuple):
             return with_effects(state, effect), -0.5 * (effect * prior.times(kind, effect)).sum()
 
         return Chart((start.shape,), placed, precision)
+
+    def _with_sds(self, model: Model, noise: Noise, given: Parameters) -> Chart:
+        """Many nodes with few dyads each hold their sds in place, whether their effects stay or
+        their standardised ones. So the sds move too, and each effect follows as far as it rests on
+        its prior. The masses are those of an anchor, as in the latent term."""
+        kind, covariance, sizes = model.kind, given.spreads[NAME], np.array(model.kind.sizes)
+        first = ANCHOR_SD * noise.normal(len(sizes))
+        anchor = covariance * jnp.exp(-first[:, None] - first[None])
+        prior = ByNode.repeating(kind, small_inverse(anchor))
+        precision, scale, way = self.imitation.given(kind, prior)
+        share = prior.diagonal / (prior.diagonal + self.imitation.information.diagonal)
+        following = jnp.stack([side.sum() for side in kind.split(share)])
+        of_sd = (2 * (sizes - following) + ANCHOR_SD**-2) ** -0.5
+        start = given.effect * jnp.exp(-share * kind.by_end(first))
+
+        def placed(state: State, linear: Array, z: Array, x: Array) -> tuple[State, Array]:
+            assert model.effects is not None
+            growth = materialised(jnp.exp(log := first + of_sd * x))
+            effect = start + scale.times(kind, z - (linear[:, None] * way).sum(axis=0))
+            effect *= exp(share * kind.by_end(log))
+            moved, unscaled = anchor * growth[:, None] * growth[None], effect / kind.by_end(growth)
+            found = model.effects.log_sd_density(jnp.diagonal(anchor) * growth**2)
+            found += (log * (following + 1 - sizes) - 0.5 * (log / ANCHOR_SD) ** 2).sum()
+            found -= 0.5 * (unscaled * prior.times(kind, unscaled)).sum()
+            return with_effects(state, effect, moved), found
+
+        return Chart((start.shape, first.shape), placed, precision)
 
     def step(self, target: Target, tuning: Tuning, noise: Noise, state: State) -> State:
         """Hubs pin their effects down, and isolated nodes leave them to the prior. The covariance
@@ -66,8 +96,9 @@ class NodeTuning(NamedTuple):
             state.parameters.effect,
         )
         covariance = _given_effects(model, noise, effect, state.parameters.spreads[NAME])
-        state = with_effects(state, effect, covariance)
-        *moved, gain = self._walked(model, noise, effect, covariance)
+        state = with_covariance(model, noise, with_effects(state, effect), covariance)
+        *moved, gain = self._walked(model, noise, effect, state.parameters.spreads[NAME])
+        gain += _gain_in_groups(model, state.parameters, moved[1])
         proposed = target.evaluated(with_effects(state, *moved))
         return choose(noise.log_uniform() < gain + proposed.gain_over(state), proposed, state)
 
@@ -101,6 +132,22 @@ def with_effects(state: State, effect: Array, covariance: Array = None) -> State
     given = state.parameters.with_levels({NODES: effect})
     return state._replace(
         parameters=given if covariance is None else given.with_spread(NAME, covariance)
+    )
+
+
+def with_covariance(model: Model, noise: Noise, state: State, covariance: Array) -> State:
+    """After a reversible step of it that did not know of the group-level terms."""
+    if any(term.form.is_shared for term in model.groups):
+        is_accepted = noise.log_uniform() < _gain_in_groups(model, state.parameters, covariance)
+        covariance = jnp.where(is_accepted, covariance, state.parameters.spreads[NAME])
+    return with_effects(state, state.parameters.effect, covariance)
+
+
+def _gain_in_groups(model: Model, given: Parameters, covariance: Array) -> Array:
+    return sum(
+        sign * term.log_share_density(given.spreads[term.name], x)
+        for term in model.groups
+        for sign, x in ((1, covariance), (-1, given.spreads[NAME]))
     )
 
 
