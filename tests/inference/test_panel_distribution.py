@@ -24,7 +24,7 @@ from scipy import stats
 from glnem.inference.backend import QUICK_OPTIONS
 from glnem.inference.collapsed import following, transition
 from glnem.inference.collapsed.adapt.warmup import begun
-from glnem.inference.collapsed.moves.trajectory import coordinates
+from glnem.inference.collapsed.moves.trajectory import coordinates, trajectory
 from glnem.inference.collapsed.noise import Noise
 from glnem.inference.collapsed.problem import Problem
 from glnem.inference.collapsed.umbrella import Umbrella
@@ -332,8 +332,8 @@ def statistics(problem, state):
     return {f"{name} {k}": float(x) for name, own in found.items() for k, x in enumerate(own)}
 
 
-def drift(case, replicates, step=transition.step):
-    """The z-score of each statistic's change."""
+def drift(case, replicates, step=transition.step, of=""):
+    """The z-score of each statistic's change, if its name starts so."""
     rng, model, changes = np.random.default_rng(1), case.model(), []
     pilots = (draw_joint(case, model, rng) for _ in range(5000))
     problem, pilot, _ = next(own for own in pilots if np.abs(own[2]).max() < 4)
@@ -346,10 +346,11 @@ def drift(case, replicates, step=transition.step):
         after, before = (
             statistics(problem, x) for x in (*moved(problem, tuning, [state], rng, step), state)
         )
-        changes.append([after[name] - before[name] for name in before])
+        names = [name for name in before if name.startswith(of)]
+        changes.append([after[name] - before[name] for name in names])
     changes = np.array(changes)
     assert (changes != 0).mean(axis=0).min() > 0.1
-    return dict(zip(before, changes.mean(axis=0) / stats.sem(changes), strict=True))
+    return dict(zip(names, changes.mean(axis=0) / stats.sem(changes), strict=True))
 
 
 @pytest.mark.parametrize("case", EVERY, ids=str)
@@ -370,6 +371,16 @@ def test_the_samplers_predictor_is_the_models(case):
 def test_iterations_keep_the_joint_distribution(case, replicates):
     scores = drift(case, replicates)
     assert max(map(abs, scores.values())) < LIMIT, {k: z for k, z in scores.items() if abs(z) > 3}
+
+
+@pytest.mark.long
+def test_trajectories_alone_keep_it_where_effects_follow_both_their_sds_and_a_group():
+    """In a whole iteration, the node effects' own steps would undo most of an error."""
+
+    def run(key, state, tuning, target):
+        return trajectory(target, tuning, Noise(key, 400), state)
+
+    assert max(map(abs, drift(EVERY[-2], 1500, run, "effects").values())) < LIMIT
 
 
 @pytest.mark.long

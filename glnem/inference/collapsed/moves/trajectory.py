@@ -47,8 +47,9 @@ def coordinates(
             found += model.family.unconstrained_log_prior(
                 state.unconstrained, model.dispersion_scale
             )
-        for chart, part in zip(charts, grouped, strict=True):
-            state, density = chart.placed(state, change, *part)
+        moves = [chart.placed for chart in charts] + [chart.finished for chart in charts]
+        for move, part in zip(moves, 2 * grouped, strict=True):
+            state, density = move(state, change, *part)
             found += density
         state, density = of_latent(state, dtype, *latent)
         return state, found + density + model.regression.log_density(target.beta(state))

@@ -20,7 +20,11 @@ DIFFERENCE = 1e-4
 
 
 class Chart(NamedTuple):
-    """The coordinates in which a trajectory moves a term. They start at 0, and have unit mass."""
+    """The coordinates in which a trajectory moves a term. They start at 0, and have unit mass.
+
+    From another start with the same anchors, all the charts together may differ only by a shift.
+    Otherwise a trajectory could not be reversed.
+    """
 
     shapes: tuple[tuple[int, ...], ...]
     placed: Callable[..., tuple[State, Array]]
@@ -28,6 +32,8 @@ class Chart(NamedTuple):
     with the term moved there, and the term's log density in these coordinates."""
     precision: Array = None
     """(linear, linear): what the term's prior adds to the mass of the linear parameters."""
+    finished: Callable[..., tuple[State, Array]] = lambda state, *_: (state, 0.0)
+    """Like `placed`, but after all terms have been, for a term that gives way to others."""
 
 
 class Measured(NamedTuple):

@@ -17,7 +17,7 @@ from glnem.inference.collapsed.state import State, Tuning
 from glnem.inference.collapsed.target import Target
 from glnem.inference.collapsed.terms.base import DIFFERENCE, Chart, Measured
 from glnem.inference.collapsed.terms.group_shifts import Shifts, homes, shift_steps
-from glnem.inference.collapsed.terms.node_effects import effect_precision, with_effects
+from glnem.inference.collapsed.terms.node_effects import with_effects
 from glnem.inference.draws import evenly_spaced
 from glnem.model.by_node import ByNode
 from glnem.model.linearised import Linearised
@@ -170,7 +170,7 @@ class GroupTuning(NamedTuple):
     def chart(
         self, target: Target, tuning: Tuning, noise: Noise, state: State, anchor: Array
     ) -> Chart:
-        term, kind, given = self._term(target.model), target.model.kind, state.parameters
+        term, given = self._term(target.model), state.parameters
         free, spread = Unconstrained(term, self.unit), given.spreads[term.name]
         normal = _Normal.of(term.loadings(spread), self.information, self.natural)
         first, start = materialised((free.of(spread), normal.distance(term.standard(given))))
@@ -188,10 +188,7 @@ class GroupTuning(NamedTuple):
             if self.way is None:
                 return state, found
             change = target.shifts[term.name][2].at(values - given.levels[term.grouping])
-            fall = (self.way * change).sum(axis=0)
-            prior = effect_precision(kind, moved)
-            found += (fall * prior.times(kind, moved.effect - 0.5 * fall)).sum()
-            return with_effects(state, moved.effect - fall), found
+            return with_effects(state, moved.effect - (self.way * change).sum(axis=0)), found
 
         return Chart((start.shape, first.shape), placed)
 

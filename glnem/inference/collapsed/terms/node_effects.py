@@ -52,9 +52,13 @@ class NodeTuning(NamedTuple):
 
         def placed(state: State, linear: Array, z: Array) -> tuple[State, Array]:
             effect = start + scale.times(kind, z - (linear[:, None] * way).sum(axis=0))
-            return with_effects(state, effect), -0.5 * (effect * prior.times(kind, effect)).sum()
+            return with_effects(state, effect), 0.0
 
-        return Chart((start.shape,), placed, precision)
+        def finished(state: State, *_: Array) -> tuple[State, Array]:
+            effect = state.parameters.effect
+            return state, -0.5 * (effect * prior.times(kind, effect)).sum()
+
+        return Chart((start.shape,), placed, precision, finished)
 
     def _with_sds(self, model: Model, noise: Noise, given: Parameters) -> Chart:
         """Many nodes with few dyads each hold their sds in place, whether their effects stay or
@@ -74,14 +78,17 @@ class NodeTuning(NamedTuple):
             assert model.effects is not None
             growth = materialised(jnp.exp(log := first + of_sd * x))
             effect = start + scale.times(kind, z - (linear[:, None] * way).sum(axis=0))
-            effect *= exp(share * kind.by_end(log))
-            moved, unscaled = anchor * growth[:, None] * growth[None], effect / kind.by_end(growth)
             found = model.effects.log_sd_density(jnp.diagonal(anchor) * growth**2)
             found += (log * (following + 1 - sizes) - 0.5 * (log / ANCHOR_SD) ** 2).sum()
-            found -= 0.5 * (unscaled * prior.times(kind, unscaled)).sum()
-            return with_effects(state, effect, moved), found
+            return with_effects(state, effect, anchor * growth[:, None] * growth[None]), found
 
-        return Chart((start.shape, first.shape), placed, precision)
+        def finished(state: State, linear: Array, z: Array, x: Array) -> tuple[State, Array]:
+            effect = state.parameters.effect * exp(share * kind.by_end(log := first + of_sd * x))
+            unscaled = effect * kind.by_end(materialised(jnp.exp(-log)))
+            found = -0.5 * (unscaled * prior.times(kind, unscaled)).sum()
+            return with_effects(state, effect), found
+
+        return Chart((start.shape, first.shape), placed, precision, finished)
 
     def step(self, target: Target, tuning: Tuning, noise: Noise, state: State) -> State:
         """Hubs pin their effects down, and isolated nodes leave them to the prior. The covariance
