@@ -15,6 +15,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from measure_large import peak_gb
 from processes import OUT, ROOT, remembered, timed
 from set_aside import shared_path
 
@@ -102,3 +103,21 @@ def communities(_: str) -> Table:
     data = pd.DataFrame(records).eval("rate = ess / seconds")
     caption = "Log loss of presence, and the se of its difference from Hmsc's. Rate: ESS a second."
     return Table(caption, data, data.round(3))
+
+
+def _fungi() -> dict[str, Any]:
+    warnings.simplefilter("ignore", glnem.GlnemWarning)
+    y, sites = (shared_path("COMMUNITIES", f"fungi_{x}.csv") for x in ("y", "sites"))
+    slopes = " + ".join(f"sender(scale(`{x}`))" for x in pd.read_csv(sites).select_dtypes("number"))
+    network = glnem.read_network(y, bipartite=True, nodes=sites, formula=f"({slopes} || target)")
+    began, checkpoint = time.process_time(), OUT / "communities" / "fungi.checkpoint"
+    fit = glnem.fit(network, "bernoulli", progress=True, checkpoint=checkpoint)
+    checkpoint.unlink(missing_ok=True)
+    found = {name: fit.tree.attrs[name] for name in ("ending", "standing", "timings", "notes")}
+    found |= {"dimension": fit.posterior["dimension"].mean().item(), "peak_gb": peak_gb()}
+    return found | {"seconds": time.process_time() - began}
+
+
+def fungi(_: str) -> Table:
+    data = pd.DataFrame([remembered(OUT / "communities" / "fungi", ROOT, _fungi)])
+    return Table("The default fit of 215 fungi on 1,666 logs, with slopes by species.", data, data)

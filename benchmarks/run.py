@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from accuracy import agreement, coverage
 from cases import CASES
-from communities import communities
+from communities import communities, fungi
 from dispersions import nodes_alike, noisy_nodes, trade
 from large import exact, gradients, reading, variational
 from latency import commands, latency
@@ -30,7 +30,7 @@ from glnem.errors import InputError
 from glnem.report.tables import Table
 from glnem.study.data.retrieval import AUTHORS_REPOSITORY, FILES, retrieve
 
-ON_REQUEST = "set_aside", "communities", "trade", "several_placebos", "several_speed"
+ON_REQUEST = "set_aside", "communities", "fungi", "trade", "several_placebos", "several_speed"
 LENGTHS = {"warmup": 750, "draws": 1500, "chains": 1}
 # NumPyro users may run in either precision, so the baseline gets whichever did better on the
 # first seed.
@@ -114,6 +114,7 @@ def main() -> None:
         lengths,
         starts,
         communities,
+        fungi,
         noisy_nodes,
         nodes_alike,
         trade,
