@@ -213,8 +213,7 @@ def _dispersions_for(
     if asked is False or not (can_vary and settings.method.has("node dispersion")):
         return None
     rows = Rows.of_observed(network) if rows is None else rows
-    amounts = np.where(family.is_atom(rows.y), np.nan, rows.y)
-    return Dispersions.of(rows.index, network.labels.slices.shape[1], amounts, family.is_reciprocal)
+    return Dispersions.of(family, rows.index, rows.y, network.labels.slices.shape[1])
 
 
 def family_for(settings: Settings, network: Network) -> Family:

@@ -17,6 +17,7 @@ from glnem.network.index import Index
 from glnem.network.kinds import Kind
 
 if TYPE_CHECKING:
+    from glnem.model.families import Family
     from glnem.model.linearised import Linearised
 
 NAME = "dispersion"
@@ -24,6 +25,8 @@ NAME = "dispersion"
 LAYERS = "layer_log_dispersion"
 _SCALES = 1.0, 2.0
 """Of the sds' half-normal priors: for nodes, and for layers, which may have units of their own."""
+_SCALE_FOR_COUNTS = 0.5
+"""For nodes. A huge dispersion can explain any zero count, which makes a second mode."""
 FLOOR = 0.01
 """In standard units: the squared error that a repeated weight counts as having, at least."""
 _COMMON_VALUES = 20
@@ -83,9 +86,9 @@ class Dispersions(NamedTuple):
     """1 if the last nuisance parameter is the correlation of a pair's two errors, and else 0."""
 
     @classmethod
-    def of(cls, index: Index, layers: int, amounts: np.ndarray, is_linked: bool) -> "Dispersions":
-        """`amounts` are the observations' weights where those have a density, and else NaN."""
-        kind, has_layers = index.kind, layers > 1
+    def of(cls, family: "Family", index: Index, y: np.ndarray, layers: int) -> "Dispersions":
+        kind, has_layers, amounts = index.kind, layers > 1, np.where(family.is_atom(y), np.nan, y)
+        scales = (_SCALE_FOR_COUNTS, _SCALES[1]) if family.is_discrete else _SCALES
         sizes, sides = [*kind.sizes, *[layers] * has_layers], len(kind.sizes)
         some = amounts[:: 1 + len(amounts) // _VALUES_TO_COUNT]
         values, counts = np.unique(some[~np.isnan(some)], return_counts=True)
@@ -98,9 +101,9 @@ class Dispersions(NamedTuple):
         return cls(
             np.repeat(np.eye(len(sizes)), sizes, axis=1),
             np.array([2.0 / sides] * sides + [1.0] * has_layers),
-            np.repeat(_SCALES, [sides, has_layers]),
+            np.repeat(scales, [sides, has_layers]),
             most - 1,
-            np.float64(is_linked),
+            np.float64(family.is_reciprocal),
         )
 
     @property
