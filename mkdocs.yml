@@ -40,6 +40,7 @@ nav:
       - Fit a large network: how-to/large.md
       - Use the workflow: how-to/workflow.md
       - Run on Slurm: how-to/cluster.md
+      - Use a GPU: how-to/gpu.md
       - Come from another tool: how-to/other-tools.md
   - Reference:
       - Input and formulas: reference/input.md

@@ -105,11 +105,15 @@ def communities(_: str) -> Table:
     return Table(caption, data, data.round(3))
 
 
-def _fungi() -> dict[str, Any]:
-    warnings.simplefilter("ignore", glnem.GlnemWarning)
+def fungi_network() -> glnem.Network:
     y, sites = (shared_path("COMMUNITIES", f"fungi_{x}.csv") for x in ("y", "sites"))
     slopes = " + ".join(f"sender(scale(`{x}`))" for x in pd.read_csv(sites).select_dtypes("number"))
-    network = glnem.read_network(y, bipartite=True, nodes=sites, formula=f"({slopes} || target)")
+    return glnem.read_network(y, bipartite=True, nodes=sites, formula=f"({slopes} || target)")
+
+
+def _fungi() -> dict[str, Any]:
+    warnings.simplefilter("ignore", glnem.GlnemWarning)
+    network = fungi_network()
     began, checkpoint = time.process_time(), OUT / "communities" / "fungi.checkpoint"
     fit = glnem.fit(network, "bernoulli", progress=True, checkpoint=checkpoint)
     checkpoint.unlink(missing_ok=True)

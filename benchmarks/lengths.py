@@ -38,7 +38,7 @@ def chosen(network: Replicate, chains: str, repeat: int) -> list[dict[str, Any]]
         family=network.design, as_published=True, max_dim=8, seed=MASTER_SEED, **PAPER
     )
     store = FitStore(OUT / "fits" / f"{chains}{repeat}", keep_positions=1)
-    scores = pd.DataFrame(criteria_records(store, network, settings, FOLDS, ladders, repeat))
+    scores = pd.DataFrame(criteria_records(store, [network], settings, FOLDS, ladders, repeat))
     own = network.key | {"chains": chains, "repeat": repeat}
     return [own | {"method": m, "selected": k} for m, k in compare(scores, "sd").chosen.items()]
 

@@ -13,6 +13,7 @@ from accuracy import agreement, coverage
 from cases import CASES
 from communities import communities, fungi
 from dispersions import nodes_alike, noisy_nodes, trade
+from gpu import gpu
 from large import exact, gradients, reading, variational
 from latency import commands, latency
 from lengths import lengths
@@ -30,7 +31,15 @@ from glnem.errors import InputError
 from glnem.report.tables import Table
 from glnem.study.data.retrieval import AUTHORS_REPOSITORY, FILES, retrieve
 
-ON_REQUEST = "set_aside", "communities", "fungi", "trade", "several_placebos", "several_speed"
+ON_REQUEST = (
+    "set_aside",
+    "communities",
+    "fungi",
+    "gpu",
+    "trade",
+    "several_placebos",
+    "several_speed",
+)
 LENGTHS = {"warmup": 750, "draws": 1500, "chains": 1}
 # NumPyro users may run in either precision, so the baseline gets whichever did better on the
 # first seed.
@@ -115,6 +124,7 @@ def main() -> None:
         starts,
         communities,
         fungi,
+        gpu,
         noisy_nodes,
         nodes_alike,
         trade,
@@ -130,7 +140,10 @@ def main() -> None:
         sys.exit(f"Error: {error}")
     with tempfile.TemporaryDirectory() as cache:
         for name in sys.argv[1:] or [name for name in parts if name not in ON_REQUEST]:
-            table = parts[name](cache)
+            try:
+                table = parts[name](cache)
+            except InputError as error:
+                sys.exit(f"Error: {error}")
             table.write([OUT / f"{name}.csv", OUT / f"{name}.md"])
             print(table.markdown(), flush=True)
 

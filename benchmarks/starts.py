@@ -36,7 +36,7 @@ def outcome(replicate: Replicate, length: str) -> dict[str, Any]:
     """A random start at the true dimension, against the ladder's fits of the same network."""
     network, truth = replicate.generate(MASTER_SEED)
     capped = Settings(family=replicate.design, as_published=True, max_dim=8, seed=MASTER_SEED)
-    records = criteria_records(STORE, replicate, capped, 0, overnight_ladders())
+    records = criteria_records(STORE, [replicate], capped, 0, overnight_ladders())
     ladder = pd.DataFrame(records).set_index("dimension")["aic"]
     settings = Settings(
         as_published=True,

@@ -51,6 +51,32 @@ def materialised(tree: Any) -> Any:
     return jax.tree.map(jax.lax.optimization_barrier, tree)
 
 
+def in_step(values: Array) -> Array:
+    """In a batch of chains, the first one's. No chain then waits for another's longer loop."""
+    return _across_chains(lambda each: each[0])(values)
+
+
+def in_any_chain(condition: Array) -> Array:
+    """A batch runs both branches of a condition that differs between its chains."""
+    return _across_chains(lambda each: each.any(axis=0))(condition)
+
+
+def _across_chains(reduce: Callable[[Array], Array]) -> Callable[[Array], Array]:
+    from jax.custom_batching import custom_vmap
+
+    common = custom_vmap(lambda values: values)
+    common.def_vmap(lambda _, __, values: (reduce(values), False))
+    return common
+
+
+def put(values: Array, index: Any, new: Array) -> Array:
+    """In place, if it is NumPy's."""
+    if not is_numpy(values):
+        return values.at[index].set(new.astype(values.dtype))
+    values[index] = new
+    return values
+
+
 def transposed(matrix: Array) -> Array:
     """For a product, into which XLA would fold a plain one and lose its fast path."""
     return (
@@ -208,8 +234,9 @@ def _traced_softplus() -> Callable[[Array], Array]:
     return traced
 
 
-def inverse_root(precision: np.ndarray) -> np.ndarray:
+def inverse_root(precision: Array) -> Array:
     """S with S Sᵀ = precision⁻¹, even when the diagonal spans many orders of magnitude."""
-    scale = np.abs(np.diag(precision)) ** -0.5
-    values, vectors = np.linalg.eigh(precision * np.outer(scale, scale))
-    return scale[:, None] * vectors / np.sqrt(np.maximum(np.abs(values), 1e-14))
+    xp = namespace(precision)
+    scale = xp.abs(xp.diag(precision)) ** -0.5
+    values, vectors = xp.linalg.eigh(precision * xp.outer(scale, scale))
+    return scale[:, None] * vectors / xp.sqrt(xp.maximum(xp.abs(values), 1e-14))

@@ -5,6 +5,7 @@ from typing import Literal, NamedTuple
 from glnem.errors import InputError
 
 SamplerName = Literal["collapsed", "paper", "variational"]
+Device = Literal["cpu", "gpu"]
 Feature = Literal[
     "two sides",
     "node effects",
@@ -17,6 +18,7 @@ Feature = Literal[
     "ess",
     "max_iterations",
     "ladders",
+    "batches",
     "slices",
     "pair effects",
     "node dispersion",
@@ -83,7 +85,7 @@ SAMPLERS: dict[SamplerName, Sampler] = {
     "collapsed": Sampler(
         "collapsed",
         "The default sampler",
-        frozenset([*_GENERAL, *_EXACT, *_GROUPED, "several networks", "ess", "ladders"]),
+        frozenset([*_GENERAL, *_EXACT, *_GROUPED, "several networks", "ess", "ladders", "batches"]),
         10_000,
     ),
     "paper": Sampler(

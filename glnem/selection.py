@@ -3,6 +3,7 @@
 import json
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,7 +20,7 @@ from glnem.posterior.predictions.criteria import (
     held_out_log_likelihood,
     information_criteria,
 )
-from glnem.samplers import MAX_NODES
+from glnem.samplers import MAX_NODES, Device
 from glnem.seeds import derive_seed
 from glnem.settings import DEFAULT_MAX_DIM, Settings, Spread, validated
 
@@ -55,11 +56,11 @@ def fixed_dimension_fits(
     Another `repeat` has those folds too, and other chains.
     """
     parts = split_dyads(network, folds, derive_seed(settings.seed, "folds")) if folds else []
+    networks = [network, *(network.hide(*part) for part in parts)]
     for k in dimensions:
-        for fold, held_out in enumerate([None, *parts]):
+        for fold, (held_out, seen) in enumerate(zip([None, *parts], networks, strict=True)):
             seed = derive_seed(settings.seed, k, fold, *[repeat] * bool(repeat))
             update = {"dim": k, "max_dim": None, "seed": seed}
-            seen = network if held_out is None else network.hide(*held_out)
             yield FixedFit(fold, seen, held_out, settings.model_copy(update=update))
 
 
@@ -149,6 +150,7 @@ def select(
     folds: int = 5,
     spread: Spread = "sd",
     cores: int | None = None,
+    device: Device = "cpu",
     progress: bool = False,
     **settings: Any,
 ) -> Selection:
@@ -163,7 +165,7 @@ def select(
     """
     from tqdm.auto import tqdm
 
-    from glnem.fitting import check_fit, sample
+    from glnem.fitting import check_fit, sample, several
 
     if spread not in ("sd", "se"):
         raise InputError(f"spread is 'sd' or 'se', not {spread!r}.")
@@ -172,7 +174,7 @@ def select(
     if settings.get("ess"):
         del defaults["draws"]
     base = validated(Settings, defaults | settings | {"family": family, "max_dim": largest})
-    check_fit(network, base, cores)
+    check_fit(network, base, cores, device)
     if base.ppml and not folds:
         raise InputError(
             "PPML has no likelihood, so only cross-validation applies. Drop --folds 0."
@@ -180,8 +182,12 @@ def select(
     if min_dim not in range(largest + 1):
         raise InputError(f"min_dim must be a whole number from 0 to {largest}, not {min_dim}.")
     dimensions = range(int(min_dim), largest + 1)
-    jobs, rows = fixed_dimension_fits(network, base, dimensions, folds), []
-    for job in tqdm(jobs, desc="Fits", total=len(dimensions) * (folds + 1), disable=not progress):
-        fit = sample(job.network, job.settings, cores)
-        rows.append({"dimension": job.settings.dim} | score(fit, network, job.held_out))
+
+    def scored(job: FixedFit) -> dict[str, Any]:
+        fit = sample(job.network, job.settings, cores, device=device)
+        return {"dimension": job.settings.dim} | score(fit, network, job.held_out)
+
+    fits = [partial(scored, job) for job in fixed_dimension_fits(network, base, dimensions, folds)]
+    found = several(fits, base, network.kind.n_cells * network.kind.slices, device)
+    rows = list(tqdm(found, desc="Fits", total=len(fits), disable=not progress))
     return replace(compare(pd.DataFrame(rows), spread), approximate=not base.method.is_exact)

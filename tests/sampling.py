@@ -1,11 +1,13 @@
 """The sampler's parts, called as its run calls them."""
 
 from functools import partial
+from operator import itemgetter
 
 import jax
 import numpy as np
 
 from glnem.inference.backend import LEAN_OPTIONS, Iterations
+from glnem.inference.batching import Batcher
 from glnem.inference.collapsed import transition
 from glnem.inference.collapsed.chain import BATCH
 from glnem.inference.collapsed.frames import orthonormal
@@ -24,10 +26,13 @@ def state_at(problem, given, log_step):
 
 
 def moved(problem, tuning, states, rng, step=transition.step):
-    """After a batch of iterations."""
+    """After a batch of iterations. Several states go the way that they would on a GPU."""
     keys = rng.integers(2**32, size=(len(states), BATCH, 2), dtype=np.uint32)
     compiled = Iterations(step, problem.target.layout.compiler_options, (tuning, problem.target))
-    return [state for state, _ in compiled.run(keys, states)]
+    if len(states) == 1:
+        return [compiled.run(keys[0], states[0])[0]]
+    found = Batcher(len(states)).run([*map(compiled.call, keys, states)])[0]
+    return [jax.tree.map(itemgetter(lane), found) for lane in range(len(states))]
 
 
 def compiled_anew():

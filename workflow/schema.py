@@ -16,7 +16,7 @@ from pydantic import (
 )
 
 from glnem.model.families import family_named
-from glnem.samplers import SAMPLERS, Feature, SamplerName
+from glnem.samplers import SAMPLERS, Device, Feature, SamplerName
 from glnem.settings import (
     DEFAULT_DRAWS,
     Chains,
@@ -375,6 +375,8 @@ class Config(Strict):
     """`paper` runs the paper's studies, and your own networks, with Algorithm 1."""
     swap_slots: bool = False
     """Add the slot swap to Algorithm 1."""
+    device: Device = "cpu"
+    """`gpu` runs every fit on a GPU. Changing it refits nothing."""
     prior: Prior = Prior()
     """Hyperparameters of every fit."""
     example: Chains | None = None

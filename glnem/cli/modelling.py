@@ -20,14 +20,17 @@ def _prepare(
     data: Path, out: Path | None, kind: FileKind, arguments: dict[str, Any]
 ) -> tuple[Any, dict[str, Any]]:
     """The network and the settings that a command's arguments describe."""
+    from glnem.inference.backend import gpu_for
     from glnem.model.families import family_named
 
     settings = given(arguments, Settings) | {"prior": given(arguments, Prior)}
     validated(Settings, settings, "options")
     family_named(arguments["family"], arguments["link"])
+    gpu_for(device := arguments["device"] or "cpu")
     network = read(data, arguments, out, kind).network
     tell(f"Read {network}")
-    return network, settings | {"cores": arguments["cores"], "progress": not arguments["quiet"]}
+    settings |= {"cores": arguments["cores"], "device": device}
+    return network, settings | {"progress": not arguments["quiet"]}
 
 
 @o.taking(o.OF_FIT)

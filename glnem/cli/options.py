@@ -76,6 +76,7 @@ OF_FIT = (
     | _of_schema(Settings, _panel_of_setting)
     | _of_schema(Prior, lambda _: "Prior")
     | {"cores": _option(int, "Cores to use. Unset: all.", "Sampling")}
+    | {"device": _option(str, "cpu, or gpu for the first visible GPU. Unset: cpu.", "Sampling")}
     | {"quiet": _option(bool, "Show no progress.", "Options", "--quiet")}
 )
 del OF_FIT["family"], OF_FIT["prior"]

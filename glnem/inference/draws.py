@@ -1,10 +1,12 @@
 """What a sampler returns."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
 
+from glnem.arrays import tree_map
 from glnem.model.model import Model
 from glnem.model.parameters import Parameters
 
@@ -19,6 +21,16 @@ class ChainDraws:
     parameters: Parameters
     log_likelihood: np.ndarray
     stats: dict[str, np.ndarray]
+
+    @classmethod
+    def joined(cls, parts: Sequence["ChainDraws"]) -> "ChainDraws":
+        """End to end. The R-hat of such chains is the nested one of Margossian et al. (2024)."""
+        if len(parts) == 1:
+            return parts[0]
+        each = [(x.parameters._replace(auxiliary=None), x.log_likelihood, x.stats) for x in parts]
+        parameters, *others = tree_map(lambda *x: np.concatenate(x), *each)
+        auxiliary = np.hstack([part.parameters.auxiliary for part in parts])
+        return cls(parameters._replace(auxiliary=auxiliary), *others)
 
 
 @dataclass

@@ -10,7 +10,17 @@ from functools import cache, partial
 
 import numpy as np
 
-from glnem.arrays import Array, exp, is_numpy, log, materialised, namespace, polynomial, special
+from glnem.arrays import (
+    Array,
+    exp,
+    in_any_chain,
+    is_numpy,
+    log,
+    materialised,
+    namespace,
+    polynomial,
+    special,
+)
 
 _POWERS = np.arange(1.0, 257.0).reshape(-1, 16)
 """Of the polynomial, as they are taken in rounds."""
@@ -43,7 +53,7 @@ def _log_series(z: Array, shape: Array, slopes: bool) -> list[Array]:
         return methods[int(is_usual)]()
     import jax
 
-    return jax.lax.cond(is_usual, *methods[::-1])
+    return jax.lax.cond(in_any_chain(~is_usual), *methods)
 
 
 def _log_peak(z: Array, shape: Array) -> Array:

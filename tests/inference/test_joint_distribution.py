@@ -273,9 +273,13 @@ def test_iterations_keep_the_joint_distribution(case, replicates):
     assert np.abs(scores).max() < LIMIT, scores.round(1)
 
 
-@pytest.mark.long
-def test_chains_in_one_batch_keep_it_too():
-    assert np.abs(drift(GENERAL[1], 2000, chains=3)).max() < LIMIT
+@pytest.mark.parametrize(
+    ("case", "replicates"),
+    [(Case("poisson"), 600), *(pytest.param(x, 2000, marks=pytest.mark.long) for x in GENERAL)],
+    ids=str,
+)
+def test_chains_in_one_batch_keep_it_too(case, replicates):
+    assert np.abs(drift(case, replicates, chains=2)).max() < LIMIT
 
 
 def test_the_test_fails_without_the_orderings_of_a_birth(monkeypatch):

@@ -4,7 +4,7 @@ import jax
 import numpy as np
 import pytest
 import xarray as xr
-from helpers import model_for, small_network, z_score
+from helpers import model_for, small_network
 from sampling import first as first_parameters
 
 import glnem
@@ -131,16 +131,3 @@ def test_a_chain_that_the_umbrella_holds_is_freed(monkeypatch):
     )
     assert fit.tree["sample_stats"]["iterations"][0, 0] > 500
     assert fit.posterior.dimension.median() == 2
-
-
-def test_chains_in_one_batch_have_the_posterior_of_those_on_threads(monkeypatch):
-    network, settings = small_network("poisson")[0], {"warmup": 200, "draws": 500}
-    apart = glnem.fit(network, "poisson", **settings).posterior
-    monkeypatch.setattr(backend, "chains_a_call", lambda chains: chains)
-    together = glnem.fit(network, "poisson", seed=1, **settings).posterior
-    for values in (together.beta - apart.beta).transpose("term", ...):
-        assert abs(z_score(values.values, 0)) < 4
-    assert len(np.unique(together.beta[:, -1, 0])) == 4
-    np.testing.assert_allclose(
-        *(x.beta.std(["chain", "draw"]) for x in (together, apart)), rtol=0.15
-    )

@@ -28,7 +28,7 @@ from glnem.study.simulations.large import SparseDesign
 @pytest.fixture
 def small_tiles(monkeypatch):
     monkeypatch.setattr(layout, "MOST_CELLS_WHOLE", 0)
-    monkeypatch.setattr(layout, "TILE", 16)
+    monkeypatch.setattr(layout, "tile_side", lambda: 16)
 
 
 def awkward_network(name, kind, loops, density):
@@ -153,7 +153,7 @@ def test_a_tiled_fit_tuned_on_a_sample_has_the_same_posterior(design, monkeypatc
     whole = glnem.fit(network, design.family, **settings).posterior
     for name, value in {
         "MOST_CELLS_WHOLE": 0,
-        "TILE": 32,
+        "tile_side": lambda: 32,
         "_TUNING_DYADS": 0,
         "_TUNING_DYADS_AN_END": 10,
     }.items():

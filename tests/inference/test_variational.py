@@ -166,7 +166,7 @@ def test_the_corrected_covariance_is_the_inverse_of_the_joint_information(pool):
     state = replace(state, moments=np.ones((1, 1, 1)))
     linearised = Linearised.at(model, rows, state.with_nuisance(model, state.mean))
     ends = EndVectors(linearised, Incidence(rows.index, pool), state.prior(model), np.float32)
-    root = ends.system(Normals(model, state, pool).times).response(1e-9).root
+    root = ends.system(Normals.of(model, state, pool.map).times).response(1e-9).root
 
     def eta(x):
         (i, j), z, a = rows.index.pairs, x[5 : 5 + n], x[5 + n :]

@@ -188,7 +188,7 @@ def test_a_folds_ladder_never_sees_its_held_out_dyads(tmp_path, monkeypatch):
 
     def run(ladders):
         return pd.DataFrame(
-            criteria_records(store, Replicate("poisson", 30, 1), settings, 2, ladders)
+            criteria_records(store, [Replicate("poisson", 30, 1)], settings, 2, ladders)
         )
 
     records = run(ladders)

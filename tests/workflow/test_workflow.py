@@ -11,6 +11,7 @@ import time
 import compare_results
 import pandas as pd
 import pytest
+import yaml
 from cepii_files import write_archives
 from helpers import ROOT, panel_table
 from runs import TINY, command, planned, snakemake
@@ -74,6 +75,21 @@ def test_the_large_presets_plan_every_stage(tmp_path, preset):
 
 
 @pytest.mark.long
+@pytest.mark.parametrize("by_profile", [False, True])
+def test_only_the_rules_that_fit_ask_for_a_gpu(tmp_path, by_profile):
+    profile = ROOT / "workflow" / "profiles" / "slurm-gpu"
+    rules = "".join(path.read_text() for path in ROOT.glob("workflow/rules/*.smk"))
+    fitting = {*re.findall(r"^rule (\w+):(?:\n .*)*gpu=GPUS", rules, re.MULTILINE)}
+    assert fitting == {*yaml.safe_load((profile / "config.yaml").read_text())["set-resources"]}
+    how = ["--profile", str(profile)] if by_profile else ["--config", "device=gpu"]
+    output = snakemake(tmp_path, study(), *how, "-np", CHOICES)
+    jobs = re.findall(r"^rule (\w+):(.*?)job\.py\S* \S+\.log", output, re.MULTILINE | re.DOTALL)
+    assert {"fit_ssibp_batch", "tabulate_methods"} <= dict(jobs).keys()
+    for rule, text in jobs:
+        assert ("gpu=1" in text) == ('"device": "gpu"' in text) == (rule in fitting)
+
+
+@pytest.mark.long
 def test_results_survive_batching_cores_and_a_kill_and_nothing_is_refitted(tmp_path):
     whole, pieces = tmp_path / "whole", tmp_path / "pieces"
     snakemake(whole, study(), CHOICES, cores=1)
@@ -107,7 +123,12 @@ def test_results_survive_batching_cores_and_a_kill_and_nothing_is_refitted(tmp_p
 
     assert replanned(prior={"slab_scale": 3}) == {"fit_ssibp_batch"}
     assert replanned(prior={"eigenvalue_sd": 3}) == {"fit_criteria_batch"}
-    assert replanned(prior={"dispersion_scale": 3}) == set()
+    assert replanned(prior={"dispersion_scale": 3}) == replanned(device="gpu") == set()
+    assert "Nothing to be done" in snakemake(whole, study(), CHOICES, "-n")
+    for record in (whole / ".snakemake" / "metadata").glob("*"):
+        record.write_text(json.dumps(json.loads(record.read_text()) | {"software_stack_hash": "0"}))
+    assert "Nothing to be done" in snakemake(whole, study(), CHOICES, "-n")
+    assert planned(snakemake(whole, study(), CHOICES, "-n", "--workflow-profile", "none"))
     snakemake(whole, study(), "out/figures/figure1.png")
     restyled = snakemake(whole, study(figures={"dpi": 72}), "-n", "out/figures/figure1.png")
     assert planned(restyled) == {"plot_selection"}

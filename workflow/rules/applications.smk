@@ -18,6 +18,7 @@ rule fit_application:
     resources:
         mem_mb=memory(application_budget),
         runtime=minutes(application_budget),
+        gpu=GPUS,
     params:
         **fitting(
             "fits.fit",
@@ -41,6 +42,7 @@ rule cross_validate_protein:
     resources:
         mem_mb=memory(protein_budget(APPLICATIONS.protein_cv, PROTEIN_CV_FITS)),
         runtime=minutes(protein_budget(APPLICATIONS.protein_cv, PROTEIN_CV_FITS)),
+        gpu=GPUS,
     params:
         **fitting(
             "batches.cross_validate",
@@ -70,6 +72,7 @@ rule fit_protein_at_chosen_dimension:
     resources:
         mem_mb=memory(protein_budget(APPLICATIONS.sampling)),
         runtime=minutes(protein_budget(APPLICATIONS.sampling)),
+        gpu=GPUS,
     params:
         **fitting(
             "fits.fit_chosen",

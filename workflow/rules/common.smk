@@ -34,6 +34,8 @@ RESULTS = CONFIG.results
 ENVIRONMENT = "../../environment.yml"
 SIMULATIONS = CONFIG.simulations
 APPLICATIONS = CONFIG.applications
+GPUS = int(CONFIG.device == "gpu")
+"""For the rules that fit. A job uses a GPU if it has that resource, which a profile can set too."""
 STYLE = CONFIG.figures.model_dump()
 
 

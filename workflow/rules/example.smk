@@ -35,6 +35,7 @@ rule fit_example:
     resources:
         mem_mb=memory(lambda wildcards: Budget(77, example_settings(wildcards))),
         runtime=minutes(lambda wildcards: Budget(77, example_settings(wildcards))),
+        gpu=GPUS,
     params:
         **fitting(
             "fits.fit",

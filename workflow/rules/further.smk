@@ -16,6 +16,7 @@ rule fit_further_batch:
     resources:
         mem_mb=memory(further_budget),
         runtime=minutes(further_budget),
+        gpu=GPUS,
     params:
         **fitting(
             "batches.fit_further_batch",

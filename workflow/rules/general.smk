@@ -16,6 +16,7 @@ rule fit_placebo_batch:
     resources:
         mem_mb=memory(placebo_budget),
         runtime=minutes(placebo_budget),
+        gpu=GPUS,
     params:
         **fitting(
             "batches.fit_placebo_batch",
@@ -66,6 +67,7 @@ rule fit_dyadic_placebo_batch:
     resources:
         mem_mb=memory(dyadic_placebo_budget),
         runtime=minutes(dyadic_placebo_budget),
+        gpu=GPUS,
     params:
         **fitting(
             "batches.fit_dyadic_placebo_batch",
@@ -116,6 +118,7 @@ rule fit_two_sided_batch:
     resources:
         mem_mb=memory(two_sided_budget),
         runtime=minutes(two_sided_budget),
+        gpu=GPUS,
     params:
         **fitting(
             "batches.fit_two_sided_batch",

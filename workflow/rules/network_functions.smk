@@ -49,7 +49,9 @@ def own_files(wildcards):
     else:
         files = network_files(wildcards)
         paths = filter(None, [*files.pop("covariates").values(), *files.values()])
-        paths = [str(x) for path in paths for x in (files_in(path) if Path(path).is_dir() else [path])]
+        paths = [
+            str(x) for path in paths for x in (files_in(path) if Path(path).is_dir() else [path])
+        ]
     return stamps.digests(paths, Path(RESULTS, "networks", ".digests"))
 
 

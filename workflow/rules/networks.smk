@@ -100,6 +100,7 @@ rule fit_network:
     resources:
         mem_mb=memory(own_budget),
         runtime=minutes(own_budget),
+        gpu=GPUS,
     params:
         **fitting(
             "fits.fit",
@@ -124,6 +125,7 @@ rule select_dimension:
     resources:
         mem_mb=memory(selection_budget),
         runtime=minutes(selection_budget),
+        gpu=GPUS,
     params:
         **fitting(
             "fits.select_dimension",

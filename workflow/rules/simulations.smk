@@ -16,6 +16,7 @@ rule fit_ssibp_batch:
     resources:
         mem_mb=memory(ssibp_budget),
         runtime=minutes(ssibp_budget),
+        gpu=GPUS,
     params:
         **fitting(
             "batches.fit_ssibp_batch",
@@ -40,6 +41,7 @@ rule fit_criteria_batch:
     resources:
         mem_mb=memory(criteria_budget),
         runtime=minutes(criteria_budget),
+        gpu=GPUS,
     params:
         **fitting(
             "batches.fit_criteria_batch",
@@ -67,6 +69,7 @@ rule fit_replicate:
     resources:
         mem_mb=memory(replicate_budget),
         runtime=minutes(replicate_budget),
+        gpu=GPUS,
     params:
         **fitting(
             "batches.fit_replicate",

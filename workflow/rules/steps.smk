@@ -29,7 +29,7 @@ SOURCES_OF_CODE = sorted(
 )
 CODE = digest(path.read_bytes() for path in (*SOURCES_OF_CODE, *SCRIPTS.values()))
 STUDY = CONFIG.model_dump_json(
-    exclude={"results", "figures", "cluster", "networks", "trade", "cepii"}
+    exclude={"results", "figures", "cluster", "device", "networks", "trade", "cepii"}
 )
 
 
@@ -50,13 +50,14 @@ def step(name, **params):
         values = {key: own(wildcards) if callable(own) else own for key, own in params.items()}
         return as_json({"step": name} | values)
 
-    def placed(wildcards, input, output, threads):
+    def placed(wildcards, input, output, threads, resources):
         return as_json(
             {
                 "input": [list(input), dict(input.items())],
                 "output": [list(output), dict(output.items())],
                 "wildcards": dict(wildcards.items()),
                 "threads": threads,
+                "device": "gpu" if resources.get("gpu") else "cpu",
                 "library": LIBRARY.parent,
                 "scripts": SCRIPTS,
             }

@@ -1,6 +1,7 @@
 """Fit many networks or dimensions, through the store."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
@@ -26,11 +27,17 @@ from glnem.study.simulations.two_sided import Cell, two_sided_records
 
 
 def open_store(job: Job) -> FitStore:
-    return FitStore(Path(job.params.store), job.params.keep_positions, job.threads)
+    return FitStore(Path(job.params.store), job.params.keep_positions, job.threads, job.device)
 
 
-def numbers(job: Job) -> range:
-    return range(int(job.wildcards.first), int(job.wildcards.last) + 1)
+def fit_each(
+    job: Job, records: Callable[[FitStore, Settings, range], Iterable[Record]], cells: int
+) -> None:
+    """The batch's replicates, on networks of about that many `cells`."""
+    store, settings = open_store(job), Settings(**job.params.settings["given"])
+    numbers = range(int(job.wildcards.first), int(job.wildcards.last) + 1)
+    tasks = [partial(records, store, settings, range(k, k + 1)) for k in numbers]
+    write_records(job, store.gathered(tasks, settings, cells))
 
 
 def write_records(job: Job, records: Iterable[Record]) -> None:
@@ -39,11 +46,13 @@ def write_records(job: Job, records: Iterable[Record]) -> None:
 
 def fit_ssibp_batch(job: Job) -> None:
     """Fit the SS-IBP to a batch of simulated networks."""
-    store = open_store(job)
-    settings, cell = Settings(**job.params.settings["given"]), job.wildcards
-    batch = replicates(cell.design, int(cell.n), int(cell.first), int(cell.last), job.params.signal)
-    records = [ssibp_record(store, replicate, settings) for replicate in batch]
-    write_records(job, records)
+    design, n = job.wildcards.design, int(job.wildcards.n)
+
+    def records(store: FitStore, settings: Settings, numbers: range) -> Iterator[Record]:
+        for number in numbers:
+            yield ssibp_record(store, Replicate(design, n, number, job.params.signal), settings)
+
+    fit_each(job, records, n**2)
 
 
 def ladders_of(job: Job) -> Ladders | None:
@@ -53,10 +62,9 @@ def ladders_of(job: Job) -> Ladders | None:
 def fit_criteria_batch(job: Job) -> None:
     """Fit every fixed dimension, and every fold, to a batch of simulated networks."""
     store, ladders = open_store(job), ladders_of(job)
-    settings, cell, records = Settings(**job.params.settings["given"]), job.wildcards, []
-    for replicate in replicates(cell.design, int(cell.n), int(cell.first), int(cell.last)):
-        records += list(criteria_records(store, replicate, settings, job.params.folds, ladders))
-    write_records(job, records)
+    settings, cell = Settings(**job.params.settings["given"]), job.wildcards
+    batch = replicates(cell.design, int(cell.n), int(cell.first), int(cell.last))
+    write_records(job, criteria_records(store, batch, settings, job.params.folds, ladders))
 
 
 def fit_replicate(job: Job) -> None:
@@ -67,7 +75,7 @@ def fit_replicate(job: Job) -> None:
         print(replicate.folder)
         ssibp.append(ssibp_record(store, replicate, Settings(**cell["ssibp"]["given"])))
         settings = Settings(**cell["settings"]["given"])
-        fixed += list(criteria_records(store, replicate, settings, cell["folds"], ladders))
+        fixed += criteria_records(store, [replicate], settings, cell["folds"], ladders)
     scores = pd.DataFrame(fixed)
     write_csv(scores, job.output.scores)
     write_csv(choices(pd.DataFrame(ssibp), scores, job.params.spread), job.output.choices)
@@ -83,28 +91,25 @@ def cross_validate(job: Job) -> None:
 
 def fit_placebo_batch(job: Job) -> None:
     """Fit a real network with each of some noise attributes, with node effects and without."""
-    network = read_prepared_network(job.input.network)
-    settings = Settings(**job.params.settings["given"])
-    name = job.wildcards.network
-    write_records(job, placebo_records(open_store(job), name, network, settings, numbers(job)))
+    name, network = job.wildcards.network, read_prepared_network(job.input.network)
+    fit_each(job, lambda store, *x: placebo_records(store, name, network, *x), network.kind.n_cells)
 
 
 def fit_dyadic_placebo_batch(job: Job) -> None:
     """Fit a real network with each of some sets of noise covariates of pairs."""
-    network, settings = read_prepared_network(job.input.network), job.params.settings["given"]
-    given = job.wildcards.host, network, Settings(**settings), numbers(job)
-    write_records(job, dyadic_placebo_records(open_store(job), *given))
+    given = job.wildcards.host, (network := read_prepared_network(job.input.network))
+    fit_each(job, lambda store, *x: dyadic_placebo_records(store, *given, *x), network.kind.n_cells)
 
 
 def fit_further_batch(job: Job) -> None:
     """Fit a batch of networks of a study from the authors' scripts."""
-    named, settings = job.wildcards, Settings(**job.params.settings["given"])
-    cell = further.Cell(named.study, named.variant, named.family, int(named.n))
-    write_records(job, further.further_records(open_store(job), cell, settings, numbers(job)))
+    named = job.wildcards
+    cell = further.Cell(named.study, named.variant, named.family, n := int(named.n))
+    fit_each(job, lambda store, *x: further.further_records(store, cell, *x), n**2)
 
 
 def fit_two_sided_batch(job: Job) -> None:
     """Fit a batch of simulated directed or bipartite networks."""
-    named, settings = job.wildcards, Settings(**job.params.settings["given"])
-    cell = Cell(named.kind, named.design, int(named.n), int(named.dimension))
-    write_records(job, two_sided_records(open_store(job), cell, settings, numbers(job)))
+    named = job.wildcards
+    cell = Cell(named.kind, named.design, n := int(named.n), int(named.dimension))
+    fit_each(job, lambda store, *x: two_sided_records(store, cell, *x), n**2)

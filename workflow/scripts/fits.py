@@ -17,7 +17,14 @@ def fit(job: Job) -> None:
     prove_writable(job.output[0])
     # No output of the rule, so that Snakemake leaves it for a retry.
     checkpoint, settings = checkpoint_for(job.output[0]), job.params.settings["given"]
-    result = glnem.fit(network, cores=job.threads, progress=True, checkpoint=checkpoint, **settings)
+    result = glnem.fit(
+        network,
+        cores=job.threads,
+        device=job.device,
+        progress=True,
+        checkpoint=checkpoint,
+        **settings,
+    )
     result.save(job.output[0])
     checkpoint.unlink(missing_ok=True)
     print(result.summary())
@@ -31,16 +38,20 @@ def fit_chosen(job: Job) -> None:
     print(selection)
     network = read_prepared_network(job.input.network)
     dim = selection.chosen["cv_1se"]
-    glnem.fit(network, dim=dim, cores=job.threads, **job.params.settings["given"]).save(
-        job.output[0]
-    )
+    glnem.fit(
+        network, dim=dim, cores=job.threads, device=job.device, **job.params.settings["given"]
+    ).save(job.output[0])
 
 
 def select_dimension(job: Job) -> None:
     """Compare fixed dimensions on a user's network."""
     network = read_prepared_network(job.input.network)
     selection = glnem.select(
-        network, cores=job.threads, **job.params.options, **job.params.settings["given"]
+        network,
+        cores=job.threads,
+        device=job.device,
+        **job.params.options,
+        **job.params.settings["given"],
     )
     print(selection)
     write_csv(selection.with_choices(), job.output[0])

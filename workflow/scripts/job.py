@@ -33,6 +33,7 @@ class Job(NamedTuple):
     params: Any
     wildcards: Any
     threads: int
+    device: Any
 
 
 class Scripts(NamedTuple):
@@ -54,7 +55,7 @@ def main() -> None:
 
     paths = Paths(*placed["input"]), Paths(*placed["output"])
     wildcards = SimpleNamespace(**placed["wildcards"])
-    job = Job(*paths, SimpleNamespace(**given), wildcards, placed["threads"])
+    job = Job(*paths, SimpleNamespace(**given), wildcards, placed["threads"], placed["device"])
     sys.meta_path.insert(0, Scripts(placed["scripts"]))
     module, function = given["step"].split(".")
     warnings.formatwarning = lambda message, *_, **__: f"Warning: {message}\n"

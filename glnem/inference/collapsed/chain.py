@@ -29,18 +29,13 @@ def iterations(problem: Problem, tuning: Tuning) -> backend.Iterations:
 
 def compile_once(problem: Problem, tuning: Tuning, state: State) -> None:
     """On the calling thread, so that the workers find it in the cache."""
-    iterations(problem, tuning).compile(np.zeros((1, BATCH, 2), np.uint32), [state])
+    iterations(problem, tuning).compile(np.zeros((BATCH, 2), np.uint32), state)
 
 
-def batch(
-    compiled: backend.Iterations, chains: Sequence[Chain], stop: Event
-) -> list[tuple[State, Trace]]:
+def batch(compiled: backend.Iterations, chain: Chain, stop: Event) -> tuple[State, Trace]:
     if stop.is_set():
         raise InterruptedError
-    keys = np.array(
-        [chain.rng.integers(2**32, size=(BATCH, 2), dtype=np.uint32) for chain in chains]
-    )
-    return compiled.run(keys, [chain.state for chain in chains])
+    return compiled.run(chain.rng.integers(2**32, size=(BATCH, 2), dtype=np.uint32), chain.state)
 
 
 def advance(
@@ -52,14 +47,11 @@ def advance(
     record: Callable[[int, Trace], None],
 ) -> None:
     """Each chain, by its number, for as long as it `goes_on`."""
-    size = backend.chains_a_call(len(chains))
 
-    def of_group(first: int) -> None:
-        compiled, group = iterations(problem, tuning), range(len(chains))[first : first + size]
-        while wanted := [*filter(goes_on, group)]:
-            found = batch(compiled, chains[first : first + size], workers.stop)
-            for number in wanted:
-                chains[number].state, trace = found[number - first]
-                record(number, trace)
+    def of_chain(number: int) -> None:
+        compiled, chain = iterations(problem, tuning), chains[number]
+        while goes_on(number):
+            chain.state, trace = batch(compiled, chain, workers.stop)
+            record(number, trace)
 
-    list(workers.pool.map(of_group, range(0, len(chains), size)))
+    list(workers.pool.map(of_chain, range(len(chains))))

@@ -20,6 +20,7 @@ from glnem.settings import (
 _GROWTH = (1.1, 1.4)
 _WORK = 2e10
 _LIMITS = (5_000, 60_000)
+_FIRST_OF_A_SUBCHAIN = 50
 _HOPELESS = 5
 """Times the limit."""
 
@@ -42,6 +43,9 @@ class Length(NamedTuple):
     """Chains that at the first check would need more draws than this are slow."""
     repeats_if_slow: int = 2
     trajectory: float = 1.0
+    subchains: int = 1
+    """Short chains from one start, whose draws are joined into one chain. The other numbers are
+    then for each of them."""
 
     @classmethod
     def of(cls, settings: Settings, model: Model | None = None) -> "Length":
@@ -67,10 +71,19 @@ class Length(NamedTuple):
         draws, most = rungs.draws, rungs.most_draws
         return cls(rungs.warmup, draws, draws, most, LOOSE, np.inf, most, 650, 3, rungs.trajectory)
 
+    def divided(self, subchains: int) -> "Length":
+        first = max(self.first // subchains, _FIRST_OF_A_SUBCHAIN) if subchains > 1 else self.first
+        fewest, room = (max(x // subchains, first) for x in (self.fewest, self.room))
+        patience = self.patience // subchains
+        return self._replace(
+            first=first, fewest=fewest, room=room, patience=patience, subchains=subchains
+        )
+
     def limit(self, model: Model, goal: int) -> float:
         """Iterations. Unless the user sets it, it never cuts 2,000 draws short."""
         cost = model.kind.n_cells * model.kind.slices * max(model.components, DEFAULT_MAX_DIM)
-        by_size = np.clip(round(_WORK / cost, -3), *_LIMITS) if goal > DEFAULT_DRAWS else np.inf
+        is_long = goal * self.subchains > DEFAULT_DRAWS
+        by_size = np.clip(round(_WORK / cost, -3), *_LIMITS) if is_long else np.inf
         return self.max_iterations or float(by_size)
 
     def is_slow(self, diagnostics: Diagnostics) -> bool:

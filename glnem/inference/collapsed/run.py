@@ -4,7 +4,7 @@ two steps all that it needs to go on is its `Snapshot`."""
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
-from itertools import starmap
+from itertools import cycle, starmap
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -71,6 +71,7 @@ class Run:
 
     history: warmup.History
     chains: list[Chain]
+    """With subchains: every chain's first, then every chain's second, and so on."""
 
     def __init__(
         self,
@@ -79,12 +80,13 @@ class Run:
         workers: Workers,
         progress: Progress,
         watch: Stopwatch,
+        subchains: int = 1,
     ) -> None:
         self.problem, self.first_model, self.settings = problem, problem.model, settings
         self.workers, self.progress, self.watch = workers, progress, watch
-        self.length = Length.of(settings, self.model)
+        self.length = Length.of(settings, self.model).divided(subchains)
         self.ledger = Ledger(self.model.components)
-        self.rngs = np.random.default_rng(settings.seed).spawn(settings.chains)
+        self.rngs = np.random.default_rng(settings.seed).spawn(settings.chains * subchains)
         self.kept = list[Kept]()
         self.is_whole = False
         """Whether an interrupt now would leave the kept draws in order."""
@@ -95,7 +97,8 @@ class Run:
 
     @property
     def _states(self) -> list[State]:
-        return [chain.state for chain in self.chains]
+        """One for each chain."""
+        return [chain.state for chain in self.chains[: self.settings.chains]]
 
     @property
     def _next_cap(self) -> int | None:
@@ -107,7 +110,7 @@ class Run:
         return self.length.first if is_hard else self.length.fewest
 
     def first_trials(self) -> list[Trial]:
-        return [Trial(first_parameters(*self.problem[:2], self.rngs[0])[1])] * len(self.rngs)
+        return [Trial(first_parameters(*self.problem[:2], self.rngs[0])[1])] * self.settings.chains
 
     def search(
         self, trials: list[Trial], dimensions: Sequence[int], is_final: bool
@@ -139,7 +142,7 @@ class Run:
     def begin(self, trials: list[Trial], covariance: np.ndarray | None = None) -> None:
         """With a tuning of their own, from a guess of the nuisance parameters' `covariance`.
         Without one, they take up the tuning so far."""
-        self.chains = [*map(Chain, starmap(self.problem.state, trials), self.rngs)]
+        self.chains = [*map(Chain, cycle(starmap(self.problem.state, trials)), self.rngs)]
         if covariance is not None:
             self.history = warmup.begun(self.problem, self._states, covariance)
         self.ledger = Ledger(self.model.components, notes=self.ledger.notes)
@@ -166,7 +169,8 @@ class Run:
 
     def snapshot(self) -> Snapshot:
         rngs, kept = [rng.bit_generator.state for rng in self.rngs], [k.packed() for k in self.kept]
-        return Snapshot(self.ledger, self.history, self._states, rngs, kept, self.watch.seconds)
+        states = [chain.state for chain in self.chains]
+        return Snapshot(self.ledger, self.history, states, rngs, kept, self.watch.seconds)
 
     def resume(self, snapshot: Snapshot) -> None:
         for rng, saved in zip(self.rngs, snapshot.rngs, strict=True):
@@ -288,8 +292,8 @@ class Run:
     def refine(self) -> None:
         """Tune anew, by the iterations of sampling since the last time."""
         self._learn(visits := [kept.take_visits() for kept in self.kept])
-        each = zip(visits, self._states, strict=True)
-        self._set_steps([warmup.refined_step(trace, state.log_step) for trace, state in each])
+        each = zip(visits, self.chains, strict=True)
+        self._set_steps([warmup.refined_step(trace, chain.state.log_step) for trace, chain in each])
 
     def _mend(self, fault: str) -> None:
         """The one way back to warm-up. The draws so far are discarded."""
@@ -313,7 +317,9 @@ class Run:
         return min((min(k.count, self.ledger.goal // k.stride) for k in self.kept), default=0)
 
     def _chain_draws(self) -> list[ChainDraws]:
-        return [kept.draws(self.model, self.problem.rows.to_beta, self.count) for kept in self.kept]
+        given, chains = (self.model, self.problem.rows.to_beta, self.count), self.settings.chains
+        each = [kept.draws(*given) for kept in self.kept]
+        return [ChainDraws.joined(each[chain::chains]) for chain in range(chains)]
 
     def result(self) -> Draws:
         """The chains cannot add to these draws afterwards."""
@@ -321,6 +327,8 @@ class Run:
         for chain in chains:
             self.model.kind.fold_signs(chain.parameters.basis, chain.parameters.eigenvalue)
         notes = notes + raised_cap_notes(self.first_model, self.model)
+        if (count := self.length.subchains) > 1:
+            notes.append(f"Each chain joins {count} short ones from one start, so R-hat is nested.")
         if (stride := self.kept[0].stride) > 1:
             notes.append(f"The chains ran long, so one draw in {stride} was kept.")
         ending = self.ledger.ending or "draws"

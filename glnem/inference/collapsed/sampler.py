@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from glnem.inference.backend import chain_pool
+from glnem.inference.backend import chain_pool, lanes_for
 from glnem.inference.collapsed.adapt.masses import Curvature
 from glnem.inference.collapsed.adapt.warmup import History, Window
 from glnem.inference.collapsed.following import Pooling
@@ -30,6 +30,15 @@ _SAVED = (
     *(Tuning, Umbrella, NuisanceProposal, Ridge, RidgeStep, Imitation, ByNode, Pooling),
     *(latent.LatentCurvature, latent.LatentTuning, latent.Information, *TUNINGS.values()),
 )
+_MOST_SUBCHAINS = 16
+
+
+def _subchains(model: Model, settings: Settings) -> int:
+    """A dimension in doubt needs far more draws than warm-up takes, so spare lanes save time."""
+    if settings.draws or not model.selects_dimension:
+        return 1
+    lanes = lanes_for(model.kind.n_cells * model.kind.slices)
+    return min(max(lanes // settings.chains, 1), _MOST_SUBCHAINS)
 
 
 def sample(
@@ -46,8 +55,9 @@ def sample(
     if checkpoint:
         saved = Checkpoint(checkpoint, identity(network, settings), _SAVED)
         snapshot = saved.load()
-    with chain_pool(cores) as workers:
-        run = Run(problem, settings, workers, progress, watch)
+    subchains = len(snapshot.states) // settings.chains if snapshot else _subchains(model, settings)
+    with chain_pool(cores, settings.chains * subchains) as workers:
+        run = Run(problem, settings, workers, progress, watch, subchains)
         if snapshot:
             run.resume(snapshot)
         else:

@@ -293,7 +293,7 @@ class Search:
         for gain in (0.4, 0.1):
             tuning = begun(problem, [chain.state], self.nuisance_covariance).tuning
             compiled = iterations(problem, tuning._replace(step_gain=np.float64(gain)))
-            ((chain.state, trace),) = batch(compiled, [chain], self.stop)
+            chain.state, trace = batch(compiled, chain, self.stop)
         draws = trace.parameters
         slab = problem.model.latent.log_slab(draws.eigenvalue, draws.slab_scale[:, None])
         density = trace.log_likelihood + trace.log_pair_prior + (slab * draws.included).sum(axis=1)

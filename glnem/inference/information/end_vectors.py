@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from glnem.arrays import Array, namespace, put
 from glnem.inference.information.incidence import Incidence
 from glnem.inference.information.system import System
 from glnem.model.by_node import ByNode
@@ -25,31 +26,29 @@ class EndPrior(NamedTuple):
 
     within: np.ndarray
     """(side, coordinate, coordinate), in one end."""
-    twin: float
-    """Between a node's two effects."""
+    twin: Array
+    """Between a node's two effects, or None."""
 
     @classmethod
-    def of(cls, kind: Kind, of_z: np.ndarray, effect_covariance: np.ndarray | None) -> "EndPrior":
+    def of(cls, kind: Kind, of_z: Array, effect_covariance: Array) -> "EndPrior":
         if effect_covariance is None:
-            return cls(of_z, 0.0)
-        precision = np.linalg.inv(effect_covariance)
-        by_side = np.pad(of_z, [(0, 0), (0, 1), (0, 1)])
-        by_side[:, -1, -1] = np.diag(precision)
-        return cls(by_side, float(ByNode.repeating(kind, precision).twin[0]))
+            return cls(of_z, None)
+        precision = (xp := namespace(of_z)).linalg.inv(effect_covariance)
+        by_side = put(xp.pad(of_z, [(0, 0), (0, 1), (0, 1)]), np.s_[:, -1, -1], xp.diag(precision))
+        return cls(by_side, ByNode.repeating(kind, precision).twin[0] if kind.has_reverse else None)
 
-    def times(self, kind: Kind, vectors: np.ndarray) -> np.ndarray:
+    def times(self, kind: Kind, vectors: Array) -> Array:
         sides = zip(kind.sides, self.within, strict=True)
-        product = np.concatenate([vectors[side] @ precision for side, precision in sides])
-        if self.twin:
-            product[:, -1] += self.twin * kind.twin(vectors[:, -1])
-        return product
+        product = namespace(vectors).concatenate([vectors[side] @ x for side, x in sides])
+        if self.twin is None:
+            return product
+        return put(product, np.s_[:, -1], product[:, -1] + self.twin * kind.twin(vectors[:, -1]))
 
 
-def features_of(vectors: np.ndarray, strength: np.ndarray, dtype: type) -> np.ndarray:
+def features_of(vectors: Array, strength: Array, dtype: type) -> Array:
     """(end, coordinate): the gradient of a dyad's predictor in its *other* end's vector."""
-    features: np.ndarray = np.ones(vectors.shape, dtype)
-    features[:, : len(strength)] = vectors[:, : len(strength)] * strength
-    return features
+    of_z = np.s_[:, : len(strength)]
+    return put(namespace(vectors).ones(vectors.shape, dtype), of_z, vectors[of_z] * strength)
 
 
 def end_block(

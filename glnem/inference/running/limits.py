@@ -1,6 +1,7 @@
 """What each sampler can take on, before any work is done."""
 
 from glnem.errors import InputError, note
+from glnem.inference.backend import Gpu
 from glnem.inference.running import cost
 from glnem.model.families import FAMILIES
 from glnem.model.model import Model
@@ -11,7 +12,9 @@ VARIATIONAL_FLAG = "--sampler variational (sampler='variational')"
 _LONG_SECONDS = 3600
 
 
-def check_limits(network: Network, model: Model, settings: Settings, cores: int) -> None:
+def check_limits(
+    network: Network, model: Model, settings: Settings, cores: int, gpu: Gpu | None
+) -> None:
     """Refuse what the sampler cannot fit, and announce a fit that will take long."""
     method, family = settings.method, model.family
     if not (family.is_sparse or method.has("every family")):
@@ -24,7 +27,7 @@ def check_limits(network: Network, model: Model, settings: Settings, cores: int)
         method.require("draws from the prior")
     gigabytes = cost.memory_bytes(size := cost.Size.of(network), settings) / 1e9
     can_switch = family.is_sparse and method.is_exact
-    limit = network.max_nodes or method.max_nodes
+    limit = network.max_nodes or max(method.max_nodes, gpu.max_nodes if gpu else 0)
     if network.kind.n_cells > limit**2 and not network.kind.networks:
         other = (
             f"Give {VARIATIONAL_FLAG}, which is approximate and far faster. Or else: " * can_switch
@@ -34,7 +37,11 @@ def check_limits(network: Network, model: Model, settings: Settings, cores: int)
             f"would need about {gigabytes:,.1f} GB. {other}If "
             f"you have that memory, raise the limit with {MAX_NODES_FLAG}."
         )
-    if method.is_exact and (seconds := cost.seconds(size, settings, cores)) > _LONG_SECONDS:
+    if (
+        method.is_exact
+        and not gpu
+        and (seconds := cost.seconds(size, settings, cores)) > _LONG_SECONDS
+    ):
         other = f" {VARIATIONAL_FLAG} gives an approximate fit in minutes." * can_switch
         note(
             f"This fit will take roughly {seconds / 3600:,.0f} hour(s) on {cores} core(s), and "

@@ -1,16 +1,16 @@
 """CPU time by phase."""
 
-import time
+from glnem.inference.backend import cpu_seconds
 
 
 class Stopwatch:
     def __init__(self) -> None:
         self.seconds = dict.fromkeys(("setup", "compile", "warmup", "sampling"), 0.0)
-        self._last = time.process_time()
+        self._last = cpu_seconds()
 
     def charge(self, phase: str) -> None:
         """Add the CPU time of all threads since the last call to `phase`."""
-        now = time.process_time()
+        now = cpu_seconds()
         self.seconds[phase] += now - self._last
         self._last = now
 

@@ -7,14 +7,17 @@ The latent term is Σ s_h z_ih z_jh. The z are centred, and have unit second mom
 
 from dataclasses import dataclass
 
+import jax
 import numpy as np
 
+from glnem.arrays import Array, is_numpy, namespace
 from glnem.inference.information.end_vectors import EndPrior, features_of
 from glnem.model.model import Model
 from glnem.model.parameters import Parameters, by_node
 from glnem.model.terms.ssibp import SLAB_SHAPE
 
 
+@jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class Approximation:
     mean: np.ndarray
@@ -50,7 +53,7 @@ class Approximation:
         """At these vectors and in their precision, with z for the basis."""
         (basis, effect), dtype = self.split(vectors), vectors.dtype
         # Rows of the predictor look up all of an end's coordinates at once.
-        basis = np.ascontiguousarray(basis.T).T
+        basis = np.ascontiguousarray(basis.T).T if is_numpy(basis) else basis
         return Parameters(
             self.coefficient.astype(dtype), basis, self.strength.astype(dtype), by_node(effect)
         )
@@ -62,24 +65,25 @@ class Approximation:
         return features_of(vectors, self.strength, np.float32)
 
     def eigenvalue(self, model: Model) -> np.ndarray:
-        spread = np.diagonal(self.moments, axis1=1, axis2=2)
-        return model.kind.size * self.strength * np.sqrt(spread[0] * spread[-1])
+        spread = (xp := namespace(self.moments)).diagonal(self.moments, axis1=1, axis2=2)
+        return model.kind.size * self.strength * xp.sqrt(spread[0] * spread[-1])
 
-    def slab_scale(self, model: Model) -> float:
+    def slab_scale(self, model: Model) -> Array:
         """If it is learnt, the inverse of its inverse's mean."""
         if not model.latent.learns_scale:
             return model.latent.scale
-        total = model.latent.scale + np.abs(self.eigenvalue(model)).sum()
-        return float(total / (SLAB_SHAPE + self.dimension))
+        total = model.latent.scale + abs(self.eigenvalue(model)).sum()
+        return total / (SLAB_SHAPE + self.dimension)
 
     def prior(self, model: Model) -> EndPrior:
         """The scale of z is free, so its prior follows its own moments. What the slab takes from
         an eigenvalue, it takes by narrowing that prior."""
-        size = np.abs(self.eigenvalue(model)) / self.slab_scale(model)
+        size = abs(self.eigenvalue(model)) / self.slab_scale(model)
         shrinkage = size if model.latent.is_laplace else size**2
         shrinkage = (
             shrinkage + model.latent.damping * self.eigenvalue(model) ** 2
         ) * model.kind.cells_a_dyad
-        narrowing = np.sqrt(1 + shrinkage / np.array(model.kind.sizes)[:, None])
-        of_z = narrowing[:, :, None] * np.linalg.inv(self.moments) * narrowing[:, None]
+        xp = namespace(self.moments)
+        narrowing = xp.sqrt(1 + shrinkage / np.array(model.kind.sizes)[:, None])
+        of_z = narrowing[:, :, None] * xp.linalg.inv(self.moments) * narrowing[:, None]
         return EndPrior.of(model.kind, of_z, self.effect_covariance)

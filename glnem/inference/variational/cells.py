@@ -59,8 +59,7 @@ def _derivatives(family: Family, cells: Evaluated, unconstrained: Array) -> tupl
     )
 
 
-@_compiled
-def in_tile(
+def of_tile(
     structure: Structure,
     tiles: Tiles,
     given: Blocked,
@@ -89,11 +88,13 @@ def in_tile(
     return sums(jax.tree.map(jnp.transpose, slopes), columns), sums(slopes, rows), totals
 
 
-@_compiled
-def in_batch(family: Family, cells: Evaluated, unconstrained: Array) -> tuple[Slopes, Totals]:
+def of_batch(family: Family, cells: Evaluated, unconstrained: Array) -> tuple[Slopes, Totals]:
     """For listed dyads, padded to a fixed number."""
     slopes, totals = _derivatives(family, in_precision(cells, float), unconstrained)
     return in_precision(slopes, np.float32), totals
+
+
+in_tile, in_batch = _compiled(of_tile), _compiled(of_batch)
 
 
 def zero_weight(family: Family, eta: Array, reverse: Array, auxiliary: Array) -> Array:

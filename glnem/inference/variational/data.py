@@ -4,17 +4,18 @@ Ties are listed, and count at every step. So do the zeros that the fit finds mos
 the other zeros a draw sees one group of tiles, which gives every node a few hundred partners.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, ThreadPoolExecutor
 from functools import partial
 from itertools import repeat
-from typing import NamedTuple
+from operator import add
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 
-from glnem.arrays import distinct
-from glnem.inference.backend import once_a_thread, shared, start_thread
+from glnem.arrays import Array, distinct, namespace
+from glnem.inference.backend import Result, Tree, once_a_thread, shared, start_thread
 from glnem.inference.layouts.base import Structure
 from glnem.inference.layouts.cells import Blocked, blocked, by_block
 from glnem.inference.layouts.responses import Responses
@@ -33,6 +34,7 @@ _CELLS_A_TIE = 15
 """About as many cells of a tile cost as much as one listed dyad."""
 _FIRST_ZEROS = 200_000
 _MOST_RESPONSES = 4096
+_STEP = 1e-4
 
 
 class Sums(NamedTuple):
@@ -42,9 +44,12 @@ class Sums(NamedTuple):
 
 
 class Data:
+    """On a processor, whose threads share the tiles and the listed dyads among them."""
+
     def __init__(self, network: Network, model: Model, pool: Executor, cores: int = 1) -> None:
         self.network, self.model, self.pool, self.cores = network, model, pool, cores
         self.structure = Structure(model.family, model.kind)
+        self.each: Callable[..., Any] = pool.map
         kind = model.kind
         weights = network.weight_values
         sample = sample_dyads(network, max(_FIRST_ZEROS, 10 * kind.n_ends))
@@ -64,9 +69,19 @@ class Data:
         self.partners: Partners | None = None
         if self.is_whole or self.has_zeros:
             self.partners = Partners(network, self.first_sample, self.is_whole)
-        self.listed: ListedDyads | None = None
+        self.listed: Any = None
         if not self.is_whole and not self.has_zeros:
-            self.listed = ListedDyads(model.family, self.first_sample, pool)
+            self.listed = self._listing(self.first_sample)
+
+    def _listing(self, rows: Rows) -> Any:
+        return ListedDyads(self.model.family, rows, self.pool)
+
+    def placed(self, tree: Tree) -> Tree:
+        """Where the steps are made."""
+        return tree
+
+    def run(self, function: Callable[..., Result], *arguments: Any) -> Result:
+        return function(self, *arguments)
 
     def sample(self, places: np.ndarray, count: np.ndarray) -> Rows:
         """Of these rows, and of their reverses if the likelihood links the two."""
@@ -85,13 +100,11 @@ class Data:
         self.listed = None
         kind, places = self.model.kind, np.concatenate([self.not_zero, zeros])
         if len(places):
-            self.listed = ListedDyads(
-                self.model.family, self.sample(places, np.ones(len(places))), self.pool
-            )
+            self.listed = self._listing(self.sample(places, np.ones(len(places))))
         linked = [kind.reverse_places(places)] if self.model.family.is_reciprocal else []
         self.partners.leave_out(distinct(places, *linked))
 
-    def groups(self, rng: np.random.Generator) -> Iterator[Group | None]:
+    def groups(self, rng: np.random.Generator) -> Iterator[Any]:
         """One for each draw."""
         return repeat(None) if self.partners is None else self.partners.for_steps(rng)
 
@@ -102,35 +115,34 @@ class Data:
         self, state: Approximation, draws: list[np.ndarray], groups: list[Group | None]
     ) -> Sums:
         """Over some draws of all ends' vectors, each with its group, and with the normalizers."""
-        # Side by side, one draw's serial parts overlap the other's parallel ones.
-        with ThreadPoolExecutor(min(self.cores, len(draws)), initializer=start_thread) as drivers:
-            each = list(drivers.map(partial(self._sums, state), draws, groups))
+        each = self._side_by_side(partial(self._sums, state), draws, groups)
         by_end, totals = jax.tree.map(lambda *parts: sum(parts[1:], parts[0]) / len(parts), *each)
-        return Sums(by_end, Totals(*map(np.add, totals, self._normalizer(state))))
+        return Sums(by_end, Totals(*map(add, totals, self._normalizer(state))))
 
-    def _sums(self, state: Approximation, vectors: np.ndarray, group: Group | None) -> Sums:
-        features = state.features(vectors)
+    def _side_by_side(self, function: Callable[..., Sums], *arguments: Any) -> list[Sums]:
+        """One draw's serial parts then overlap the other's parallel ones."""
+        with ThreadPoolExecutor(min(self.cores, 2), initializer=start_thread) as drivers:
+            return list(drivers.map(function, *arguments))
+
+    def _sums(self, state: Approximation, vectors: Array, group: Any) -> Sums:
+        features, xp = state.features(vectors), namespace(vectors)
         if self.listed:
             by_end, totals = self.listed.sums(state, vectors, features)
         else:
             shapes = vectors.shape, state.information.shape, len(vectors)
-            by_end, totals = Slopes(*(np.zeros(shape, np.float32) for shape in shapes)), []
+            by_end, totals = Slopes(*(xp.zeros(shape, np.float32) for shape in shapes)), []
         if group is not None:
-            totals += self._add_tiles(by_end, state, vectors, features, group)
+            by_axis = by_block(self.model.kind, group.tiles, features.T)
+            unconstrained = state.unconstrained.astype(np.float32)
+            given = self.blocked(group.tiles, state, vectors), by_axis, unconstrained
+            by_end, of_tiles = self._with_tiles(by_end, given, group)
+            totals += of_tiles
         parts = zip(*totals, strict=True)
-        return Sums(by_end, Totals(*(np.sum(part, axis=0) for part in parts)))
+        return Sums(by_end, Totals(*(xp.sum(xp.array(part), axis=0) for part in parts)))
 
-    def _add_tiles(
-        self,
-        by_end: Slopes,
-        state: Approximation,
-        vectors: np.ndarray,
-        features: np.ndarray,
-        group: Group,
-    ) -> list[Totals]:
-        kind, (tiling, tiles, tiles_here, chosen, count) = self.model.kind, group
-        by_axis = by_block(kind, tiles, features.T)
-        given = self.blocked(tiles, state, vectors), by_axis, state.unconstrained.astype(np.float32)
+    def _with_tiles(self, by_end: Slopes, given: Any, group: Any) -> tuple[Slopes, list[Totals]]:
+        """`given` is what `in_tile` takes."""
+        kind, (tiling, _, tiles_here, chosen, count) = self.model.kind, group
         on_thread = once_a_thread(shared(given))
 
         def derive(tile: int) -> tuple[Slopes, Slopes, Totals]:
@@ -148,24 +160,23 @@ class Data:
                 for target, part in zip(by_end, slopes, strict=True):
                     if part is not None:
                         target[ends] += count * part.T[taken]
-        return totals
+        return by_end, totals
 
     def _normalizer(self, state: Approximation) -> Totals:
-        family, (y, count, fixed), step = self.model.family, self.responses, 1e-4
+        family, (y, count, fixed) = self.model.family, self.responses
 
-        def total(unconstrained: np.ndarray) -> float:
-            return (
-                float(count @ family.normalizer(y, family.constrain(unconstrained)))
-                if len(y)
-                else fixed
-            )
+        def total(unconstrained: Array) -> Array:
+            at = namespace(unconstrained).asarray(y), family.constrain(unconstrained)
+            return count @ family.normalizer(*at) if len(y) else fixed
 
-        axes = step * np.eye(len(state.unconstrained))
-        by_unconstrained = [
-            (total(state.unconstrained + axis) - total(state.unconstrained - axis)) / (2 * step)
-            for axis in axes
-        ]
-        return Totals(total(state.unconstrained), 0 * state.coefficient, np.array(by_unconstrained))
+        by_unconstrained = differences(total, state.unconstrained)
+        return Totals(total(state.unconstrained), 0 * state.coefficient, by_unconstrained)
+
+
+def differences(function: Callable[[Array], Array], at: Array) -> Array:
+    """Its gradient, for NumPy too."""
+    changes = [function(at + step) - function(at - step) for step in _STEP * np.eye(len(at))]
+    return namespace(at).array(changes) / (2 * _STEP)
 
 
 def _binned(responses: Responses) -> Responses:

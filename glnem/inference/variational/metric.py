@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from glnem.arrays import inverse_root
+from glnem.arrays import inverse_root, namespace
 from glnem.inference.information.effects import Imitation
 from glnem.inference.information.nuisance_mode import nuisance_mode
 from glnem.inference.variational.approximation import Approximation
@@ -34,12 +34,12 @@ class Metric(NamedTuple):
         """A root of their covariance, and (linear, end): how far the effects give way to each."""
         if self.imitation is None or state.effect_covariance is None:
             return inverse_root(self.linear), np.zeros((len(self.linear), len(state.mean)))
-        kind = model.kind
-        prior = ByNode.repeating(kind, np.linalg.inv(state.effect_covariance))
+        kind, xp = model.kind, namespace(state.mean)
+        prior = ByNode.repeating(kind, xp.linalg.inv(state.effect_covariance))
         # A node's information changes within a round, and a stale one makes the steps overshoot.
         diagonal = state.information[:, -1].astype(float)
         now = ByNode(
-            diagonal, np.clip(state.reverse_information, 0, np.sqrt(diagonal * kind.twin(diagonal)))
+            diagonal, xp.clip(state.reverse_information, 0, xp.sqrt(diagonal * kind.twin(diagonal)))
         )
         precision, scale, way = self.imitation._replace(information=now).given(kind, prior)
         return inverse_root(self.linear + precision), scale.times(kind, way)

@@ -6,13 +6,14 @@ from dataclasses import replace
 from itertools import islice
 from typing import Any, NamedTuple
 
+import jax
 import numpy as np
 
 from glnem.inference.information.start import first_parameters
 from glnem.inference.running.progress import Progress
 from glnem.inference.variational import components
 from glnem.inference.variational.approximation import Approximation
-from glnem.inference.variational.ascent import Ascent
+from glnem.inference.variational.ascent import steps
 from glnem.inference.variational.data import Data
 from glnem.inference.variational.listed import predictor_in_parts
 from glnem.inference.variational.metric import Metric
@@ -100,13 +101,16 @@ class Run:
     def _round(self, metric: Metric) -> None:
         data, ledger = self.data, self.ledger
         self.progress.plan(ledger.fewest_steps_left, f"dimension {self.state.dimension}")
-        ascent, shared, kind = Ascent(data, metric, self.state, self.rng), [], data.model.kind
-        for bound in islice(ascent.steps(PACES[ledger.stage]), ROUND):
-            ledger.bounds.append(bound)
-            ledger.dimensions.append(ascent.state.dimension)
-            shared.append(np.append(ascent.state.coefficient, ascent.state.unconstrained))
+        seen, kind = [], data.model.kind
+        ascent = steps(data, metric, PACES[ledger.stage], self.state, self.rng)
+        for state, bound in islice(ascent, ROUND):
+            seen.append((bound, state.coefficient, state.unconstrained))
             self.progress.advance(1)
-        self.state = components.standardised(kind, ascent.state)
+        state, seen = jax.tree.map(np.array, (state, seen))
+        ledger.bounds += [float(bound) for bound, *_ in seen]
+        ledger.dimensions += [state.dimension] * ROUND
+        shared = [np.append(*parameters) for _, *parameters in seen]
+        self.state = components.standardised(kind, state)
         if self.model.selects_dimension:
             self.state = components.without_collapsed(kind, self.state)
         sd = metric.sd(self.model, self.state)
@@ -115,7 +119,7 @@ class Run:
     def _predictors(self, rows: Rows) -> Iterator[np.ndarray]:
         """At one draw after another, each followed by its mirror image."""
         state, pool = self.state, self.data.pool
-        normals = Normals(self.model, state, pool)
+        normals = Normals.of(self.model, state, pool.map)
         while True:
             deviation = normals.deviations(self.rng.standard_normal(state.mean.shape, np.float32))
             for vectors in (state.mean + deviation, state.mean - deviation):

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from glnem.inference.backend import chain_pool
+from glnem.inference.backend import chain_pool, is_on_gpu
 from glnem.inference.draws import Draws, evenly_spaced, raised_cap_notes
 from glnem.inference.information.end_vectors import EndVectors
 from glnem.inference.information.incidence import Incidence
@@ -14,6 +14,7 @@ from glnem.inference.running.cost import variational_position_draws
 from glnem.inference.running.progress import Progress
 from glnem.inference.running.stopwatch import Stopwatch
 from glnem.inference.variational.approximation import Approximation
+from glnem.inference.variational.compiled import CompiledData
 from glnem.inference.variational.data import Data
 from glnem.inference.variational.draws import draw
 from glnem.inference.variational.metric import nuisance_covariance
@@ -44,7 +45,8 @@ def sample(
         if last := saved.load():
             watch.seconds = last.seconds
     with chain_pool(cores) as (pool, _):
-        run = Run(Data(network, model, pool, cores), settings, progress, deepcopy(last))
+        data = (CompiledData if is_on_gpu() else Data)(network, model, pool, cores)
+        run = Run(data, settings, progress, deepcopy(last))
         watch.charge("setup")
         try:
             while not run.ledger.ending:
@@ -68,7 +70,7 @@ def sample(
 
 def _finished(run: Run, watch: Stopwatch) -> Draws:
     data, model, state, ledger, rng = run.data, run.model, run.final_state(), run.ledger, run.rng
-    rows, normals = survey(data, state, run.heavy, rng).rows, Normals(model, state, data.pool)
+    rows, normals = survey(data, state, run.heavy, rng).rows, Normals.of(model, state, data.each)
     vectors = state.mean + normals.deviations(rng.standard_normal(state.mean.shape, np.float32))
     at = Linearised.at(model, rows, state.with_nuisance(model, vectors))
     ends = EndVectors(at, Incidence(rows.index, data.pool), state.prior(model), np.float32)

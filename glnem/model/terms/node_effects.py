@@ -79,10 +79,10 @@ class NodeEffects(NamedTuple):
     @staticmethod
     def log_volume(kind: Kind, covariance: np.ndarray) -> np.ndarray:
         """The log determinant of the covariance of all the effects."""
-        logs = np.log(np.diagonal(covariance, axis1=-2, axis2=-1))
+        logs = (xp := namespace(covariance)).log(xp.diagonal(covariance, axis1=-2, axis2=-1))
         # With one side, or two that are independent, this correction is 0.
-        dependence = np.linalg.slogdet(covariance)[1] - logs.sum(axis=-1)
-        return logs @ kind.sizes + kind.sizes[0] * dependence
+        dependence = xp.linalg.slogdet(covariance)[1] - logs.sum(axis=-1)
+        return logs @ np.array(kind.sizes) + kind.sizes[0] * dependence
 
     def log_prior(self, kind: Kind, draws: Parameters) -> np.ndarray:
         """As a density of the effects, the sds and the correlation."""

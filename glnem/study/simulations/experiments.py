@@ -1,6 +1,6 @@
 """The fits of one replicate. Every seed comes from the master seed and the fit's identity."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -10,7 +10,7 @@ from glnem.selection import FixedFit, fixed_dimension_fits, score, score_rung
 from glnem.settings import Ladders, Settings
 from glnem.study.simulations.designs import DESIGNS, Truth, generate
 from glnem.study.simulations.metrics import recovery
-from glnem.study.simulations.store import FitStore, Record
+from glnem.study.simulations.store import FitStore, Record, Task
 
 
 @dataclass(frozen=True)
@@ -55,55 +55,57 @@ def ssibp_record(store: FitStore, replicate: Replicate, settings: Settings) -> R
 
 def criteria_records(
     store: FitStore,
-    replicate: Replicate,
+    batch: Sequence[Replicate],
     settings: Settings,
     folds: int,
     ladders: Ladders | None = None,
     repeat: int = 0,
-) -> Iterator[Record]:
-    """Another `repeat` has the same network and folds, and other chains."""
-    network, _ = replicate.generate(settings.seed)
-    reseeded = settings.model_copy(update={"seed": replicate.seed(settings.seed, "criteria")})
-    top = settings.max_dim or 0
-    jobs = fixed_dimension_fits(
-        network, reseeded, [top] if ladders else range(1, top + 1), folds, repeat
-    )
-    given = store, replicate.folder, network, jobs
-    for record in _ladder_records(*given, ladders) if ladders else _fixed_records(*given):
-        yield replicate.key | record
+) -> list[Record]:
+    """Of one cell. Another `repeat` has the same networks and folds, and other chains."""
+    top, tasks = settings.max_dim or 0, list[Task]()
+    records_of = partial(_ladder_records, ladders) if ladders else _fixed_records
+    for replicate in batch:
+        network, _ = replicate.generate(settings.seed)
+        reseeded = settings.model_copy(update={"seed": replicate.seed(settings.seed, "criteria")})
+        dimensions = [top] if ladders else range(1, top + 1)
+        for job in fixed_dimension_fits(network, reseeded, dimensions, folds, repeat):
+            tasks.append(partial(records_of, store, replicate.folder, replicate.key, network, job))
+    if ladders:
+        chains = max(ladders.whole.chains, ladders.fold.chains)
+        settings = settings.model_copy(update={"chains": chains})
+    return store.gathered(tasks, settings, batch[0].n ** 2)
 
 
 def split_records(
     store: FitStore, network: Network, settings: Settings, dimension: int, folds: int, splits: int
-) -> Iterator[Record]:
+) -> list[Record]:
     """Cross-validation on several splits. Only the first fits the whole network too."""
+    tasks = list[Task]()
     for split in range(1, splits + 1):
         seed = settings.seed if split == 1 else derive_seed(settings.seed, "split", split)
         reseeded = settings.model_copy(update={"seed": seed})
         jobs = fixed_dimension_fits(network, reseeded, [dimension], folds)
-        needed = (job for job in jobs if job.fold or split == 1)
-        for record in _fixed_records(store, f"split{split}", network, needed):
-            yield {"split": split} | record
+        given = store, f"split{split}", {"split": split}, network
+        tasks += [partial(_fixed_records, *given, job) for job in jobs if job.fold or split == 1]
+    return store.gathered(tasks, settings, network.kind.n_cells)
 
 
 def _fixed_records(
-    store: FitStore, folder: str, network: Network, jobs: Iterable[FixedFit]
+    store: FitStore, folder: str, key: Record, network: Network, job: FixedFit
 ) -> Iterator[Record]:
-    for job in jobs:
-        name = f"{folder}/{job.settings.family}-d{job.settings.dim}-fold{job.fold}"
-        measure = partial(score, whole=network, held_out=job.held_out)
-        record = store.record(name, job.network, job.settings, measure)
-        yield {"dimension": job.settings.dim, "fold": job.fold} | record
+    name = f"{folder}/{job.settings.family}-d{job.settings.dim}-fold{job.fold}"
+    measure = partial(score, whole=network, held_out=job.held_out)
+    record = store.record(name, job.network, job.settings, measure)
+    yield key | {"dimension": job.settings.dim, "fold": job.fold} | record
 
 
 def _ladder_records(
-    store: FitStore, folder: str, network: Network, tops: Iterable[FixedFit], ladders: Ladders
+    ladders: Ladders, store: FitStore, folder: str, key: Record, network: Network, job: FixedFit
 ) -> Iterator[Record]:
     """Each fold has a ladder of its own, so none of its starts has seen its held-out dyads."""
-    for job in tops:
-        name = f"{folder}/{job.settings.family}-ladder-fold{job.fold}"
-        measure = partial(score_rung, whole=network, held_out=job.held_out)
-        rungs = ladders.fold if job.fold else ladders.whole
-        records = store.ladder_records(name, job.network, job.settings, rungs, measure)
-        for k, record in enumerate(records, 1):
-            yield {"dimension": k, "fold": job.fold} | record
+    name = f"{folder}/{job.settings.family}-ladder-fold{job.fold}"
+    measure = partial(score_rung, whole=network, held_out=job.held_out)
+    rungs = ladders.fold if job.fold else ladders.whole
+    records = store.ladder_records(name, job.network, job.settings, rungs, measure)
+    for k, record in enumerate(records, 1):
+        yield key | {"dimension": k, "fold": job.fold} | record

@@ -2,10 +2,12 @@
 
 import hashlib
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path
+from threading import Lock
 from typing import Any
 
 from glnem.files import write_text
@@ -14,9 +16,14 @@ from glnem.network.network import Network
 from glnem.posterior.fit import Fit, samples_of
 from glnem.posterior.storage.files import write_tree
 from glnem.posterior.storage.netcdf import dataset
+from glnem.samplers import Device
 from glnem.settings import Rungs, Settings
 
 Record = dict[str, Any]
+Task = Callable[[], Iterable[Record]]
+"""It makes one fit at a time."""
+_FILES = Lock()
+"""NetCDF's library serves one thread at a time."""
 LENGTHS = ("sampler", "chains", "warmup", "draws")
 
 
@@ -26,6 +33,14 @@ class FitStore:
     keep_positions: int
     """Draws of the positions that a stored fit keeps. Its record is computed before thinning."""
     cores: int = 1
+    device: Device = "cpu"
+
+    def gathered(self, tasks: Sequence[Task], settings: Settings, cells: int) -> list[Record]:
+        """The records of all, in order. On a GPU, fits of one shape run as one batch."""
+        from glnem.fitting import several
+
+        listed = [lambda task=task: list(task()) for task in tasks]
+        return [*chain.from_iterable(several(listed, settings, cells, self.device))]
 
     def record(
         self, name: str, network: Network, settings: Settings, measure: Callable[[Fit], Record]
@@ -36,7 +51,7 @@ class FitStore:
         if record is None:
             from glnem.fitting import sample
 
-            fit = sample(network, settings, self.cores)
+            fit = sample(network, settings, self.cores, device=self.device)
             record = _measured(fit, measure)
             self._write(fit, path, {"study_identity": identity, "study_record": json.dumps(record)})
         return record
@@ -58,7 +73,7 @@ class FitStore:
         from glnem.fitting import climb
 
         records = []
-        for k, fit in enumerate(climb(network, settings, rungs, self.cores), 1):
+        for k, fit in enumerate(climb(network, settings, rungs, self.cores, self.device), 1):
             records.append(_measured(fit, measure))
             draws = self.folder / f"{name}-d{k}.nc"
             if records[-1]["converged"]:
@@ -73,7 +88,8 @@ class FitStore:
         most = max(self.keep_positions // sizes["chain"], 1)
         tree = fit.tree.isel(position_draw=evenly_spaced(sizes["position_draw"], most))
         tree.attrs |= attributes
-        write_tree(tree, path)
+        with _FILES:
+            write_tree(tree, path)
 
 
 def _measured(fit: Fit, measure: Callable[[Fit], Record]) -> Record:
@@ -93,7 +109,7 @@ def _identity(network: Network, settings: Settings, rungs: Rungs | None = None) 
 
 def _stored_record(path: Path, identity: str) -> Record | None:
     try:
-        with dataset(path) as stored:
+        with _FILES, dataset(path) as stored:
             return json.loads(stored.study_record) if stored.study_identity == identity else None
     except (OSError, AttributeError):
         return None

@@ -5,7 +5,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 
-from glnem.arrays import Array, namespace
+from glnem.arrays import Array, in_step, namespace
 from glnem.inference.collapsed.integrator import integrated, judged
 from glnem.inference.collapsed.noise import Noise
 from glnem.inference.collapsed.small_algebra import product, whitened
@@ -72,8 +72,8 @@ def trajectory(
     """With the acceptance rate, the number of gradients, and whether it diverged."""
     state, origin, placed = coordinates(target, tuning, noise, state)
     first = jax.tree.map(lambda x: noise.normal(*x.shape), origin)
-    step = jnp.exp(state.log_step) * noise.uniform(low=0.7, high=1.2)
-    pairs = tuning.length * noise.uniform(low=0.6, high=1.4) / (2 * step) + noise.uniform()
+    step = jnp.exp(state.log_step) * in_step(noise.uniform(low=0.7, high=1.2))
+    pairs = tuning.length * in_step(noise.uniform(low=0.6, high=1.4)) / (2 * step) + noise.uniform()
     steps = 2 * jnp.clip(jnp.floor(pairs), 1, _MOST_STEPS // 2).astype(int)
 
     def to_first_order(position: Any) -> Array:

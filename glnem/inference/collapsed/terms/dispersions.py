@@ -13,7 +13,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from glnem.arrays import Array, materialised
+from glnem.arrays import Array, in_any_chain, materialised
 from glnem.inference.collapsed.integrator import integrated, judged
 from glnem.inference.collapsed.noise import Noise
 from glnem.inference.collapsed.state import State, Tuning, choose
@@ -95,7 +95,10 @@ class DispersionTuning(NamedTuple):
             gain, _, log_step = judged(gain, state.log_nuisance_step, tuning)
             return choose(threshold < gain, proposed, state)._replace(log_nuisance_step=log_step)
 
-        found = jax.lax.cond(state.turn == 0, moved, lambda: state)
+        is_due = state.turn == 0
+        found = jax.lax.cond(
+            in_any_chain(is_due), lambda: choose(is_due, moved(), state), lambda: state
+        )
         return found._replace(turn=(state.turn + 1) % _PERIOD)
 
     def _coordinates(self, target: Target, noise: Noise, state: State) -> tuple[list[Array], Any]:
