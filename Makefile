@@ -58,7 +58,9 @@ docs-configuration: .venv/installed
 lock: .venv/installed
 	$(BIN)/uv pip compile pyproject.toml --extra dev --universal --python-version 3.11 \
 		--no-header --no-annotate --quiet -o requirements.lock
-	$(BIN)/python tools/refresh_environment.py
+	$(BIN)/uv pip compile pyproject.toml --constraints requirements.lock --universal \
+		--python-version 3.11 --no-header --no-annotate --quiet \
+		| $(BIN)/python tools/refresh_environment.py
 
 .venv/installed: pyproject.toml requirements.lock
 	@$(PYTHON) -c 'import sys; sys.exit("glnem needs Python 3.11 or later: set PYTHON to one." if sys.version_info < (3, 11) else 0)'

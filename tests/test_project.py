@@ -1,10 +1,11 @@
 """Generated files are current, the docs' links hold, and imports point one way."""
 
 import re
+import tomllib
 
 import refresh_configuration
-import refresh_environment
 import typer
+import yaml
 from helpers import ROOT
 
 import glnem
@@ -19,8 +20,19 @@ LAYERS += ["figures", "report", "study", "cli"]
 
 
 def test_generated_files_are_current():
-    assert (ROOT / "environment.yml").read_text() == refresh_environment.environment(), "make lock"
     assert refresh_configuration.PAGE.read_text() == refresh_configuration.page()
+
+
+def test_the_conda_environment_has_what_a_run_needs_with_the_pins_of_the_lock_file():
+    def parts(lines, pattern):
+        return {re.match(pattern, line)[0] for line in lines}
+
+    pins = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"][-1]["pip"]
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    locked = (ROOT / "requirements.lock").read_text().splitlines()
+    assert parts(pins, r"\S+") <= parts(locked, r"\S+"), "make lock"
+    assert parts(project["dependencies"], r"[\w-]+") <= parts(pins, r"[\w-]+"), "make lock"
+    assert not parts(project["optional-dependencies"]["dev"], r"[\w-]+") & parts(pins, r"[\w-]+")
 
 
 def anchors(page):

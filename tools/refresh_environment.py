@@ -1,10 +1,11 @@
-"""Write environment.yml from requirements.lock."""
+"""Write environment.yml from the pins on standard input."""
 
+import sys
 from pathlib import Path
 
-ROOT = Path(__file__).resolve().parent.parent
 HEAD = """\
-# Written by `make lock` from requirements.lock. After creating it: pip install --no-deps .
+# What a run needs, with the pins of requirements.lock. `make lock` writes it.
+# After creating it: pip install --no-deps .
 name: glnem
 channels:
   - conda-forge
@@ -15,11 +16,8 @@ dependencies:
   - pip:
 """
 
-
-def environment() -> str:
-    pins = (ROOT / "requirements.lock").read_text().splitlines()
-    return HEAD + "".join(f"      - {pin}\n" for pin in pins)
-
-
 if __name__ == "__main__":
-    (ROOT / "environment.yml").write_text(environment())
+    pins = "".join(f"      - {pin}" for pin in sys.stdin)
+    if not pins:
+        sys.exit("Error: there are no pins on standard input. Run `make lock`.")
+    (Path(__file__).resolve().parent.parent / "environment.yml").write_text(HEAD + pins)

@@ -6,5 +6,5 @@ keep-going: true
 rerun-incomplete: true
 latency-wait: 60
 local-cores: 2
-# If your site needs them, add on the command line:
-#   --default-resources slurm_account=NAME slurm_partition=NAME
+# If your site needs them, add on the command line, with both pairs of quotes:
+#   --default-resources "slurm_account='NAME'" "slurm_partition='NAME'"
