@@ -47,7 +47,7 @@ benchmark: .venv/installed
 
 # It fails on a broken link.
 docs: .venv/installed
-	$(BIN)/mkdocs build
+	$(BIN)/zensical build --strict
 
 docs-reproduction: .venv/installed
 	$(BIN)/python tools/refresh_reproduction.py results/overnight results/workstation

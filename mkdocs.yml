@@ -34,6 +34,7 @@ nav:
       - Choose a family: how-to/families.md
       - Act on a warning: how-to/warnings.md
       - Predict, ask what-ifs, find groups: how-to/questions.md
+      - Compare and tabulate models: how-to/compare.md
       - Let effects vary by group: how-to/levels.md
       - Fit many small networks: how-to/within.md
       - Fit and forecast a panel: how-to/panels.md

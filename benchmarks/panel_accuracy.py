@@ -13,12 +13,12 @@ import pandas as pd
 from processes import DATA, OUT
 
 import glnem
+from glnem.posterior.checks.convergence import convergence
 from glnem.posterior.fit import samples_of
 from glnem.posterior.predictions.criteria import area_under_curve
 from glnem.posterior.summaries.estimates import coefficient_table
 from glnem.report.tables import Table
 from glnem.seeds import derive_seed
-from glnem.selection import convergence
 from glnem.settings import Settings
 from glnem.study.data import panels
 from glnem.study.simulations.panels import SLOPES, Design
@@ -44,7 +44,10 @@ def tidy_table(name: str) -> Path | None:
 
 def _estimates(fit: glnem.Fit) -> Record:
     table = coefficient_table(samples := samples_of(fit))
-    return convergence(fit) | {"selected": samples.modal_dimension, "terms": table.to_dict("index")}
+    return convergence(samples_of(fit)) | {
+        "selected": samples.modal_dimension,
+        "terms": table.to_dict("index"),
+    }
 
 
 def _by_term(record: Record, truths: dict[str, float]) -> Iterator[Record]:

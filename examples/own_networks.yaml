@@ -15,6 +15,9 @@ networks:
         predictions:
           newcomer: {nodes: examples/karate_newcomer.csv}
         groups: true
+        evaluate: {folds: 3}
+    tables:
+      both: {ratios: true, rename: {same(club): Same faction}}
   women:
     file: examples/southern_women.csv
     bipartite: true

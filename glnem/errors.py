@@ -53,6 +53,10 @@ def explained(entry: str, *texts: str) -> list[str]:
     return [f"{text}{EXPLAIN}{entry}]" for text in texts]
 
 
+def topic_of(warning: str) -> str:
+    return warning.rpartition(EXPLAIN)[2].rstrip("]")
+
+
 def quoted(names: Iterable[object], most: int = 6) -> str:
     """Quote the first few names for a message."""
     texts = [repr(str(name)) for name in names]

@@ -9,6 +9,8 @@ from pathlib import Path
 from glnem.errors import InputError
 
 PathLike = str | os.PathLike[str]
+MARK = "Made by glnem table."
+"""By this a command knows a table that it may replace, from the user's own text."""
 
 
 def is_path(source: object) -> bool:

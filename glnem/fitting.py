@@ -121,11 +121,21 @@ def sample(
 
 
 def several(
-    fits: Sequence[Callable[[], Result]], settings: Settings, cells: int, device: Device
+    fits: Sequence[Callable[[], Result]],
+    settings: Settings,
+    size: Network | int,
+    device: Device,
+    progress: bool = False,
 ) -> Iterator[Result]:
-    """What each returns, from a fit with the sampler and the chains of these settings."""
+    """What each returns, from a fit with the sampler and the chains of these settings. The `size`
+    is a typical network, or its cells."""
+    cells = size.kind.n_cells * size.kind.slices if isinstance(size, Network) else size
     where: Device = device if settings.method.has("batches") else "cpu"
-    return side_by_side(fits, where, settings.chains, cells)
+    with progress_line(progress, "Fitting", "fits") as line:
+        line.plan(len(fits), "")
+        for found in side_by_side(fits, where, settings.chains, cells):
+            line.advance(1)
+            yield found
 
 
 def climb(

@@ -42,6 +42,7 @@ Draws = Annotated[int, Field(ge=4, strict=True)]
 Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
 Part = Literal["node_effects", "node_dispersion", "reciprocity", "pair_effects"]
 Spread = Literal["sd", "se"]
+Holdout = Literal["pairs", "nodes", "columns", "networks", "times"]
 Combination = Literal["sum", "mean", "max", "min"]
 Layout = Literal[
     "auto",
@@ -291,6 +292,33 @@ class Settings(Specification):
             if is_asked:
                 self.method.require(feature)
         return self
+
+
+class Folding(Strict):
+    """What cross-validation holds out."""
+
+    holdout: Holdout | None = None
+    """What is held out. In a bipartite network, `nodes` are the rows. Unset: the last `times` of
+    a panel that has three or more, and else `pairs`."""
+    folds: Count | None = None
+    """The number of folds, or of last times. Unset: 5 folds, or up to 3 times."""
+    level: Annotated[float, Field(gt=0, lt=1)] = 0.95
+    """The probability of the intervals whose coverage is counted."""
+
+
+class Tabling(Strict):
+    """How a table of models looks."""
+
+    terms: Names = None
+    """The terms to show, in this order. Unset: all."""
+    rename: dict[str, str] = Field({})
+    """A label for each of some terms."""
+    ratios: bool | Names = False
+    """Show the exponentials of all terms, or of those listed."""
+    uncertainty: Literal["interval", "sd"] = "interval"
+    """What stands below each estimate."""
+    digits: Annotated[int, Field(ge=0, le=12, strict=True)] | None = None
+    """Decimals. Unset: as many as each term's sd calls for."""
 
 
 class Reading(Strict):

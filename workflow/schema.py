@@ -22,6 +22,7 @@ from glnem.settings import (
     Chains,
     Count,
     Draws,
+    Folding,
     Ladders,
     Natural,
     OpenChains,
@@ -32,6 +33,7 @@ from glnem.settings import (
     Specification,
     Spread,
     Strict,
+    Tabling,
     number_as_text,
     validated,
 )
@@ -253,14 +255,17 @@ class Prediction(Strict):
 
 
 class Contrast(Strict):
-    changes: Annotated[dict[str, tuple[Value, Value] | float | str], Field(min_length=1)]
-    """Two values for each variable, as in `{treaty: [0, 1]}`, or one to set against the data."""
+    changes: Annotated[dict[str, list[Value] | float | str], Field(min_length=1)] | str
+    """Two or more values for each variable, as in `{treaty: [0, 1]}`, or one to set against the
+    data. Or the name of a category, for all its levels."""
     by: str | list[str] | None = None
     """What splits the average: `time`, `layer`, a variable or a node attribute."""
     dyads: FilePath | None = None
     """The pairs to average over. Unset: the observed ones."""
     together: bool = False
     """Make all the changes at once."""
+    between: bool = False
+    """Give the differences between the groups of `by`."""
     level: Level = 0.95
     """The probability of the intervals."""
 
@@ -276,16 +281,22 @@ class UserModel(Specification):
     """Also compare fixed dimensions by AIC, BIC, DIC, WAIC and cross-validation."""
     min_dim: Natural = 1
     """The lowest dimension of that comparison; 0 is the model without a latent term."""
-    folds: Folds | Literal[0] = 5
-    """Folds of that comparison; 0 skips cross-validation."""
+    folds: Natural | None = None
+    """Folds of that comparison; 0 skips cross-validation. Unset: as in `evaluate`."""
+    evaluate: StrictBool | Folding = False
+    """Score held-out predictions, in `evaluation.csv`. Its `holdout` serves `select` too."""
     selection: Chains = Chains(warmup=500, draws=500, chains=2, position_draws=500)
-    """Chain lengths of each fit of that comparison."""
+    """Chain lengths of each fit of those two."""
     predictions: dict[Name, Prediction] = Field(default={})
     """Predictions for new data, each written to `predictions/NAME.csv`."""
     contrasts: dict[Name, Contrast] = Field(default={})
     """What-ifs, each written to `contrasts/NAME.csv`."""
     groups: StrictBool | Count = False
     """Write the nodes' groups to `groups.csv`. A number fixes how many there are."""
+
+    @property
+    def folding(self) -> Folding:
+        return self.evaluate if isinstance(self.evaluate, Folding) else Folding()
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -296,7 +307,33 @@ class UserModel(Specification):
 Models = Annotated[dict[Name, UserModel], Field(min_length=1)]
 
 
-class UserNetwork(Reading):
+class ModelTable(Tabling):
+    models: list[Name] | dict[Name, str] | None = None
+    """Its columns, perhaps each with a heading. Unset: all the network's models."""
+
+
+class Tabled(Strict):
+    tables: dict[Name, ModelTable] = Field({})
+    """Tables of its models, each written to `tables/NAME` with the endings of `glnem table`."""
+
+    def headings(self, table: str) -> dict[str, str]:
+        """By model."""
+        chosen = self.tables[table].models or [*vars(self)["models"]]
+        return chosen if isinstance(chosen, dict) else {name: name for name in chosen}
+
+    @model_validator(mode="after")
+    def _of_its_models(self) -> Self:
+        for name in self.tables:
+            if unknown := {*(headings := self.headings(name))} - {*vars(self)["models"]}:
+                raise ValueError(
+                    f"tables.{name} lists {sorted(unknown)}: name models of this network"
+                )
+            if len({*headings.values()}) < len(headings):
+                raise ValueError(f"tables.{name} repeats a heading: give each model its own")
+        return self
+
+
+class UserNetwork(Tabled, Reading):
     file: FilePath | DirectoryPath
     """The network, in any format that `glnem fit` reads, or a folder of networks."""
     nodes: FilePath | None = None
@@ -333,7 +370,7 @@ class Cepii(Strict):
     """The covariates."""
 
 
-class TradeNetwork(Strict):
+class TradeNetwork(Tabled):
     products: Annotated[list[Annotated[str, Field(pattern=r"^(\d\d){1,3}$")]], Field(min_length=1)]
     """HS codes of 2, 4 or 6 digits, in quotes."""
     year: Year | Annotated[list[Year], Field(min_length=1)]

@@ -9,7 +9,7 @@ from typing import Annotated, Any
 
 import typer
 
-from glnem.cli import modelling, reading, results, workflow
+from glnem.cli import comparing, modelling, reading, results, workflow
 from glnem.cli.console import tell
 from glnem.errors import GlnemWarning, InputError, Note
 from glnem.version import VERSION
@@ -34,7 +34,9 @@ for command in (
     results.variance_shares,
     results.associations,
     results.simulate,
-    results.compare,
+    comparing.table,
+    comparing.evaluate,
+    comparing.compare,
     modelling.select,
     workflow.examples,
 ):
@@ -85,7 +87,7 @@ def main(arguments: list[str] | None = None) -> None:
         except MemoryError:
             mend = (
                 "Lower --draws or --chains"
-                if arguments[0] in ("fit", "select")
+                if arguments[0] in ("fit", "select", "evaluate")
                 else "Give less input"
             )
             tell(f"Error: out of memory. {mend}, or use a larger machine.")

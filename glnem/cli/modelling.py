@@ -16,7 +16,7 @@ from glnem.files import checkpoint_for
 from glnem.settings import Prior, Settings, validated
 
 
-def _prepare(
+def prepare(
     data: Path, out: Path | None, kind: FileKind, arguments: dict[str, Any]
 ) -> tuple[Any, dict[str, Any]]:
     """The network and the settings that a command's arguments describe."""
@@ -41,7 +41,7 @@ def fit(
     **options: Any,
 ) -> None:
     """Fit a network, select its latent dimension, and save the posterior."""
-    network, settings = _prepare(data, out, "fit", options | {"family": family})
+    network, settings = prepare(data, out, "fit", options | {"family": family})
     checkpoint = checkpoint_for(out)
     with warnings.catch_warnings():
         # The summary below ends with these.
@@ -75,7 +75,9 @@ def select(
     family: o.Family,
     out: Annotated[Path | None, Option(help="Also write the comparison as CSV.")] = None,
     min_dim: Annotated[int, Option(help="The lowest dimension. 0 is no latent term.")] = 1,
-    folds: Annotated[int, Option(help="Folds of cross-validation; 0 skips it.")] = 5,
+    folds: Annotated[
+        int | None, Option(help="As in evaluate; 0 skips cross-validation. Default: 5, or 3 times.")
+    ] = None,
     spread: Annotated[
         str, Option(help="The 1SE rule's margin: the folds' sd, or their se.")
     ] = "sd",
@@ -85,10 +87,15 @@ def select(
 
     Unless you say otherwise, each fit has 2 chains of 500 draws, after 500 of warm-up.
     """
-    network, settings = _prepare(data, out, "CSV table", options | {"family": family})
+    network, settings = prepare(data, out, "CSV table", options | {"family": family})
     from glnem.report.tables import csv_text
 
-    settings |= {"min_dim": min_dim, "folds": folds, "spread": spread}
+    settings |= {
+        "min_dim": min_dim,
+        "folds": folds,
+        "holdout": options["holdout"],
+        "spread": spread,
+    }
     selection = glnem.select(network, **settings)
     show(selection)
     if out:

@@ -1,6 +1,7 @@
 """The options that several commands share. Those of reading and fitting follow from `settings`."""
 
 import inspect
+import re
 from collections.abc import Callable
 from pathlib import Path
 from types import NoneType, UnionType
@@ -10,8 +11,8 @@ from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 from typer import Argument, Option
 
-from glnem.errors import quoted
-from glnem.settings import OpenChains, Prior, Reading, Settings, Specification, described
+from glnem.errors import InputError, quoted
+from glnem.settings import Folding, OpenChains, Prior, Reading, Settings, Specification, described
 
 Data = Annotated[
     Path, Argument(help="Edge list, table, matrix or graph, in most formats; or a folder of them.")
@@ -81,6 +82,19 @@ OF_FIT = (
 )
 del OF_FIT["family"], OF_FIT["prior"]
 OF_SELECT = {name: option for name, option in OF_FIT.items() if name not in _NOT_SELECTED}
+_OF_FOLDS = _of_schema(Folding, lambda _: "Options")
+OF_SELECT["holdout"] = _OF_FOLDS["holdout"]
+OF_EVALUATE = _OF_FOLDS | {"family": _of_field("family", Settings.model_fields["family"], "Model")}
+OF_EVALUATE |= OF_FIT
+
+
+def assignment(text: str, form: str) -> tuple[str, str]:
+    """A name may hold `=` inside brackets."""
+    for equals in re.finditer("=", text):
+        name, value = text[: equals.start()].strip(), text[equals.end() :].strip()
+        if name and value and sum(map(name.count, "([")) <= sum(map(name.count, ")]")):
+            return name, value
+    raise InputError(f"Write {text!r} as {form}.")
 
 
 def taking(options: dict[str, Any]) -> Callable[[Any], Any]:

@@ -2,7 +2,6 @@
 
 import csv
 import json
-import re
 import textwrap
 from collections.abc import Iterator
 from pathlib import Path
@@ -123,7 +122,8 @@ def contrast(
         list[str],
         Argument(
             help="Each as NAME=FROM,TO, such as treaty=0,1. With one value, such as treaty=1 or "
-            "'km=km*2', the change is from the observed values."
+            "'km=km*2', the change is from the observed values. A category's name alone compares "
+            "all its levels."
         ),
     ],
     out: o.CsvOut = None,
@@ -135,6 +135,9 @@ def contrast(
     ] = None,
     dyads: Dyads = None,
     together: Annotated[bool, Option("--together", help="Make all the changes at once.")] = False,
+    between: Annotated[
+        bool, Option("--between", help="Give the differences between the groups of --by.")
+    ] = False,
     formula: Formula = None,
     level: Level = 0.95,
 ) -> None:
@@ -145,19 +148,19 @@ def contrast(
     if len(asked) < len(changes):
         raise InputError("A variable is named twice. Run the command once for each change of it.")
     result = _load(fit, out, dyads)
-    table = result.contrast(asked, by, dyads=dyads, together=together, formula=formula, level=level)
+    how = {"together": together, "between": between}
+    table = result.contrast(asked, by, dyads=dyads, formula=formula, level=level, **how)
     emit([csv_text(table)], out)
 
 
-def _change(text: str) -> tuple[str, str | list[str]]:
-    """A name may hold `=` inside brackets, and a level a comma inside double quotes."""
-    for equals in re.finditer("=", text):
-        name, values = text[: equals.start()].strip(), text[equals.end() :]
-        if name.count("(") <= name.count(")") and name and values.strip():
-            cells = next(csv.reader([" ".join(values.splitlines())], skipinitialspace=True))
-            cells = [cell.strip() for cell in cells]
-            return name, cells if cells[1:] else cells[0]
-    raise InputError(f"Write {text!r} as NAME=FROM,TO, such as treaty=0,1.")
+def _change(text: str) -> tuple[str, Any]:
+    """A level may hold a comma inside double quotes."""
+    if "=" not in text:
+        return text, ...
+    name, values = o.assignment(text, "NAME=FROM,TO, such as treaty=0,1")
+    cells = next(csv.reader([" ".join(values.splitlines())], skipinitialspace=True))
+    cells = [cell.strip() for cell in cells]
+    return name, cells if cells[1:] else cells[0]
 
 
 def groups(
@@ -254,28 +257,6 @@ def simulate(
             )
 
     emit(tables(), out)
-
-
-def compare(
-    fits: Annotated[list[Path], Argument(help="Two or more fits of the same weights.")],
-    out: Annotated[Path | None, Option(help="Also write the comparison as CSV.")] = None,
-) -> None:
-    """Compare fits by how well they predict a left-out pair (PSIS-LOO)."""
-    from glnem.posterior.fit import remarks_of, samples_of
-    from glnem.posterior.predictions.comparison import compare_fits
-    from glnem.report.tables import csv_text
-
-    if len(set(fits)) < max(len(fits), 2):
-        raise InputError("Give two or more different fit files.")
-    check_output(out, "CSV table", *fits)
-    loaded = {str(path): glnem.load(path) for path in fits}
-    for name, fit in loaded.items():
-        for warning in remarks_of(fit).warnings:
-            tell(f"Warning: {name}: {warning}")
-    comparison = compare_fits({name: samples_of(fit) for name, fit in loaded.items()})
-    show(comparison)
-    if out:
-        emit([csv_text(comparison.table.reset_index())], out)
 
 
 def explain(name: Annotated[str, Argument(help="As a warning ends, such as cap.")]) -> None:

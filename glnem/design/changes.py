@@ -14,7 +14,7 @@ import pandas as pd
 
 from glnem.design.design import Given
 from glnem.design.node_terms import END_FUNCTIONS, PAIR_FUNCTIONS, called
-from glnem.design.panel_terms import PANEL_FUNCTIONS, outside
+from glnem.design.panel_terms import LAGGED, PANEL_FUNCTIONS, outside
 from glnem.design.stored import Stored, Vouched, without_weights
 from glnem.design.supplied import coded, note_far_values
 from glnem.errors import InputError, quoted
@@ -169,6 +169,16 @@ class WhatIf:
             if s in sides and name in table
         ]
 
+    def levels(self, subject: Subject) -> list[str]:
+        """Of a category, in their order."""
+        variables = self.variables_of(subject)
+        found = [*dict.fromkeys(level for x in variables for level in x.levels or ())]
+        if not found:
+            raise InputError(
+                f"{subject.title!r} is no category, so give its values, as in {subject.title}=0,1."
+            )
+        return found if variables[0].is_ordered else sorted(found)
+
     def change(self, subject: Subject, value: Any) -> Change:
         """`value` is a number, a level, None for as observed, or the likes of `km * 2`."""
         variables = self.variables_of(subject)
@@ -229,7 +239,7 @@ class WhatIf:
         if sort in ("call", "term"):
             return stored
         # What a lag remembers from before the first modelled time cannot be changed, so it goes.
-        lags = tuple(self.calls_with(name, ("lag",)))
+        lags = tuple(self.calls_with(name, LAGGED))
         stored = stored.changed(
             memory={k: recalled for k, recalled in formula.memory.items() if not k.startswith(lags)}
         )

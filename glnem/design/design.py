@@ -164,4 +164,5 @@ class Design:
         found = Formula(self.text, self.state, logarithms, columns, matrices, attributes)
         weight_names = [name for name in variables.weight_names if name in used]
         ends = [*(listing.ends or ())]
+        found = found._replace(weight_header=listing.weight_name or "")
         return found._replace(weight_names=weight_names, ends=ends, sides=variables.side_names)

@@ -10,7 +10,9 @@ from glnem.design.panel_terms import outside
 from glnem.design.stored import Stored
 from glnem.design.supplied import Supplied, Tables
 from glnem.errors import InputError, note, quoted
+from glnem.io.headers import WEIGHTS
 from glnem.io.listing import KEYS, Listing
+from glnem.io.names import find
 from glnem.io.pair_tables import on_labels
 from glnem.io.slicing import slice_rows
 from glnem.network.formula import Variable
@@ -22,9 +24,10 @@ from glnem.network.values import Listed
 
 def future_of(
     fitted: Stored, steps: int | None, data: Any, nodes: tuple[Any, Any], most: int
-) -> tuple[Stored, np.ndarray]:
+) -> tuple[Stored, np.ndarray, np.ndarray]:
     """With the memory that the fitted times leave, and with unknown weights. And for each of its
-    times, of which there may be `most`, whether it is asked for or only leads to one that is."""
+    times, of which there may be `most`, whether it is asked for or only leads to one that is.
+    Last, by dyad, the weights that the table has."""
     past, formula, design = fitted.labels, fitted.formula, fitted.design()
     design.wherever_known()
     tables = Tables.read(past, formula, data, nodes)
@@ -32,11 +35,13 @@ def future_of(
     has_lags = any(recall.function == "lag" for recall in design.variables.recalls.values())
     clock = _without_gaps(past.slices.times, asked, most) if has_lags else asked
     labels, steps = past.with_slices(past.slices.at_times(clock)), len(clock)
+    observed = np.full(labels.kind.n_dyads, np.nan)
     if (table := tables.pairs) is not None:
         if others := sorted({*table.sides[0], *table.sides[1]} - {*past.rows, *past.columns}):
             note(f"The fit has no node {quoted(others)}, so those pairs were left out.")
         _check_other_times(fitted, table, labels)
-        tables = tables._replace(pairs=on_labels(table, labels))
+        table, observed = _weights_apart(on_labels(table, labels), fitted, labels)
+        tables = tables._replace(pairs=table)
     supplied = Supplied(labels, formula, tables, compared=fitted.compared)
     supplied.check_use()
     needs = _needed_times(design, steps)
@@ -66,7 +71,24 @@ def future_of(
     future = fitted.mapped(labels, by_dyad, by_node, design.memory_before(past.slices.shape[0]))
     # Each later time keeps one number as a level, whichever times are evaluated together.
     future = replace(future, groups=future.given().groups) if future.groups else future
-    return future, np.isin(clock, asked)
+    return future, np.isin(clock, asked), observed
+
+
+def _weights_apart(table: Listing, fitted: Stored, labels: Labels) -> tuple[Listing, np.ndarray]:
+    """The table without its column of weights, and those by dyad. They feed no forecast."""
+    columns, found, formula = table.columns, np.full(labels.kind.n_dyads, np.nan), fitted.formula
+    assert columns is not None
+    spare = [x for x in columns.headers if not find(x, formula.dyadic)]
+    names = [formula.weight_header, *formula.weight_names, *WEIGHTS]
+    header = next(filter(None, (find(name, spare) for name in names if name)), None)
+    # A row without a time holds for every step, which a weight does not.
+    if header is None or "time" not in table.key_headers:
+        return table, found
+    levels = [*fitted.levels] or None
+    told = replace(columns, options=columns.options.model_copy(update={"levels": levels}))
+    places = labels.kind.place(*table.pairs)
+    found[places[places >= 0]] = told.weights(header)[places >= 0]
+    return replace(table, columns=columns.of(columns.frame.drop(columns=header))), found
 
 
 def in_copies(stored: Stored, count: int) -> Stored:

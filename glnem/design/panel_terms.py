@@ -1,4 +1,4 @@
-"""Terms that look at other dyads of a pair: `lag`, `first`, `pair_mean` and `reverse`."""
+"""Terms that look at other dyads of a pair: `lag`, `diff`, `first`, `pair_mean` and `reverse`."""
 
 import ast
 from collections.abc import Callable
@@ -13,7 +13,10 @@ from glnem.design.variables import Incomplete, Variables
 from glnem.network.values import Listed, Values, gap_places
 
 OF_THE_PAST = "lag", "first"
-PANEL_FUNCTIONS = *OF_THE_PAST, "pair_mean", "reverse"
+"""They do not see the present, so they may take the weights."""
+LAGGED = "lag", "diff"
+LOOKING_BACK = *LAGGED, "first"
+PANEL_FUNCTIONS = *LOOKING_BACK, "pair_mean", "reverse"
 _MOST_LAGS = 20
 
 Evaluate = Callable[[Parsed, Variables, Listed], dict[str, Values]]
@@ -36,7 +39,7 @@ def check_weights(parsed: Parsed, variables: Variables) -> None:
         if {*map(parsed.names.get, outside(tree, OF_THE_PAST))} & {*variables.weight_names}:
             raise parsed.refusal(
                 f"In {factor}, the weights would explain themselves. Only earlier ones can be a "
-                "term, as in lag(weight), lag(reverse(weight)) or first(weight)."
+                "term, as in lag(weight), lag(diff(weight)), lag(reverse(weight)) or first(weight)."
             )
 
 
@@ -62,7 +65,7 @@ class PanelTerms(NodeTerms):
             computed[spelt] = self._columns_of(function, node, spelt)
         for values in computed[spelt].values():
             if len(places := np.concatenate([np.zeros(0, int), *gap_places(values, self.weights)])):
-                raise (Unrecalled if function in OF_THE_PAST else Incomplete)(
+                raise (Unrecalled if function in LOOKING_BACK else Incomplete)(
                     f"{spelt} is unknown for {len(places):,} observed pair(s), first "
                     f"{self.variables.merger.locate(places[0])}.",
                     places,
@@ -86,17 +89,20 @@ class PanelTerms(NodeTerms):
                 continue
             x = values.at(kind.pairs())
             if function == "pair_mean" and variables.weights is not None:
-                x = np.where(np.isnan(variables.weights.at(kind.pairs())), np.nan, x)
+                is_unseen = np.isnan(variables.weights.at(kind.pairs())).reshape(kind.slices, -1)
+                x = np.where((is_unseen & ~is_unseen.all(axis=0)).ravel(), np.nan, x)
             start = variables.memory.get(spelt + suffix)
-            recall = Recall.of(function, x.reshape(*slices.shape, -1), start, fade)
-            variables.recalls[spelt + suffix], found[suffix] = recall, recall.recalled()
+            sort = "lag" if function in LAGGED else function
+            recall = Recall.of(sort, x.reshape(*slices.shape, -1), start, fade)
+            variables.recalls[spelt + suffix] = recall
+            found[suffix] = x - recall.recalled() if function == "diff" else recall.recalled()
         return {suffix: Listed(kind, None, values) for suffix, values in found.items()}
 
     def _require_axis(self, function: str) -> None:
         slices = self.variables.slices
         if function == "reverse" and not self.weights.kind.has_reverse:
             raise self.refusal("Only a directed tie has a reverse. Drop it, or add --directed.")
-        if function in OF_THE_PAST and not slices.has("time"):
+        if function in LOOKING_BACK and not slices.has("time"):
             raise self.refusal(
                 f"{function}() needs times. Give --time, or add the earlier value as a column."
             )

@@ -31,7 +31,8 @@ _BASES = {"log": math.e, "log2": 2.0, "log10": 10.0}
 def _base(tree: ast.expr) -> float | None:
     match tree:
         case ast.Call(
-            ast.Name("sum" | "sender" | "receiver" | "I" | "lag" | "first" | "reverse"), [argument]
+            ast.Name("sum" | "sender" | "receiver" | "I" | "lag" | "diff" | "first" | "reverse"),
+            [argument],
         ):
             return _base(argument)
         case ast.Call(ast.Name(name) | ast.Attribute(ast.Name("np"), name), [_]):

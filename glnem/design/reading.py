@@ -89,15 +89,16 @@ def read_in_full(data: Any, tables: tuple[Any, Any], covariates: Any, options: R
             Variables.read(Merger(found, labels, options), matrices), options
         )
     notes = tuple(finding.text for finding in findings if finding.is_note)
-    network.annotations = network.annotations._replace(notes=notes)
+    network.annotations = network.annotations._replace(notes=notes, is_own=True)
     return Read(network, found, findings)
 
 
 def _reach_of_lags(formula: str | None) -> int:
     """So many times before the ties' first, at most, may other tables have values that count."""
-    lags = re.findall(r"\blag\((?!\s*(?:\w+\()*weight\))", formula or "")
+    lags = re.findall(r"(?<![\w.])(?:lag|diff)\((?!\s*(?:\w+\()*weight\))", formula or "")
     steps = [int(number) for number in re.findall(r",\s*(\d\d?)\s*\)", formula or "")]
-    return len(lags) and max(steps, default=1) + bool(re.search(r"lag\(\s*lag\(", formula or ""))
+    is_nested = bool(re.search(r"(lag|diff)\(\s*(lag|diff)\(", formula or ""))
+    return len(lags) and max(steps, default=1) + is_nested
 
 
 def _with_final_weights(found: Listing, options: Reading) -> Listing:

@@ -37,6 +37,8 @@ class Stored:
     """The roles whose text the user gave again. No file can set this."""
     groups: tuple[Group, ...] = ()
     """The network's, whose levels keep their numbers."""
+    levels: tuple[str, ...] = ()
+    """Of the weights, if they have names."""
 
     @classmethod
     def of(cls, network: Network, vouched: Vouched = None) -> "Stored":
@@ -49,7 +51,8 @@ class Stored:
         formula = _with_plain_matrices(formula or Formula({}, {}, {}, {}, {}, []), network)
         texts = _own_texts(formula, vouched)
         formula = formula._replace(text=formula.text | texts)
-        return cls(network.labels, formula, network.terms[1:], frozenset(texts), network.groups)
+        others = frozenset(texts), network.groups, network.annotations.levels
+        return cls(network.labels, formula, network.terms[1:], *others)
 
     def changed(self, labels: Labels | None = None, **fields: object) -> "Stored":
         formula = self.formula._replace(**fields)  # type: ignore[arg-type]

@@ -1,5 +1,6 @@
 """Figures of any fit. Each function returns a matplotlib Figure."""
 
+from glnem.figures.calibration import calibration
 from glnem.figures.checks import predictive_checks
 from glnem.figures.community import (
     associations,
@@ -15,6 +16,7 @@ from glnem.figures.traces import diagnostics
 
 __all__ = [
     "associations",
+    "calibration",
     "coefficients",
     "cross_validation",
     "diagnostics",

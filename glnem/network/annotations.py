@@ -17,6 +17,8 @@ class Annotations(NamedTuple):
     """None for a fit file before format 3."""
     notes: tuple[str, ...] = ()
     """What the readers said of the input."""
+    is_own: bool = False
+    """Whether the user gave the formula in this process. No file can set it."""
 
 
 def checked_levels(levels: Any) -> tuple[str, ...]:

@@ -63,6 +63,8 @@ class Formula(NamedTuple):
     """The headers of the input's nodes."""
     sides: Sequence[str] = ()
     """The user's names for the two sets of a bipartite network."""
+    weight_header: str = ""
+    """That of the input's weights."""
 
     @property
     def dyadic(self) -> list[str]:

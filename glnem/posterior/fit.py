@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from numbers import Integral
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -175,11 +176,12 @@ class Fit:
 
     def contrast(
         self,
-        changes: Mapping[str, Any],
+        changes: Mapping[str, Any] | str,
         by: str | Sequence[str] | None = None,
         *,
         dyads: Any = None,
         together: bool = False,
+        between: bool = False,
         formula: str | Iterable[str] | None = None,
         level: float = 0.95,
     ) -> pd.DataFrame:
@@ -188,16 +190,19 @@ class Fit:
         `changes` gives each variable two values, as in `{"treaty": (0, 1)}`. One value, such as
         `1` or `"km * 2"`, is compared with the observed ones. A node attribute changes for both
         nodes of a pair, unless it is written as `sender(gdp)`, `receiver(gdp)` or `one(gdp)`.
-        Each variable gets a row of its own, unless they change `together`.
+        Each variable gets a row of its own, unless they change `together`. More than two values
+        are compared two by two, and so are all levels of a category that is only named, as in
+        `"region"`.
 
         The average is over the observed dyads or the given `dyads`, and `by` splits it by `time`,
         `layer`, `network`, a variable or a node attribute. The interval is robust, like the
-        summary's.
+        summary's. With `between`, each row is the difference between two of those groups.
         """
         from glnem.posterior.predictions.contrasts import contrast
 
         pairs = None if dyads is None else self._pairs(dyads)
-        return contrast(self._samples, self.summary, changes, by, pairs, together, formula, level)
+        asked = changes, by, pairs, together, between
+        return contrast(self._samples, self.summary, *asked, formula, level)
 
     def _named(self, dyads: Any) -> Any:
         """Tuples of names, also from a table."""
@@ -291,3 +296,18 @@ def load(path: PathLike) -> Fit:
         return Fit(Samples(tree))
     except (KeyError, IndexError, TypeError, ValueError) as error:
         raise InputError(f"{path} is incomplete or was edited. Repeat the fit. ({error})") from None
+
+
+def named_fits(fits: Any) -> dict[str, Fit]:
+    """From fits or their paths: one, a list, or a dictionary. A file is called by its name."""
+    if not isinstance(fits, Mapping):
+        listed = [*fits] if isinstance(fits, Iterable) and not is_path(fits) else [fits]
+        names = [Path(x).stem if is_path(x) else f"({k})" for k, x in enumerate(listed, 1)]
+        if len({*names}) < len(names):
+            names = [str(x) if is_path(x) else name for x, name in zip(listed, names, strict=True)]
+        if len(fits := dict(zip(names, listed, strict=True))) < len(listed):
+            raise InputError("A fit file is given twice. Give each once.")
+    found = {str(name): load(fit) if is_path(fit) else fit for name, fit in fits.items()}
+    if not found or not all(isinstance(fit, Fit) for fit in found.values()):
+        raise InputError("Give fits or the paths of their files, in a list or by name.")
+    return found

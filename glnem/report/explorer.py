@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from glnem.model.parameters import NODES_BY_SLICE
 from glnem.posterior.fit import Fit, has_groups, samples_of
 from glnem.posterior.samples import Samples
 from glnem.posterior.summaries.by_slice import mean_eigenvalues
 from glnem.posterior.summaries.node_map import NodeMap
+from glnem.report.node_details import attributes_by_slice, strongest_ties
 
 _FEW_CODES = 8
 _MOST_CATEGORIES = 30
@@ -25,7 +25,7 @@ def scripts() -> list[str]:
 
 def explorer_data(fit: Fit, found: NodeMap) -> dict[str, Any]:
     kind, has_effects = fit.network.kind, samples_of(fit).model.node_effects
-    effects = fit.node_effects(lasting=True) if has_effects else None
+    effects = fit.node_effects() if has_effects else None
     axes = *found.components, *found.measures
     return {
         "plot": _empty_plot(has_effects, len(kind.sides) > 1),
@@ -42,16 +42,18 @@ def explorer_data(fit: Fit, found: NodeMap) -> dict[str, Any]:
         if effects is None
         else [_numbers(effects[name]) for name in ("mean", "lower", "upper")],
         "colours": _colourings(fit, found),
+        "ties": strongest_ties(fit.network),
+        "directed": fit.network.directed,
+        "spreading": len(found.components) + has_effects,
         "slices": _slices(samples_of(fit), len(found.components)) if kind.slices > 1 else None,
     }
 
 
 def _slices(samples: Samples, k: int) -> dict[str, Any]:
     """The slider runs over the times, or over the layers if there are no times."""
-    slices, draws = samples.network.labels.slices, samples.draws
+    slices = samples.network.labels.slices
     eigenvalue, has_times = mean_eigenvalues(samples, k), slices.shape[0] > 1
     steps = slices.times.labels if has_times else slices.layers
-    deviations = draws.levels.get(NODES_BY_SLICE, np.zeros((1, 0))).mean(axis=0)
     return {
         "steps": [f"{slices.headers[not has_times]}: {step}" for step in steps],
         "layers": [*slices.layers] * has_times,
@@ -61,7 +63,6 @@ def _slices(samples: Samples, k: int) -> dict[str, Any]:
         ],
         "signs": np.sign(eigenvalue).tolist(),
         "stretches": [*map(_numbers, np.sqrt(np.abs(eigenvalue / samples.point_estimate(k)[1])))],
-        "deviations": [np.round(deviation.astype(float), 3).tolist() for deviation in deviations],
     }
 
 
@@ -70,25 +71,31 @@ def _numbers(values: Any) -> list[float | None]:
 
 
 def _colourings(fit: Fit, found: NodeMap) -> list[dict[str, Any]]:
-    """The first is shown first."""
+    """The first is shown first. An attribute that changes has its values slice after slice."""
     kind, table = fit.network.kind, fit.network.annotations.node_table
     by_end = np.arange(kind.n_ends) % kind.n_nodes
     columns = [] if table is None else [(str(name), x.iloc[by_end]) for name, x in table.items()]
     columns = [(name, x) for name, x in columns if _is_colourable(x[: kind.n_nodes])]
+    changing = {
+        k: pd.Series(x[:, by_end].ravel()) for k, x in attributes_by_slice(fit.network).items()
+    }
+    changing = {k: x if x.dtype == float else x.astype(object) for k, x in changing.items()}
+    columns = [*(dict(columns) | {k: x for k, x in changing.items() if _is_colourable(x)}).items()]
+    attributes = [_colouring(title, values) | {"isFact": True} for title, values in columns]
     if len(kind.sides) > 1:
-        columns.insert(
-            0, ("Side", pd.Series(np.repeat(fit.network.roles, kind.sizes), dtype=object))
-        )
+        sides = pd.Series(np.repeat(fit.network.roles, kind.sizes), dtype=object)
+        attributes.insert(0, _colouring("Side", sides))
     numeric = [*found.measures, ("Uncertainty of the position", found.uncertainty)]
     first = []
     if has_groups(fit):
         groups = fit.groups().iloc[by_end]
         names = [f"Group {k + 1}" for k in range(groups["group"].max())]
-        first = [{"title": "Group", "levels": names, "values": (groups["group"] - 1).tolist()}]
+        values = (groups["group"] - 1).tolist()
+        first = [{"title": "Group", "levels": names, "values": values, "isFact": True}]
         numeric.append(("Probability of the group", groups["probability"].to_numpy()))
     return (
         first
-        + [_colouring(title, values) for title, values in columns]
+        + attributes
         + [{"title": title, "values": _numbers(values)} for title, values in numeric]
     )
 
@@ -117,7 +124,8 @@ def _empty_plot(has_effects: bool, has_sides: bool) -> str:
     def source(name: str, *columns: str) -> Any:
         return ColumnDataSource({column: [] for column in ("x", "y", *columns)}, name=name)
 
-    wheel = WheelZoomTool(zoom_on_axis=False)
+    # The wheel alone must scroll the page.
+    wheel = WheelZoomTool(zoom_on_axis=False, modifiers="ctrl")
     plot: Any = figure(
         name="plot",
         sizing_mode="stretch_both",
@@ -129,6 +137,8 @@ def _empty_plot(has_effects: bool, has_sides: bool) -> str:
     )
     plot.toolbar.logo, plot.grid.grid_line_color = None, "#eee"
     plot.axis.axis_label_text_font_style = "normal"
+    ties = source("ties", "x1", "y1")
+    plot.segment("x", "y", "x1", "y1", source=ties, line_color="#555", line_alpha=0.5)
     facts = ["name", *["side"] * has_sides, *["effect"] * has_effects, "position", "shown"]
     nodes = source("nodes", "colour", "marker", "size", *facts)
     points = plot.scatter(

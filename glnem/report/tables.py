@@ -2,6 +2,7 @@
 
 import html
 import re
+import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
@@ -23,13 +24,16 @@ _LATEX = {character: "\\" + character for character in "&%$#_{}"} | {
     "*": "{*}",
     "\n": " ",
     "×": r"$\times$",
-    "β": r"$\beta$",
-    "λ": r"$\lambda$",
-    "Λ": r"$\Lambda$",
-    "φ": r"$\phi$",
     "ᵀ": r"$^\top$",
     "²": r"$^2$",
+    "−": "$-$",
+    "≤": r"$\leq$",
+    "≥": r"$\geq$",
 }
+_GREEK = "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ"
+for _letter in _GREEK:
+    _name = unicodedata.name(_letter).split()[-1].replace("LAMDA", "LAMBDA")
+    _LATEX[_letter] = f"$\\{_name.lower() if _letter.islower() else _name.title()}$"
 
 
 def _guarded(cell: object) -> object:

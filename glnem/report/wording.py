@@ -71,7 +71,7 @@ def effect_text(template: str, estimate: pd.Series) -> str:
     """`template` is a family's `effect`."""
     values = estimate[["mean", "lower", "upper"]].to_numpy(float)
     texts = [_with_interval(scale) for scale in (values, np.exp(np.clip(values, -700, 700)))]
-    doubt = " The interval includes no effect." if values[1] < 0 < values[2] else ""
+    doubt = " The data allow an effect in either direction." if values[1] < 0 < values[2] else ""
     return f"{template.format(value=texts[0], factor=texts[1])}.{doubt}"
 
 
@@ -86,7 +86,7 @@ def _of_effects(template: str, effects: pd.DataFrame) -> list[str]:
     clear = effects[(effects["lower"] > 0) | (effects["upper"] < 0)]
     if clear.empty:
         return [
-            "No term is clearly associated with the ties: every 95% interval includes no effect."
+            "No term is clearly associated with the ties: the data allow either direction for each."
         ]
     leading = clear.loc[clear["mean"].abs().sort_values(ascending=False).index[:_LEADING]]
     count = f"{len(clear)} of the {len(effects)} terms {'is' if len(clear) == 1 else 'are'}"

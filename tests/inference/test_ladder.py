@@ -13,10 +13,10 @@ from glnem.inference.collapsed.problem import Problem
 from glnem.inference.mixing import mcse
 from glnem.model.model import Model
 from glnem.posterior.fit import samples_of
-from glnem.selection import fixed_dimension_fits
 from glnem.settings import Rungs, Settings
 from glnem.study.simulations.designs import DESIGNS, generate
 from glnem.study.simulations.experiments import Replicate
+from glnem.study.simulations.fixed_fits import fixed_dimension_fits
 
 
 def likelihood(fit):

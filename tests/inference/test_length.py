@@ -16,9 +16,9 @@ from glnem.inference.running import checkpoints
 from glnem.posterior.checks.convergence import rough_dimension
 from glnem.posterior.fit import samples_of
 from glnem.posterior.samples import Samples
-from glnem.selection import split_dyads
 from glnem.settings import Settings
 from glnem.study.data.datasets import protein
+from glnem.study.simulations.fixed_fits import split_dyads
 
 NETWORK = small_network("poisson")[0]
 

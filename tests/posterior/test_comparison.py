@@ -79,7 +79,9 @@ def test_the_command_and_its_refusals(count_fit, plain_fit, tmp_path, capsys):
     plain_fit.save(paths[1])
     with pytest.raises(SystemExit, match="0"):
         main(["compare", *paths[:2], "--out", paths[2]])
-    assert "a.nc predicts a left-out pair best" in capsys.readouterr().out
+    assert "No verdict" in (text := capsys.readouterr().out) and "glnem evaluate" in text
+    blind = glnem.fit(glnem.Network(network.weights), "poisson", dim=0, **SHORT)
+    assert "plain predicts a left-out pair best" in repr(compared(plain=plain_fit, blind=blind))
     assert list(pd.read_csv(paths[2])["fit"]) == paths[:2]
     with pytest.raises(InputError, match=r"a probability and b \(gaussian\) a density"):
         compared(a=count_fit, b=glnem.fit(network, "gaussian", dim=0, **SHORT))

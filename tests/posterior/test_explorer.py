@@ -5,11 +5,14 @@ import shutil
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import general_network
+from helpers import general_network, panel_table
+from jinja2.utils import htmlsafe_json_dumps
 from playwright.sync_api import sync_playwright
 
 import glnem
+from glnem.posterior.fit import samples_of
 from glnem.posterior.summaries import node_map
+from glnem.report.explorer import explorer_data
 from glnem.report.fit_page import fit_page
 from glnem.study.simulations.several import Design
 
@@ -53,8 +56,21 @@ def opened(fit, tmp_path_factory):
             page.goto(path.as_uri())
             return page, events
 
+        open_page.path = path
         yield open_page
         browser.close()
+
+
+def spot_of(page, end):
+    page.locator("#map").evaluate("map => map.scrollIntoView()")
+    return page.evaluate(
+        f"""i => {{
+          const view = Bokeh.index.find_one({MODEL}('plot')), {{x, y}} = {MODEL}('nodes').data;
+          const box = view.el.getBoundingClientRect(), {{x_scale, y_scale}} = view.frame;
+          return [box.x + x_scale.compute(x[i]), box.y + y_scale.compute(y[i])];
+        }}""",
+        end,
+    )
 
 
 def test_the_map_can_be_explored_and_names_stay_text(fit, opened):
@@ -87,20 +103,16 @@ def test_the_map_can_be_explored_and_names_stay_text(fit, opened):
     effect = f"{fit.node_effects()['mean'].iloc[0]:.3g}"
     assert f"{HOSTILE[0]}: sender, effect {effect}" in page.inner_text("#status")
 
-    page.locator("#map").scroll_into_view_if_needed()
-    spot = page.evaluate(
-        f"""() => {{
-          const view = Bokeh.index.find_one({MODEL}('plot')), {{x, y}} = {MODEL}('nodes').data;
-          const box = view.el.getBoundingClientRect(), {{x_scale, y_scale}} = view.frame;
-          return [box.x + x_scale.compute(x[0]), box.y + y_scale.compute(y[0])];
-        }}"""
-    )
-    page.mouse.move(*spot, steps=3)
+    page.mouse.move(*spot_of(page, 0), steps=3)
     tooltip = page.locator(".bk-tooltip-content").first
     tooltip.wait_for()
     assert all(part in tooltip.inner_text() for part in (HOSTILE[0], effect, "uncertain by"))
 
-    before = np.ptp(view())
+    before, top = np.ptp(view()), page.evaluate("scrollY")
+    page.mouse.wheel(0, 50)
+    page.wait_for_function(f"() => scrollY > {top}")
+    assert np.ptp(view()) == before
+    page.keyboard.down("Control")
     page.mouse.wheel(0, -300)
     page.wait_for_function(
         f"() => (r => r.end - r.start)({MODEL}('plot').x_range) < {0.95 * before}"
@@ -108,6 +120,56 @@ def test_the_map_can_be_explored_and_names_stay_text(fit, opened):
     assert (
         not events and page.evaluate("window.hit") is None and not page.locator("[onerror]").count()
     )
+
+
+def test_a_tap_shows_a_nodes_ties_and_a_swipe_scrolls_the_page(fit, opened):
+    page, events = opened(viewport={"width": 400, "height": 700}, has_touch=True, is_mobile=True)
+    page.wait_for_selector("body.exploring")
+    page.touchscreen.tap(*spot_of(page, 4))
+    weights, status = np.nan_to_num(fit.network.weights), page.inner_text("#status")
+    sent, received = (np.count_nonzero(x) for x in (weights[4], weights[:, 4]))
+    strongest = f"{fit.network.nodes[weights[4].argmax()]} ({weights[4].max():g})"
+    assert f"{sent} ties sent: {strongest}" in status and f"{received} ties received" in status
+    assert "age: 34.5" in status and f"{HOSTILE[0]}: {HOSTILE[0]}" in status
+    assert page.evaluate(f"{MODEL}('ties').data.x1.length") == sent + received
+    top, session = page.evaluate("scrollY"), page.context.new_cdp_session(page)
+    for kind, y in [("Start", 300), *(("Move", y) for y in range(280, 150, -20)), ("End", 0)]:
+        points = [{"x": 200, "y": y}] * (kind != "End")
+        session.send("Input.dispatchTouchEvent", {"type": f"touch{kind}", "touchPoints": points})
+    page.wait_for_function(f"() => scrollY > {top + 50}", timeout=5000)
+    assert not events and page.evaluate("window.hit") is None
+
+
+def test_after_back_the_menus_and_the_map_agree(opened, tmp_path):
+    page, _ = opened()
+    page.wait_for_selector("body.exploring")
+    page.select_option("#view", label="Two axes")
+    page.select_option("#colour", label="age")
+    page.fill("#search", "node 3")
+    (other := tmp_path / "other.html").write_text("Elsewhere")
+    page.goto(other.as_uri())
+    page.go_back()
+    page.wait_for_selector("body.exploring")
+    chosen = page.locator("#colour option:checked").inner_text()
+    assert page.evaluate(f"{MODEL}('nodes').data.shown[0]").startswith(chosen)
+    assert page.locator("#across").is_visible() == (page.input_value("#view") == "1")
+    assert bool(page.input_value("#search")) == bool(page.inner_text("#status"))
+
+
+def test_it_opens_on_axes_that_spread_the_nodes(fit, opened, tmp_path):
+    found = node_map.node_map(samples_of(fit))
+    lopsided = found.components[0]._replace(values=np.eye(60)[0])
+    found = found._replace(components=[lopsided, *found.components[1:]])
+    text = opened.path.read_text("utf-8")
+    before, rest = text.split('id="map-data" type="application/json">')
+    data = str(htmlsafe_json_dumps(explorer_data(fit, found)))
+    page_text = (
+        f'{before}id="map-data" type="application/json">{data}{rest[rest.index("</script>") :]}'
+    )
+    (path := tmp_path / "a.html").write_text(page_text, "utf-8")
+    page, _ = opened(path)
+    page.wait_for_selector("body.exploring")
+    assert [page.input_value(axis) for axis in ("#across", "#up")] == ["1", "2"]
 
 
 def test_without_scripts_there_is_a_picture(opened):
@@ -144,6 +206,17 @@ def test_the_slider_shows_each_slices_positions(panel_fit, opened, tmp_path):
                 page.evaluate(f"{MODEL}('nodes').data.{axis}"), expected, atol=2e-3
             )
     assert page.inner_text("#slice-title") == "year: 2008" and not events
+    page.fill("#search", "n05")
+    sizes = panel_table()[1].set_index(["node", "year"])["size"]["n05"]
+    for step, layer in ((0, 1), (3, 0)):
+        page.fill("#slice", str(step))
+        page.select_option("#layer", str(layer))
+        status, year, number = page.inner_text("#status"), 2002 + 2 * step, 2 * step + layer
+        effect = panel_fit.node_effects()["mean"].to_numpy().reshape(10, -1)[number, 5]
+        assert f"year: {year}; {panel_fit.network.layers[layer]};" in status
+        assert f"size: {sizes[year]:.5g}" in status and f"sender, effect {effect:.3g}" in status
+        assert f"({np.nanmax(panel_fit.network.weights[number, 5]):.4g})" in status
+    assert "times as much" not in page.inner_text("#own-units")
     assert page.locator("#layer option").all_inner_texts() == panel_fit.network.layers
     assert "Share of ties that persist" in page.inner_text(".checks")
 
@@ -164,3 +237,18 @@ def test_the_reader_chooses_among_several_networks(opened, tmp_path):
         )
         assert page.evaluate(f"(r => r.end > r.start)({MODEL}('plot').x_range)")
     assert not events
+
+
+@pytest.mark.long
+def test_the_map_is_coloured_by_its_groups_and_a_warning_has_its_name(opened, tmp_path):
+    group, rng = np.arange(45) % 3, np.random.default_rng(0)
+    weights = np.triu(rng.poisson(np.where(group[:, None] == group, 6, 0.5)), 1)
+    fit = glnem.fit(glnem.Network(weights + weights.T), "poisson", dim=2, draws=40, chains=1)
+    (path := tmp_path / "a.html").write_text(fit_page(fit, "A"), "utf-8")
+    page, events = opened(path)
+    page.wait_for_selector("body.exploring")
+    colours = page.evaluate(f"{MODEL}('nodes').data.colour")
+    assert colours == colours[:3] * 15 and len({*colours}) == 3
+    page.mouse.click(*spot_of(page, 7))
+    assert f"Group: Group {fit.groups()['group'].iloc[7]}" in page.inner_text("#status")
+    assert "Warning: convergence." in page.inner_text("div.warning") and not events

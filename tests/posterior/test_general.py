@@ -16,8 +16,8 @@ from glnem import InputError, figures
 from glnem.posterior.fit import samples_of
 from glnem.posterior.storage import files
 from glnem.report.fit_page import fit_page
-from glnem.selection import fixed_dimension_fits, score
 from glnem.settings import Settings
+from glnem.study.simulations.fixed_fits import fixed_dimension_fits, score
 
 CASES = [("gaussian", "directed"), ("bernoulli", "directed"), ("poisson", "bipartite")]
 SHORT = {"warmup": 250, "draws": 250, "chains": 2}

@@ -25,8 +25,8 @@ from glnem.posterior.fit import samples_of
 from glnem.posterior.predictions.comparison import compare_fits
 from glnem.posterior.predictions.pair_integral import integrated_kernel
 from glnem.posterior.storage.alignment import align
-from glnem.selection import score, split_dyads
 from glnem.settings import Settings
+from glnem.study.simulations.fixed_fits import split_dyads
 
 TIES, NODES = panel_table()
 LATER = TIES.query("year == 2012")
@@ -209,9 +209,6 @@ def test_a_pair_is_one_unit_in_all_its_slices(panel_fit):
     table = compare_fits({"a": samples, "b": samples}).table
     assert -2 * table["elpd_loo"].iloc[0] == pytest.approx(statistics["waic"], rel=0.02)
     assert np.isnan(statistics["aic"]) and statistics["nonzero_r2"] > 0.9
-    # These pairs were seen, so they score a little better than a left-out one.
-    held_out = sum(score(panel_fit, panel_fit.network, own)["held_out"] for own in folds)
-    assert 0 < held_out - table["elpd_loo"].iloc[0] < 3 * table["p_loo"].iloc[0]
     exported = panel_fit.to_arviz()
     assert exported["log_likelihood"].sizes["pair"] == 120
     assert exported["observed_data"]["time"][-1] == 2010 and "slice_beta" in exported["posterior"]

@@ -15,8 +15,9 @@ from glnem.network.statistics import transitivity
 from glnem.posterior.checks.predictive import predictive_statistics
 from glnem.posterior.fit import Fit, samples_of
 from glnem.posterior.samples import Samples
-from glnem.selection import compare, fixed_dimension_fits, score
+from glnem.selection import compare
 from glnem.settings import Settings
+from glnem.study.simulations.fixed_fits import fixed_dimension_fits, score
 
 
 def means(fit):

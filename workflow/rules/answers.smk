@@ -1,4 +1,4 @@
-# What users ask of their own fits: predictions for new data, what-ifs and groups.
+# What users ask of their own fits: predictions for new data, what-ifs, groups, scores and tables.
 
 
 rule predict_network:
@@ -57,5 +57,57 @@ rule group_network:
         runtime=minutes(30),
     params:
         **step("answers.groups", code=CODE, count=group_count),
+    shell:
+        JOB
+
+
+rule evaluate_network:
+    input:
+        unpack(evaluation_inputs),
+    output:
+        scores=f"{RESULTS}/networks/{{network}}/{{model}}/evaluation.csv",
+        predictions=f"{RESULTS}/networks/{{network}}/{{model}}/held_out.csv",
+        figure=f"{RESULTS}/networks/{{network}}/{{model}}/calibration.png",
+    log:
+        f"{RESULTS}/logs/evaluate_network/{{network}}.{{model}}.log",
+    benchmark:
+        f"{RESULTS}/benchmarks/evaluate_network/{{network}}.{{model}}.tsv"
+    conda:
+        ENVIRONMENT
+    threads: lambda wildcards: own_model(wildcards).selection.chains
+    resources:
+        mem_mb=memory(evaluation_budget),
+        runtime=minutes(evaluation_budget),
+        gpu=GPUS,
+    params:
+        **fitting("fits.evaluate", settings=evaluation_settings, options=evaluation_options),
+    shell:
+        JOB
+
+
+rule tabulate_models:
+    input:
+        table_inputs,
+    output:
+        multiext(
+            f"{RESULTS}/networks/{{network}}/tables/{{question}}",
+            ".txt",
+            ".md",
+            ".html",
+            ".tex",
+            ".csv",
+            ".docx",
+        ),
+    log:
+        f"{RESULTS}/logs/tabulate_models/{{network}}.{{question}}.log",
+    benchmark:
+        f"{RESULTS}/benchmarks/tabulate_models/{{network}}.{{question}}.tsv"
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=memory(4000),
+        runtime=minutes(30),
+    params:
+        **step("answers.table", code=CODE, asked=table_options),
     shell:
         JOB

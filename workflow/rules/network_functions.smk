@@ -94,11 +94,44 @@ def reading_options(wildcards):
 
 
 def trade_options(wildcards):
-    return CONFIG.trade[wildcards.network].model_dump(exclude={"models"})
+    return CONFIG.trade[wildcards.network].model_dump(exclude={"models", "tables"})
 
 
 def selection_options(wildcards):
-    return own_model(wildcards).model_dump(include={"min_dim", "folds"})
+    options = (model := own_model(wildcards)).model_dump(include={"min_dim", "folds"})
+    return options | {"holdout": model.folding.holdout, "formula": own_formulas(wildcards)}
+
+
+def evaluation_options(wildcards):
+    return own_model(wildcards).folding.model_dump() | {"formula": own_formulas(wildcards)}
+
+
+def evaluation_settings(wildcards):
+    settings, lengths = own_settings(wildcards), own_model(wildcards).selection
+    return settings.model_copy(update=lengths.model_dump() | {"ess": None, "max_iterations": None})
+
+
+def evaluation_inputs(wildcards):
+    recipe = network_recipe(wildcards) | evaluation_options(wildcards)
+    recipe["settings"] = evaluation_settings(wildcards)
+    stamp = made_from(wildcards, f"evaluation-{wildcards.model}", recipe)
+    return {"network": own_network(wildcards), "stamp": stamp}
+
+
+def evaluation_budget(wildcards):
+    fits = 2 * (own_model(wildcards).folding.folds or 5)
+    return Budget(own_size(wildcards), evaluation_settings(wildcards), fits)
+
+
+def table_options(wildcards):
+    network = OWN[wildcards.network]
+    options = network.tables[wildcards.question].model_dump(exclude={"models"})
+    return {"headings": [*network.headings(wildcards.question).values()], "options": options}
+
+
+def table_inputs(wildcards):
+    models = OWN[wildcards.network].headings(wildcards.question)
+    return [f"{RESULTS}/networks/{wildcards.network}/{name}/fit.nc" for name in models]
 
 
 def own_settings(wildcards, selecting=False):
@@ -129,7 +162,9 @@ def own_budget(wildcards):
 
 def selection_budget(wildcards):
     model = own_model(wildcards)
-    fits = ((model.max_dim or DEFAULT_MAX_DIM) + 1) * (model.folds + 1)
+    fits = ((model.max_dim or DEFAULT_MAX_DIM) + 1) * (
+        6 if model.folds is None else model.folds + 1
+    )
     return Budget(own_size(wildcards), own_settings(wildcards, selecting=True), fits)
 
 
@@ -177,11 +212,17 @@ def answer_inputs(sort, **params):
 def optional_files(model):
     sorts = "predictions", "contrasts"
     answers = [f"{sort}/{name}.csv" for sort in sorts for name in getattr(model, sort)]
+    answers += ["evaluation.csv"] * (model.evaluate is not False)
     return ["selection.csv"] * model.select + ["groups.csv"] * bool(model.groups) + answers
 
 
 def own_outputs():
-    return [
+    tables = [
+        f"{RESULTS}/networks/{network}/tables/{name}.tex"
+        for network, entry in OWN.items()
+        for name in entry.tables
+    ]
+    return tables + [
         f"{RESULTS}/networks/{network}/{name}/{file}"
         for network, entry in OWN.items()
         for name, model in entry.models.items()

@@ -1,4 +1,4 @@
-"""Predictions, what-ifs and groups from a user's fit."""
+"""Predictions, what-ifs, groups and tables from a user's fits."""
 
 from job import Job
 
@@ -24,3 +24,11 @@ def contrast(job: Job) -> None:
 def groups(job: Job) -> None:
     """Group the nodes by their positions."""
     write_csv(glnem.load(job.input[0]).groups(job.params.count).reset_index(), job.output[0])
+
+
+def table(job: Job) -> None:
+    """Put models side by side."""
+    fits = dict(zip(job.params.asked["headings"], job.input, strict=True))
+    found = glnem.table(fits, **job.params.asked["options"])
+    for path in job.output:
+        found.save(path)

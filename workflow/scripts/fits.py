@@ -1,5 +1,7 @@
 """Fit one network."""
 
+from pathlib import Path
+
 import pandas as pd
 from job import Job
 
@@ -55,3 +57,16 @@ def select_dimension(job: Job) -> None:
     )
     print(selection)
     write_csv(selection.with_choices(), job.output[0])
+
+
+def evaluate(job: Job) -> None:
+    """Score a model's predictions of what it has not seen."""
+    from glnem.figures.style import save
+
+    network, settings = read_prepared_network(job.input.network), job.params.settings["given"]
+    where = {"cores": job.threads, "device": job.device}
+    found = glnem.evaluate(network, **where, **job.params.options, **settings)
+    print(found)
+    write_csv(found.table.reset_index(), job.output.scores)
+    write_csv(found.predictions, job.output.predictions)
+    save(glnem.figures.calibration(found), Path(job.output.figure), 150)

@@ -72,6 +72,11 @@ class Family(ABC):
         return self.link.effect
 
     @property
+    def has_ratios(self) -> bool:
+        """Whether 0 is a true origin of its means. That of logarithms or of levels is arbitrary."""
+        return not self.link.has_units and self.name != "ordinal"
+
+    @property
     def meaning(self) -> str:
         """What a summary should say about the nuisance parameters."""
         return ""

@@ -1,16 +1,20 @@
 """Reasons to doubt that the chains have converged, in plain words."""
 
+import json
+from typing import Any
+
 import numpy as np
 
 from glnem.errors import explained
 from glnem.inference.diagnostics import (
     BINDING_SHARE,
+    LOOSE,
     Diagnostics,
     Rule,
     is_among_many,
     probability_error,
 )
-from glnem.inference.mixing import mcse
+from glnem.inference.mixing import mcse, rhat
 from glnem.posterior.samples import Samples
 
 ESS_A_CHAIN = 100
@@ -110,3 +114,17 @@ def dimension_warnings(samples: Samples) -> list[str]:
             f"structure than this fit shows. {', or '.join(['Raise --max-dim', *others])}.",
         )
     return found
+
+
+def convergence(samples: Samples) -> dict[str, Any]:
+    """A verdict for fits that are made by the hundred, and the CPU time without compilation."""
+    ending, largest = samples.tree.attrs["ending"], np.nan
+    seconds, converged = json.loads(samples.tree.attrs["timings"]), ending == "converged"
+    if not samples.is_approximate:
+        largest = max(map(rhat, np.moveaxis(samples.by_chain("beta"), 2, 0)))
+        converged |= ending == "draws" and samples.diagnostics(LOOSE).has_converged
+    return {
+        "rhat": largest,
+        "converged": bool(converged),
+        "cpu_seconds": sum(seconds.values()) - seconds["compile"],
+    }

@@ -62,13 +62,14 @@ def _judged(samples: Samples, name: str, title: str, values: np.ndarray) -> Verd
 
 
 def _advice(samples: Samples, name: str, is_short: bool) -> str:
-    family, model = samples.family, samples.model
+    family, model, terms = samples.family, samples.model, " ".join(samples.network.terms)
+    add_effects = f"Add {samples.settings.method.advising('node effects', '--node-effects')}."
     if name == "zeros" and is_short and family.with_more_zeros:
         return f"Try --family {family.with_more_zeros}."
     if name == "weights" and is_short and family.with_dispersion:
         return f"Try --family {family.with_dispersion}."
     if name == "nodes" and not model.node_effects:
-        return "Add --node-effects."
+        return add_effects
     if name in ("zeros", "weights") or (name == "nodes" and not is_short and family.nuisance):
         return (
             "The family does not suit these weights. Try another that glnem inspect lists, or "
@@ -77,7 +78,11 @@ def _advice(samples: Samples, name: str, is_short: bool) -> str:
     if name == "persistence" and is_short and not model.pairs:
         return "Add --pair-effects."
     if name == "persistence" and is_short and len(samples.network.times) > 1:
-        return "Add lag(weight) to the formula, or lag(weight, fade=0.7)."
+        formula = samples.network.annotations.formula
+        if not (formula and formula.weight_names):
+            return "Add lag(weight) to the formula, or lag(weight, fade=0.7)."
+        if "fade" not in terms:
+            return "Give the lag a longer memory, as in lag(weight, fade=0.7)."
     if name == "reciprocity" and not (family.is_reciprocal or model.pairs):
         if family.takes_pair_effects or samples.kind.slices > 1:
             return "This model has no reciprocity. Add --pair-effects."
@@ -88,12 +93,15 @@ def _advice(samples: Samples, name: str, is_short: bool) -> str:
     if cap_binds(samples):
         return "Raise --max-dim." if model.selects_dimension else "Raise or drop --dim."
     if not model.node_effects:
-        return "Add --node-effects."
+        return add_effects
     if name == "nodes":
         return (
             "The nodes' levels are not normal. Add a term for what sets them apart, such as size."
         )
+    has_groups = "same(" in terms or samples.network.bipartite
     return (
-        "Ties depend on each other in a way that positions do not capture. Add a term such as "
-        "same(group) if groups are known, and take the intervals as somewhat too narrow."
+        "Ties depend on each other in a way that the terms and the positions do not capture, so "
+        "take the intervals as somewhat too narrow."
+        + " If the nodes have known groups, add a term such as same(group)."
+        * (not has_groups)
     )

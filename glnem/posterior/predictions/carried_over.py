@@ -38,14 +38,31 @@ class Comparison(NamedTuple):
     combination: np.ndarray
     """(term)"""
     level_widening: float
+    is_signed: bool = False
+    """Whether the `weights` are changes, which have no logarithm."""
 
     @classmethod
-    def of(cls, found: Averages, second: int, group: int, level_widening: float) -> "Comparison":
-        """With the first what-if."""
-        differences = (means[second, group] - means[0, group] for means in found[3:])
-        regression, design = differences
-        weights = found.weight[[0, second], group]
+    def of(
+        cls, found: Averages, second: int, group: int, level_widening: float, first: int = 0
+    ) -> "Comparison":
+        regression, design = (means[second, group] - means[first, group] for means in found[3:])
+        weights = found.weight[[first, second], group]
         return cls(found.draws, weights, regression, np.append(0, design), level_widening)
+
+    @classmethod
+    def between(cls, one: "Comparison", other: "Comparison", as_ratios: bool) -> "Comparison":
+        """Of two groups' changes, or of their ratios."""
+        values, parts = [], []
+        for sign, x in ((-1, one), (1, other)):
+            values.append(
+                x.weights[1] / x.weights[0] if as_ratios else np.diff(x.weights, axis=0)[0]
+            )
+            moved = np.log(values[-1]) if as_ratios else values[-1]
+            slope = sign * np.nan_to_num(_slopes(moved[None], x.regression).item())
+            parts.append((slope * x.regression, slope * x.combination))
+        regression, combination = map(np.add, *parts)
+        widening = np.hypot(one.level_widening, other.level_widening) / 2**0.5
+        return cls(one.draws, np.array(values), regression, combination, widening, not as_ratios)
 
 
 @np.errstate(all="ignore")
@@ -105,7 +122,8 @@ def all_draws(
     samples: Samples, comparison: Comparison, added: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """(2, draw): the two averages by the posterior, and with the `added` variance."""
-    is_logged = not samples.family.link.has_units and (comparison.weights > 0).all()
+    is_signed = comparison.is_signed or samples.family.link.has_units
+    is_logged = not is_signed and (comparison.weights > 0).all()
     values = np.vstack(
         [np.log(comparison.weights) if is_logged else comparison.weights, comparison.regression]
     )

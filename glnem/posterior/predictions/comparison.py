@@ -17,6 +17,8 @@ from glnem.posterior.samples import Samples
 _VALUES_A_BLOCK = 20_000_000
 _MOST_ZEROS = 100_000
 _FEWEST_DRAWS = 50
+_MOST_UNRELIABLE = 0.05
+"""The share of the pairs up to which there can be a verdict. Chance alone gives 1 or 2%."""
 
 
 class Loo(NamedTuple):
@@ -45,7 +47,7 @@ def compare_fits(fits: Mapping[str, Samples]) -> Comparison:
     if not first.network.n_observed:
         raise InputError(f"{first_name} has no observed dyad, so there is nothing to predict.")
     for name, other in others:
-        _require_same_weights(first_name, first.network, name, other.network)
+        require_same_weights(first_name, first.network, name, other.network)
     rows = Rows.of_observed(first.network, most=_MOST_ZEROS)
     for name, other in others:
         _require_same_measure(first_name, first, name, other, rows.y)
@@ -66,7 +68,7 @@ def compare_fits(fits: Mapping[str, Samples]) -> Comparison:
     }
     ranked = pd.DataFrame.from_dict(entries, "index").rename_axis("fit")
     ranked = ranked.sort_values("elpd_loo", ascending=False)
-    return Comparison(ranked, _remarks(ranked, fits, count))
+    return Comparison(ranked, _remarks(ranked, fits, found, count))
 
 
 def leave_one_out(name: str, samples: Samples, rows: Rows) -> Loo:
@@ -100,7 +102,7 @@ def _standard_error(values: np.ndarray, count: np.ndarray) -> float:
     return float(np.sqrt(count**2 @ (values - np.average(values, weights=count)) ** 2))
 
 
-def _require_same_weights(name: str, one: Network, other_name: str, other: Network) -> None:
+def require_same_weights(name: str, one: Network, other_name: str, other: Network) -> None:
     if (slices := one.labels.slices) != other.labels.slices:
         fault = " and ".join(fit.labels.slices.description or "one slice" for fit in (one, other))
         fault = f"their slices, {fault}" + " (--since sets the first time)" * slices.has("time")
@@ -137,21 +139,30 @@ def _require_same_measure(
         )
 
 
-def _remarks(ranked: pd.DataFrame, fits: Mapping[str, Samples], count: np.ndarray) -> list[str]:
-    (best, second), runner_up = ranked.index[:2], ranked.iloc[1]
-    # Under 4, the standard error itself is unreliable.
-    is_clear = -runner_up["difference"] > max(2 * runner_up["difference_se"], 4)
-    remarks = [
-        f"{best} predicts a left-out pair best, by more than two standard errors."
-        if is_clear
-        else f"{best} and {second} predict a left-out pair about equally well."
-    ]
-    if most := ranked["high_k"].max():
-        remarks.append(
-            f"Warning: high_k counts the pairs whose Pareto k is too high, up to {most:,} of "
-            f"{count.sum():,.0f}. Their part is unreliable, and mostly too favourable. Trust only "
-            "a difference well beyond that count, or cross-validate with `glnem select`."
-        )
+def _is_clear(gaps: np.ndarray, count: np.ndarray) -> bool:
+    """Under 4, the standard error itself is unreliable."""
+    return bool(count @ gaps > max(2 * _standard_error(gaps, count), 4))
+
+
+def _remarks(
+    ranked: pd.DataFrame, fits: Mapping[str, Samples], found: dict[str, Loo], count: np.ndarray
+) -> list[str]:
+    best, second = ranked.index[:2]
+    gaps = found[best].left_out - found[second].left_out
+    is_unreliable = np.any([scores.is_unreliable for scores in found.values()], axis=0)
+    unreliable, is_clear = count @ is_unreliable, _is_clear(gaps, count)
+    if unreliable > _MOST_UNRELIABLE * count.sum() or is_clear != _is_clear(
+        gaps * ~is_unreliable, count
+    ):
+        remarks = [
+            f"No verdict: for {unreliable:,.0f} of {count.sum():,.0f} pairs the Pareto k is too "
+            "high, so these estimates are unreliable, and mostly too favourable. Give the same "
+            "files to `glnem evaluate`, which refits without the pairs."
+        ]
+    elif is_clear:
+        remarks = [f"{best} predicts a left-out pair best, by more than two standard errors."]
+    else:
+        remarks = [f"{best} and {second} predict a left-out pair about equally well."]
     if (count != 1).any():
         remarks.append("Note: The zeros were sampled, and the standard errors allow for that.")
     if any(samples.is_approximate for samples in fits.values()):

@@ -9,7 +9,6 @@ from glnem.model.parameters import PAIRS
 from glnem.model.rows import Predictors, Rows
 from glnem.model.terms import pair_effects
 from glnem.network.kinds import Pairs
-from glnem.network.mirrors import counted_once
 from glnem.network.network import Network
 from glnem.posterior.predictions.moments import Moments
 from glnem.posterior.predictions.pair_integral import integrated_kernel
@@ -97,35 +96,11 @@ def held_out_log_likelihood(
 ) -> float:
     """At the posterior means of the linear predictor and of the nuisance parameters.
 
-    A family that is no distribution gives minus half its deviance, which needs only the means.
     `latent` takes the place of `Samples.mean_latent`.
     """
-    if samples.model.is_panel:
-        return _held_out_of_panel(samples, counted_once(whole), pairs)
     rows, beta = samples.rows_at(pairs, whole), samples.pooled("beta", True).mean(axis=0)
     at = samples.plug_in(rows, beta, *(latent or samples.mean_latent()))
-    if not samples.family.is_distribution:
-        return float(-0.5 * samples.family.deviance(rows.y, at.eta, at.auxiliary).sum())
     return _log_likelihood(samples, rows, at)
-
-
-def _held_out_of_panel(samples: Samples, whole: Network, pairs: Pairs) -> float:
-    is_seen = ~np.isnan(whole.weight_values.at(pairs))
-    rows = samples.rows_at(tuple(nodes[is_seen] for nodes in pairs), whole)
-    draws = samples.judged_draws
-    each = (rows.predictors(samples.parameters(s).without(PAIRS)) for s in draws)
-    means = sum(np.array([part.eta, *[part.reverse] * (part.reverse is not None)]) for part in each)
-    eta, *reverse = np.divide(means, len(draws))
-    family, spread = samples.family, samples.draws.spreads.get(pair_effects.NAME)
-    at = Predictors(eta, reverse[0] if reverse else None, rows.auxiliary(samples.mean))
-    if not family.is_distribution:
-        eta = eta if spread is None else eta + 0.5 * np.mean(spread[:, 0] ** 2)
-        return float(-0.5 * family.deviance(rows.y, eta, at.auxiliary).sum())
-    if spread is None:
-        return _log_likelihood(samples, rows, at)
-    unknown = np.zeros(samples.kind.dyads_a_slice), spread.mean(axis=0)
-    kernel = integrated_kernel(samples.model, rows, at, *unknown)
-    return float(kernel.sum() + family.normalizer(rows.y, at.auxiliary, rows.trials).sum())
 
 
 def area_under_curve(

@@ -117,13 +117,13 @@ def _of_both_ends(samples: Samples, name: str, index: Index) -> dict[str, pd.Ser
 
 
 def _attribute_names(samples: Samples) -> list[str]:
-    _, table, formula, _ = samples.given_network.annotations
+    table, formula = samples.given_network.annotations[1:3]
     names = [*(formula.nodal if formula else ()), *map(str, () if table is None else table)]
     return [*dict.fromkeys([*names, LATENT])]
 
 
 def _at_ends(samples: Samples, name: str, index: Index) -> tuple[pd.Series, pd.Series]:
-    (_, table, formula, _), kind = samples.given_network.annotations, samples.kind
+    (table, formula), kind = samples.given_network.annotations[1:3], samples.kind
 
     def at(end: int) -> pd.Series:
         nodes = index.pairs[end]

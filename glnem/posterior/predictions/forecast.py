@@ -50,7 +50,8 @@ def forecast(
     layers = past.slices.shape[1]
     most = min(MOST_STEPS, _MOST_DEVIATIONS // (len(samples.basis) * past.kind.n_ends * layers))
     most = max(min(most, past.kind.slices * _MOST_ROWS // (past.kind.n_dyads * layers)), 1)
-    future, is_asked = future_of(Stored.of(samples.network, vouched), steps, data, tables, most)
+    stored = Stored.of(samples.network, vouched)
+    future, is_asked, observed = future_of(stored, steps, data, tables, most)
     labels, steps = future.labels, len(is_asked)
     rng, draws = np.random.default_rng(seed), samples.side_by_side()
     if deviations := samples.model.deviations:
@@ -71,7 +72,7 @@ def forecast(
         note(f"{empty:,} dyad(s) lack a covariate or an earlier weight, so have no forecast.")
     slices = labels.slices.frame(np.arange(len(values)) // labels.kind.dyads_a_slice)
     named = labels.frame(labels.kind.pairs()[:2]).join(slices)
-    return named.assign(observed=np.nan).join(values)[is_shown].reset_index(drop=True)
+    return named.assign(observed=observed).join(values)[is_shown].reset_index(drop=True)
 
 
 def _along_paths(

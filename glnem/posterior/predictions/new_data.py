@@ -8,7 +8,7 @@ import pandas as pd
 
 from glnem.arrays import distinct
 from glnem.design.new_data import NewData
-from glnem.design.panel_terms import OF_THE_PAST
+from glnem.design.panel_terms import LOOKING_BACK
 from glnem.design.stored import Stored, Vouched
 from glnem.errors import InputError, note, quoted
 from glnem.model.rows import Rows
@@ -53,7 +53,8 @@ def predict_anew(
     values, causes = np.full((len(is_new), len(columns)), np.nan), dict[str, None]()
     for rows, stored in parts:
         if kind != fitted.kind and stand_ins is None:
-            stand_ins = StandIns.drawn(fitted.kind, kind, stored.formula.attributes, draws, rng)
+            added = kind.for_axes(lambda axis: np.arange(fitted.kind.shape[axis], kind.shape[axis]))
+            stand_ins = StandIns.drawn(fitted.kind, added, stored.formula.attributes, draws, rng)
         network = stored.network()
         causes |= dict.fromkeys(_unknown(stored.formula, network, _some(pairs, rows)))
         if samples.family.is_reciprocal:
@@ -101,7 +102,7 @@ def _unknown(formula: Formula, network: Network, pairs: Pairs) -> list[str]:
             variables.append((name, values[index.slice, index.pairs[end]]))
     terms = [*zip(network.terms[1:], rows.design, strict=True)]
     # One term that is unknown makes all those that are stored with it unknown.
-    recalled = [term for term in terms if any(f"{call}(" in term[0] for call in OF_THE_PAST)]
+    recalled = [term for term in terms if any(f"{call}(" in term[0] for call in LOOKING_BACK)]
     for named in (variables, recalled, [*terms, ("offset", rows.offset), ("trials", rows.trials)]):
         if found := [k for k, x in named if x is not None and not np.isfinite(x).all()]:
             return found

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import logsumexp
 from threadpoolctl import threadpool_limits
 
 from glnem.arrays import Array
@@ -26,6 +27,7 @@ from glnem.samplers import MAX_NODES
 _CELLS_A_BLOCK = 1_000_000
 _CELLS_IN_CACHE = 100_000
 _COLUMNS = ["mean", "lower", "upper", "weight_lower", "weight_upper", "tie_probability"]
+JUDGED = ["log_density", "quantile"]
 
 
 def _predictive_parameters(family: Family, rows: Rows, at: Predictors) -> tuple[Array, Array]:
@@ -75,6 +77,23 @@ def described(
     return np.column_stack([mean.mean(axis=1), *ends, *(other.mean(axis=1) for other in others)])
 
 
+def _judged(
+    family: Family,
+    eta: Array,
+    auxiliary: Array,
+    rows: Rows,
+    y: np.ndarray,
+    rng: np.random.Generator,
+) -> np.ndarray:
+    """(row, column): the log predictive density of each weight, and its randomised quantile."""
+    if not family.is_distribution:
+        return np.full((len(y), len(JUDGED)), np.nan)
+    density = logsumexp(family.log_density(y, eta, auxiliary, rows.trials), axis=0)
+    drawn = family.draw(rng, eta, auxiliary, rows.trials)
+    rank = (drawn < y).sum(axis=0) + rng.random(len(y)) * (1 + (drawn == y).sum(axis=0))
+    return np.column_stack([density - np.log(len(eta)), rank / (len(eta) + 1)])
+
+
 def interval_tails(level: float) -> np.ndarray:
     if not 0 < level < 1:
         raise InputError(f"The interval's level must lie between 0 and 1, like 0.95, not {level}.")
@@ -95,15 +114,18 @@ def predicted(
     tails: np.ndarray,
     seed: int,
     stand_ins: StandIns | None = None,
+    y: np.ndarray | None = None,
 ) -> np.ndarray:
     """(dyad, column). The `draws` are side by side, and for the slices of this network.
 
-    Pairs with nodes that the fit never saw need `stand_ins`.
+    Pairs with nodes that the fit never saw need `stand_ins`. With their true weights `y`, the
+    columns `JUDGED` follow.
     """
     family, index = samples.family, Index.of(network.kind, pairs)
     draws = samples.model.with_new_levels(draws, [network], seed)
     whole = Rows.of_scenario(network, index, network if family.is_reciprocal else None)
-    values = np.full((len(pairs[0]), len(prediction_columns(samples))), np.nan)
+    width = len(prediction_columns(samples))
+    values = np.full((len(pairs[0]), width + len(JUDGED) * (y is not None)), np.nan)
     cells = _CELLS_IN_CACHE if stand_ins is None else _CELLS_A_BLOCK
     known, size = np.flatnonzero(whole.is_predictable), 1 + cells // len(draws.beta)
 
@@ -112,7 +134,9 @@ def predicted(
         rows = whole.part(block)
         at = rows.predictors(draws) if stand_ins is None else stand_ins.predictors(rows, draws)
         given = _predictive_parameters(family, rows, at)
-        values[block] = described(family, *given, rows.trials, tails, rng)
+        values[block, :width] = described(family, *given, rows.trials, tails, rng)
+        if y is not None:
+            values[block, width:] = _judged(family, *given, rows, y[block], rng)
 
     with ThreadPoolExecutor(available_cores()) as pool:
         list(pool.map(fill, range(0, len(known), size)))

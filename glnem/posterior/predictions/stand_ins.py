@@ -34,40 +34,43 @@ def are_new(fitted: Kind, pairs: Pairs) -> np.ndarray:
 class _Population(NamedTuple):
     """One set of nodes."""
 
+    known: np.ndarray
+    """The nodes that the fit saw."""
+    place: np.ndarray
+    """(node): its place among the fit's nodes, and then the new ones."""
     fitted: np.ndarray
-    """(fitted node, feature), centred."""
+    """(known node, feature), centred."""
     new: np.ndarray
     """(new node, feature). NaN where unknown."""
     penalty: float
     chosen: np.ndarray
-    """(draw, 2, new node): its stand-in, and the one that takes over where the first would be
-    paired with itself."""
+    """(draw, 2, new node): its stand-in among the known, and the one that takes over where the
+    first would be paired with itself."""
     seed: int
 
     @classmethod
     def of(
         cls,
         attributes: dict[str, Variable],
-        count: int,
+        new: np.ndarray,
         outcomes: np.ndarray,
         draws: int,
         rng: np.random.Generator,
     ) -> "_Population":
-        """`outcomes` are (fitted node, …). The `attributes` have `count` new nodes after those."""
-        n = len(outcomes)
-        features = np.column_stack(
-            [np.zeros((n + count, 0)), *(_features(x, n) for x in attributes.values())]
-        )
-        features -= np.nan_to_num(features[:n]).sum(axis=0) / np.isfinite(features[:n]).sum(
-            axis=0
-        ).clip(1)
-        fitted = np.nan_to_num(features[:n])
+        """`outcomes` are (node of the fit, …). The `new` ones follow those, or were held out."""
+        place = np.arange(max(len(outcomes), new.max(initial=0) + 1))
+        place[new], known = len(outcomes) + np.arange(len(new)), np.setdiff1d(place, new)
+        each = (_features(x, known) for x in attributes.values())
+        features, n = np.column_stack([np.zeros((len(place), 0)), *each]), len(known)
+        counts = np.isfinite(features[known]).sum(axis=0).clip(1)
+        features -= np.nan_to_num(features[known]).sum(axis=0) / counts
+        fitted = np.nan_to_num(features[known])
         # Every fitted node has its turn equally often.
-        first = rng.permuted(np.tile(np.resize(rng.permutation(n), draws)[:, None], count), axis=0)
+        turns = np.tile(np.resize(rng.permutation(n), draws)[:, None], len(new))
+        first = rng.permuted(turns, axis=0)
         chosen = np.stack([first, (first + rng.integers(1, n, (draws, 1))) % n], axis=1)
-        return cls(
-            fitted, features[n:], _best_penalty(fitted, outcomes), chosen, int(rng.integers(2**32))
-        )
+        penalty, seed = _best_penalty(fitted, outcomes[known]), int(rng.integers(2**32))
+        return cls(known, place, fitted, features[new], penalty, chosen, seed)
 
     def extended(self, values: np.ndarray, s: int) -> np.ndarray:
         """(…, node): the fitted nodes' values, the new ones', and theirs by the second stand-ins.
@@ -80,18 +83,19 @@ class _Population(NamedTuple):
         weighted = centred.T * weight
         slopes = np.linalg.solve(weighted @ centred + self.penalty * np.eye(x.shape[1]), weighted)
         apart = np.nan_to_num(np.tile(self.new, (2, 1)) - x[chosen])
-        return np.concatenate([values, values[..., chosen] + values @ slopes.T @ apart.T], axis=-1)
+        known = values[..., self.known]
+        return np.concatenate([values, known[..., chosen] + known @ slopes.T @ apart.T], axis=-1)
 
 
-def _features(variable: Variable, n: int) -> np.ndarray:
-    """Indicators, or the normal scores of ranks among the first n. Those keep a skewed attribute
+def _features(variable: Variable, nodes: np.ndarray) -> np.ndarray:
+    """Indicators, or the normal scores of ranks among these nodes. Those keep a skewed attribute
     or a far value from leading the regression astray."""
     by_slice = np.ma.masked_invalid(np.atleast_2d(variable.values))
     if variable.levels is not None:
         found = (by_slice[..., None] == np.arange(len(variable.levels))).mean(axis=0)
         return 2 * np.ma.filled(found, np.nan)
     values = np.ma.filled(by_slice.mean(axis=0), np.nan)
-    known, counts = np.unique(values[:n][np.isfinite(values[:n])], return_counts=True)
+    known, counts = np.unique(values[nodes][np.isfinite(values[nodes])], return_counts=True)
     if not len(known):
         return values
     return np.interp(values, known, ndtri((counts.cumsum() - counts / 2) / counts.sum()))
@@ -129,12 +133,12 @@ class StandIns(NamedTuple):
     def drawn(
         cls,
         kind: Kind,
-        enlarged: Kind,
+        new: tuple[np.ndarray, np.ndarray],
         attributes: list[dict[str, Variable]],
         draws: Parameters,
         rng: np.random.Generator,
     ) -> "StandIns":
-        """`attributes` are those of each set of nodes, with the new ones."""
+        """For the `new` rows and columns. `attributes` are those of each whole set of nodes."""
         few = evenly_spaced(len(draws.beta), _DRAWS_TO_CHOOSE_BY)
         # In the predictor's units, so that each counts as much as it moves a dyad.
         parts = [draws.basis[few] * draws.eigenvalue[few, :, None] / kind.size**0.5]
@@ -144,14 +148,13 @@ class StandIns(NamedTuple):
         def population(axis: int) -> _Population:
             outcomes = np.vstack(sides) if kind.shares_nodes else sides[axis]
             named = attributes[-axis] if attributes else {}
-            count = enlarged.shape[axis] - kind.shape[axis]
-            return _Population.of(named, count, outcomes.T, len(draws.beta), rng)
+            return _Population.of(named, new[axis], outcomes.T, len(draws.beta), rng)
 
         return cls(kind, kind.for_axes(population))
 
     def predictors(self, rows: Rows, draws: Parameters) -> Predictors:
         """As `Rows.predictors`, for draws side by side."""
-        if not are_new(self.kind, rows.index.pairs).any():
+        if not are_new(self.kind, self._placed(rows.index)).any():
             return self._of_fit(rows).predictors(draws)
         plain = draws._replace(auxiliary=draws.auxiliary[..., 0])
         each = [self._at_draw(rows, one_draw(plain, s), s) for s in range(len(draws.beta))]
@@ -161,11 +164,14 @@ class StandIns(NamedTuple):
             np.array(eta), None if rows.reverse is None else np.array(reverse), auxiliary
         )
 
+    def _placed(self, index: Index) -> Pairs:
+        return self.populations[0].place[index.row], self.populations[1].place[index.column]
+
     def _at_draw(self, rows: Rows, given: Parameters, s: int) -> Predictors:
         kind, populations = self.kind, self.populations
         stand_ins = [
-            np.append(np.arange(len(population.fitted)), population.chosen[s])
-            for population in populations
+            np.append(np.arange(n), population.known[population.chosen[s]])
+            for n, population in zip(kind.shape, populations, strict=True)
         ]
         doubled = replace(kind, shape=(len(stand_ins[0]), len(stand_ins[1])), networks=None)
 
@@ -176,14 +182,12 @@ class StandIns(NamedTuple):
         with_new = given.by_end(extended).without(PAIRS)
 
         def predictor(rows: Rows) -> tuple[np.ndarray, Array]:
-            index = rows.index
+            first, second = self._placed(rows.index)
             # The later node of a pair is a new one, and gives way in both directions.
-            is_clash = kind.is_loop(stand_ins[0][index.row], stand_ins[1][index.column])
-            row = index.row + len(populations[0].new) * (is_clash & (index.row > index.column))
-            column = index.column + len(populations[1].new) * (
-                is_clash & (index.row < index.column)
-            )
-            rows = replace(rows, index=Index(doubled, index.slice, row, column))
+            is_clash = kind.is_loop(stand_ins[0][first], stand_ins[1][second])
+            row = first + len(populations[0].new) * (is_clash & (first > second))
+            column = second + len(populations[1].new) * (is_clash & (first < second))
+            rows = replace(rows, index=Index(doubled, rows.index.slice, row, column))
             eta = rows.predictor(with_new)
             if PAIRS in given.levels:
                 eta += given.levels[PAIRS][

@@ -33,7 +33,7 @@ def slice_coordinates(slices: Slices) -> dict[str, Any]:
 def network_groups(network: Network, in_full: int) -> dict[str, xr.Dataset]:
     """Up to `in_full` dyads, it lists them all, as it does in any panel or set of networks."""
     kind, weights, covariates = network.kind, network.weight_values, network.covariate_values
-    levels, table, formula, notes = network.annotations
+    levels, table, formula, notes, _ = network.annotations
     single = {"offset": network.offset_values, "trials": network.trial_values}
     single = {name: values for name, values in single.items() if values is not None}
     pairs = network.dyads if kind.n_dyads <= in_full or kind.slices > 1 or kind.networks else None

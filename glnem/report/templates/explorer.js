@@ -9,6 +9,8 @@
     "#6ece58", "#b5de2b"];
   const UNKNOWN = "#bbbbbb";
   const PIXELS_A_LABEL = 12000;
+  const REACH_OF_A_FINGER = 20;
+  const GRID = 12;
   const ends = data.names.map((_, i) => i);
   const sideOf = (i) => Number(i >= data.sizes[0]);
   const short = (x) => (x === null ? "unknown" : String(Number(x.toPrecision(3))));
@@ -38,28 +40,33 @@
     name: data.names,
     side: ends.map((i) => data.roles[sideOf(i)]),
     marker: ends.map((i) => (sideOf(i) ? "triangle" : "circle")),
-    effect: ends.map((i) => {
-      const [mean, lower, upper] = data.effects ? data.effects.map((x) => short(x[i])) : [];
-      return `${mean} (95%: ${lower} to ${upper})`;
-    }),
     position: data.uncertainty.map((x) => `uncertain by ± ${short(x)}`),
   };
   const byProminence = [...ends].sort((i, j) => data.prominence[j] - data.prominence[i]);
   let matches = [];
+  let chosenEnds = [];
 
   const slices = data.slices;
   const layerCount = slices?.layers.length || 1;
+  const currentSlice = () => Number(byId("slice").value) * layerCount + Number(byId("layer").value);
+  const inSlice = (values, slice = currentSlice()) =>
+    (values.length > ends.length ? values.slice(slice * ends.length, (slice + 1) * ends.length) : values);
+
+  function effects() {
+    const [mean, lower, upper] = data.effects ? data.effects.map((x) => inSlice(x).map(short)) : [[], [], []];
+    return ends.map((i) => `${mean[i]} (95%: ${lower[i]} to ${upper[i]})`);
+  }
 
   // The components stretch with their eigenvalues, and the axis after them is any node effect.
   function axisIn(k, slice) {
     const {title, values} = data.axes[k];
-    const [stretches, deviations] = [slices.stretches[slice], slices.deviations[slice]];
+    if (!slices) return {title, values};
+    const stretches = slices.stretches[slice];
     if (k < stretches.length) {
       const factor = (i) => stretches[k] * (sideOf(i) ? slices.signs[slice][k] : 1);
       return {title: slices.titles[slice][k], values: values.map((x, i) => x * factor(i))};
     }
-    const isEffect = k === stretches.length && deviations;
-    return {title, values: isEffect ? values.map((x, i) => x + deviations[i]) : values};
+    return {title, values: k === stretches.length && data.effects ? inSlice(data.effects[0], slice) : values};
   }
 
   const isOnMap = (i) => !data.network || data.network[i] === Number(byId("network").value);
@@ -69,20 +76,19 @@
 
   function coordinates() {
     const isProjected = isProjection();
-    const step = Number(byId("slice").value);
-    const slice = step * layerCount + Number(byId("layer").value);
-    const chosen = chosenAxes().map((k) => (slices ? axisIn(k, slice) : data.axes[k]));
+    const chosen = chosenAxes().map((k) => axisIn(k, currentSlice()));
     for (const id of ["across", "up"]) byId(id).parentElement.hidden = isProjected;
-    byId("slice").parentElement.hidden = isProjected || !slices;
-    byId("layer").parentElement.hidden = isProjected || layerCount === 1;
-    byId("slice-title").textContent = slices?.steps[step];
+    byId("slice").parentElement.hidden = !slices;
+    byId("layer").parentElement.hidden = layerCount === 1;
+    byId("slice-title").textContent = slices?.steps[byId("slice").value];
     [plot.below[0], plot.left[0]].forEach((axis, k) =>
       axis.setv({visible: !isProjected, axis_label: chosen[k].title}));
     return isProjected ? data.projection : chosen.map((axis) => onMap(axis.values));
   }
 
   function colours() {
-    const {title, levels, values} = data.colours[byId("colour").value];
+    const {title, levels, values: all} = data.colours[byId("colour").value];
+    const values = inSlice(all);
     const legend = byId("legend");
     const swatch = (colour, text) => {
       const entry = element(legend, "span", "");
@@ -97,7 +103,7 @@
       levels.forEach((level, code) => swatch(colourOf(code), level));
     } else {
       // By rank, so that a few hubs do not take the whole scale.
-      const sorted = Float64Array.from(values.filter(isKnown)).sort();
+      const sorted = Float64Array.from(all.filter(isKnown)).sort();
       const steps = SCALE.map((_, k) => sorted[Math.floor((k * sorted.length) / SCALE.length)]);
       colourOf = (x) => SCALE[steps.findLastIndex((step) => step <= x)];
       new Set(steps).forEach((step) => swatch(colourOf(step), `from ${short(step)}`));
@@ -124,12 +130,12 @@
     model(name).data = {x: pick("x"), y: pick("y"), name: shortNames};
   }
 
-  // Those that were searched for, and then the best connected, as far as there is room.
+  // Those that were chosen, their partners, and then the best connected, as far as there is room.
   function label() {
     const [across, up] = [plot.x_range, plot.y_range];
     const boxes = [];
     const chosen = [];
-    for (const i of [...matches, ...byProminence].filter(isOnMap)) {
+    for (const i of [...matches.slice(0, 50), ...chosenEnds.flatMap(tiesOf).map((tie) => tie.end), ...byProminence].filter(isOnMap)) {
       const left = ((nodes.data.x[i] - across.start) / (across.end - across.start)) * plot.inner_width;
       const top = ((nodes.data.y[i] - up.start) / (up.end - up.start)) * plot.inner_height;
       const right = left + 10 + 6 * Math.min(data.names[i].length, 30);
@@ -144,48 +150,113 @@
   }
 
   // It holds every slice, so that the slider moves the nodes and not the axes.
+  function reach(k) {
+    return extent((slices?.titles ?? [0]).flatMap((_, slice) => extent(onMap(axisIn(k, slice).values))));
+  }
+
   function frame() {
-    [[plot.x_range, nodes.data.x], [plot.y_range, nodes.data.y]].forEach(([range, values], axis) => {
-      const inSlice = (_, slice) => extent(onMap(axisIn(chosenAxes()[axis], slice).values));
-      const [low, high] = extent(slices && !isProjection() ? slices.titles.flatMap(inSlice) : values);
+    [plot.x_range, plot.y_range].forEach((range, axis) => {
+      const [low, high] = isProjection() ? extent(data.projection[axis]) : reach(chosenAxes()[axis]);
       const margin = 0.07 * (high - low || 1);
       const [start, end] = [low - margin, high + margin];
       range.setv({start, end, reset_start: start, reset_end: end});
     });
   }
 
+  // A strong component may belong to a few nodes, and leave all others in one spot.
+  function spreadingAxes() {
+    const cells = data.axes.slice(0, Math.max(data.spreading, 2)).map((_, k) => {
+      const [low, high] = reach(k);
+      return onMap(axisIn(k, currentSlice()).values).map((x) => Math.round((GRID * (x - low)) / (high - low)));
+    });
+    const pairs = cells.flatMap((up, k) => cells.slice(0, k).map((across, j) =>
+      ({axes: [j, k], filled: new Set(across.map((x, i) => x * (GRID + 1) + up[i])).size})));
+    const most = Math.max(...pairs.map((pair) => pair.filled));
+    return pairs.find((pair) => pair.filled >= 0.7 * most).axes;
+  }
+
+  function tiesOf(i) {
+    const {starts, partners, weights} = data.ties;
+    const at = currentSlice() * ends.length + i;
+    return partners.slice(starts[at], starts[at + 1]).map((end, k) => ({from: i, end, weight: weights?.[starts[at] + k]}));
+  }
+
+  function describe(i) {
+    const facts = [data.network && `in ${data.networks[data.network[i]]}`,
+      data.roles.length > 1 && fixed.side[i], data.effects && `effect ${nodes.data.effect[i]}`,
+      `position ${fixed.position[i]}`];
+    element(byId("status"), "div", `${data.names[i]}: ${facts.filter(Boolean).join(", ")}`, {className: "node"});
+    if (!chosenEnds.includes(i)) return;
+    const count = data.ties.counts[currentSlice() * ends.length + i];
+    const ties = tiesOf(i).map(({end, weight}) =>
+      data.names[end] + (weight === undefined ? "" : ` (${data.ties.levels[weight] ?? weight})`));
+    const what = `${count} tie${count === 1 ? "" : "s"}${data.directed ? [" sent", " received"][sideOf(i)] : ""}`;
+    const part = count > ties.length ? `, of which ${ties.length}${data.ties.weights ? " strongest" : ""}` : "";
+    element(byId("status"), "div", count ? `${what}${part}: ${ties.join(", ")}` : what);
+  }
+
+  function showChosen() {
+    const status = byId("status");
+    status.replaceChildren();
+    if (chosenEnds.length) {
+      const when = slices && [slices.steps[byId("slice").value], slices.layers[byId("layer").value]];
+      const attributes = data.colours.filter((colouring) => colouring.isFact).map(({title, levels, values}) => {
+        const x = inSlice(values)[chosenEnds[0]];
+        return x !== null && (!levels || x >= 0) && `${title}: ${levels ? levels[x] : x}`;
+      });
+      element(status, "div", [...(when || []), ...attributes].filter(Boolean).join("; "));
+    }
+    matches.slice(0, 3).forEach(describe);
+    if (byId("search").value.trim() && !matches.length) element(status, "div", "No node has that name.");
+    if (matches.length > 3) element(status, "div", `and ${matches.length - 3} more`);
+    const {x, y} = nodes.data;
+    const ties = chosenEnds.flatMap(tiesOf);
+    const at = (values, end) => ties.map((tie) => values[tie[end]]);
+    model("ties").data = {x: at(x, "from"), y: at(y, "from"), x1: at(x, "end"), y1: at(y, "end")};
+    showOnly("found", matches.slice(0, 50));
+    label();
+  }
+
   function draw() {
     const [x, y] = coordinates();
-    nodes.data = {x, y, size: sizes(ends.filter(isOnMap).length), ...fixed, ...colours()};
-    showOnly("found", matches);
-    label();
+    nodes.data = {x, y, size: sizes(ends.filter(isOnMap).length), effect: effects(), ...fixed, ...colours()};
+    showChosen();
+  }
+
+  // A directed node has two ends, which are chosen together.
+  const nodeOf = (i) => (data.directed ? i % data.sizes[0] : i);
+
+  function choose(found) {
+    matches = found;
+    chosenEnds = new Set(found.map(nodeOf)).size === 1 ? [...found].sort((i, j) => i - j) : [];
+    showChosen();
   }
 
   function search() {
     const wanted = byId("search").value.trim().toLowerCase();
     const having = (test) => byProminence.filter((i) => wanted && test(data.names[i].toLowerCase()));
     const exact = having((name) => name === wanted);
-    const all = exact.length ? exact : having((name) => name.includes(wanted));
-    const status = byId("status");
-    matches = all.slice(0, 50);
-    if (matches.length && !matches.some(isOnMap)) {
-      byId("network").value = data.network[matches[0]];
+    const found = exact.length ? exact : having((name) => name.includes(wanted));
+    if (found.length && !found.some(isOnMap)) {
+      byId("network").value = data.network[found[0]];
       draw();
       frame();
     }
-    matches.sort((i, j) => isOnMap(j) - isOnMap(i));
-    status.replaceChildren();
-    for (const i of matches.slice(0, 3)) {
-      const facts = [data.network && `in ${data.networks[data.network[i]]}`,
-        data.roles.length > 1 && fixed.side[i], data.effects && `effect ${fixed.effect[i]}`,
-        `position ${fixed.position[i]}`];
-      element(status, "div", `${data.names[i]}: ${facts.filter(Boolean).join(", ")}`);
-    }
-    if (wanted && !all.length) element(status, "div", "No node has that name.");
-    if (all.length > 3) element(status, "div", `and ${all.length - 3} more`);
-    if (!matches.filter(isOnMap).every(isInView)) frame();
-    showOnly("found", matches);
-    label();
+    if (!found.filter(isOnMap).every(isInView)) frame();
+    choose(exact.some(isOnMap) ? exact.filter(isOnMap) : found.sort((i, j) => isOnMap(j) - isOnMap(i)));
+  }
+
+  function tap(event) {
+    const view = Bokeh.index.find_one(plot);
+    const box = view.el.getBoundingClientRect();
+    const [left, top] = [event.clientX - box.x, event.clientY - box.y];
+    if (!view.frame.bbox.contains(left, top)) return;
+    const {x_scale, y_scale} = view.frame;
+    const gaps = ends.map((i) =>
+      Math.hypot(x_scale.compute(nodes.data.x[i]) - left, y_scale.compute(nodes.data.y[i]) - top));
+    const nearest = extent(gaps)[0] <= REACH_OF_A_FINGER ? nodeOf(gaps.indexOf(extent(gaps)[0])) : -1;
+    byId("search").value = "";
+    choose(ends.filter((i) => nodeOf(i) === nearest));
   }
 
   fill("view", ["Projection of all components", "Two axes"], slices ? 1 : 0);
@@ -196,15 +267,24 @@
     Object.assign(byId("slice"), {max: slices.steps.length - 1, value: slices.steps.length - 1});
   }
   byId("view").parentElement.hidden = !data.projection.length;
-  fill("across", data.axes.map((axis) => axis.title), 0);
-  fill("up", data.axes.map((axis) => axis.title), 1);
+  spreadingAxes().forEach((k, axis) => fill(["across", "up"][axis], data.axes.map(({title}) => title), k));
   fill("colour", data.colours.map((colour) => colour.title));
   for (const id of ["network", "view", "across", "up"]) {
     byId(id).addEventListener("change", () => { draw(); frame(); });
   }
+  byId("network").addEventListener("change", () => choose(matches.filter(isOnMap)));
   for (const id of ["colour", "layer"]) byId(id).addEventListener("change", draw);
   byId("slice").addEventListener("input", draw);
   byId("search").addEventListener("input", search);
+  let pressed;
+  byId("map").addEventListener("pointerdown", (event) => { pressed = event; }, true);
+  byId("map").addEventListener("pointerup", (event) => {
+    if (pressed && Math.hypot(event.clientX - pressed.clientX, event.clientY - pressed.clientY) < 5) tap(event);
+  }, true);
+  // A finger must scroll the page, until the reader picks the tool that moves the map.
+  if (matchMedia("(pointer: coarse)").matches) plot.toolbar.tools.forEach((tool) => {
+    if (["PanTool", "WheelZoomTool"].includes(tool.type)) tool.active = false;
+  });
   let pending;
   const labelSoon = () => { clearTimeout(pending); pending = setTimeout(label, 80); };
   for (const range of [plot.x_range, plot.y_range]) range.change.connect(labelSoon);

@@ -13,6 +13,7 @@ from glnem.study.exhibits.simulation_tables import METRICS
 PUBLISHED_REPLICATES = 50
 FEWEST_REPLICATES = 10
 STANDARD_ERRORS = 3
+UNLIKE = ["better", "worse", "differs"]
 _MOST_NAMED = 8
 
 _RULE = (
@@ -43,7 +44,7 @@ def judge(stated: pd.DataFrame, ours: pd.DataFrame) -> pd.DataFrame:
         "worse": merit < 0,
     }
     rows["verdict"] = np.select(list(verdicts.values()), list(verdicts), "differs")
-    unlike = rows["verdict"].isin(["better", "worse", "differs"])
+    unlike = rows["verdict"].isin(UNLIKE)
     rows["cause"] = rows["cause"].fillna("Not established.").where(unlike, "")
     return rows.drop(columns="better")
 

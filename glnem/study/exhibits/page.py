@@ -4,7 +4,10 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import pandas as pd
+
 from glnem.report.pages import data_url, render
+from glnem.study.exhibits.comparison import FEWEST_REPLICATES, PUBLISHED_REPLICATES, UNLIKE
 
 
 class Exhibit(NamedTuple):
@@ -80,9 +83,48 @@ SECTIONS = {
 }
 
 
+def outcome(numbers: pd.DataFrame, claims: pd.DataFrame | None) -> list[str]:
+    """Whether the run is large enough to compare, and what agreed."""
+    counts, ours = numbers["verdict"].value_counts(), numbers["replicates"].dropna()
+    agreed, unlike = counts.get("agrees", 0), counts.reindex(UNLIKE).sum().astype(int)
+    found = []
+    if few := counts.get("too few replicates", 0):
+        found.append(
+            f"{'Parts of this run are' if agreed + unlike else 'This run is'} too small to compare "
+            f"with the paper. {few:,} numbers rest on as few as {ours.min():.0f} simulated "
+            f"network(s), where a verdict needs {FEWEST_REPLICATES} and the paper has "
+            f"{PUBLISHED_REPLICATES}. The preset config/overnight.yaml is large enough."
+        )
+    if agreed + unlike:
+        found.append(
+            "This run is large enough to compare with the paper. "
+            * (not few)
+            + f"Of {agreed + unlike:,} numbers that could be compared, {agreed:,} agree with the "
+            f"published ones, and {unlike:,} differ."
+        )
+    judged = () if claims is None else claims.drop_duplicates("claim")["verdict"]
+    if judged := [x for x in judged if x in ("holds", "holds in part", "fails")]:
+        each = map(judged.count, ("holds", "holds in part", "fails"))
+        text = "{} hold, {} hold in part, and {} fail.".format(*each)
+        found.append(f"Of the paper's claims on dimension selection, {text}")
+    if found and (others := counts.get("not run", 0)):
+        found.append(f"{others:,} of the paper's {len(numbers):,} numbers were not run.")
+    return found or ["This run made none of the paper's numbers, so there is nothing to compare."]
+
+
 def reproduction_page(paths: Iterable[Path]) -> str:
     """From whichever PNG figures and HTML tables exist among `paths`."""
+    paths = [*paths]
     made = {path.stem: path for path in paths if path.suffix in (".png", ".html")}
+    tables = {
+        path.stem: path for path in paths if path.parent.name == "tables" and path.suffix == ".csv"
+    }
+    numbers = pd.read_csv(tables["comparison"])
+    if not numbers["verdict"].isin(UNLIKE).any():
+        del made["differences"]
+    if (numbers["verdict"] == "not run").all():
+        del made["comparison"]
+    claims = pd.read_csv(tables["verdicts"]) if "verdicts" in tables else None
     sections: dict[str, list[dict[str, Any]]] = {}
     missing = []
     for section, exhibits in SECTIONS.items():
@@ -99,4 +141,10 @@ def reproduction_page(paths: Iterable[Path]) -> str:
             }
             sections.setdefault(section, []).append(exhibit._asdict() | content)
     title = "Reproduction of Loyal and Chen (2023)"
-    return render("reproduction.html", title=title, sections=sections, missing=missing)
+    return render(
+        "reproduction.html",
+        title=title,
+        sections=sections,
+        missing=missing,
+        outcome=outcome(numbers, claims),
+    )

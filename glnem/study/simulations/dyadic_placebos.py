@@ -8,10 +8,10 @@ from scipy.sparse.csgraph import shortest_path
 
 from glnem.network.network import Network
 from glnem.network.values import Listed
+from glnem.posterior.checks.convergence import convergence
 from glnem.posterior.fit import Fit, samples_of
 from glnem.posterior.summaries.estimates import coefficient_table
 from glnem.seeds import derive_seed
-from glnem.selection import convergence
 from glnem.settings import Settings
 from glnem.study.data.applications import DYADIC_HOSTS
 from glnem.study.simulations.panels import random_treaty
@@ -77,7 +77,7 @@ def placebo_terms(network: Network, distance: str | None, seed: int) -> dict[str
 def _verdicts(fit: Fit, terms: list[str]) -> Record:
     samples = samples_of(fit)
     table = coefficient_table(samples).loc[terms]
-    return convergence(fit) | {
+    return convergence(samples_of(fit)) | {
         "dimension": samples.modal_dimension,
         "by_term": {
             "posterior": (table["posterior_lower"] * table["posterior_upper"] > 0).tolist(),

@@ -6,9 +6,9 @@ from functools import partial
 
 from glnem.network.network import Network
 from glnem.seeds import derive_seed
-from glnem.selection import FixedFit, fixed_dimension_fits, score, score_rung
 from glnem.settings import Ladders, Settings
 from glnem.study.simulations.designs import DESIGNS, Truth, generate
+from glnem.study.simulations.fixed_fits import FixedFit, fixed_dimension_fits, score, score_rung
 from glnem.study.simulations.metrics import recovery
 from glnem.study.simulations.store import FitStore, Record, Task
 

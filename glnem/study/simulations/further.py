@@ -11,14 +11,15 @@ import numpy as np
 from glnem.model.families import family_named
 from glnem.network.kinds import Pairs, Undirected
 from glnem.network.network import Network
+from glnem.posterior.checks.convergence import convergence
 from glnem.posterior.checks.trust import tail_warnings
 from glnem.posterior.fit import Fit, samples_of
 from glnem.posterior.predictions.criteria import area_under_curve
 from glnem.seeds import derive_seed
-from glnem.selection import convergence, split_dyads
 from glnem.settings import Settings
 from glnem.study.simulations.designs import DESIGNS, SLOPES, generate
 from glnem.study.simulations.experiments import Replicate
+from glnem.study.simulations.fixed_fits import split_dyads
 from glnem.study.simulations.metrics import intervals, recovery, relative_error
 from glnem.study.simulations.store import FitStore, Record
 
@@ -91,7 +92,7 @@ def _predicted(fit: Fit, whole: Network, eta: np.ndarray, hidden: Pairs) -> Reco
         "held_out": held_out(whole.kind.matrix(dyads, fitted)),
         "held_out_by_truth": held_out(eta),
     }
-    return record | intervals(fit, dict(enumerate(SLOPES, 2))) | convergence(fit)
+    return record | intervals(fit, dict(enumerate(SLOPES, 2))) | convergence(samples_of(fit))
 
 
 def _geometry(cell: Cell, number: int, master: int) -> Case:

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from glnem.model.terms import latent
+from glnem.posterior.checks.convergence import convergence
 from glnem.posterior.fit import Fit, samples_of
 from glnem.posterior.storage.alignment import match
 from glnem.posterior.summaries.estimates import coefficient_table
-from glnem.selection import convergence
 from glnem.study.simulations.designs import Truth
 
 
@@ -52,4 +52,4 @@ def recovery(fit: Fit, truth: Truth) -> dict[str, Any]:
     record["intercept"] = float(beta[:, 0].mean())
     if "inflation" in samples.parameter_names:
         record["inflation"] = float(samples.pooled("inflation").mean())
-    return record | intervals(fit, dict(enumerate(truth.beta, 1))) | convergence(fit)
+    return record | intervals(fit, dict(enumerate(truth.beta, 1))) | convergence(samples_of(fit))

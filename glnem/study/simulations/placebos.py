@@ -8,10 +8,10 @@ import numpy as np
 from glnem.design.node_terms import PAIR_FUNCTIONS
 from glnem.network.network import Network
 from glnem.network.values import AtEnd, Values
+from glnem.posterior.checks.convergence import convergence
 from glnem.posterior.fit import Fit, samples_of
 from glnem.posterior.summaries.estimates import coefficient_table
 from glnem.seeds import derive_seed
-from glnem.selection import convergence
 from glnem.settings import Settings
 from glnem.study.simulations.store import FitStore, Record
 
@@ -39,7 +39,11 @@ def _verdicts(fit: Fit, terms: list[str]) -> Record:
         for term, is_significant in (table["lower"] * table["upper"] > 0).items()
     }
     by_posterior = table["posterior_lower"] * table["posterior_upper"] > 0
-    return convergence(fit) | record | {f"{k}_posterior": bool(x) for k, x in by_posterior.items()}
+    return (
+        convergence(samples_of(fit))
+        | record
+        | {f"{k}_posterior": bool(x) for k, x in by_posterior.items()}
+    )
 
 
 def placebo_records(

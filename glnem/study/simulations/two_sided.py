@@ -18,9 +18,9 @@ from glnem.network.kinds import KINDS
 from glnem.network.labels import Labels
 from glnem.network.network import Network
 from glnem.network.values import AtEnd, Listed
+from glnem.posterior.checks.convergence import convergence
 from glnem.posterior.fit import Fit, samples_of
 from glnem.seeds import derive_seed
-from glnem.selection import convergence
 from glnem.settings import Settings
 from glnem.study.simulations.designs import DESIGNS
 from glnem.study.simulations.store import FitStore, Record
@@ -73,7 +73,7 @@ def _recovery(fit: Fit, beta: np.ndarray) -> Record:
     lower, upper = np.quantile(samples.pooled("beta"), [0.025, 0.975], axis=0)
     covered = zip(fit.network.terms, (lower <= beta) & (beta <= upper), strict=True)
     record = {f"covered_{term}": bool(value) for term, value in covered}
-    return record | {"selected": samples.modal_dimension} | convergence(fit)
+    return record | {"selected": samples.modal_dimension} | convergence(samples_of(fit))
 
 
 def two_sided_records(

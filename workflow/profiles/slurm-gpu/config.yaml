@@ -14,6 +14,7 @@ set-resources:
     # If your GPUs have a partition of their own, name it here in a copy of this folder:
     # slurm_partition: "'NAME'"
   cross_validate_protein: *card
+  evaluate_network: *card
   fit_application: *card
   fit_criteria_batch: *card
   fit_dyadic_placebo_batch: *card
