@@ -1,31 +1,27 @@
-# The default preset: every stage at a small size, with no download.
+# The default preset: the paper at a small size, in five minutes on 2 cores.
 # Every key is described in docs/reference/configuration.md.
 results: results/default
 
-example: {warmup: 1000, draws: 1000, chains: 4}
+example: {warmup: 500, draws: 2000, chains: 2}
 
 simulations:
   recovery:
     sizes: &small {bernoulli: [100], gaussian: [100], poisson: [100], negbinom: [100], tweedie: [50]}
     replicates: 3
-    sampling: &short {warmup: 300, draws: 400, chains: 2, position_draws: 200}
+    sampling: &converged {warmup: 300, chains: 2, ess: 200, position_draws: 200}
   criteria:
     sizes: *small
     replicates: 1
-    folds: 2
-    sampling: {warmup: 150, draws: 400, chains: 1, position_draws: 100}
+    folds: 3
+    without_cv: {tweedie: [50]}
+    ladders:
+      whole: {draws: 300, position_draws: 600, trajectory: 0.6}
   zero_inflation:
     sizes: [100]
-    replicates: 3
-    sampling: *short
-  two_sided:
-    sizes: {poisson: [50]}
-    dimensions: [2]
-    replicates: 3
-    sampling: *short
+    replicates: 2
+    sampling: *converged
 
-# Run by `snakemake applications`, which needs the three networks. `snakemake placebos` needs
-# downloads too.
 applications:
-  node_effects: {warmup: 1000, draws: 2500, chains: 4}
-  sampling: {warmup: 1000, draws: 2500, chains: 4}
+  by_default: if available
+  sampling: {warmup: 500, chains: 2, ess: 200}
+  protein_cv: {warmup: 150, draws: 300, chains: 1}

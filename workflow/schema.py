@@ -187,8 +187,9 @@ class Simulations(Strict):
 
 
 class Applications(Strict):
-    by_default: bool = False
-    """Whether the default target includes them. `snakemake applications` always runs them."""
+    by_default: bool | Literal["if available"] = False
+    """Whether the default target includes them: always, never, or if their data can be had.
+    `snakemake applications` always runs them."""
     sampling: StudyChains = StudyChains()
     """Chain lengths of the five fits."""
     seeds: Count = 1

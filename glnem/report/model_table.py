@@ -53,7 +53,7 @@ class ModelTable:
             .format(escape="html")
             .format_index(escape="html", axis="columns")
             .set_table_attributes(f'style="{style}"')
-            .set_properties(padding="0.1em 0.8em")
+            .set_properties(padding="0.1em 0.8em", **{"white-space": "nowrap"})
             .set_properties(self.cells.columns[:1], **{"text-align": "left"})
             .apply(lambda row: [line * (row.name in (0, self.rule))] * len(row), axis=1)
         )
@@ -100,7 +100,7 @@ class ModelTable:
         document, rows = Document(), self._rows
         document.core_properties.last_modified_by = MARK
         document.core_properties.author = document.core_properties.comments = ""
-        table = document.add_table(len(rows), len(rows[0]), "Light List")
+        table = document.add_table(len(rows), len(rows[0]), "Light Shading")
         table.autofit = True
         for texts, row in zip(rows, table.rows, strict=True):
             for k, (text, cell) in enumerate(zip(texts, row.cells, strict=True)):

@@ -311,7 +311,7 @@ def test_new_data_what_ifs_and_groups(run, tmp_path):
     expected = fit.contrast({"route": ("air", "=sea, deep"), "km": "km*2", "x": (-1, 1)}, "source")
     pd.testing.assert_frame_equal(found.iloc[:, 3:], expected.iloc[:, 3:])
     assert found["to"][0] == "'=sea, deep"
-    assert "NAME=FROM,TO" in run("contrast a.nc km", 1).err
+    assert "as in km=0,1" in run("contrast a.nc km", 1).err
     assert "also an input" in run("predict a.nc --data pairs.csv --out pairs.csv", 1).err
     assert table("groups a.nc --count 2")["group"].tolist() == fit.groups(2)["group"].tolist()
 

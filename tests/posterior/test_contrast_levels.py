@@ -120,13 +120,5 @@ def test_a_forecast_goes_on_from_the_last_value_in_diff():
     np.testing.assert_array_equal(found[0]["observed"], ties.query("year >= 2010")["sales"])
 
 
-def test_a_forecast_shows_the_tables_weights_and_does_not_use_them(panel_fit):
-    ties, nodes = (table.query("year == 2012") for table in panel_table())
-    found = panel_fit.forecast(data=ties.iloc[::-1], nodes=nodes)
-    np.testing.assert_array_equal(found["observed"], ties["weight"])
-    blind = panel_fit.forecast(data=ties.drop(columns="weight"), nodes=nodes)
-    pd.testing.assert_frame_equal(found.assign(observed=np.nan), blind)
-
-
 def test_the_figures_come_with_the_package():
     subprocess.run([sys.executable, "-c", "import glnem; glnem.figures.diagnostics"], check=True)

@@ -197,7 +197,7 @@ def test_the_report_has_the_effects_in_the_units_of_the_weights(overdispersed):
     [
         ({}, None, "Say what changes"),
         ({"treety": 1}, None, "no variable 'treety'. Choose among 'x', 'km', 'treaty'"),
-        ({"x": (0, 1, 2)}, None, "two values"),
+        ({"x": (0,)}, None, "2 to 30 values"),
         ({"x": "much"}, None, r"a number, or the likes of 'x \* 2'"),
         ({"x": np.nan}, None, "cannot be set to nan"),
         ({"route": "rail"}, None, "never saw 'route' as 'rail'"),

@@ -86,7 +86,7 @@ def test_the_map_groups_components_by_sign(count_fit):
 def test_effects_are_explained_on_the_links_scale():
     estimate = pd.Series(np.log([2, 0.5, 4]), ["mean", "lower", "upper"])
     text = effect_text(LINKS["logit"].effect, estimate)
-    assert "odds by 2 (95% interval 0.5 to 4)" in text and "includes no effect" in text
+    assert "odds by 2 (95% interval 0.5 to 4)" in text and "either direction" in text
     assert "by 1.00002 " in effect_text(
         LINKS["log"].effect, 1e-5 * pd.Series([2, 1, 3], estimate.index)
     )

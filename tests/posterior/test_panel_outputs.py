@@ -137,7 +137,8 @@ def test_a_forecast_holds_the_next_weights_and_does_not_see_them(panel_fit):
     assert 0.85 < ((found["weight_lower"] < y) & (y < found["weight_upper"])).mean() < 0.97
     assert np.std(found["mean"] - y) < 0.7
     blind = panel_fit.forecast(data=LATER.drop(columns="weight"), nodes=NODES, level=0.9)
-    pd.testing.assert_frame_equal(found, blind)
+    pd.testing.assert_frame_equal(found.assign(observed=np.nan), blind)
+    np.testing.assert_array_equal(found["observed"], y)
     far = panel_fit.forecast(5, LATER.drop(columns="year"), nodes=NODES[-16:].drop(columns="year"))
     far = far[far["time"] == 2020]
     assert (far["upper"] - far["lower"]).mean() > 1.5 * (found["upper"] - found["lower"]).mean()

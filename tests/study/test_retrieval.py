@@ -6,7 +6,7 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 import pytest
 
 from glnem import InputError
-from glnem.study.data.retrieval import FILES, Source, retrieve
+from glnem.study.data.retrieval import FILES, Source, can_retrieve, retrieve
 
 GOOD = b"0 1\n1 0\n" * 1000
 SOURCE = Source("folder/tiny.dat", hashlib.sha256(GOOD).hexdigest())
@@ -25,10 +25,13 @@ def server():
     queue = []
 
     class Handler(BaseHTTPRequestHandler):
-        def do_GET(self):
+        def do_HEAD(self):
             self.send_response(200 if self.path == "/folder/tiny.dat" else 404)
             self.send_header("Content-Length", str(len(GOOD)))
             self.end_headers()
+
+        def do_GET(self):
+            self.do_HEAD()
             self.wfile.write(REPLIES[queue.pop(0)])
 
     with HTTPServer(("127.0.0.1", 0), Handler) as running:
@@ -54,10 +57,16 @@ def test_bad_bytes_leave_no_file(server, tmp_path, reply, cause):
     assert not list(tmp_path.iterdir())
 
 
+def test_whether_files_can_be_had_is_known_without_downloading(server):
+    assert can_retrieve([SOURCE], server[0])
+    assert not can_retrieve([SOURCE, FILES["ecoli.dat"]], server[0])
+
+
 def test_offline_says_which_files_go_where(tmp_path):
     with socket.socket() as deaf:
         deaf.bind(("127.0.0.1", 0))
         url = f"http://127.0.0.1:{deaf.getsockname()[1]}/"
+        assert not can_retrieve([SOURCE], url)
         with pytest.raises(InputError, match="set GLNEM_DATA") as error:
             retrieve(FILES["ecoli.dat"], url, tmp_path / "ecoli.dat", retries=0)
     assert all(name in str(error.value) for name in FILES)

@@ -4,6 +4,7 @@ import pytest
 
 from glnem.study.exhibits.application_tables import splits
 from glnem.study.exhibits.comparison import both_signals, differences, judge
+from glnem.study.exhibits.page import outcome
 from glnem.study.exhibits.simulation_tables import METHODS
 from glnem.study.exhibits.verdicts import verdicts
 
@@ -104,7 +105,7 @@ def test_each_signal_is_set_beside_the_same_published_row():
     published |= {"latent_error": 0.033, "beta_error": 0.00618}
     records = pd.DataFrame({"n": [100] * 50} | published)
     rows = both_signals([(0.5, records.assign(latent_error=0.2)), (1.0, records)]).display
-    assert list(rows["UΛUᵀ rel. error"]) == ["0.033", "0.2", "0.033 (agrees)"]
+    assert list(rows["Error of latent term"]) == ["0.033", "0.2", "0.033 (agrees)"]
 
 
 def test_splits_count_the_choices_under_both_margins():
@@ -122,3 +123,15 @@ def test_splits_count_the_choices_under_both_margins():
         for fold in range(4)
     )
     assert splits(scores).display.values[:, 1:].tolist() == [[1, 2], [2, 1], [1, 2]]
+
+
+def test_the_page_says_whether_the_run_can_be_compared():
+    def said(*verdicts):
+        return " ".join(outcome(pd.DataFrame({"verdict": verdicts, "replicates": 3}), None))
+
+    assert "nothing to compare" in said("not run")
+    small = said("too few replicates", "not run")
+    assert small.startswith("This run is too small") and "0 " not in small.replace("10 ", "")
+    large = said("agrees", "agrees", "worse")
+    assert "large enough to compare" in large and "2 agree" in large and "1 differ" in large
+    assert said("agrees", "too few replicates").startswith("Parts of this run are too small")

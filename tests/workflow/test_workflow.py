@@ -17,6 +17,7 @@ from helpers import ROOT, panel_table
 from runs import TINY, command, planned, snakemake
 
 import glnem
+from glnem.study.data.retrieval import FILES
 from glnem.study.simulations.several import Design
 
 GRID = {"sizes": {"poisson": [30]}, "sampling": TINY}
@@ -332,6 +333,17 @@ def test_the_applications_reach_the_report(tmp_path, data_folder, monkeypatch):
     assert "With node effects" in page and "node_sd" in page and "of 2 splits" in page
     compared = pd.read_csv(tmp_path / "out" / "tables" / "comparison.csv")
     assert (compared[compared["where"].str.startswith("Section")]["verdict"] != "not run").all()
+
+
+@pytest.mark.long
+def test_the_default_target_takes_in_the_data_sets_that_can_be_had(tmp_path, monkeypatch):
+    monkeypatch.setenv("GLNEM_DATA", str(tmp_path))
+    config = {"example": TINY, "applications": {"by_default": "if available"}}
+    output = snakemake(tmp_path, config, "-n")
+    assert "fit_application" not in planned(output) and "cannot be had" in output
+    for name in FILES:
+        (tmp_path / name).touch()
+    assert {"fit_application", "reproduction_report"} <= planned(snakemake(tmp_path, config, "-n"))
 
 
 def test_the_slurm_test_refuses_an_existing_configuration(tmp_path, monkeypatch):

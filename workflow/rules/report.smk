@@ -26,7 +26,7 @@ rule plot_diagnostics:
 
 rule compare:
     input:
-        [path for path in study_outputs() if Path(path).parent.name == "numbers"],
+        lambda wildcards: [x for x in study_outputs() if Path(x).parent.name == "numbers"],
     output:
         every=table("comparison", "Comparison"),
         differences=table("differences", "Comparison"),
@@ -47,7 +47,7 @@ rule compare:
 
 rule reproduction_report:
     input:
-        study_outputs(),
+        study_outputs,
         table_paths("comparison", "differences"),
     output:
         f"{RESULTS}/report.html",

@@ -1,6 +1,9 @@
 # Inputs, settings and outputs of the paper's studies, from the configuration.
 
+from functools import cache
 from types import SimpleNamespace
+
+from glnem.study.data.retrieval import can_retrieve
 
 SEEDS = [f"seed{repeat + 1}" for repeat in range(APPLICATIONS.seeds)]
 SPREAD = SIMULATIONS.criteria.spread if SIMULATIONS.criteria else "sd"
@@ -189,7 +192,7 @@ def further_budget(wildcards):
 
 def example_settings(wildcards):
     seed = derive_seed(CONFIG.seed, "example")
-    more = {"max_dim": DEFAULT_MAX_DIM, "seed": seed, "as_published": False}
+    more = {"max_dim": DEFAULT_MAX_DIM, "seed": seed}
     return CONFIG.settings("negbinom", CONFIG.example, **more)
 
 
@@ -252,8 +255,23 @@ def application_outputs():
     return paths
 
 
-def study_outputs():
-    paths = application_outputs() if APPLICATIONS.by_default else []
+@cache
+def has_applications():
+    """Asked only for the default target, since it may need the internet."""
+    if APPLICATIONS.by_default != "if available":
+        return APPLICATIONS.by_default
+    sources = {x for fit in paper.APPLICATIONS.values() for x in SOURCES[fit.network]}
+    lacking = [x for x in sources if not Path(RESULTS, "applications/raw", x.name).exists()]
+    if not (is_available := can_retrieve(lacking, APPLICATIONS.url)):
+        logger.warning(
+            "The paper's applications are left out, since their data cannot be had. Go online, or "
+            "put the files in a folder and name it in GLNEM_DATA. The target `applications` lists them."
+        )
+    return is_available
+
+
+def study_outputs(wildcards=None):
+    paths = application_outputs() if has_applications() else []
     if CONFIG.example:
         paths += table_paths("example") + figure_paths("diagnostics_example")
     if SIMULATIONS.recovery:

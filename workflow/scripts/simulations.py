@@ -52,7 +52,7 @@ def tabulate_zero_inflation(job: Job) -> None:
     write_csv(records, job.output.records)
     fits = records[records["family"] == "negbinom"]
     medians(fits, METRICS, "Recovery by the negative binomial model").write(job.output.recovery)
-    subject = "Absolute errors of the negative binomial model, β1 being the intercept"
+    subject = "Absolute errors of the negative binomial model"
     medians(fits, ABSOLUTE_ERRORS, subject).write(job.output.coefficients)
     numbers = [
         *metric_numbers("table2", fits, METRICS),

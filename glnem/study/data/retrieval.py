@@ -171,6 +171,19 @@ def sha256(path: Path) -> str:
         return hashlib.file_digest(stream, "sha256").hexdigest()
 
 
+def can_retrieve(sources: list[Source], base_url: str) -> bool:
+    """Without downloading. The first that fails ends the search, so being offline costs little."""
+    if folder := os.environ.get("GLNEM_DATA"):
+        return all(Path(folder, source.name).is_file() for source in sources)
+    import pooch
+
+    ask = pooch.HTTPDownloader(timeout=5)
+    try:
+        return all(ask(source.url(base_url), None, None, check_only=True) for source in sources)
+    except OSError:
+        return False
+
+
 def retrieve(source: Source, base_url: str, destination: Path, retries: int = 2) -> None:
     """Put the verified file at `destination`, or leave nothing there."""
     with atomic(destination) as partial:

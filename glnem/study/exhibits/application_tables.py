@@ -34,7 +34,9 @@ def estimates(fits: Mapping[str, Fit]) -> Table:
     parts = {}
     for name, fit in fits.items():
         summary, k = fit.summary(), samples_of(fit).modal_dimension
-        eigenvalues = summary.components.head(k).drop(columns="inclusion").rename("λ{}".format)
+        eigenvalues = (
+            summary.components.head(k).drop(columns="inclusion").rename("Eigenvalue {}".format)
+        )
         visited = summary.dimension[summary.dimension["probability"] >= 0.001]
         dimension = visited.rename("P(dimension = {})".format).rename(
             columns={"probability": "mean"}
@@ -45,7 +47,10 @@ def estimates(fits: Mapping[str, Fit]) -> Table:
     data = pd.concat(parts, names=["fit", "parameter"])
     each = lengths_of_all(fits.values())
     caption = f"Posterior estimates; lower to upper is the central 95% interval. {each}."
-    return Table(caption, data.reset_index(), formatted(data).replace("nan", "").reset_index())
+    headers = {"sd": "SD", "mcse": "Monte Carlo error", "ess": "Effective draws", "rhat": "R-hat"}
+    display = formatted(data).replace("nan", "").reset_index()
+    display = display.rename(columns=lambda name: headers.get(name, name.capitalize()))
+    return Table(caption, data.reset_index(), display)
 
 
 def mixing(repeats: Mapping[str, list[Fit]]) -> Table:
@@ -74,11 +79,11 @@ def mixing(repeats: Mapping[str, list[Fit]]) -> Table:
     headers = [
         "Fit",
         "Seeds",
-        "R-hat of β",
-        "ESS of β",
-        "Dimension ESS",
-        "MC error of P(k)",
-        "Gap in P(k)",
+        "Largest R-hat",
+        "Effective draws of coefficients",
+        "Effective draws of dimension",
+        "Error of a dimension's probability",
+        "Its gap between seeds",
         "Warnings",
     ]
     display = pd.DataFrame(
@@ -112,7 +117,7 @@ def samplers(fits: Mapping[tuple[str, str], Fit]) -> Table:
         lists = {key: " ".join(map(str, values)) for key, values in by_chain.items()}
         head = {"Fit": name, "Sampler": sampler}
         rows += [head | {"dimension": k} | row.to_dict() | lists for k, row in table.iterrows()]
-        cells = {f"P({k})": "{:.3f} ({:.3f})".format(*row) for k, row in table.iterrows()}
+        cells = {f"Dimension {k}": "{:.3f} ({:.3f})".format(*row) for k, row in table.iterrows()}
         texts.append(head | cells | lists)
     caption = (
         "Probability (Monte Carlo error) of each dimension. The last slot is the median over a "

@@ -57,7 +57,9 @@ def comparison_table(rows: pd.DataFrame) -> Table:
             "Where": ran["where"],
             "Quantity": ran["quantity"],
             "Published": ran["published"],
-            "Ours (MC error)": [f"{v:.4g}{e}" for v, e in zip(ran["ours"], error, strict=True)],
+            "Ours (Monte Carlo error)": [
+                f"{v:.4g}{e}" for v, e in zip(ran["ours"], error, strict=True)
+            ],
             "Allowance": ran["allowance"].map("{:.2g}".format),
             "Verdict": ran["verdict"],
             "Cause": ran["cause"],
@@ -94,13 +96,13 @@ def both_signals(readings: Sequence[tuple[float, pd.DataFrame]]) -> Table:
     data, lines = pd.concat(parts, ignore_index=True), []
     for n, cell in data[data["summary"] == "median"].groupby("n"):
         printed = dict(zip(cell["metric"].map(METRICS), cell["published"], strict=True))
-        lines.append({"n": n, "Eigenvalues near": "as published"} | printed)
+        lines.append({"Nodes": n, "Eigenvalues near": "as published"} | printed)
         for signal, of_signal in cell.groupby("signal"):
             texts = of_signal["ours"].map("{:.3g}".format) + np.where(
                 of_signal["verdict"] == "agrees", " (agrees)", ""
             )
             values = dict(zip(of_signal["metric"].map(METRICS), texts, strict=True))
-            lines.append({"n": n, "Eigenvalues near": f"±{signal:g} n"} | values)
+            lines.append({"Nodes": n, "Eigenvalues near": f"±{signal:g} n"} | values)
     caption = (
         "Medians of the negative binomial model on zero-inflated networks. "
         "The paper's text gives ±0.5 n."

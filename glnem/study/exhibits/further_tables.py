@@ -9,10 +9,10 @@ from glnem.study.simulations.further import ERRORS, GEOMETRIES
 
 _FAMILIES = {name: design.label for name, design in DESIGNS.items()} | {"student": "Student"}
 _IN_THE_PLANE = {
-    "beta_error": "Slopes' rel. error",
-    "predictor_error": "Predictor's rel. error",
+    "beta_error": "Error of slopes",
+    "predictor_error": "Error of predictor",
     "held_out": "Held-out fit",
-    "held_out_by_truth": "That of the truth",
+    "held_out_by_truth": "Held-out fit of the truth",
 }
 
 
@@ -64,7 +64,7 @@ def heavy_tails(records: pd.DataFrame) -> Table:
         f"Networks of dimension {TRUE_DIMENSION} with other errors. A fit is warned if it advises "
         "the student family."
     )
-    return _table(records, {"variant": "Errors", "family": "Fit", "n": "n"}, METRICS, subject)
+    return _table(records, {"variant": "Errors", "family": "Fit", "n": "Nodes"}, METRICS, subject)
 
 
 def geometry(records: pd.DataFrame) -> Table:
@@ -73,13 +73,13 @@ def geometry(records: pd.DataFrame) -> Table:
         "Nodes in a plane, with a fifth of the dyads held out. Their fit is the AUC for Bernoulli "
         "ties and R² for Gaussian ones. Coverage is that of the slopes."
     )
-    keys = {"variant": "Latent term", "family": "Network", "n": "n"}
+    keys = {"variant": "Latent term", "family": "Network", "n": "Nodes"}
     return _table(records, keys, _IN_THE_PLANE, subject)
 
 
 def cap(records: pd.DataFrame) -> Table:
     subject = "The networks of Table 1, each fitted with several caps on the dimension."
-    keys = {"family": "Network", "n": "n", "variant": "Cap"}
+    keys = {"family": "Network", "n": "Nodes", "variant": "Cap"}
     return _table(_with_correct(records), keys, METRICS, subject)
 
 

@@ -92,7 +92,7 @@ def two_sided(records: pd.DataFrame) -> Table:
         f"central 95% intervals cover {records['covered'].mean():.1%} of the coefficients "
         f"({by_term}); {lengths(records)}."
     )
-    return Table(caption, data.reset_index(), display.rename(columns={"N": "n"}))
+    return Table(caption, data.reset_index(), display.rename(columns={"N": "Nodes"}))
 
 
 def inflated_model(records: pd.DataFrame) -> Table:
@@ -104,7 +104,15 @@ def inflated_model(records: pd.DataFrame) -> Table:
     for name in ("intercept", "inflation"):
         display[name] = data[name].map("{:.3f}".format).replace("nan", "")
     display.columns = pd.Index(
-        ["n", "Family", "True dimension", "Intercept", "Its coverage", "Inflation", "Unconverged"]
+        [
+            "Nodes",
+            "Family",
+            "True dimension",
+            "Intercept",
+            "Its coverage",
+            "Inflation",
+            "Unconverged",
+        ]
     )
     caption = (
         f"Means over {groups.size().max()} zero-inflated Poisson networks, whose intercept is "

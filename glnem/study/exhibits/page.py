@@ -101,6 +101,8 @@ def outcome(numbers: pd.DataFrame, claims: pd.DataFrame | None) -> list[str]:
             * (not few)
             + f"Of {agreed + unlike:,} numbers that could be compared, {agreed:,} agree with the "
             f"published ones, and {unlike:,} differ."
+            + " The last section gives the causes."
+            * bool(unlike)
         )
     judged = () if claims is None else claims.drop_duplicates("claim")["verdict"]
     if judged := [x for x in judged if x in ("holds", "holds in part", "fails")]:

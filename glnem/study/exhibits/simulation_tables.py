@@ -13,13 +13,13 @@ from glnem.study.simulations.designs import DESIGNS, SLOPES, TRUE_DIMENSION
 from glnem.study.simulations.store import LENGTHS
 
 METRICS = {
-    "trace_correlation": "U trace corr.",
-    "eigenvalue_error": "Λ rel. error",
-    "latent_error": "UΛUᵀ rel. error",
-    "beta_error": "β rel. error",
+    "trace_correlation": "Correlation of positions",
+    "eigenvalue_error": "Error of eigenvalues",
+    "latent_error": "Error of latent term",
+    "beta_error": "Error of coefficients",
 }
-COEFFICIENTS = range(1, len(SLOPES) + 2)
-ABSOLUTE_ERRORS = {f"absolute_error_{j}": f"β{j}" for j in COEFFICIENTS}
+COEFFICIENTS = {j + 1: f"Slope {j}" if j else "Intercept" for j in range(len(SLOPES) + 1)}
+ABSOLUTE_ERRORS = {f"absolute_error_{j}": name for j, name in COEFFICIENTS.items()}
 METHODS = {
     "ssibp": "SS-IBP",
     "cv": "K-fold CV",
@@ -59,7 +59,7 @@ def _by_cell(records: pd.DataFrame, **columns: tuple[str, str]) -> pd.DataFrame:
 
 
 def _displayed(data: pd.DataFrame, columns: dict[str, pd.Series]) -> pd.DataFrame:
-    cell = {"Network": data["design"].map(lambda name: DESIGNS[name].label), "n": data["n"]}
+    cell = {"Network": data["design"].map(lambda name: DESIGNS[name].label), "Nodes": data["n"]}
     counts = {"Replicates": data["replicates"], "Unconverged": data["unconverged"]}
     return pd.DataFrame(cell | columns | counts)
 
@@ -84,13 +84,13 @@ def with_interval_means(records: pd.DataFrame) -> pd.DataFrame:
 
 
 def coverage(records: pd.DataFrame) -> Table:
-    names = {f"covered_{j}": f"β{j}" for j in COEFFICIENTS}
+    names = {f"covered_{j}": name for j, name in COEFFICIENTS.items()}
     names |= {"covered": "All", "robust_covered": "All, robust", "wider": "Robust is wider by"}
     records = with_interval_means(records).assign(wider=lambda table: table["widening"] - 1)
     data = _by_cell(records, **{name: (name, "mean") for name in names})
     columns = {label: data[name].map("{:.0%}".format) for name, label in names.items()}
     caption = (
-        f"Coverage of the central 95% intervals, β1 being the intercept; {lengths(records)}. "
+        f"Coverage of the central 95% intervals; {lengths(records)}. "
         f"Over all cells it is {records['covered'].mean():.1%}. The robust intervals cover "
         f"{records['robust_covered'].mean():.1%}, and are {records['wider'].mean():.1%} wider."
     )
