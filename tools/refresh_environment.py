@@ -9,7 +9,6 @@ HEAD = """\
 name: glnem
 channels:
   - conda-forge
-  - nodefaults
 dependencies:
   - python=3.11
   - pip
