@@ -1,4 +1,4 @@
-# The default preset: the paper at a small size, in five minutes on 2 cores.
+# The default preset: the paper at a small size, in about five minutes on 2 cores.
 # Every key is described in docs/reference/configuration.md.
 results: results/default
 

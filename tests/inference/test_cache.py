@@ -19,6 +19,7 @@ def test_the_shared_cache_only_ever_holds_whole_entries(tmp_path):
     assert {entry.name: entry.read_bytes() for entry in second.iterdir()} == {"key-cache": b"code"}
 
 
+@pytest.mark.long
 def test_a_second_process_reuses_the_compilation(tmp_path, monkeypatch):
     monkeypatch.setenv("GLNEM_CACHE", str(tmp_path))
     monkeypatch.setenv("JAX_LOG_COMPILES", "1")

@@ -45,6 +45,7 @@ def assert_alike(first, second):
     assert abs(first.dimension.mean() - second.dimension.mean()) < 0.1
 
 
+@pytest.mark.long
 def test_subchains_in_one_batch_have_the_posterior_of_chains_on_threads(batches, monkeypatch):
     monkeypatch.setattr(sampler, "_MOST_SUBCHAINS", 2)
     network = small_network("poisson")[0]

@@ -77,6 +77,7 @@ def test_without_data_algorithm_1_returns_the_prior(swaps, spike_ratio):
         pytest.param("poisson", "undirected", (N, N), marks=pytest.mark.long),
     ],
 )
+@pytest.mark.long
 def test_without_data_every_kind_returns_the_prior(name, kind, shape):
     covariates = dict.fromkeys("xz", np.ones(shape))
     options = {} if kind == "undirected" else {kind: True}

@@ -188,7 +188,9 @@ def stopping_at(monkeypatch, step, error):
     monkeypatch.setattr(Run, "step", stopping)
 
 
-@pytest.mark.parametrize("step", [3, 9], ids=["warm-up", "sampling"])
+@pytest.mark.parametrize(
+    "step", [pytest.param(3, marks=pytest.mark.long), 9], ids=["warm-up", "sampling"]
+)
 def test_a_killed_fit_goes_on_to_the_same_draws(step, tmp_path, monkeypatch):
     network, path = small_network("negbinom")[0], tmp_path / "state"
     settings = {"warmup": 200, "ess": 500, "chains": 2}

@@ -364,8 +364,7 @@ def test_the_samplers_predictor_is_the_models(case):
 
 @pytest.mark.parametrize(
     ("case", "replicates"),
-    [(case, 600) for case in QUICK]
-    + [pytest.param(case, 4000, marks=pytest.mark.long) for case in EVERY],
+    [(QUICK[0], 600)] + [pytest.param(case, 4000, marks=pytest.mark.long) for case in EVERY],
     ids=str,
 )
 def test_iterations_keep_the_joint_distribution(case, replicates):

@@ -84,6 +84,7 @@ def test_no_latent_structure_selects_dimension_zero():
     assert summary.dimension["probability"][0] > 0.95
 
 
+@pytest.mark.long
 def test_a_seed_repeats_exactly_on_any_number_of_cores():
     # Large enough that XLA would split its sums over a shared pool of threads.
     network, settings = small_network("poisson", n=300)[0], {"warmup": 25, "draws": 25, "chains": 3}

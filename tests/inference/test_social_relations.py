@@ -81,6 +81,7 @@ def assert_exact(fit):
         assert (np.abs(ours - expected) < 0.15 * sds).all(), (ours - expected) / sds
 
 
+@pytest.mark.long
 def test_a_simulated_network():
     network = general_network("gaussian", "directed", strength=())[0]
     assert_exact(

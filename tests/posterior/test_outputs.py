@@ -58,7 +58,11 @@ def test_the_report_is_self_contained_and_keeps_names_as_text(hostile_fit):
 
 @pytest.mark.parametrize(
     ("family", "dim"),
-    [("gaussian", 0), ("bernoulli", 1), ("binomial", 2), ("beta", 1), ("ordinal", 3)],
+    [("gaussian", 0), ("ordinal", 3)]
+    + [
+        pytest.param(*x, marks=pytest.mark.long)
+        for x in (("bernoulli", 1), ("binomial", 2), ("beta", 1))
+    ],
 )
 def test_any_fit_has_a_report(family, dim):
     fit = glnem.fit(small_network(family)[0], family, dim=dim, warmup=100, draws=50, chains=1)

@@ -54,7 +54,9 @@ def with_fixed_effects():
     return whole[0], found.bse[0], np.linalg.norm(left_out - whole[0])
 
 
-@pytest.mark.parametrize("unit", [1.0, 1e4, 1e-4])
+@pytest.mark.parametrize(
+    "unit", [1e4, *(pytest.param(x, marks=pytest.mark.long) for x in (1.0, 1e-4))]
+)
 def test_in_any_unit_it_is_ppml_with_fixed_effects(unit):
     mean, clustered, jackknife = with_fixed_effects()
     row = fitted(unit).summary().coefficients.loc["x"]

@@ -171,6 +171,7 @@ def test_the_one_standard_error_rule():
     assert chosen == [{"cv": 4, "cv_1se": 2}, {"cv": 4, "cv_1se": 3}]
 
 
+@pytest.mark.long
 def test_select_finds_a_clear_dimension():
     network = small_network("poisson")[0]
     chosen = glnem.select(network, "poisson", max_dim=3, folds=3, warmup=200, draws=200).chosen

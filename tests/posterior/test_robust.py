@@ -135,6 +135,7 @@ def test_a_term_that_few_pairs_inform_gets_the_jackknifes_error():
     assert expected > 1.25 * clustered(sm.OLS(y, design), pair).bse[1]
 
 
+@pytest.mark.long
 def test_the_cut_points_of_ordered_ties_give_way_too():
     rng, n = np.random.default_rng(0), 50
     x, errors = (np.triu(own, 1) for own in (rng.normal(size=(n, n)), rng.logistic(size=(n, n))))
@@ -188,7 +189,7 @@ def latent_fit(directed):
     return glnem.fit(network, "poisson", **PLAIN | {"dim": 1, "node_effects": True})
 
 
-@pytest.mark.parametrize("directed", [False, True])
+@pytest.mark.parametrize("directed", [False, pytest.param(True, marks=pytest.mark.long)])
 def test_with_a_latent_term_it_is_the_jackknife_over_pairs(directed):
     whole, left_out = left_out_modes(latent_fit(directed))
     row = latent_fit(directed).summary().coefficients.loc["x"]
